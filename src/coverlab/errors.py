@@ -1,0 +1,17 @@
+"""The error that a user can mend, and help with its wording."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad usage, config or input. The message names the cause and the mend."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to a wrong one, or else all of them."""
+    names = sorted(set(known))
+    nearest = difflib.get_close_matches(name, names, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

@@ -1,0 +1,1 @@
+"""Users' files: read by content, as people save them."""

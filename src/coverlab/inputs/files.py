@@ -1,0 +1,58 @@
+"""An input file as a value: its name and its bytes."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic_core import core_schema
+
+from coverlab.errors import InputError
+
+MAX_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file that a parameter names. In a config it stands as `{"file": name, "sha256": hash}`.
+
+    As the type of a parameter it accepts a path, or that mapping when the validation context
+    maps the hash to the bytes. The content alone decides equality.
+    """
+
+    name: str = field(compare=False)
+    sha256: str
+    data: bytes = field(compare=False, repr=False)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        file = Path(path).expanduser()
+        try:
+            if file.stat().st_size > MAX_BYTES:
+                raise InputError(f"{path} is larger than 1 GiB, the limit for an input file.")
+            data = file.read_bytes()
+        except FileNotFoundError:
+            raise InputError(f"There is no file {file.absolute()}. Check the path.") from None
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        return cls(file.name, hashlib.sha256(data).hexdigest(), data)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            cls._validate,
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                lambda file: {"file": file.name, "sha256": file.sha256}
+            ),
+        )
+
+    @classmethod
+    def _validate(cls, value: object, info: core_schema.ValidationInfo) -> "InputFile":
+        if isinstance(value, InputFile):
+            return value
+        if isinstance(value, str | os.PathLike):
+            return cls.read(value)
+        if isinstance(value, dict) and value.get("sha256") in (info.context or {}):
+            return cls(value["file"], value["sha256"], (info.context or {})[value["sha256"]])
+        raise ValueError("expected the path of a file")

@@ -1,0 +1,194 @@
+"""A SCIP model that obeys a run's limits and reports its progress."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+from pyscipopt import Expr, ExprCons, Model
+from pyscipopt.scip import Term
+
+from coverlab.context import Context, SolverValue, Stop
+from coverlab.mip.heuristic import Propose, include_heuristic
+from coverlab.mip.lazy import SAFE_SETTINGS, RowKey, Separate, include_lazy_rows
+from coverlab.mip.program import MipResult, Program, Rows, Values
+from coverlab.mip.trace import Watcher
+
+_STOPS: dict[str, Stop] = {
+    "timelimit": "time_limit",
+    "memlimit": "memory_limit",
+    "infeasible": "infeasible",
+}
+_BUILD_STEPS_PER_CLOCK_CHECK = 512
+
+
+class Mip:
+    """A `Program` in SCIP. Use it in a `with` block, which frees the solver's memory.
+
+    `scip` and `variables` are PySCIPOpt's own objects, for nonlinear constraints, further
+    plug-ins and settings. The user's `solver.params` override settings made there.
+    """
+
+    def __init__(self, context: Context, program: Program) -> None:
+        self.context = context
+        self.scip = Model()
+        self.scip.setParam("randomization/randomseedshift", context.seed)
+        self.variables: list[Any] = []
+        self._terms: list[Any] = []
+        self._required: dict[str, SolverValue] = {}
+        self._watcher = Watcher(self.values)
+        self._watcher.include(self.scip)
+        self._lazy_constraints: set[RowKey] = set()
+        self._load(program)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.scip.free()
+
+    def add_rows(self, rows: Rows, **flags: bool) -> None:
+        """Adds linear constraints, with the flags of `Model.addCons`."""
+        for index, (columns, coefficients, lower, upper) in enumerate(rows):
+            if not flags:  # rows added inside a callback must all go in
+                self._check_time(index)
+            terms = dict(zip(map(self._terms.__getitem__, columns), coefficients, strict=True))
+            self.scip.addCons(ExprCons(Expr(terms), _side(lower), _side(upper)), **flags)
+
+    def add_lazy_rows(self, separate: Separate, *, frequency: int = 1) -> None:
+        """Makes the rows that `separate` returns part of the model.
+
+        `separate(values, integral)` gets a point and returns globally valid rows. When `integral`
+        is true and the point is infeasible, one of them must cut it off. It also sees fractional
+        points at depths that are multiples of `frequency` (0: the root only, -1: never).
+        """
+        include_lazy_rows(self, separate, frequency, self._lazy_constraints)
+        self.require(SAFE_SETTINGS)
+
+    def add_heuristic(self, propose: Propose, *, frequency: int = 1, in_cut_loop: bool = False) -> None:
+        """Calls `propose(lp_values)` for a full solution, or None, after a node's LP."""
+        include_heuristic(self, propose, frequency, in_cut_loop)
+
+    def require(self, settings: Mapping[str, SolverValue]) -> None:
+        """Fixes settings that correctness depends on, so that `solver.params` cannot undo them."""
+        self._required.update(settings)
+
+    def start_from(self, values: Values) -> None:
+        """Offers a solution before the solve. SCIP drops it if it is infeasible."""
+        self.scip.addSol(self.solution(values))
+
+    def solution(self, values: Values, heuristic: Any = None) -> Any:
+        """A SCIP solution in the original variables, which presolve cannot have changed."""
+        solution = self.scip.createOrigSol(heuristic)
+        for column in np.flatnonzero(values).tolist():
+            self.scip.setSolVal(solution, self.variables[column], values[column])
+        return solution
+
+    def values(self, solution: Any = None) -> Values:
+        """The variables' values in a SCIP solution, or in the current LP or pseudo solution."""
+        if solution is None:
+            return np.array([self.scip.getSolVal(None, variable) for variable in self.variables])
+        return np.array([solution[variable] for variable in self.variables])
+
+    def solve(
+        self,
+        on_solution: Callable[[Values], object] | None = None,
+        on_bound: Callable[[float], object] | None = None,
+        *,
+        gap: float | None = None,
+        time_limit: float = math.inf,
+    ) -> MipResult:
+        """Solves within the run's remaining time, and within its gap unless `gap` is given.
+
+        The callbacks get every better solution and bound, the final ones included. Pass
+        `context.proved` as `on_bound` when the model is a relaxation of the whole instance.
+        With an objective limit set, "infeasible" means that nothing beats it: it is the bound.
+        """
+        self.context.check_time()
+        self._apply_limits(self.context.gap_limit if gap is None else gap, time_limit)
+        self._watcher.on_solution, self._watcher.on_bound = on_solution, on_bound
+        with _callback_errors():
+            self.scip.optimizeNogil()
+        result = self._result()
+        if on_solution and result.values is not None:
+            on_solution(result.values)
+        if on_bound and result.bound is not None:
+            on_bound(result.bound)
+        return result
+
+    def reopen(self) -> None:
+        """Lets a solved model take more rows and be solved again."""
+        self.scip.freeTransform()
+        self._lazy_constraints.clear()
+
+    def _load(self, program: Program) -> None:
+        columns = zip(program.cost, program.lower, program.upper, program.integer, strict=True)
+        for index, (cost, lower, upper, integer) in enumerate(columns):
+            self._check_time(index)
+            kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
+            variable = self.scip.addVar(f"x{index}", kind, _side(lower), _side(upper), cost)
+            self.variables.append(variable)
+            self._terms.append(Term(variable))
+        if program.sense == "max":
+            self.scip.setMaximize()
+        self.scip.addObjoffset(program.offset)
+        for rows in program.rows:
+            self.add_rows(rows)
+
+    def _check_time(self, step: int) -> None:
+        if step % _BUILD_STEPS_PER_CLOCK_CHECK == 0:
+            self.context.check_time()
+
+    def _apply_limits(self, gap: float, time_limit: float) -> None:
+        # SCIP divides by the smaller of the two bounds; coverlab's gap divides by the larger.
+        self.scip.setParam("limits/gap", gap / (1 - gap))
+        if self.context.memory_limit is not None:
+            self.scip.setParam("limits/memory", self.context.memory_limit / 2**20)
+        self.scip.setParam("limits/time", self.scip.infinity())
+        self.scip.setParams({**self.context.solver_params, **self._required})
+        seconds = min(self.context.time_left(), time_limit, self.scip.getParam("limits/time"))
+        self.scip.setParam("limits/time", seconds)
+
+    def _result(self) -> MipResult:
+        status = self.scip.getStatus()
+        if status == "userinterrupt":  # SCIP swallows Ctrl-C, and an outer loop would carry on
+            raise KeyboardInterrupt
+        if status in ("unbounded", "inforunbd"):
+            raise RuntimeError(f"SCIP ended with the status {status!r}: bound every variable")
+        solving = self.scip.getStageName() in ("SOLVING", "SOLVED")
+        cuts = self.scip.getNCutsApplied() if solving else 0
+        self.context.count(nodes=self.scip.getNTotalNodes(), cuts=cuts + len(self._lazy_constraints))
+        values = self.values(self.scip.getBestSol()) if self.scip.getNSols() else None
+        bound = self.scip.getObjlimit() if status == "infeasible" else self.scip.getDualbound()
+        known = not self.scip.isInfinity(abs(bound))
+        return MipResult(_STOPS.get(status, "finished"), values, bound if known else None)
+
+
+def _side(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+@contextmanager
+def _callback_errors() -> Iterator[None]:
+    """Raises a callback's own exception, which PySCIPOpt hands to `sys.unraisablehook`."""
+    errors: list[BaseException] = []
+    previous = sys.unraisablehook
+
+    def keep(event: Any) -> None:
+        if isinstance(event.object, str) and event.object.startswith("pyscipopt"):
+            errors.append(event.exc_value)
+        else:
+            previous(event)
+
+    sys.unraisablehook = keep
+    try:
+        yield
+    except Exception:
+        if not errors:
+            raise
+    finally:
+        sys.unraisablehook = previous
+    if errors:
+        raise errors[0]

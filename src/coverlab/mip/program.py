@@ -1,0 +1,91 @@
+"""A mixed-integer linear program as arrays, so that one model serves several solvers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from coverlab.context import Sense, Stop
+
+Values = NDArray[np.float64]
+
+
+class Rows:
+    """The constraints lower ≤ matrix · x ≤ upper. Missing trailing columns are zero."""
+
+    def __init__(self, matrix: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+        self.matrix = sparse.csr_array(matrix, dtype=np.float64)
+        self.matrix.sum_duplicates()
+        self.lower = _spread(lower, len(self))
+        self.upper = _spread(upper, len(self))
+
+    @classmethod
+    def stack(cls, blocks: Sequence["Rows"], columns: int) -> "Rows":
+        """The blocks one below the other, each widened to `columns`."""
+        matrices = [
+            sparse.csr_array((m.data, m.indices, m.indptr), shape=(m.shape[0], columns))
+            for m in (block.matrix for block in blocks)
+        ]
+        return cls(
+            sparse.vstack(matrices, format="csr"),
+            np.concatenate([block.lower for block in blocks]),
+            np.concatenate([block.upper for block in blocks]),
+        )
+
+    def __len__(self) -> int:
+        return int(self.matrix.shape[0])
+
+    def __iter__(self) -> Iterator[tuple[list[int], list[float], float, float]]:
+        """Each row as (columns, coefficients, lower, upper)."""
+        starts = self.matrix.indptr.tolist()
+        sides = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
+        for row, (lower, upper) in enumerate(sides):
+            span = slice(starts[row], starts[row + 1])
+            yield self.matrix.indices[span].tolist(), self.matrix.data[span].tolist(), lower, upper
+
+    def violated(self, values: Values, tolerance: float) -> "Rows":
+        """The rows that `values` breaks, by SCIP's relative measure."""
+        activity = self.matrix @ values[: self.matrix.shape[1]]
+        nearest = np.clip(activity, self.lower, self.upper)
+        scale = np.maximum(1.0, np.maximum(np.abs(activity), np.abs(nearest)))
+        broken = np.flatnonzero(np.abs(activity - nearest) > tolerance * scale)
+        return Rows(self.matrix[broken], self.lower[broken], self.upper[broken])
+
+
+class Program:
+    """Optimise cost · x + offset within the rows and lower ≤ x ≤ upper. Binary by default."""
+
+    def __init__(
+        self,
+        sense: Sense,
+        cost: ArrayLike,
+        rows: Sequence[Rows] = (),
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = 1.0,
+        integer: ArrayLike = True,
+        offset: float = 0.0,
+    ) -> None:
+        self.sense = sense
+        self.cost = np.asarray(cost, dtype=np.float64)
+        self.rows = list(rows)
+        self.lower = _spread(lower, len(self.cost))
+        self.upper = _spread(upper, len(self.cost))
+        self.integer = _spread(integer, len(self.cost)).astype(bool)
+        self.offset = float(offset)
+
+
+@dataclass(frozen=True)
+class MipResult:
+    """Why a solver stopped, its best solution, and its bound in the program's own terms."""
+
+    stop: Stop
+    values: Values | None
+    bound: float | None
+
+
+def _spread(value: ArrayLike, length: int) -> Values:
+    return np.broadcast_to(np.asarray(value, dtype=np.float64), (length,))

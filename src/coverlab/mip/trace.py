@@ -1,0 +1,34 @@
+"""Passes SCIP's improvements on as they happen."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
+
+from coverlab.mip.program import Values
+
+
+class Watcher(Eventhdlr):
+    """Calls `on_solution` for each new incumbent and `on_bound` for each better dual bound."""
+
+    def __init__(self, read: Callable[[Any], Values]) -> None:
+        self._read = read
+        self.on_solution: Callable[[Values], object] | None = None
+        self.on_bound: Callable[[float], object] | None = None
+
+    def include(self, scip: Any) -> None:
+        scip.includeEventhdlr(self, "coverlab_trace", "reports incumbents and bounds")
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
+        self.model.catchEvent(SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
+
+    def eventexec(self, event: Any) -> None:
+        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            # getPrimalbound() still describes the previous incumbent here.
+            if self.on_solution:
+                self.on_solution(self._read(self.model.getBestSol()))
+        elif self.on_bound:
+            bound = self.model.getDualbound()
+            if not self.model.isInfinity(abs(bound)):
+                self.on_bound(bound)

@@ -1,0 +1,1 @@
+"""The problem families: one package each, found by the registry."""

@@ -1,0 +1,117 @@
+"""What a problem family and its methods declare to the runner."""
+
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+
+from coverlab.context import Context, Outcome, Placement, Sense
+from coverlab.errors import InputError, suggest
+
+
+class Params(BaseModel):
+    """Config keys with their defaults and meanings, which validate themselves.
+
+    Keys that are null do not count towards a run's id. So a key added later defaults to None, and
+    a validator sets to None whatever has no effect on the instance.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: object, info: ValidationInfo) -> object:
+        # YAML reads `no` and `on` as booleans, which pydantic would take for 0 and 1.
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and "bool" not in str(annotation):
+            raise ValueError("true and false are not allowed here")
+        return value
+
+
+class InvalidPlacement(Exception):
+    """The evaluator refuses a placement. The message says which rule it breaks."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The evaluator's verdict on a feasible placement, with ids and coordinates filled in.
+
+    `tolerance` is the absolute distance from the objective within which a bound proves it
+    optimal, and beyond which a crossing bound makes the run invalid.
+    """
+
+    objective: float
+    placement: Placement
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    tolerance: float = 1e-6
+
+
+class Deferred:
+    """A function named as "module:function" and imported on first use.
+
+    Planning a sweep then loads no solver, and a run loads its method before the clock starts.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def load(self) -> Callable[..., Any]:
+        function: Callable[..., Any] = pkgutil.resolve_name(self.name)
+        return function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve a family's instances: `solve(instance, params, context)`.
+
+    `exact` says that it proves its answer when given the time. `unsuitable(problem_params)`
+    returns the reason why the method cannot take such an instance, or None.
+    """
+
+    name: str
+    summary: str
+    solve: Callable[[Any, Any, Context], Outcome]
+    params: type[Params] = Params
+    exact: bool = True
+    unsuitable: Callable[[Any], str | None] = lambda _: None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A problem family.
+
+    - `sense(params)` is "min" or "max".
+    - `check(params)` raises `InputError` for input that no run could use. It is called before
+      any work starts, once for each distinct set of parameters, so it must be quick.
+    - `build(params, seed)` makes the instance.
+    - `evaluate(instance, placement)` shares no code with any model.
+    - `plot(instance, placement, figure)` draws on an empty Matplotlib figure.
+    - `small` and `hard` are parameters for the conformance suite: instances that every method
+      ends within a second, and ones that no exact method ends within two.
+    """
+
+    name: str
+    summary: str
+    params: type[Params]
+    sense: Callable[[Any], Sense]
+    build: Callable[[Any, int], Any]
+    evaluate: Callable[[Any, Placement], Evaluation]
+    plot: Callable[[Any, Placement, Any], None]
+    methods: Sequence[Method]
+    check: Callable[[Any], None] = lambda _: None
+    small: Sequence[Mapping[str, object]] = ()
+    hard: Sequence[Mapping[str, object]] = ()
+
+    def method(self, name: str) -> Method:
+        for method in self.methods:
+            if method.name == name:
+                return method
+        hint = suggest(name, (method.name for method in self.methods))
+        raise InputError(f"The {self.name} family has no method {name!r}. {hint}")
