@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -70,6 +70,7 @@ class Context:
     gap_limit: float = 0.0
     seed: int = 0
     solver_params: Mapping[str, SolverValue] = field(default_factory=dict)
+    on_progress: Callable[["Context"], None] | None = None
 
     nodes: int | None = field(default=None, init=False)
     cuts: int | None = field(default=None, init=False)
@@ -132,6 +133,8 @@ class Context:
 
     def _mark(self) -> None:
         self.trace.append(TracePoint(self.elapsed(), self.objective, self.bound))
+        if self.on_progress:
+            self.on_progress(self)
 
 
 def relative_gap(objective: float, bound: float) -> float:

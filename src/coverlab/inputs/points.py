@@ -24,6 +24,13 @@ class Points:
     def __len__(self) -> int:
         return len(self.coordinates)
 
+    def in_space(self) -> NDArray[np.float64]:
+        """Cartesian coordinates for a neighbour search. Geographic points lie on a unit sphere."""
+        if not self.geographic:
+            return self.coordinates
+        lon, lat = np.radians(self.coordinates).T
+        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
     def locate(self, sensor: Sensor) -> Sensor:
         """The sensor with the id and coordinates of its site."""
         if sensor.site is None:
@@ -36,7 +43,9 @@ class Points:
 def read_points(table: Table, *, with_z: bool = False) -> Points:
     """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0."""
     ids = table.text("id") if table.has("id") else None
-    named_geographic = any(role in table.named_columns and table.has(role) for role in ("lat", "lon"))
+    named_geographic = any(
+        role in table.named_columns and table.has(role) for role in ("lat", "lon")
+    )
     if table.has("x") and table.has("y") and not named_geographic:
         columns = [table.numbers("x"), table.numbers("y")]
         if with_z:

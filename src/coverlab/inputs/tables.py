@@ -117,7 +117,9 @@ def read_table(file: InputFile, columns: Mapping[str, str] | None = None) -> Tab
     return Table(file.name, header, rows, lines, columns or {})
 
 
-def check_named_columns(columns: Mapping[str, str] | None, files: Sequence[InputFile | None]) -> None:
+def check_named_columns(
+    columns: Mapping[str, str] | None, files: Sequence[InputFile | None]
+) -> None:
     """Refuses a column name that none of a problem's tables has, which would pass unnoticed."""
     tables = [read_table(file) for file in files if file is not None]
     for role, name in (columns or {}).items():

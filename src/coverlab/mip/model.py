@@ -67,7 +67,9 @@ class Mip:
         include_lazy_rows(self, separate, frequency, self._lazy_constraints)
         self.require(SAFE_SETTINGS)
 
-    def add_heuristic(self, propose: Propose, *, frequency: int = 1, in_cut_loop: bool = False) -> None:
+    def add_heuristic(
+        self, propose: Propose, *, frequency: int = 1, in_cut_loop: bool = False
+    ) -> None:
         """Calls `propose(lp_values)` for a full solution, or None, after a node's LP."""
         include_heuristic(self, propose, frequency, in_cut_loop)
 
@@ -159,7 +161,9 @@ class Mip:
             raise RuntimeError(f"SCIP ended with the status {status!r}: bound every variable")
         solving = self.scip.getStageName() in ("SOLVING", "SOLVED")
         cuts = self.scip.getNCutsApplied() if solving else 0
-        self.context.count(nodes=self.scip.getNTotalNodes(), cuts=cuts + len(self._lazy_constraints))
+        self.context.count(
+            nodes=self.scip.getNTotalNodes(), cuts=cuts + len(self._lazy_constraints)
+        )
         values = self.values(self.scip.getBestSol()) if self.scip.getNSols() else None
         bound = self.scip.getObjlimit() if status == "infeasible" else self.scip.getDualbound()
         known = not self.scip.isInfinity(abs(bound))

@@ -1,0 +1,158 @@
+"""One run in this process: build the instance, call the method, have the answer judged."""
+
+import math
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from coverlab.context import Context, Outcome, OutOfTime, TracePoint
+from coverlab.errors import InputError
+from coverlab.execution.environment import describe_environment
+from coverlab.execution.verdict import Verdict, judge
+from coverlab.problems.base import Deferred, Method
+from coverlab.problems.registry import get_problem
+from coverlab.record import Record, Status
+from coverlab.sweep.spec import RunSpec
+
+MAX_TRACE_POINTS = 500
+
+
+@dataclass
+class Attempt:
+    """What a method did, before the evaluator has seen it. `failure` overrides the status."""
+
+    outcome: Outcome = field(default_factory=Outcome)
+    failure: tuple[Status, str] | None = None
+    trace: list[TracePoint] = field(default_factory=list)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    measures: dict[str, Any] = field(default_factory=dict)
+
+
+class Observer:
+    """Hears of a run's stages, so that a supervisor can enforce limits and save its progress."""
+
+    def building(self) -> None: ...
+    def solving(self, instance_seconds: float) -> None: ...
+    def progress(self, context: Context) -> None: ...
+    def judging(self, attempt: Attempt) -> None: ...
+
+
+def execute(spec: RunSpec, observer: Observer | None = None) -> Record:
+    """Always returns a record: an exception in a family's code becomes the status `error`."""
+    observer = observer or Observer()
+    problem = get_problem(spec.problem)
+    try:
+        build, solve = _loaded(problem.build), _loaded(problem.method(spec.method).solve)
+        observer.building()
+        start = time.perf_counter()
+        instance = build(spec.problem_params, spec.seed)
+        instance_seconds = time.perf_counter() - start
+    except Exception as error:
+        return unjudged_record(spec, Attempt(failure=_failure(error)))
+    observer.solving(instance_seconds)
+    attempt = _attempt(spec, replace(problem.method(spec.method), solve=solve), instance, observer)
+    attempt.measures["instance_seconds"] = instance_seconds
+    observer.judging(attempt)
+    return judged_record(spec, instance, attempt)
+
+
+def judged_record(spec: RunSpec, instance: Any, attempt: Attempt) -> Record:
+    problem = get_problem(spec.problem)
+    sense = problem.sense(spec.problem_params)
+    try:
+        verdict = judge(problem, instance, attempt.outcome, sense, spec.limits.gap)
+        if attempt.failure and verdict.status != "invalid":
+            verdict = replace(verdict, status=attempt.failure[0], error=attempt.failure[1])
+        return _record(spec, attempt, verdict)
+    except Exception as error:
+        return unjudged_record(spec, Attempt(failure=_failure(error), measures=attempt.measures))
+
+
+def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
+    """The record of a run that ended with no placement for the evaluator."""
+    status, reason = attempt.failure or (attempt.outcome.stop, attempt.outcome.reason)
+    if status == "finished":
+        status, reason = "error", "The evaluator did not finish."
+    return _record(spec, attempt, Verdict(status, bound=attempt.outcome.bound, error=reason))
+
+
+def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
+    cpu_start = time.process_time()
+    context = Context(
+        sense=get_problem(spec.problem).sense(spec.problem_params),
+        time_limit=spec.limits.time or math.inf,
+        memory_limit=spec.limits.memory,
+        gap_limit=spec.limits.gap,
+        seed=spec.solver.seed,
+        solver_params=spec.solver.params,
+        on_progress=observer.progress,
+    )
+    failure = None
+    try:
+        outcome = method.solve(instance, spec.method_params, context)
+        if not isinstance(outcome, Outcome):
+            raise TypeError(f"A method must return an Outcome, not {type(outcome).__name__}.")
+    except OutOfTime:
+        outcome = context.outcome("time_limit")
+    except (Exception, SystemExit) as error:
+        outcome, failure = context.outcome(), _failure(error)
+    measures = {"seconds": context.elapsed(), "cpu_seconds": time.process_time() - cpu_start}
+    return Attempt(outcome, failure, context.trace, context.metrics, measures | work_done(context))
+
+
+def work_done(context: Context) -> dict[str, Any]:
+    counts = {"nodes": context.nodes, "cuts": context.cuts, "iterations": context.iterations}
+    return {name: int(count) for name, count in counts.items() if count is not None}
+
+
+def _loaded(function: Callable[..., Any]) -> Callable[..., Any]:
+    return function.load() if isinstance(function, Deferred) else function
+
+
+def _failure(error: BaseException) -> tuple[Status, str]:
+    if isinstance(error, InputError):
+        return "error", str(error)
+    summary = f"{type(error).__name__}: {error}".splitlines()[0]
+    status: Status = "memory_limit" if isinstance(error, MemoryError) else "error"
+    return status, f"{summary}\n{''.join(traceback.format_exception(error))}"
+
+
+def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
+    metrics = {**attempt.metrics, **verdict.metrics}
+    end = TracePoint(attempt.measures.get("seconds", 0.0), verdict.objective, verdict.bound)
+    has_end = verdict.objective is not None or verdict.bound is not None
+    return Record(
+        run_id=spec.run_id,
+        instance_id=spec.instance_id,
+        experiment=None,
+        problem=spec.problem,
+        method=spec.method,
+        seed=spec.seed,
+        status=verdict.status,
+        sense=get_problem(spec.problem).sense(spec.problem_params),
+        objective=verdict.objective,
+        bound=verdict.bound,
+        gap=verdict.gap,
+        tolerance=verdict.tolerance,
+        metrics={
+            str(k): float(v) for k, v in metrics.items() if v is not None and math.isfinite(v)
+        },
+        placement=verdict.placement,
+        config=spec.config,
+        environment=describe_environment(spec.problem),
+        error=verdict.error and verdict.error.encode(errors="replace").decode(),
+        finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),
+        trace=[*_thinned(attempt.trace), *([end] if has_end else [])],
+        **attempt.measures,
+    )
+
+
+def _thinned(trace: Sequence[TracePoint]) -> Sequence[TracePoint]:
+    """Keeps the first point, and the last in each of so many equal slices of the run's time."""
+    if len(trace) < MAX_TRACE_POINTS:
+        return trace
+    width = max(trace[-1].seconds, 1e-9) / (MAX_TRACE_POINTS - 3)
+    return [trace[0], *{int(point.seconds / width): point for point in trace[1:]}.values()]

@@ -1,0 +1,88 @@
+"""Methods propose, the evaluator decides: from an outcome to a status."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from coverlab.context import Outcome, Placement, Sense, Sensor, relative_gap
+from coverlab.problems.base import Evaluation, InvalidPlacement, Problem
+from coverlab.record import SENSOR_FIELDS, Status
+
+_INFINITE = 1e20  # how solvers write "no bound"
+_SENSOR_TYPES = {"site": int, "sector": int, "type": int, "id": str}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The fields of a record that rest on the evaluator."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    tolerance: float | None = None
+    placement: Placement | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    error: str | None = None
+
+
+def judge(
+    problem: Problem, instance: Any, outcome: Outcome, sense: Sense, gap_limit: float
+) -> Verdict:
+    known = outcome.bound is not None and abs(outcome.bound) < _INFINITE
+    bound = float(outcome.bound or 0.0) if known else None
+    if outcome.placement is None:
+        if outcome.stop == "finished":
+            return Verdict("error", bound=bound, error="The method ended without a placement.")
+        bound = None if outcome.stop == "infeasible" else bound
+        return Verdict(outcome.stop, bound=bound, error=outcome.reason)
+    try:
+        verdict = _accept(problem.evaluate(instance, outcome.placement))
+    except InvalidPlacement as refusal:
+        return Verdict("invalid", error=f"The evaluator refused the placement. {refusal}")
+    if outcome.stop == "infeasible":
+        reason = "The method reports infeasibility, but its placement is feasible."
+        return replace(verdict, status="invalid", error=reason)
+    if outcome.stop != "finished":
+        verdict = replace(verdict, status=outcome.stop, error=outcome.reason)
+    return verdict if bound is None else _with_bound(verdict, bound, sense, gap_limit)
+
+
+def _accept(evaluation: Evaluation) -> Verdict:
+    if not math.isfinite(evaluation.objective):
+        raise InvalidPlacement(f"Its objective is {evaluation.objective}.")
+    return Verdict(
+        "feasible",
+        float(evaluation.objective),
+        tolerance=float(evaluation.tolerance),
+        placement=[_plain(sensor) for sensor in evaluation.placement],
+        metrics=evaluation.metrics,
+    )
+
+
+def _with_bound(verdict: Verdict, bound: float, sense: Sense, gap_limit: float) -> Verdict:
+    objective, tolerance = verdict.objective or 0.0, verdict.tolerance or 0.0
+    room = objective - bound if sense == "min" else bound - objective
+    if room < -tolerance:
+        reason = f"The bound {bound!r} crosses the verified objective {objective!r}."
+        return replace(verdict, status="invalid", bound=bound, error=reason)
+    if room <= tolerance:
+        return replace(verdict, status="optimal", bound=objective, gap=0.0, error=None)
+    gap = relative_gap(objective, bound)
+    if room <= gap_limit * max(abs(objective), abs(bound)) + tolerance:
+        return replace(verdict, status="optimal", bound=bound, gap=min(gap, gap_limit), error=None)
+    return replace(verdict, bound=bound, gap=gap)
+
+
+def _plain(sensor: Sensor) -> Sensor:
+    """The sensor in Python's own types, which JSON and Parquet can hold."""
+    values = {name: getattr(sensor, name) for name in SENSOR_FIELDS}
+    for name, value in values.items():
+        if value is not None:
+            values[name] = _SENSOR_TYPES.get(name, float)(value)
+            if isinstance(value, float | np.floating) and not math.isfinite(value):
+                raise InvalidPlacement(f"A sensor's {name} is {value}.")
+    return Sensor(**values)

@@ -1,0 +1,85 @@
+"""What is known about a run once it has ended."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args
+
+from coverlab.context import Placement, Sense, Sensor, TracePoint
+
+Status = Literal[
+    "optimal", "feasible", "infeasible", "time_limit", "memory_limit", "crashed", "error", "invalid"
+]
+STATUSES: tuple[Status, ...] = get_args(Status)
+FAILED: frozenset[Status] = frozenset({"memory_limit", "crashed", "error", "invalid"})
+
+# The numbers that every family has.
+MEASURES = (
+    "objective",
+    "bound",
+    "gap",
+    "seconds",
+    "instance_seconds",
+    "cpu_seconds",
+    "peak_memory",
+    "nodes",
+    "cuts",
+    "iterations",
+)
+SENSOR_FIELDS = tuple(sensor_field.name for sensor_field in fields(Sensor))
+
+
+@dataclass(frozen=True)
+class Record:
+    """One run's result. The objective, metrics and placement are the evaluator's.
+
+    `tolerance` is the evaluator's too: values of the objective closer than that count as equal.
+    `trace` and `log` are stored beside the record, not in its row.
+    """
+
+    run_id: str
+    instance_id: str
+    experiment: str | None
+    problem: str
+    method: str
+    seed: int
+    status: Status
+    sense: Sense
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    tolerance: float | None = None
+    seconds: float | None = None
+    instance_seconds: float | None = None
+    cpu_seconds: float | None = None
+    peak_memory: int | None = None
+    nodes: int | None = None
+    cuts: int | None = None
+    iterations: int | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    placement: Placement | None = None
+    config: Mapping[str, Any] = field(default_factory=dict)
+    environment: Mapping[str, Any] = field(default_factory=dict)
+    error: str | None = None
+    finished_at: str | None = None
+    trace: Sequence[TracePoint] = field(default=(), repr=False)
+    log: str = field(default="", repr=False)
+
+    @property
+    def failed(self) -> bool:
+        """Whether something went wrong. A time limit or a proven infeasibility is a result."""
+        return self.status in FAILED
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record's row as plain JSON values. A sensor has only the fields that apply to it."""
+        row = {name: getattr(self, name) for name in ROW_FIELDS}
+        if self.placement is not None:
+            row["placement"] = [sensor_dict(sensor) for sensor in self.placement]
+        return row
+
+
+ROW_FIELDS = tuple(f.name for f in fields(Record) if f.name not in ("trace", "log"))
+
+
+def sensor_dict(sensor: Sensor) -> dict[str, Any]:
+    values = ((name, getattr(sensor, name)) for name in SENSOR_FIELDS)
+    return {name: value for name, value in values if value is not None or name == "site"}

@@ -1,0 +1,1 @@
+"""From configs and overrides to the list of runs."""

@@ -1,0 +1,114 @@
+"""A run as a value: frozen, fully resolved, and named by a hash of what decides its answer."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.problems.base import Params
+from coverlab.problems.registry import get_problem
+from coverlab.sweep.settings import Limits, Seed, Solver
+from coverlab.sweep.validation import validate
+
+ID_LENGTH = 16
+_SECTIONS = ("problem", "method", "solver", "limits")
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """Everything that decides a run's answer. `config` is the same as plain JSON."""
+
+    problem: str
+    problem_params: Params
+    method: str
+    method_params: Params
+    seed: int
+    solver: Solver
+    limits: Limits
+
+    @classmethod
+    def from_config(
+        cls, config: Mapping[str, Any], files: Mapping[str, bytes] | None = None
+    ) -> Self:
+        """Validates a config as data. Code is picked from the registry alone."""
+        sections = {name: config.get(name, {}) for name in _SECTIONS}
+        if not all(isinstance(section, Mapping) for section in sections.values()):
+            raise InputError(f"A config needs the sections {', '.join(_SECTIONS)}.")
+        problem_values, method_values = dict(sections["problem"]), dict(sections["method"])
+        problem = get_problem(str(problem_values.pop("name", None)))
+        method = problem.method(str(method_values.pop("name", "tuned")))
+        return cls(
+            problem.name,
+            validate(problem.params, "problem", problem_values, files),
+            method.name,
+            validate(method.params, "method", method_values, files),
+            validate(Seed, "", {"seed": config.get("seed", 0)}).seed,
+            validate(Solver, "solver", sections["solver"]),
+            validate(Limits, "limits", sections["limits"]),
+        )
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return {
+            "problem": {"name": self.problem, **self.problem_params.model_dump(mode="json")},
+            "method": {"name": self.method, **self.method_params.model_dump(mode="json")},
+            "seed": self.seed,
+            "solver": self.solver.model_dump(mode="json"),
+            "limits": self.limits.model_dump(mode="json"),
+        }
+
+    @functools.cached_property
+    def run_id(self) -> str:
+        return content_id(self.config)
+
+    @property
+    def instance_id(self) -> str:
+        return content_id({"problem": self.config["problem"], "seed": self.seed})
+
+    def files(self) -> list[InputFile]:
+        return [*_files(self.problem_params), *_files(self.method_params)]
+
+
+def content_id(value: Any) -> str:
+    text = json.dumps(_essence(value), sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()[:ID_LENGTH]
+
+
+def _essence(value: Any) -> Any:
+    """Leaves out file names, and unset keys so that a key added later changes no id."""
+    if isinstance(value, dict):
+        if value.keys() == {"file", "sha256"}:
+            return value["sha256"]
+        return {key: _essence(item) for key, item in value.items() if item not in (None, {})}
+    if isinstance(value, list):
+        return [_essence(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _files(value: Any) -> Iterator[InputFile]:
+    if isinstance(value, InputFile):
+        yield value
+    elif isinstance(value, Params):
+        yield from _files(list(vars(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _files(item)
+
+
+def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A config under its dotted keys. A file stands as its name, and a group as its choice."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if not isinstance(value, Mapping):
+            flat[key] = value
+        elif value.keys() == {"file", "sha256"}:
+            flat[key] = value["file"]
+        else:
+            for inner, item in flatten(value).items():
+                is_choice = inner == "name" and key in ("problem", "method")
+                flat[key if is_choice else f"{key}.{inner}"] = item
+    return flat

@@ -1,0 +1,5 @@
+"""Help for testing a method or a family, coverlab's own or a plug-in's."""
+
+from coverlab.testing.runs import make_instance, run_method
+
+__all__ = ["make_instance", "run_method"]

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "coverlab",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("coverlab")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data with known answers."""
+    folder = os.environ.get("COVERLAB_TEST_DATA")
+    if not folder:
+        pytest.skip("COVERLAB_TEST_DATA does not name the folder of public test data")
+    return Path(folder).resolve()
