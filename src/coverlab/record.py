@@ -60,6 +60,7 @@ class Record:
     config: Mapping[str, Any] = field(default_factory=dict)
     environment: Mapping[str, Any] = field(default_factory=dict)
     error: str | None = None
+    notes: Sequence[str] = field(default_factory=list)
     finished_at: str | None = None
     trace: Sequence[TracePoint] = field(default=(), repr=False)
     log: str = field(default="", repr=False)
@@ -68,6 +69,11 @@ class Record:
     def failed(self) -> bool:
         """Whether something went wrong. A time limit or a proven infeasibility is a result."""
         return self.status in FAILED
+
+    @property
+    def off_candidates(self) -> bool:
+        """Whether a sensor left the candidate sites, and so may beat a bound proved for them."""
+        return bool(self.metrics.get("off_grid"))
 
     def to_dict(self) -> dict[str, Any]:
         """The record's row as plain JSON values. A sensor has only the fields that apply to it."""

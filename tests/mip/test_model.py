@@ -115,3 +115,18 @@ with Mip(Context("max", time_limit=30), knapsack(250, 30)) as mip:
     done = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
     assert "KeyboardInterrupt" in done.stderr
     assert done.returncode == -signal.SIGINT
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"limits/totalnodes": 1},
+        {"limits/totalnodes": 7},
+        {"limits/totalnodes": 30, "limits/autorestartnodes": 10},
+    ],
+)
+def test_no_bound_is_reported_while_scip_clears_an_unfinished_tree(settings):
+    context = Context("max", solver_params=settings)
+    with Mip(context, knapsack(40, 6)) as mip:
+        result = mip.solve(on_bound=context.proved)
+    assert context.bound == pytest.approx(result.bound)

@@ -144,6 +144,7 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         config=spec.config,
         environment=describe_environment(spec.problem),
         error=verdict.error and verdict.error.encode(errors="replace").decode(),
+        notes=list(verdict.notes),
         finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),
         trace=[*_thinned(attempt.trace), *([end] if has_end else [])],
         **attempt.measures,

@@ -1,7 +1,7 @@
 """Methods propose, the evaluator decides: from an outcome to a status."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -27,6 +27,7 @@ class Verdict:
     placement: Placement | None = None
     metrics: Mapping[str, float] = field(default_factory=dict)
     error: str | None = None
+    notes: Sequence[str] = ()
 
 
 def judge(
@@ -36,7 +37,8 @@ def judge(
     bound = float(outcome.bound or 0.0) if known else None
     if outcome.placement is None:
         if outcome.stop == "finished":
-            return Verdict("error", bound=bound, error="The method ended without a placement.")
+            reason = outcome.reason or "The method ended without a placement."
+            return Verdict("error", bound=bound, error=reason)
         bound = None if outcome.stop == "infeasible" else bound
         return Verdict(outcome.stop, bound=bound, error=outcome.reason)
     try:
@@ -60,6 +62,7 @@ def _accept(evaluation: Evaluation) -> Verdict:
         tolerance=float(evaluation.tolerance),
         placement=[_plain(sensor) for sensor in evaluation.placement],
         metrics=evaluation.metrics,
+        notes=evaluation.notes,
     )
 
 

@@ -111,8 +111,12 @@ class Mip:
         self.context.check_time()
         self._apply_limits(self.context.gap_limit if gap is None else gap, time_limit)
         self._watcher.on_solution, self._watcher.on_bound = on_solution, on_bound
-        with _callback_errors():
-            self.scip.optimizeNogil()
+        try:
+            with _callback_errors():
+                self.scip.optimizeNogil()
+        finally:
+            # Freeing an unfinished tree fires events in which the bound rises to the incumbent.
+            self._watcher.on_solution = self._watcher.on_bound = None
         result = self._result()
         if on_solution and result.values is not None:
             on_solution(result.values)

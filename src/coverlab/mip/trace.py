@@ -30,5 +30,6 @@ class Watcher(Eventhdlr):
                 self.on_solution(self._read(self.model.getBestSol()))
         elif self.on_bound:
             bound = self.model.getDualbound()
-            if not self.model.isInfinity(abs(bound)):
+            # An empty tree looks like a proof. Whether it is one, only the final status tells.
+            if not self.model.isInfinity(abs(bound)) and bound != self.model.getPrimalbound():
                 self.on_bound(bound)

@@ -41,13 +41,15 @@ class Evaluation:
     """The evaluator's verdict on a feasible placement, with ids and coordinates filled in.
 
     `tolerance` is the absolute distance from the objective within which a bound proves it
-    optimal, and beyond which a crossing bound makes the run invalid.
+    optimal, and beyond which a crossing bound makes the run invalid. `notes` are sentences for the
+    user about an instance that is valid but suspect.
     """
 
     objective: float
     placement: Placement
     metrics: Mapping[str, float] = field(default_factory=dict)
     tolerance: float = 1e-6
+    notes: Sequence[str] = ()
 
 
 class Deferred:
