@@ -1,0 +1,2 @@
+name: razali
+n_max: 120.0

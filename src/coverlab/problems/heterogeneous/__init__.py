@@ -1,0 +1,63 @@
+"""Pan cameras, and targets that each need their own number of them.
+
+Zishan, Karim, Shubha and Rahman, "Maximizing heterogeneous coverage in over and under provisioned
+visual sensor networks".
+"""
+
+from coverlab.problems.base import Deferred, Method, Problem
+from coverlab.problems.heterogeneous.params import HeterogeneousParams, RazaliParams
+
+_OBJECTIVES = ("linear", "quadratic", "prioritized", "balanced")
+
+
+def _deferred(name: str) -> Deferred:
+    return Deferred(f"{__name__}.{name}")
+
+
+def _not_linear(params: HeterogeneousParams) -> str | None:
+    return None if params.objective == "linear" else "HiGHS takes only problem.objective=linear"
+
+
+PROBLEM = Problem(
+    name="heterogeneous",
+    summary="Pan cameras, and targets that each need their own number of them",
+    params=HeterogeneousParams,
+    sense=lambda params: "max" if params.objective == "linear" else "min",
+    check=_deferred("instance:check"),
+    build=_deferred("instance:build"),
+    evaluate=_deferred("evaluate:evaluate"),
+    plot=_deferred("plot:plot"),
+    methods=(
+        Method(
+            "tuned",
+            "Drops dominated pans, then solves a linear model of each part that is left",
+            _deferred("tuned:solve"),
+        ),
+        Method("compact", "The published ILP or IQP in SCIP", _deferred("compact:solve")),
+        Method(
+            "highs",
+            "The published ILP in HiGHS",
+            _deferred("compact:solve_highs"),
+            unsuitable=_not_linear,
+        ),
+        Method(
+            "greedy",
+            "SOGA, with the benefit function of the objective",
+            _deferred("greedy:solve"),
+            exact=False,
+        ),
+        Method(
+            "razali",
+            "A reconstruction of the greedy method of Razali et al., which covers by quality",
+            _deferred("razali:solve"),
+            params=RazaliParams,
+            exact=False,
+        ),
+    ),
+    small=(
+        *({"objective": name, "n_sites": 12, "n_targets": 15, "area": 60} for name in _OBJECTIVES),
+        {"objective": "balanced", "n_sites": 10, "n_targets": 5, "area": 40, "layout": "zipf"},
+        {"objective": "linear", "n_sites": 8, "area": 60, "sectors": 1, "requirement": 2},
+    ),
+    hard=({"objective": "linear", "n_sites": 600, "n_targets": 600, "area": 120},),
+)

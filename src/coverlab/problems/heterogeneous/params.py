@@ -1,0 +1,100 @@
+"""The family's config keys."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.problems.base import Params
+
+Objective = Literal["linear", "quadratic", "prioritized", "balanced"]
+Role = Literal["id", "x", "y", "lat", "lon", "requirement"]
+
+# Beyond this the cubes of `prioritized` would round the penalty away.
+MAX_REQUIREMENT = 1000
+_GENERATOR: dict[str, Any] = {"n_sites": 30, "n_targets": 30, "area": 200.0, "layout": "uniform"}
+_GENERATED_RANGE = 20.0
+
+
+class HeterogeneousParams(Params):
+    objective: Objective = Field(
+        "quadratic", description="linear (maximised), quadratic, prioritized or balanced."
+    )
+    n_sites: int | None = Field(None, ge=1, le=10**7, description="Cameras. Default 30.")
+    n_targets: int | None = Field(
+        None, ge=1, le=10**7, description="Targets, which require 1, 2, 3, 1, … Default 30."
+    )
+    area: float | None = Field(
+        None, gt=0, le=1e100, description="The side of the square they lie in. Default 200."
+    )
+    layout: Literal["uniform", "zipf"] | None = Field(
+        None, description="uniform (default), or zipf: 80% of the cameras in 20% of the square."
+    )
+    sectors: int = Field(8, ge=1, le=360, description="The pans that a camera chooses from.")
+    max_range: float | None = Field(
+        None, gt=0, description="How far a camera sees. Default 20; none with files."
+    )
+    penalty: float | None = Field(
+        None,
+        ge=0,
+        description="The cost ρ of an active camera, below 1/n for n cameras. "
+        "Default 0.0001, or from 10,000 cameras on the largest power of ten below 1/n.",
+    )
+    requirement: int | None = Field(
+        None,
+        ge=1,
+        le=MAX_REQUIREMENT,
+        description="One requirement for all targets, in place of their own.",
+    )
+    sites: InputFile | None = Field(None, description="Table of cameras: x,y or lat,lon.")
+    targets: InputFile | None = Field(
+        None, description="Table of targets: x,y or lat,lon, and requirement."
+    )
+    columns: dict[Role, str] | None = Field(
+        None, description="Column names by role, as in problem.columns.requirement=CAMERAS."
+    )
+    earth_radius: float | None = Field(
+        None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
+    )
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        if (self.sites is None) != (self.targets is None):
+            raise InputError("Give both problem.sites and problem.targets, or neither.")
+        resolved: dict[str, Any] = {"columns": self.columns or None}
+        if self.sites is None:
+            resolved |= {key: getattr(self, key) or value for key, value in _GENERATOR.items()}
+            resolved["max_range"] = self.max_range or _GENERATED_RANGE
+            resolved["penalty"] = resolve_penalty(self.penalty, resolved["n_sites"])
+            resolved["earth_radius"] = None
+        elif self.max_range is None:
+            raise InputError(
+                "With your own tables, give problem.max_range: how far a camera sees, "
+                "in the tables' units (metres with lat and lon)."
+            )
+        else:
+            resolved |= dict.fromkeys(_GENERATOR)
+        vars(self).update(resolved)
+        return self
+
+
+class RazaliParams(Params):
+    n_max: float = Field(
+        120.0,
+        gt=0,
+        le=1e9,
+        description="A target with requirement k asks for the quality k / n_max.",
+    )
+
+
+def resolve_penalty(penalty: float | None, n_sites: int) -> float:
+    """The given or default penalty, such that all cameras together cost less than 1."""
+    if penalty is None:
+        return float(f"1e-{max(4, len(str(n_sites)))}")
+    if penalty >= 1 / n_sites:
+        raise InputError(
+            f"problem.penalty={penalty:g} must be below 1/n = {1 / n_sites:g} for {n_sites} "
+            "cameras, or saving cameras could outweigh coverage. Lower it, or leave it out."
+        )
+    return penalty
