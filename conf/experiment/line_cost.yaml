@@ -1,0 +1,11 @@
+description: The total cost that each outer approximation reaches, beside the optimum.
+common:
+  problem: line
+  problem.costs: [low, high]
+  problem.n_sites: [10, 20, 50, 100]
+  seed: range(3)
+  limits.time: 60
+grids:
+  - method: [oa, separable_oa]
+    method.extra_tangents: [false, true]
+  - method: [tuned, greedy]

@@ -1,0 +1,10 @@
+description: Separable outer approximation against the MIQP and the cone model, to 10% and 5%.
+common:
+  problem: line
+  problem.costs: [low, high]
+  problem.n_sites: [100, 1000, 5000]
+  seed: range(3)
+  limits.time: 120
+grids:
+  - method: [separable_oa, compact, perspective]
+    limits.gap: [0.1, 0.05]

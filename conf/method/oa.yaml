@@ -1,0 +1,2 @@
+name: oa
+nlp: improved

@@ -1,0 +1,3 @@
+name: separable_oa
+nlp: improved
+extra_tangents: true

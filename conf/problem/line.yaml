@@ -1,0 +1,7 @@
+name: line
+sites: null
+columns: null
+n_sites: 10
+costs: low
+length: 1.0
+max_diameter: null

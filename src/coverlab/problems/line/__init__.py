@@ -1,0 +1,50 @@
+"""Covering a segment with discs of variable size, at a fixed plus a quadratic cost each."""
+
+from coverlab.problems.base import Deferred, Method, Problem
+from coverlab.problems.line.params import LineParams, OaParams, SeparableOaParams
+
+
+def _deferred(name: str) -> Deferred:
+    return Deferred(f"{__name__}.{name}")
+
+
+PROBLEM = Problem(
+    name="line",
+    summary="Cover a segment with discs of variable size at the least cost.",
+    params=LineParams,
+    sense=lambda _: "min",
+    build=_deferred("instance:build"),
+    check=_deferred("instance:check"),
+    evaluate=_deferred("evaluate:evaluate"),
+    plot=_deferred("plot:plot"),
+    methods=(
+        Method(
+            "tuned",
+            "Lagrangian branch and bound, with dynamic programming for ties.",
+            _deferred("tuned:solve"),
+        ),
+        Method("compact", "The MIQP in SCIP.", _deferred("compact:solve_compact")),
+        Method("perspective", "The cone model in SCIP.", _deferred("compact:solve_perspective")),
+        Method(
+            "oa", "Outer approximation of the summed cost.", _deferred("outer:solve_oa"), OaParams
+        ),
+        Method(
+            "separable_oa",
+            "Outer approximation of each sensor's cost.",
+            _deferred("outer:solve_separable_oa"),
+            SeparableOaParams,
+        ),
+        Method(
+            "greedy",
+            "Sensors in order of their least cost per unit of length.",
+            _deferred("greedy:solve"),
+            exact=False,
+        ),
+    ),
+    small=(
+        {"n_sites": 5, "costs": "low"},
+        {"n_sites": 5, "costs": "high", "length": 1.5, "max_diameter": 0.45},
+        {"n_sites": 4, "costs": "partition"},
+    ),
+    hard=({"n_sites": 1000, "costs": "partition", "length": 0.0005, "max_diameter": 0.00045},),
+)

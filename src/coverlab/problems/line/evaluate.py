@@ -1,0 +1,66 @@
+"""Checks a placement, prices it, and lays its discs end to end in the order of their sites."""
+
+import math
+from numbers import Integral, Real
+
+from coverlab.context import Placement, Sensor
+from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.line.instance import Instance
+
+# Both are relative. The second is as close as SCIP's bounds can be trusted.
+_LENGTH_TOLERANCE = 1e-9
+_COST_TOLERANCE = 1e-6
+
+
+def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    diameters: dict[int, float] = {}
+    for sensor in placement:
+        site, diameter = _decision(instance, sensor)
+        if site in diameters:
+            raise InvalidPlacement(f"Site {site} is used twice.")
+        diameters[site] = diameter
+    covered = math.fsum(diameters.values())
+    if abs(covered - instance.length) > _LENGTH_TOLERANCE * instance.length:
+        raise InvalidPlacement(
+            f"The diameters add up to {covered:.12g}, not to the length {instance.length:.12g}."
+        )
+    fixed = math.fsum(instance.fixed[site] for site in diameters)
+    quadratic = math.fsum(instance.quadratic[site] * size**2 for site, size in diameters.items())
+    cost = fixed + quadratic
+    metrics = {
+        "sensors": len(diameters),
+        "fixed_cost": fixed,
+        "quadratic_cost": quadratic,
+        "cost_per_sensor": cost / len(diameters),
+    }
+    return Evaluation(cost, _lay_out(instance, diameters), metrics, _COST_TOLERANCE * cost)
+
+
+def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:
+    site, diameter = sensor.site, sensor.diameter
+    if site is None or not _is(site, Integral) or not 0 <= site < len(instance):
+        raise InvalidPlacement(f"{site!r} is not a site: they run from 0 to {len(instance) - 1}.")
+    if sensor.sector is not None or sensor.type is not None:
+        raise InvalidPlacement(f"Site {site} has a sector or a type, which discs do not have.")
+    if diameter is None or not _is(diameter, Real) or not 0 <= diameter < math.inf:
+        raise InvalidPlacement(f"Site {site} needs a diameter of 0 or more, not {diameter!r}.")
+    limit = min(instance.limit[site], instance.length)
+    if diameter > limit * (1 + _LENGTH_TOLERANCE):
+        raise InvalidPlacement(
+            f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
+        )
+    return int(site), float(diameter)
+
+
+def _is(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _lay_out(instance: Instance, diameters: dict[int, float]) -> list[Sensor]:
+    sensors, start = [], 0.0
+    for site in sorted(diameters):
+        diameter = diameters[site]
+        name = instance.ids[site] if instance.ids else None
+        sensors.append(Sensor(site, name, x=start + diameter / 2, diameter=diameter))
+        start += diameter
+    return sensors

@@ -1,0 +1,97 @@
+"""Sensors and their costs, generated or read from a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError, suggest
+from coverlab.inputs.tables import Table, check_named_columns, read_table
+from coverlab.problems.line.params import LARGEST, ROLES, SMALLEST, LineParams
+from coverlab.problems.seeded import uniform
+
+Floats = NDArray[np.float64]
+Sites = NDArray[np.intp]
+
+_NO_LIMIT = ("", "inf", "infinity")
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Sensor i costs fixed[i] + quadratic[i]·x² at a diameter x ≤ limit[i], or 0 when off."""
+
+    fixed: Floats
+    quadratic: Floats
+    limit: Floats
+    length: float
+    ids: Sequence[str] | None = None
+
+    def __len__(self) -> int:
+        return len(self.fixed)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The largest diameter that each sensor can have in a placement."""
+        return np.minimum(self.limit, self.length)
+
+
+def build(params: LineParams, seed: int) -> Instance:
+    if params.sites is None:
+        instance = _generate(params, seed)
+    else:
+        instance = _read(read_table(params.sites, params.columns), params.length)
+    if params.max_diameter is None:
+        return instance
+    return replace(instance, limit=np.minimum(instance.limit, params.max_diameter))
+
+
+def check(params: LineParams) -> None:
+    for role in params.columns or {}:
+        if role not in ROLES:
+            raise InputError(f"problem.columns.{role} is not a role. {suggest(role, ROLES)}")
+    check_named_columns(params.columns, [params.sites])
+    if params.sites is not None:
+        build(params, seed=0)
+
+
+def _generate(params: LineParams, seed: int) -> Instance:
+    count = params.n_sites or 0
+    draws = uniform(seed, 0, count)
+    if params.costs == "partition":
+        fixed = 1 + np.floor(1000 * draws)
+        total = fixed.sum()
+        quadratic = total * total / (4 * fixed)
+    else:
+        least, most = (1, count) if params.costs == "low" else (count, 10 * count)
+        fixed = least + (most - least) * draws
+        quadratic = 10 * count + 90 * count * uniform(seed, 1, count)
+    return Instance(fixed, quadratic, np.full(count, np.inf), params.length)
+
+
+def _read(table: Table, length: float) -> Instance:
+    fixed = table.numbers("fixed_cost")
+    table.refuse(fixed < 0, "fixed_cost", "is negative, but a cost must be 0 or more")
+    table.refuse(fixed > LARGEST, "fixed_cost", f"is above {LARGEST:g}")
+    quadratic = _positive(table, "quadratic_cost")
+    ids = table.text("id") if table.has("id") else None
+    return Instance(fixed, quadratic, _limits(table), length, ids)
+
+
+def _limits(table: Table) -> Floats:
+    limits = np.full(len(table), np.inf)
+    if table.has("max_diameter"):
+        cells = table.text("max_diameter")
+        given = [row for row, cell in enumerate(cells) if cell.casefold() not in _NO_LIMIT]
+        rows, lines = [table.rows[row] for row in given], [table.lines[row] for row in given]
+        limits[given] = _positive(replace(table, rows=rows, lines=lines), "max_diameter")
+    return limits
+
+
+def _positive(table: Table, role: str) -> Floats:
+    values = table.numbers(role)
+    table.refuse(values <= 0, role, "is not positive")
+    outside = (values < SMALLEST) | (values > LARGEST)
+    table.refuse(outside, role, f"is not between {SMALLEST:g} and {LARGEST:g}")
+    return values
