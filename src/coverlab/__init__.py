@@ -1,1 +1,55 @@
-"""An experiment runner for sensor-coverage optimisation."""
+"""An experiment runner for sensor-coverage optimisation.
+
+The names in `__all__`, `coverlab.mip` and `coverlab.testing` are the public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coverlab.api.results import load_results
+    from coverlab.api.single import solve
+    from coverlab.api.sweep import Summary, run
+    from coverlab.context import Context, Outcome, Sensor
+    from coverlab.errors import InputError
+    from coverlab.problems.base import Evaluation, InvalidPlacement, Method, Params, Problem
+    from coverlab.record import Record
+
+__all__ = [
+    "Context",
+    "Evaluation",
+    "InputError",
+    "InvalidPlacement",
+    "Method",
+    "Outcome",
+    "Params",
+    "Problem",
+    "Record",
+    "Sensor",
+    "Summary",
+    "load_results",
+    "run",
+    "solve",
+]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "api.results": ("load_results",),
+    "api.single": ("solve",),
+    "api.sweep": ("Summary", "run"),
+    "context": ("Context", "Outcome", "Sensor"),
+    "errors": ("InputError",),
+    "problems.base": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
+    "record": ("Record",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,4 +1,4 @@
-"""The error that a user can mend, and help with its wording."""
+"""The errors that a user can mend, and help with their wording."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,18 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad usage, config or input. The message names the cause and the mend."""
+
+
+class StoreError(OSError):
+    """The store cannot be written. What it held before is whole."""
+
+
+class ClusterError(RuntimeError):
+    """The Ray cluster cannot start, or cannot go on with the sweep."""
+
+
+class TrackingError(RuntimeError):
+    """MLflow cannot be written or served. The store is not affected."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -7,26 +7,28 @@ import socket
 import subprocess
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
-from coverlab.problems.registry import problem_sources
+from coverlab.problems.registry import plugins_behind, sources
 
 _PACKAGES = ("coverlab", "pyscipopt", "numpy", "scipy", "numba", "ray")
 _SOURCE = Path(__file__).parents[1]
 
 
-def describe_environment(problem: str) -> dict[str, str | None]:
-    return {**_machine(), "fingerprint": fingerprint(problem)}
+def describe_environment(problem: str, method: str) -> dict[str, Any]:
+    plugins = {plugin.file.name: plugin.file.sha256 for plugin in plugins_behind(problem, method)}
+    return {**_machine(), "fingerprint": fingerprint(problem, method), "plugins": plugins}
 
 
-def fingerprint(problem: str) -> str:
-    """A hash of all source code that a family's answers depend on."""
-    return _hash(problem_sources(problem))
+def fingerprint(problem: str, method: str) -> str:
+    """A hash of the family's source code, and of any plug-in that the method needs."""
+    return _hash(sources(problem, method))
 
 
 @functools.cache
-def _hash(sources: tuple[bytes, ...]) -> str:
+def _hash(files: tuple[bytes, ...]) -> str:
     digest = hashlib.sha256()
-    for source in sources:
+    for source in files:
         digest.update(hashlib.sha256(source.replace(b"\r\n", b"\n")).digest())
     return digest.hexdigest()[:16]
 

@@ -34,7 +34,6 @@ class Attempt:
 class Observer:
     """Hears of a run's stages, so that a supervisor can enforce limits and save its progress."""
 
-    def building(self) -> None: ...
     def solving(self, instance_seconds: float) -> None: ...
     def progress(self, context: Context) -> None: ...
     def judging(self, attempt: Attempt) -> None: ...
@@ -46,7 +45,6 @@ def execute(spec: RunSpec, observer: Observer | None = None) -> Record:
     problem = get_problem(spec.problem)
     try:
         build, solve = _loaded(problem.build), _loaded(problem.method(spec.method).solve)
-        observer.building()
         start = time.perf_counter()
         instance = build(spec.problem_params, spec.seed)
         instance_seconds = time.perf_counter() - start
@@ -142,7 +140,7 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         },
         placement=verdict.placement,
         config=spec.config,
-        environment=describe_environment(spec.problem),
+        environment=describe_environment(spec.problem, spec.method),
         error=verdict.error and verdict.error.encode(errors="replace").decode(),
         notes=list(verdict.notes),
         finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),

@@ -40,6 +40,10 @@ class Points:
         return replace(sensor, id=self.ids[sensor.site] if self.ids else None, **position)
 
 
+def has_points(table: Table) -> bool:
+    return (table.has("x") and table.has("y")) or (table.has("lat") and table.has("lon"))
+
+
 def read_points(table: Table, *, with_z: bool = False) -> Points:
     """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0."""
     ids = table.text("id") if table.has("id") else None

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +40,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     lines: Sequence[int]
-    named_columns: Mapping[str, str]
+    named_columns: Mapping[Any, str]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,14 +112,14 @@ class Table:
         return ", ".join(repr(name) for name in self.header[:20])
 
 
-def read_table(file: InputFile, columns: Mapping[str, str] | None = None) -> Table:
+def read_table(file: InputFile, columns: Mapping[Any, str] | None = None) -> Table:
     """Reads a table. `columns` maps a role to the user's own name for that column."""
     header, rows, lines = _parse(file, file.name)
     return Table(file.name, header, rows, lines, columns or {})
 
 
 def check_named_columns(
-    columns: Mapping[str, str] | None, files: Sequence[InputFile | None]
+    columns: Mapping[Any, str] | None, files: Sequence[InputFile | None]
 ) -> None:
     """Refuses a column name that none of a problem's tables has, which would pass unnoticed."""
     tables = [read_table(file) for file in files if file is not None]

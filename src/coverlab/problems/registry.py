@@ -1,32 +1,78 @@
-"""Finds the families: each package beside this module that defines `PROBLEM`."""
+"""Finds the families: each package beside this module that defines `PROBLEM`, and plug-ins."""
 
 import functools
 import importlib
 import pkgutil
+from dataclasses import replace
 from pathlib import Path
 
 from coverlab.errors import InputError, suggest
 from coverlab.problems.base import Problem
+from coverlab.problems.plugins import Plugin, active_plugins
+
+_HERE = Path(__file__).parent
 
 
-@functools.cache
-def problem_names() -> tuple[str, ...]:
-    modules = pkgutil.iter_modules([str(Path(__file__).parent)])
-    return tuple(sorted(module.name for module in modules if module.ispkg))
+def problem_names() -> list[str]:
+    added = (plugin.problem.name for plugin in active_plugins() if plugin.problem)
+    return sorted({*_built_in_names(), *added})
 
 
 def get_problem(name: str) -> Problem:
-    if name not in problem_names():
+    """The family, with the methods that plug-ins add to it."""
+    problem = _assemble(active_plugins(), name)
+    if problem is None:
         raise InputError(f"There is no problem {name!r}. {suggest(name, problem_names())}")
-    problem: Problem = importlib.import_module(f"{__package__}.{name}").PROBLEM
     return problem
 
 
+def check_plugins() -> None:
+    """Refuses a plug-in that names no family, or takes a name that is in use."""
+    for plugin in active_plugins():
+        for name in [*plugin.methods, *([plugin.problem.name] if plugin.problem else [])]:
+            if _assemble(active_plugins(), name) is None:
+                hint = suggest(name, problem_names())
+                raise InputError(f"{plugin.file.name} adds to no known problem: {name!r}. {hint}")
+
+
+def plugins_behind(problem: str, method: str) -> list[Plugin]:
+    """The plug-ins that define this family or this method."""
+    return [plugin for plugin in active_plugins() if plugin.defines(problem, method)]
+
+
+def sources(problem: str, method: str) -> tuple[bytes, ...]:
+    """The source files that decide the answers of a family's method."""
+    added = (plugin.file.data for plugin in plugins_behind(problem, method))
+    return (*_built_in_sources(problem), *added)
+
+
 @functools.cache
-def problem_sources(name: str) -> tuple[bytes, ...]:
-    """The source files that decide a family's answers: its own, and those that families share."""
-    here = Path(__file__).parent
-    folders = (here / name, here, here.parent / "mip", here.parent / "inputs")
-    files = [file for folder in folders for file in sorted(folder.glob("*.py"))]
-    files.append(here.parent / "context.py")
+def _built_in_names() -> tuple[str, ...]:
+    return tuple(module.name for module in pkgutil.iter_modules([str(_HERE)]) if module.ispkg)
+
+
+@functools.lru_cache(maxsize=256)
+def _assemble(plugins: tuple[Plugin, ...], name: str) -> Problem | None:
+    found = [plugin.problem for plugin in plugins if plugin.problem and plugin.problem.name == name]
+    if name in _built_in_names():
+        found.append(importlib.import_module(f"{__package__}.{name}").PROBLEM)
+    if not found:
+        return None
+    if len(found) > 1:
+        raise InputError(f"Two families are named {name!r}. Rename the plug-in's.")
+    methods = [*found[0].methods, *(m for plugin in plugins for m in plugin.methods.get(name, ()))]
+    names = [method.name for method in methods]
+    for method in names:
+        if names.count(method) > 1:
+            raise InputError(f"Two methods of {name} are named {method!r}. Rename the plug-in's.")
+    return replace(found[0], methods=methods)
+
+
+@functools.cache
+def _built_in_sources(name: str) -> tuple[bytes, ...]:
+    """A family's own files, and those that all families share."""
+    own = sorted((_HERE / name).rglob("*.py")) if name in _built_in_names() else []
+    shared = (_HERE, _HERE.parent / "mip", _HERE.parent / "inputs")
+    files = [*own, *(file for folder in shared for file in sorted(folder.glob("*.py")))]
+    files.append(_HERE.parent / "context.py")
     return tuple(file.read_bytes() for file in files if not file.stem.endswith("plot"))

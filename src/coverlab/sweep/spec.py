@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -112,3 +112,17 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
                 is_choice = inner == "name" and key in ("problem", "method")
                 flat[key if is_choice else f"{key}.{inner}"] = item
     return flat
+
+
+def varying_keys(configs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The dotted keys of flat configs that differ between runs of one family and method."""
+    groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
+    for config in configs:
+        groups.setdefault((config["problem"], config["method"]), []).append(config)
+    varying = (
+        key
+        for group in groups.values()
+        for key in dict.fromkeys(key for config in group for key in config)
+        if "." in key and any(config.get(key) != group[0].get(key) for config in group)
+    )
+    return list(dict.fromkeys(varying))

@@ -1,0 +1,3 @@
+name: rlt
+tangents: 10
+epsilon: 0.0

@@ -1,0 +1,68 @@
+"""A sweep that has been checked and compared with its store, before anything is started."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from coverlab.api.request import Argument, PathLike, read_request
+from coverlab.errors import InputError, suggest
+from coverlab.execution.environment import fingerprint
+from coverlab.record import Record
+from coverlab.store import Store
+from coverlab.store.experiments import Listing
+from coverlab.sweep.plan import make_plan
+from coverlab.sweep.spec import RunSpec
+
+Rerun = Literal["failed", "stale", "all"]
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class PreparedSweep:
+    """`due` are the runs to compute, and `redone` the ids of those among them that are stored."""
+
+    store: Store
+    listing: Listing
+    specs: Sequence[RunSpec]
+    due: Sequence[RunSpec]
+    redone: frozenset[str]
+    notices: Sequence[str]
+
+
+def prepare(
+    arguments: Sequence[Argument], path: PathLike, name: str | None, rerun: str | None
+) -> PreparedSweep:
+    if rerun is not None and rerun not in get_args(Rerun):
+        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
+    request, store = read_request(arguments), Store(path)
+    plan, experiment = make_plan(request.experiment, request.overrides), request.experiment
+    if name is None:
+        name = experiment.name or "+".join(dict.fromkeys(spec.problem for spec in plan.specs))
+    if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
+        raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
+    run_ids = [spec.run_id for spec in plan.specs]
+
+    stored, redone, stale = set(), set(), 0
+    for record in store.records(run_ids, placements=False):
+        stored.add(record.run_id)
+        if {"all": True, "failed": record.failed, "stale": _is_stale(record)}.get(rerun or ""):
+            redone.add(record.run_id)
+        else:
+            stale += _is_stale(record)
+    notices = list(plan.notices)
+    if stale:
+        notices.append(
+            f"{stale:,} of the stored runs came from other code. --rerun stale redoes them."
+        )
+    return PreparedSweep(
+        store,
+        Listing(name, experiment.description, experiment.report, [request.words], run_ids),
+        plan.specs,
+        [spec for spec in plan.specs if spec.run_id not in stored or spec.run_id in redone],
+        frozenset(redone),
+        notices,
+    )
+
+
+def _is_stale(record: Record) -> bool:
+    return record.environment.get("fingerprint") != fingerprint(record.problem, record.method)

@@ -1,0 +1,37 @@
+"""One run at once, without Ray, MLflow or a store."""
+
+from collections.abc import Callable, Sequence
+
+from coverlab.api.request import Argument, PathLike, plugged_in, read_request
+from coverlab.context import TracePoint
+from coverlab.errors import InputError
+from coverlab.execution.job import Job
+from coverlab.execution.supervisor import Supervisor
+from coverlab.record import Record
+from coverlab.sweep.plan import make_plan
+from coverlab.sweep.spec import RunSpec
+
+
+def solve(*overrides: Argument, plugins: Sequence[PathLike] = ()) -> Record:
+    """Solves one instance and returns its checked record.
+
+    Overrides are strings such as "problem.n_sites=50", or a mapping from such keys to values.
+    Bad input raises `InputError`. Whatever else goes wrong is the record's status.
+    """
+    with plugged_in(plugins):
+        return solve_spec(single_spec(overrides))
+
+
+def single_spec(overrides: Sequence[Argument]) -> RunSpec:
+    request = read_request(overrides)
+    specs = make_plan(request.experiment, request.overrides).specs
+    if len(specs) > 1:
+        raise InputError(
+            f"That is a sweep of {len(specs):,} runs. Give one value a key, or use run."
+        )
+    return specs[0]
+
+
+def solve_spec(spec: RunSpec, on_progress: Callable[[TracePoint], None] | None = None) -> Record:
+    with Supervisor() as supervisor:
+        return supervisor.run(Job.of(spec), on_progress)

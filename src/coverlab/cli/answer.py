@@ -1,0 +1,73 @@
+"""One run's answer in words."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+
+from coverlab.cli import display
+from coverlab.context import TracePoint
+from coverlab.export import placement_rows
+from coverlab.record import Record
+
+_MOST_SENSORS = 20
+
+
+def answer_text(record: Record) -> str:
+    took = "" if record.seconds is None else f" in {display.seconds(record.seconds)} s"
+    lines = [f"{record.problem}, {record.method}: {record.status}{took}"]
+    if record.error:
+        lines.append(display.printable(record.error.rstrip()))
+    facts = [("objective", _objective(record))] if record.objective is not None else []
+    if record.bound is not None and record.gap != 0:
+        facts.append(("bound", display.number(record.bound, 10)))
+    for name, value in record.metrics.items():
+        shown = display.percent(value) if name.endswith("_share") else display.number(value)
+        facts.append((name.replace("_", " "), shown))
+    if facts:
+        lines.append(display.table(facts[0], facts[1:]))
+    if record.placement is not None:
+        lines.append(f"\n{_sensors(record)}")
+    return "\n".join(lines)
+
+
+@contextmanager
+def live_status() -> Iterator[Callable[[TracePoint], None] | None]:
+    """Shows the best objective and bound while a run goes on, in a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    with console.status("Solving") as status:
+        yield lambda point: status.update(
+            f"Solving: objective {display.number(point.objective)}, "
+            f"bound {display.number(point.bound)}"
+        )
+
+
+def _objective(record: Record) -> str:
+    best = "lowest" if record.sense == "min" else "highest"
+    if record.gap is None:
+        proof = f"no proof of how near the {best} possible"
+    elif record.gap == 0:
+        proof = f"proven the {best} possible"
+    else:
+        proof = f"within {display.percent(record.gap)} of the {best} possible"
+    return f"{display.number(record.objective, 10)} ({proof})"
+
+
+def _sensors(record: Record) -> str:
+    rows = placement_rows(record)
+    if not rows:
+        return "No sensors."
+    columns = list(
+        dict.fromkeys(k for row in rows for k, value in row.items() if value is not None)
+    )
+    cells = [
+        [str(row.get(key)) if key == "site" else display.number(row.get(key)) for key in columns]
+        for row in rows[:_MOST_SENSORS]
+    ]
+    more = len(rows) - len(cells)
+    rest = f"\nand {more:,} more: --out FILE.csv writes all" if more else ""
+    listing = display.table(columns, cells, right=[key for key in columns if key != "id"])
+    return f"{display.count(len(rows), 'sensor')}:\n{listing}{rest}"

@@ -1,0 +1,64 @@
+"""What `run` prints at the end: a table by method, what went wrong, and what to type next."""
+
+from collections import Counter
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from coverlab.api.sweep import Summary
+from coverlab.cli import display
+from coverlab.record import FAILED, STATUSES
+from coverlab.store import Store
+
+_MOST_LISTED = 5
+
+
+def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
+    columns = ["run_id", "problem", "method", "status", "seconds", "gap", "error"]
+    position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
+    rows = sorted(Store(store).rows(summary.run_ids, columns), key=lambda r: position[r["run_id"]])
+    parts = [
+        f"{summary.experiment}: {display.count(len(rows), 'run')}, {summary.computed:,} computed "
+        f"now and {len(rows) - summary.computed:,} from the store.",
+        _by_method(rows),
+    ]
+    failed = [row for row in rows if row["status"] in FAILED]
+    if failed:
+        lines = [
+            f"{r['run_id']} {r['status']}: {(r['error'] or '-').splitlines()[0]}" for r in failed
+        ]
+        parts.append(
+            _listed(
+                f"{display.count(len(failed), 'run')} failed. --rerun failed tries again.", lines
+            )
+        )
+    if summary.contradictions:
+        heading = f"{display.count(len(summary.contradictions), 'contradiction')} between runs."
+        parts.append(_listed(heading, list(summary.contradictions)))
+    steps = [(display.command_line("results", store, summary.experiment), "the records")]
+    if own_mlflow:
+        steps.append((display.command_line("ui", store), "compare runs in MLflow"))
+    parts.append(display.table(["Next:", ""], [(f"  {line}", f"# {why}") for line, why in steps]))
+    return "\n\n".join(parts)
+
+
+def _by_method(rows: list[dict[str, Any]]) -> str:
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["problem"], row["method"]), []).append(row)
+    statuses = [status for status in STATUSES if any(row["status"] == status for row in rows)]
+    header = ["problem", "method", "runs", *statuses, "mean seconds", "worst gap"]
+    lines = []
+    for names, runs in groups.items():
+        counts = Counter(run["status"] for run in runs)
+        times = [run["seconds"] for run in runs if run["seconds"] is not None]
+        gap = max((run["gap"] for run in runs if run["gap"] is not None), default=None)
+        tallies = [f"{amount:,}" for amount in (len(runs), *(counts[s] for s in statuses))]
+        mean = display.seconds(fmean(times) if times else None)
+        lines.append([*names, *tallies, mean, display.percent(gap)])
+    return display.table(header, lines, right=header[2:])
+
+
+def _listed(heading: str, lines: list[str]) -> str:
+    more = [f"and {len(lines) - _MOST_LISTED:,} more"] if len(lines) > _MOST_LISTED else []
+    return "\n  ".join([heading, *map(display.printable, lines[:_MOST_LISTED]), *more])

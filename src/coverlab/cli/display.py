@@ -1,0 +1,55 @@
+"""Plain text for the terminal. Users' text is never read as markup or as control codes."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from coverlab.cli.options import DEFAULT_STORE
+
+
+def number(value: Any, digits: int = 8) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:,.{digits}g}"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.3g}%"
+
+
+def seconds(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.2f}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], *, right: Sequence[str] = ()
+) -> str:
+    """Aligned columns that are never cut. Those named in `right` are aligned to the right."""
+    lines = [[printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    align = [str.rjust if name in right else str.ljust for name in header]
+    return "\n".join(
+        "  ".join(
+            pad(cell, width) for pad, cell, width in zip(align, line, widths, strict=True)
+        ).rstrip()
+        for line in lines
+    )
+
+
+def command_line(command: str, store: Path, *words: str) -> str:
+    """A command to type next, on the same store."""
+    option = [] if store == DEFAULT_STORE else ["--store", str(store)]
+    dashes = ["--"] if any(word.startswith("-") for word in words) else []
+    parts = [*option, *dashes, *words] if dashes else [*words, *option]
+    return shlex.join(["coverlab", command, *parts])

@@ -1,0 +1,72 @@
+"""coverlab results"""
+
+import json
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, StoreOption
+
+if TYPE_CHECKING:
+    from coverlab.record import Record
+
+_NESTED = ("placement", "metrics", "config", "environment")
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    store: StoreOption = DEFAULT_STORE,
+    form: Annotated[
+        Format, typer.Option("--format", help="csv has every parameter; json has whole records.")
+    ] = Format.TABLE,
+) -> None:
+    """Print the stored records."""
+    from coverlab.export import to_csv
+    from coverlab.store import Store
+    from coverlab.store.results import read_records, results_table
+
+    opened = Store.open(store)
+    if form is Format.CSV:
+        table = results_table(opened, experiment).drop_columns(list(_NESTED))
+        print(to_csv(table.column_names, table.to_pylist()), end="")
+    elif form is Format.JSON:
+        rows = (json.dumps(record.to_dict()) for record in read_records(opened, experiment))
+        print("[" + ",\n".join(rows) + "]")
+    else:
+        records = read_records(opened, experiment, placements=False)
+        problems = dict.fromkeys(record.problem for record in records)
+        tables = [_table([r for r in records if r.problem == problem]) for problem in problems]
+        planned = len(opened.listing(experiment).run_ids) if experiment else len(records)
+        waiting = f", and {planned - len(records):,} not run yet" if planned > len(records) else ""
+        print("\n\n".join([*tables, f"{display.count(len(records), 'run')}{waiting}."]))
+
+
+def _table(records: Sequence["Record"]) -> str:
+    from coverlab.sweep.spec import flatten, varying_keys
+
+    configs = [flatten(record.config) for record in records]
+    keys = varying_keys(configs)
+    names = [key.removeprefix("problem.") for key in keys]
+    numbers = ["objective", "bound", "gap", "seconds", "nodes"]
+    rows = (
+        [
+            *(record.run_id, record.problem, record.method),
+            *(display.number(config.get(key)) for key in keys),
+            *(str(record.seed), record.status),
+            *(display.number(record.objective), display.number(record.bound)),
+            *(display.percent(record.gap), display.seconds(record.seconds)),
+            display.number(record.nodes),
+        ]
+        for record, config in zip(records, configs, strict=True)
+    )
+    header = ["run_id", "problem", "method", *names, "seed", "status", *numbers]
+    return display.table(header, rows, right=[*names, "seed", *numbers])

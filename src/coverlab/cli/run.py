@@ -1,0 +1,96 @@
+"""coverlab run"""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption, TrackingOption
+
+if TYPE_CHECKING:
+    from coverlab.api.prepared import PreparedSweep
+
+_MOST_SHOWN = 50
+
+
+def command(
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[EXPERIMENT] [OVERRIDES]...",
+            help="An experiment's name or YAML file, and key=value in Hydra's grammar.",
+        ),
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    name: Annotated[
+        str | None, typer.Option(help="The experiment's name. Default: its file's or family's.")
+    ] = None,
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="A Ray cluster. Default: a private local one."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one per core.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and list the runs only.")
+    ] = False,
+    rerun: Annotated[
+        str | None, typer.Option(metavar="failed|stale|all", help="Redo these stored runs.")
+    ] = None,
+    tracking_uri: TrackingOption = None,
+    plugin: PluginOption = None,
+    _multirun: Annotated[bool, typer.Option("-m", "--multirun", hidden=True)] = False,
+) -> None:
+    """Run a sweep on Ray, skipping what the store already holds.
+
+    \b
+    coverlab run demo
+    coverlab run problem=angular problem.n_sites=50,100 method=tuned,rlt 'seed=range(5)'
+    """
+    from coverlab.api.prepared import prepare
+    from coverlab.api.request import plugged_in
+    from coverlab.api.sweep import carry_out
+    from coverlab.cli.closing import closing_text
+    from coverlab.cli.progress import ProgressDisplay
+    from coverlab.tracking.location import chosen_uri
+
+    with plugged_in(plugin or []):
+        sweep = prepare(arguments or [], store, name, rerun)
+        progress = ProgressDisplay(len(sweep.due))
+        if dry_run:
+            for notice in sweep.notices:
+                progress.notice(notice)
+            print(_preview(sweep))
+            return
+        try:
+            with progress:
+                summary = carry_out(sweep, address, workers, tracking_uri, progress)
+        except KeyboardInterrupt:
+            again = "the same command without --rerun all" if rerun == "all" else "the same command"
+            done = f"{progress.counts.total():,} of {display.count(len(sweep.due), 'run')}"
+            print(f"Interrupted with {done} stored. To resume, run {again}.", file=sys.stderr)
+            raise typer.Exit(130) from None
+    print(closing_text(summary, store, own_mlflow=chosen_uri(tracking_uri) is None))
+    raise typer.Exit(0 if summary.ok else 1)
+
+
+def _preview(sweep: "PreparedSweep") -> str:
+    from coverlab.sweep.spec import flatten, varying_keys
+
+    shown, due = sweep.specs[:_MOST_SHOWN], {spec.run_id for spec in sweep.due}
+    configs = [flatten(spec.config) for spec in shown]
+    keys = ["problem", "method", *varying_keys(configs), "seed"]
+    rows = [
+        [spec.run_id, *(display.number(config.get(key)) for key in keys)]
+        + ["to run" if spec.run_id in due else "stored"]
+        for spec, config in zip(shown, configs, strict=True)
+    ]
+    more = len(sweep.specs) - len(shown)
+    return (
+        display.table(["run_id", *keys, "state"], rows)
+        + (f"\nand {more:,} more" if more else "")
+        + f"\n\n{sweep.listing.name}: {display.count(len(sweep.specs), 'run')}, {len(due):,} to "
+        f"compute and {len(sweep.specs) - len(due):,} in the store. Nothing was started."
+    )

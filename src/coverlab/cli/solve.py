@@ -1,0 +1,45 @@
+"""coverlab solve"""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from coverlab.cli.options import OutOption, PlotOption, PluginOption
+
+
+def command(
+    overrides: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[OVERRIDES]...", help="key=value, one value each."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the record.")] = False,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    log: Annotated[bool, typer.Option("--log", help="Print the solver's log to stderr.")] = False,
+    plugin: PluginOption = None,
+) -> None:
+    """Solve one instance at once, without Ray, MLflow or a store.
+
+    \b
+    coverlab solve problem=angular problem.n_sites=100 --plot placement.png
+    """
+    from coverlab.api.request import plugged_in
+    from coverlab.api.single import single_spec, solve_spec
+    from coverlab.cli.answer import answer_text, live_status
+    from coverlab.cli.display import printable
+    from coverlab.cli.outputs import check_outputs, write_outputs
+
+    with plugged_in(plugin or []):
+        spec = single_spec(overrides or [])
+        check_outputs(out, plot, spec)
+        with live_status() as on_progress:
+            record = solve_spec(spec, on_progress)
+        if log:
+            print(printable(record.log), file=sys.stderr)
+        print(json.dumps(record.to_dict()) if as_json else answer_text(record), flush=True)
+        for note in record.notes:
+            print(f"note: {printable(note)}", file=sys.stderr)
+        write_outputs(out, plot, spec, record)
+    raise typer.Exit(1 if record.failed else 0)

@@ -1,0 +1,20 @@
+"""coverlab sync"""
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, StoreOption, TrackingOption
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    store: StoreOption = DEFAULT_STORE,
+    tracking_uri: TrackingOption = None,
+) -> None:
+    """Bring MLflow up to date from the store's Parquet files."""
+    from coverlab.store import Store
+    from coverlab.tracking.background import synchronise
+    from coverlab.tracking.location import chosen_uri
+
+    opened = Store.open(store)
+    listings = opened.listings() if experiment is None else [opened.listing(experiment)]
+    written = synchronise(opened, chosen_uri(tracking_uri), [listing.name for listing in listings])
+    print(f"MLflow is up to date: {display.count(written, 'run')} written.")

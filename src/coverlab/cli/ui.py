@@ -1,0 +1,47 @@
+"""coverlab ui"""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from coverlab.cli.options import DEFAULT_STORE, StoreOption
+
+
+def command(
+    experiment: Annotated[
+        str | None,
+        typer.Argument(metavar="[EXPERIMENT]", help="Open on this one. Default: the latest."),
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, help="Default: 5000, or another if that is taken."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open a browser, when on a desktop.")] = True,
+) -> None:
+    """Serve the MLflow UI on a store, on this machine only, until Ctrl-C."""
+    import webbrowser
+
+    from coverlab.errors import InputError, TrackingError
+    from coverlab.store import Store
+    from coverlab.tracking.background import Stamp, synchronise
+    from coverlab.tracking.ui import free_port, runs_page, serving
+
+    opened, port = Store.open(store), free_port(port)
+    if experiment is not None:
+        opened.listing(experiment)
+    names = [listing.name for listing in opened.listings()]
+    if not names:
+        raise InputError(f"The store in {store} has no experiment yet. Run a sweep first.")
+    print("Starting MLflow...", file=sys.stderr)
+    if behind := [name for name in names if not Stamp(opened, name).holds()]:
+        synchronise(opened, None, behind)
+    with serving(opened, port) as server:
+        page = runs_page(opened, port, experiment)
+        print(f"The MLflow UI is at {page}\nCtrl-C stops it.", flush=True)
+        desktop = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+        if browser and desktop and sys.stdout.isatty():
+            webbrowser.open(page)
+        raise TrackingError(f"The MLflow server ended with exit code {server.wait()}.")

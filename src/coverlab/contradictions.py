@@ -1,0 +1,49 @@
+"""Runs on one instance whose claims cannot both be true."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from coverlab.record import Record
+
+
+@dataclass(frozen=True)
+class Contradiction:
+    """`claim` has a bound, or says infeasible. `witness` has a verified placement that refutes it."""
+
+    claim: Record
+    witness: Record
+
+    def __str__(self) -> str:
+        claim, witness = self.claim, self.witness
+        if claim.status == "infeasible":
+            said = "calls the instance infeasible"
+        elif claim.gap == 0:
+            said = f"calls {claim.objective:.10g} optimal"
+        else:
+            said = f"has the bound {claim.bound:.10g}"
+        return (
+            f"{claim.problem}: {claim.method} (run {claim.run_id}) {said}, but {witness.method} "
+            f"(run {witness.run_id}) has a verified {witness.objective:.10g}."
+        )
+
+
+def find_contradictions(records: Iterable[Record]) -> list[Contradiction]:
+    """Two optima that differ are one of these, since the worse one is its own bound."""
+    instances: dict[str, list[Record]] = {}
+    for record in records:
+        instances.setdefault(record.instance_id, []).append(record)
+    return [found for runs in instances.values() for found in _on_one_instance(runs)]
+
+
+def _on_one_instance(runs: Sequence[Record]) -> Iterator[Contradiction]:
+    sign = 1 if runs[0].sense == "min" else -1
+    verified = [run for run in runs if run.objective is not None and not run.off_candidates]
+    if not verified:
+        return
+    best = min(verified, key=lambda run: sign * (run.objective or 0.0))
+    for run in runs:
+        # A proof holds to the claim's tolerance, and the witness's value to its own.
+        slack = (run.tolerance or best.tolerance or 0.0) + (best.tolerance or 0.0)
+        crosses = run.bound is not None and sign * (run.bound - (best.objective or 0.0)) > slack
+        if run is not best and (crosses or run.status == "infeasible"):
+            yield Contradiction(run, best)

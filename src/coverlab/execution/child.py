@@ -1,0 +1,92 @@
+"""The process in which methods run. It serves one supervisor, and dies with it."""
+
+import contextlib
+import ctypes
+import faulthandler
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from typing import Any
+
+from coverlab.context import Context, Placement
+from coverlab.execution.job import Job
+from coverlab.execution.memory import peak_memory, reset_peak_memory
+from coverlab.execution.run import Attempt, Observer, execute, judged_record, work_done
+from coverlab.problems.registry import get_problem
+from coverlab.record import Record
+from coverlab.streams import flush_streams
+
+_PR_SET_PDEATHSIG = 1
+
+
+class _Reporter(Observer):
+    """Sends each step on at once, since the next may be a crash."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._send = connection.send
+        self._placement: Placement | None = None
+
+    def solving(self, instance_seconds: float) -> None:
+        self._send(("solving", instance_seconds))
+
+    def progress(self, context: Context) -> None:
+        changed, self._placement = context.placement is not self._placement, context.placement
+        placement = context.placement if changed else None
+        self._send(("progress", (context.trace[-1], placement, work_done(context))))
+
+    def judging(self, attempt: Attempt) -> None:
+        self._send(("judging", attempt.measures))
+
+
+def serve(connection: Connection) -> None:
+    while True:
+        try:
+            job, attempt = connection.recv()
+        except EOFError:
+            return
+        reset_peak_memory()
+        record = replace(_answer(job, attempt, connection), peak_memory=peak_memory())
+        flush_streams()
+        _release_memory()
+        connection.send(("record", record))
+
+
+def _answer(job: Job, attempt: Attempt | None, connection: Connection) -> Record:
+    """Runs the job, or only judges the attempt that an earlier process did not survive."""
+    with job.opened() as spec:
+        if attempt is None:
+            return execute(spec, _Reporter(connection))
+        instance = get_problem(spec.problem).build(spec.problem_params, spec.seed)
+        return judged_record(spec, instance, attempt)
+
+
+def _release_memory() -> None:
+    gc.collect(1)
+    with contextlib.suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _die_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # The kernel's way works even while C code holds the interpreter lock.
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    _die_with(int(sys.argv[2]))
+    faulthandler.enable()
+    stdout: Any = sys.stdout
+    stdout.reconfigure(line_buffering=True, errors="replace")
+    os.set_inheritable(int(sys.argv[1]), False)
+    serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,45 @@
+"""Directional sensors that may miss: minimise the expected weight of targets missed."""
+
+from coverlab.problems.angular.params import AngularParams, RltParams
+from coverlab.problems.base import Deferred, Method, Problem
+
+
+def _part(name: str) -> Deferred:
+    return Deferred(f"{__name__}.{name}")
+
+
+def _not_linear(params: AngularParams) -> str | None:
+    return None if params.certain else "the model is linear only when sure_range equals max_range"
+
+
+PROBLEM = Problem(
+    name="angular",
+    summary="Directional sensors that may miss; with one sure sector, maximal covering.",
+    params=AngularParams,
+    sense=lambda _: "min",
+    check=_part("instance:check"),
+    build=_part("instance:build"),
+    evaluate=_part("evaluate:evaluate"),
+    plot=_part("plot:plot"),
+    methods=(
+        Method("tuned", "Presolve, swap search and lazy cuts in SCIP.", _part("tuned:solve")),
+        Method("compact", "The nonlinear model, handed to SCIP.", _part("compact:solve")),
+        Method(
+            "highs",
+            "The compact model, handed to HiGHS. For sensors that never miss.",
+            _part("compact:solve_highs"),
+            unsuitable=_not_linear,
+        ),
+        Method("rlt", "The published loop of tangent cuts.", _part("rlt:solve"), RltParams),
+        Method(
+            "greedy", "Adds the most useful sensor each time.", _part("greedy:solve"), exact=False
+        ),
+    ),
+    small=(
+        {"n_sites": 12, "n_targets": 25, "budget": 4, "per_site": 2, "decay": 3},
+        {"n_sites": 15, "n_targets": 30, "sectors": 1, "sure_range": 0.25, "max_range": 0.25},
+    ),
+    hard=(
+        {"n_sites": 400, "n_targets": 1500, "budget": 40, "sure_range": 0.25, "max_range": 0.25},
+    ),
+)

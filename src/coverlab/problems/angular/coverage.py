@@ -1,0 +1,83 @@
+"""What every angular method starts from: the sparse matrix of detection probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from coverlab.context import Context, Placement, Sensor
+from coverlab.problems.angular.instance import Instance
+from coverlab.problems.sectors import EDGE, Reach, find_reach
+
+Columns = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """`detect[i, j]` is the chance that option `options[j]` detects target i.
+
+    `offset` is the weight missed whatever is chosen, by targets that have no row.
+    """
+
+    instance: Instance
+    detect: sparse.csr_array
+    weights: NDArray[np.float64]
+    options: NDArray[np.int64]
+    offset: float = 0.0
+
+    @property
+    def sites(self) -> NDArray[np.int64]:
+        """Each column's site."""
+        return self.options // self.instance.sectors
+
+    def miss(self, chosen: Columns) -> NDArray[np.float64]:
+        """Each target's chance of being missed by the chosen columns."""
+        part = self.detect[:, chosen].tocoo()
+        miss = np.ones(len(self.weights))
+        np.multiply.at(miss, part.row, 1 - part.data)
+        return miss
+
+    def report(self, context: Context, chosen: Columns) -> bool:
+        """Tells the context of a choice of columns. True if it is the best so far."""
+        objective = self.offset + float(self.weights @ self.miss(chosen))
+        if context.objective is not None and objective >= context.objective:
+            return False
+        return context.found(objective, self.placement(chosen))
+
+    def placement(self, chosen: Columns) -> Placement:
+        """The chosen options, and then any free ones until the budget is spent."""
+        sectors, budget = self.instance.sectors, self.instance.budget
+        options = self.options[chosen].tolist()
+        taken = set(options)
+        load = np.bincount(self.sites[chosen], minlength=len(self.instance.sites))
+        for option in range(len(load) * sectors):
+            if len(options) >= budget:
+                break
+            if option not in taken and load[option // sectors] < self.instance.per_site:
+                load[option // sectors] += 1
+                options.append(option)
+        return [Sensor(site=option // sectors, sector=option % sectors) for option in options]
+
+
+def find_coverage(instance: Instance) -> Coverage:
+    reach = _reach(instance)
+    chance = np.exp(-instance.decay * np.maximum(reach.distance - instance.sure_range, 0))
+    chance[reach.distance <= instance.sure_range * (1 + EDGE)] = 1.0
+    shape = (len(instance.targets), len(instance.sites) * instance.sectors)
+    detect = sparse.csr_array((chance, (reach.target, reach.option)), shape=shape)
+    detect.eliminate_zeros()
+    return Coverage(instance, detect, instance.weights, np.arange(shape[1]))
+
+
+def _reach(instance: Instance) -> Reach:
+    if roads := instance.roads:
+        near = roads.distance <= instance.max_range * (1 + EDGE)
+        return Reach(roads.target[near], roads.site[near], roads.distance[near])
+    return find_reach(
+        instance.sites,
+        instance.targets,
+        instance.sectors,
+        instance.max_range,
+        instance.earth_radius,
+    )

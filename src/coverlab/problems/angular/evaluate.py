@@ -1,0 +1,75 @@
+"""Checks an angular placement and computes Σ wᵢ Π(1 − pᵢⱼₖ) from the geometry."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from coverlab.context import Placement, Sensor
+from coverlab.inputs.points import EARTH_RADIUS
+from coverlab.problems.angular.instance import Instance
+from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.sector_check import check_sensors, find_sightings
+from coverlab.problems.sectors import EDGE
+
+
+def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    if instance.sectors == 1:
+        placement = [replace(sensor, sector=sensor.sector or 0) for sensor in placement]
+    check_sensors(placement, len(instance.sites), instance.sectors, instance.per_site)
+    if len(placement) != instance.budget:
+        raise InvalidPlacement(f"It has {len(placement)} sensors, not {instance.budget}.")
+
+    weights, miss = instance.weights, miss_probabilities(instance, placement)
+    missed, total = math.fsum(weights * miss), math.fsum(weights)
+    lost = unreachable(instance)
+    metrics = {
+        "covered_weight": total - missed,
+        "covered_share": 1 - missed / total if total else 1.0,
+        "uncovered_targets": int((miss == 1).sum()),
+        "unreachable_targets": int(lost.sum()),
+        "unreachable_weight": math.fsum(weights[lost]),
+        "sites_used": len({sensor.site for sensor in placement}),
+    }
+    # A solver may understate each fractional miss probability by its feasibility tolerance.
+    tolerance = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)]) + 1e-9 * total
+    decisions = sorted((sensor.site or 0, sensor.sector) for sensor in placement)
+    located = [instance.sites.locate(Sensor(site, sector=sector)) for site, sector in decisions]
+    return Evaluation(missed, located, metrics, tolerance)
+
+
+def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.float64]:
+    if instance.roads:
+        used = np.isin(instance.roads.site, [sensor.site or 0 for sensor in placement])
+        used &= instance.roads.distance <= instance.max_range * (1 + EDGE)
+        target, distance = instance.roads.target[used], instance.roads.distance[used]
+    else:
+        seen = find_sightings(
+            instance.sites,
+            instance.targets,
+            placement,
+            instance.sectors,
+            instance.max_range,
+            instance.earth_radius,
+        )
+        target, distance = seen.target, seen.distance
+    sure = distance <= instance.sure_range * (1 + EDGE)
+    beyond = np.where(sure, 0.0, distance - instance.sure_range)
+    miss = np.ones(len(instance.targets))
+    np.multiply.at(miss, target, -np.expm1(-instance.decay * beyond))
+    return miss
+
+
+def unreachable(instance: Instance) -> NDArray[np.bool_]:
+    """Marks the targets that no site has in range."""
+    if instance.roads:
+        nearest = np.full(len(instance.targets), np.inf)
+        np.minimum.at(nearest, instance.roads.target, instance.roads.distance)
+    else:
+        nearest = KDTree(instance.sites.in_space()).query(instance.targets.in_space())[0]
+        if instance.sites.geographic:
+            radius = instance.earth_radius or EARTH_RADIUS
+            nearest = 2 * radius * np.arcsin(np.minimum(nearest / 2, 1))
+    return nearest > instance.max_range * (1 + EDGE)

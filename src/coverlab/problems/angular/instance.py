@@ -1,0 +1,75 @@
+"""An angular instance, generated or read from tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+from coverlab.inputs.points import Points, read_points, require_same_kind
+from coverlab.inputs.tables import check_named_columns, read_table
+from coverlab.problems.angular.params import AngularParams
+from coverlab.problems.angular.roads import Roads, read_roads, read_weights
+from coverlab.problems.sectors import check_reach
+from coverlab.problems.seeded import uniform
+
+
+@dataclass(frozen=True)
+class Instance:
+    """With `roads`, distances come from there, and points may have no coordinates."""
+
+    sites: Points
+    targets: Points
+    weights: NDArray[np.float64]
+    roads: Roads | None
+    sectors: int
+    budget: int
+    per_site: int
+    sure_range: float
+    max_range: float
+    decay: float
+    earth_radius: float | None
+
+
+def build(params: AngularParams, seed: int) -> Instance:
+    roads = None
+    if params.distances:
+        sites, targets, weights, roads = read_roads(params, params.distances)
+    elif params.sites and params.targets:
+        table = read_table(params.targets, params.columns)
+        sites, targets = read_points(read_table(params.sites, params.columns)), read_points(table)
+        require_same_kind(sites, targets)
+        weights = read_weights(table)
+    else:
+        sites = Points(uniform(seed, 0, params.n_sites or 0, 2))
+        targets = Points(uniform(seed, 1, params.n_targets or 0, 2))
+        weights = uniform(seed, 2, len(targets))
+    sectors = params.sectors or 1
+    return Instance(
+        sites,
+        targets,
+        weights,
+        roads,
+        sectors,
+        params.sensors(len(sites)),
+        min(params.per_site, sectors),
+        params.sure,
+        params.range,
+        params.decay,
+        params.earth_radius,
+    )
+
+
+def check(params: AngularParams) -> None:
+    check_named_columns(params.columns, [params.sites, params.targets, params.distances])
+    instance = build(params, 0)
+    room = len(instance.sites) * instance.per_site
+    if instance.budget > room:
+        key = "budget" if params.budget is not None else "budget_share"
+        raise InputError(
+            f"problem.{key} asks for {instance.budget} sensors, but {len(instance.sites)} sites "
+            f"with {instance.per_site} each hold {room}. Lower it, or raise problem.per_site "
+            "(a site holds one sensor per sector at most)."
+        )
+    if instance.roads is None:
+        check_reach(instance.sites, instance.targets, instance.max_range, instance.earth_radius)

@@ -1,0 +1,117 @@
+"""The angular family's config keys."""
+
+import math
+from fractions import Fraction
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.problems.base import Params
+
+Role = Literal["id", "x", "y", "lat", "lon", "weight", "site", "target", "distance"]
+_GENERATED = {"n_sites": 50, "n_targets": 100}
+
+
+class AngularParams(Params):
+    n_sites: int | None = Field(
+        None, ge=1, le=10**7, description="Candidate sites in the unit square. Default 50."
+    )
+    n_targets: int | None = Field(
+        None, ge=1, le=10**7, description="Targets in the unit square. Default 100."
+    )
+    sectors: int | None = Field(
+        None, ge=1, le=360, description="Directions a sensor can face. Default 6; 1 with distances."
+    )
+    budget: int | None = Field(None, ge=0, description="The exact number of sensors.")
+    budget_share: float | None = Field(
+        None, gt=0, description="The budget as a share of the sites, rounded up. Default 0.1."
+    )
+    per_site: int = Field(1, ge=1, description="The most sensors at one site.")
+    sure_range: float | None = Field(
+        None,
+        ge=0,
+        description="Up to here a sensor never misses. Default half of max_range; with files, all.",
+    )
+    max_range: float | None = Field(
+        None, gt=0, description="Beyond here a sensor sees nothing. Default 0.4; none with files."
+    )
+    decay: float = Field(
+        0.05, ge=0, description="Past sure_range, detection falls as exp(-decay × distance)."
+    )
+    sites: InputFile | None = Field(None, description="Table of sites: x,y or lat,lon.")
+    targets: InputFile | None = Field(
+        None, description="Table of targets: x,y or lat,lon, and optionally weight."
+    )
+    distances: InputFile | None = Field(
+        None, description="Table of site, target, distance and optionally weight, as along roads."
+    )
+    columns: dict[Role, str] | None = Field(
+        None, description="Column names by role, as in problem.columns.weight=POP2000."
+    )
+    earth_radius: float | None = Field(
+        None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
+    )
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        from_files = any((self.sites, self.targets, self.distances))
+        values = self._file_defaults() if from_files else self._generator_defaults()
+        values["sectors"] = self.sectors or (1 if self.distances else 6)
+        if self.budget is not None and self.budget_share is not None:
+            raise InputError("Give problem.budget or problem.budget_share, not both.")
+        if self.budget is None and self.budget_share is None:
+            values["budget_share"] = 0.1
+        vars(self).update(values)
+        if self.sure > self.range:
+            raise InputError(
+                f"problem.sure_range={self.sure} exceeds problem.max_range={self.range}. "
+                "Lower the first or raise the second."
+            )
+        return self
+
+    def _generator_defaults(self) -> dict[str, Any]:
+        values: dict[str, Any] = {key: getattr(self, key) or n for key, n in _GENERATED.items()}
+        reach = self.max_range or 0.4
+        sure = reach / 2 if self.sure_range is None else self.sure_range
+        return values | {"max_range": reach, "sure_range": sure, "earth_radius": None}
+
+    def _file_defaults(self) -> dict[str, Any]:
+        if not self.distances and not (self.sites and self.targets):
+            raise InputError("Give both problem.sites and problem.targets. They may be one file.")
+        if self.max_range is None:
+            raise InputError(
+                "With your own files problem.max_range has no default. "
+                "Give it in the files' unit, or in metres for lat and lon."
+            )
+        if self.distances and self.sectors not in (None, 1):
+            raise InputError("problem.distances has no directions. Set problem.sectors=1.")
+        sure = self.max_range if self.sure_range is None else self.sure_range
+        return dict.fromkeys(_GENERATED) | {"sure_range": sure}
+
+    @property
+    def range(self) -> float:
+        return self.max_range or 0.0
+
+    @property
+    def sure(self) -> float:
+        return self.sure_range or 0.0
+
+    @property
+    def certain(self) -> bool:
+        """Whether every target in range is detected."""
+        return self.sure == self.range or self.decay == 0
+
+    def sensors(self, n_sites: int) -> int:
+        """The budget. The share is read as a decimal, since 0.07 × 100 rounds up to 8 in binary."""
+        if self.budget is not None:
+            return self.budget
+        return math.ceil(Fraction(str(self.budget_share)) * n_sites)
+
+
+class RltParams(Params):
+    tangents: int = Field(10, ge=2, le=10_000, description="Tangents per target at the start (t).")
+    epsilon: float = Field(
+        0.0, ge=0, description="If positive, stop when a round raises the bound by no more (ε)."
+    )

@@ -1,0 +1,128 @@
+"""Branch and cut on the presolved instance, fed by a swap search.
+
+    minimise Σ wᵢθᵢ  with  θᵢ ≥ 1 − Σ pᵢⱼxⱼ,  the budget and site limits
+
+and the cuts of `cuts`, added on demand, which make θᵢ the true miss probability. The first rows
+are exact for sure sensors, and nearly so when p is near 1.
+"""
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING
+from scipy import sparse
+
+from coverlab.context import Context, Outcome, Stop
+from coverlab.mip import Mip, Program, Rows
+from coverlab.mip.program import Values
+from coverlab.problems.angular.coverage import Columns, Coverage, find_coverage
+from coverlab.problems.angular.cuts import Separator
+from coverlab.problems.angular.greedy import choose_greedily
+from coverlab.problems.angular.instance import Instance
+from coverlab.problems.angular.presolve import keep_columns, presolve
+from coverlab.problems.angular.rows import budget_rows, chosen_in
+from coverlab.problems.angular.incumbent import Incumbent
+from coverlab.problems.angular.lagrange import relax
+from coverlab.problems.base import Params
+import os
+
+E = lambda k, d: type(d)(os.environ.get(k, d))
+
+
+def solve(instance: Instance, _: Params, context: Context) -> Outcome:
+    coverage = presolve(find_coverage(instance), context)
+    chosen = choose_greedily(coverage, context)
+    coverage.report(context, chosen)
+    context.proved(coverage.offset if instance.budget else context.objective or 0.0)
+    tolerance = 1e-10 * float(instance.weights.sum())
+    if not context.closed(tolerance):
+        coverage, chosen = _narrow(coverage, chosen, context, tolerance)
+    if context.closed(tolerance):
+        return context.outcome()
+    return context.outcome(_branch_and_cut(coverage, chosen, context, tolerance))
+
+
+def _narrow(
+    coverage: Coverage, chosen: Columns, context: Context, tolerance: float
+) -> tuple[Coverage, Columns]:
+    """Alternates searching with dropping the columns that no better placement can use."""
+    effort = E("FIRST", 0.1)
+    for _ in range(E("ROUNDS", 3)):
+        best = Incumbent(coverage, context, chosen)
+        best.descend()
+        relaxation = relax(coverage, context, context.objective or 0.0)
+        context.proved(relaxation.bound)
+        best.round(relaxation.usage)
+        if context.closed(tolerance):
+            break
+        # A first linear program costs about this much: the search may take a share of it.
+        best.anneal(effort * len(coverage.weights) * coverage.detect.nnz)
+        effort *= 3
+        kept = relaxation.floors < (context.objective or 0.0) + tolerance
+        kept[best.chosen] = True
+        if E("V", 0):
+            print(
+                "narrow",
+                context.elapsed(),
+                context.objective,
+                context.bound,
+                kept.sum(),
+                coverage.detect.shape,
+                file=__import__("sys").stderr,
+            )
+        options = coverage.options[best.chosen]
+        coverage = presolve(keep_columns(coverage, kept), context, protected=options)
+        chosen = np.searchsorted(coverage.options, options)
+        if kept.sum() > 0.9 * len(kept) and effort > 5:
+            break
+    return coverage, chosen
+
+
+def _branch_and_cut(
+    coverage: Coverage, chosen: Columns, context: Context, tolerance: float
+) -> Stop:
+    best, n = Incumbent(coverage, context, chosen), len(coverage.options)
+    scale = _cost_scale(coverage, context.objective or 0.0)
+    with Mip(context, _first_model(coverage, scale)) as mip:
+
+        def search(lp_values: Values) -> Values | None:
+            work = E("EFFORT", 0.3) * mip.scip.getNLPIterations() * coverage.detect.nnz
+            at_root = mip.scip.getNTotalNodes() <= 1
+            return best.values() if best.keep_up(lp_values[:n], 0 if at_root else work) else None
+
+        _configure(mip, tolerance * scale)
+        if (coverage.detect.data < 1).any():
+            mip.add_lazy_rows(Separator(coverage.detect), frequency=E("FREQ", 1))
+        mip.add_heuristic(search, in_cut_loop=True)
+        mip.start_from(best.values())
+        return mip.solve(
+            lambda values: best.offer(chosen_in(coverage, values)),
+            lambda bound: context.proved(bound / scale),
+        ).stop
+
+
+def _first_model(coverage: Coverage, scale: float) -> Program:
+    m, n = coverage.detect.shape
+    first_cuts = sparse.hstack([coverage.detect, sparse.eye_array(m)], format="csr")
+    first_cuts.data = np.maximum(first_cuts.data, 2e-9)  # the solver reads less as zero
+    return Program(
+        "min",
+        np.concatenate([np.zeros(n), coverage.weights * scale]),
+        [*budget_rows(coverage, exactly=False), Rows(first_cuts, lower=1)],
+        integer=np.arange(n + m) < n,
+        offset=coverage.offset * scale,
+    )
+
+
+def _cost_scale(coverage: Coverage, objective: float) -> float:
+    """Lifts an objective near 0 clear of the solver's absolute tolerances. Integers stay so."""
+    largest = float(coverage.weights.max())
+    wanted = min(max(100 / (objective - coverage.offset), 1 / largest), 1e5 / largest)
+    return 1.0 if wanted <= 1 and largest <= 1e6 else float(2 ** np.round(np.log2(wanted)))
+
+
+def _configure(mip: Mip, absolute_gap: float) -> None:
+    mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+    mip.scip.setPresolve(E("PRE", SCIP_PARAMSETTING.OFF))
+    mip.scip.setSeparating(E("SEP", SCIP_PARAMSETTING.OFF))
+    mip.scip.setParams(
+        {"limits/absgap": absolute_gap, "misc/usesymmetry": 0, "conflict/enable": False}
+    )

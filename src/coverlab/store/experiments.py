@@ -1,0 +1,49 @@
+"""Which runs each experiment has asked for. A run may be listed under several."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from coverlab.errors import InputError
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`run_ids` has the planned runs too, so that missing ones can be counted.
+
+    `sweeps` holds the experiment file and overrides of each command that added to it.
+    """
+
+    name: str
+    description: str = ""
+    report: Any = None
+    sweeps: list[list[Any]] = field(default_factory=list)
+    run_ids: list[str] = field(default_factory=list)
+
+    def merged_into(self, old: "Listing") -> "Listing":
+        return Listing(
+            self.name,
+            self.description or old.description,
+            old.report if self.report is None else self.report,
+            [*old.sweeps, *(sweep for sweep in self.sweeps if sweep not in old.sweeps)],
+            list(dict.fromkeys([*old.run_ids, *self.run_ids])),
+        )
+
+    def encode(self) -> bytes:
+        return json.dumps(asdict(self), indent=0, default=str).encode()
+
+
+def listing_file(name: str) -> str:
+    """Names are the user's text, so they never become paths."""
+    return hashlib.sha256(name.encode()).hexdigest()[:16] + ".json"
+
+
+def read_listing(path: Path) -> Listing:
+    try:
+        return Listing(**json.loads(path.read_bytes()))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{path} is damaged. Remove it and run its experiment again: no run is repeated."
+        ) from None

@@ -1,0 +1,73 @@
+"""The Parquet schemas of store format 1, and records to and from their rows."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from coverlab.context import Sensor, TracePoint
+from coverlab.record import Record
+
+FORMAT = 1
+
+_SENSOR = pa.struct(
+    [
+        ("site", pa.int64()),
+        ("id", pa.string()),
+        *((name, pa.float64()) for name in ("x", "y", "z", "lat", "lon")),
+        ("sector", pa.int64()),
+        ("type", pa.int64()),
+        ("diameter", pa.float64()),
+    ]
+)
+RUNS = pa.schema(
+    [
+        *((name, pa.string()) for name in ("run_id", "instance_id", "experiment")),
+        ("problem", pa.string()),
+        ("method", pa.string()),
+        ("seed", pa.int64()),
+        ("status", pa.string()),
+        ("sense", pa.string()),
+        *((name, pa.float64()) for name in ("objective", "bound", "gap", "tolerance")),
+        *((name, pa.float64()) for name in ("seconds", "instance_seconds", "cpu_seconds")),
+        *((name, pa.int64()) for name in ("peak_memory", "nodes", "cuts", "iterations")),
+        ("metrics", pa.map_(pa.string(), pa.float64())),
+        ("placement", pa.list_(_SENSOR)),
+        ("config", pa.string()),
+        ("environment", pa.string()),
+        ("error", pa.string()),
+        ("notes", pa.list_(pa.string())),
+        ("finished_at", pa.string()),
+    ]
+)
+TRACES = pa.schema(
+    [("run_id", pa.string()), *((name, pa.float64()) for name in TracePoint._fields)]
+)
+
+
+def run_rows(records: Sequence[Record]) -> pa.Table:
+    rows = [record.to_dict() for record in records]
+    for row in rows:
+        row["config"], row["environment"] = (
+            json.dumps(row["config"]),
+            json.dumps(row["environment"]),
+        )
+        row["metrics"] = list(row["metrics"].items())
+    return pa.Table.from_pylist(rows, RUNS)
+
+
+def trace_rows(records: Sequence[Record]) -> pa.Table:
+    rows = [{"run_id": r.run_id, **point._asdict()} for r in records for point in r.trace]
+    return pa.Table.from_pylist(rows, TRACES)
+
+
+def to_record(row: Mapping[str, Any]) -> Record:
+    sensors = row.get("placement")
+    decoded: dict[str, Any] = {
+        "metrics": dict(row["metrics"]),
+        "placement": None if sensors is None else [Sensor(**sensor) for sensor in sensors],
+        "config": json.loads(row["config"]),
+        "environment": json.loads(row["environment"]),
+    }
+    return Record(**{**row, **decoded})

@@ -1,0 +1,68 @@
+"""A Parquet dataset in at most 256 files, each holding the runs whose ids start alike.
+
+A run always lives in one file, and that file is replaced in one step. So at every moment, a crash
+included, the folder is a plain dataset with each run once, and small files never pile up.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from coverlab.errors import InputError
+from coverlab.store.atomic import write_atomically
+
+PREFIX = 2
+
+
+class Shards:
+    def __init__(self, folder: Path, schema: pa.Schema, scratch: Path) -> None:
+        self._folder, self._schema, self._scratch = folder, schema, scratch
+
+    def replace(self, run_id: str, rows: pa.Table) -> None:
+        """Sets a run's rows. The caller holds the store's lock."""
+        path = self._path(run_id)
+        if path.exists():
+            old = self._read(path, self._schema.names)
+            rows = pa.concat_tables([old.filter(pc.not_equal(old["run_id"], run_id)), rows])
+        buffer = pa.BufferOutputStream()
+        pq.write_table(rows, buffer, compression="zstd", write_statistics=["run_id"])
+        write_atomically(path, memoryview(buffer.getvalue()), self._scratch)
+
+    def read(
+        self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
+    ) -> pa.Table:
+        names = list(columns or self._schema.names)
+        empty = self._schema.empty_table().select(names)
+        return pa.concat_tables([empty, *self.parts(run_ids, names)])
+
+    def parts(self, run_ids: Collection[str] | None, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """The rows of the given runs, or of all, one file at a time."""
+        if run_ids is None:
+            for path in sorted(self._folder.glob("[0-9a-f]" * PREFIX + ".parquet")):
+                yield self._read(path, columns)
+            return
+        wanted: dict[str, list[str]] = {}
+        for run_id in run_ids:
+            wanted.setdefault(run_id[:PREFIX], []).append(run_id)
+        for prefix, ids in sorted(wanted.items()):
+            if self._path(prefix).exists():
+                table = self._read(self._path(prefix), columns)
+                yield table.filter(pc.is_in(table["run_id"], pa.array(ids)))
+
+    def _path(self, run_id: str) -> Path:
+        return self._folder / f"{run_id[:PREFIX]}.parquet"
+
+    def _read(self, path: Path, columns: Sequence[str]) -> pa.Table:
+        try:
+            # One open file: a writer may replace the name at any time.
+            with pq.ParquetFile(pa.OSFile(str(path))) as file:
+                table = file.read(list(columns), use_threads=False)
+            return table.cast(pa.schema([self._schema.field(name) for name in columns]))
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise InputError(
+                f"{path} is damaged ({str(error).splitlines()[0][:80]}). Restore it, or move it "
+                "out of the store and run the sweep again to redo its runs."
+            ) from None

@@ -1,0 +1,58 @@
+"""A grid as axes: each gives one or more keys a list of values, without enumerating the product."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coverlab.errors import InputError
+
+MAX_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Keys that vary together. Each row holds one value for each key."""
+
+    keys: tuple[str, ...]
+    rows: Sequence[tuple[Any, ...]]
+
+    @classmethod
+    def single(cls, key: str, values: Sequence[Any]) -> "Axis":
+        if not values:
+            raise InputError(f"{key} has no values. Give it at least one.")
+        return cls((key,), [(value,) for value in values])
+
+    def only(self, keys: Sequence[str]) -> "Axis":
+        """The axis over those of its keys that are listed, without repeated rows."""
+        kept = [index for index, key in enumerate(self.keys) if key in keys]
+        if len(kept) == len(self.keys):
+            return self
+        rows = (tuple(row[index] for index in kept) for row in self.rows)
+        distinct = {repr(row): row for row in rows}
+        return Axis(tuple(self.keys[index] for index in kept), list(distinct.values()))
+
+
+Grid = Sequence[Axis]
+
+
+def override(grid: Grid, overrides: Grid) -> Grid:
+    """The grid with each key of the overrides replaced. Of repeated overrides the last holds."""
+    for new in overrides:
+        rest = (axis.only([key for key in axis.keys if key not in new.keys]) for axis in grid)
+        grid = [*(axis for axis in rest if axis.keys), new]
+    return grid
+
+
+def points(grid: Grid) -> Iterator[dict[str, Any]]:
+    keys = [key for axis in grid for key in axis.keys]
+    for rows in itertools.product(*(axis.rows for axis in grid)):
+        yield dict(zip(keys, itertools.chain.from_iterable(rows), strict=True))
+
+
+def refuse_too_many(runs: int) -> None:
+    if runs > MAX_RUNS:
+        raise InputError(
+            f"The sweep has at least {runs:,} runs, and the limit is {MAX_RUNS:,}. "
+            "Shorten an axis, or split the sweep."
+        )

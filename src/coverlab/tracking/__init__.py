@@ -1,0 +1,1 @@
+"""The MLflow mirror of a store, and its UI. The mirror can always be rebuilt from Parquet."""

@@ -1,0 +1,111 @@
+"""The driver's side of the mirror: it hands over run ids, and never waits for long."""
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any, Self
+
+from coverlab.errors import TrackingError
+from coverlab.store import Store
+from coverlab.tracking.location import DATABASE, mlflow_environment, without_password
+
+_SILENCE_SECONDS = 90.0
+
+
+class BackgroundMirror:
+    def __init__(self, store: Store, uri: str | None, experiments: Sequence[str]) -> None:
+        self._place = without_password(uri) if uri else str(store.path / DATABASE)
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-m", "coverlab.tracking.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            env=mlflow_environment(),
+            process_group=0,
+        )
+        self._answer: dict[str, Any] = {}
+        self._heard = time.monotonic()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        # Through the pipe, since the URI may hold a password and arguments are public.
+        request = {"store": str(store.path), "uri": uri, "experiments": list(experiments)}
+        self._process.stdin.write(json.dumps(request | {"parent": os.getpid()}).encode() + b"\n")
+        os.set_blocking(self._process.stdin.fileno(), False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._reader.join()
+        self._process.stdin.close()
+        self._process.stdout.close()
+
+    def add(self, run_id: str) -> None:
+        # An id that does not get through is caught by the pass over the whole experiment.
+        with contextlib.suppress(OSError):
+            self._process.stdin.write(f"{run_id}\n".encode())
+
+    def finish(self, patience: float | None = None) -> int:
+        """Waits for the mirror while it gets on, and returns how many runs it wrote."""
+        self._process.stdin.close()
+        start = time.monotonic()
+        while self._reader.is_alive() and not self._answer:
+            now = time.monotonic()
+            if (
+                now - start > (patience or math.inf)
+                or now - max(start, self._heard) > _SILENCE_SECONDS
+            ):
+                raise TrackingError(f"MLflow at {self._place} is too slow.")
+            self._reader.join(0.05)
+        if "written" not in self._answer:
+            cause = without_password(self._answer.get("error", "its writer was ended"))
+            raise TrackingError(f"MLflow at {self._place} cannot be written ({cause}).")
+        return int(self._answer["written"])
+
+    def _read(self) -> None:
+        for line in self._process.stdout:
+            with contextlib.suppress(ValueError):
+                self._answer, self._heard = json.loads(line), time.monotonic()
+
+
+class Stamp:
+    """Remembers that the store's own mirror was complete, which saves loading MLflow to ask."""
+
+    def __init__(self, store: Store, experiment: str) -> None:
+        self._store, self._experiment = store, experiment
+        name = hashlib.sha256(experiment.encode()).hexdigest()[:16]
+        self._path = store.path / ".mlflow.stamps" / name
+
+    def holds(self) -> bool:
+        return self._path.exists() and self._path.read_text() == self._state()
+
+    def renew(self) -> None:
+        with contextlib.suppress(OSError):
+            self._path.parent.mkdir(exist_ok=True)
+            self._path.write_text(self._state())
+
+    def _state(self) -> str:
+        database = self._store.path / DATABASE
+        run_ids = self._store.listing(self._experiment).run_ids
+        versions = sorted(self._store.table(run_ids, ["run_id", "finished_at"])[1].to_pylist())
+        changed = database.stat().st_mtime_ns if database.exists() else time.time_ns()
+        return hashlib.sha256(json.dumps([str(database), changed, versions]).encode()).hexdigest()
+
+
+def synchronise(store: Store, uri: str | None, experiments: Sequence[str]) -> int:
+    """Brings MLflow up to date, and returns how many runs that took."""
+    with BackgroundMirror(store, uri, experiments) as mirror:
+        written = mirror.finish()
+    for name in experiments if uri is None else ():
+        Stamp(store, name).renew()
+    return written

@@ -1,0 +1,67 @@
+"""A record in MLflow's terms: params, metrics, tags and artifacts."""
+
+import json
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from coverlab.export import placement_csv
+from coverlab.record import MEASURES, Record
+from coverlab.sweep.spec import flatten
+
+_LONGEST_VALUE = 6000
+
+
+def params(record: Record) -> dict[str, str]:
+    flat = {key: value for key, value in flatten(record.config).items() if value is not None}
+    return {_key(key): _text(value) for key, value in flat.items()}
+
+
+def tags(record: Record) -> dict[str, str]:
+    found = {name: getattr(record, name) for name in ("run_id", "instance_id", "status", "sense")}
+    found |= {"problem": record.problem, "method": record.method, "error": record.error}
+    found |= {f"environment.{name}": value for name, value in record.environment.items()}
+    return {_key(key): _text(value) for key, value in found.items() if value}
+
+
+def metrics(record: Record) -> Iterator[tuple[str, float, int]]:
+    """(name, value, step), where the step is the milliseconds since the method's start.
+
+    MLflow shows the value at the last step, so the verified one goes after all of the trace.
+    """
+    last = 0
+    for name in ("objective", "bound"):
+        if getattr(record, name) is None:
+            continue
+        points = ((round(1000 * p.seconds), getattr(p, name)) for p in record.trace[:-1])
+        history = {step: value for step, value in points if value is not None}
+        last = max([last, *(step + 1 for step in history)])
+        yield from ((name, value, step) for step, value in history.items())
+    last = max(last, round(1000 * (record.seconds or 0)))
+    final = {_key(name): value for name, value in record.metrics.items()}
+    final |= {name: getattr(record, name) for name in MEASURES}
+    yield from ((name, float(value), last) for name, value in final.items() if value is not None)
+
+
+def artifacts(record: Record) -> dict[str, str]:
+    files = {"config.json": json.dumps(record.config, indent=2, ensure_ascii=False) + "\n"}
+    if record.placement is not None:
+        files["placement.csv"] = placement_csv(record)
+    if record.log:
+        files["solver.log"] = record.log
+    return files
+
+
+def period(record: Record) -> tuple[int, int]:
+    """The start and the end of the run, in milliseconds since 1970."""
+    end = round(1000 * datetime.fromisoformat(record.finished_at or "1970-01-02").timestamp())
+    return end - round(1000 * (record.seconds or 0)), end
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^\w ./:-]|^[./]|[./]$|[./](?=[./])", "_", name)[:250] or "_"
+
+
+def _text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value))[:_LONGEST_VALUE]
