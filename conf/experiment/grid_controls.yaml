@@ -1,0 +1,10 @@
+description: The published branch-and-cut against its two control groups, no cuts and no pruning.
+common:
+  problem: grid
+  method: branch_cut
+  problem.types: [A, B, C]
+  problem.demand: [1, 2]
+  problem.size: range(2,9)
+  limits.time: 600
+grids:
+  - method.cuts, method.isomorphism: [[true, true], [false, true], [true, false]]

@@ -1,0 +1,3 @@
+name: branch_cut
+cuts: true
+isomorphism: true

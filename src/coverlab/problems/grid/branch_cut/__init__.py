@@ -1,0 +1,68 @@
+"""`branch_cut`: the algorithm of Kim and Park on Formulation 2, as SCIP plug-ins.
+
+From the bound of `pattern`, search depth first. At each node add one violated inequality at a
+time, of the first kind that has one: Gomory, lifted cover, lifted GUB cover. Then branch on the
+most fractional option, and prune any node that is a mirror image of an earlier one.
+"""
+
+from pyscipopt import SCIP_PARAMSETTING
+
+from coverlab.context import Context, Outcome, SolverValue
+from coverlab.mip import Mip
+from coverlab.problems.grid import compact
+from coverlab.problems.grid.branch_cut.search import (
+    DepthFirst,
+    IsomorphismPruning,
+    MostFractional,
+)
+from coverlab.problems.grid.branch_cut.separators import make_separators
+from coverlab.problems.grid.covering import Covering, grid_method
+from coverlab.problems.grid.params import BranchCutParams
+from coverlab.problems.grid.pattern import place_pattern
+from coverlab.problems.grid.symmetry import symmetries
+
+# Pruning needs every node to keep all the improving placements that its branchings allow, and
+# the separators need SCIP's variables to be the options.
+_REQUIRED: dict[str, SolverValue] = {
+    "misc/usesymmetry": 0,
+    "misc/allowstrongdualreds": False,
+    "conflict/enable": False,
+    "presolving/maxrounds": 0,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "constraints/components/propfreq": -1,
+}
+# A round adds one cut, so SCIP's patience with rounds that gain little would end them at once.
+_ROUNDS: dict[str, SolverValue] = {
+    "separating/maxstallroundsroot": -1,
+    "separating/maxstallrounds": 5,
+}
+
+
+@grid_method
+def solve(covering: Covering, params: BranchCutParams, context: Context) -> Outcome:
+    start = place_pattern(covering, context)
+    covering.report(context, start)
+    context.metrics["pattern_cost"] = float(covering.cost[start].sum())
+    with Mip(context, compact.formulate(covering)) as mip:
+        mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        mip.scip.setParams(_ROUNDS)
+        mip.require(_REQUIRED)
+        mip.start_from(covering.indicator(context.placement or ()))
+
+        separators = make_separators(mip, covering)
+        pruning = IsomorphismPruning(symmetries(covering))
+        if params.cuts:
+            for rank, separator in enumerate(separators):
+                separator.include(priority=len(separators) - rank)
+        if params.isomorphism:
+            pruning.include(mip.scip)
+        MostFractional().include(mip.scip)
+        DepthFirst().include(mip.scip)
+
+        outcome = compact.run(mip, covering, context)
+    context.metrics.update({f"{each.kind}_cuts": float(each.added) for each in separators})
+    context.metrics["pruned_nodes"] = float(pruning.pruned)
+    return outcome

@@ -1,0 +1,76 @@
+"""Checks a placement from the definition of the problem."""
+
+import math
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from coverlab.context import Placement, Sensor
+from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.grid.instance import SHORTFALL, Instance
+
+
+def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    """A sensor names its cell by `site`, by `x` and `y`, or by both."""
+    tree = KDTree(instance.cells.coordinates)
+    types: dict[int, int] = {}
+    for sensor in placement:
+        site = _site(instance, tree, sensor)
+        if not instance.allowed[site]:
+            raise InvalidPlacement(f"No sensor is allowed on the cell {instance.name(site)}.")
+        if site in types:
+            raise InvalidPlacement(f"The cell {instance.name(site)} has two sensors.")
+        types[site] = _index(sensor.type, len(instance.costs), "type")
+    located = [instance.cells.locate(Sensor(site, type=types[site])) for site in sorted(types)]
+
+    received = coverage(instance, located)
+    # The last term lets sums that were taken in another order agree at the very edge.
+    short = np.flatnonzero(received < instance.demand * (1 - SHORTFALL - 1e-12))
+    if len(short):
+        raise InvalidPlacement(
+            f"The cell {instance.name(short[0])} gets {received[short[0]]:.7g} of its demand "
+            f"{instance.demand[short[0]]:.7g}."
+        )
+
+    cost = math.fsum(instance.costs[kind] for kind in types.values())
+    counts = np.bincount(np.array(list(types.values()), int), minlength=len(instance.costs))
+    metrics = {
+        "sensors": float(len(types)),
+        **{f"sensors_type_{kind}": float(count) for kind, count in enumerate(counts)},
+        "min_coverage": float(received.min()),
+        "mean_coverage": float(received.mean()),
+    }
+    return Evaluation(cost, located, metrics, tolerance=1e-6 * instance.costs.min() + 1e-9 * cost)
+
+
+def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
+    """What each cell receives from a checked placement."""
+    xy = instance.cells.coordinates
+    tree = KDTree(xy)
+    received = np.zeros(len(xy))
+    for sensor in placement:
+        reach = instance.ranges[sensor.type]
+        near = tree.query_ball_point(xy[sensor.site], reach)
+        distance = np.linalg.norm(xy[near] - xy[sensor.site], axis=1)
+        received[near] += np.maximum(0.0, (reach - distance) / reach)
+    return received
+
+
+def _site(instance: Instance, tree: KDTree, sensor: Sensor) -> int:
+    if sensor.x is None and sensor.y is None:
+        return _index(sensor.site, len(instance.cells), "site")
+    position = np.array([sensor.x, sensor.y], dtype=np.float64)
+    distance, site = tree.query(position) if np.isfinite(position).all() else (math.inf, -1)
+    if distance > 1e-9:
+        raise InvalidPlacement(f"({sensor.x}, {sensor.y}) is not a cell of the field.")
+    if sensor.site not in (None, site):
+        raise InvalidPlacement(f"Site {sensor.site} is not at ({sensor.x}, {sensor.y}).")
+    return int(site)
+
+
+def _index(value: int | None, count: int, name: str) -> int:
+    if not isinstance(value, Integral) or not 0 <= int(value) < count:
+        raise InvalidPlacement(f"A sensor has the {name} {value!r}, not one of 0 to {count - 1}.")
+    return int(value)

@@ -1,0 +1,103 @@
+"""A field of cells and the sensor types on offer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from coverlab.errors import InputError
+from coverlab.inputs.points import Points
+from coverlab.inputs.tables import Table, check_named_columns, read_table
+from coverlab.problems.grid.params import GridParams
+
+# A cell may fall short of its demand by this share, which is the solvers' own tolerance.
+SHORTFALL = 1e-6
+
+_MAX_PAIRS = 100_000_000
+_YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
+_NO = ("0", "0.0", "0,0", "false", "no", "n", "f")
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Every cell is a target, and a site if `allowed`. `costs` and `ranges` go by type."""
+
+    cells: Points
+    demand: NDArray[np.float64]
+    allowed: NDArray[np.bool_]
+    costs: NDArray[np.float64]
+    ranges: NDArray[np.float64]
+
+    def name(self, cell: int) -> str:
+        x, y = self.cells.coordinates[cell]
+        return f"({x:.12g}, {y:.12g})"
+
+    def spacing(self) -> float:
+        """The usual distance from a cell to its nearest neighbour."""
+        xy = self.cells.coordinates
+        return float(np.median(KDTree(xy).query(xy, k=2)[0][:, 1])) if len(xy) > 1 else 1.0
+
+    def positions(self) -> NDArray[np.int64]:
+        """Each cell's column and row, on the raster of that spacing."""
+        xy = self.cells.coordinates
+        return np.rint(np.minimum((xy - xy.min(axis=0)) / self.spacing(), 1e15)).astype(np.int64)
+
+
+def build(params: GridParams, seed: int) -> Instance:
+    """Nothing is random, so the seed has no effect. Generated cells are listed row by row."""
+    costs = np.array([kind.cost for kind in params.sensor_types()])
+    ranges = np.array([kind.range for kind in params.sensor_types()])
+    if params.field is not None:
+        table = read_table(params.field, params.columns)
+        demand = table.numbers("demand", default=params.demand)
+        table.refuse(demand < 0, "demand", "is negative")
+        return Instance(_read_cells(table), demand, _read_allowed(table), costs, ranges)
+    width, height = params.sides()
+    y, x = np.divmod(np.arange(width * height), width)
+    cells = Points(np.column_stack([x, y]).astype(np.float64))
+    return Instance(cells, np.full(len(x), params.demand), np.ones(len(x), bool), costs, ranges)
+
+
+def check(params: GridParams) -> None:
+    check_named_columns(params.columns, [params.field])
+    instance = build(params, 0)
+    xy = instance.cells.coordinates
+    if len(xy) ** 2 * len(instance.ranges) <= _MAX_PAIRS:
+        return
+    sample = xy[:: math.ceil(len(xy) / 101) | 1]
+    pairs = KDTree(xy).count_neighbors(KDTree(sample), instance.ranges).sum()
+    if pairs * len(xy) / len(sample) > _MAX_PAIRS:
+        raise InputError(
+            f"problem.types: these ranges join more than {_MAX_PAIRS:,} pairs of cells, too many "
+            "to hold in memory. Use shorter ranges, or fewer and larger cells."
+        )
+
+
+def count_cells(params: GridParams) -> int:
+    if params.field is None:
+        return math.prod(params.sides())
+    return len(read_table(params.field))
+
+
+def _read_cells(table: Table) -> Points:
+    xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+    for axis, role in enumerate("xy"):
+        table.refuse(np.abs(xy[:, axis]) > 1e12, role, "is beyond ±1e12")
+    first_line: dict[tuple[float, float], int] = {}
+    for (x, y), line in zip(xy.tolist(), table.lines, strict=True):
+        if first_line.setdefault((x, y), line) != line:
+            raise InputError(
+                f"{table.name}, line {line}: the cell ({x:.12g}, {y:.12g}) is already on line "
+                f"{first_line[x, y]}. Keep one of the two rows."
+            )
+    return Points(xy, ids=table.text("id") if table.has("id") else None)
+
+
+def _read_allowed(table: Table) -> NDArray[np.bool_]:
+    if not table.has("allowed"):
+        return np.ones(len(table), bool)
+    words = np.array([word.casefold() for word in table.text("allowed")])
+    table.refuse(~np.isin(words, _YES + _NO), "allowed", "is not 1, 0, yes, no, true or false")
+    return np.isin(words, _YES)

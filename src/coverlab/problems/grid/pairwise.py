@@ -1,0 +1,52 @@
+"""`pairwise`: Formulation 1 of Kim and Park, with a binary zᵢⱼ for "option j covers cell i".
+
+    minimise Σ cⱼxⱼ   subject to   dᵢⱼzᵢⱼ ≤ rⱼxⱼ,   xⱼ − zᵢⱼ ≤ dᵢⱼ / rⱼ,   Σⱼ δᵢⱼzᵢⱼ ≥ αᵢ,
+
+and at most one sensor on each site. On an option's own cell z is x. The paper rounds the
+distances d in this model; here they are exact, so that both formulations have one optimum.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from coverlab.context import Context, Outcome
+from coverlab.mip import Mip, Program, Rows
+from coverlab.problems.base import Params
+from coverlab.problems.grid import compact
+from coverlab.problems.grid.covering import Covering, grid_method
+
+
+@grid_method
+def solve(covering: Covering, params: Params, context: Context) -> Outcome:
+    with Mip(context, formulate(covering)) as mip:
+        return compact.run(mip, covering, context)
+
+
+def formulate(covering: Covering) -> Program:
+    xy = covering.instance.cells.coordinates
+    options = len(covering.cost)
+    distances = cdist(xy, xy[covering.site])
+    cell, option = np.nonzero(np.arange(len(xy))[:, None] != covering.site)
+    distance, reach = distances[cell, option], covering.instance.ranges[covering.type[option]]
+    pairs = np.arange(len(cell))
+    columns = options + len(pairs)
+
+    identity = sparse.eye_array(columns, format="csr")
+    x, z = identity[option], identity[options + pairs]
+    # Past a thousand times the distance, the range only loosens the row within the tolerance.
+    big = np.minimum(reach, 1000 * distance)
+    only_in_range = Rows(sparse.diags_array(distance) @ z - sparse.diags_array(big) @ x, upper=0)
+    always_in_range = Rows(x - z, upper=distance / reach)
+
+    variable = np.tile(np.arange(options), (len(xy), 1))
+    variable[cell, option] = options + pairs
+    given = covering.ratios.tocoo()
+    ratios = sparse.csr_array(
+        (given.data, (given.row, variable[given.row, given.col])), shape=(len(xy), columns)
+    )
+    cost = np.concatenate([covering.cost / compact.unit_cost(covering), np.zeros(len(pairs))])
+    demands = compact.demand_rows(covering, ratios)
+    return Program(
+        "min", cost, [only_in_range, always_in_range, demands, compact.one_per_site(covering)]
+    )

@@ -1,0 +1,108 @@
+"""The keys of the grid family and of its methods."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from coverlab.inputs.files import InputFile
+from coverlab.problems.base import Params
+
+MAX_CELLS = 1_000_000
+# Formulation 1 takes about 3 kB in SCIP for each of its variables.
+_MAX_PAIRWISE_VARIABLES = 500_000
+_ROLES = ("x", "y", "demand", "allowed", "id")
+
+
+class SensorType(Params):
+    cost: float = Field(gt=0, le=1e12, description="The price of one sensor.")
+    range: float = Field(gt=0, le=1e12, description="The distance at which its coverage is 0.")
+
+
+_PUBLISHED = [SensorType(cost=cost, range=reach) for cost, reach in ((2, 2), (3, 4), (4, 6))]
+_NAMED_TYPES = {"A": _PUBLISHED[:1], "B": _PUBLISHED[:2], "C": _PUBLISHED}
+
+
+class GridParams(Params):
+    size: int | None = Field(8, ge=1, description="Cells along each side of a square field.")
+    width: int | None = Field(None, ge=1, description="Cells along x, in place of size.")
+    height: int | None = Field(None, ge=1, description="Cells along y, in place of size.")
+    types: Literal["A", "B", "C"] | list[SensorType] = Field(
+        "C",
+        description="The sensor types as a list of {cost, range}, or a published set: "
+        "A is {2, 2}, B adds {3, 4}, C adds {4, 6}.",
+    )
+    demand: float = Field(
+        1.0, ge=0, description="The coverage each cell needs, unless the field has that column."
+    )
+    field: InputFile | None = Field(
+        None, description="A table of cells, for any shape: x, y, and optionally demand, allowed."
+    )
+    columns: dict[str, str] | None = Field(
+        None, description="Your names for the field's columns, by role: x, y, demand, allowed, id."
+    )
+
+    @field_validator("types", mode="before")
+    @classmethod
+    def _read_types(cls, value: object) -> object:
+        # One message of our own, where pydantic would give one for each member of the union.
+        if isinstance(value, str) and value.upper() in _NAMED_TYPES:
+            return value.upper()
+        if not isinstance(value, list | tuple) or not value:
+            raise ValueError("expected A, B, C or a list such as [{cost:2,range:2.5}]")
+        return [_read_type(index, entry) for index, entry in enumerate(value)]
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, value: dict[str, str] | None) -> object:
+        for role in value or {}:
+            if role not in _ROLES:
+                raise ValueError(f"{role!r} is not a role; choose from {', '.join(_ROLES)}")
+        return value or None
+
+    @model_validator(mode="after")
+    def _settle_shape(self) -> "GridParams":
+        shape: dict[str, Any] = {"size": None, "width": None, "height": None}
+        if self.field is None:
+            width, height = self.width or self.size, self.height or self.size
+            if width is None or height is None:
+                raise ValueError("give problem.size, or width and height, or a field table")
+            if width * height > MAX_CELLS:
+                raise ValueError(
+                    f"{width} × {height} is more than {MAX_CELLS:,} cells; "
+                    "lower problem.size, or width and height"
+                )
+            square = self.width is None and self.height is None
+            shape |= {"size": self.size} if square else {"width": width, "height": height}
+        self.__dict__.update(shape)
+        return self
+
+    def sensor_types(self) -> list[SensorType]:
+        return _NAMED_TYPES[self.types] if isinstance(self.types, str) else self.types
+
+    def sides(self) -> tuple[int, int]:
+        """The width and height of a generated field."""
+        return self.width or self.size or 0, self.height or self.size or 0
+
+
+class BranchCutParams(Params):
+    cuts: bool = Field(True, description="Separate Gomory, cover and GUB cover cuts.")
+    isomorphism: bool = Field(True, description="Prune nodes that mirror an earlier node.")
+
+
+def too_large_for_pairwise(params: GridParams) -> str | None:
+    from coverlab.problems.grid.instance import count_cells
+
+    variables = count_cells(params) ** 2 * len(params.sensor_types())
+    if variables <= _MAX_PAIRWISE_VARIABLES:
+        return None
+    return f"it would need {variables:,} variables, one for each type and pair of cells"
+
+
+def _read_type(index: int, entry: object) -> SensorType:
+    try:
+        return SensorType.model_validate(entry)
+    except ValueError:
+        raise ValueError(
+            f"type {index} must have just a cost and a range, both above 0 and at most 1e12, "
+            "as in {cost:2,range:2.5}"
+        ) from None

@@ -1,0 +1,111 @@
+"""An exact tree search for fields that take few sensors, at tens of microseconds a node.
+
+It asks whether any placement costs at most a limit, and raises the limit one cost step at a
+time, so the proven bound climbs while it runs. Within one pass:
+
+- a node's bound is the linear relaxation in which no option counts for more than a cell still
+  lacks, which grows much tighter as sensors are placed;
+- options whose reduced cost does not fit under the limit are dropped;
+- it branches on an option of the worst-served cell, by pseudocosts; and
+- once an option has been tried, all its mirror images are dropped with it (orbital branching).
+"""
+
+import numpy as np
+
+from coverlab.context import Context
+from coverlab.problems.grid.covering import Covering
+from coverlab.problems.grid.simplex import padded
+from coverlab.problems.grid.symmetry import symmetries
+from coverlab.problems.grid.tree_search import EXHAUSTED, FOUND, Model, Stack, search
+
+_EFFORT_PER_CLOCK_CHECK = 20_000_000
+_MAX_CELLS = 1000
+_MAX_ENTRIES = 250_000_000
+_LEAST_RISE = 0.015  # of the limit between passes, which keeps fine cost steps from adding passes
+
+
+def fits(covering: Covering, context: Context) -> bool:
+    """Whether dense tableaus are small enough, given a placement to beat."""
+    cells, options = covering.ratios.shape
+    return cells <= _MAX_CELLS and _depths(covering, context) * options**2 <= _MAX_ENTRIES
+
+
+class Tree:
+    """A search that can be continued, and reports placements and bounds to the context."""
+
+    def __init__(self, covering: Covering, context: Context) -> None:
+        self._covering, self._context = covering, context
+        demand, site = covering.instance.demand, covering.site
+        scale = np.where(demand > 0, np.minimum(demand, 1), 1)
+        one_per_site = -(np.arange(len(demand))[:, None] == site).astype(np.float64)
+        gets = np.ascontiguousarray(
+            np.vstack([covering.ratios.toarray() / scale[:, None], one_per_site])
+        )
+        self._lacks = np.concatenate([covering.need / scale, np.full(len(demand), -1.0)])
+        self._unit = float(covering.cost.min())
+        cost = covering.cost / self._unit
+        self._model = Model(gets.T.copy(), gets, cost, site, symmetries(covering))
+        rows, options = gets.shape
+        self._stack = _allocate(_depths(covering, context), rows, options)
+        self._work = np.zeros((3, max(rows, self._stack.entries.shape[2])))
+        self._history = np.zeros((2, options + 1, 2))
+        self._history[:, -1] = 1
+        self._depth, self._limit = -1, 0.0
+
+    def run(self, effort: float) -> bool:
+        """Goes on for about `effort` tableau entries. True once the gap has closed."""
+        covering, context, stack = self._covering, self._context, self._stack
+        while effort > 0 and not covering.closed(context):
+            context.check_time()
+            if self._depth < 0:
+                self._open_root()
+            self._limit = min(self._limit, covering.to_beat(context))
+            stop, self._depth, nodes = search(
+                self._model,
+                stack,
+                self._history,
+                self._work,
+                self._depth,
+                self._limit / self._unit,
+                _EFFORT_PER_CLOCK_CHECK,
+            )
+            context.count(nodes=nodes)
+            effort -= _EFFORT_PER_CLOCK_CHECK
+            if stop == FOUND:
+                covering.report(context, stack.branched[: self._depth])
+            elif stop == EXHAUSTED:
+                covering.prove(context, self._limit + covering.step / 2)
+        return covering.closed(context)
+
+    def _open_root(self) -> None:
+        covering, context, stack = self._covering, self._context, self._stack
+        step, bound = covering.step, max(context.bound or 0.0, self._unit)
+        rise = _LEAST_RISE * bound
+        self._limit = bound + ((rise // step + 0.001) * step if step else rise)
+        stack.lacks[0], stack.free[0], stack.branched[0] = self._lacks, 1, -1
+        stack.group[0] = 2 ** len(self._model.images) - 1
+
+
+def _depths(covering: Covering, context: Context) -> int:
+    sites = int(covering.instance.allowed.sum())
+    return int(min(sites, covering.to_beat(context) / covering.cost.min())) + 2
+
+
+def _allocate(depths: int, rows: int, options: int) -> Stack:
+    """Room for the worst case. Only the part in use is ever touched, and so given memory."""
+
+    def integers(*shape: int) -> np.ndarray:
+        return np.zeros((depths, *shape), np.int64)
+
+    return Stack(
+        entries=np.zeros((depths, options + 2, padded.py_func(options + 1))),
+        size=integers(2),
+        basic=integers(options + 2),
+        nonbasic=integers(options + 1),
+        lacks=np.zeros((depths, rows)),
+        free=integers(options),
+        spent=np.zeros(depths),
+        group=integers(),
+        branched=integers(),
+        before=np.zeros((depths, 2)),
+    )

@@ -1,0 +1,101 @@
+"""`tuned`: a local search and a Lagrangian bound, then the exact search that suits the field.
+
+- `sweep`, a dynamic programme, for one short range on a narrow field;
+- `tree`, a search of its own, for fields that take few sensors;
+- SCIP, started from the best placement, for the rest.
+
+Every stage is bounded by work and not by the clock, so a run repeats exactly.
+"""
+
+import math
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING
+
+from coverlab.context import Context, Outcome
+from coverlab.mip import Mip
+from coverlab.problems.base import Params
+from coverlab.problems.grid import compact, tree
+from coverlab.problems.grid.covering import Covering, Indices, grid_method
+from coverlab.problems.grid.improve import Improver
+from coverlab.problems.grid.lagrangian import Lagrangian
+from coverlab.problems.grid.sweep import Sweep
+
+# Efforts count array entries. A second is roughly 4e9 of the sweep's or the tree's, and 4e8 of
+# the local search's.
+_QUICK_SWEEP = 3e9
+_QUICK_TREE = 2e9
+_TREE_PER_LOCAL_SEARCH = 40
+
+# Cuts pay where sensors are many, because rounding errors of many cells add up.
+_FEW_SENSORS = 30
+_MANY_SENSORS = 45
+_TRIAL_NODES = 200
+_LARGE_MATRIX = 300_000
+
+
+@grid_method
+def solve(covering: Covering, params: Params, context: Context) -> Outcome:
+    covering = covering.of_types(_useful_types(covering))
+    lagrangian = Lagrangian(covering, context)
+    improver = Improver(covering, context)
+    lagrangian.run(1)
+    sweep = Sweep(covering, context)
+    if sweep.effort <= _QUICK_SWEEP:
+        improver.run(sweep.effort / 300)
+        sweep.run()
+        return context.outcome()
+
+    improver.run(1e6)
+    worth_trying = len(improver.best) <= 2 * _MANY_SENSORS and tree.fits(covering, context)
+    search = tree.Tree(covering, context) if worth_trying else None
+    if search:
+        _alternate(search, improver, _QUICK_TREE)
+    else:
+        for _ in range(4):
+            lagrangian.run(3)
+            improver.run(2e7 + 1e5 * len(improver.best))
+
+    sensors = len(improver.best)
+    if sweep.effort < math.inf:
+        _search_with_scip(covering, context, nodes=1)
+        sweep.run()
+    elif search and sensors <= _MANY_SENSORS:
+        if sensors > _FEW_SENSORS:
+            _search_with_scip(covering, context, nodes=_TRIAL_NODES)
+        _alternate(search, improver, math.inf)
+    else:
+        if covering.ratios.nnz <= _LARGE_MATRIX:
+            _search_with_scip(covering, context, nodes=1)
+        improver.run(1e7 * sensors)  # from here on SCIP may well never finish
+        return _search_with_scip(covering, context)
+    return context.outcome()
+
+
+def _alternate(search: tree.Tree, improver: Improver, effort: float) -> None:
+    """Gives the local search a share of the work, as a better cost spares the tree a whole pass."""
+    portion = 2e7
+    while effort > 0 and not search.run(portion):
+        effort -= portion
+        portion = min(2 * portion, 1e10)
+        improver.run(portion / _TREE_PER_LOCAL_SEARCH)
+
+
+def _search_with_scip(covering: Covering, context: Context, nodes: int = -1) -> Outcome:
+    if covering.closed(context):
+        return context.outcome()
+    with Mip(context, compact.formulate(covering)) as mip:
+        mip.start_from(covering.indicator(context.placement or ()))
+        mip.scip.setHeuristics(SCIP_PARAMSETTING.FAST)
+        mip.scip.setParams({"presolving/maxrestarts": 0, "limits/nodes": nodes})
+        if covering.ratios.nnz > _LARGE_MATRIX:  # presolve would overrun the time limit
+            mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        return compact.run(mip, covering, context)
+
+
+def _useful_types(covering: Covering) -> Indices:
+    """Leaves out each type that another matches in range at no more cost."""
+    costs, ranges = covering.instance.costs, covering.instance.ranges
+    order = np.lexsort((-ranges, costs))
+    longest_before = np.maximum.accumulate(np.concatenate([[0], ranges[order][:-1]]))
+    return order[ranges[order] > longest_before]
