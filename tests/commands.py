@@ -1,0 +1,62 @@
+"""Runs the real command line in a process of its own."""
+
+import os
+import subprocess
+import sys
+import time
+
+import psutil
+
+COVERLAB = [sys.executable, "-m", "coverlab"]
+# Generous, since it only ends a test that hangs.
+PATIENCE = 240
+
+
+def _environment(changes):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("MLFLOW_", "RAY_"))}
+    return inherited | (changes or {})
+
+
+def coverlab(*arguments, cwd=None, env=None, code=0):
+    """Runs a command to its end, and checks its exit code and that it shows no traceback."""
+    done = subprocess.run(
+        [*COVERLAB, *map(str, arguments)],
+        cwd=cwd,
+        env=_environment(env),
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def start(*arguments, cwd=None, env=None):
+    """Starts a command. The caller ends it."""
+    return subprocess.Popen(
+        [*COVERLAB, *map(str, arguments)],
+        cwd=cwd,
+        env=_environment(env),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+def still_running(processes):
+    def runs(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(runs, processes))
