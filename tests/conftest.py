@@ -22,3 +22,9 @@ def data():
     if not folder:
         pytest.skip("COVERLAB_TEST_DATA does not name the folder of public test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def toy():
+    """The plug-in file of a family whose methods misbehave on request."""
+    return Path(__file__).with_name("plugin.py")

@@ -15,6 +15,7 @@ from coverlab.record import Record, Status
 from coverlab.sweep.settings import Limits
 
 GRACE_SECONDS = 3.0
+STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.time."
 # Beyond the time limit, for each stage that it does not count: making the instance, evaluating.
 SET_UP_SECONDS = 120.0
 _POLL_SECONDS = 0.05
@@ -118,7 +119,7 @@ class _Watch:
             return "memory_limit", _over_memory(self.peak, self.limits)
         over = time.monotonic() - self._since - (self.limits.time or math.inf)
         if self._stage == "solving" and over > GRACE_SECONDS:
-            return "time_limit", f"Stopped from outside, {GRACE_SECONDS:g} s past limits.time."
+            return "time_limit", STOPPED_FROM_OUTSIDE
         if over > SET_UP_SECONDS:
             task = "Making the instance" if self._stage == "building" else "The evaluator"
             return "error", f"{task} took {SET_UP_SECONDS:g} s longer than limits.time."

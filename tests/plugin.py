@@ -1,0 +1,118 @@
+"""A family whose methods misbehave on request. The optimum picks the highest site."""
+
+import ctypes
+import os
+import random
+import signal
+import time
+from pathlib import Path
+
+from coverlab import Evaluation, InvalidPlacement, Method, Outcome, Params, Problem, Sensor
+
+
+class Size(Params):
+    n_sites: int = 5
+
+
+class Mischief(Params):
+    marker: str | None = None
+    seconds: float = 0.0
+
+
+def evaluate(n_sites, placement):
+    if len(placement) != 1 or not 0 <= placement[0].site < n_sites:
+        raise InvalidPlacement("It needs one sensor on a site.")
+    return Evaluation(placement[0].site, placement, {"height": 2 * placement[0].site})
+
+
+def honest(n_sites, params, context):
+    if params.marker:
+        with Path(params.marker).open("a") as file:
+            print(os.getpid(), file=file)
+    time.sleep(params.seconds)
+    print("said by Python")
+    ctypes.CDLL(None).puts(b"said by C")
+    context.found(0, [Sensor(0)])
+    context.proved(n_sites + 3)
+    return Outcome([Sensor(n_sites - 1)], n_sites - 1)
+
+
+def after_progress(misdeed):
+    def solve(n_sites, params, context):
+        context.found(1, [Sensor(1)])
+        context.proved(n_sites + 1)
+        return misdeed(n_sites, params, context)
+
+    return solve
+
+
+def loop(*_):
+    # One call that never returns to the interpreter.
+    ctypes.PyDLL(None).sleep(600)
+
+
+def hog(*_):
+    kept = b"x" * 400 * 2**20
+    time.sleep(1)
+    return Outcome([Sensor(len(kept) % 2)])
+
+
+def chatter(*_):
+    print("first\n" + "x" * 5_000_000 + "\nlast")
+    return Outcome([Sensor(1)])
+
+
+def kill_worker_once(n_sites, params, context):
+    if Path(params.marker).exists():
+        return Outcome([Sensor(n_sites - 1)], n_sites - 1)
+    Path(params.marker).touch()
+    os.kill(os.getppid(), signal.SIGKILL)
+    return loop()
+
+
+def needs_file(n_sites, params, context):
+    return Outcome([Sensor(int(Path(params.marker).read_text()))])
+
+
+def threads(n_sites, params, context):
+    import numpy as np
+    from threadpoolctl import threadpool_info
+
+    np.ones((2, 2)) @ np.ones((2, 2))
+    context.metrics["threads"] = max([1, *(pool["num_threads"] for pool in threadpool_info())])
+    return Outcome([Sensor(0)])
+
+
+MISDEEDS = {
+    "loop": loop,
+    "hog": hog,
+    "chatter": chatter,
+    "segfault": lambda *_: ctypes.string_at(0),
+    "exit": lambda *_: os._exit(3),
+    "raise": lambda *_: 1 / 0,
+    "kill_worker_once": kill_worker_once,
+    "needs_file": needs_file,
+    "threads": threads,
+    "off_site": lambda n_sites, *_: Outcome([Sensor(n_sites)]),
+    "false_proof": lambda *_: Outcome([Sensor(1)], 1),
+    "dice": lambda n_sites, *_: Outcome([Sensor(1, x=random.random())]),
+}
+
+PROBLEM = Problem(
+    name="toy",
+    summary="Pick the highest site.",
+    params=Size,
+    sense=lambda _: "max",
+    build=lambda params, seed: params.n_sites,
+    evaluate=evaluate,
+    plot=lambda *_: None,
+    methods=[
+        Method("tuned", "Finds the optimum.", honest, Mischief),
+        *(
+            Method(name, "Misbehaves.", after_progress(misdeed), Mischief, exact=False)
+            for name, misdeed in MISDEEDS.items()
+        ),
+    ],
+    small=[{}],
+    hard=[{"n_sites": 9}],
+)
