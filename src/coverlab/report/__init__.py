@@ -1,0 +1,1 @@
+"""Compares stored runs: statistics, tables, figures and one page. It knows no family."""
