@@ -35,3 +35,11 @@ def test_a_limit_in_solver_params_is_not_taken_for_a_proof(method):
     record = run_method("line", method, problem, solver_params={"limits/solutions": 1})
     assert record.status == "feasible"
     assert (record.bound or 0) < run_method("line", "tuned", problem).objective
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["compact", "perspective"])
+def test_a_model_with_hundreds_of_twins_comes_back_with_a_true_bound(method):
+    outcome, _ = solve(method, instance_of([9] * 900 + [12] * 300, 29986), time_limit=3)
+    assert outcome.stop in ("finished", "time_limit")
+    assert (outcome.bound or 0) <= 1039 * (1 + 1e-7)

@@ -1,13 +1,15 @@
-"""The two models that SCIP solves whole, at its default settings.
+"""The two models that SCIP solves whole.
 
-    compact:      minimise Σ fᵢyᵢ + t   subject to  Σ bᵢxᵢ² ≤ t
-    perspective:  minimise Σ fᵢyᵢ + tᵢ  subject to  bᵢxᵢ² ≤ tᵢyᵢ, a rotated cone for each sensor
+Both minimise Σ fᵢyᵢ + tᵢ subject to Σ xᵢ = L, 0 ≤ xᵢ ≤ uᵢyᵢ and binary y, with
 
-Both have Σ xᵢ = L, 0 ≤ xᵢ ≤ uᵢyᵢ and binary y.
+    compact:      bᵢxᵢ² ≤ tᵢ      the MIQP
+    perspective:  bᵢxᵢ² ≤ tᵢyᵢ    a rotated cone
+
+SCIP takes no quadratic objective. The MIQP has a row for each sensor, because on a single row with
+20,000 squares SCIP spends minutes without looking at its clock.
 """
 
 import numpy as np
-from pyscipopt import quicksum
 
 from coverlab.context import Context, Outcome
 from coverlab.mip import Mip
@@ -18,17 +20,14 @@ from coverlab.problems.line.instance import Instance
 
 
 def solve_compact(instance: Instance, params: Params, context: Context) -> Outcome:
-    if outcome := infeasibility(instance, context):
-        return outcome
-    model = Formulation(instance)
-    with Mip(context, model.program([1.0])) as mip:
-        *diameters, total = mip.variables[model.count :]
-        terms = zip(model.scaled.quadratic.tolist(), diameters, strict=True)
-        mip.scip.addCons(quicksum(b * x * x for b, x in terms) <= total)
-        return _solve(instance, model, mip)
+    return _build_and_solve(instance, context, cone=False)
 
 
 def solve_perspective(instance: Instance, params: Params, context: Context) -> Outcome:
+    return _build_and_solve(instance, context, cone=True)
+
+
+def _build_and_solve(instance: Instance, context: Context, *, cone: bool) -> Outcome:
     if outcome := infeasibility(instance, context):
         return outcome
     model = Formulation(instance)
@@ -38,7 +37,9 @@ def solve_perspective(instance: Instance, params: Params, context: Context) -> O
         for site, b in enumerate((model.scaled.quadratic / units).tolist()):
             context.check_time()
             y, x, t = mip.variables[site :: model.count]
-            mip.scip.addCons(b * x * x <= t * y)
+            mip.scip.addCons(b * x * x <= (t * y if cone else t))
+        if cone:  # on hundreds of equal cones, the search for symmetry ignores the time limit
+            mip.scip.setParam("misc/usesymmetry", 0)
         return _solve(instance, model, mip)
 
 

@@ -1,7 +1,8 @@
 """Checks a placement, prices it, and lays its discs end to end in the order of their sites."""
 
 import math
-from numbers import Integral, Real
+
+import numpy as np
 
 from coverlab.context import Placement, Sensor
 from coverlab.problems.base import Evaluation, InvalidPlacement
@@ -10,6 +11,9 @@ from coverlab.problems.line.instance import Instance
 # Both are relative. The second is as close as SCIP's bounds can be trusted.
 _LENGTH_TOLERANCE = 1e-9
 _COST_TOLERANCE = 1e-6
+
+_WHOLE = (int, np.integer)
+_REAL = (float, np.floating, *_WHOLE)
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
@@ -24,8 +28,9 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         raise InvalidPlacement(
             f"The diameters add up to {covered:.12g}, not to the length {instance.length:.12g}."
         )
-    fixed = math.fsum(instance.fixed[site] for site in diameters)
-    quadratic = math.fsum(instance.quadratic[site] * size**2 for site, size in diameters.items())
+    sites, sizes = list(diameters), np.array(list(diameters.values()))
+    fixed = math.fsum(instance.fixed[sites])
+    quadratic = math.fsum(instance.quadratic[sites] * sizes**2)
     cost = fixed + quadratic
     metrics = {
         "sensors": len(diameters),
@@ -38,11 +43,11 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
 
 def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:
     site, diameter = sensor.site, sensor.diameter
-    if site is None or not _is(site, Integral) or not 0 <= site < len(instance):
+    if site is None or not _is(site, _WHOLE) or not 0 <= site < len(instance):
         raise InvalidPlacement(f"{site!r} is not a site: they run from 0 to {len(instance) - 1}.")
     if sensor.sector is not None or sensor.type is not None:
         raise InvalidPlacement(f"Site {site} has a sector or a type, which discs do not have.")
-    if diameter is None or not _is(diameter, Real) or not 0 <= diameter < math.inf:
+    if diameter is None or not _is(diameter, _REAL) or not 0 <= diameter < math.inf:
         raise InvalidPlacement(f"Site {site} needs a diameter of 0 or more, not {diameter!r}.")
     limit = min(instance.limit[site], instance.length)
     if diameter > limit * (1 + _LENGTH_TOLERANCE):
@@ -52,8 +57,8 @@ def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:
     return int(site), float(diameter)
 
 
-def _is(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
+def _is(value: object, kinds: tuple[type, ...]) -> bool:
+    return isinstance(value, kinds) and not isinstance(value, bool)
 
 
 def _lay_out(instance: Instance, diameters: dict[int, float]) -> list[Sensor]:
