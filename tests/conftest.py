@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Tests that read a mirror load MLflow in this process, where it must contact nothing either.
+os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", MLFLOW_MODEL_CATALOG_URI="")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
 settings.register_profile(
     "coverlab",
     derandomize=True,

@@ -8,7 +8,7 @@ from coverlab.record import Record
 
 @dataclass(frozen=True)
 class Contradiction:
-    """`claim` has a bound, or says infeasible. `witness` has a verified placement that refutes it."""
+    """`claim` has a bound, or says infeasible. `witness` refutes it with a verified placement."""
 
     claim: Record
     witness: Record

@@ -25,7 +25,7 @@ _PATIENCE_SECONDS, _PATIENCE_PER_RUN = 30.0, 0.25
 
 @dataclass(frozen=True)
 class Summary:
-    """How a sweep went. `statuses` counts all its runs, and `computed` those that were not stored."""
+    """How a sweep went. `statuses` counts all its runs, and `computed` the new ones."""
 
     experiment: str
     store: Path

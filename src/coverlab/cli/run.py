@@ -83,8 +83,11 @@ def _preview(sweep: "PreparedSweep") -> str:
     configs = [flatten(spec.config) for spec in shown]
     keys = ["problem", "method", *varying_keys(configs), "seed"]
     rows = [
-        [spec.run_id, *(display.number(config.get(key)) for key in keys)]
-        + ["to run" if spec.run_id in due else "stored"]
+        [
+            spec.run_id,
+            *(display.number(config.get(key)) for key in keys),
+            "to run" if spec.run_id in due else "stored",
+        ]
         for spec, config in zip(shown, configs, strict=True)
     ]
     more = len(sweep.specs) - len(shown)

@@ -81,7 +81,9 @@ def _cases(problem: Problem, method: Method) -> Iterator[Case]:
         for index, params in enumerate(instances):
             spec = _spec(problem, method, params, seconds)
             if not method.unsuitable(spec.problem_params):
-                yield Case(f"{problem.name}-{method.name}-{kind}{index}", rule, spec, plugin_files())
+                yield Case(
+                    f"{problem.name}-{method.name}-{kind}{index}", rule, spec, plugin_files()
+                )
 
 
 def _spec(problem: Problem, method: Method, params: Mapping[str, Any], seconds: float) -> RunSpec:
@@ -100,7 +102,9 @@ def _answers_soundly(spec: RunSpec) -> None:
     _require_sound_trace(first)
     others = (m for m in problem.methods if m.exact and m.name != spec.method)
     if peer := next((m for m in others if not m.unsuitable(spec.problem_params)), None):
-        rival = RunSpec.from_config(spec.config | {"method": {"name": peer.name}}, Job.of(spec).files)
+        rival = RunSpec.from_config(
+            spec.config | {"method": {"name": peer.name}}, Job.of(spec).files
+        )
         runs = [first, _first_run(rival)]
         found = find_contradictions(runs)
         _require(not found, " ".join(map(str, found)))

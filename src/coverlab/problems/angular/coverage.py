@@ -1,6 +1,8 @@
 """What every angular method starts from: the sparse matrix of detection probabilities."""
 
+import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +32,19 @@ class Coverage:
     def sites(self) -> NDArray[np.int64]:
         """Each column's site."""
         return self.options // self.instance.sectors
+
+    @functools.cached_property
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        """The matrix for compiled loops: starts, indices and values by row, then by column."""
+        return tuple(
+            part
+            for matrix in (self.detect, self.detect.tocsc())
+            for part in (
+                matrix.indptr.astype(np.int64),
+                matrix.indices.astype(np.int64),
+                matrix.data,
+            )
+        )
 
     def miss(self, chosen: Columns) -> NDArray[np.float64]:
         """Each target's chance of being missed by the chosen columns."""

@@ -7,9 +7,6 @@ from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Columns, Coverage
 from coverlab.problems.angular.lagrange import dearest
 from coverlab.problems.angular.search import SwapSearch
-import os
-
-E = lambda k, d: type(d)(os.environ.get(k, d))
 
 # Work is counted in matrix entries touched, not in seconds, so that a run repeats exactly.
 _LEAST_ANNEALING = 2e7

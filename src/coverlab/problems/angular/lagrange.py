@@ -20,20 +20,25 @@ _STEPS_PER_CLOCK_CHECK = 20
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`floors[j]` bounds every placement with column j. `usage` approximates the LP solution."""
+    """`floors[j]` bounds every placement with column j. `usage` approximates the LP solution.
+
+    `prices` are the λ of the bound, and `level` is the worth of the last column that it takes.
+    """
 
     bound: float
     floors: Values
     usage: Values
+    prices: Values
+    level: float
 
 
 def relax(coverage: Coverage, context: Context, objective: float) -> Relaxation:
     instance, weights, detect = coverage.instance, coverage.weights, coverage.detect
     by_column, sites = detect.T.tocsr(), coverage.sites
-    arrays = (by_column.indptr.astype(np.int64), by_column.indices.astype(np.int64), by_column.data)
     floors, usage = np.full(len(sites), coverage.offset), np.zeros(len(sites))
     prices, direction = weights / 2, np.zeros(len(weights))
-    best, step, stalled = -np.inf, 0.1, 0
+    best, best_prices, level = -np.inf, prices.copy(), 0.0
+    step, stalled = 0.1, 0
     for iteration in range(_STEPS):
         if iteration % _STEPS_PER_CLOCK_CHECK == 0 and not context.time_left():
             break
@@ -41,7 +46,9 @@ def relax(coverage: Coverage, context: Context, objective: float) -> Relaxation:
         chosen = dearest(worth, sites, instance.per_site, instance.budget)
         bound = coverage.offset + prices.sum() - worth[chosen].sum()
         np.maximum(floors, bound + np.maximum(worth[chosen[-1]] - worth, 0), out=floors)
-        best, stalled = (bound, 0) if bound > best else (best, stalled + 1)
+        stalled += 1
+        if bound > best:
+            best, best_prices, level, stalled = bound, prices.copy(), worth[chosen[-1]], 0
         if stalled > 15:
             step, stalled = step * 0.6, 0
         usage *= 0.97
@@ -50,10 +57,10 @@ def relax(coverage: Coverage, context: Context, objective: float) -> Relaxation:
         if (
             stride <= 0
             or step < 1e-3
-            or not _move(*arrays, chosen, weights, stride, direction, prices)
+            or not _move(*coverage.arrays[3:], chosen, weights, stride, direction, prices)
         ):
             break
-    return Relaxation(max(best, coverage.offset), floors, usage)
+    return Relaxation(max(best, coverage.offset), floors, usage, best_prices, level)
 
 
 @njit("i8[::1](f8[::1], i8[::1], i8, i8)", cache=True)

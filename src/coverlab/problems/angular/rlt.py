@@ -41,7 +41,7 @@ def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
             stalled = params.epsilon > 0 and result.bound / scale - previous <= params.epsilon
             beta = strength @ result.values[:n].round()
             broken = np.flatnonzero(np.exp(-beta) - result.values[n + m :] > _VIOLATION)
-            # A tangent that is there already is broken only within tolerance, and would be for ever.
+            # A tangent that is there already is broken only within tolerance: never add it again.
             new = [i for i in broken.tolist() if (i, beta[i]) not in added]
             if stalled or not new or context.closed(1e-9 * coverage.weights.sum()):
                 return context.outcome()

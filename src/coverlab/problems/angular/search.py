@@ -21,24 +21,15 @@ class SwapSearch:
     def __init__(self, coverage: Coverage, context: Context) -> None:
         self._context = context
         self._random = np.random.default_rng(context.seed)
-        by_row, by_column = coverage.detect, coverage.detect.tocsc()
         self._size = min(coverage.instance.budget, len(coverage.options))
         self._data = (
-            *(
-                part
-                for matrix in (by_row, by_column)
-                for part in (
-                    matrix.indptr.astype(np.int64),
-                    matrix.indices.astype(np.int64),
-                    matrix.data,
-                )
-            ),
+            *coverage.arrays,
             coverage.weights,
             coverage.sites,
             coverage.instance.per_site,
         )
         n = len(coverage.options)
-        self.work_per_step = 2 * n + 2 * float((np.diff(by_row.indptr) ** 2.0).sum()) / n
+        self.work_per_step = 2 * n + 2 * float((np.diff(coverage.detect.indptr) ** 2.0).sum()) / n
         self._coverage = coverage
 
     def descend(self, chosen: Columns) -> Columns:

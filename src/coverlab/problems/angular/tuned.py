@@ -1,4 +1,4 @@
-"""Branch and cut on the presolved instance, fed by a swap search.
+"""Presolve, swap search and Lagrangian probing narrow the instance. Branch and cut ends it.
 
     minimise Σ wᵢθᵢ  with  θᵢ ≥ 1 − Σ pᵢⱼxⱼ,  the budget and site limits
 
@@ -10,21 +10,31 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 from scipy import sparse
 
-from coverlab.context import Context, Outcome, Stop
+from coverlab.context import Context, Outcome, SolverValue, Stop
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Columns, Coverage, find_coverage
 from coverlab.problems.angular.cuts import Separator
 from coverlab.problems.angular.greedy import choose_greedily
-from coverlab.problems.angular.instance import Instance
-from coverlab.problems.angular.presolve import keep_columns, presolve
-from coverlab.problems.angular.rows import budget_rows, chosen_in
 from coverlab.problems.angular.incumbent import Incumbent
+from coverlab.problems.angular.instance import Instance
 from coverlab.problems.angular.lagrange import relax
+from coverlab.problems.angular.presolve import keep_columns, presolve
+from coverlab.problems.angular.probing import probe
+from coverlab.problems.angular.rows import budget_rows, chosen_in
 from coverlab.problems.base import Params
-import os
 
-E = lambda k, d: type(d)(os.environ.get(k, d))
+_NARROWING_ROUNDS = 8
+# Work for the search before SCIP starts, in units of rows × entries. The first LP costs about 15.
+_FIRST_EFFORT, _LAST_EFFORT = 0.4, 1.6
+# Work for the search beside SCIP, in passes over the matrix for each LP iteration.
+_SEARCH_SHARE = 0.3
+_SETTINGS: dict[str, SolverValue] = {
+    "lp/initalgorithm": "p",
+    "lp/pricing": "q",
+    "misc/usesymmetry": 0,
+    "conflict/enable": False,
+}
 
 
 def solve(instance: Instance, _: Params, context: Context) -> Outcome:
@@ -44,35 +54,26 @@ def _narrow(
     coverage: Coverage, chosen: Columns, context: Context, tolerance: float
 ) -> tuple[Coverage, Columns]:
     """Alternates searching with dropping the columns that no better placement can use."""
-    effort = E("FIRST", 0.1)
-    for _ in range(E("ROUNDS", 3)):
+    effort = _FIRST_EFFORT
+    for _ in range(_NARROWING_ROUNDS):
         best = Incumbent(coverage, context, chosen)
         best.descend()
         relaxation = relax(coverage, context, context.objective or 0.0)
         context.proved(relaxation.bound)
         best.round(relaxation.usage)
+        if not context.closed(tolerance):
+            best.anneal(effort * len(coverage.weights) * coverage.detect.nnz)
         if context.closed(tolerance):
             break
-        # A first linear program costs about this much: the search may take a share of it.
-        best.anneal(effort * len(coverage.weights) * coverage.detect.nnz)
-        effort *= 3
-        kept = relaxation.floors < (context.objective or 0.0) + tolerance
+        context.check_time()
+        kept = probe(coverage, relaxation, (context.objective or 0.0) + tolerance, context)
         kept[best.chosen] = True
-        if E("V", 0):
-            print(
-                "narrow",
-                context.elapsed(),
-                context.objective,
-                context.bound,
-                kept.sum(),
-                coverage.detect.shape,
-                file=__import__("sys").stderr,
-            )
         options = coverage.options[best.chosen]
         coverage = presolve(keep_columns(coverage, kept), context, protected=options)
         chosen = np.searchsorted(coverage.options, options)
-        if kept.sum() > 0.9 * len(kept) and effort > 5:
+        if effort >= _LAST_EFFORT and kept.mean() > 0.9:
             break
+        effort = min(2 * effort, _LAST_EFFORT)
     return coverage, chosen
 
 
@@ -84,13 +85,12 @@ def _branch_and_cut(
     with Mip(context, _first_model(coverage, scale)) as mip:
 
         def search(lp_values: Values) -> Values | None:
-            work = E("EFFORT", 0.3) * mip.scip.getNLPIterations() * coverage.detect.nnz
-            at_root = mip.scip.getNTotalNodes() <= 1
-            return best.values() if best.keep_up(lp_values[:n], 0 if at_root else work) else None
+            work = _SEARCH_SHARE * mip.scip.getNLPIterations() * coverage.detect.nnz
+            return best.values() if best.keep_up(lp_values[:n], work) else None
 
         _configure(mip, tolerance * scale)
         if (coverage.detect.data < 1).any():
-            mip.add_lazy_rows(Separator(coverage.detect), frequency=E("FREQ", 1))
+            mip.add_lazy_rows(Separator(coverage.detect))
         mip.add_heuristic(search, in_cut_loop=True)
         mip.start_from(best.values())
         return mip.solve(
@@ -120,9 +120,8 @@ def _cost_scale(coverage: Coverage, objective: float) -> float:
 
 
 def _configure(mip: Mip, absolute_gap: float) -> None:
+    """SCIP's own heuristics, presolve and cuts find little here that ours have not."""
     mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-    mip.scip.setPresolve(E("PRE", SCIP_PARAMSETTING.OFF))
-    mip.scip.setSeparating(E("SEP", SCIP_PARAMSETTING.OFF))
-    mip.scip.setParams(
-        {"limits/absgap": absolute_gap, "misc/usesymmetry": 0, "conflict/enable": False}
-    )
+    mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+    mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+    mip.scip.setParams({**_SETTINGS, "limits/absgap": absolute_gap})

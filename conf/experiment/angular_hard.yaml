@@ -1,0 +1,13 @@
+description: Angular instances with long ranges or fast decay, where gaps stay open at 60 s.
+common:
+  problem: angular
+  limits.time: 60
+grids:
+  - method: [tuned, rlt, compact, greedy]
+    problem.n_sites: 200
+    problem.n_targets: 500
+    problem.budget_share: 0.1
+    problem.sure_range, problem.max_range, problem.decay:
+      - [0.2, 0.4, 0.05]
+      - [0.2, 0.4, 5]
+      - [0.1, 0.2, 5]

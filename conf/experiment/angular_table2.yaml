@@ -1,0 +1,13 @@
+description: Table II of Zhang et al., the number of first tangents of rlt on case 11.
+common:
+  problem: angular
+  limits.time: 600
+grids:
+  - method: rlt
+    method.tangents: [2, 5, 10, 50, 100, 200, 500]
+    problem.n_sites: 100
+    problem.n_targets: 100
+    problem.sectors: 6
+    problem.budget_share: 0.1
+    problem.sure_range: 0.2
+    problem.max_range: 0.4

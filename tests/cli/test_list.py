@@ -1,0 +1,23 @@
+import re
+import subprocess
+import sys
+
+from tests.commands import coverlab
+
+
+def test_the_overview_has_families_methods_experiments_and_common_keys():
+    text = coverlab("list").stdout
+    assert all(word in text for word in ("angular", "rlt", "angular_table1", "limits.time"))
+
+
+def test_a_familys_keys_come_with_default_and_meaning():
+    text = coverlab("list", "angular").stdout
+    assert re.search(r"problem\.decay +0\.05 +Past sure_range", text)
+    assert re.search(r"method\.tangents +10 ", text)
+
+
+def test_the_command_line_starts_without_any_heavy_library():
+    script = "import sys, coverlab.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "typer" in loaded
+    assert not {"numpy", "pyarrow", "pydantic", "ray", "mlflow", "hydra"} & set(loaded.split())

@@ -1,0 +1,83 @@
+"""Limits and faults against real processes."""
+
+import pytest
+
+from coverlab import Sensor
+from coverlab.api.request import plugged_in
+from coverlab.api.single import single_spec
+from coverlab.execution.job import Job
+from coverlab.execution.supervisor import Supervisor
+
+pytestmark = pytest.mark.xdist_group("supervisor")
+
+
+@pytest.fixture(scope="module")
+def solve(toy):
+    def run(*overrides):
+        with plugged_in([toy]):
+            return supervisor.run(Job.of(single_spec(["problem=toy", *overrides])))
+
+    with Supervisor() as supervisor:
+        yield run
+
+
+def kept(record):
+    return record.objective, record.bound, record.placement, record.metrics
+
+
+PROGRESS = (1, 6, [Sensor(1)], {"height": 2})
+
+
+def test_a_record_has_its_trace_its_log_and_its_environment(solve):
+    record = solve()
+    assert [point[1:] for point in record.trace] == [(0, None), (0, 8), (4, 4)]
+    assert record.log == "said by Python\nsaid by C\n"
+    assert {"host", "cpu", "scip", "coverlab", "git_commit", "fingerprint"} <= set(
+        record.environment
+    )
+
+
+def test_an_endless_loop_is_stopped_and_keeps_its_verified_best(solve):
+    record = solve("method=loop", "limits.time=0.1")
+    assert (record.status, record.failed, kept(record)) == ("time_limit", False, PROGRESS)
+    assert [point[1:] for point in record.trace] == [(1, None), (1, 6), (1, 6)]
+
+
+def test_the_memory_limit_is_enforced(solve):
+    record = solve("method=hog", "limits.memory=300MB")
+    assert (record.status, kept(record)) == ("memory_limit", PROGRESS)
+    assert "limits.memory is 300MB" in record.error
+
+
+def test_peak_memory_is_the_runs_own_in_a_reused_process(solve, tmp_path):
+    pids = tmp_path / "pids"
+    solve(f"method.marker={pids}")
+    large, small = solve("method=hog"), solve(f"method.marker={pids}")
+    assert len(set(pids.read_text().split())) == 1
+    assert large.peak_memory > 400 * 2**20 > 1.5 * small.peak_memory
+
+
+@pytest.mark.parametrize(("method", "cause"), [("segfault", "signal 11"), ("exit", "exit code 3")])
+def test_a_crash_is_a_record_and_the_next_run_is_unhurt(solve, method, cause):
+    record = solve(f"method={method}")
+    assert (record.status, kept(record)) == ("crashed", PROGRESS)
+    assert cause in record.error
+    assert ("plugin.py" in record.log) == (method == "segfault")
+    assert solve().status == "optimal"
+
+
+def test_an_exception_is_stored_with_its_traceback(solve):
+    record = solve("method=raise")
+    assert (record.status, kept(record)) == ("error", PROGRESS)
+    assert record.error.startswith("ZeroDivisionError")
+    assert "1 / 0" in record.error
+
+
+def test_a_long_log_keeps_its_start_and_its_end(solve):
+    log = solve("method=chatter").log
+    assert len(log) < 300_000
+    assert (log[:6], log[-5:], "bytes left out" in log) == ("first\n", "last\n", True)
+
+
+def test_a_run_has_one_thread(solve):
+    assert solve("method=threads").metrics["threads"] == 1
