@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from coverlab.api.sweep import Summary, run
     from coverlab.context import Context, Outcome, Sensor
     from coverlab.errors import InputError
+    from coverlab.inputs.files import InputFile
+    from coverlab.inputs.points import read_points
+    from coverlab.inputs.tables import read_table
     from coverlab.problems.base import Evaluation, InvalidPlacement, Method, Params, Problem
     from coverlab.record import Record
 
@@ -19,6 +22,7 @@ __all__ = [
     "Context",
     "Evaluation",
     "InputError",
+    "InputFile",
     "InvalidPlacement",
     "Method",
     "Outcome",
@@ -28,6 +32,8 @@ __all__ = [
     "Sensor",
     "Summary",
     "load_results",
+    "read_points",
+    "read_table",
     "run",
     "solve",
 ]
@@ -39,6 +45,9 @@ _HOMES = {
     "api.sweep": ("Summary", "run"),
     "context": ("Context", "Outcome", "Sensor"),
     "errors": ("InputError",),
+    "inputs.files": ("InputFile",),
+    "inputs.points": ("read_points",),
+    "inputs.tables": ("read_table",),
     "problems.base": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
     "record": ("Record",),
 }

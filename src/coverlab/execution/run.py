@@ -59,7 +59,7 @@ def execute(spec: RunSpec, observer: Observer | None = None) -> Record:
 
 def judged_record(spec: RunSpec, instance: Any, attempt: Attempt) -> Record:
     problem = get_problem(spec.problem)
-    sense = problem.sense(spec.problem_params)
+    sense = problem.sense_of(spec.problem_params)
     try:
         verdict = judge(problem, instance, attempt.outcome, sense, spec.limits.gap)
         if attempt.failure and verdict.status != "invalid":
@@ -80,7 +80,7 @@ def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
 def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
     cpu_start = time.process_time()
     context = Context(
-        sense=get_problem(spec.problem).sense(spec.problem_params),
+        sense=get_problem(spec.problem).sense_of(spec.problem_params),
         time_limit=spec.limits.time or math.inf,
         memory_limit=spec.limits.memory,
         gap_limit=spec.limits.gap,
@@ -130,7 +130,7 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         method=spec.method,
         seed=spec.seed,
         status=verdict.status,
-        sense=get_problem(spec.problem).sense(spec.problem_params),
+        sense=get_problem(spec.problem).sense_of(spec.problem_params),
         objective=verdict.objective,
         bound=verdict.bound,
         gap=verdict.gap,

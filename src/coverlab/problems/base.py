@@ -19,7 +19,11 @@ class Params(BaseModel):
     """
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_default=True,
+        coerce_numbers_to_str=True,
     )
 
     @field_validator("*", mode="before")
@@ -85,16 +89,25 @@ class Method:
     unsuitable: Callable[[Any], str | None] = lambda _: None
 
 
+def _plot_sensors(_: Any, placement: Placement, figure: Any) -> None:
+    places = [(s.x, s.y or 0.0) if s.lon is None else (s.lon, s.lat) for s in placement]
+    if any(x is None for x, _ in places):
+        raise InputError("This family has no plot, and its evaluator gives no coordinates.")
+    axes = figure.add_subplot(title=f"{len(places)} sensors")
+    axes.scatter([x for x, _ in places], [y for _, y in places], marker="^", color="black")
+
+
 @dataclass(frozen=True)
 class Problem:
     """A problem family.
 
-    - `sense(params)` is "min" or "max".
+    - `sense` is "min" or "max", or a function of the parameters that gives one of them.
     - `check(params)` raises `InputError` for input that no run could use. It is called before
       any work starts, once for each distinct set of parameters, so it must be quick.
     - `build(params, seed)` makes the instance.
     - `evaluate(instance, placement)` shares no code with any model.
-    - `plot(instance, placement, figure)` draws on an empty Matplotlib figure.
+    - `plot(instance, placement, figure)` draws on an empty Matplotlib figure. By default it marks
+      the sensors.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
       ends within a second, and ones that no exact method ends within two.
     """
@@ -102,14 +115,28 @@ class Problem:
     name: str
     summary: str
     params: type[Params]
-    sense: Callable[[Any], Sense]
+    sense: Sense | Callable[[Any], Sense]
     build: Callable[[Any, int], Any]
     evaluate: Callable[[Any, Placement], Evaluation]
-    plot: Callable[[Any, Placement, Any], None]
     methods: Sequence[Method]
+    plot: Callable[[Any, Placement, Any], None] = _plot_sensors
     check: Callable[[Any], None] = lambda _: None
     small: Sequence[Mapping[str, object]] = ()
     hard: Sequence[Mapping[str, object]] = ()
+
+    def __post_init__(self) -> None:
+        if not (callable(self.sense) or self.sense in ("min", "max")):
+            raise ValueError(f'The sense of {self.name} must be "min" or "max".')
+        if not self.methods:
+            raise ValueError(f"The {self.name} family needs a method.")
+
+    def sense_of(self, params: Any) -> Sense:
+        return self.sense(params) if callable(self.sense) else self.sense
+
+    @property
+    def default_method(self) -> str:
+        names = [method.name for method in self.methods]
+        return "tuned" if "tuned" in names else names[0]
 
     def method(self, name: str) -> Method:
         for method in self.methods:

@@ -32,6 +32,8 @@ def parse_values(key: str, text: str) -> Sequence[Any]:
 
     if "${" in text:
         raise InputError(f"{key}={text}: interpolation is not supported. Give the value itself.")
+    if key.startswith("problem.columns.") and not text.startswith(("'", '"')):
+        return text.split(",")  # a column may be named 2020, or Pop(2020)
     try:
         parsed = _parser().parse_override(f"key={text}")
     except HydraException as error:

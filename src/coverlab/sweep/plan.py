@@ -82,7 +82,8 @@ def _blocks(grid: Grid, notices: list[str]) -> Iterator[_Block]:
         if choice.get("problem") is None:
             check_keys(grid, [(p, m) for p in map(get_problem, problem_names()) for m in p.methods])
             raise InputError(f"Choose a family with problem=NAME: {', '.join(problem_names())}.")
-        problem, name = get_problem(str(choice.pop("problem"))), str(choice.pop("method", "tuned"))
+        problem = get_problem(str(choice.pop("problem")))
+        name = str(choice.pop("method", None) or problem.default_method)
         if name not in (method.name for method in problem.methods):
             _require_known_method(name, problem)
             notices.append(f"{name} is skipped for {problem.name}, which has no such method.")

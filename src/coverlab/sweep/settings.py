@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from coverlab.context import SolverValue
 from coverlab.errors import suggest
@@ -48,6 +48,8 @@ class Limits(Params):
 
 
 class Solver(Params):
+    model_config = ConfigDict(coerce_numbers_to_str=False)
+
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of the solver and of random searches.")
     params: dict[str, SolverValue] = Field(
         {}, description="SCIP parameters, as in solver.params.separating/maxrounds=0."

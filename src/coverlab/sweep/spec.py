@@ -40,7 +40,7 @@ class RunSpec:
             raise InputError(f"A config needs the sections {', '.join(_SECTIONS)}.")
         problem_values, method_values = dict(sections["problem"]), dict(sections["method"])
         problem = get_problem(str(problem_values.pop("name", None)))
-        method = problem.method(str(method_values.pop("name", "tuned")))
+        method = problem.method(str(method_values.pop("name", problem.default_method)))
         return cls(
             problem.name,
             validate(problem.params, "problem", problem_values, files),

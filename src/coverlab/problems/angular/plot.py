@@ -13,6 +13,7 @@ from coverlab.problems.sector_plot import draw_sectors, draw_sites, map_position
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     sites, weights = instance.sites, instance.weights
+    placement = sites.decisions(placement)
     if not (sites.coordinates.size and instance.targets.coordinates.size):
         raise InputError("A plot needs coordinates: give problem.sites and problem.targets too.")
     axes = figure.add_subplot()
@@ -33,7 +34,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     ):
         if shown.any():
             marker = "o" if label == "covered" else "X"
-            axes.scatter(*positions[shown].T, sizes[shown], colour, marker, label=label, **style)
+            axes.scatter(*positions[shown].T, sizes[shown], colour, marker=marker, label=label, **style)
     partly = (miss > 0) & (miss < 1)
     if partly.any():
         chance = 1 - miss[partly]
