@@ -8,3 +8,13 @@ common:
   limits.time: 600
 grids:
   - method.cuts, method.isomorphism: [[true, true], [false, true], [true, false]]
+report:
+  labels: {problem.types: ID, problem.demand: α, problem.size: u}
+  tables:
+    - title: The control groups
+      rows: [problem.types, problem.demand, problem.size]
+      columns: [variant]
+      values:
+        Nodes: nodes
+        Pruned: metrics.pruned_nodes
+        Seconds: {value: seconds, digits: 2}

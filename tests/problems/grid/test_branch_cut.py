@@ -73,6 +73,7 @@ def test_each_part_fires_when_switched_on_and_only_then(cuts, isomorphism):
     params = {"types": "B", "size": 5, "demand": 2}
     record = run_method("grid", "branch_cut", params, method_params=switches)
     assert (record.status, record.objective) == ("optimal", 22)
+    assert record.metrics["lp_bound"] == pytest.approx(19.33, abs=0.015)  # as published
     for kind in ("gomory", "cover", "gub_cover"):
         assert (record.metrics[f"{kind}_cuts"] > 0) == cuts
     assert (record.cuts > 0) == cuts  # so SCIP adds none of its own

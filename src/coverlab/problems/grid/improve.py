@@ -12,7 +12,7 @@ from coverlab.problems.grid.lattice import lay_lattice
 from coverlab.problems.grid.local_search import LocalSearch
 
 # The search needs all cells satisfied at one moment, which gets rare with many sensors.
-_MOST_SENSORS_AT_ONCE = 100
+_MOST_SENSORS_AT_ONCE = 25
 _WINDOW_SENSORS = (12, 24, 48)
 _WINDOW_EFFORT = 150_000  # for each of its sensors
 

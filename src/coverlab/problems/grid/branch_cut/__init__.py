@@ -5,7 +5,9 @@ time, of the first kind that has one: Gomory, lifted cover, lifted GUB cover. Th
 most fractional option, and prune any node that is a mirror image of an earlier one.
 """
 
-from pyscipopt import SCIP_PARAMSETTING
+from typing import Any
+
+from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING
 
 from coverlab.context import Context, Outcome, SolverValue
 from coverlab.mip import Mip
@@ -62,7 +64,18 @@ def solve(covering: Covering, params: BranchCutParams, context: Context) -> Outc
         MostFractional().include(mip.scip)
         DepthFirst().include(mip.scip)
 
+        _record_relaxation(mip, covering, context)
         outcome = compact.run(mip, covering, context)
     context.metrics.update({f"{each.kind}_cuts": float(each.added) for each in separators})
     context.metrics["pruned_nodes"] = float(pruning.pruned)
     return outcome
+
+
+def _record_relaxation(mip: Mip, covering: Covering, context: Context) -> None:
+    """Keeps the value of the root's first LP, before any cut, as the metric `lp_bound`."""
+
+    def record(scip: Any, event: Any) -> None:
+        if scip.getDepth() == 0 and scip.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
+            context.metrics.setdefault("lp_bound", float(covering.cost @ mip.values()))
+
+    mip.scip.attachEventHandlerCallback(record, [SCIP_EVENTTYPE.FIRSTLPSOLVED], "relaxation")
