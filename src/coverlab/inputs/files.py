@@ -1,10 +1,11 @@
 """An input file as a value: its name and its bytes."""
 
 import hashlib
+import itertools
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 from pydantic_core import core_schema
 
@@ -27,16 +28,21 @@ class InputFile:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        file = Path(path).expanduser()
+        file = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for "~$a.xlsx"
         try:
-            if file.stat().st_size > MAX_BYTES:
-                raise InputError(f"{path} is larger than 1 GiB, the limit for an input file.")
-            data = file.read_bytes()
+            with file.open("rb") as stream:
+                too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
+                data = b"" if too_large else _read_to_limit(stream)
         except FileNotFoundError:
             raise InputError(f"There is no file {file.absolute()}. Check the path.") from None
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-        return cls(file.name, hashlib.sha256(data).hexdigest(), data)
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise InputError(f"Cannot read {path}: {cause}.") from None
+        if too_large or len(data) > MAX_BYTES:
+            raise InputError(f"{path} is larger than 1 GiB, the limit for an input file.")
+        # A name in another encoding than the system's would not go into JSON or Parquet.
+        name = file.name.encode(errors="replace").decode()
+        return cls(name, hashlib.sha256(data).hexdigest(), data)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
@@ -56,3 +62,10 @@ class InputFile:
         if isinstance(value, dict) and value.get("sha256") in (info.context or {}):
             return cls(value["file"], value["sha256"], (info.context or {})[value["sha256"]])
         raise ValueError("expected the path of a file")
+
+
+def _read_to_limit(stream: BinaryIO) -> bytes:
+    """A pipe states no size, and may never end."""
+    block = 2**24
+    blocks = iter(lambda: stream.read(block), b"")
+    return b"".join(itertools.islice(blocks, MAX_BYTES // block + 1))

@@ -1,106 +1,137 @@
-"""The one reader of users' tables: delimited text, with columns found by their role."""
+"""The one reader of users' tables, in any format, with columns found by their role."""
 
-import csv
-import functools
-import io
-import itertools
-import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.decimals import read_numbers
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.text import decode
+from coverlab.inputs.formats import read_sheet
+from coverlab.inputs.origin import Origin, some
+from coverlab.inputs.roles import columns_for, columns_named, id_like
+from coverlab.inputs.sheet import Column, Mask, Sheet
 
-# Spellings of a role besides its own name, most telling first.
-_SPELLINGS: Mapping[str, Sequence[str]] = {
-    "x": ("easting",),
-    "y": ("northing",),
-    "lat": ("latitude",),
-    "lon": ("longitude", "lng", "long"),
-    "weight": ("population",),
-    "id": ("name",),
-}
-_DELIMITERS = ",;\t| "
-_LINES_BEFORE_HEADER = 20
-_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
+_COORDINATES = ("x", "y", "z", "lat", "lon")
+_BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, with each row's line in the file for messages."""
+    """Some or all rows of a file: `rows` are their 0-based positions, `lines` their numbers.
+
+    `notes` tell the user what was skipped or assumed on the way.
+    """
 
     name: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    lines: Sequence[int]
+    sheet: Sheet
+    rows: Sequence[int] | NDArray[np.int64]
+    lines: Sequence[int] | NDArray[np.int64]
     named_columns: Mapping[Any, str]
+    notes: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def header(self) -> Sequence[str]:
+        return self.sheet.header
+
+    @property
+    def origin(self) -> Origin:
+        notes = list(self.notes)
+        page = self.sheet.guessed_code_page
+        if page and self.has("id") and not "".join(self.text("id")).isascii():
+            notes.append(
+                f"{self.name} does not state its encoding and was read as {page}. "
+                "If its ids look wrong, save it as UTF-8."
+            )
+        rows, lines = np.asarray(self.rows), np.asarray(self.lines)
+        return Origin(self.name, self.sheet.unit, rows, lines, notes)
+
     def has(self, role: str) -> bool:
-        return self._find(role) is not None
+        return self.find(role) is not None
+
+    def has_named(self, role: str) -> bool:
+        """Whether the user named a column for the role, and this table has it."""
+        name = self.named_columns.get(role)
+        return name is not None and bool(columns_named(self.header, name))
 
     def text(self, role: str) -> list[str]:
-        column = self._require(role)
-        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+        cells: list[str] = self._column(role).cells.tolist()
+        # Programs write ="007" to keep Excel from dropping the zeros.
+        return [c[2:-1] if c.startswith('="') and c.endswith('"') else c for c in cells]
+
+    def blank(self, role: str) -> Mask:
+        cells = self._column(role).cells
+        short = np.flatnonzero(np.strings.str_len(cells) <= max(map(len, _BLANKS)))
+        blank = np.zeros(len(cells), dtype=bool)
+        blank[short] = [cell in _BLANKS for cell in cells[short].tolist()]
+        return blank
 
     def numbers(self, role: str, default: float | None = None) -> NDArray[np.float64]:
         """The column as finite numbers, or `default` throughout when there is no such column."""
         if default is not None and not self.has(role):
             return np.full(len(self), float(default))
-        cells = [cell.replace("\u2212", "-") for cell in self.text(role)]
-        if any("," in cell for cell in cells):
-            cells = self._with_decimal_points(role, cells)
-        values = np.array([_number(cell) for cell in cells])
-        self.refuse(~np.isfinite(values), role, "is not a finite number")
-        return values
+        small = role in ("lat", "lon")
+        values, ambiguous = read_numbers(self._column(role), self.sheet, small=small)
+        if np.isfinite(values).all():
+            return values
+        if role in _COORDINATES:
+            mend = "Fill in the coordinates, or skip such rows with problem.skip_blank=true."
+            self.refuse(self.blank(role), role, "is no coordinate", mend)
+        self.refuse(~np.isfinite(values) & ~ambiguous, role, "is not a finite number")
+        cause = "is ambiguous: its mark may set off thousands or decimals"
+        mend = "Save without thousands separators, or with other than three decimals."
+        raise self._refusal(ambiguous, role, cause, mend)
 
-    def refuse(self, wrong: NDArray[np.bool_], role: str, cause: str) -> None:
-        """Raises for the first row that `wrong` marks. `cause` continues "the value …"."""
-        if not wrong.any():
-            return
-        row, others = int(np.argmax(wrong)), int(wrong.sum()) - 1
-        cell = self.text(role)[row]
-        fault = f"{cell!r} {cause}" if cell else "the cell is empty"
-        also = f" (and {others} more)" if others else ""
-        raise InputError(
-            f"{self.name}, line {self.lines[row]}, column {self.header[self._require(role)]!r}: "
-            f"{fault}{also}. Correct or remove the row."
-        )
+    def refuse(self, wrong: Mask, role: str, cause: str, mend: str | None = None) -> None:
+        """Raises for the rows that `wrong` marks. `cause` continues "the value …"."""
+        if wrong.any():
+            raise self._refusal(wrong, role, cause, mend or "Correct or remove the row.")
 
-    def _with_decimal_points(self, role: str, cells: list[str]) -> list[str]:
-        """Reads commas as decimal marks, if some cell shows that they cannot group thousands."""
-        commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
-        if any("." in cell for cell in cells) or all(map(_THOUSANDS.fullmatch, commas)):
-            self.refuse(
-                np.array(["," in cell for cell in cells]),
-                role,
-                "is ambiguous: write it with a decimal point and no thousands separator",
-            )
-        return [cell.replace(",", ".") for cell in cells]
+    def where(self, keep: Mask) -> "Table":
+        return replace(self, rows=np.asarray(self.rows)[keep], lines=np.asarray(self.lines)[keep])
 
-    def _find(self, role: str) -> int | None:
-        names = [_normal(name) for name in self.header]
-        spellings = [role, *_SPELLINGS.get(role, ())]
-        if role in self.named_columns:
-            spellings.insert(0, self.named_columns[role])
-        for spelling in map(_normal, spellings):
-            if names.count(spelling) > 1:
-                raise InputError(f"{self.name} has two columns named {spelling!r}. Rename one.")
-            if spelling in names:
-                return names.index(spelling)
-        return None
+    def with_note(self, note: str) -> "Table":
+        return replace(self, notes=(*self.notes, note))
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row, such as "line 7"."""
+        return f"{self.sheet.unit} {self.lines[row]}"
+
+    def listing(self) -> str:
+        return some([repr(name[:40]) for name in self.header if name], 20)
+
+    def find(self, role: str) -> int | None:
+        """The position of the role's column. The user's name for it comes before the usual ones."""
+        if self.has_named(role):
+            columns = columns_named(self.header, self.named_columns[role])
+        elif role == "id":
+            columns = columns_for(self.header, role)[:1] or self._likely_id()
+        else:
+            names = self.named_columns.values()
+            taken = {column for name in names for column in columns_named(self.header, name)}
+            columns = columns_for([n * (c not in taken) for c, n in enumerate(self.header)], role)
+        first, *others = [self.sheet.columns[column].cells for column in columns] or [None]
+        if any((other != first).any() for other in others):
+            names = " and ".join(repr(self.header[column]) for column in columns[:2])
+            raise InputError(f"{self.name} has two columns for {role!r}: {names}. Rename one.")
+        return columns[0] if columns else None
+
+    def _likely_id(self) -> list[int]:
+        """A column such as camera_id, unless it names groups of rows as ward_id would."""
+        for column in id_like(self.header):
+            sample = self.sheet.columns[column].cells[:1000].tolist()
+            if len(set(sample)) > 0.8 * len(sample):
+                return [column]
+        return []
 
     def _require(self, role: str) -> int:
-        column = self._find(role)
+        column = self.find(role)
         if column is None:
             raise InputError(
                 f"{self.name} has no column for {role!r}; its columns are {self.listing()}. "
@@ -108,82 +139,37 @@ class Table:
             )
         return column
 
-    def listing(self) -> str:
-        return ", ".join(repr(name) for name in self.header[:20])
+    def _column(self, role: str) -> Column:
+        column = self.sheet.columns[self._require(role)]
+        whole = len(self) == len(column.cells)
+        return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
+
+    def _refusal(self, wrong: Mask, role: str, cause: str, mend: str) -> InputError:
+        row, *others = np.flatnonzero(wrong)[:12].tolist()
+        cell = str(self._column(role).cells[row])
+        fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
+        if others:
+            lines = some([str(self.lines[other]) for other in others], 10, int(wrong.sum()) - 1)
+            fault += f" (also {self.sheet.unit}{'s' * (len(others) > 1)} {lines})"
+        column = self.header[self._require(role)]
+        return InputError(f"{self.name}, {self.place(row)}, column {column!r}: {fault}. {mend}")
 
 
 def read_table(file: InputFile, columns: Mapping[Any, str] | None = None) -> Table:
     """Reads a table. `columns` maps a role to the user's own name for that column."""
-    header, rows, lines = _parse(file, file.name)
-    return Table(file.name, header, rows, lines, columns or {})
+    sheet = read_sheet(file)
+    return Table(file.name, sheet, np.arange(len(sheet.lines)), sheet.lines, columns or {})
 
 
 def check_named_columns(
     columns: Mapping[Any, str] | None, files: Sequence[InputFile | None]
 ) -> None:
     """Refuses a column name that none of a problem's tables has, which would pass unnoticed."""
-    tables = [read_table(file) for file in files if file is not None]
+    tables = [read_table(file, columns) for file in files if file is not None]
     for role, name in (columns or {}).items():
-        if not any(_normal(name) in map(_normal, table.header) for table in tables):
+        if not any(table.has_named(role) for table in tables):
             found = "; ".join(f"{table.name} has {table.listing()}" for table in tables)
             raise InputError(
                 f"problem.columns.{role}: no table has a column {name!r}. "
                 + (f"{found}." if found else "Give a table, or drop the key.")
             )
-
-
-@functools.lru_cache(maxsize=4)
-def _parse(file: InputFile, name: str) -> tuple[list[str], list[list[str]], list[int]]:
-    if file.data.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{name} is a spreadsheet, Parquet or packed file. Save it as CSV.")
-    text = decode(file.data, name)
-    try:
-        delimiter, skip = _layout(text)
-        records = list(_records(text, delimiter))[skip:]
-    except csv.Error as error:
-        raise InputError(f"{name} is not a readable table: {error}. Check its quotes.") from None
-    if len(records) < 2:
-        raise InputError(f"{name} has no data. It needs a header and at least one row.")
-    header = [cell.strip() for cell in records[0][1]]
-    for line, row in records[1:]:
-        if any(cell.strip() for cell in row[len(header) :]):
-            raise InputError(
-                f"{name}, line {line}: {len(row)} cells under {len(header)} column names. "
-                f"Quote any cell that contains {delimiter!r}."
-            )
-    return header, [row for _, row in records[1:]], [line for line, _ in records[1:]]
-
-
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, row) for row in reader if any(cell.strip() for cell in row))
-
-
-def _layout(text: str) -> tuple[str, int]:
-    """The delimiter, and how many title rows precede the header.
-
-    The header is the last row without a number above the first row with one.
-    """
-    for delimiter in _DELIMITERS:
-        sample = itertools.islice(_records(text, delimiter), _LINES_BEFORE_HEADER)
-        rows = [[cell for cell in row if cell.strip()] for _, row in sample]
-        for index, (above, row) in enumerate(itertools.pairwise(rows)):
-            names_columns = len(above) > 1 and not any(map(_looks_numeric, above))
-            if names_columns and any(map(_looks_numeric, row)):
-                return delimiter, index
-    return max(_DELIMITERS[:-1], key=text.lstrip().partition("\n")[0].count), 0
-
-
-def _looks_numeric(cell: str) -> bool:
-    return math.isfinite(_number(cell.replace(",", ".").replace("\u2212", "-")))
-
-
-def _number(cell: str) -> float:
-    try:
-        return math.nan if "_" in cell else float(cell)
-    except ValueError:
-        return math.nan
-
-
-def _normal(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())

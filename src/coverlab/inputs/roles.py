@@ -1,0 +1,61 @@
+"""Which column names stand for which role."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+# Spellings of a role besides its own name, most telling first, as `normal` leaves them.
+_SPELLINGS: Mapping[str, Sequence[str]] = {
+    "x": ("easting", "eastings", "xcoord", "xcoordinate", "coordx", "pointx"),
+    "y": ("northing", "northings", "ycoord", "ycoordinate", "coordy", "pointy"),
+    "z": ("zcoord", "zcoordinate", "coordz", "pointz"),
+    "lat": ("latitude", "decimallatitude", "latdd"),
+    "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd"),
+    "weight": ("weights", "population", "pop", "demand"),
+    "id": ("name",),
+    "site": ("siteid", "sitename", "facility", "facilityid"),
+    "target": ("targetid", "targetname"),
+    "distance": ("dist",),
+}
+_KNOWN = {
+    *(name for role, names in _SPELLINGS.items() for name in (role, *names)),
+    *("requirement", "allowed", "fixedcost", "quadraticcost"),
+}
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+
+
+def normal(name: str) -> str:
+    """A column name without its case, spaces and joining marks."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_.\-#*:\u200b]+", "", folded) or folded.strip()
+
+
+def is_known(name: str) -> bool:
+    return _without_unit(name) in _KNOWN
+
+
+def columns_named(header: Sequence[str], name: str) -> list[int]:
+    """The columns that have this very name, or else this name in another case or spacing."""
+    same = [column for column, own in enumerate(header) if own == name.strip()]
+    return same or [column for column, own in enumerate(header) if normal(own) == normal(name)]
+
+
+def columns_for(header: Sequence[str], role: str) -> list[int]:
+    """The columns with the role's most telling spelling. A unit may follow, as in "x (m)"."""
+    for simplify in (normal, _without_unit):
+        names = [simplify(name) for name in header]
+        for spelling in (normal(role), *_SPELLINGS.get(role, ())):
+            if spelling in names:
+                return [column for column, name in enumerate(names) if name == spelling]
+    return []
+
+
+def id_like(header: Sequence[str]) -> list[int]:
+    """Columns that may name the rows where none is called id or name, most likely first."""
+    endings = r"(?i)(\b|_)(id|name)$|^(site|target|label|location|code|objectid|fid)$"
+    found = [c for c, name in enumerate(header) if re.search(f"{endings}|(?-i:[a-z]I[Dd])$", name)]
+    return sorted(found, key=lambda column: not normal(header[column]).endswith("id"))
+
+
+def _without_unit(name: str) -> str:
+    return normal(_UNIT.sub("", name))

@@ -1,0 +1,84 @@
+"""What every file format is read into: a header, and cells as text by column."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 100_000_000
+
+TEXT = np.dtypes.StringDType()
+Strings = np.ndarray[Any, Any]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`exact` marks the cells that the file holds as numbers, whose point is a decimal point."""
+
+    cells: Strings
+    exact: Mask
+
+    @classmethod
+    def of_text(cls, cells: Strings) -> "Column":
+        return cls(np.strings.strip(cells), np.zeros(len(cells), dtype=bool))
+
+    @classmethod
+    def of_values(cls, values: Sequence[Any]) -> "Column":
+        exact = np.array([type(value) in (int, float) for value in values], dtype=bool)
+        return cls(np.array([as_text(value) for value in values], dtype=TEXT), exact)
+
+    def take(self, rows: NDArray[Any]) -> "Column":
+        return Column(self.cells[rows], self.exact[rows])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`lines` number the rows as the user's own program does, and `unit` is its word for them."""
+
+    header: Sequence[str]
+    columns: Sequence[Column]
+    lines: NDArray[np.int64]
+    unit: str
+    delimiter: str | None = None
+    guessed_code_page: str | None = None
+
+
+def as_text(value: Any) -> str:
+    """A whole number loses its ".0", so that an id reads the same in every format."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    if isinstance(value, str):
+        return value.strip() if value.isascii() else value.encode(errors="replace").decode().strip()
+    return "" if value is None else str(value)
+
+
+def filled_rows(header: Sequence[str], columns: Sequence[Column], n_rows: int) -> Mask:
+    """Leaves out empty rows, and the header where files that were joined repeat it."""
+    filled, repeats = np.zeros(n_rows, dtype=bool), np.ones(n_rows, dtype=bool)
+    for name, column in zip(header, columns, strict=True):
+        if not filled.all():
+            filled |= column.cells != ""
+        if repeats.any():
+            repeats &= column.cells == name
+    return filled & ~repeats
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    limits: Iterable[tuple[int, int, str]] = (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    )
+    for amount, limit, noun in limits:
+        if amount > limit:
+            raise InputError(
+                f"{name} has more than {limit:,} {noun}, the limit for a table. "
+                "Remove the rows or columns that are not needed."
+            )
