@@ -13,4 +13,5 @@ sites: null
 targets: null
 distances: null
 columns: null
+skip_blank: null
 earth_radius: null

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.points import EARTH_RADIUS
+from coverlab.inputs.points import EARTH_RADIUS, input_notes
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.base import Evaluation, InvalidPlacement
 from coverlab.problems.sector_check import check_sensors, find_sightings
@@ -16,6 +16,7 @@ from coverlab.problems.sectors import EDGE
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    placement = instance.sites.decisions(placement)
     if instance.sectors == 1:
         placement = [replace(sensor, sector=sensor.sector or 0) for sensor in placement]
     check_sensors(placement, len(instance.sites), instance.sectors, instance.per_site)
@@ -37,7 +38,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     tolerance = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)]) + 1e-9 * total
     decisions = sorted((sensor.site or 0, sensor.sector) for sensor in placement)
     located = [instance.sites.locate(Sensor(site, sector=sector)) for site, sector in decisions]
-    return Evaluation(missed, located, metrics, tolerance)
+    notes = input_notes(instance.sites, instance.targets, lost)
+    return Evaluation(missed, located, metrics, tolerance, notes)
 
 
 def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.float64]:

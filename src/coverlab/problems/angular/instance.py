@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points, read_points, require_same_kind
+from coverlab.inputs.points import Points, read_points, require_same_kind, skip_blank_rows
 from coverlab.inputs.tables import check_named_columns, read_table
 from coverlab.problems.angular.params import AngularParams
-from coverlab.problems.angular.roads import Roads, read_roads, read_weights
+from coverlab.problems.angular.roads import Roads, noting_unused_weights, read_roads, read_weights
 from coverlab.problems.sectors import check_reach
 from coverlab.problems.seeded import uniform
 
@@ -36,8 +36,11 @@ def build(params: AngularParams, seed: int) -> Instance:
     if params.distances:
         sites, targets, weights, roads = read_roads(params, params.distances)
     elif params.sites and params.targets:
-        table = read_table(params.targets, params.columns)
-        sites, targets = read_points(read_table(params.sites, params.columns)), read_points(table)
+        site_table, table = (
+            skip_blank_rows(read_table(file, params.columns), params.skip_blank)
+            for file in (params.sites, params.targets)
+        )
+        sites, targets = read_points(site_table), read_points(noting_unused_weights(table))
         require_same_kind(sites, targets)
         weights = read_weights(table)
     else:

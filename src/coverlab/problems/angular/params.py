@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.points import SkipBlank
 from coverlab.problems.base import Params
 
 Role = Literal["id", "x", "y", "lat", "lon", "weight", "site", "target", "distance"]
@@ -50,6 +51,7 @@ class AngularParams(Params):
     columns: dict[Role, str] | None = Field(
         None, description="Column names by role, as in problem.columns.weight=POP2000."
     )
+    skip_blank: SkipBlank = None
     earth_radius: float | None = Field(
         None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
     )
@@ -75,7 +77,8 @@ class AngularParams(Params):
         values: dict[str, Any] = {key: getattr(self, key) or n for key, n in _GENERATED.items()}
         reach = self.max_range or 0.4
         sure = reach / 2 if self.sure_range is None else self.sure_range
-        return values | {"max_range": reach, "sure_range": sure, "earth_radius": None}
+        unused = dict.fromkeys(("earth_radius", "skip_blank"))
+        return values | unused | {"max_range": reach, "sure_range": sure}
 
     def _file_defaults(self) -> dict[str, Any]:
         if not self.distances and not (self.sites and self.targets):

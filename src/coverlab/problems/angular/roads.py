@@ -1,5 +1,6 @@
 """A long table of distances, joined by name to the tables of sites and targets if there are any."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,76 +9,142 @@ from numpy.typing import NDArray
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import Points, has_points, read_points
+from coverlab.inputs.points import (
+    Points,
+    has_points,
+    read_points,
+    require_same_kind,
+    skip_blank_rows,
+)
 from coverlab.inputs.tables import Table, read_table
 from coverlab.problems.angular.params import AngularParams
+
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+_LIKE_WEIGHT = re.compile(r"(?i)(\b|_|tot(al)?)pop|weight|demand|people|resident|inhabitant")
 
 
 @dataclass(frozen=True)
 class Roads:
     """One entry for each listed pair. A pair that is not listed is out of range."""
 
-    site: NDArray[np.int64]
-    target: NDArray[np.int64]
-    distance: NDArray[np.float64]
+    site: Integers
+    target: Integers
+    distance: Floats
 
 
-def read_weights(table: Table) -> NDArray[np.float64]:
+def read_weights(table: Table) -> Floats:
+    name = table.named_columns.get("weight")
+    if name is not None and not table.has_named("weight"):
+        raise InputError(
+            f"problem.columns.weight: {table.name} has no column {name!r}, and the weights are "
+            f"the targets'. It has {table.listing()}."
+        )
     weights = table.numbers("weight", default=1)
     table.refuse(weights < 0, "weight", "is negative")
     table.refuse(weights > 1e15, "weight", "is above 1e15")
     return weights
 
 
-def read_roads(
-    params: AngularParams, file: InputFile
-) -> tuple[Points, Points, NDArray[np.float64], Roads]:
+def noting_unused_weights(table: Table) -> Table:
+    """Without this note, a column such as POP2000 would be passed over in silence."""
+    likely = [name for name in table.header if _LIKE_WEIGHT.search(name)]
+    likely = [name for name in likely if name not in table.named_columns.values()]
+    if table.has("weight") or not likely:
+        return table
+    return table.with_note(
+        f"Each target in {table.name} counts 1. "
+        f"To weigh them by its column {likely[0]!r}, name that in problem.columns.weight."
+    )
+
+
+def read_roads(params: AngularParams, file: InputFile) -> tuple[Points, Points, Floats, Roads]:
     table = read_table(file, params.columns)
     site_table = read_table(params.sites, params.columns) if params.sites else None
     target_table = read_table(params.targets, params.columns) if params.targets else None
-    sites, site = _join(table, "site", site_table)
-    targets, target = _join(table, "target", target_table)
+    if target_table is None:
+        table = noting_unused_weights(table)
+    elif not table.has("weight"):
+        target_table = noting_unused_weights(target_table)
+    sites, site, _ = _join(table, "site", site_table, params.skip_blank)
+    targets, target, target_table = _join(table, "target", target_table, params.skip_blank)
+    if sites.coordinates.size and targets.coordinates.size:
+        require_same_kind(sites, targets)
+    weights = _weights(table.where(target >= 0), target[target >= 0], target_table, len(targets))
+
+    kept = (site >= 0) & (target >= 0)
+    table, site, target = table.where(kept), site[kept], target[kept]
     distance = table.numbers("distance")
     table.refuse(distance < 0, "distance", "is negative")
     table.refuse(_repeats(site * len(targets) + target), "target", "is listed twice for its site")
-
-    if target_table is not None and target_table.has("weight"):
-        weights = read_weights(target_table)
-    else:
-        listed = read_weights(table)
-        weights = np.full(len(targets), np.nan if table.has("weight") else 1.0)
-        weights[target[::-1]] = listed[::-1]
-        table.refuse(weights[target] != listed, "weight", "differs from the target's first weight")
-        if target_table is not None and np.isnan(weights).any():
-            raise InputError(
-                f"Some targets of {target_table.name} are not in {table.name}, so they have no "
-                "weight. Give the targets a weight column, or name it in problem.columns.weight."
-            )
     return sites, targets, weights, Roads(site, target, distance)
 
 
-def _join(table: Table, role: str, places: Table | None) -> tuple[Points, NDArray[np.int64]]:
-    """The places, and for each row of the distances the position of the place that it names."""
+def _weights(table: Table, target: Integers, target_table: Table | None, count: int) -> Floats:
+    """From the table of targets if it has them, or else from each target's rows of distances."""
+    has_weights = Table.has_named if "weight" in table.named_columns else Table.has
+    if target_table is not None and (
+        has_weights(target_table, "weight") or not has_weights(table, "weight")
+    ):
+        return read_weights(target_table)
+    listed, weights = read_weights(table), np.full(count, np.nan)
+    weights[target[::-1]] = listed[::-1]
+    table.refuse(weights[target] != listed, "weight", "differs from the target's first weight")
+    unlisted = np.isnan(weights)
+    if target_table is not None and unlisted.any():
+        raise InputError(
+            f"{target_table.name}, {target_table.origin.name_rows(unlisted)}: no weight, since "
+            f"{table.name} has no row for the target. Give the targets a weight column, "
+            "or name it in problem.columns.weight."
+        )
+    return weights
+
+
+def _join(
+    table: Table, role: str, places: Table | None, skip_blank: bool | None
+) -> tuple[Points, Integers, Table | None]:
+    """The places, the one that each row of distances names (-1 if skipped), and their table."""
     names = table.text(role)
     table.refuse(np.array([not name for name in names]), role, "is empty")
-    ids = list(dict.fromkeys(names)) if places is None else _matching_ids(places, role, names)
+    if places is None:
+        ids = list(dict.fromkeys(names))
+        found = _positions(names, ids)
+        first = table.where(~_repeats(found)).origin
+        origin = replace(first, rows=np.arange(len(ids)))
+        return Points(np.empty((len(ids), 0)), ids=ids, origin=origin), found, None
+
+    places = _keyed(places, role, set(names))
+    ids = places.text("id")
+    places.refuse(_repeats(np.array(ids)) & (np.array(ids) != ""), "id", "names an earlier row too")
+    mend = "Write the names alike in both files, leading zeros included."
+    table.refuse(_positions(names, ids) < 0, role, f"is not in {places.name}", mend)
+    places = skip_blank_rows(places, skip_blank)
+    ids = places.text("id")
+    nowhere = Points(np.empty((len(ids), 0)), ids=ids, origin=places.origin)
+    return read_points(places) if has_points(places) else nowhere, _positions(names, ids), places
+
+
+def _positions(names: Sequence[str], ids: Sequence[str]) -> Integers:
     position = {name: index for index, name in enumerate(ids)}
-    found = np.array([position.get(name, -1) for name in names])
-    if places is not None:
-        table.refuse(found < 0, role, f"is not in {places.name}")
-        if has_points(places):
-            return replace(read_points(places), ids=ids), found
-    return Points(np.empty((len(ids), 0)), ids=ids), found
+    return np.array([position.get(name, -1) for name in names], dtype=np.int64)
 
 
-def _matching_ids(places: Table, role: str, names: Sequence[str]) -> list[str]:
-    """Of the columns that could name a place, the one that the distances refer to."""
-    wanted = set(names)
-    candidates = [column for column in (role, "id", "name") if places.has(column)] or ["id"]
-    column = max(candidates, key=lambda column: len(wanted.intersection(places.text(column))))
-    ids = places.text(column)
-    places.refuse(_repeats(np.array(ids)), column, "names an earlier row too")
-    return ids
+def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
+    """The table, with the column that the distances refer to as its id."""
+
+    def by(column: int) -> Table:
+        return replace(places, named_columns={**places.named_columns, "id": places.header[column]})
+
+    def matches(column: int) -> int:
+        return len(wanted.intersection(by(column).text("id")))
+
+    likely = [c for key in (role, "id", "name") if (c := places.find(key)) is not None]
+    best = max(likely, key=matches, default=None)
+    if best is None or not matches(best):
+        others = (c for c, name in enumerate(places.header) if places.header.count(name) == 1)
+        best = next((column for column in others if matches(column) == len(wanted)), best)
+    return places if best is None else by(best)
 
 
 def _repeats(keys: NDArray[np.generic]) -> NDArray[np.bool_]:
