@@ -52,6 +52,14 @@ def test_a_column_of_limits_may_be_all_empty(table):
     assert make_instance("line", {"sites": table(HEADER + "1,2,\n")}).limit.tolist() == [np.inf]
 
 
+def test_what_the_reader_had_to_guess_reaches_the_record(tmp_path):
+    sites = tmp_path / "old.csv"
+    sites.write_bytes("id,fixed_cost,quadratic_cost\nBrücke,1,2\n".encode("cp1252"))
+    record = run_method("line", "greedy", {"sites": str(sites)})
+    assert record.placement[0].id == "Brücke"
+    assert "old.csv" in record.notes[0]
+
+
 def test_columns_can_have_the_users_names(table):
     columns = {"fixed_cost": "price", "quadratic_cost": "power"}
     instance = make_instance("line", {"sites": table("power;price\n2,5;7\n"), "columns": columns})

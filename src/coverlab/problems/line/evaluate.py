@@ -38,7 +38,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "quadratic_cost": quadratic,
         "cost_per_sensor": cost / len(diameters),
     }
-    return Evaluation(cost, _lay_out(instance, diameters), metrics, _COST_TOLERANCE * cost)
+    sensors = _lay_out(instance, diameters)
+    return Evaluation(cost, sensors, metrics, _COST_TOLERANCE * cost, notes=instance.notes)
 
 
 def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:

@@ -27,6 +27,7 @@ class Instance:
     limit: Floats
     length: float
     ids: Sequence[str] | None = None
+    notes: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.fixed)
@@ -76,16 +77,14 @@ def _read(table: Table, length: float) -> Instance:
     table.refuse(fixed > LARGEST, "fixed_cost", f"is above {LARGEST:g}")
     quadratic = _positive(table, "quadratic_cost")
     ids = table.text("id") if table.has("id") else None
-    return Instance(fixed, quadratic, _limits(table), length, ids)
+    return Instance(fixed, quadratic, _limits(table), length, ids, table.origin.notes)
 
 
 def _limits(table: Table) -> Floats:
     limits = np.full(len(table), np.inf)
     if table.has("max_diameter"):
-        cells = table.text("max_diameter")
-        given = [row for row, cell in enumerate(cells) if cell.casefold() not in _NO_LIMIT]
-        rows, lines = [table.rows[row] for row in given], [table.lines[row] for row in given]
-        limits[given] = _positive(replace(table, rows=rows, lines=lines), "max_diameter")
+        given = np.array([cell.casefold() not in _NO_LIMIT for cell in table.text("max_diameter")])
+        limits[given] = _positive(table.where(given), "max_diameter")
     return limits
 
 
