@@ -12,4 +12,5 @@ requirement: null
 sites: null
 targets: null
 columns: null
+skip_blank: null
 earth_radius: null

@@ -104,6 +104,15 @@ def test_latitude_and_longitude_give_metres_and_compass_sectors(tables):
     assert [(sensor.id, sensor.sector, sensor.lat) for sensor in far.placement] == [("gate", 1, 60)]
 
 
+def test_skipped_rows_keep_file_positions_and_unreachable_targets_are_named(tables):
+    targets = [("", 5, 3), (1, 1, 1), (70, 70, 2)]
+    params = tables([(9, ""), (0, 0)], targets, max_range=5, skip_blank=True)
+    record = run_method(FAMILY, "tuned", params)
+    assert record.objective == pytest.approx(4.0001)
+    assert [sensor.site for sensor in record.placement] == [1]
+    assert "line 4" in record.notes[-1]
+
+
 def test_the_example_tables_are_solved():
     params = {
         "sites": EXAMPLES / "heterogeneous_cameras.csv",

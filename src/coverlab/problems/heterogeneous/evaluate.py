@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coverlab.context import Placement, Sensor
+from coverlab.inputs.points import input_notes
 from coverlab.problems.base import Evaluation
 from coverlab.problems.heterogeneous.instance import Instance, Integers
 from coverlab.problems.sector_check import Sightings, check_sensors, find_sightings
@@ -15,6 +16,7 @@ _NOTHING_IN_RANGE = "No camera reaches any target. Check problem.max_range and i
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    placement = instance.sites.decisions(placement)
     check_sensors(placement, len(instance.sites), instance.sectors, per_site=1)
     seen = sightings(instance, placement)
     required = instance.requirement
@@ -49,12 +51,13 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "unmeetable_targets": (in_range < required).sum(),
     }
     located = [instance.sites.locate(Sensor(one.site, sector=one.sector)) for one in placement]
+    notes = [] if in_range.any() else [_NOTHING_IN_RANGE]
     return Evaluation(
         objective,
         located,
         {name: float(value) for name, value in metrics.items()},
         _tolerance(instance, objective),
-        notes=() if in_range.any() else (_NOTHING_IN_RANGE,),
+        notes=[*notes, *input_notes(instance.sites, instance.targets, in_range == 0)],
     )
 
 

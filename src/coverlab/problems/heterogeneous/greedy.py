@@ -13,6 +13,7 @@ Ties go to the lowest site, then the lowest sector.
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from coverlab.context import Context, Outcome
 from coverlab.problems.base import Params
@@ -32,6 +33,9 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
 
 def soga(instance: Instance, among: Integers, context: Context) -> tuple[Integers, bool]:
     """The pans picked from `among`, in order, and whether the time sufficed for all."""
+    # A pick changes the pans near it. Side by side, they share cache lines and matches.
+    place = np.argsort(KDTree(instance.sites.coordinates).indices)
+    among = among[np.argsort(place[instance.camera[among]], kind="stable")]
     sees = instance.sees[among]
     watchers = sees.tocsc()
     group, size = groups(instance.requirement)
@@ -39,9 +43,10 @@ def soga(instance: Instance, among: Integers, context: Context) -> tuple[Integer
     unmet = np.zeros((len(among), len(lift_step)), dtype=np.int32)
     for g in range(len(lift_step)):
         unmet[:, g] = sees @ (group == g)
-    layout = [sees.indptr, sees.indices, watchers.indptr, watchers.indices, instance.camera[among]]
+    layout = [sees.indptr, sees.indices, watchers.indptr, watchers.indices]
+    layout += [instance.camera[among], among, instance.requirement, group]
     arrays = (
-        *(array.astype(np.int64, copy=False) for array in (*layout, instance.requirement, group)),
+        *(array.astype(np.int64, copy=False) for array in layout),
         gain,
         lift_step,
         sees @ gain[group, 0],

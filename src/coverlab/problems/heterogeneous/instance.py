@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points, read_points, require_same_kind
+from coverlab.inputs.points import Points, read_points, require_same_kind, skip_blank_rows
 from coverlab.inputs.tables import Table, check_named_columns, read_table
 from coverlab.problems.heterogeneous.params import (
     MAX_REQUIREMENT,
@@ -95,8 +95,11 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
 def _deploy(params: HeterogeneousParams, seed: int) -> tuple[Points, Points, Integers]:
     check_named_columns(params.columns, [params.sites, params.targets])
     if params.sites and params.targets:
-        table = read_table(params.targets, params.columns)
-        sites, targets = read_points(read_table(params.sites, params.columns)), read_points(table)
+        site_table, table = (
+            skip_blank_rows(read_table(file, params.columns), params.skip_blank)
+            for file in (params.sites, params.targets)
+        )
+        sites, targets = read_points(site_table), read_points(table)
         require_same_kind(sites, targets)
         if params.requirement is None:
             return sites, targets, _read_requirements(table)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.points import SkipBlank
 from coverlab.problems.base import Params
 
 Objective = Literal["linear", "quadratic", "prioritized", "balanced"]
@@ -54,6 +55,7 @@ class HeterogeneousParams(Params):
     columns: dict[Role, str] | None = Field(
         None, description="Column names by role, as in problem.columns.requirement=CAMERAS."
     )
+    skip_blank: SkipBlank = None
     earth_radius: float | None = Field(
         None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
     )
@@ -67,7 +69,7 @@ class HeterogeneousParams(Params):
             resolved |= {key: getattr(self, key) or value for key, value in _GENERATOR.items()}
             resolved["max_range"] = self.max_range or _GENERATED_RANGE
             resolved["penalty"] = resolve_penalty(self.penalty, resolved["n_sites"])
-            resolved["earth_radius"] = None
+            resolved |= {"earth_radius": None, "skip_blank": None}
         elif self.max_range is None:
             raise InputError(
                 "With your own tables, give problem.max_range: how far a camera sees, "

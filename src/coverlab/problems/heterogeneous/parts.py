@@ -30,7 +30,7 @@ def split(instance: Instance, kernel: Kernel) -> list[Integers]:
     order = np.lexsort((component, size))
     enough = max(SMALLEST_PART, len(order) // MOST_PARTS)
     cuts = [0]
-    for start in np.flatnonzero(np.diff(component[order])) + 1:
+    for start in (np.flatnonzero(np.diff(component[order])) + 1).tolist():
         if start - cuts[-1] >= enough or size[order[start]] >= enough:
             cuts.append(start)
     return np.split(order, cuts[1:])

@@ -13,6 +13,7 @@ _MOST_LABELS = 100
 
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
+    placement = instance.sites.decisions(placement)
     axes = figure.subplots()
     sites, required = instance.sites, instance.requirement
     draw_sectors(

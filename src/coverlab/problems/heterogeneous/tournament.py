@@ -13,7 +13,7 @@ import numpy as np
 
 from coverlab.problems.heterogeneous.instance import Floats, Integers
 
-# Benefits this close are equal, and the first pan wins.
+# Benefits this close are equal, and the pan of lower rank wins.
 TIE = 1e-11
 _NONE = -1
 _I, _F, _I2 = "int64[::1]", "float64[::1]", "int32[:, ::1]"
@@ -27,9 +27,15 @@ def _expire(expiry: Floats, node: int) -> None:
         node //= 2
 
 
-@numba.njit(f"void({_I}, {_F}, {_F}, {_I2}, {_F}, float64)", cache=True)
+@numba.njit(f"void({_I}, {_F}, {_I}, {_F}, {_I2}, {_F}, float64)", cache=True)
 def _replay(
-    winner: Integers, expiry: Floats, base: Floats, unmet: np.ndarray, lift: Floats, clock: float
+    winner: Integers,
+    expiry: Floats,
+    rank: Integers,
+    base: Floats,
+    unmet: np.ndarray,
+    lift: Floats,
+    clock: float,
 ) -> None:
     """Replays the expired matches, children first. Node i has the children 2i and 2i + 1."""
     node = 1 if expiry[1] < clock else 0
@@ -44,6 +50,8 @@ def _replay(
         first, second = winner[left], winner[right]
         winner[node], holds = max(first, second), np.inf
         if first != _NONE and second != _NONE:
+            if rank[second] < rank[first]:
+                first, second = second, first
             lead, first_rate, second_rate = base[first] - base[second] + TIE, 0, 0
             for group in range(len(lift)):
                 more = unmet[first, group] - unmet[second, group]
@@ -58,7 +66,7 @@ def _replay(
 
 
 @numba.njit(
-    f"int64({_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, float64[:, ::1], {_F}, "
+    f"int64({_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, float64[:, ::1], {_F}, "
     f"{_F}, {_I2}, {_I}, {_F}, {_I}, {_F}, {_I})",
     cache=True,
 )
@@ -68,6 +76,7 @@ def pick(
     watcher_starts: Integers,
     watchers: Integers,
     camera: Integers,
+    rank: Integers,
     required: Integers,
     group: Integers,
     gain: Floats,
@@ -82,7 +91,7 @@ def pick(
 ) -> int:
     """Picks pans into `picked` until it is full or no benefit is positive; returns how many.
 
-    The first nine arrays describe the instance: the targets of each pan and the pans of each
+    The first ten arrays describe the instance: the targets of each pan and the pans of each
     target in CSR form, and gain[g, a], the base benefit of a target of group g that has a
     cameras. The next six are the state, which a later call continues from.
     """
@@ -91,7 +100,7 @@ def pick(
         clock = 0.0
         for value in lift:
             clock += value
-        _replay(winner, expiry, base, unmet, lift, clock)
+        _replay(winner, expiry, rank, base, unmet, lift, clock)
         best = winner[1]
         if best == _NONE:
             return count
