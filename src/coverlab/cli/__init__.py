@@ -7,7 +7,7 @@ from types import FrameType
 
 import typer
 
-from coverlab.cli import listing, results, run, solve, sync, ui
+from coverlab.cli import listing, report, reproduce, results, run, show, solve, sync, ui
 from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
 
 app = typer.Typer(
@@ -21,6 +21,9 @@ app = typer.Typer(
 app.command("run")(run.command)
 app.command("solve")(solve.command)
 app.command("results")(results.command)
+app.command("show")(show.command)
+app.command("report")(report.command)
+app.command("reproduce")(reproduce.command)
 app.command("ui")(ui.command)
 app.command("sync")(sync.command)
 app.command("list")(listing.command)

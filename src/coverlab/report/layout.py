@@ -1,6 +1,7 @@
 """The `report:` section of an experiment file, which names its own tables and plots."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -64,7 +65,7 @@ class Value(_Filtered):
     value: Annotated[str, AfterValidator(_readable)]
     digits: int | None = Field(None, ge=0, le=15)
 
-    @property
+    @cached_property
     def formula(self) -> Formula:
         return Formula.parse(self.value)
 

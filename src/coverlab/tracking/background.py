@@ -22,7 +22,7 @@ _SILENCE_SECONDS = 90.0
 class BackgroundMirror:
     def __init__(self, store: Store, uri: str | None, experiments: Sequence[str]) -> None:
         self._place = without_password(uri) if uri else str(store.path / DATABASE)
-        self._process: Any = subprocess.Popen(
+        process: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", "coverlab.tracking.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -31,6 +31,7 @@ class BackgroundMirror:
             env=mlflow_environment(),
             process_group=0,
         )
+        self._process = process
         self._answer: dict[str, Any] = {}
         self._heard = time.monotonic()
         self._reader = threading.Thread(target=self._read, daemon=True)

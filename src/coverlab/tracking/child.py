@@ -36,6 +36,7 @@ def main() -> None:
             mirror = Mirror(store, request["uri"], name, answer)
             written += sum(map(mirror.update, _batches(finished)))
             written += mirror.update(store.listing(name).run_ids)
+            mirror.summarise()
         answer(written=written)
     except Exception as error:
         answer(error=f"{type(error).__name__}: {error}".splitlines()[0][:300])

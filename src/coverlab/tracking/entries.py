@@ -13,6 +13,19 @@ from coverlab.sweep.spec import flatten
 _LONGEST_VALUE = 6000
 
 
+def name(record: Record) -> str:
+    return f"{record.problem}-{record.method}-{record.run_id[:8]}"
+
+
+def status(record: Record) -> str:
+    return "FAILED" if record.failed else "FINISHED"
+
+
+def identity(record: Record) -> dict[str, str | None]:
+    """The tags that tell a run from all others, and from the one that it replaced."""
+    return {"run_id": record.run_id, "finished_at": record.finished_at}
+
+
 def params(record: Record) -> dict[str, str]:
     flat = {key: value for key, value in flatten(record.config).items() if value is not None}
     return {_key(key): _text(value) for key, value in flat.items()}
@@ -20,7 +33,12 @@ def params(record: Record) -> dict[str, str]:
 
 def tags(record: Record) -> dict[str, str]:
     found = {name: getattr(record, name) for name in ("run_id", "instance_id", "status", "sense")}
-    found |= {"problem": record.problem, "method": record.method, "error": record.error}
+    found |= {
+        "kind": "run",
+        "problem": record.problem,
+        "method": record.method,
+        "error": record.error,
+    }
     found |= {f"environment.{name}": value for name, value in record.environment.items()}
     return {_key(key): _text(value) for key, value in found.items() if value}
 
@@ -44,13 +62,14 @@ def metrics(record: Record) -> Iterator[tuple[str, float, int]]:
     yield from ((name, float(value), last) for name, value in final.items() if value is not None)
 
 
-def artifacts(record: Record) -> dict[str, str]:
+def artifacts(record: Record) -> dict[str, bytes]:
     files = {"config.json": json.dumps(record.config, indent=2, ensure_ascii=False) + "\n"}
+    files["record.json"] = json.dumps(record.to_dict()) + "\n"
     if record.placement is not None:
         files["placement.csv"] = placement_csv(record)
     if record.log:
         files["solver.log"] = record.log
-    return files
+    return {name: text.encode(errors="replace") for name, text in files.items()}
 
 
 def period(record: Record) -> tuple[int, int]:

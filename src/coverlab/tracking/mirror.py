@@ -1,10 +1,7 @@
 """Copies stored runs to MLflow: each once per experiment, however often it is asked."""
 
-import tempfile
 import uuid
-from collections.abc import Callable, Collection
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from filelock import FileLock
 from mlflow import MlflowClient
@@ -13,10 +10,10 @@ from mlflow.entities import Metric, Param, RunTag
 from coverlab.record import Record
 from coverlab.store import Store
 from coverlab.tracking import entries
+from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.location import artifact_root, follow_move, own_uri
+from coverlab.tracking.summary import SummaryRun, log_files
 
-# Tells a run from the one that it replaced.
-_VERSION_TAG = "finished_at"
 _BATCH = 100
 _METRIC_BATCH = 800
 
@@ -32,7 +29,7 @@ class Mirror:
     def __init__(
         self, store: Store, uri: str | None, experiment: str, beat: Callable[[], None]
     ) -> None:
-        self._store, self._beat = store, beat
+        self._store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex
         self._mirrored: dict[str, list[tuple[str, str | None]]] = {}
@@ -41,6 +38,9 @@ class Mirror:
                 follow_move(store)
             self.client = MlflowClient(uri or own_uri(store))
             self.experiment_id = self._open(experiment, None if uri else artifact_root(store))
+            self._summary = SummaryRun(self.client, self.experiment_id, store)
+            bulk = None if uri else BulkWriter(store, self.experiment_id)
+            self._bulk = bulk if bulk and bulk.usable() else None
         beat()
 
     def update(self, run_ids: Collection[str]) -> int:
@@ -51,12 +51,15 @@ class Mirror:
                 self._refresh()
                 stored = self._store.rows(ids[first : first + _BATCH], ["run_id", "finished_at"])
                 due = [row["run_id"] for row in stored if self._is_due(**row)]
-                for record in self._store.whole_records(due):
-                    self._write(record)
-                    written += 1
-                    self._beat()
+                self._replace(list(self._store.whole_records(due)))
+                written += len(due)
             self._beat()
         return written
+
+    def summarise(self) -> None:
+        """Brings the experiment's config and report up to date."""
+        with self._lock:
+            self._summary.update(self._store.listing(self._experiment), self._beat)
 
     def _open(self, name: str, artifact_location: str | None) -> str:
         found = self.client.get_experiment_by_name(name)
@@ -72,42 +75,50 @@ class Mirror:
         """Reads what MLflow holds, at the start and whenever another process has written since."""
         if self._last_writer.exists() and self._last_writer.read_text() == self._me:
             return
-        self._mirrored, token = {}, None
+        self._mirrored = {}
+        for run_id, run, version in self._bulk.holdings() if self._bulk else self._holdings():
+            self._mirrored.setdefault(run_id, []).append((run, version))
+        self._last_writer.write_text(self._me)
+
+    def _holdings(self) -> Iterator[tuple[str, str, str | None]]:
+        token = None
         while True:
             page = self.client.search_runs([self.experiment_id], max_results=1000, page_token=token)
             for run in page:
                 if run_id := run.data.tags.get("run_id"):
                     whole = run.info.status != "RUNNING"
-                    version = run.data.tags.get(_VERSION_TAG) if whole else None
-                    self._mirrored.setdefault(run_id, []).append((run.info.run_id, version))
+                    yield (
+                        run_id,
+                        run.info.run_id,
+                        run.data.tags.get("finished_at") if whole else None,
+                    )
             self._beat()
             if not (token := page.token):
-                break
-        self._last_writer.write_text(self._me)
+                return
 
     def _is_due(self, run_id: str, finished_at: str) -> bool:
         return [version for _, version in self._mirrored.get(run_id, [])] != [finished_at]
 
-    def _write(self, record: Record) -> None:
-        for outdated, _ in self._mirrored.pop(record.run_id, []):
-            self.client.delete_run(outdated)
-        start, end = entries.period(record)
-        identity = {"run_id": record.run_id, _VERSION_TAG: record.finished_at}
-        name = f"{record.problem}-{record.method}-{record.run_id[:8]}"
-        run = self.client.create_run(self.experiment_id, start, identity, name).info.run_id
+    def _replace(self, records: Sequence[Record]) -> None:
+        for record in records:
+            for outdated, _ in self._mirrored.pop(record.run_id, []):
+                self.client.delete_run(outdated)
+            self._summary.keep_inputs(record)
+        runs = self._bulk.write(records) if self._bulk else map(self._write, records)
+        for record, run in zip(records, runs, strict=True):
+            self._mirrored[record.run_id] = [(run, record.finished_at)]
 
+    def _write(self, record: Record) -> str:
+        (start, end), identity = entries.period(record), entries.identity(record)
+        created = self.client.create_run(self.experiment_id, start, identity, entries.name(record))
+        run = str(created.info.run_id)
         params = [Param(*item) for item in entries.params(record).items()]
         tags = [RunTag(*item) for item in entries.tags(record).items() if item[0] not in identity]
         metrics = [Metric(key, v, start + step, step) for key, v, step in entries.metrics(record)]
         while params or tags or metrics:
             self.client.log_batch(run, metrics[:_METRIC_BATCH], params[:_BATCH], tags[:_BATCH])
             metrics, params, tags = metrics[_METRIC_BATCH:], params[_BATCH:], tags[_BATCH:]
-        self.log_texts(run, entries.artifacts(record))
-        self.client.set_terminated(run, "FAILED" if record.failed else "FINISHED", end)
-        self._mirrored[record.run_id] = [(run, record.finished_at)]
-
-    def log_texts(self, run: str, files: dict[str, Any]) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, text in files.items():
-                (Path(folder) / name).write_text(text, encoding="utf-8")
-            self.client.log_artifacts(run, folder)
+        log_files(self.client, run, entries.artifacts(record))
+        self.client.set_terminated(run, entries.status(record), end)
+        self._beat()
+        return run

@@ -1,0 +1,137 @@
+"""Runs logged configs again, and compares the answers. It writes to no store."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from coverlab.api.reproduce_sources import Original, runnable
+from coverlab.context import Outcome
+from coverlab.contradictions import find_contradictions
+from coverlab.errors import InputError
+from coverlab.execution.job import Job
+from coverlab.execution.supervisor import Supervisor
+from coverlab.execution.verdict import judge
+from coverlab.problems.registry import get_problem
+from coverlab.record import Record, sensor_dict
+from coverlab.sweep.spec import RunSpec
+
+_LIMITS = ("time_limit", "memory_limit")
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Check:
+    """`judged` is false for what a limit makes depend on the machine."""
+
+    name: str
+    logged: Any
+    now: Any
+    matches: bool
+    judged: bool = True
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`remarks` explain the verdict. `limited` says that a run was cut off at a limit."""
+
+    again: Record
+    logged: Record | None = None
+    checks: Sequence[Check] = ()
+    remarks: Sequence[str] = ()
+    limited: bool = False
+
+    @property
+    def differs(self) -> bool:
+        return any(check.judged and not check.matches for check in self.checks)
+
+    @property
+    def environment(self) -> dict[str, tuple[Any, Any]]:
+        """What differs, with its logged and its present value."""
+        if self.logged is None:
+            return {}
+        then, now = _environment(self.logged), _environment(self.again)
+        return {k: (then.get(k), now.get(k)) for k in then | now if then.get(k) != now.get(k)}
+
+
+def reproduce(originals: Sequence[Original]) -> Iterator[Reproduction]:
+    """Checks every config and fetches its files before the first run starts."""
+    for original in originals:
+        runnable(original)
+    with Supervisor() as supervisor:
+        for original in originals:
+            spec = runnable(original)
+            again = supervisor.run(Job.of(spec))
+            yield compare(spec, original.record, again) if original.record else Reproduction(again)
+
+
+def compare(spec: RunSpec, logged: Record, again: Record) -> Reproduction:
+    doubt = _instance_doubt(spec, logged)
+    remarks = [doubt] if doubt else []
+    limited = (_was_cut_off(logged) or _was_cut_off(again)) and not any(
+        record.failed and record.status not in _LIMITS for record in (logged, again)
+    )
+    tolerance = max(logged.tolerance or 0.0, again.tolerance or 0.0)
+    checks = [Check("instance", logged.instance_id, again.instance_id, not doubt)]
+    for name in ("status", "objective", "bound", "nodes"):
+        then, now = getattr(logged, name), getattr(again, name)
+        near = name in ("objective", "bound") and _near(then, now, tolerance)
+        checks.append(Check(name, then, now, near or then == now, judged=not limited))
+    if limited:
+        crossed = find_contradictions([logged, replace(again, instance_id=logged.instance_id)])
+        checks.append(Check("consistent bounds", None, None, not crossed))
+        remarks.append(
+            "A run hit its limit, so how far it got depends on the machine. It is judged by "
+            "consistent bounds: neither run's bound may cross the other's objective."
+        )
+        if logged.bound is None and again.bound is None:
+            remarks.append("Neither run has a bound, so only the instance is confirmed.")
+    return Reproduction(again, logged, checks, remarks, limited)
+
+
+def _was_cut_off(record: Record) -> bool:
+    """A heuristic may stop at its time limit and still end as "feasible"."""
+    limit = record.config["limits"].get("time")
+    at_limit = record.status == "feasible" and limit and (record.seconds or 0.0) >= limit
+    return record.status in _LIMITS or bool(at_limit)
+
+
+def _instance_doubt(spec: RunSpec, logged: Record) -> str | None:
+    """Equal ids show only equal keys. The logged placement tests the instance itself."""
+    if spec.instance_id != logged.instance_id:
+        return "The config does not name the instance of the logged run."
+    if logged.placement is None:
+        return None
+    problem = get_problem(spec.problem)
+    try:
+        instance = problem.build(spec.problem_params, spec.seed)
+        verdict = judge(problem, instance, Outcome(logged.placement), logged.sense, 0.0)
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else repr(error)
+        return f"The instance cannot be made and checked again: {cause}"
+    if verdict.objective is None:
+        return f"The logged placement is no longer feasible. {verdict.error}"
+    if not _near(verdict.objective, logged.objective, verdict.tolerance or 0.0):
+        return f"The logged placement now has the objective {verdict.objective:.10g}."
+    for then, now in zip(logged.placement, verdict.placement or (), strict=False):
+        for name, value in sensor_dict(then).items():
+            if not _alike(value, getattr(now, name)):
+                return f"A logged sensor's {name} was {value!r}, and is now {getattr(now, name)!r}."
+    return None
+
+
+def _alike(first: Any, second: Any) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+    return bool(first == second)
+
+
+def _near(first: float | None, second: float | None, tolerance: float) -> bool:
+    return first is not None and second is not None and abs(first - second) <= tolerance
+
+
+def _environment(record: Record) -> dict[str, Any]:
+    """Plug-ins count by content, since the logged copy of one has its hash for a name."""
+    plugins = record.environment.get("plugins")
+    hashes = sorted(str(sha)[:16] for sha in plugins.values()) if isinstance(plugins, dict) else []
+    return {**record.environment, "plugins": ", ".join(hashes) or None}

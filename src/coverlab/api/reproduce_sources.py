@@ -1,0 +1,171 @@
+"""Finds what to reproduce: in a store, in MLflow, or in a downloaded file."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import re
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from coverlab.errors import InputError, suggest
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.text import decode
+from coverlab.problems.registry import get_problem
+from coverlab.record import Record
+from coverlab.report.logged import chosen_code, logged_spec, named_files
+from coverlab.store import Store
+from coverlab.store.results import read_records
+from coverlab.sweep.spec import RunSpec, content_id
+from coverlab.tracking.fetch import Tracked, own_run_id
+
+
+@dataclass(frozen=True)
+class Original:
+    """A logged run. A bare config has no `record` to compare with.
+
+    `content_of` gives an input file from its hash, and `inputs` says where those are kept.
+    """
+
+    config: Mapping[str, Any]
+    record: Record | None
+    content_of: Callable[[str], bytes]
+    inputs: str
+
+
+def runnable(original: Original) -> RunSpec:
+    """Never loads a plug-in that the record names: only the user decides what code runs."""
+    problem, method = chosen_code(original.config)
+    try:
+        get_problem(problem).method(method)
+    except InputError as error:
+        plugins = original.record.environment.get("plugins") if original.record else None
+        if not (plugins and isinstance(plugins, dict)):
+            raise InputError(f"{error} If it is a plug-in's, pass --plugin FILE.") from None
+        kept = (f"--plugin {shlex.quote(f'{original.inputs}/{sha}')}" for sha in plugins.values())
+        raise InputError(
+            f"This run needs the plug-in {', '.join(plugins)}, and logged code never runs by "
+            f"itself. Pass your copy, or read the logged one and pass that: {' '.join(kept)}"
+        ) from None
+
+    def checked(sha256: str) -> bytes:
+        data = original.content_of(sha256)
+        if hashlib.sha256(data).hexdigest() != sha256:
+            raise InputError(f"{original.inputs}/{sha256} has changed since it was logged.")
+        return data
+
+    return logged_spec(original.config, checked)
+
+
+def find_originals(
+    reference: str, path: Path, uri: str | None, *, mlflow_first: bool
+) -> list[Original]:
+    """`reference` is an experiment, the start of a run id, an MLflow run id, or a file."""
+    store = Store(path)
+    searches = [functools.partial(_in_store, store)] if store.exists() else []
+    if uri:
+        searches.insert(0 if mlflow_first else len(searches), functools.partial(_in_mlflow, uri))
+
+    def search(name: str) -> list[Original]:
+        return next((found for each in searches if (found := each(name))), [])
+
+    file, names = Path(reference), [listing.name for listing in store.listings()]
+    if reference not in names and (reference.lower().endswith(".json") or _is_file(file)):
+        return [_in_file(file.expanduser(), search)]
+    if found := search(reference):
+        return found
+    if not searches:
+        raise InputError(f"There is no store in {path}. Give --store DIR or --tracking-uri URI.")
+    is_id = re.fullmatch("[0-9a-fA-F]+", reference) or not names
+    hint = "`coverlab results` lists the ids." if is_id else suggest(reference, names)
+    places = " or ".join(["the store"] * store.exists() + ["MLflow"] * bool(uri))
+    raise InputError(f"There is no finished run or experiment {reference!r} in {places}. {hint}")
+
+
+def stored_original(store: Store, record: Record) -> Original:
+    return Original(record.config, record, store.input, str(store.path / "inputs"))
+
+
+def _is_file(path: Path) -> bool:
+    with contextlib.suppress(OSError, RuntimeError):
+        return path.expanduser().is_file()
+    return False
+
+
+def _in_store(store: Store, reference: str) -> list[Original]:
+    if any(listing.name == reference for listing in store.listings()):
+        return [stored_original(store, record) for record in read_records(store, reference)]
+    prefix = own_run_id(store, reference.lower()) or reference.lower()
+    if not (prefix and any(r["run_id"].startswith(prefix) for r in store.rows(None, ["run_id"]))):
+        return []
+    return [stored_original(store, store.record(prefix))]
+
+
+def _in_mlflow(uri: str, reference: str) -> list[Original]:
+    tracked = Tracked(uri)
+    runs = tracked.find(reference)
+    if not runs:
+        return []
+    content_of = functools.cache(functools.partial(tracked.input, runs[0]))
+    records = [_record(tracked.record(run), f"run {run.info.run_id}") for run in runs]
+    return [Original(r.config, r, content_of, "SUMMARY_RUN_ARTIFACTS/inputs") for r in records]
+
+
+def _in_file(path: Path, search: Callable[[str], list[Original]]) -> Original:
+    """Takes a config or a whole record. Its inputs lie beside it, or where the run is logged."""
+    content = _read_json(path)
+    record = _record(content, str(path)) if "config" in content else None
+    config = dict(record.config) if record else content
+    chosen_code(config)
+    names = dict(named_files(config))
+    logged = functools.cache(lambda: next(iter(search(content_id(config))), None))
+
+    def content_of(sha256: str) -> bytes:
+        name = Path(names[sha256]).name
+        for beside in (path.parent / part for part in (sha256, f"inputs/{sha256}", name)):
+            if _is_file(beside) and (file := InputFile.read(beside)).sha256 == sha256:
+                return file.data
+        if found := logged():
+            return found.content_of(sha256)
+        raise InputError(
+            f"The run needs {name!r} as it was then (SHA-256 {sha256[:16]}). Put it beside "
+            f"{path.name}, or give the --store or --tracking-uri that has the run."
+        )
+
+    if record is None and (found := logged()):
+        return replace(found, config=config, content_of=content_of)
+    return Original(config, record, content_of, "STORE/inputs")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    text = decode(InputFile.read(path).data, str(path))
+    wanted = "Give the config.json or record.json of a logged run."
+    try:
+        content = json.loads(text)
+        json.dumps(content, allow_nan=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not JSON. {wanted}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} has a value that no config has, as NaN. {wanted}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not one config. {wanted}")
+    return content
+
+
+@functools.cache
+def _records() -> TypeAdapter[Record]:
+    return TypeAdapter(Record)
+
+
+def _record(content: Any, source: str) -> Record:
+    try:
+        return _records().validate_python(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = ".".join(map(str, first["loc"])) or "it"
+        raise InputError(f"The record in {source} is damaged: {field}: {first['msg']}.") from None

@@ -1,0 +1,94 @@
+"""coverlab reproduce"""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, PluginOption, TrackingOption
+
+if TYPE_CHECKING:
+    from coverlab.api.reproduce import Check, Reproduction
+
+
+def command(
+    reference: Annotated[
+        str,
+        typer.Argument(
+            metavar="RUN_ID|EXPERIMENT|FILE",
+            help="A run id or its start, an MLflow run id, an experiment, or a config.json.",
+        ),
+    ],
+    store: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The store's folder. Default: results.")
+    ] = None,
+    tracking_uri: TrackingOption = None,
+    plugin: PluginOption = None,
+) -> None:
+    """Run again from the logged config and input files, and compare. Nothing is overwritten."""
+    from coverlab.api.reproduce import reproduce
+    from coverlab.api.reproduce_sources import find_originals
+    from coverlab.api.request import plugged_in
+    from coverlab.store import Store
+    from coverlab.tracking.location import chosen_uri
+
+    path = DEFAULT_STORE if store is None else Store.open(store).path
+    first = bool(tracking_uri) and store is None
+    originals = find_originals(reference, path, chosen_uri(tracking_uri), mlflow_first=first)
+    verdicts: Counter[str] = Counter()
+    changes: dict[tuple[str, str, str], None] = {}
+    well = True
+    with plugged_in(plugin or []):
+        for result in reproduce(originals):
+            verdict, again = _verdict(result), result.again
+            verdicts[verdict] += 1
+            fine = not (result.differs or again.failed)
+            well &= fine
+            for key, (then, now) in result.environment.items():
+                changes[key, _text(then), _text(now)] = None
+            print(f"{again.run_id} {again.problem}, {again.method}: {verdict}", flush=True)
+            if len(originals) == 1 or not fine:
+                print(f"\n{display.printable(_details(result))}\n", flush=True)
+    if len(originals) > 1:
+        counts = "; ".join(f"{count:,} {verdict}" for verdict, count in verdicts.items())
+        print(f"\n{display.count(len(originals), 'run')}: {counts}.")
+    if changes:
+        print(display.table(["The environment differs:", "logged", "now"], changes))
+    elif originals[0].record:
+        print("The environment is the same.")
+    raise typer.Exit(0 if well else 1)
+
+
+def _verdict(result: "Reproduction") -> str:
+    if result.logged is None:
+        return "run again, with no logged result to compare"
+    if result.differs:
+        return "not reproduced"
+    if result.again.failed:
+        return f"failed again ({result.again.status})" if result.logged.failed else "failed"
+    return "reproduced, by consistent bounds at a limit" if result.limited else "reproduced"
+
+
+def _details(result: "Reproduction") -> str:
+    from coverlab.cli.answer import answer_text
+
+    if result.logged is None:
+        advice = "To compare, give its record.json, or the --store or --tracking-uri that has it."
+        return f"{answer_text(result.again)}\n\n{advice}"
+    rows = [[c.name, _text(c.logged), _text(c.now), _outcome(c)] for c in result.checks]
+    times = (display.seconds(record.seconds) for record in (result.logged, result.again))
+    table = display.table(["", "logged", "now", ""], [*rows, ["seconds", *times, ""]])
+    errors = [result.again.error.rstrip()] if result.again.failed and result.again.error else []
+    return "\n".join([table, *result.remarks, *errors])
+
+
+def _outcome(check: "Check") -> str:
+    if check.matches:
+        return "match"
+    return "DIFFERS" if check.judged else "not compared"
+
+
+def _text(value: Any) -> str:
+    return display.number(value, 12)

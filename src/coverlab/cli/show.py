@@ -1,0 +1,87 @@
+"""coverlab show"""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
+
+if TYPE_CHECKING:
+    from coverlab.record import Record
+
+_LOG_LINES = 20
+_WORK = ("nodes", "cuts", "iterations", "cpu_seconds", "instance_seconds")
+
+
+def command(
+    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="Any unique start of the id.")],
+    store: StoreOption = DEFAULT_STORE,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the record.")] = False,
+    log: Annotated[bool, typer.Option("--log", help="Print only the log, all of it.")] = False,
+    out: OutOption = None,
+    plot: PlotOption = None,
+    plugin: PluginOption = None,
+) -> None:
+    """Show one stored run: its answer, placement, config and log."""
+    from coverlab.api.reproduce_sources import runnable, stored_original
+    from coverlab.api.request import plugged_in
+    from coverlab.cli.outputs import check_outputs, write_outputs
+    from coverlab.store import Store
+
+    opened = Store.open(store)
+    record = opened.record(run_id)
+    if as_json:
+        text = json.dumps(record.to_dict())
+    else:
+        text = display.printable(record.log if log else _description(record))
+    if not (out or plot):
+        print(text)
+        return
+    with plugged_in(plugin or []):
+        spec = runnable(stored_original(opened, record))
+        check_outputs(out, plot, spec)
+        print(text, flush=True)
+        write_outputs(out, plot, spec, record)
+
+
+def _description(record: "Record") -> str:
+    from coverlab.cli.answer import answer_text
+    from coverlab.execution.memory import in_units
+    from coverlab.sweep.spec import flatten
+
+    run = {
+        "run_id": record.run_id,
+        "instance_id": record.instance_id,
+        "experiment": record.experiment,
+        "finished_at": record.finished_at,
+        **{name: _rounded(getattr(record, name)) for name in _WORK},
+        "peak_memory": record.peak_memory and in_units(record.peak_memory),
+    }
+    lines = record.log.rstrip().splitlines()
+    heading = "Log:" if len(lines) <= _LOG_LINES else "The log's end (--log prints all of it):"
+    return "\n\n".join(
+        [
+            answer_text(record),
+            *(f"note: {note}" for note in record.notes or ()),
+            _listed("Config:", flatten(record.config)),
+            _listed("Run:", run),
+            _listed("Environment:", flatten(record.environment)),
+            "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else "The run wrote no log.",
+        ]
+    )
+
+
+def _rounded(value: float | None) -> str | None:
+    return None if value is None else display.number(value, 4)
+
+
+def _listed(heading: str, values: Mapping[str, object]) -> str:
+    rows = [
+        (f"  {key}", value if isinstance(value, str) else json.dumps(value))
+        for key, value in values.items()
+        if value is not None
+    ]
+    return display.table([heading, ""], rows)

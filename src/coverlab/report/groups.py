@@ -1,0 +1,65 @@
+"""What the tables and plots of a layout share: runs split by keys, and the names of the parts."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from coverlab.report.formulas import is_number
+from coverlab.report.runs import MISSING, Run, grouped, hashable, value_text, varying
+
+Choice = tuple[Any, ...]
+
+
+def choice(run: Run, keys: Sequence[str]) -> Choice:
+    return tuple(hashable(run.values.get(key)) for key in keys)
+
+
+def split(runs: Iterable[Run], keys: Sequence[str]) -> dict[Choice, list[Run]]:
+    """Numbers come in rising order, and other values in the order of the sweep."""
+    groups = grouped(runs, lambda run: choice(run, keys))
+    seen: dict[tuple[int, Any], int] = {}
+    for values in groups:
+        for place in enumerate(values):
+            seen.setdefault(place, len(seen))
+
+    def rank(values: Choice) -> list[tuple[int, float]]:
+        return [(0, v) if is_number(v) else (1, seen[i, v]) for i, v in enumerate(values)]
+
+    return {values: groups[values] for values in sorted(groups, key=rank)}
+
+
+def setback_marks(runs: Sequence[Run]) -> str:
+    counts = {
+        "T": sum(run.status == "time_limit" and not run.failed for run in runs),
+        "F": sum(run.failed for run in runs),
+        "M": sum(run.status == MISSING for run in runs),
+    }
+    return " ".join(f"{count}{letter}" for letter, count in counts.items() if count)
+
+
+class Names:
+    """Short names for keys and their values, unless the layout's `labels` has others."""
+
+    def __init__(self, labels: Mapping[str, str]) -> None:
+        self._labels = labels
+
+    def key(self, key: str) -> str:
+        short = key.partition(".")[2] if key.startswith(("problem.", "method.")) else key
+        return self._labels.get(key, short.replace("metrics.", ""))
+
+    def value(self, value: Any) -> str:
+        return self._labels.get(value, value) if isinstance(value, str) else value_text(value)
+
+    def setting(self, key: str, value: Any) -> str:
+        """A text speaks for itself, and a number needs its key."""
+        shown = self.value(value)
+        return shown if isinstance(value, str) else f"{self.key(key)} = {shown}"
+
+    def group(self, keys: Sequence[str], values: Choice) -> str:
+        known = [(key, value) for key, value in zip(keys, values, strict=True) if value is not None]
+        plain = ", ".join(value_text(value) for _, value in known)
+        return self._labels.get(plain) or ", ".join(self.setting(*pair) for pair in known)
+
+    def pooled(self, groups: Iterable[Sequence[Run]], part: str) -> list[str]:
+        """A sentence on what is averaged without being shown, so that no mean misleads."""
+        keys = dict.fromkeys(key for runs in groups for key in varying(runs))
+        return [f"A {part} pools the runs over {', '.join(keys)}."] if keys else []

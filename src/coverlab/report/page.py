@@ -1,0 +1,136 @@
+"""The report as files: one page that needs no other, and each table and figure for a paper."""
+
+import base64
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from coverlab.errors import InputError
+from coverlab.record import Record
+from coverlab.report.contents import Report
+from coverlab.report.figures import Figure
+from coverlab.report.formats import FORMATS
+from coverlab.report.runs import grouped
+from coverlab.report.tables import Cell, Table, one_line
+
+PAGE = "index.html"
+_SIGNATURE = b'<meta name="generator" content="coverlab">'
+# These keep the page under 10 MB, whatever the sweep. The files beside it are whole.
+_FIGURE_BYTES, _ALL_CELLS, _TABLE_CELLS, _MOST_LISTED = 6_000_000, 30_000, 5000, 30
+_LONGEST_REASON = 300
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """A table or figure on the page: its files' stem, and its rows or image as far as they fit."""
+
+    stem: str
+    rows: Sequence[Sequence[Cell]] = ()
+    image: str | None = None
+
+
+def report_files(
+    report: Report, *, page_only: bool = False, beat: Callable[[], None] = lambda: None
+) -> dict[str, bytes]:
+    """The files by their relative paths. `beat` is called after each figure."""
+    files: dict[str, bytes] = {}
+    shown: dict[int, _Shown] = {}
+    tables = [table for section in report.sections for table in section.tables]
+    tables += [table for section in report.sections for table in section.details]
+    troubles = list(_trouble_tables(report))
+    cells_left = _ALL_CELLS
+    for table in (*troubles, *tables):
+        stem = _stem("tables", table, shown)
+        rows = table.rows[: min(cells_left, _TABLE_CELLS) // len(table.headings)]
+        cells_left -= len(rows) * len(table.headings)
+        shown[id(table)] = _Shown(stem, rows[:_MOST_LISTED] if table in troubles else rows)
+        for suffix, write in () if page_only else FORMATS.items():
+            files[f"{stem}.{suffix}"] = write(table).encode()
+    bytes_left = _FIGURE_BYTES
+    for figure in (figure for section in report.sections for figure in section.figures):
+        stem = _stem("figures", figure, shown)
+        rendered = figure.render(["svg"] if page_only else ["svg", "pdf"])
+        files |= {f"{stem}.{suffix}": data for suffix, data in rendered.items()}
+        image = base64.b64encode(rendered["svg"]).decode()
+        fits = len(image) <= bytes_left
+        bytes_left -= len(image) if fits else 0
+        shown[id(figure)] = _Shown(stem, image=image if fits else None)
+        beat()
+    page = _template().render(
+        report=report,
+        troubles=troubles,
+        shown=lambda part: shown[id(part)],
+        linked=not page_only,
+        most_listed=_MOST_LISTED,
+        conditions=_conditions(report.records),
+    )
+    return {**({} if page_only else files), PAGE: page.encode(errors="replace")}
+
+
+def check_folder(folder: Path) -> None:
+    """Only an earlier report may be overwritten."""
+    page = folder / PAGE
+    if page.is_file() and _SIGNATURE not in page.read_bytes():
+        raise InputError(f"{page} is not a report of coverlab. Give another --out, or move it.")
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    try:
+        for name, data in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Give another --out."
+        ) from None
+
+
+def file_name(title: str) -> str:
+    """Titles are users' text, so only their letters and digits go into paths."""
+    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-") or "untitled"
+
+
+def _stem(folder: str, part: Table | Figure, shown: dict[int, _Shown]) -> str:
+    taken, first = {each.stem for each in shown.values()}, f"{folder}/{file_name(part.title)}"
+    stems = [first, *(f"{first}-{number}" for number in range(2, len(taken) + 2))]
+    return next(stem for stem in stems if stem not in taken)
+
+
+def _trouble_tables(report: Report) -> Iterator[Table]:
+    if report.contradictions:
+        rows = [[str(found)] for found in report.contradictions]
+        note = "One of the two runs is wrong. The one whose claim is refuted counts as failed."
+        yield _text_table("Contradictions", ["claim and counter-example"], rows, note)
+    kinds = grouped(report.failed, lambda record: record.status == "invalid")
+    for invalid, title in ((True, "Invalid answers"), (False, "Failed runs")):
+        if invalid in kinds:
+            rows = [[r.run_id, r.problem, r.method, r.status, _reason(r)] for r in kinds[invalid]]
+            note = "`coverlab show RUN` has the whole reason and the log."
+            yield _text_table(title, ["run", "problem", "method", "status", "reason"], rows, note)
+
+
+def _reason(record: Record) -> str:
+    return (record.error or "").partition("\n")[0][:_LONGEST_REASON]
+
+
+def _text_table(title: str, headings: list[str], rows: list[list[str]], note: str) -> Table:
+    cells = [[Cell(text, text) for text in row] for row in rows]
+    return Table(title, [(heading,) for heading in headings], cells, len(headings), [note])
+
+
+def _conditions(records: Sequence[Record]) -> dict[str, list[str]]:
+    keys = ("cpu", "platform", "python", "coverlab", "scip", "git_commit")
+    found = {key: {record.environment.get(key) for record in records} for key in keys}
+    return {key: sorted(map(str, own - {None})) for key, own in found.items() if own - {None}}
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"line": one_line, "grouped": "{:,}".format}
+    return environment.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))

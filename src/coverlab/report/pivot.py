@@ -1,0 +1,65 @@
+"""A table from a layout: runs split into rows and columns, and formulas in the cells."""
+
+from collections.abc import Sequence
+
+from coverlab.report.formulas import is_number
+from coverlab.report.groups import Choice, Names, choice, setback_marks, split
+from coverlab.report.layout import TableLayout, Value
+from coverlab.report.runs import Run, grouped
+from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell
+
+_MARKS_NOTE = "In brackets: how many of a cell's runs timed out (T), failed (F) or are missing (M)."
+Place = tuple[Choice, Choice]
+
+
+def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
+    runs = [run for run in runs if layout.admits(run.values)]
+    rows, columns = split(runs, layout.rows), split(runs, layout.columns)
+    places = grouped(runs, lambda run: (choice(run, layout.rows), choice(run, layout.columns)))
+    cells: dict[str, dict[Place, Cell]] = {}
+    pools: list[list[Run]] = []
+    for heading, value in layout.values.items():
+        own = {at: [run for run in pool if value.admits(run.values)] for at, pool in places.items()}
+        cells[heading] = _cells(value, {at: pool for at, pool in own.items() if pool})
+        pools += own.values()
+
+    def above(column: Choice) -> tuple[str, ...]:
+        pairs = zip(layout.columns, column, strict=True)
+        return tuple("" if value is None else names.setting(key, value) for key, value in pairs)
+
+    empty = Cell(NO_VALUE)
+    if layout.rows:
+        stubs = [names.key(key) for key in layout.rows]
+        used = {(column, heading) for heading in cells for _, column in cells[heading]}
+        shown = [(c, h) for c in columns for h in cells if (c, h) in used]
+        named = len(cells) > 1 or not layout.columns
+        headings = [(*above(c), names.key(h)) if named else above(c) for c, h in shown]
+        body = [
+            [Cell(names.value(v), v if is_number(v) else names.value(v)) for v in row]
+            + [cells[heading].get((row, column), empty) for column, heading in shown]
+            for row in rows
+        ]
+    else:
+        stubs, headings = [""], [above(column) or ("value",) for column in columns]
+        body = [
+            [Cell(names.key(heading), names.key(heading))]
+            + [own_cells.get(((), column), empty) for column in columns]
+            for heading, own_cells in cells.items()
+        ]
+    blanks = ("",) * (max(map(len, headings), default=1) - 1)
+    notes = names.pooled(pools, "cell")
+    notes += [_MARKS_NOTE] if any(cell.mark for row in body for cell in row) else []
+    return Table(layout.title, [(*blanks, s) for s in stubs] + headings, body, len(stubs), notes)
+
+
+def _cells(value: Value, pools: dict[Place, list[Run]]) -> dict[Place, Cell]:
+    formula = value.formula
+    results = {at: formula.over(run.values for run in pool) for at, pool in pools.items()}
+    # Objectives of good methods differ only in their later digits.
+    fine = len(formula.names) == 1 and formula.names[0].endswith(("objective", "bound"))
+    decimals = decimals_for(results.values(), 6 if fine else 3)
+    decimals = decimals if value.digits is None else value.digits
+    return {
+        at: number_cell(result, decimals, setback_marks(pools[at]))
+        for at, result in results.items()
+    }

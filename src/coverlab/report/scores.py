@@ -1,0 +1,57 @@
+"""Adds to each run the values that depend on the other runs of its instance, or on its trace."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coverlab.context import TracePoint
+from coverlab.record import Record
+from coverlab.report.runs import Run, grouped
+from coverlab.report.statistics import gap_integral, gaps
+from coverlab.store import Store
+from coverlab.store.shards import PREFIX
+
+
+def add_scores(store: Store, runs: Sequence[Run]) -> None:
+    """Sets `solved`, `primal_gap`, `primal_integral` and `primal_dual_integral`."""
+    for run in runs:
+        run.values["solved"] = int(run.solved)
+    stored = [(run, run.record) for run in runs if run.record]
+    references = {
+        instance: (_best([record for _, record in own]), max(_span(record) for _, record in own))
+        for instance, own in grouped(stored, lambda pair: pair[1].instance_id).items()
+    }
+    # One file of traces at a time, since all of them may not fit in memory.
+    for batch in grouped(stored, lambda pair: pair[1].run_id[:PREFIX]).values():
+        traces = store.traces([record.run_id for _, record in batch])
+        for run, record in batch:
+            _score(run, record, traces.get(record.run_id, []), *references[record.instance_id])
+
+
+def _best(records: Sequence[Record]) -> float | None:
+    objectives = [record.objective for record in records if record.objective is not None]
+    return (min if records[0].sense == "min" else max)(objectives, default=None)
+
+
+def _span(record: Record) -> float:
+    return float(record.config["limits"]["time"] or record.seconds or 0.0)
+
+
+def _score(
+    run: Run, record: Record, trace: Sequence[TracePoint], best: float | None, horizon: float
+) -> None:
+    # What a method said on the way to an answer that was refused or refuted earns nothing.
+    trusted = record.status != "invalid" and not run.refuted
+    times, objectives, bounds = np.array(trace if trusted else [], float).reshape(-1, 3).T
+    if record.objective is None:
+        objectives = np.full_like(times, np.nan)
+    if run.solved:
+        horizon = min(horizon, record.seconds or 0.0)
+    tolerance = record.tolerance or 0.0
+    open_gap = gaps(objectives, bounds, tolerance)
+    run.values["primal_dual_integral"] = gap_integral(times, open_gap, horizon)
+    if best is not None:
+        final = np.nan if record.objective is None else record.objective
+        run.values["primal_gap"] = float(gaps(final, best, tolerance))
+        primal = gaps(objectives, best, tolerance)
+        run.values["primal_integral"] = gap_integral(times, primal, horizon)

@@ -1,0 +1,88 @@
+"""A chart from a layout: any value against any key."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.formulas import is_number
+from coverlab.report.groups import Names, setback_marks, split
+from coverlab.report.layout import PlotLayout, Value
+from coverlab.report.runs import Family, Run, varying
+
+_CROSS_NOTE = "A cross marks a point with runs that timed out, failed or are missing."
+_MOST_KEYS = 3
+# A point's place along the x axis, its runs, and what is shown of them.
+Point = tuple[float, list[Run], Value]
+
+
+def trend_chart(
+    layout: PlotLayout, runs: Sequence[Run], names: Names, palette: Sequence[str] = ()
+) -> Chart:
+    runs = [run for run in runs if layout.admits(run.values)]
+    runs = [run for run in runs if layout.x is None or run.values.get(layout.x) is not None]
+    panels, pools = [], []
+    for shown in [{h: v} for h, v in layout.y.items()] if layout.x else [layout.y]:
+        for values, own in split(runs, layout.panels).items():
+            categories, lines = _points(layout, own, shown, names)
+            pools += [pool for points in lines.values() for _, pool, _ in points]
+            series = [_series(label, points) for label, points in lines.items()]
+            if series := [line for line in series if not all(map(math.isnan, line.y))]:
+                panel = Panel(
+                    "bars" if categories else "lines",
+                    names.key(layout.x or ""),
+                    names.key(next(iter(shown))) if len(shown) == 1 else "",
+                    series,
+                    names.group(layout.panels, values),
+                    layout.log,
+                    categories,
+                )
+                panels.append(panel)
+    notes = names.pooled(pools, "point")
+    notes += [_CROSS_NOTE] if any(s.flagged for panel in panels for s in panel.series) else []
+    return Chart(layout.title, panels, notes, palette)
+
+
+def usual_trends(family: Family) -> list[PlotLayout]:
+    """Time and quality against the first few swept keys."""
+    layouts = []
+    for key in family.swept[:_MOST_KEYS]:
+        # Objectives of different kinds of instance have no meaningful mean.
+        others = [k for k in varying(family.runs) if k.startswith("problem.") and k != key]
+        mixed = any(isinstance(run.keys.get(k), str) for run in family.runs for k in others)
+        quality = {"distance to the best, %": "100 * primal_gap"} if mixed else {}
+        layout = {
+            "title": f"{family.name} by {key}",
+            "x": key,
+            "y": {"seconds": "sgm(seconds)"} | (quality or {"objective": "objective"}),
+            "lines": "variant" if key.startswith("problem.") else "method",
+        }
+        layouts.append(PlotLayout.model_validate(layout))
+    return layouts
+
+
+def _points(
+    layout: PlotLayout, runs: Sequence[Run], shown: Mapping[str, Value], names: Names
+) -> tuple[list[str], dict[str, list[Point]]]:
+    keys = [layout.x] if layout.x else []
+    steps = [values[0] for values in split(runs, keys)] if keys else list(shown)
+    numeric = all(map(is_number, steps))
+    places: dict[Any, Any] = {step: step if numeric else place for place, step in enumerate(steps)}
+    lines: dict[str, list[Point]] = {}
+    for line, own in split(runs, layout.lines).items():
+        points = lines.setdefault(names.group(layout.lines, line), [])
+        for values, pool in split(own, keys).items():
+            for heading, value in shown.items():
+                if admitted := [run for run in pool if value.admits(run.values)]:
+                    points.append((places[values[0] if keys else heading], admitted, value))
+    return [] if numeric else list(map(names.value if keys else names.key, steps)), lines
+
+
+def _series(label: str, points: Sequence[Point]) -> Series:
+    results = (value.formula.over(run.values for run in pool) for _, pool, value in points)
+    return Series(
+        label,
+        [place for place, _, _ in points],
+        [math.nan if result is None or isinstance(result, str) else result for result in results],
+        [index for index, (_, pool, _) in enumerate(points) if setback_marks(pool)],
+    )

@@ -1,0 +1,94 @@
+import csv
+
+import pytest
+
+from coverlab.problems.registry import get_problem, problem_names
+from coverlab.report.contents import Report
+from coverlab.report.layout import Layout
+from coverlab.testing import run_method
+from tests.report.stores import command, made, store_of
+
+
+@pytest.fixture
+def store(tmp_path):
+    """Only failed runs, which have no figure to draw."""
+    return store_of(tmp_path / "store", [made("a", 0, 1, "error"), made("b", 0, 2, "error")]).path
+
+
+def test_a_report_on_real_runs(tmp_path):
+    records = [
+        run_method("angular", method, {"n_sites": n, "n_targets": 12}, seed=seed)
+        for method in ("tuned", "rlt", "greedy")
+        for n in (8, 12)
+        for seed in (0, 1)
+    ]
+    table = {
+        "title": "Table I",
+        "rows": "problem.n_sites",
+        "columns": "method",
+        "values": "objective",
+    }
+    store = store_of(tmp_path / "store", records, report={"tables": [table]})
+    plot = "metrics.covered_share:problem.n_sites"
+    said = command("report", "--store", store.path, "--plot", plot, "--baseline", "rlt")
+    folder = store.path / "reports" / "trial"
+    assert "12 stored runs; nothing is wrong" in said
+    assert str(folder / "index.html") in said
+    first, _ = csv.DictReader((folder / "tables" / "table-i.csv").read_text().splitlines())
+    assert float(first["tuned"]) == pytest.approx((records[0].objective + records[1].objective) / 2)
+    stems = ["performance-profile", "solved-against-time", "bounds-over-time", "best-placement"]
+    for stem in [
+        *(f"angular-{stem}" for stem in stems),
+        "metrics-covered-share-by-problem-n-sites",
+    ]:
+        assert all((folder / "figures" / f"{stem}.{end}").exists() for end in ("svg", "pdf"))
+
+
+@pytest.mark.parametrize("family", problem_names())
+@pytest.mark.slow
+def test_each_family_draws_its_own_placement(tmp_path, family):
+    record = run_method(family, "greedy", get_problem(family).small[0])
+    report = Report(store_of(tmp_path, [record]), None, Layout())
+    picture = report.sections[0].figures[-1]
+    assert picture.title == f"{family}: best placement"
+    assert b"The sensors alone" not in picture.render(["svg"])["svg"]
+
+
+def test_another_layout_serves_without_running_again(store, tmp_path):
+    file = tmp_path / "new.yaml"
+    file.write_text("grids: [{seed: 0}]\nreport: {tables: [{title: New, values: seconds}]}")
+    said = command("report", "trial", "--store", store, "--layout", file, "--out", tmp_path / "out")
+    assert "2 failed runs" in said
+    assert "seconds,1.5,2F" in (tmp_path / "out" / "tables" / "new.csv").read_text()
+
+
+def test_the_whole_store_counts_a_shared_run_once(store):
+    store_of(store, [made("a", 0, 1, "error"), made("c", 0, 1, "error")], name="second")
+    assert "All experiments: 3 stored runs" in command("report", "--store", store)
+
+
+def test_only_a_report_is_overwritten(store, tmp_path):
+    for _ in range(2):
+        command("report", "--store", store, "--out", tmp_path)
+    (tmp_path / "index.html").write_text("mine")
+    assert "not a report" in command("report", "--store", store, "--out", tmp_path, code=2)
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["trail"], "Did you mean trial?"),
+        (["--baseline", "z"], "Choose from: a, b"),
+        (["--plot", "seconds"], "write it as Y:X"),
+        (["--plot", "secs:seed"], "Did you mean seconds?"),
+        (["--out", __file__], "Give another --out"),
+    ],
+)
+def test_bad_usage(store, words, message):
+    assert message in command("report", "--store", store, *words, code=2)
+
+
+def test_a_sweep_with_no_finished_run(tmp_path):
+    store_of(tmp_path, [], missing=[made("a")])
+    assert "no stored run" in command("report", "--store", tmp_path, code=2)

@@ -1,0 +1,79 @@
+"""Small stores: of records with chosen numbers, or of real runs."""
+
+from typer.testing import CliRunner
+
+from coverlab.cli import app
+from coverlab.context import Sensor, TracePoint
+from coverlab.errors import InputError
+from coverlab.record import Record
+from coverlab.report.contents import Report
+from coverlab.report.layout import check_layout
+from coverlab.store import Store
+from coverlab.store.experiments import Listing
+from coverlab.sweep.spec import content_id
+
+
+def made(method, seed=0, seconds=1.0, status="optimal", *, keys=None, limit=100.0, **fields):
+    """A record of a family that no registry knows. An optimal one has the objective 10."""
+    config = {
+        "problem": {"name": "paper"},
+        "method": {"name": method},
+        "seed": seed,
+        "solver": {"seed": 0, "params": {}},
+        "limits": {"time": limit, "memory": None, "gap": 0.0},
+    }
+    for key, value in (keys or {}).items():
+        section, _, name = key.partition(".")
+        config[section][name] = value
+    if status == "optimal":
+        objective = fields.setdefault("objective", 10.0)
+        fields = {"bound": objective, "gap": 0.0} | fields
+    if "objective" in fields:
+        end = (seconds, fields["objective"], fields.get("bound"))
+        fields["trace"] = [TracePoint(*point) for point in (*fields.get("trace", ()), end)]
+        fields = {"placement": [Sensor(0, x=1.0, y=2.0)], "tolerance": 1e-6} | fields
+    return Record(
+        content_id(config),
+        content_id({"problem": config["problem"], "seed": seed}),
+        None,
+        config["problem"]["name"],
+        method,
+        seed,
+        status,
+        fields.pop("sense", "min"),
+        seconds=seconds,
+        config=config,
+        finished_at="2026-01-01T00:00:00+00:00",
+        **fields,
+    )
+
+
+def store_of(path, records, *, name="trial", report=None, missing=(), inputs=()):
+    store = Store(path)
+    store.create()
+    store.add_inputs({file.sha256: file.data for file in inputs})
+    run_ids = [record.run_id for record in (*records, *missing)]
+    store.add_listing(Listing(name, "A trial.", report, [["seed=0"]], run_ids))
+    for record in records:
+        store.add(record)
+    return store
+
+
+def report_of(path, records, layout=None, **options):
+    return Report(store_of(path, records, **options), "trial", check_layout(layout))
+
+
+def by_name(table):
+    """{first cell of a row: {heading: cell}}"""
+    return {row[0].text: dict(zip(table.flat_headings(), row, strict=True)) for row in table.rows}
+
+
+def command(*arguments, code=0):
+    """Runs a command in this process, which saves its imports. Gives its output, or its error."""
+    result = CliRunner().invoke(app, list(map(str, arguments)))
+    if isinstance(result.exception, InputError) and code == 2:
+        return str(result.exception)
+    if result.exception and not isinstance(result.exception, SystemExit):
+        raise result.exception
+    assert result.exit_code == code, result.output
+    return result.output
