@@ -6,3 +6,4 @@ types: C
 demand: 1.0
 field: null
 columns: null
+skip_blank: null

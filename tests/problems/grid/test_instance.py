@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from coverlab.errors import InputError
+from coverlab.problems.grid.evaluate import evaluate
 from coverlab.problems.grid.params import GridParams
 from coverlab.problems.grid.symmetry import symmetries
 from coverlab.testing import make_instance, run_method
@@ -64,6 +65,15 @@ def test_a_table_gives_shape_demands_and_allowed_cells(tmp_path):
     assert (record.status, record.objective) == ("optimal", 2)
     (sensor,) = record.placement
     assert (sensor.site, sensor.id, sensor.x, sensor.y, sensor.type) == (1, "b", 11, 5, 0)
+
+
+def test_sites_count_the_rows_that_were_skipped(tmp_path):
+    field = write_field(tmp_path / "f.csv", "x,y,allowed", [(0, 0, 0), (5, "", 1), (1, 0, 1)])
+    params = {"field": field, "skip_blank": True, "demand": 0.5, "types": "A"}
+    record = run_method("grid", "tuned", params)
+    assert [(sensor.site, sensor.x) for sensor in record.placement] == [(2, 1)]
+    assert "line 3" in record.notes[0]
+    assert evaluate(make_instance("grid", params), record.placement).objective == 2
 
 
 def test_a_table_without_demands_takes_the_key(tmp_path):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
+from coverlab.inputs.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement
 from coverlab.problems.grid.instance import SHORTFALL, Instance
 
@@ -16,7 +17,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """A sensor names its cell by `site`, by `x` and `y`, or by both."""
     tree = KDTree(instance.cells.coordinates)
     types: dict[int, int] = {}
-    for sensor in placement:
+    for sensor in instance.cells.decisions(placement):
         site = _site(instance, tree, sensor)
         if not instance.allowed[site]:
             raise InvalidPlacement(f"No sensor is allowed on the cell {instance.name(site)}.")
@@ -42,7 +43,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "min_coverage": float(received.min()),
         "mean_coverage": float(received.mean()),
     }
-    return Evaluation(cost, located, metrics, tolerance=1e-6 * instance.costs.min() + 1e-9 * cost)
+    tolerance = 1e-6 * instance.costs.min() + 1e-9 * cost
+    return Evaluation(cost, located, metrics, tolerance, notes=input_notes(instance.cells))
 
 
 def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
@@ -50,7 +52,7 @@ def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
     xy = instance.cells.coordinates
     tree = KDTree(xy)
     received = np.zeros(len(xy))
-    for sensor in placement:
+    for sensor in instance.cells.decisions(placement):
         reach = instance.ranges[sensor.type]
         near = tree.query_ball_point(xy[sensor.site], reach)
         distance = np.linalg.norm(xy[near] - xy[sensor.site], axis=1)

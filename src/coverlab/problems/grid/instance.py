@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points
+from coverlab.inputs.points import Points, skip_blank_rows
 from coverlab.inputs.tables import Table, check_named_columns, read_table
 from coverlab.problems.grid.params import GridParams
 
@@ -50,7 +50,7 @@ def build(params: GridParams, seed: int) -> Instance:
     costs = np.array([kind.cost for kind in params.sensor_types()])
     ranges = np.array([kind.range for kind in params.sensor_types()])
     if params.field is not None:
-        table = read_table(params.field, params.columns)
+        table = skip_blank_rows(read_table(params.field, params.columns), params.skip_blank)
         demand = table.numbers("demand", default=params.demand)
         table.refuse(demand < 0, "demand", "is negative")
         return Instance(_read_cells(table), demand, _read_allowed(table), costs, ranges)
@@ -76,23 +76,21 @@ def check(params: GridParams) -> None:
 
 
 def count_cells(params: GridParams) -> int:
-    if params.field is None:
-        return math.prod(params.sides())
-    return len(read_table(params.field))
+    return math.prod(params.sides()) if params.field is None else len(build(params, 0).cells)
 
 
 def _read_cells(table: Table) -> Points:
     xy = np.column_stack([table.numbers("x"), table.numbers("y")])
     for axis, role in enumerate("xy"):
         table.refuse(np.abs(xy[:, axis]) > 1e12, role, "is beyond ±1e12")
-    first_line: dict[tuple[float, float], int] = {}
-    for (x, y), line in zip(xy.tolist(), table.lines, strict=True):
-        if first_line.setdefault((x, y), line) != line:
+    first_row: dict[tuple[float, float], int] = {}
+    for row, (x, y) in enumerate(xy.tolist()):
+        if first_row.setdefault((x, y), row) != row:
             raise InputError(
-                f"{table.name}, line {line}: the cell ({x:.12g}, {y:.12g}) is already on line "
-                f"{first_line[x, y]}. Keep one of the two rows."
+                f"{table.name}, {table.place(row)}: the cell ({x:.12g}, {y:.12g}) is already on "
+                f"{table.place(first_row[x, y])}. Keep one of the two rows."
             )
-    return Points(xy, ids=table.text("id") if table.has("id") else None)
+    return Points(xy, ids=table.text("id") if table.has("id") else None, origin=table.origin)
 
 
 def _read_allowed(table: Table) -> NDArray[np.bool_]:

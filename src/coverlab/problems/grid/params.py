@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.points import SkipBlank
 from coverlab.problems.base import Params
 
 MAX_CELLS = 1_000_000
@@ -40,6 +41,7 @@ class GridParams(Params):
     columns: dict[str, str] | None = Field(
         None, description="Your names for the field's columns, by role: x, y, demand, allowed, id."
     )
+    skip_blank: SkipBlank = None
 
     @field_validator("types", mode="before")
     @classmethod
@@ -73,6 +75,7 @@ class GridParams(Params):
                 )
             square = self.width is None and self.height is None
             shape |= {"size": self.size} if square else {"width": width, "height": height}
+            shape["skip_blank"] = None
         self.__dict__.update(shape)
         return self
 

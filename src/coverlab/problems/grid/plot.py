@@ -16,6 +16,7 @@ _MARKERS = "o^sDvPX"
 
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
+    placement = instance.cells.decisions(placement)
     xy, spacing = instance.cells.coordinates, instance.spacing()
     received, demand = coverage(instance, placement), instance.demand
     axes = figure.add_subplot()
