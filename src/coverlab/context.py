@@ -30,6 +30,11 @@ class Sensor:
     type: int | None = None
     diameter: float | None = None
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Several times faster than the default, which counts when placements cross processes.
+        where = (self.x, self.y, self.z, self.lat, self.lon)
+        return Sensor, (self.site, self.id, *where, self.sector, self.type, self.diameter)
+
 
 Placement = Sequence[Sensor]
 

@@ -1,6 +1,8 @@
 import json
 import shutil
 import socket
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -111,3 +113,31 @@ def test_a_server_that_never_answers_is_given_up(copy):
                 mirror.add("0" * 16)
             with pytest.raises(TrackingError, match="too slow"):
                 mirror.finish(patience=0.5)
+
+
+def test_the_bulk_writer_leaves_what_mlflows_own_client_would(original, copy):
+    def contents(store):
+        client, runs = mirrored(store)
+        return [
+            (
+                (
+                    found.info.run_name,
+                    found.info.status,
+                    found.info.start_time,
+                    found.info.end_time,
+                ),
+                found.data.to_dictionary(),
+                client.get_metric_history(found.info.run_id, "bound"),
+                client.list_artifacts(found.info.run_id),
+            )
+            for found in runs
+        ]
+
+    client, runs = mirrored(copy)
+    for found in runs:
+        client.delete_run(found.info.run_id)
+    with closing(sqlite3.connect(copy.path / "mlflow.db")) as database:
+        database.execute("alter table params add column of_a_later_mlflow")
+    assert synchronise(copy, None, ["angular"]) == 2
+    assert contents(copy) == contents(original[0])
+    assert synchronise(copy, None, ["angular"]) == 0

@@ -8,6 +8,7 @@ from coverlab.api.request import Argument, PathLike, read_request
 from coverlab.errors import InputError, suggest
 from coverlab.execution.environment import fingerprint
 from coverlab.record import Record
+from coverlab.report.layout import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.plan import make_plan
@@ -35,6 +36,7 @@ def prepare(
     if rerun is not None and rerun not in get_args(Rerun):
         raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
     request, store = read_request(arguments), Store(path)
+    check_layout(request.experiment.report)
     plan, experiment = make_plan(request.experiment, request.overrides), request.experiment
     if name is None:
         name = experiment.name or "+".join(dict.fromkeys(spec.problem for spec in plan.specs))

@@ -38,6 +38,7 @@ def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
     steps = [(display.command_line("results", store, summary.experiment), "the records")]
     if own_mlflow:
         steps.append((display.command_line("ui", store), "compare runs in MLflow"))
+    steps.append((display.command_line("report", store, summary.experiment), "tables and plots"))
     parts.append(display.table(["Next:", ""], [(f"  {line}", f"# {why}") for line, why in steps]))
     return "\n\n".join(parts)
 

@@ -1,18 +1,20 @@
 """Methods propose, the evaluator decides: from an outcome to a status."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from coverlab.context import Outcome, Placement, Sense, Sensor, relative_gap
 from coverlab.problems.base import Evaluation, InvalidPlacement, Problem
 from coverlab.record import SENSOR_FIELDS, Status
 
 _INFINITE = 1e20  # how solvers write "no bound"
-_SENSOR_TYPES = {"site": int, "sector": int, "type": int, "id": str}
+_SENSOR_TYPES = [
+    {"site": int, "sector": int, "type": int, "id": str}.get(name, float) for name in SENSOR_FIELDS
+]
+_read_sensor = operator.attrgetter(*SENSOR_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,12 @@ def _with_bound(verdict: Verdict, bound: float, sense: Sense, gap_limit: float) 
 
 def _plain(sensor: Sensor) -> Sensor:
     """The sensor in Python's own types, which JSON and Parquet can hold."""
-    values = {name: getattr(sensor, name) for name in SENSOR_FIELDS}
-    for name, value in values.items():
-        if value is not None:
-            values[name] = _SENSOR_TYPES.get(name, float)(value)
-            if isinstance(value, float | np.floating) and not math.isfinite(value):
-                raise InvalidPlacement(f"A sensor's {name} is {value}.")
-    return Sensor(**values)
+    changes: dict[str, Any] = {}
+    for name, kind, value in zip(SENSOR_FIELDS, _SENSOR_TYPES, _read_sensor(sensor), strict=True):
+        if value is None:
+            continue
+        if kind is float and not math.isfinite(value):
+            raise InvalidPlacement(f"A sensor's {name} is {value}.")
+        if type(value) is not kind:
+            changes[name] = kind(value)
+    return replace(sensor, **changes) if changes else sensor

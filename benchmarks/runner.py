@@ -1,0 +1,97 @@
+"""The runner's own cost, beside Hydra's multirun and beside plain processes.
+
+    python benchmarks/runner.py [overhead] [scaling] [size]
+
+Each cost per run is the difference between a long and a short sweep, so start-up drops out.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+from idle import spin
+
+HERE = Path(__file__).resolve().parent
+HYDRA_APP = """
+import hydra
+
+@hydra.main(version_base="1.3", config_path=None)
+def main(config):
+    pass
+
+main()
+"""
+
+
+def measure(*commands: list[str], folder: Path) -> tuple[float, float]:
+    """Runs the commands at once: their seconds, and the first one's peak memory in MB."""
+    start, peak = time.perf_counter(), 0
+    quiet = subprocess.DEVNULL
+    processes = [psutil.Popen(c, cwd=folder, stdout=quiet, stderr=quiet) for c in commands]
+    while any(process.poll() is None for process in processes):
+        if processes[0].poll() is None:
+            peak = max(peak, processes[0].memory_info().rss)
+        time.sleep(0.05)
+    if any(process.returncode for process in processes):
+        sys.exit(f"failed: {commands[0]}")
+    return time.perf_counter() - start, peak / 2**20
+
+
+def sweep(runs: int, folder: Path, *more: str, store: str = "") -> tuple[float, float]:
+    command = [sys.executable, "-m", "coverlab", "run", "problem=idle", f"seed=range({runs})"]
+    options = ["--plugin", str(HERE / "idle.py"), "--workers", "2"]
+    return measure([*command, *options, "--store", store or f"store{runs}", *more], folder=folder)
+
+
+def overhead(folder: Path) -> None:
+    (folder / "app.py").write_text(HYDRA_APP)
+    few, many = (
+        measure([sys.executable, "app.py", "-m", f"+seed=range({jobs})"], folder=folder)[0]
+        for jobs in (2, 62)
+    )
+    hydra = (many - few) / 60
+    start_up = sweep(2, folder)[0]
+    ours = (sweep(1002, folder)[0] - start_up) / 1000
+    print(f"empty Hydra job {1000 * hydra:.0f} ms; trivial run {1000 * ours:.1f} ms")
+    print(f"a sweep of two trivial runs {start_up:.1f} s")
+    print(f"--help {measure([sys.executable, '-m', 'coverlab', '--help'], folder=folder)[0]:.2f} s")
+
+
+def scaling(folder: Path) -> None:
+    start = time.perf_counter()
+    spin(10**7)
+    steps = int(10**7 / (time.perf_counter() - start))  # about a second
+
+    def plain(runs: int) -> float:
+        script = f"from idle import spin\nfor _ in range({runs // 2}): spin({steps})"
+        return measure(*[[sys.executable, "-c", script]] * 2, folder=HERE)[0]
+
+    alone = plain(44) - plain(4)
+    ours = (
+        sweep(44, folder, f"method.steps={steps}")[0] - sweep(4, folder, f"method.steps={steps}")[0]
+    )
+    print(
+        f"40 runs: two plain processes {alone:.1f} s; two workers {ours:.1f} s ({alone / ours:.0%})"
+    )
+
+
+def size(folder: Path) -> None:
+    print(f"planning 20,000 runs {sweep(20_000, folder, '--dry-run')[0]:.1f} s")
+    start_up = sweep(2, folder, store="start-up")[0]
+    for runs in (2_000, 20_000):
+        seconds, peak = sweep(runs, folder)
+        print(
+            f"{runs:,} runs: {1000 * (seconds - start_up) / runs:.1f} ms each, driver {peak:.0f} MB"
+        )
+    print(f"resuming 20,000 finished runs {sweep(20_000, folder)[0]:.1f} s")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (overhead, scaling, size)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))
+            sys.stdout.flush()

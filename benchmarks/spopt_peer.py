@@ -1,0 +1,92 @@
+"""coverlab beside spopt on the public maximal covering and p-centre data.
+
+    pip install spopt highspy
+    COVERLAB_TEST_DATA=DIR python benchmarks/spopt_peer.py [SECONDS] [CASE ...]
+
+spopt gets a ready matrix of distances and HiGHS on one thread. Its time is model building and
+solving. coverlab's time is the record's `seconds`, which includes finding the distances.
+"""
+
+import csv
+import multiprocessing
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pulp
+from scipy.spatial.distance import cdist
+from spopt.locate import MCLP, PCenter
+
+import coverlab
+
+DATA = Path(os.environ["COVERLAB_TEST_DATA"])
+ROADS = next(DATA.glob("san_francisco/SF_network_distance*.csv"))
+CITY, POINTS = DATA / "cities/manhattan.csv", DATA / "tsplib/pr439.csv"
+EARTH_RADIUS = 6378100
+
+
+def columns(path: Path, *names: str) -> list[np.ndarray]:
+    with path.open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return [np.array([row[name] for row in rows]) for name in names]
+
+
+def san_francisco() -> tuple[np.ndarray, np.ndarray]:
+    distance, site, target, weight = columns(ROADS, "distance", "name", "DestinationName", "demand")
+    (_, column), (_, row) = (np.unique(names, return_inverse=True) for names in (site, target))
+    matrix, weights = np.zeros((row.max() + 1, column.max() + 1)), np.zeros(row.max() + 1)
+    matrix[row, column], weights[row] = distance.astype(float), weight.astype(float)
+    return matrix, weights
+
+
+def manhattan() -> tuple[np.ndarray, np.ndarray]:
+    lat, lon, weights = (c.astype(float) for c in columns(CITY, "lat", "lon", "population"))
+    lat, lon = np.radians(lat), np.radians(lon)
+    space = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return 2 * EARTH_RADIUS * np.arcsin(cdist(space, space) / 2), weights
+
+
+def pr439() -> tuple[np.ndarray, None]:
+    places = np.column_stack(columns(POINTS, "x", "y")).astype(float)
+    return cdist(places, places), None
+
+
+COVERING = {"problem": "angular", "problem.sectors": 1}
+CASES = {
+    san_francisco: COVERING
+    | {"problem.distances": ROADS, "problem.max_range": 5000, "problem.budget": 4}
+    | {"problem.columns": {"site": "name", "target": "DestinationName", "weight": "demand"}},
+    manhattan: COVERING
+    | {"problem.sites": CITY, "problem.targets": CITY, "problem.earth_radius": EARTH_RADIUS}
+    | {"problem.max_range": 400, "problem.budget": 50},
+    pr439: {"problem": "surface", "problem.objective": "quality", "problem.budget": 10}
+    | {"problem.sites": POINTS, "problem.targets": POINTS},
+}
+
+
+def with_spopt(matrix: np.ndarray, weights: np.ndarray | None, keys: dict) -> tuple[float, float]:
+    start, budget = time.perf_counter(), keys["problem.budget"]
+    if weights is None:
+        model = PCenter.from_cost_matrix(matrix, budget)
+    else:
+        model = MCLP.from_cost_matrix(matrix, weights, keys["problem.max_range"], budget)
+    model.solve(pulp.HiGHS(msg=False, gapRel=0, threads=1), results=False)
+    return model.problem.objective.value(), time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    limit = float(sys.argv[1]) if sys.argv[1:] else 300
+    for case, keys in CASES.items():
+        if sys.argv[2:] and case.__name__ not in sys.argv[2:]:
+            continue
+        record = coverlab.solve(keys)
+        ours = record.metrics.get("covered_weight", record.objective)
+        print(f"{case.__name__}: coverlab {ours:.4f} ({record.status}) in {record.seconds:.3f} s")
+        with multiprocessing.Pool(1) as pool:
+            try:
+                theirs, seconds = pool.apply_async(with_spopt, (*case(), keys)).get(limit)
+                print(f"  spopt {theirs:.4f} in {seconds:.2f} s", flush=True)
+            except multiprocessing.TimeoutError:
+                print(f"  spopt was cut off at {limit:g} s", flush=True)
