@@ -1,0 +1,77 @@
+"""Cameras, drones and lamps that cover the surfaces of a 3D scene."""
+
+from coverlab.problems.base import Deferred, Method, Problem
+from coverlab.problems.surface.params import CoarseRefineParams, SurfaceParams
+
+
+def _function(name: str) -> Deferred:
+    return Deferred(f"{__name__}.{name}")
+
+
+def _needs_quality(params: SurfaceParams) -> str | None:
+    return None if params.objective == "quality" else "it needs problem.objective=quality"
+
+
+_SMALL = {"n_sites": 12, "n_targets": 60, "budget": 2}
+_HARD = {"scene": "bus", "n_sites": 100, "n_targets": 600, "budget": 12}
+
+PROBLEM = Problem(
+    name="surface",
+    summary="Cover the surfaces of a 3D scene: by sight, by distance or by summed dose",
+    params=SurfaceParams,
+    sense=lambda params: "min" if params.objective == "quality" else "max",
+    check=_function("layout:check"),
+    build=_function("build:build"),
+    evaluate=_function("evaluate:evaluate"),
+    plot=_function("plot:plot"),
+    methods=(
+        Method(
+            "tuned",
+            "Swap search, then branching on regions, Benders cuts or row generation",
+            _function("tuned:solve"),
+        ),
+        Method("compact", "The published model in SCIP", _function("compact:solve")),
+        Method("highs", "The published model in HiGHS", _function("compact:solve_by_highs")),
+        Method("greedy", "The best next site, k times", _function("greedy:solve"), exact=False),
+        Method(
+            "farthest_point",
+            "Each sensor above the farthest target; may leave the sites",
+            _function("farthest_point:solve"),
+            exact=False,
+            unsuitable=_needs_quality,
+        ),
+        Method(
+            "coarse_refine",
+            "A coarse model, then local improvement; may leave the sites",
+            _function("coarse_refine:solve"),
+            CoarseRefineParams,
+            exact=False,
+        ),
+    ),
+    small=(
+        {**_SMALL, "scene": "icu"},
+        {
+            **_SMALL,
+            "scene": "bus",
+            "objective": "quality",
+            "coverage_share": 0.6,
+            "share_of": "best_k",
+        },
+        {**_SMALL, "scene": "terrain", "objective": "quality", "occlusion": False},
+        {**_SMALL, "scene": "subway", "objective": "cumulative"},
+    ),
+    hard=(
+        {**_HARD, "objective": "cumulative"},
+        {
+            **_HARD,
+            "scene": "terrain",
+            "objective": "quality",
+            "occlusion": False,
+            "n_sites": 300,
+            "n_targets": 1000,
+            "budget": 25,
+            "height": 1.6,
+            "coverage_share": 0.98,
+        },
+    ),
+)

@@ -1,0 +1,139 @@
+"""Scores a placement from rays cast for it alone, so sensors need not stand on the sites."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.context import Placement, Sensor
+from coverlab.inputs.points import input_notes
+from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.surface.instance import DOSE_SLACK, Instance
+
+_ALMOST_NONE = 0.05
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """For each target: its nearest sensor in sight, the distance to it, and the summed dose."""
+
+    sensor: NDArray[np.intp]
+    distance: NDArray[np.float64]
+    dose: NDArray[np.float64]
+
+
+def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    if len(placement) > instance.budget:
+        raise InvalidPlacement(f"It has {len(placement)} sensors; the budget is {instance.budget}.")
+    located = [_located(instance, sensor) for sensor in instance.layout.sites.decisions(placement)]
+    if len(set(located)) < len(located):
+        raise InvalidPlacement("It has two sensors at one site.")
+    exposure = expose(instance, located)
+    seen = int(np.isfinite(exposure.distance).sum())
+    objective = covered = int(covered_targets(instance, exposure).sum())
+    radius, tolerance = None, 1e-6
+    if instance.objective == "quality":
+        if seen < instance.required:
+            raise InvalidPlacement(f"It sees {seen} targets; {instance.required} are required.")
+        radius = float(np.sort(exposure.distance)[instance.required - 1])
+        # Great-circle distances lose digits to the Earth's radius.
+        tolerance = 1e-9 * radius + 1e-14 * (instance.layout.earth_radius or 0)
+    n_targets, reachable = len(exposure.distance), int(instance.reachable.sum())
+    metrics = {
+        "sensors": len(located),
+        "off_grid": sum(sensor.site is None for sensor in located),
+        "targets": n_targets,
+        "reachable": reachable,
+        "seen": seen,
+        "covered_share": covered / n_targets,
+        **({"required": instance.required} if instance.objective == "quality" else {}),
+        **({"threshold": instance.threshold} if instance.objective == "cumulative" else {}),
+    }
+    notes = _notes(instance, reachable, n_targets, dark=seen > 0 and covered == 0)
+    return Evaluation(
+        objective if radius is None else radius, located, metrics, tolerance, notes=notes
+    )
+
+
+def expose(instance: Instance, placement: Placement) -> Exposure:
+    """What located sensors do to every target."""
+    layout, targets = instance.layout, instance.layout.targets.coordinates
+    nearest_sensor = np.full(len(targets), -1)
+    nearest, dose = np.full(len(targets), np.inf), np.zeros(len(targets))
+    for index, sensor in enumerate(placement):
+        if layout.earth_radius:
+            distance = layout.earth_radius * _angles(sensor, targets)
+        else:
+            position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
+            apart = np.linalg.norm(position - targets, axis=1)
+            seen = instance.sight_from(position[None])[0]
+            distance = np.where(seen, apart, np.inf)
+            lit = seen & (apart > 0)
+            cosine = np.ones(lit.sum())
+            if layout.normals is not None:
+                cosine = ((position - targets) * layout.normals).sum(axis=1)[lit] / apart[lit]
+            dose[lit] += np.maximum(cosine, 0) / apart[lit] ** 2
+            dose[apart == 0] = np.inf
+        nearest_sensor[distance < nearest] = index
+        nearest = np.minimum(nearest, distance)
+    return Exposure(nearest_sensor, nearest, dose)
+
+
+def covered_targets(instance: Instance, exposure: Exposure) -> NDArray[np.bool_]:
+    if instance.objective == "cumulative":
+        return exposure.dose >= instance.threshold * (1 - DOSE_SLACK)
+    seen = np.isfinite(exposure.distance)
+    if instance.objective == "quality":
+        return seen & (exposure.distance <= np.sort(exposure.distance)[instance.required - 1])
+    return seen
+
+
+def _located(instance: Instance, sensor: Sensor) -> Sensor:
+    layout, stage = instance.layout, instance.layout.stage
+    if any(field is not None for field in (sensor.sector, sensor.type, sensor.diameter)):
+        raise InvalidPlacement("A sensor of this family has no sector, type or diameter.")
+    if sensor.site is not None:
+        if not isinstance(sensor.site, Integral) or not 0 <= sensor.site < len(layout.sites):
+            raise InvalidPlacement(f"There is no site {sensor.site!r}.")
+        return layout.sites.locate(Sensor(site=int(sensor.site)))
+    if layout.height is None:
+        raise InvalidPlacement(
+            "A sensor has no site, and the sites of a table are the only places."
+        )
+    position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
+    if not np.isfinite(position).all():
+        raise InvalidPlacement("A sensor needs a site, or finite x, y and z.")
+    allowed = np.clip(position, stage.low, stage.high)
+    allowed[stage.up] = layout.height
+    if np.abs(position - allowed).max() > 1e-9 * stage.diagonal:
+        raise InvalidPlacement(f"A sensor at {position.tolist()} is not on the sensor plane.")
+    if instance.in_wall(position):
+        raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall.")
+    x, y, z = position.tolist()
+    return Sensor(x=x, y=y, z=z)
+
+
+def _angles(sensor: Sensor, targets: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Central angles by the haversine formula."""
+    lon, lat = np.radians(np.array([sensor.lon, sensor.lat], dtype=np.float64))
+    lons, lats = np.radians(targets).T
+    haversine = (
+        np.sin((lats - lat) / 2) ** 2 + np.cos(lat) * np.cos(lats) * np.sin((lons - lon) / 2) ** 2
+    )
+    return 2 * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def _notes(instance: Instance, reachable: int, n_targets: int, *, dark: bool) -> list[str]:
+    notes = input_notes(instance.layout.sites, instance.layout.targets, ~instance.reachable)
+    if reachable < _ALMOST_NONE * n_targets:
+        notes.append(
+            f"Only {reachable:,} of {n_targets:,} targets can be seen from any site. "
+            "Check problem.up and the sensors' height, and whether the mesh has an outer skin."
+        )
+    if dark:
+        notes.append(
+            f"No target reaches problem.threshold={instance.threshold:g}. A dose is cos θ / r² "
+            "with r in the scene's own unit: lower the threshold, or raise the budget."
+        )
+    return notes

@@ -1,0 +1,88 @@
+"""An instance, and what the methods derive from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from coverlab.context import Sensor
+from coverlab.problems.surface.layout import Layout
+from coverlab.problems.surface.params import Objective
+from coverlab.problems.surface.sampling import Coordinates
+
+Matrix = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+# A dose this little short of the threshold reaches it, so that rounding decides no tie.
+DOSE_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`visible` is sites × targets. `required` is how many targets `quality` must see.
+
+    `threshold` and `required` are 0 for the objectives that have none.
+    """
+
+    layout: Layout
+    visible: Mask
+    occlusion: bool
+    objective: Objective
+    budget: int
+    threshold: float = 0.0
+    required: int = 0
+
+    @property
+    def reachable(self) -> Mask:
+        return np.asarray(self.visible.any(axis=0))
+
+    def sight_from(self, positions: Coordinates) -> Mask:
+        """Casts rays from any positions to every target."""
+        rays, targets = self.layout.stage.rays, self.layout.targets.coordinates
+        if rays is None or not self.occlusion:
+            return np.ones((len(positions), len(targets)), dtype=bool)
+        return rays.visible(positions, targets)
+
+    def in_wall(self, position: Coordinates) -> bool:
+        """Whether a sensor there would be inside a wall, and see both of its sides."""
+        return self.occlusion and bool(self.layout.stage.in_wall(position[None])[0])
+
+
+def site_distances(instance: Instance) -> Matrix:
+    """From each site to each target, and infinite where it does not see it."""
+    return distances(instance.layout, instance.layout.sites.in_space(), instance.visible)
+
+
+def site_doses(instance: Instance) -> Matrix:
+    """What each site gives each target, as a share of the threshold and at most 1."""
+    return doses(instance, instance.layout.sites.coordinates, instance.visible)
+
+
+def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
+    lengths = cdist(positions, layout.targets.in_space())
+    if layout.earth_radius:
+        lengths = 2 * layout.earth_radius * np.arcsin(np.minimum(lengths / 2, 1))
+    np.putmask(lengths, ~visible, np.inf)
+    return lengths
+
+
+def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
+    targets, normals = instance.layout.targets.coordinates, instance.layout.normals
+    shares = cdist(positions, targets)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for position, row, seen in zip(positions, shares, visible, strict=True):
+            facing = row if normals is None else np.einsum("ta,ta->t", position - targets, normals)
+            dose = np.maximum(facing, 0) / (row * row * row * instance.threshold * (1 - DOSE_SLACK))
+            row[:] = np.fmin(dose, 1) * seen  # fmin takes the 0/0 at a sensor's own place for 1
+    return shares
+
+
+def radius_of(instance: Instance, nearest: Matrix) -> float:
+    """The radius that holds the required targets, given each one's distance to a sensor."""
+    return float(np.partition(nearest, instance.required - 1)[instance.required - 1])
+
+
+def at_sites(sites: Iterable[int]) -> list[Sensor]:
+    return [Sensor(site=site) for site in sorted(set(map(int, sites)))]

@@ -1,0 +1,108 @@
+"""The config keys of the surface family and of its methods."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.points import EARTH_RADIUS, SkipBlank
+from coverlab.problems.base import Params
+
+Objective = Literal["visibility", "quality", "cumulative"]
+
+
+class SurfaceParams(Params):
+    objective: Objective = Field(
+        "visibility",
+        description="visibility: most targets seen; quality: smallest radius; "
+        "cumulative: most targets whose summed dose reaches the threshold",
+    )
+    budget: int = Field(3, ge=1, description="The most sensors to place")
+    scene: Literal["icu", "bus", "subway", "terrain"] | None = Field(
+        None, description="A scene built in code; icu when there is no mesh and no table"
+    )
+    mesh: InputFile | None = Field(None, description="Your scene: OBJ, STL, PLY, GLB or OFF")
+    up: Literal["y", "z"] | None = Field(
+        None, description="The axis that points up; y for a GLB file and otherwise z"
+    )
+    height: float | None = Field(
+        None,
+        description="The sensor plane's coordinate along the up axis; "
+        "by default a tenth of the scene's height below its top",
+    )
+    n_sites: int | None = Field(150, ge=1, description="Candidate sites on the sensor plane")
+    n_targets: int | None = Field(3000, ge=1, description="Targets sampled from the surface")
+    sites: InputFile | None = Field(None, description="A table of sites: x, y, z or lat, lon")
+    targets: InputFile | None = Field(
+        None, description="A table of targets: x, y, z with optional nx, ny, nz, or lat, lon"
+    )
+    columns: dict[str, str] | None = Field(
+        None, description="Your tables' names for columns that are not recognised, by role"
+    )
+    skip_blank: SkipBlank = None
+    earth_radius: float | None = Field(
+        EARTH_RADIUS, gt=0, description="In metres, for tables with lat and lon"
+    )
+    occlusion: bool | None = Field(True, description="Whether the scene blocks lines of sight")
+    threshold: float | None = Field(
+        None,
+        gt=0,
+        description="cumulative: the dose a target needs; 3√3/(8h²) for a scene of height h",
+    )
+    coverage_share: float | None = Field(
+        1.0, gt=0, le=1, description="quality: the share of targets to see within the radius"
+    )
+    share_of: Literal["reachable", "best_k"] | None = Field(
+        "reachable",
+        description="quality: the share is of the targets that some site sees (reachable), "
+        "or of the most that the budget can see (best_k)",
+    )
+
+    @model_validator(mode="after")
+    def _settle_keys(self) -> Self:
+        """Clears the keys that have no effect, and gives the others their defaults."""
+        if self.scene and self.mesh:
+            raise ValueError("give problem.scene or problem.mesh, not both")
+        if self.scene and self.up == "y":
+            raise ValueError("the built scenes have z up: drop problem.up")
+        if self.sites and self.height is not None:
+            raise ValueError("problem.sites fixes the sensors' heights: drop problem.height")
+        if not (self.scene or self.mesh or self.targets):
+            if self.sites:
+                raise ValueError(
+                    "problem.sites needs something to cover: "
+                    "give problem.targets, problem.mesh or problem.scene"
+                )
+            self._set("scene", "icu")
+        solid = bool(self.scene or self.mesh)
+        for key, matters in {
+            "up": not self.scene,
+            "n_sites": not self.sites,
+            "n_targets": not self.targets,
+            "earth_radius": bool(self.sites and self.targets) and not solid,
+            "skip_blank": bool(self.sites or self.targets),
+            "occlusion": solid,
+            "threshold": self.objective == "cumulative",
+            "coverage_share": self.objective == "quality",
+            "share_of": self.objective == "quality",
+        }.items():
+            if not matters:
+                self._set(key, None)
+            elif getattr(self, key) is None:
+                self._set(key, type(self).model_fields[key].default)
+        if not self.scene and self.up is None:
+            self._set("up", "y" if self.mesh and self.mesh.data.startswith(b"glTF") else "z")
+        return self
+
+    def _set(self, key: str, value: Any) -> None:
+        object.__setattr__(self, key, value)
+
+
+class CoarseRefineParams(Params):
+    coarse_sites: int = Field(60, ge=1, description="Sites in the coarse model")
+    coarse_targets: int = Field(1000, ge=1, description="Targets in the coarse model")
+    coarse_nodes: int = Field(100, ge=1, description="The most nodes for each coarse solve")
+    moves: bool = Field(True, description="Improve by moving one sensor at a time, ever less far")
+    balls: bool = Field(
+        True, description="Improve by centring each sensor on the targets that depend on it"
+    )

@@ -1,0 +1,57 @@
+"""Lines of sight through a scene, by Embree."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from embreex.mesh_construction import TriangleMesh
+from embreex.rtcore_scene import EmbreeScene
+from numpy.typing import NDArray
+
+from coverlab.inputs.meshes_polygons import Triangles
+from coverlab.problems.surface.sampling import Coordinates, Indices, lengths
+
+# A line of sight stops this share of the scene's diagonal short of both ends, so that the
+# surfaces which hold the sensor and the target do not block it.
+CLEARANCE = 1e-5
+
+
+class Rays:
+    """Embree computes in float32, so it gets the scene centred and scaled to a diagonal of 1."""
+
+    def __init__(self, triangles: Triangles) -> None:
+        low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+        self._centre, self._diagonal = (low + high) / 2, float(lengths(high - low))
+        self._embree = EmbreeScene(robust=True)
+        TriangleMesh(self._embree, self._local(triangles))
+
+    def visible(self, sensors: Coordinates, targets: Coordinates) -> NDArray[np.bool_]:
+        """For each sensor and target, whether the segment between them meets no face."""
+        seen = np.empty((len(sensors), len(targets)), dtype=bool)
+        ends = np.ascontiguousarray(self._local(targets).T)
+        for row, sensor in enumerate(self._local(sensors)[:, :, None]):
+            directions = ends - sensor
+            distances = np.maximum(lengths(directions.T), CLEARANCE)
+            directions /= distances
+            origins = sensor + CLEARANCE * directions
+            spans = np.maximum(distances - 2 * CLEARANCE, 0)
+            hits = self._embree.run(origins.T, directions.T, dists=spans, query="OCCLUDED")
+            seen[row] = hits == -1
+        return seen
+
+    def first_hits(
+        self, origins: Coordinates, direction: Coordinates
+    ) -> tuple[Indices, NDArray[np.float64]]:
+        """The face that each ray meets first and how far away; -1 and infinity for none."""
+        directions = np.tile(direction / lengths(direction), (len(origins), 1)).astype(np.float32)
+        hits = self._embree.run(self._local(origins), directions, output=True)
+        faces = hits["primID"].astype(np.intp)
+        return faces, np.where(faces >= 0, hits["tfar"].astype(float) * self._diagonal, np.inf)
+
+    def touch(self, points: Coordinates, axes: Sequence[int]) -> NDArray[np.bool_]:
+        """Marks the points that lie in a face which crosses one of the axes."""
+        reach = 2 * CLEARANCE * self._diagonal
+        gaps = [self.first_hits(points - reach * step, step)[1] for step in np.eye(3)[list(axes)]]
+        return np.min(gaps, axis=0) < 2 * reach
+
+    def _local(self, points: Coordinates) -> NDArray[np.float32]:
+        return np.ascontiguousarray((points - self._centre) / self._diagonal, dtype=np.float32)
