@@ -1,4 +1,4 @@
-description: A few small instances with several methods each, in under a minute.
+description: Small instances of all five families with several methods each, in under a minute.
 common:
   limits.time: 10
 grids:
@@ -6,4 +6,18 @@ grids:
     method: [tuned, rlt, greedy]
     problem.n_sites, problem.n_targets: [[20, 30], [30, 50]]
     problem.budget_share: 0.2
-    seed: range(2)
+  - problem: surface
+    method: [tuned, compact, greedy]
+    problem.n_sites: 60
+    problem.n_targets: 600
+    problem.budget: [2, 3]
+  - problem: grid
+    method: [tuned, compact, greedy]
+    problem.size: [4, 5]
+  - problem: heterogeneous
+    method: [tuned, compact, greedy]
+    problem.n_sites: 60
+    problem.objective: [quadratic, balanced]
+  - problem: line
+    method: [tuned, separable_oa, greedy]
+    problem.n_sites: [20, 50]

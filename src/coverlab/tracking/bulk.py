@@ -60,11 +60,8 @@ class BulkWriter:
             self._add_rows(record, run, rows)
         with self._transaction() as database:
             for table, columns in _COLUMNS.items():
-                names = columns.split()
-                database.executemany(
-                    f"insert into {table} ({', '.join(names)}) values ({', '.join('?' * len(names))})",
-                    rows[table],
-                )
+                names, marks = ", ".join(columns.split()), ", ".join("?" for _ in columns.split())
+                database.executemany(f"insert into {table} ({names}) values ({marks})", rows[table])
         return [row[0] for row in rows["runs"]]
 
     def _add_rows(self, record: Record, run: str, rows: dict[str, list[tuple[Any, ...]]]) -> None:

@@ -1,0 +1,35 @@
+"""`format1` was written by the first release. Never regenerate it: every release must open it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from coverlab import load_results
+from coverlab.execution.run import execute
+from coverlab.store import Store
+from coverlab.sweep.spec import RunSpec
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store.open(shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "old"))
+
+
+def test_it_opens_whole(store):
+    table = load_results(store.path, "kept")
+    assert table["problem"].to_pylist() == ["angular", "angular", "line", "grid", "heterogeneous"]
+    record = store.record("a71d270d36aeb26f")
+    assert (record.status, record.objective, record.log) == ("optimal", 5, "A log.\n")
+    assert (record.placement[0].id, record.placement[0].lat) in [("007", 53.46), ("B", 53.461)]
+    assert record.trace[-1][1:] == (5, 5)
+
+
+def test_its_configs_still_name_the_same_runs_with_the_same_answers(store):
+    files = {path.name: store.input(path.name) for path in (store.path / "inputs").iterdir()}
+    records = list(store.records())
+    assert len(records) == 5
+    for old in records:
+        new = execute(RunSpec.from_config(old.config, files))
+        assert (new.run_id, new.instance_id) == (old.run_id, old.instance_id)
+        assert new.objective == pytest.approx(old.objective)
