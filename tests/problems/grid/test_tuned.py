@@ -71,6 +71,8 @@ def test_the_sweep_declines_what_it_cannot_hold():
     assert sweep.Sweep(covering_of(size=13, types="A"), Context()).effort < math.inf
     assert sweep.Sweep(covering_of(size=14, types="A"), Context()).effort == math.inf
     assert sweep.Sweep(covering_of(size=3, types="B"), Context()).effort == math.inf
+    wide = covering_of(size=6, types=[{"cost": 1, "range": 3}])
+    assert sweep.Sweep(wide, Context()).effort == math.inf
     small = Context(memory_limit=2**29)
     assert sweep.Sweep(covering_of(size=13, types="A"), small).effort == math.inf
 

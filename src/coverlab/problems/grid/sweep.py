@@ -24,6 +24,7 @@ Table = NDArray[np.uint8]
 _IMPOSSIBLE = 255  # entries count from the table's least, and never exceed it by more than 2k
 _BLOCK_BITS = 10
 _MAX_BYTES = 2**30
+_MAX_MASK_BYTES = 2**25
 _MAX_EFFORT = 2e11
 _STATES_PER_SCAN = 2**20
 
@@ -50,7 +51,8 @@ class Sweep:
             self._closing[self._rows.indices[end - 1]].append(cell)
         checks = 2.0 ** np.minimum(np.diff(self._rows.indptr) + _BLOCK_BITS, self._bits + 1)
         effort = len(self._order) * 2.0**self._bits + 5 * checks.sum()
-        self.effort = effort if effort <= _MAX_EFFORT else math.inf
+        if effort <= _MAX_EFFORT and checks.max() <= _MAX_MASK_BYTES:
+            self.effort = effort
 
     def run(self) -> None:
         """Proves the optimum, and then finds it unless the context has it already."""

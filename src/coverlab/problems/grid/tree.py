@@ -38,9 +38,7 @@ class Tree:
         demand, site = covering.instance.demand, covering.site
         scale = np.where(demand > 0, np.minimum(demand, 1), 1)
         one_per_site = -(np.arange(len(demand))[:, None] == site).astype(np.float64)
-        gets = np.ascontiguousarray(
-            np.vstack([covering.ratios.toarray() / scale[:, None], one_per_site])
-        )
+        gets = np.vstack([covering.ratios.toarray(order="C") / scale[:, None], one_per_site])
         self._lacks = np.concatenate([covering.need / scale, np.full(len(demand), -1.0)])
         self._unit = float(covering.cost.min())
         cost = covering.cost / self._unit

@@ -27,7 +27,7 @@ _QUICK_SWEEP = 3e9
 _QUICK_TREE = 2e9
 _TREE_PER_LOCAL_SEARCH = 40
 
-# Cuts pay where sensors are many, because rounding errors of many cells add up.
+# SCIP's cuts pay where sensors are many, since the tree multiplies the gaps of distant parts.
 _FEW_SENSORS = 30
 _MANY_SENSORS = 45
 _TRIAL_NODES = 200
