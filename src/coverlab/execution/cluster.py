@@ -1,22 +1,21 @@
 """Starts a private Ray cluster that contacts nothing, or joins the one that the user names."""
 
-import ipaddress
 import logging
 import os
 import secrets
 import signal
 import site
-import socket
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from coverlab.errors import ClusterError, InputError
+from coverlab.execution.joining import check_address as check_address
+from coverlab.execution.joining import way_in
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -24,7 +23,8 @@ QUIET = {
     # Under `uv run`, Ray would upload the working directory and start workers through uv.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-# Despite its name it holds on Linux too. Otherwise Ray listens on the machine's outside address.
+# Despite its name it holds on Linux too. A process that is not told its address then takes
+# loopback. Otherwise it looks for the route to a public address, and listens on that interface.
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Ray's sockets lie below its temporary folder, and a socket's path ends at 107 bytes.
 _LONGEST_TEMP_ROOT = 20
@@ -39,34 +39,37 @@ def connected(address: str | None, workers: int, input_bytes: int = 0) -> Iterat
             raise InputError("Ray is connected already. Leave the address out to use that cluster.")
         yield
         return
-    with ExitStack() as stack:
+    store_bytes = _LEAST_OBJECT_STORE + 2 * input_bytes
+    with short_folder() as folder:
         if address is None:
-            root = tempfile.gettempdir()
-            folder = stack.enter_context(
-                tempfile.TemporaryDirectory(
-                    prefix="cl-",
-                    dir=root if len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT else "/tmp",
-                    ignore_cleanup_errors=True,
-                )
-            )
             environment = private_environment(Path(folder))
             options = {
                 "address": "local",
                 "num_cpus": workers,
                 "num_gpus": 0,
                 "include_dashboard": False,
-                "object_store_memory": _LEAST_OBJECT_STORE + 2 * input_bytes,
+                "object_store_memory": store_bytes,
                 "_temp_dir": folder,
             }
+            with _ray_session(environment, nullcontext(options), "Ray did not start"):
+                yield
         else:
-            environment = QUIET | (LOOPBACK_ONLY if _is_loopback(address) else {})
-            options = {"address": address}
-        stack.enter_context(_ray_session(environment, options))
-        yield
+            entry = way_in(address, folder, store_bytes)
+            with _ray_session(QUIET | LOOPBACK_ONLY, entry, f"Cannot join Ray at {address}"):
+                yield
 
 
-def private_environment(home: Path) -> dict[str, str]:
-    """The variables of a cluster on loopback, with a token of its own, that contacts nothing."""
+def short_folder() -> "tempfile.TemporaryDirectory[str]":
+    """A temporary folder that leaves room for the paths of Ray's sockets."""
+    root = tempfile.gettempdir()
+    fits = len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT
+    return tempfile.TemporaryDirectory(
+        prefix="cl-", dir=root if fits else "/tmp", ignore_cleanup_errors=True
+    )
+
+
+def quiet_environment(home: Path) -> dict[str, str]:
+    """The variables with which Ray's processes contact nothing but each other."""
     # Only this file in the home folder stops Ray from asking cloud metadata addresses.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return {
@@ -77,27 +80,13 @@ def private_environment(home: Path) -> dict[str, str]:
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
         # Ray's default lets any other program starve the runs, whose limits are wall time.
         "RAY_worker_niceness": "0",
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
 
 
-def check_address(address: str) -> None:
-    """Ray itself would retry a wrong address for minutes."""
-    if address == "auto":
-        return
-    try:
-        place = urlsplit(f"//{address}")
-        if "://" in address or not (place.hostname and place.port):
-            raise ValueError
-        socket.create_connection((place.hostname, place.port), timeout=10).close()
-    except ValueError:
-        raise InputError(f"--address {address}: give the Ray head as HOST:PORT, or auto.") from None
-    except OSError as error:
-        raise InputError(
-            f"No Ray head answers at {address} ({error.strerror or error}). "
-            "Start one, or leave --address out to run on this machine."
-        ) from None
+def private_environment(home: Path) -> dict[str, str]:
+    """The variables of a cluster on loopback, with a token of its own, that contacts nothing."""
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    return quiet_environment(home) | token
 
 
 def usable_cores() -> int:
@@ -110,48 +99,35 @@ def usable_cores() -> int:
         return cores
 
 
-def _is_loopback(address: str) -> bool:
-    host = urlsplit(f"//{address}").hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
 @contextmanager
-def _ray_session(environment: Mapping[str, str], options: Mapping[str, Any]) -> Iterator[None]:
+def _ray_session(
+    environment: Mapping[str, str], entry: AbstractContextManager[Mapping[str, Any]], failure: str
+) -> Iterator[None]:
     in_main = threading.current_thread() is threading.main_thread()
     on_terminate = signal.getsignal(signal.SIGTERM)
-    with _environment(environment):
+    with _environment(environment), ExitStack() as stack:
         import ray
         from ray._private import ray_constants
         from ray._raylet import AuthenticationTokenLoader
 
         # Ray reads both of these once in a process, which may have imported or used it before.
-        ray_constants.ENABLE_RAY_CLUSTER = os.environ.get(next(iter(LOOPBACK_ONLY))) != "0"
+        ray_constants.ENABLE_RAY_CLUSTER = False
         AuthenticationTokenLoader.instance().reset_cache()
+        stack.callback(AuthenticationTokenLoader.instance().reset_cache)
+        # Otherwise files in the driver's folder would shadow the modules that workers import.
+        job = ray.job_config.JobConfig(_client_job=True)
         try:
-            try:
-                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-            except Exception as error:
-                raise _start_error(error, options["address"]) from None
-            if in_main and on_terminate is not None:
-                signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in place
-            yield
-        finally:
-            ray.shutdown()
-            AuthenticationTokenLoader.instance().reset_cache()
-
-
-def _start_error(error: Exception, address: str) -> Exception:
-    cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
-    if address == "local":
-        return ClusterError(f"Ray did not start: {cause}.")
-    if "Authentication" in type(error).__name__:
-        return InputError(
-            f"The cluster at {address} wants its token. Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH."
-        )
-    return InputError(f"Cannot join the cluster at {address}: {cause}.")
+            options = stack.enter_context(entry)
+            stack.callback(ray.shutdown)
+            ray.init(logging_level=logging.ERROR, log_to_driver=False, job_config=job, **options)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
+            raise ClusterError(f"{failure}: {cause}.") from None
+        if in_main and on_terminate is not None:
+            signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in place
+        yield
 
 
 @contextmanager

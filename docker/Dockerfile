@@ -1,0 +1,28 @@
+# From the repository's root: docker build -f docker/Dockerfile -t coverlab .
+FROM python:3.11-slim-bookworm
+
+# KubeRay's health probes call wget.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends wget \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY pyproject.toml constraints.txt README.md /opt/coverlab/
+COPY conf /opt/coverlab/conf
+COPY src /opt/coverlab/src
+RUN pip install --no-cache-dir -c /opt/coverlab/constraints.txt "/opt/coverlab[cluster]"
+
+# Without ray_bootstrap_config.yaml, a plain `ray start` asks cloud metadata addresses.
+RUN useradd --create-home --uid 1000 coverlab \
+    && echo '{}' > /home/coverlab/ray_bootstrap_config.yaml \
+    && install -d -o coverlab -g coverlab /results /artifacts
+
+ENV HOME=/home/coverlab \
+    RAY_USAGE_STATS_ENABLED=0 \
+    RAY_USAGE_STATS_REPORT_URL=disabled:// \
+    RAY_worker_niceness=0 \
+    MLFLOW_DISABLE_TELEMETRY=true \
+    MLFLOW_MODEL_CATALOG_URI=""
+
+USER 1000:1000
+WORKDIR /home/coverlab
+CMD ["coverlab", "--help"]

@@ -1,0 +1,134 @@
+"""One node of a Ray cluster: `ray start --block`, made to contact nothing but its cluster.
+
+    python -m coverlab.node --head --node-ip-address HOST [options of ray start]
+    python -m coverlab.node --address HOST:PORT [options of ray start]
+
+It stays in the foreground. On SIGTERM or Ctrl-C it ends its own processes and removes its files.
+"""
+
+import argparse
+import contextlib
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+from coverlab.errors import InputError
+from coverlab.execution.cluster import quiet_environment, short_folder, usable_cores
+from coverlab.execution.joining import check_address, own_ip, split_address
+
+_HEAD_PATIENCE = 300.0
+# Ray's fixed ports would clash with another cluster's on a shared machine.
+_DEFAULTS = (
+    "--block",
+    "--num-gpus=0",
+    "--min-worker-port=0",
+    "--max-worker-port=0",
+    "--dashboard-agent-listen-port=0",
+)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        "python -m coverlab.node",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    role = parser.add_mutually_exclusive_group(required=True)
+    role.add_argument("--head", action="store_true", help="start a cluster")
+    role.add_argument("--address", metavar="HOST:PORT", help="join one, once its head is up")
+    parser.add_argument("--node-ip-address", metavar="HOST", help="where others reach this node")
+    given, rest = parser.parse_known_args()
+    if given.head and not given.node_ip_address:
+        parser.error("--head needs --node-ip-address: the name or IP that workers will use.")
+    if given.head:
+        options = ["--head", "--include-dashboard=false"]
+    else:
+        _await_head(given.address)
+        options = [f"--address={given.address}"]
+    check_address(given.address or "auto")
+    ip = _resolved(given.node_ip_address) if given.node_ip_address else own_ip(given.address)
+
+    token = Path.home() / ".ray" / "auth_token"
+    if token.exists():  # Ray will see another home
+        os.environ.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
+    # Runs take longer than any notice that a node gets, and they start again elsewhere.
+    os.environ.setdefault("RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S", "1")
+    with short_folder() as folder:
+        os.environ.update(quiet_environment(Path(folder)))
+        options += [f"--node-ip-address={ip}", f"--temp-dir={folder}", *_DEFAULTS]
+        return _supervise(ip, [*options, f"--num-cpus={usable_cores()}", *rest])
+
+
+def _await_head(address: str) -> None:
+    split_address(address)
+    deadline, told = time.monotonic() + _HEAD_PATIENCE, False
+    while time.monotonic() < deadline:
+        with contextlib.suppress(InputError):
+            own_ip(address)
+            return
+        if not told:
+            print(f"Waiting up to {_HEAD_PATIENCE:g} s for a head at {address}.", file=sys.stderr)
+        told = True
+        time.sleep(0.3)
+
+
+def _resolved(host: str) -> str:
+    try:
+        return socket.gethostbyname(host)
+    except (OSError, UnicodeError):
+        raise InputError(f"--node-ip-address {host}: no such host. Give an IPv4 address.") from None
+
+
+def _supervise(ip: str, options: list[str]) -> int:
+    """Ray runs in a child, since it ends its process without clean-up when a part of it fails."""
+    child = multiprocessing.get_context("fork").Process(target=_start, args=(ip, options))
+    child.start()
+    stopped = threading.Event()
+
+    def stop(*_: object) -> None:
+        stopped.set()
+        child.terminate()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    child.join()
+    return 0 if stopped.is_set() or not child.exitcode else 1
+
+
+def _start(ip: str, options: list[str]) -> None:
+    from ray._private import ray_constants, services
+    from ray.scripts import scripts
+
+    # Ray joins a cluster only if it may look for its address, which it does by asking for the
+    # route to a public one. This process is given the answer, and its children are told theirs.
+    ray_constants.ENABLE_RAY_CLUSTER = True
+    services.node_ip_address_from_perspective = lambda *_: ip
+    # No option turns off the Ray Client server, which would take one more fixed port.
+    scripts.get_ray_client_dependency_error = lambda: ImportError("not wanted")
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        scripts.start.main(options, prog_name="python -m coverlab.node")
+    except Exception as error:
+        sys.exit(f"error: Ray did not start: {str(error).strip() or type(error).__name__}")
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

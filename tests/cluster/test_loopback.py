@@ -1,0 +1,193 @@
+"""Sweeps on a cluster of several nodes, all on loopback."""
+
+import contextlib
+import secrets
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+import coverlab
+from coverlab.execution.cluster import short_folder
+from tests.cluster.rig import (
+    ANGULAR,
+    HELD,
+    NODE,
+    PLUGIN,
+    SMALL_NODE,
+    Program,
+    assert_as_on_one_machine,
+    free_port,
+    ready,
+    stored,
+    sweep_command,
+)
+from tests.commands import still_running, wait_until
+
+pytestmark = pytest.mark.xdist_group("loopback")
+
+
+class Cluster:
+    """A head without CPUs. Each test brings the workers that it needs."""
+
+    def __init__(self, stack):
+        self.folder, port = Path(stack.enter_context(short_folder())), free_port()
+        self.address, self.store = f"127.0.0.1:{port}", self.folder / "store"
+        self.token = secrets.token_hex(32)
+        self._env = {"RAY_AUTH_TOKEN": self.token, "TMPDIR": self.folder, "HOME": self.folder}
+        options = ["--head", "--node-ip-address=127.0.0.1", f"--port={port}", "--no-monitor"]
+        self.head = stack.enter_context(self._start([*NODE, *options, *SMALL_NODE, "--num-cpus=0"]))
+        ready(self.head)
+
+    @contextlib.contextmanager
+    def worker(self, number, *options, **env):
+        command = [*NODE, "--address", self.address, *SMALL_NODE, "--num-cpus=1", *options]
+        with self._start(command, TEST_NODE=number, **env) as worker:
+            yield worker
+            worker.process.terminate()  # so that the head knows at once
+            worker.process.wait()
+
+    def sweep(self, *arguments, cwd=None, **env):
+        command = sweep_command(*arguments, store=self.store, address=self.address)
+        return self._start(command, cwd, **env)
+
+    def _start(self, command, cwd=None, **env):
+        return Program(command, self.folder / f"{secrets.token_hex(4)}.log", self._env | env, cwd)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with contextlib.ExitStack() as stack:
+        yield Cluster(stack)
+
+
+def copy_of_coverlab(folder):
+    shutil.copytree(Path(coverlab.__file__).parent, folder / "coverlab")
+    return folder / "coverlab"
+
+
+@pytest.mark.parametrize("token", ["", "f" * 64], ids=["missing", "wrong"])
+def test_a_driver_without_the_token_is_told_where_to_put_it(cluster, token):
+    with cluster.sweep(*ANGULAR, RAY_AUTH_TOKEN=token) as driver:
+        assert "Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH" in driver.ends(2).splitlines()[-1]
+
+
+def test_a_cluster_without_cpus_is_reported(cluster):
+    with cluster.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=0.5) as driver:
+        assert "error: The cluster has had no node with a CPU for 0.5 s" in driver.ends(1)
+
+
+def test_the_head_listens_only_on_loopback(cluster):
+    links = [link for process in cluster.head.family() for link in process.net_connections()]
+    ends = {end.ip.removeprefix("::ffff:") for link in links for end in link[3:5] if end}
+    assert ends == {"127.0.0.1"}
+
+
+def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_path):
+    mine, gate = tmp_path / "mine", tmp_path / "gate"
+    mine.mkdir(), gate.mkdir()
+    shutil.copy(PLUGIN, mine / "held.py")
+    (mine / "sites.csv").write_text("id,x,y\nnorth,0,9\nsüd,0,0\n", encoding="utf-8")
+    (mine / "targets.csv").write_text("x,y\n0,1\n1,0\n1,9\n")
+    (tmp_path / "token").write_text(cluster.token)
+    (tmp_path / "pyscipopt.py").write_text("raise SystemError('a file of the user was imported')")
+    files = ["problem.sites=mine/sites.csv", "problem.targets=mine/targets.csv"]
+    sizes = ["problem.budget=1", "problem.sectors=1", "problem.max_range=2", "solver.seed=range(4)"]
+    with cluster.sweep(
+        *(
+            "problem=angular",
+            "method=held",
+            *files,
+            *sizes,
+            "--plugin=mine/held.py",
+            "--name=churn",
+        ),
+        cwd=tmp_path,
+        RAY_AUTH_TOKEN="",
+        RAY_AUTH_TOKEN_PATH=tmp_path / "token",
+        PYTHONSAFEPATH=1,
+    ) as driver:
+        driver.says("no node with a CPU")
+        shutil.rmtree(mine)
+        with cluster.worker(1, TEST_GATE=gate) as first:
+            driver.until(lambda: any(gate.iterdir()))
+            family = first.family()
+        assert first.process.returncode == 0
+        wait_until(lambda: not still_running(family))
+        with cluster.worker(2):
+            said = driver.ends()
+    assert "has left" in said
+    assert "other code" not in said
+    answers = [
+        (run.status, run.objective, run.placement[0].id, run.metrics["node"])
+        for run in stored(cluster.store, "churn")
+    ]
+    assert answers == 4 * [("optimal", pytest.approx(1), "süd", 2)]
+
+
+def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
+    """Node 1 has another release, node 2 a broken one, and no node has 900 GB."""
+    with (copy_of_coverlab(tmp_path / "other") / "problems/angular/greedy.py").open("a") as source:
+        source.write("# changed\n")
+    (tmp_path / "other/coverlab-99.dist-info").mkdir()
+    (tmp_path / "other/coverlab-99.dist-info/METADATA").write_text("Name: coverlab\nVersion: 99\n")
+    (copy_of_coverlab(tmp_path / "broken") / "execution/task.py").unlink()
+    gate = tmp_path / "gate"
+    gate.mkdir()
+    grid = ["seed=range(4)", "limits.memory=1GB,900GB", "--name=odd"]
+    with (
+        cluster.worker(
+            1, "--memory=2000000000", PYTHONPATH=tmp_path / "other", TEST_GATE=gate
+        ) as a,
+        cluster.worker(2, "--memory=2000000000", PYTHONPATH=tmp_path / "broken") as b,
+    ):
+        ready(a), ready(b)
+        with cluster.sweep(*HELD, *grid) as driver:
+            driver.says("cannot run held on angular (ModuleNotFoundError")
+            (gate / "open").touch()
+            said = driver.ends(1)
+    assert f"other code than this driver (coverlab 99, not {metadata.version('coverlab')};" in said
+    assert "; fingerprint " in said
+    assert "note: No node can give limits.memory=900GB: the largest offers 1.86GB" in said
+    runs = stored(cluster.store, "odd")
+    done = [run for run in runs if not run.failed]
+    assert_as_on_one_machine(done, seeds=4)
+    assert {run.environment["coverlab"] for run in done} == {"99"}
+    assert [run.error[:16] for run in runs if run.failed] == 4 * ["No node can give"]
+
+
+@pytest.mark.slow
+def test_a_run_that_every_node_refuses_fails_with_the_reason(cluster, tmp_path):
+    (tmp_path / "only_here.py").touch()
+    (tmp_path / "held.py").write_text(f"import only_here\n{PLUGIN.read_text()}")
+    arguments = [*ANGULAR, "method=held", "--plugin", tmp_path / "held.py", "--name=refused"]
+    with cluster.worker(1), cluster.sweep(*arguments, PYTHONPATH=tmp_path) as driver:
+        driver.ends(1)
+    (run,) = stored(cluster.store, "refused")
+    assert run.status == "error"
+    assert "No module named 'only_here'" in run.error.splitlines()[0]
+
+
+@pytest.mark.slow
+def test_a_run_sent_before_any_node_joined_is_not_left_pending(cluster):
+    with cluster.sweep(*ANGULAR, "limits.memory=800GB", "--name=early") as driver:
+        driver.says("no node with a CPU")
+        with cluster.worker(1):
+            assert "No node can give limits.memory=800GB" in driver.ends(1)
+
+
+@pytest.mark.slow
+def test_a_driver_whose_head_dies_says_so_and_leaves_a_whole_store(tmp_path):
+    with contextlib.ExitStack() as stack:
+        cluster = Cluster(stack)
+        stack.enter_context(cluster.worker(1, TEST_GATE=tmp_path))
+        (tmp_path / "open").touch()
+        driver = stack.enter_context(cluster.sweep(*HELD, "seed=range(300)"))
+        driver.says("/300 runs")
+        (tmp_path / "open").unlink()
+        cluster.head.kill()
+        assert driver.ends(1).splitlines()[-1].startswith("error: The cluster is lost")
+        runs = stored(cluster.store)
+    assert 0 < len(runs) < 300
+    assert {run.status for run in runs} == {"optimal"}
