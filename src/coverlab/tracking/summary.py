@@ -8,6 +8,7 @@ import hashlib
 import html
 import json
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from coverlab.report.logged import named_files
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.spec import flatten
+from coverlab.tracking import view
 
 NAME = "summary"
 FILTER = f"tags.kind = '{NAME}'"
@@ -42,7 +44,7 @@ class SummaryRun:
     """The caller holds the mirror's lock."""
 
     def __init__(self, client: Any, experiment_id: str, store: Store) -> None:
-        self._client, self._store = client, store
+        self._client, self._experiment_id, self._store = client, experiment_id, store
         found = client.search_runs([experiment_id], FILTER, max_results=1)
         tags = {"kind": NAME, "mlflow.note.content": _DESCRIPTION}
         run = found[0] if found else client.create_run(experiment_id, tags=tags, run_name=NAME)
@@ -81,18 +83,22 @@ class SummaryRun:
                     beat()
                 yield record
 
+        values = _values(records())
         sweep = {
             "experiment": listing.name,
             "description": listing.description,
             "commands": listing.sweeps,
             "planned_runs": len(listing.run_ids),
             "stored_runs": len(state),
-            "values": _values(records()),
+            "values": values,
             "report": listing.report,
         }
         config = json.dumps(sweep, indent=2, ensure_ascii=False).encode(errors="replace")
         page = _page(self._store, listing, len(state), beat)
         log_files(self._client, self._id, {"sweep.json": config, "report.html": page})
+        swept = {key: None for own in values.values() for key in own if len(own[key]) > 1}
+        columns = view.saved_view(swept, round(1000 * time.time()))
+        self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
         self._client.set_tag(self._id, "version", version)
         self._version = version
 

@@ -16,6 +16,7 @@ from typing import IO
 
 from coverlab.errors import InputError, TrackingError
 from coverlab.store import Store
+from coverlab.tracking import view
 from coverlab.tracking.location import DATABASE, artifact_root, mlflow_environment, own_uri
 
 HOST = "127.0.0.1"
@@ -41,7 +42,8 @@ def runs_page(store: Store, port: int, experiment: str | None) -> str:
             "order by experiments.name = ? desc, runs.end_time desc limit 1",
             (experiment or "",),
         ).fetchone()
-    return f"http://{HOST}:{port}/#/experiments/{found[0]}/runs?workflowType=machine_learning"
+    query = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
+    return f"http://{HOST}:{port}/#/experiments/{found[0]}/runs?{query}"
 
 
 @contextmanager
