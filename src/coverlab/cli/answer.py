@@ -22,7 +22,7 @@ def answer_text(record: Record) -> str:
     if record.bound is not None and record.gap != 0:
         facts.append(("bound", display.number(record.bound, 10)))
     for name, value in record.metrics.items():
-        shown = display.percent(value) if name.endswith("_share") else display.number(value)
+        shown = _share(value) if name.endswith("_share") else display.number(value)
         facts.append((name.replace("_", " "), shown))
     if facts:
         lines.append(display.table(facts[0], facts[1:]))
@@ -56,6 +56,11 @@ def _objective(record: Record) -> str:
     return f"{display.number(record.objective, 10)} ({proof})"
 
 
+def _share(value: float) -> str:
+    """Never rounds up to all: "100%" tells a planner that nothing is missed."""
+    return "over 99.9%" if 0.9995 <= value < 1 else display.percent(value)
+
+
 def _sensors(record: Record) -> str:
     rows = placement_rows(record)
     if not rows:
@@ -63,11 +68,16 @@ def _sensors(record: Record) -> str:
     columns = list(
         dict.fromkeys(k for row in rows for k, value in row.items() if value is not None)
     )
-    cells = [
-        [str(row.get(key)) if key == "site" else display.number(row.get(key)) for key in columns]
-        for row in rows[:_MOST_SENSORS]
-    ]
+    if record.config.get("problem", {}).get("sectors") == 1:
+        columns = [key for key in columns if key != "sector"]
+    cells = [[_cell(key, row.get(key)) for key in columns] for row in rows[:_MOST_SENSORS]]
     more = len(rows) - len(cells)
     rest = f"\nand {more:,} more: --out FILE.csv writes all" if more else ""
     listing = display.table(columns, cells, right=[key for key in columns if key != "id"])
     return f"{display.count(len(rows), 'sensor')}:\n{listing}{rest}"
+
+
+def _cell(key: str, value: object) -> str:
+    if value is not None and key in ("lat", "lon"):
+        return f"{value:.6f}"
+    return str(value) if value is not None and key == "site" else display.number(value)

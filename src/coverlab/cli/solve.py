@@ -38,8 +38,10 @@ def command(
             record = solve_spec(spec, on_progress)
         if log:
             print(printable(record.log), file=sys.stderr)
-        print(json.dumps(record.to_dict()) if as_json else answer_text(record), flush=True)
+        print(json.dumps(record.to_dict()) if as_json else answer_text(record))
         for note in record.notes:
-            print(f"note: {printable(note)}", file=sys.stderr)
+            text = f"note: {printable(note)}"
+            print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
+        sys.stdout.flush()
         write_outputs(out, plot, spec, record)
     raise typer.Exit(1 if record.failed else 0)

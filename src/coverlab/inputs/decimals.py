@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.inputs.sheet import Column, Mask, Sheet
+from coverlab.inputs.sheet import Column, Mask, Sheet, Strings
 
 _SPACES = " '’\u00a0\u2009\u202f"
 _SAMPLE = 1000
@@ -43,9 +43,11 @@ def read_numbers(column: Column, sheet: Sheet, *, small: bool) -> tuple[NDArray[
 
     `small` says that no value reaches a thousand, so that any mark is a decimal mark.
     """
-    values, ambiguous = _with_points(column), np.zeros(len(column.cells), dtype=bool)
-    if values is not None and (small or not _may_hide_thousands(column, values)):
-        return values, ambiguous
+    ambiguous = np.zeros(len(column.cells), dtype=bool)
+    for decimal in ".,":
+        values = _plain_numbers(column.cells, decimal)
+        if values is not None and (small or not _may_hide_thousands(column, decimal)):
+            return values, ambiguous
 
     cells = column.cells.tolist()
     values, shown = np.empty(len(cells)), set()
@@ -61,26 +63,35 @@ def read_numbers(column: Column, sheet: Sheet, *, small: bool) -> tuple[NDArray[
     rows = np.flatnonzero(ambiguous).tolist()
     for written in {cells[row][-4] for row in rows}:
         mark = written if small else _decimal_mark(written, shown, sheet)
+        if not (mark or shown) and written == sheet.delimiter and _cannot_be_decimals(cells):
+            mark = "."
         for row in (row for row in rows if mark and cells[row][-4] == written):
             values[row], ambiguous[row] = float(cells[row].translate(_PLAIN[mark or "."])), False
     values[ambiguous] = math.nan
     return values, ambiguous
 
 
-def _with_points(column: Column) -> NDArray[np.float64] | None:
-    """The quick way, for a column of plain numbers. Python alone would also take 1_000."""
+def _plain_numbers(cells: Strings, mark: str) -> NDArray[np.float64] | None:
+    """The quick way, for a column with one decimal mark and no thousands separators."""
+    if mark == ",":
+        if _holding(cells, ".").any() or not _holding(cells, ",").any():
+            return None
+        cells = np.strings.replace(cells, ",", ".")
     with contextlib.suppress(ValueError), np.errstate(over="ignore"):
-        values = column.cells.astype(np.float64)
-        if not (np.strings.find(column.cells, "_") >= 0).any():
+        values = cells.astype(np.float64)
+        if not _holding(cells, "_").any():  # Python takes 1_000
             return values
     return None
 
 
-def _may_hide_thousands(column: Column, values: NDArray[np.float64]) -> bool:
+def _may_hide_thousands(column: Column, mark: str) -> bool:
     """Whether there are cells like 1.234, and none like 1.5 to explain them."""
-    written = ~column.exact & np.isfinite(values)
-    pointed = column.cells[written & (np.strings.find(column.cells, ".") >= 0)]
-    return len(pointed) > 0 and all(map(_EITHER.fullmatch, pointed))
+    marked = np.flatnonzero(_holding(column.cells, mark) & ~column.exact)
+    return len(marked) > 0 and all(_EITHER.fullmatch(column.cells[row]) for row in marked)
+
+
+def _holding(cells: Strings, sign: str) -> Mask:
+    return np.strings.find(cells, sign) >= 0
 
 
 def _read(cell: str) -> tuple[float, str | None]:
@@ -106,9 +117,14 @@ def _decimal_mark(written: str, shown: set[str | None], sheet: Sheet) -> str | N
     return None if commas_about else "."
 
 
+def _cannot_be_decimals(cells: list[str]) -> bool:
+    """Whatever wrote 900 without decimals would not write 2.1 as 2,100."""
+    return any(map(str.isdecimal, cells)) and any("," in c and c.endswith("0") for c in cells)
+
+
 def _marked_numbers(column: Column) -> Iterable[str]:
     """A sample of the cells with a point or comma, if the column holds numbers."""
     cells = column.cells
-    marked = (np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)
+    marked = _holding(cells, ".") | _holding(cells, ",")
     sample = cells[np.flatnonzero(marked & ~column.exact)[:_SAMPLE]].tolist()
     return sample if all(map(is_number, sample)) else ()

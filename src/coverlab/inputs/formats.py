@@ -52,4 +52,5 @@ def _parse(data: bytes, name: str) -> Sheet:
     text, guess = decode_and_tell(data, name)
     if _MARKUP.match(text):
         raise InputError(f"{name} is XML or a web page. Export the table as CSV or GeoJSON.")
-    return (parse_geojson if _JSON.match(text) else parse_delimited)(text, name, guess)
+    is_json = _JSON.match(text) or re.search(r'"type":\s*"FeatureCollection"', text[:1000])
+    return (parse_geojson if is_json else parse_delimited)(text, name, guess)

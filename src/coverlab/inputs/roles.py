@@ -27,7 +27,7 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 def normal(name: str) -> str:
     """A column name without its case, spaces and joining marks."""
     folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_.\-#*:\u200b]+", "", folded) or folded.strip()
+    return re.sub(r"[\s_.\-#*:/\u200b]+", "", folded) or folded.strip()
 
 
 def is_known(name: str) -> bool:

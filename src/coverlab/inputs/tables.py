@@ -14,6 +14,7 @@ from coverlab.inputs.formats import read_sheet
 from coverlab.inputs.origin import Origin, some
 from coverlab.inputs.roles import columns_for, columns_named, id_like
 from coverlab.inputs.sheet import Column, Mask, Sheet
+from coverlab.inputs.totals import ends_in_totals
 
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-")
@@ -61,9 +62,12 @@ class Table:
         return name is not None and bool(columns_named(self.header, name))
 
     def text(self, role: str) -> list[str]:
-        cells: list[str] = self._column(role).cells.tolist()
+        column = self._column(role).cells
+        cells: list[str] = column.tolist()
         # Programs write ="007" to keep Excel from dropping the zeros.
-        return [c[2:-1] if c.startswith('="') and c.endswith('"') else c for c in cells]
+        for row in np.flatnonzero(np.strings.startswith(column, '="')).tolist():
+            cells[row] = cells[row][2:].removesuffix('"')
+        return cells
 
     def blank(self, role: str) -> Mask:
         cells = self._column(role).cells
@@ -158,7 +162,12 @@ class Table:
 def read_table(file: InputFile, columns: Mapping[Any, str] | None = None) -> Table:
     """Reads a table. `columns` maps a role to the user's own name for that column."""
     sheet = read_sheet(file)
-    return Table(file.name, sheet, np.arange(len(sheet.lines)), sheet.lines, columns or {})
+    rows = np.arange(len(sheet.lines))
+    table = Table(file.name, sheet, rows, sheet.lines, columns or {})
+    if not ends_in_totals(sheet):
+        return table
+    note = f"Left out as a row of totals in {file.name}: {table.place(-1)}."
+    return table.where(rows < rows[-1]).with_note(note)
 
 
 def check_named_columns(

@@ -12,8 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# What Windows saves as "ANSI", by the region it is set to. Earlier ones win ties.
-_CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1257, 1255, 1256, 932, 936, 949, 950, 874)
+# What Windows saves as "ANSI" outside the West. Earlier ones win ties.
+# Turkish is left out: it differs from the Western page in too few letters to tell.
+_OTHER_CODE_PAGES = (1250, 1251, 1253, 1257, 1255, 1256, 932, 936, 949, 950, 874)
 _FIELD = re.compile(rb"[^\r\n\t,;]+")
 
 
@@ -30,11 +31,12 @@ def decode_and_tell(data: bytes, name: str) -> tuple[str, str | None]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{name} is cut short or not text. Save it again in UTF-8.") from None
-        data = data.removeprefix(codecs.BOM_UTF8)
-        guess = _guess_code_page(data)
-        text = data.decode(guess, errors="replace")
-    if "\0" in text:
-        raise InputError(f"{name} is not a text file. Save it as text in UTF-8.")
+        text, guess = _decode_by_guess(data.removeprefix(codecs.BOM_UTF8))
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise InputError(
+            f"{name} is not a text file: line {line} has a zero byte. Save it as text in UTF-8."
+        )
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
     return text.replace("\r", "\n").rstrip("\x1a"), guess
 
@@ -43,9 +45,20 @@ def _unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if b"\0" in data[:200]:  # UTF-16 without a mark
+    if 8 * data[:200].count(0) > len(data[:200]):  # UTF-16 without a mark
         return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     return "utf-8"
+
+
+def _decode_by_guess(data: bytes) -> tuple[str, str]:
+    """A few bytes pasted from elsewhere do not make UTF-8 a code page."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    whole = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    if whole > strays:
+        return data.decode(errors="replace"), "damaged UTF-8"
+    page = _guess_code_page(data)
+    return data.decode(page, errors="replace"), page
 
 
 def _guess_code_page(data: bytes) -> str:
@@ -56,12 +69,12 @@ def _guess_code_page(data: bytes) -> str:
     start = max(0, (first.start() if first else 0) - 200)
     fields = (field for field in _FIELD.findall(data[start : start + 2**20]) if not field.isascii())
     sample = b" ".join(itertools.islice(fields, 200))
-    pages = [codecs.lookup(f"cp{page}").name for page in _CODE_PAGES]
     if _reads_as_western(sample):
-        return pages[0]
+        return "cp1252"
+    pages = [codecs.lookup(f"cp{page}").name for page in _OTHER_CODE_PAGES]
     best = from_bytes(sample, cp_isolation=pages, preemptive_behaviour=False).best()
     fitting = {codecs.lookup(name).name for name in best.could_be_from_charset} if best else ()
-    return next((page for page in pages if page in fitting), pages[0])
+    return next((page for page in pages if page in fitting), "cp1252")
 
 
 def _reads_as_western(sample: bytes) -> bool:
@@ -70,4 +83,4 @@ def _reads_as_western(sample: bytes) -> bool:
     Other pages show in this one as runs of accented letters, or as signs within words.
     """
     text = sample.decode("cp1252", errors="replace")
-    return not re.search(r"[À-ÿ]{3}|[£¥³¹¼¾¿¯±][^\W\d]|[^\W\d][£¥¹¼¾¿¯]|[\ufffdŸ]", text)
+    return not re.search(r"[À-ÿ]{4}|[£¥³¹¼¾¯±ƒ][A-Za-zÀ-ÿ]|[A-Za-zÀ-ÿ][£¥¹¼¾¿¯]|[\ufffdŸ]", text)

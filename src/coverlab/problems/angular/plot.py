@@ -34,7 +34,9 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     ):
         if shown.any():
             marker = "o" if label == "covered" else "X"
-            axes.scatter(*positions[shown].T, sizes[shown], colour, marker=marker, label=label, **style)
+            axes.scatter(
+                *positions[shown].T, sizes[shown], colour, marker=marker, label=label, **style
+            )
     partly = (miss > 0) & (miss < 1)
     if partly.any():
         chance = 1 - miss[partly]

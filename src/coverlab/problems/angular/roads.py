@@ -1,6 +1,7 @@
 """A long table of distances, joined by name to the tables of sites and targets if there are any."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -105,8 +106,9 @@ def _join(
     table: Table, role: str, places: Table | None, skip_blank: bool | None
 ) -> tuple[Points, Integers, Table | None]:
     """The places, the one that each row of distances names (-1 if skipped), and their table."""
-    names = table.text(role)
-    table.refuse(np.array([not name for name in names]), role, "is empty")
+    names = _names(table, role)
+    if not all(names):
+        table.refuse(np.array(names) == "", role, "is empty")
     if places is None:
         ids = list(dict.fromkeys(names))
         found = _positions(names, ids)
@@ -115,14 +117,22 @@ def _join(
         return Points(np.empty((len(ids), 0)), ids=ids, origin=origin), found, None
 
     places = _keyed(places, role, set(names))
-    ids = places.text("id")
+    ids = _names(places, "id")
     places.refuse(_repeats(np.array(ids)) & (np.array(ids) != ""), "id", "names an earlier row too")
     mend = "Write the names alike in both files, leading zeros included."
     table.refuse(_positions(names, ids) < 0, role, f"is not in {places.name}", mend)
     places = skip_blank_rows(places, skip_blank)
-    ids = places.text("id")
+    ids = _names(places, "id")
     nowhere = Points(np.empty((len(ids), 0)), ids=ids, origin=places.origin)
     return read_points(places) if has_points(places) else nowhere, _positions(names, ids), places
+
+
+def _names(table: Table, role: str) -> list[str]:
+    """Names that look the same are the same, whatever kind of space or accent they were given."""
+    names = table.text(role)
+    if "".join(names).isascii():
+        return names
+    return [unicodedata.normalize("NFC", name).replace("\u00a0", " ") for name in names]
 
 
 def _positions(names: Sequence[str], ids: Sequence[str]) -> Integers:
@@ -137,7 +147,7 @@ def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
         return replace(places, named_columns={**places.named_columns, "id": places.header[column]})
 
     def matches(column: int) -> int:
-        return len(wanted.intersection(by(column).text("id")))
+        return len(wanted.intersection(_names(by(column), "id")))
 
     likely = [c for key in (role, "id", "name") if (c := places.find(key)) is not None]
     best = max(likely, key=matches, default=None)

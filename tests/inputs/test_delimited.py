@@ -1,0 +1,141 @@
+import csv
+import io
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coverlab import InputError
+from tests.inputs.saved import CLEAN, meaning, table_of
+
+PLAIN = "id,lat,lon,weight\n007,46.5,7.25,1200\nCafé Zoë,-33.125,151,0.5\n12,0,-0.001,1234567.5\n"
+HEAD, BODY = PLAIN.split("\n", 1)
+SAVED = {
+    "plain": PLAIN,
+    "no last line end": PLAIN.rstrip(),
+    "tabs": PLAIN.replace(",", "\t"),
+    "bars": PLAIN.replace(",", " | "),
+    "spaces": PLAIN.replace("Café Zoë", '"Café Zoë"').replace(",", "   ").replace("\n", " \n  "),
+    "aligned by tabs": PLAIN.replace("Café Zoë", '"Café Zoë"').replace(",", "\t\t"),
+    "numpy": "# " + PLAIN.replace("Café Zoë", '"Café Zoë"').replace(",", " "),
+    "R": 'id lat lon weight\n"1" "007" 46.5 7.25 1200\n"2" "Café Zoë" -33.125 151 0.5\n'
+    '"3" "12" 0 -0.001 1234567.5\n',
+    "padded": PLAIN.replace(",", " ,  "),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "German": "id;lat;lon;weight\n007;46,5;7,25;1.200\nCafé Zoë;-33,125;151;0,5\n"
+    "12;0;-0,001;1.234.567,5\n",
+    "French": "id;lat;lon;weight\n007;46,5;7,25;1\u202f200\nCafé Zoë;−33,125;151;0,5\n"
+    "12;0;−0,001;1\u00a0234\u00a0567,5\n",
+    "English": PLAIN.replace("1200", '"1,200"').replace("1234567.5", '"1,234,567.5"'),
+    "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in PLAIN.splitlines()),
+    "ids as formulas": PLAIN.replace("007", '="007"'),
+    "Excel's hint": "sep=;\n" + PLAIN.replace(",", ";"),
+    "title": "Masts, by lat and lon\n\n" + PLAIN,
+    "padded title": "Survey,north,,\nYear,2024,,\n,,,\n" + PLAIN,
+    "title above semicolons": "Masts, 2024\n" + PLAIN.replace(",", ";"),
+    "empty rows": "\n\n" + PLAIN.replace("\n", "\n,,,\n\n") + " \n",
+    "unnamed columns": "".join(
+        f",{line},,{n or ''}\n" for n, line in enumerate(PLAIN.splitlines())
+    ),
+    "trailing commas": HEAD + "\n" + BODY.replace("\n", ",,\n"),
+    "a year as a name": HEAD + ",2020\n" + BODY.replace("\n", ",5\n"),
+    "notes with line breaks": HEAD + ",note\n" + BODY.replace("\n", ',"a;b\n""c"", d"\n'),
+    "a long outline": HEAD + ",wkt\n" + BODY.replace("\n", "," + "9" * 140_000 + "\n", 1),
+    "joined files": PLAIN.replace("12,0", f"\ufeff{HEAD}\n12,0"),
+    "totals": PLAIN + "Total,13.375,158.249,1235768\n",
+    "totals of one column": PLAIN + "Sum:,,,1235768\n",
+    "capitals": " ID , LATITUDE ,Longitude, Population\n" + BODY,
+    "lng": "Name,Lat,lng,weight\n" + BODY,
+    "units": "mast_id,Latitude (°N),long [deg],pop\n" + BODY,
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_reads_as_the_clean_file(way):
+    assert meaning(SAVED[way]) == CLEAN
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings_and_line_endings(encoding, ending):
+    data = PLAIN.replace("\n", ending).encode(encoding)
+    assert meaning(data) == CLEAN
+    assert list(table_of(data).lines) == [2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", ["Münster", "São João", "Besançon", "Åre", "L’Haÿ"]),
+        ("cp1250", ["Łódź", "Białystok", "Gdańsk Główny", "Częstochowa"]),
+        ("cp1251", ["Москва", "Нижний Новгород", "Казань", "Северная башня"]),
+        ("cp1253", ["Αθήνα", "Θεσσαλονίκη", "Πάτρα", "Ηράκλειο"]),
+        ("cp932", ["東京タワー", "大阪の駅", "さいたま市", "名古屋"]),
+    ],
+)
+def test_windows_code_pages_are_read_and_the_guess_is_told(page, names):
+    table = table_of(("id,x,y\n" + "".join(f"{name},1,2\n" for name in names)).encode(page))
+    assert table.text("id") == names
+    assert f"was read as {page}" in table.origin.notes[0]
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf8():
+    table = table_of(PLAIN.encode().replace(b"007", b"\xe9"))
+    assert table.text("id") == ["\ufffd", "Café Zoë", "12"]
+    assert "damaged UTF-8" in table.origin.notes[0]
+
+
+def test_a_place_may_be_called_total():
+    assert meaning("id,x,y,weight\na,1,1,1\nb,2,2,1\nTotal,3,5,2\n")[0] == ["a", "b", "Total"]
+
+
+@given(
+    st.lists(st.text("ab ,;\t|\"'\né0", max_size=6).map(str.strip), min_size=1, max_size=5),
+    st.sampled_from(",;\t|"),
+)
+def test_any_ids_come_back_from_a_csv_writer(ids, delimiter):
+    text = io.StringIO()
+    rows = [[name, number, -0.5] for number, name in enumerate(ids)]
+    csv.writer(text, delimiter=delimiter).writerows([["id", "x", "y"], *rows])
+    assert meaning(text.getvalue())[:2] == (ids, [row[1:] for row in rows])
+
+
+def test_lines_are_counted_through_titles_line_breaks_and_many_rows():
+    text = 'Title\n\nid,x,y\n"a\nb",1,2\n\n' + "c,1,2\n" * 2000 + "d,oops,2\n"
+    with pytest.raises(InputError, match=r"t\.csv, line 2007, column 'x': 'oops' is not a finite"):
+        meaning(text)
+
+
+def test_a_header_of_the_users_own_words_is_found_below_a_title():
+    text = "My masts; all of them\nOst;Nord;Art\n1,5;2;hoch\n3;4;tief\n"
+    assert meaning(text, {"x": "ost", "y": "Nord"})[1] == [[1.5, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "has no data"),
+        ("x,y\n\n", "has no data"),
+        ("1,2\n3,4\n", "has no header"),
+        ("1 2\n3 4\n", "has no header"),
+        ("A,1,2\nB,3,4\n", "has no header"),
+        ("x,y\n1,2\n3,5,4\n", "line 3: there are more cells than the 2 column names"),
+        ("x y weight\n1 2 3\n4 5\n", "line 3: there are fewer cells"),
+        ('x,y,note\n1,2,"open\n3,4,b\n', "line 2: a quote"),
+        ('x,y,note\n1,2,"open\n3,4,b\n5,6,"again\n', "line 2: a quote"),
+        ("x,y\nm,m\n1,2\n", "line 2, column 'x': 'm' is not a finite number"),
+        ("x,X,y\n1,2,3\n", "two columns for 'x'"),
+        ("a,b\n1,2\n", "needs the columns x and y, or lat and lon; it has 'a', 'b'"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff", "not (a )?text"),
+        ("x,y\n1,2\n".encode("utf-16")[:-1], "cut short"),
+        ("id,x,y\na\0,1,2\n", "line 2 has a zero byte"),
+        (b"\xd0\xcf\x11\xe0\0", r"old \.xls"),
+        (b"\x1f\x8b\x08", "gzip"),
+        ("<?xml version='1.0'?><kml/>", "XML"),
+    ],
+)
+def test_refusals_name_the_cause(content, message):
+    with pytest.raises(InputError, match=message):
+        meaning(content)

@@ -1,0 +1,102 @@
+import pytest
+
+from coverlab import InputError
+from coverlab.testing import make_instance, run_method
+
+ROADS = "site,target,distance,weight\nA,01,5,1\nA,1,20,10\nB,1,10,10\nB,2,11,4\n"
+
+
+@pytest.fixture
+def files(tmp_path):
+    def write(distances=ROADS, columns=None, skip_blank=None, **tables):
+        params = {"max_range": 10, "budget": 1, "columns": columns, "skip_blank": skip_blank}
+        for key, text in {"distances": distances, **tables}.items():
+            params[key] = tmp_path / f"{key}.csv"
+            params[key].write_text(text)
+        return params
+
+    return write
+
+
+def test_distances_alone_make_an_instance_and_names_stay_text(files):
+    record = run_method("angular", "compact", files())
+    assert (record.objective, [(s.site, s.id) for s in record.placement]) == (5, [(1, "B")])
+    assert record.notes == ["No site reaches 1 of the 3 targets in distances.csv: '2'."]
+
+
+def test_tables_are_joined_by_name_and_give_order_coordinates_and_weights(files):
+    params = files(
+        sites="no,depot,x,y\n1,C,9,9\n2,B,1,1\n3,A,2,2\n",
+        targets="id,weight\n2,1\n1,1\n01,30\nfar,100\n",
+    )
+    record = run_method("angular", "compact", params)
+    assert record.objective == 102
+    assert [(s.site, s.id, s.x) for s in record.placement] == [(2, "A", 2)]
+
+
+def test_names_that_look_the_same_are_one_place(files):
+    roads = "site,target,distance\nA,Café Zoé,1\nB,Cafe\u0301\u00a0Zoé,1\n"
+    assert make_instance("angular", files(roads)).targets.ids == ["Café Zoé"]
+
+
+def test_a_list_of_names_serves_as_a_table(files):
+    assert make_instance("angular", files(sites="site\nB\nA\n")).sites.ids == ["B", "A"]
+
+
+def test_the_named_weight_wins_over_one_that_is_recognised(files):
+    params = files(
+        ROADS.replace("weight", "calls"), {"weight": "calls"}, targets="id,pop\n01,7\n1,7\n2,7\n"
+    )
+    assert make_instance("angular", params).weights.tolist() == [1, 10, 4]
+
+
+def test_a_column_named_for_one_role_is_not_taken_for_another(files):
+    params = files("facility,demand,distance\nA,70,1\nA,80,1\n", {"target": "demand"})
+    assert make_instance("angular", params).weights.tolist() == [1, 1]
+
+
+def test_a_skipped_site_takes_its_distances_with_it(files):
+    params = files(sites="id,x,y\nB,,\nA,2,2\n", skip_blank=True)
+    record = run_method("angular", "compact", params)
+    assert (record.objective, [(s.site, s.id) for s in record.placement]) == (14, [(1, "A")])
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"distances": ROADS + "A,2,-1,4\n"}, "line 6, column 'distance': '-1' is negative"),
+        ({"distances": ROADS + "A,2,,4\n"}, "line 6, column 'distance': the cell is empty"),
+        ({"distances": ROADS + "B,2,3,4\n"}, "line 6, column 'target': '2' is listed twice"),
+        ({"distances": ROADS + "A,2,3,5\n"}, "line 6, column 'weight': '5' differs"),
+        ({"distances": ROADS + ",2,3,4\n"}, "line 6, column 'site': the cell is empty"),
+        ({"distances": "from,to,distance\nA,B,1\n"}, r"problem\.columns\.site=NAME"),
+        ({"targets": "id,weight\n1,1\n2,1\n"}, "'01' is not in targets.csv.*leading zeros"),
+        ({"targets": "id\n01\n1\n2\n3\n"}, "targets.csv, line 5: no weight"),
+        ({"sites": "id,x,y\nA,0,0\nB,0,0\nA,1,1\n"}, "line 4, column 'id': 'A' names an earlier"),
+        (
+            {"sites": "id,x,y\nA,0,0\nB,0,0\n", "targets": "id,lat,lon\n01,0,0\n1,0,0\n2,0,0\n"},
+            "same coordinates",
+        ),
+    ],
+)
+def test_refusals_name_the_row(files, tables, message):
+    with pytest.raises(InputError, match=message):
+        make_instance("angular", files(**tables))
+
+
+@pytest.mark.parametrize("weight", [None, "POP2000", "demand"])
+def test_san_francisco_runs_as_published(data, weight):
+    folder = data / "san_francisco"
+    params = {
+        "distances": next(folder.glob("SF_network_*.csv")),
+        "columns": {"site": "name", "target": "DestinationName"},
+        "max_range": 5000,
+        "budget": 4,
+    }
+    if weight:
+        params["columns"]["weight"] = weight
+        params["sites"] = next(folder.glob("SF_store_*.csv"))
+        params["targets"] = next(folder.glob("SF_demand_*.csv"))
+    record = run_method("angular", "compact", params)
+    assert (record.status, record.metrics["covered_weight"]) == ("optimal", 875_247)
+    assert all(sensor.id.startswith("Store_") for sensor in record.placement)

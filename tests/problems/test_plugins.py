@@ -1,0 +1,173 @@
+import hashlib
+import io
+import json
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import coverlab as library
+from coverlab import InputError
+from coverlab.api.request import plugged_in
+from coverlab.api.single import single_spec
+from coverlab.cli.outputs import write_outputs
+from coverlab.execution.environment import fingerprint
+from coverlab.execution.run import execute
+from coverlab.problems.registry import problem_names
+from coverlab.testing import conformance_cases, run_method
+from tests.commands import coverlab
+
+ROOT = Path(__file__).parents[2]
+METHOD, FAMILY = ROOT / "examples" / "plugin_method.py", ROOT / "examples" / "plugin_family.py"
+CASES = conformance_cases(plugins=[METHOD, FAMILY])
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[pytest.mark.slow] * ("hard" in case.name)) for case in CASES],
+    ids=str,
+)
+def test_the_examples_conform(case):
+    case.check()
+
+
+def test_the_suite_catches_a_false_bound(tmp_path):
+    boasting = METHOD.read_text().replace("    rng = ", "    context.proved(1e9)\n    rng = ")
+    (tmp_path / "boasting.py").write_text(boasting)
+    with pytest.raises(AssertionError, match="crosses"):
+        conformance_cases(plugins=[tmp_path / "boasting.py"])[0].check()
+
+
+@pytest.mark.parametrize("example", [METHOD, FAMILY], ids=lambda path: path.name)
+def test_the_docs_show_each_example_as_it_is_and_it_uses_public_names(example):
+    source = example.read_text()
+    assert f"```python\n{source}```" in (ROOT / "docs" / "extending.md").read_text()
+    for module, names in re.findall(r"from (coverlab\S*) import (.*)", source):
+        assert module in ("coverlab", "coverlab.mip")
+        assert set(names.split(", ")) <= set(sys.modules[module].__all__)
+
+
+def test_a_family_is_solved_by_its_first_method_and_drawn(tmp_path):
+    with plugged_in(FAMILY):
+        spec = single_spec(["problem=backup"])
+        record = execute(spec)
+        write_outputs(None, tmp_path / "a.svg", spec, record)
+        assert run_method("backup", "compact", {"max_range": 0.01}).status == "infeasible"
+    assert (record.method, record.status) == ("compact", "optimal")
+    assert record.objective == len(record.placement) == record.trace[-1].bound
+    assert "<svg" in (tmp_path / "a.svg").read_text()
+    assert "backup" not in problem_names()
+
+
+def test_a_plugin_changes_the_fingerprint_of_its_own_runs_alone(tmp_path):
+    (tmp_path / "edited.py").write_text(METHOD.read_text() + "# edited\n")
+    prints = []
+    for file in (METHOD, tmp_path / "edited.py"):
+        with plugged_in(file):
+            prints.append([fingerprint("heterogeneous", m) for m in ("restarts", "greedy")])
+    assert prints[0][0] != prints[1][0]
+    assert prints[0][1] == prints[1][1] == fingerprint("heterogeneous", "greedy")
+
+
+def test_a_traceback_shows_the_plugins_own_line(tmp_path):
+    (tmp_path / "faulty.py").write_text(METHOD.read_text().replace("params.tries", "params.trys"))
+    with plugged_in(tmp_path / "faulty.py"):
+        record = run_method("heterogeneous", "restarts", {})
+    assert record.status == "error"
+    assert "range(params.trys)" in record.error
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("def broken(:", "line 2: SyntaxError"),
+        ("1 / 0", "line 2: ZeroDivisionError"),
+        ("raise SystemExit", "line 2: SystemExit"),
+        ("import my_helpers", "without the files beside it"),
+        ("", "must define PROBLEM"),
+        ("METHODS = [Method('a', '', print)]", "must define PROBLEM"),
+        ("METHODS = {'anglar': [Method('a', '', print)]}", "Did you mean angular"),
+        ("METHODS = {'angular': [Method('greedy', '', print)]}", "Two methods of angular"),
+        ("METHODS = {'angular': [Method('a,b', '', print)]}", "the name 'a,b'"),
+        ("METHODS = {'angular': [Method('a', print, None)]}", "solve of a must be a function"),
+        ("METHODS = {'angular': [Method('a', '', print, dict)]}", "derived from coverlab.Params"),
+        (
+            "class P(Params): name: str = ''\nMETHODS = {'angular': [Method('a', '', print, P)]}",
+            "parameter called name",
+        ),
+        (FAMILY.read_text().replace('"backup"', '"line"'), "Two families are named 'line'"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_faulty_plugin_is_refused_before_any_run(tmp_path, source, message):
+    (tmp_path / "mine.py").write_text(f"from coverlab import Method, Params\n{source}\n")
+    with pytest.raises(InputError, match=message):
+        library.solve("problem=angular", plugins=[tmp_path / "mine.py"])
+
+
+def install(folder, entries):
+    """What pip leaves of a package with entry points."""
+    about = folder / "mine-1.0.dist-info"
+    about.mkdir()
+    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text(f"[coverlab.plugins]\n{entries}\n")
+    return {"PYTHONPATH": str(folder)}
+
+
+def test_an_entry_point_needs_no_option(tmp_path):
+    (tmp_path / "backup.py").write_text(FAMILY.read_text())
+    env = install(tmp_path, "backup = backup\nagain = backup:PROBLEM")
+    record = json.loads(coverlab("solve", "problem=backup", "--json", env=env).stdout)
+    assert record["status"] == "optimal"
+    sha256 = hashlib.sha256(FAMILY.read_bytes()).hexdigest()
+    assert record["environment"]["plugins"] == {"backup.py": sha256}
+
+
+def test_all_of_an_installed_package_counts_as_its_source(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "__init__.py").write_text("")
+    (tmp_path / "mine" / "search.py").write_text(METHOD.read_text())
+    (tmp_path / "mine" / "plugin.py").write_text("from mine.search import METHODS\n")
+    install(tmp_path, "restarts = mine.plugin")
+    script = (
+        "import sys; from coverlab.problems.plugins import active_plugins;"
+        "sys.stdout.buffer.write(active_plugins()[0].file.data)"
+    )
+    kept = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+    assert zipfile.ZipFile(io.BytesIO(kept)).read("mine/search.py") == METHOD.read_bytes()
+
+
+def test_a_broken_installed_plugin_is_named(tmp_path):
+    done = coverlab("list", env=install(tmp_path, "gone = gone"), code=2)
+    assert "installed plug-in gone does not load" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_plugins_parameter_is_swept_and_its_source_kept_but_never_run_unasked(tmp_path):
+    plugin = tmp_path / "mine.py"
+    plugin.write_bytes(METHOD.read_bytes())
+    sweep = ["run", "problem=heterogeneous", "method=restarts", "method.tries=1,50"]
+    sweep += ["--plugin", plugin, "--workers", "1"]
+    coverlab(*sweep, cwd=tmp_path)
+    rows = library.load_results(store=tmp_path / "results").to_pylist()
+    few, many = sorted(rows, key=lambda row: row["method.tries"])
+    assert (few["status"], many["status"]) == ("feasible", "feasible")
+    assert many["objective"] < few["objective"]
+    kept = tmp_path / "results" / "inputs" / hashlib.sha256(METHOD.read_bytes()).hexdigest()
+    assert kept.read_bytes() == METHOD.read_bytes()
+
+    assert "other code" not in output(coverlab(*sweep, "--dry-run", cwd=tmp_path))
+    plugin.write_text(METHOD.read_text() + "# edited\n")
+    changed = coverlab(*sweep, "--dry-run", cwd=tmp_path)
+    assert "2 of the stored runs came from other code" in output(changed)
+
+    refused = coverlab("reproduce", few["run_id"], cwd=tmp_path, code=2)
+    assert "needs the plug-in mine.py" in refused.stderr
+    coverlab("reproduce", few["run_id"], "--plugin", kept, cwd=tmp_path)
+
+
+def output(done):
+    return done.stdout + done.stderr
