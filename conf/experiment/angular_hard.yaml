@@ -11,3 +11,8 @@ grids:
       - [0.2, 0.4, 0.05]
       - [0.2, 0.4, 5]
       - [0.1, 0.2, 5]
+report:
+  tables:
+    - title: The hard cases
+      rows: [problem.sure_range, problem.max_range, problem.decay, method]
+      values: {Objective: objective, Bound: bound, Gap %: 100 * gap, Seconds: seconds}

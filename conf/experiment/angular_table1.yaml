@@ -39,3 +39,17 @@ grids:
       - [500, 1000, 0.1, 0.04, 0.08]
       - [500, 1000, 0.2, 0.02, 0.04]
       - [500, 1000, 0.5, 0.008, 0.016]
+report:
+  labels:
+    problem.n_sites: "n"
+    problem.n_targets: m
+    problem.sectors: p
+    problem.budget_share: P/n
+    problem.per_site: C
+  tables:
+    - title: Table I
+      rows: [method, problem.n_sites, problem.n_targets, problem.sectors]
+      columns: [problem.budget_share, problem.per_site]
+      values:
+        Time: {value: seconds, digits: 2}
+        "% Opt": {value: 100 * (1 - gap), digits: 2}

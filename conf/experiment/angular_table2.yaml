@@ -11,3 +11,12 @@ grids:
     problem.budget_share: 0.1
     problem.sure_range: 0.2
     problem.max_range: 0.4
+report:
+  labels: {method.tangents: t}
+  tables:
+    - title: Table II
+      columns: [method.tangents]
+      values:
+        Time: {value: seconds, digits: 2}
+        "% Opt": {value: 100 * (1 - gap), digits: 2}
+        Cuts: cuts

@@ -7,3 +7,10 @@ grids:
     problem.types: [A, B, C]
     problem.demand: [1, 2]
     problem.size: range(2,9)
+report:
+  labels: {problem.types: ID, problem.demand: α, problem.size: u}
+  tables:
+    - title: The two formulations
+      rows: [problem.types, problem.demand, problem.size]
+      columns: [method]
+      values: {Cost: objective, Seconds: {value: seconds, digits: 2}}

@@ -9,3 +9,10 @@ grids:
   - method: [oa, separable_oa]
     method.extra_tangents: [false, true]
   - method: [tuned, greedy]
+report:
+  labels: {problem.n_sites: sensors}
+  tables:
+    - title: Table 4, total cost
+      rows: [problem.costs, problem.n_sites]
+      columns: [variant]
+      values: {Cost: objective, Seconds: seconds}

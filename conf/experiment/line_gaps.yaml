@@ -8,3 +8,10 @@ common:
 grids:
   - method: [separable_oa, compact, perspective]
     limits.gap: [0.1, 0.05]
+report:
+  labels: {problem.n_sites: sensors, limits.gap: gap}
+  tables:
+    - title: Tables 5 and 6, against the MIQP and the cone model
+      rows: [limits.gap, problem.costs, problem.n_sites]
+      columns: [method]
+      values: {Cost: objective, Seconds: seconds}

@@ -1,4 +1,4 @@
-description: The interior-point methods (metrics relaxation_iterations, relaxation_step_length).
+description: The three interior-point methods, by iterations and step length.
 common:
   problem: line
   problem.costs: [low, high]
@@ -9,3 +9,12 @@ common:
 grids:
   - method: separable_oa
     method.nlp: [primal_dual, predictor_corrector, improved]
+report:
+  labels: {problem.n_sites: sensors}
+  tables:
+    - title: Table 7, the relaxation by each interior-point method
+      rows: [problem.n_sites]
+      columns: [method.nlp]
+      values:
+        Iterations: {value: metrics.relaxation_iterations, digits: 1}
+        Step length: {value: metrics.relaxation_step_length, digits: 2}

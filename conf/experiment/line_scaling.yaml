@@ -8,3 +8,16 @@ common:
   limits.gap: 0.05
 grids:
   - method: [separable_oa, compact, perspective, tuned]
+report:
+  labels: {problem.n_sites: sensors}
+  plots:
+    - title: Figure 2, cost per sensor
+      x: problem.n_sites
+      y: {Cost per sensor: metrics.cost_per_sensor}
+      panels: problem.costs
+      log: x
+    - title: Figure 3, time
+      x: problem.n_sites
+      y: {Seconds: seconds}
+      panels: problem.costs
+      log: [x, "y"]

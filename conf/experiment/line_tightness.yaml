@@ -1,4 +1,4 @@
-description: The first master's bound (metric first_bound), summed against separable tangents.
+description: The first master's bound, with summed and with separable tangents.
 common:
   problem: line
   problem.costs: [low, high]
@@ -10,3 +10,12 @@ grids:
     limits.gap: 0.99  # ends the loop early; the first master is solved exactly whatever the gap
     limits.time: 60
   - method: tuned
+report:
+  labels: {problem.n_sites: sensors}
+  tables:
+    - title: Table 2, the first master's bound
+      rows: [problem.costs, problem.n_sites]
+      columns: [variant]
+      values:
+        First bound: {value: metrics.first_bound, where: {method: [oa, separable_oa]}}
+        Optimum: {value: objective, where: {method: tuned}}

@@ -30,7 +30,8 @@ class Request:
 
 def read_request(arguments: Sequence[Argument]) -> Request:
     """Takes an experiment's name or file, "key=value" overrides, lists of those, and mappings."""
-    words = [word for a in arguments for word in (a if isinstance(a, list | tuple) else [a])]
+    groups = (each if isinstance(each, list | tuple) else [each] for each in arguments)
+    words: list[Any] = [word for group in groups for word in group]
     references: list[str] = []
     axes: list[Axis] = []
     for word in words:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from coverlab.context import TracePoint
 from coverlab.execution.job import Job
@@ -86,8 +86,7 @@ class _Watch:
             except EOFError:
                 return self._stop(process, "crashed", f"Its process {process.cause_of_death()}.")
             if kind == "record":
-                record: Record = content
-                return record
+                return cast(Record, content)
             if kind:
                 self._note(kind, content, process)
             if time.monotonic() >= next_look:

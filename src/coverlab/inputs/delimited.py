@@ -80,7 +80,8 @@ def _read_body(
 ) -> tuple[list[Strings], NDArray[np.int64]]:
     """The last of the `width` columns gathers whatever lies beyond the header."""
     parts: list[list[Strings]] = [[np.empty(0, TEXT)] for _ in range(width)]
-    starts, long_rows, done = [np.empty(0, np.int64)], [], reader.line_num
+    starts, done = [np.empty(0, np.int64)], reader.line_num
+    long_rows: list[tuple[int, int]] = []
     while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
         spans = np.ones(len(rows), dtype=np.int64)
         if reader.line_num - done != len(rows):

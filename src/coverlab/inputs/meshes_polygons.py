@@ -57,5 +57,5 @@ def _starts_with_ear(corners: Vertices, normal: NDArray[np.float64]) -> bool:
         return False
     offsets = others[:, None] - ear
     # An outline that reaches a hole along a seam visits the seam's ends twice.
-    offsets = offsets[offsets.any(axis=2).all(axis=1)]
+    offsets = offsets[np.all(offsets.any(axis=2), axis=1)]
     return not (np.cross(sides, offsets) @ normal >= 0).all(axis=1).any()

@@ -120,10 +120,10 @@ class Table:
             names = self.named_columns.values()
             taken = {column for name in names for column in columns_named(self.header, name)}
             columns = columns_for([n * (c not in taken) for c, n in enumerate(self.header)], role)
-        first, *others = [self.sheet.columns[column].cells for column in columns] or [None]
-        if any((other != first).any() for other in others):
-            names = " and ".join(repr(self.header[column]) for column in columns[:2])
-            raise InputError(f"{self.name} has two columns for {role!r}: {names}. Rename one.")
+        cells = [self.sheet.columns[column].cells for column in columns]
+        if any((other != cells[0]).any() for other in cells[1:]):
+            both = " and ".join(repr(self.header[column]) for column in columns[:2])
+            raise InputError(f"{self.name} has two columns for {role!r}: {both}. Rename one.")
         return columns[0] if columns else None
 
     def _likely_id(self) -> list[int]:

@@ -62,7 +62,7 @@ def _parser() -> Any:
     return OverridesParser.create()
 
 
-def _range(key: str, text: str, *numbers: float) -> list[Any]:
+def _range(key: str, text: str, *numbers: Any) -> list[Any]:
     """Counts before it lists, and steps in decimals so that 0.1 + 0.2 is 0.3."""
     if not all(map(math.isfinite, numbers)) or numbers[2] == 0:
         raise InputError(f"{key}={text} never ends. Give finite ends and a step other than 0.")
