@@ -1,12 +1,13 @@
 """A method for the heterogeneous family: the best of many random placements."""
 
 import numpy as np
+from pydantic import Field
 
 from coverlab import Method, Params, Sensor
 
 
 class RestartParams(Params):
-    tries: int = 20
+    tries: int = Field(20, ge=1, description="Random placements to try.")
 
 
 def solve(instance, params, context):

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import typer
 
 import coverlab as library
 from coverlab import InputError
@@ -17,7 +18,7 @@ from coverlab.cli.outputs import write_outputs
 from coverlab.execution.environment import fingerprint
 from coverlab.execution.run import execute
 from coverlab.problems.registry import problem_names
-from coverlab.testing import conformance_cases, run_method
+from coverlab.testing import conformance_cases, make_instance, run_method
 from tests.commands import coverlab
 
 ROOT = Path(__file__).parents[2]
@@ -98,6 +99,17 @@ def test_a_traceback_shows_the_plugins_own_line(tmp_path):
             "class P(Params): name: str = ''\nMETHODS = {'angular': [Method('a', '', print, P)]}",
             "parameter called name",
         ),
+        (
+            "METHODS = {'angular': [Method('a', '', lambda instance, context: 0)]}",
+            r"solve of a must be a function of \(instance, params, context\)",
+        ),
+        (FAMILY.read_text().replace("placement, figure)", "figure)"), "plot of backup must be"),
+        (
+            "class P(Params): s: list[set[str]] | None = None\n"
+            "METHODS = {'angular': [Method('a', '', print, P)]}",
+            "parameter s of a cannot be a set",
+        ),
+        ("import numba; numba.njit(cache=True)(lambda: 0)", "Drop Numba's cache=True"),
         (FAMILY.read_text().replace('"backup"', '"line"'), "Two families are named 'line'"),
     ],
     ids=lambda value: value[:30],
@@ -106,6 +118,44 @@ def test_a_faulty_plugin_is_refused_before_any_run(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(f"from coverlab import Method, Params\n{source}\n")
     with pytest.raises(InputError, match=message):
         library.solve("problem=angular", plugins=[tmp_path / "mine.py"])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("plot=plot", "check=lambda p: p.size", r"check of backup: mine.py, line \d+: Attribute"),
+        ('sense="min"', "sense=lambda p: 'least'", "sense of backup: .* not 'least'"),
+        (", solve)]", ", solve, unsuitable=lambda p: 1 / 0)]", "of compact: .*ZeroDivisionError"),
+        (", solve)]", ", solve, unsuitable=lambda p: True)]", "a reason in words"),
+    ],
+)
+def test_a_fault_while_planning_names_the_plugin(tmp_path, old, new, message):
+    (tmp_path / "mine.py").write_text(FAMILY.read_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        library.solve("problem=backup", plugins=[tmp_path / "mine.py"])
+
+
+def test_a_print_while_planning_stays_off_stdout(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(FAMILY.read_text().replace("plot=plot", "check=print"))
+    with plugged_in(tmp_path / "mine.py"):
+        single_spec(["problem=backup"])
+    assert capsys.readouterr().out == ""
+
+
+def test_a_faulty_plot_is_one_line_and_spares_the_table(tmp_path, capsys):
+    (tmp_path / "mine.py").write_text(FAMILY.read_text().replace("figure.legend", "figure.legen"))
+    with plugged_in(tmp_path / "mine.py"):
+        spec = single_spec(["problem=backup"])
+        with pytest.raises(typer.Exit):
+            write_outputs(tmp_path / "a.csv", tmp_path / "a.png", spec, execute(spec))
+    assert re.search(r"a.png: mine.py, line \d+: AttributeError", capsys.readouterr().err)
+    assert (tmp_path / "a.csv").exists()
+
+
+def test_the_testing_functions_take_plugin_files():
+    assert run_method("heterogeneous", "restarts", {}, plugins=[METHOD]).status == "feasible"
+    assert len(make_instance("backup", {"n_sites": 5}, plugins=FAMILY)[0]) == 5
+    assert str(conformance_cases(plugins=str(FAMILY))[0]) == "backup-compact-small0"
 
 
 def install(folder, entries):

@@ -2,11 +2,15 @@
 
 import json
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coverlab.cli.display import printable
 from coverlab.cli.options import OutOption, PlotOption, PluginOption
+
+if TYPE_CHECKING:
+    from coverlab.record import Record
 
 
 def command(
@@ -27,8 +31,7 @@ def command(
     """
     from coverlab.api.request import plugged_in
     from coverlab.api.single import single_spec, solve_spec
-    from coverlab.cli.answer import answer_text, live_status
-    from coverlab.cli.display import printable
+    from coverlab.cli.answer import live_status
     from coverlab.cli.outputs import check_outputs, write_outputs
 
     with plugged_in(plugin or []):
@@ -36,12 +39,20 @@ def command(
         check_outputs(out, plot, spec)
         with live_status() as on_progress:
             record = solve_spec(spec, on_progress)
-        if log:
-            print(printable(record.log), file=sys.stderr)
-        print(json.dumps(record.to_dict()) if as_json else answer_text(record))
-        for note in record.notes:
-            text = f"note: {printable(note)}"
-            print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
-        sys.stdout.flush()
-        write_outputs(out, plot, spec, record)
+        try:
+            _print_answer(record, as_json=as_json, log=log)
+        finally:  # a closed pipe, as with `| head`, must not cost the files
+            write_outputs(out, plot, spec, record)
     raise typer.Exit(1 if record.failed else 0)
+
+
+def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:
+    from coverlab.cli.answer import answer_text
+
+    if log:
+        print(printable(record.log), file=sys.stderr)
+    print(json.dumps(record.to_dict()) if as_json else answer_text(record))
+    for note in record.notes:
+        text = f"note: {printable(note)}"
+        print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
+    sys.stdout.flush()

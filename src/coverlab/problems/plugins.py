@@ -6,20 +6,22 @@ A plug-in defines `PROBLEM = Problem(...)`, or `METHODS = {"family": [Method(...
 import functools
 import hashlib
 import importlib
+import inspect
 import io
 import linecache
 import re
 import sys
 import traceback
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
+from typing import Any, get_args, get_origin
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
@@ -28,6 +30,14 @@ from coverlab.problems.base import Method, Params, Problem
 ENTRY_POINT_GROUP = "coverlab.plugins"
 # Such a name can be typed in an override, and used in a file name.
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_-]*")
+_ARGUMENTS = {
+    "solve": ("instance", "params", "context"),
+    "unsuitable": ("problem_params",),
+    "build": ("params", "seed"),
+    "evaluate": ("instance", "placement"),
+    "plot": ("instance", "placement", "figure"),
+    "check": ("params",),
+}
 _FILES: ContextVar[tuple[InputFile, ...]] = ContextVar("plugin_files", default=())
 
 
@@ -63,6 +73,16 @@ def active_plugins() -> tuple[Plugin, ...]:
     installed = _installed()
     files = (file for file in _FILES.get() if all(file != own.file for own in installed))
     return (*installed, *map(_from_file, files))
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception in one line, with the place in a plug-in file that it came through."""
+    if isinstance(error, InputError):
+        return str(error)
+    names = {_label(file): file.name for file in _FILES.get()}
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in names]
+    where = f"{names[frames[-1].filename]}, line {frames[-1].lineno}: " if frames else ""
+    return f"{where}{type(error).__name__}: {error}".splitlines()[0]
 
 
 @functools.cache
@@ -110,7 +130,7 @@ def _from_file(file: InputFile) -> Plugin:
         )
     module = ModuleType(f"coverlab_plugin_{file.sha256[:16]}")
     sys.modules[module.__name__] = module
-    label = f"<{file.sha256[:8]}>/{file.name}"
+    label = _label(file)
     try:
         lines = decode_source(file.data).splitlines(keepends=True)
         linecache.cache[label] = (len(file.data), None, lines, label)  # for tracebacks
@@ -119,14 +139,20 @@ def _from_file(file: InputFile) -> Plugin:
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == label]
         line = frames[-1].lineno if frames else getattr(error, "lineno", None)
-        cause = error.msg if isinstance(error, SyntaxError) else error
+        cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
         alone = isinstance(error, ImportError) or "__file__" in str(error)
+        cached = "cannot cache function" in str(error)
         raise InputError(
             f"The plug-in {file.name} does not load{f', line {line}' if line else ''}: "
             f"{type(error).__name__}: {cause}"
             + (". It runs without the files beside it, and can import what is installed." * alone)
+            + (". Drop Numba's cache=True, or install the plug-in." * cached)
         ) from None
     return _describe(module, file)
+
+
+def _label(file: InputFile) -> str:
+    return f"<{file.sha256[:8]}>/{file.name}"
 
 
 def _describe(module: ModuleType, file: InputFile) -> Plugin:
@@ -144,7 +170,52 @@ def _describe(module: ModuleType, file: InputFile) -> Plugin:
     for part in [*own, *(method for group in methods.values() for method in group)]:
         if fault := _fault(part):
             raise InputError(f"The plug-in {file.name}: {fault}.")
-    return Plugin(file, problem, methods)
+    guarded = {name: _guard_methods(group, file) for name, group in methods.items()}
+    return Plugin(file, problem and _guard_problem(problem, file), guarded)
+
+
+def _guard_problem(problem: Problem, file: InputFile) -> Problem:
+    def sense(params: Params) -> str:
+        if (answer := problem.sense_of(params)) not in ("min", "max"):
+            raise ValueError(f'it must return "min" or "max", not {answer!r}')
+        return answer
+
+    asked_sense = _guard(sense, f"sense of {problem.name}", file)
+    asked_check = _guard(problem.check, f"check of {problem.name}", file)
+
+    def check(params: Params) -> None:
+        asked_check(params)
+        asked_sense(params)
+
+    return replace(problem, check=check, methods=_guard_methods(problem.methods, file))
+
+
+def _guard_methods(methods: Sequence[Method], file: InputFile) -> list[Method]:
+    def guarded(method: Method) -> Method:
+        def unsuitable(params: Params) -> str | None:
+            if (reason := method.unsuitable(params)) and not isinstance(reason, str):
+                raise ValueError(f"it must return a reason in words or None, not {reason!r}")
+            return reason
+
+        return replace(method, unsuitable=_guard(unsuitable, f"unsuitable of {method.name}", file))
+
+    return list(map(guarded, methods))
+
+
+def _guard(function: Callable[[Any], Any], name: str, file: InputFile) -> Callable[[Any], Any]:
+    """For code that runs while a sweep is planned, where no record catches a fault or a print."""
+
+    def call(params: Params) -> Any:
+        try:
+            with redirect_stdout(sys.stderr):
+                return function(params)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            cause = describe_failure(error)
+            raise InputError(f"The plug-in {file.name} fails in the {name}: {cause}") from error
+
+    return call
 
 
 def _fault(part: object) -> str | None:
@@ -157,7 +228,25 @@ def _fault(part: object) -> str | None:
         return f"the params of {part.name} must be a class derived from coverlab.Params"
     if "name" in part.params.model_fields:
         return f"{part.name} cannot have a parameter called name, which holds the choice itself"
-    for function in ("solve",) if isinstance(part, Method) else ("build", "evaluate"):
-        if not callable(getattr(part, function)):
-            return f"the {function} of {part.name} must be a function"
+    for key, field in part.params.model_fields.items():
+        if _holds_set(field.annotation):  # its order, and so the run's id, varies by process
+            return f"the parameter {key} of {part.name} cannot be a set; make it a list"
+    for name, arguments in _ARGUMENTS.items():
+        if hasattr(part, name) and not _takes(getattr(part, name), arguments):
+            return f"the {name} of {part.name} must be a function of ({', '.join(arguments)})"
     return None
+
+
+def _holds_set(annotation: Any) -> bool:
+    is_set = (get_origin(annotation) or annotation) in (set, frozenset)
+    return is_set or any(map(_holds_set, get_args(annotation)))
+
+
+def _takes(function: Any, arguments: Sequence[str]) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments)
+    except TypeError:
+        return False
+    except ValueError:  # compiled functions need not tell
+        pass
+    return True

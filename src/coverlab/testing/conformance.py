@@ -8,9 +8,8 @@ The instances are the family's own `small` and `hard` parameters.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any
 
 from coverlab.contradictions import find_contradictions
@@ -21,9 +20,10 @@ from coverlab.execution.supervisor import STOPPED_FROM_OUTSIDE, Supervisor
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Problem
 from coverlab.problems.plugins import plugin_files, using_plugins
-from coverlab.problems.registry import check_plugins, get_problem, plugins_behind, problem_names
+from coverlab.problems.registry import get_problem, plugins_behind, problem_names
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
+from coverlab.testing.runs import PluginPaths, loaded
 
 _SEED = 1
 _TIME_LIMIT = 0.5
@@ -53,11 +53,10 @@ def conformance_cases(
     problem: str | None = None,
     method: str | None = None,
     *,
-    plugins: Sequence[str | PathLike[str]] = (),
+    plugins: PluginPaths = (),
 ) -> list[Case]:
     """The checks of the named family and method, or else of the plug-ins, or else of all."""
-    with using_plugins([InputFile.read(path) for path in plugins]):
-        check_plugins()
+    with loaded(plugins):
         only_plugins = bool(plugins) and problem is None and method is None
         cases = [
             case

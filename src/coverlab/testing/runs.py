@@ -1,21 +1,38 @@
 """Runs in the calling process, where a debugger can follow them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
 from typing import Any
 
 from coverlab.execution.run import execute
-from coverlab.problems.registry import get_problem
+from coverlab.inputs.files import InputFile
+from coverlab.problems.plugins import using_plugins
+from coverlab.problems.registry import check_plugins, get_problem
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.validation import validate
 
+PluginPaths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
-def make_instance(problem: str, params: Mapping[str, Any], *, seed: int = 0) -> Any:
+
+@contextmanager
+def loaded(plugins: PluginPaths) -> Iterator[None]:
+    paths = [plugins] if isinstance(plugins, str | PathLike) else plugins
+    with using_plugins([InputFile.read(path) for path in paths]):
+        check_plugins()
+        yield
+
+
+def make_instance(
+    problem: str, params: Mapping[str, Any], *, seed: int = 0, plugins: PluginPaths = ()
+) -> Any:
     """Validates and checks a family's parameters, and builds the instance."""
-    family = get_problem(problem)
-    validated = validate(family.params, "problem", params)
-    family.check(validated)
-    return family.build(validated, seed)
+    with loaded(plugins):
+        family = get_problem(problem)
+        validated = validate(family.params, "problem", params)
+        family.check(validated)
+        return family.build(validated, seed)
 
 
 def run_method(
@@ -29,16 +46,17 @@ def run_method(
     gap: float = 0.0,
     solver_seed: int = 0,
     solver_params: Mapping[str, Any] | None = None,
+    plugins: PluginPaths = (),
 ) -> Record:
     """One run with its answer checked. Nothing stops a method that ignores its time limit."""
-    spec = RunSpec.from_config(
-        {
-            "problem": {"name": problem, **params},
-            "method": {"name": method, **(method_params or {})},
-            "seed": seed,
-            "solver": {"seed": solver_seed, "params": solver_params or {}},
-            "limits": {"time": time_limit, "gap": gap},
-        }
-    )
-    get_problem(problem).check(spec.problem_params)
-    return execute(spec)
+    config = {
+        "problem": {"name": problem, **params},
+        "method": {"name": method, **(method_params or {})},
+        "seed": seed,
+        "solver": {"seed": solver_seed, "params": solver_params or {}},
+        "limits": {"time": time_limit, "gap": gap},
+    }
+    with loaded(plugins):
+        spec = RunSpec.from_config(config)
+        get_problem(problem).check(spec.problem_params)
+        return execute(spec)
