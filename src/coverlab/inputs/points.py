@@ -1,5 +1,6 @@
 """Positions from a table: planar, or latitude and longitude."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
@@ -16,6 +17,8 @@ from coverlab.inputs.tables import Table
 EARTH_RADIUS = 6371008.8
 # Beyond this the squares in a distance overflow.
 _LARGEST = 1e150
+_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)")
+_MOST_LABELS, _LONGEST_LABEL = 25, 20
 
 # False becomes None, which leaves a run's id as it is without the key.
 SkipBlank = Annotated[
@@ -57,6 +60,18 @@ class Points:
         site = int(self.origin.rows[sensor.site]) if self.origin else sensor.site
         name = self.ids[sensor.site] if self.ids else None
         return replace(sensor, site=site, id=name or None, **position)
+
+    def labels(self, placement: Placement) -> dict[int, str]:
+        """Short ids for a plot, by the index of each site in use. None if they would crowd it."""
+        ids = self.ids or ()
+        names = {
+            s.site: " ".join(ids[s.site].split()) for s in placement if ids and s.site is not None
+        }
+        return {
+            site: name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+            for site, name in names.items()
+            if name and len(names) <= _MOST_LABELS
+        }
 
     def decisions(self, placement: Placement) -> Placement:
         """Undoes `locate` for the sensors that have been through it."""
@@ -109,6 +124,7 @@ def read_points(table: Table, *, with_z: bool = False) -> Points:
     columns = {"x": table.numbers("x"), "y": table.numbers("y")}
     if with_z:
         columns["z"] = table.numbers("z", default=0)
+        table = _noting_unused_heights(table)
     for role, values in columns.items():
         table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
     if table.has("lat") and table.has("lon") and not table.has_named("x"):
@@ -144,6 +160,16 @@ def input_notes(
             f"{targets.origin.file}: {targets.origin.name_rows(unreachable, targets.ids)}."
         )
     return notes
+
+
+def _noting_unused_heights(table: Table) -> Table:
+    likely = [name for name in table.header if _LIKE_Z.search(name)]
+    if table.has("z") or not likely:
+        return table
+    return table.with_note(
+        f"Each point in {table.name} lies at z = 0. "
+        f"To take z from its column {likely[0]!r}, name that in problem.columns.z."
+    )
 
 
 def _roles(table: Table) -> tuple[str, ...]:

@@ -4,13 +4,17 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+from pydantic import AfterValidator
+
+from coverlab.errors import InputError, suggest
+
 # Spellings of a role besides its own name, most telling first, as `normal` leaves them.
 _SPELLINGS: Mapping[str, Sequence[str]] = {
-    "x": ("easting", "eastings", "xcoord", "xcoordinate", "coordx", "pointx"),
-    "y": ("northing", "northings", "ycoord", "ycoordinate", "coordy", "pointy"),
-    "z": ("zcoord", "zcoordinate", "coordz", "pointz"),
-    "lat": ("latitude", "decimallatitude", "latdd"),
-    "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd"),
+    "x": ("easting", "eastings", "xcoord", "xcoordinate", "coordx", "pointx", "xm"),
+    "y": ("northing", "northings", "ycoord", "ycoordinate", "coordy", "pointy", "ym"),
+    "z": ("zcoord", "zcoordinate", "coordz", "pointz", "zm"),
+    "lat": ("latitude", "decimallatitude", "latdd", "latdeg"),
+    "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd", "londeg"),
     "weight": ("weights", "population", "pop", "demand"),
     "id": ("name",),
     "site": ("siteid", "sitename", "facility", "facilityid"),
@@ -22,6 +26,18 @@ _KNOWN = {
     *("requirement", "allowed", "fixedcost", "quadraticcost"),
 }
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+
+
+def among_roles(*roles: str) -> AfterValidator:
+    """Validates `problem.columns`, where a misspelt role would pass unnoticed."""
+
+    def validate(columns: dict[str, str] | None) -> dict[str, str] | None:
+        for role in columns or {}:
+            if role not in roles:
+                raise InputError(f"problem.columns.{role} is not a role. {suggest(role, roles)}")
+        return columns or None
+
+    return AfterValidator(validate)
 
 
 def normal(name: str) -> str:

@@ -87,7 +87,8 @@ class Table:
         if role in _COORDINATES:
             mend = "Fill in the coordinates, or skip such rows with problem.skip_blank=true."
             self.refuse(self.blank(role), role, "is no coordinate", mend)
-        self.refuse(~np.isfinite(values) & ~ambiguous, role, "is not a finite number")
+        wrong = ~np.isfinite(values) & ~ambiguous
+        self.refuse(wrong, role, "is not a finite number", self._mend_for_text(wrong, role))
         cause = "is ambiguous: its mark may set off thousands or decimals"
         mend = "Save without thousands separators, or with other than three decimals."
         raise self._refusal(ambiguous, role, cause, mend)
@@ -108,7 +109,13 @@ class Table:
         return f"{self.sheet.unit} {self.lines[row]}"
 
     def listing(self) -> str:
-        return some([repr(name[:40]) for name in self.header if name], 20)
+        """The column names. One that the user gave to a role is lost to the others, and says so."""
+        roles = {
+            column: f" (as {role})"
+            for role, name in self.named_columns.items()
+            for column in columns_named(self.header, name)
+        }
+        return some([repr(n[:40]) + roles.get(c, "") for c, n in enumerate(self.header) if n], 20)
 
     def find(self, role: str) -> int | None:
         """The position of the role's column. The user's name for it comes before the usual ones."""
@@ -125,6 +132,15 @@ class Table:
             both = " and ".join(repr(self.header[column]) for column in columns[:2])
             raise InputError(f"{self.name} has two columns for {role!r}: {both}. Rename one.")
         return columns[0] if columns else None
+
+    def _mend_for_text(self, wrong: Mask, role: str) -> str | None:
+        """A number with something beside it is a column's habit, not one row's fault."""
+        cells = self._column(role).cells[wrong][:1].tolist()
+        if not any(map(str.isdigit, "".join(cells))):
+            return None
+        if role in ("lat", "lon"):
+            return "Write decimal degrees alone, negative for south and west."
+        return "Write the number alone, without a unit, currency or other sign."
 
     def _likely_id(self) -> list[int]:
         """A column such as camera_id, unless it names groups of rows as ward_id would."""
@@ -177,7 +193,7 @@ def check_named_columns(
     tables = [read_table(file, columns) for file in files if file is not None]
     for role, name in (columns or {}).items():
         if not any(table.has_named(role) for table in tables):
-            found = "; ".join(f"{table.name} has {table.listing()}" for table in tables)
+            found = "; ".join(dict.fromkeys(f"{t.name} has {t.listing()}" for t in tables))
             raise InputError(
                 f"problem.columns.{role}: no table has a column {name!r}. "
                 + (f"{found}." if found else "Give a table, or drop the key.")

@@ -2,16 +2,17 @@
 
 import math
 from fractions import Fraction
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.points import SkipBlank
+from coverlab.inputs.roles import among_roles
 from coverlab.problems.base import Params
 
-Role = Literal["id", "x", "y", "lat", "lon", "weight", "site", "target", "distance"]
+_ROLES = among_roles("id", "x", "y", "lat", "lon", "weight", "site", "target", "distance")
 _GENERATED = {"n_sites": 50, "n_targets": 100}
 
 
@@ -48,7 +49,7 @@ class AngularParams(Params):
     distances: InputFile | None = Field(
         None, description="Table of site, target, distance and optionally weight, as along roads."
     )
-    columns: dict[Role, str] | None = Field(
+    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
         None, description="Column names by role, as in problem.columns.weight=POP2000."
     )
     skip_blank: SkipBlank = None

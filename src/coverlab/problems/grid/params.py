@@ -1,17 +1,18 @@
 """The keys of the grid family and of its methods."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.points import SkipBlank
+from coverlab.inputs.roles import among_roles
 from coverlab.problems.base import Params
 
 MAX_CELLS = 1_000_000
 # Formulation 1 takes about 3 kB in SCIP for each of its variables.
 _MAX_PAIRWISE_VARIABLES = 500_000
-_ROLES = ("x", "y", "demand", "allowed", "id")
+_ROLES = among_roles("x", "y", "demand", "allowed", "id")
 
 
 class SensorType(Params):
@@ -38,7 +39,7 @@ class GridParams(Params):
     field: InputFile | None = Field(
         None, description="A table of cells, for any shape: x, y, and optionally demand, allowed."
     )
-    columns: dict[str, str] | None = Field(
+    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
         None, description="Your names for the field's columns, by role: x, y, demand, allowed, id."
     )
     skip_blank: SkipBlank = None
@@ -52,14 +53,6 @@ class GridParams(Params):
         if not isinstance(value, list | tuple) or not value:
             raise ValueError("expected A, B, C or a list such as [{cost:2,range:2.5}]")
         return [_read_type(index, entry) for index, entry in enumerate(value)]
-
-    @field_validator("columns")
-    @classmethod
-    def _known_roles(cls, value: dict[str, str] | None) -> object:
-        for role in value or {}:
-            if role not in _ROLES:
-                raise ValueError(f"{role!r} is not a role; choose from {', '.join(_ROLES)}")
-        return value or None
 
     @model_validator(mode="after")
     def _settle_shape(self) -> "GridParams":

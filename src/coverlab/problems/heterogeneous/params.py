@@ -1,16 +1,17 @@
 """The family's config keys."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.points import SkipBlank
+from coverlab.inputs.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["linear", "quadratic", "prioritized", "balanced"]
-Role = Literal["id", "x", "y", "lat", "lon", "requirement"]
+_ROLES = among_roles("id", "x", "y", "lat", "lon", "requirement")
 
 # Beyond this the cubes of `prioritized` would round the penalty away.
 MAX_REQUIREMENT = 1000
@@ -52,7 +53,7 @@ class HeterogeneousParams(Params):
     targets: InputFile | None = Field(
         None, description="Table of targets: x,y or lat,lon, and requirement."
     )
-    columns: dict[Role, str] | None = Field(
+    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
         None, description="Column names by role, as in problem.columns.requirement=CAMERAS."
     )
     skip_blank: SkipBlank = None
@@ -64,7 +65,7 @@ class HeterogeneousParams(Params):
     def _resolve(self) -> Self:
         if (self.sites is None) != (self.targets is None):
             raise InputError("Give both problem.sites and problem.targets, or neither.")
-        resolved: dict[str, Any] = {"columns": self.columns or None}
+        resolved: dict[str, Any] = {}
         if self.sites is None:
             resolved |= {key: getattr(self, key) or value for key, value in _GENERATOR.items()}
             resolved["max_range"] = self.max_range or _GENERATED_RANGE

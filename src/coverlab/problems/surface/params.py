@@ -1,14 +1,16 @@
 """The config keys of the surface family and of its methods."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.points import EARTH_RADIUS, SkipBlank
+from coverlab.inputs.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["visibility", "quality", "cumulative"]
+_ROLES = among_roles("id", "x", "y", "z", "lat", "lon", "nx", "ny", "nz")
 
 
 class SurfaceParams(Params):
@@ -36,7 +38,7 @@ class SurfaceParams(Params):
     targets: InputFile | None = Field(
         None, description="A table of targets: x, y, z with optional nx, ny, nz, or lat, lon"
     )
-    columns: dict[str, str] | None = Field(
+    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
         None, description="Your tables' names for columns that are not recognised, by role"
     )
     skip_blank: SkipBlank = None
