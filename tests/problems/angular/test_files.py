@@ -1,6 +1,7 @@
 import pytest
+from matplotlib.figure import Figure
 
-from coverlab import InputError
+from coverlab import InputError, Sensor
 from coverlab.problems.registry import get_problem
 from coverlab.testing import make_instance, run_method
 
@@ -96,3 +97,15 @@ def test_trafford_gives_one_answer_as_csv_and_as_geojson(data):
     assert (first.status, first.metrics) == ("optimal", second.metrics)
     assert [(s.site, s.id) for s in first.placement] == [(s.site, s.id) for s in second.placement]
     assert all(sensor.id.isdecimal() for sensor in first.placement)
+
+
+def test_the_plot_tells_missed_targets_from_unreachable_ones_and_never_rounds_up_to_all(files):
+    instance = make_instance("angular", files("x,y\n0,0\n", "x,y,weight\n1,1,1e6\n-1,1,1\n9,9,1\n"))
+    figure = Figure()
+    get_problem("angular").plot(instance, [Sensor(0, sector=0)], figure)
+    assert figure.axes[0].get_legend_handles_labels()[1][2:] == [
+        "covered",
+        "missed",
+        "out of reach",
+    ]
+    assert "over 99.9%" in figure.axes[0].get_title()

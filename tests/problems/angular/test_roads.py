@@ -1,6 +1,8 @@
 import pytest
+from matplotlib.figure import Figure
 
-from coverlab import InputError
+from coverlab import InputError, Sensor
+from coverlab.problems.angular.plot import plot
 from coverlab.testing import make_instance, run_method
 
 ROADS = "site,target,distance,weight\nA,01,5,1\nA,1,20,10\nB,1,10,10\nB,2,11,4\n"
@@ -61,11 +63,33 @@ def test_a_skipped_site_takes_its_distances_with_it(files):
     assert (record.objective, [(s.site, s.id) for s in record.placement]) == (14, [(1, "A")])
 
 
+@pytest.mark.parametrize("tables", [{}, {"sites": "id\nA\nB\n", "targets": "id\n01\n1\n2\n"}])
+def test_a_blank_distance_is_out_of_range_on_request(files, tables):
+    record = run_method("angular", "greedy", files(ROADS + "A,2,NA,4\n", skip_blank=True, **tables))
+    assert record.objective == 5
+    assert record.notes[0] == "Out of range for a blank distance in distances.csv: line 6."
+
+
+def test_a_guessed_encoding_of_the_names_is_noted(files):
+    params = files()
+    params["distances"].write_bytes(ROADS.replace("B", "Bé").encode("cp1252"))
+    assert "was read as cp1252" in run_method("angular", "greedy", params).notes[0]
+
+
+def test_without_coordinates_the_plot_shows_weight_by_distance(files):
+    figure = Figure()
+    plot(make_instance("angular", files()), [Sensor(1, sector=0)], figure)
+    shares, distances, _ = figure.axes[0].patches[0].get_data()
+    assert (shares * 15).tolist() == pytest.approx([0, 10, 14])
+    assert distances[:3].tolist() == [0, 10, 11]
+    assert figure.axes[0].get_title() == "1 sensor covers 66.7% of the weight"
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
         ({"distances": ROADS + "A,2,-1,4\n"}, "line 6, column 'distance': '-1' is negative"),
-        ({"distances": ROADS + "A,2,,4\n"}, "line 6, column 'distance': the cell is empty"),
+        ({"distances": ROADS + "A,2,,4\n"}, "line 6, column 'distance': .*empty.*skip_blank"),
         ({"distances": ROADS + "B,2,3,4\n"}, "line 6, column 'target': '2' is listed twice"),
         ({"distances": ROADS + "A,2,3,5\n"}, "line 6, column 'weight': '5' differs"),
         ({"distances": ROADS + ",2,3,4\n"}, "line 6, column 'site': the cell is empty"),

@@ -92,6 +92,16 @@ def test_a_sensor_inside_a_wall_cannot_see_both_rooms(rooms):
         evaluate(rooms(height=3), [Sensor(x=5, y=2, z=3)])
 
 
+@pytest.mark.parametrize(
+    ("scene", "x", "y"),
+    [("icu", 6.8, 2.1), *(("bus", x, y) for x in (0, 12) for y in (0, 2.5))],
+)
+def test_a_sensor_in_a_pillar_or_a_corner_cannot_see_hidden_faces(scene, x, y):
+    instance = make_instance("surface", {"scene": scene, "n_sites": 4, "n_targets": 20})
+    with pytest.raises(InvalidPlacement, match="inside a wall or a solid"):
+        evaluate(instance, [Sensor(x=x, y=y, z=instance.layout.height)])
+
+
 def test_no_site_lies_inside_a_wall(rooms):
     # A grid of 5 × 2 cells has two centres at x = 5.
     assert 5 not in rooms(height=3, n_sites=10).layout.sites.coordinates[:, 0]
@@ -114,3 +124,14 @@ def test_the_plot_is_3d_and_counts_every_kind_of_target(rooms, keys, labels):
     figure.savefig(io.BytesIO(), dpi=30)
     assert figure.axes[0].name == "3d"
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["sensor", *labels]
+
+
+def test_the_plot_keeps_neighbours_across_the_date_line_together(tmp_path):
+    (tmp_path / "t.csv").write_text("lat,lon\n-17,179.9\n-17.1,-179.9\n")
+    instance = make_instance(
+        "surface", {"sites": tmp_path / "t.csv", "targets": tmp_path / "t.csv"}
+    )
+    figure = Figure()
+    plot(instance, evaluate(instance, [Sensor(1)]).placement, figure)
+    west, east = figure.axes[0].get_xlim()
+    assert east - west < 1

@@ -76,10 +76,24 @@ def read_roads(params: AngularParams, file: InputFile) -> tuple[Points, Points, 
 
     kept = (site >= 0) & (target >= 0)
     table, site, target = table.where(kept), site[kept], target[kept]
+    routed = ~table.blank("distance")
+    if not params.skip_blank:
+        mend = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
+        table.refuse(~routed, "distance", "is no distance", mend)
+    elif not routed.all():
+        rows = table.origin.name_rows(~routed)
+        table = table.with_note(f"Out of range for a blank distance in {table.name}: {rows}.")
+        table, site, target = table.where(routed), site[routed], target[routed]
     distance = table.numbers("distance")
     table.refuse(distance < 0, "distance", "is negative")
     table.refuse(_repeats(site * len(targets) + target), "target", "is listed twice for its site")
-    return sites, targets, weights, Roads(site, target, distance)
+    return sites, _with_notes(targets, table.notes), weights, Roads(site, target, distance)
+
+
+def _with_notes(points: Points, notes: Sequence[str]) -> Points:
+    """Notes reach the user by way of the points, even where those have a table of their own."""
+    origin = points.origin
+    return replace(points, origin=origin and replace(origin, notes=[*notes, *origin.notes]))
 
 
 def _weights(table: Table, target: Integers, target_table: Table | None, count: int) -> Floats:
@@ -112,7 +126,7 @@ def _join(
     if places is None:
         ids = list(dict.fromkeys(names))
         found = _positions(names, ids)
-        first = table.where(~_repeats(found)).origin
+        first = _with_id(table, table.find(role) or 0).where(~_repeats(found)).origin
         origin = replace(first, rows=np.arange(len(ids)))
         return Points(np.empty((len(ids), 0)), ids=ids, origin=origin), found, None
 
@@ -143,18 +157,19 @@ def _positions(names: Sequence[str], ids: Sequence[str]) -> Integers:
 def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
     """The table, with the column that the distances refer to as its id."""
 
-    def by(column: int) -> Table:
-        return replace(places, named_columns={**places.named_columns, "id": places.header[column]})
-
     def matches(column: int) -> int:
-        return len(wanted.intersection(_names(by(column), "id")))
+        return len(wanted.intersection(_names(_with_id(places, column), "id")))
 
     likely = [c for key in (role, "id", "name") if (c := places.find(key)) is not None]
     best = max(likely, key=matches, default=None)
     if best is None or not matches(best):
         others = (c for c, name in enumerate(places.header) if places.header.count(name) == 1)
         best = next((column for column in others if matches(column) == len(wanted)), best)
-    return places if best is None else by(best)
+    return places if best is None else _with_id(places, best)
+
+
+def _with_id(table: Table, column: int) -> Table:
+    return replace(table, named_columns={**table.named_columns, "id": table.header[column]})
 
 
 def _repeats(keys: NDArray[np.generic]) -> NDArray[np.bool_]:

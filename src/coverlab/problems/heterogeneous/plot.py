@@ -44,6 +44,18 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
             axes.annotate(
                 f"{has}/{needs}", position, xytext=(3, 3), textcoords="offset points", fontsize=7
             )
+    cameras = map_positions(sites, sites)
+    for site, name in sites.labels(placement).items():
+        axes.annotate(
+            name,
+            cameras[site],
+            xytext=(0, -5),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=7,
+            parse_math=False,
+        )
     axes.set_title(title, fontsize="medium")
     legend = figure.legend(loc="outside lower center", ncols=3, frameon=False)
     for handle in legend.legend_handles:

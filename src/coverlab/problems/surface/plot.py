@@ -32,6 +32,9 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     if layout.earth_radius:
         targets = np.pad(layout.targets.coordinates, ((0, 0), (0, 1)))
         sensors = np.array([(s.lon, s.lat, 0) for s in placement], dtype=float).reshape(-1, 3)
+        centre = targets[0, 0]
+        for points in (targets, sensors):  # neighbours across the date line stay neighbours
+            points[:, 0] = (points[:, 0] - centre + 180) % 360 - 180 + centre
     else:
         targets = layout.targets.coordinates[:, order]
         sensors = np.array([(s.x, s.y, s.z) for s in placement], dtype=float).reshape(-1, 3)[
