@@ -9,6 +9,7 @@ import pytest
 from coverlab.context import Context, OutOfTime, relative_gap
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
+from coverlab.mip.model import solve_with_scip
 
 
 def knapsack(items=25, rows=4, offset=0.0):
@@ -16,11 +17,6 @@ def knapsack(items=25, rows=4, offset=0.0):
     weights = random.integers(1, 1000, (rows, items))
     value = weights.mean(axis=0) + 500 * random.random(items)
     return Program("max", value, [Rows(weights, upper=weights.sum(axis=1) / 2)], offset=offset)
-
-
-def solve_with_scip(context, program):
-    with Mip(context, program) as mip:
-        return mip.solve()
 
 
 both_solvers = pytest.mark.parametrize("solve", [solve_with_scip, solve_with_highs])

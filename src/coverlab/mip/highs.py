@@ -6,12 +6,19 @@ import warnings
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from coverlab.context import Context, Stop
-from coverlab.mip.program import MipResult, Program, Rows
+from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows
 
 _STOPS: dict[int, Stop] = {0: "finished", 1: "time_limit", 2: "infeasible"}
 
 
-def solve_with_highs(context: Context, program: Program, *, gap: float | None = None) -> MipResult:
+def solve_with_highs(
+    context: Context,
+    program: Program,
+    on_solution: OnSolution | None = None,
+    on_bound: OnBound | None = None,
+    *,
+    gap: float | None = None,
+) -> MipResult:
     """Solves on one thread within the run's time. SciPy reports only the final state."""
     context.check_time()
     sign = 1.0 if program.sense == "min" else -1.0
@@ -43,6 +50,7 @@ def solve_with_highs(context: Context, program: Program, *, gap: float | None = 
     if dual is None and result.status == 0:  # presolve alone solved it
         dual = result.fun
     known = dual is not None and math.isfinite(dual) and result.status != 2
-    return MipResult(
-        _STOPS[result.status], result.x, sign * dual + program.offset if known else None
-    )
+    bound = sign * dual + program.offset if known else None
+    final = MipResult(_STOPS[result.status], result.x, bound)
+    final.tell(on_solution, on_bound)
+    return final

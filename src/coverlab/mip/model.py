@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from pyscipopt.scip import Term
 from coverlab.context import Context, SolverValue, Stop
 from coverlab.mip.heuristic import Propose, include_heuristic
 from coverlab.mip.lazy import SAFE_SETTINGS, RowKey, Separate, include_lazy_rows
-from coverlab.mip.program import MipResult, Program, Rows, Values
+from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows, Values
 from coverlab.mip.trace import Watcher
 
 _STOPS: dict[str, Stop] = {
@@ -96,8 +96,8 @@ class Mip:
 
     def solve(
         self,
-        on_solution: Callable[[Values], object] | None = None,
-        on_bound: Callable[[float], object] | None = None,
+        on_solution: OnSolution | None = None,
+        on_bound: OnBound | None = None,
         *,
         gap: float | None = None,
         time_limit: float = math.inf,
@@ -118,10 +118,7 @@ class Mip:
             # Freeing an unfinished tree fires events in which the bound rises to the incumbent.
             self._watcher.on_solution = self._watcher.on_bound = None
         result = self._result()
-        if on_solution and result.values is not None:
-            on_solution(result.values)
-        if on_bound and result.bound is not None:
-            on_bound(result.bound)
+        result.tell(on_solution, on_bound)
         return result
 
     def reopen(self) -> None:
@@ -172,6 +169,17 @@ class Mip:
         bound = self.scip.getObjlimit() if status == "infeasible" else self.scip.getDualbound()
         known = not self.scip.isInfinity(abs(bound))
         return MipResult(_STOPS.get(status, "finished"), values, bound if known else None)
+
+
+def solve_with_scip(
+    context: Context,
+    program: Program,
+    on_solution: OnSolution | None = None,
+    on_bound: OnBound | None = None,
+) -> MipResult:
+    """Solves at SCIP's default settings."""
+    with Mip(context, program) as mip:
+        return mip.solve(on_solution, on_bound)
 
 
 def _side(value: float) -> float | None:

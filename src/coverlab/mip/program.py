@@ -1,6 +1,6 @@
 """A mixed-integer linear program as arrays, so that one model serves several solvers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from coverlab.context import Sense, Stop
+from coverlab.context import Context, Sense, Stop
 
 Values = NDArray[np.float64]
+OnSolution = Callable[[Values], object]
+OnBound = Callable[[float], object]
 
 
 class Rows:
@@ -85,6 +87,15 @@ class MipResult:
     stop: Stop
     values: Values | None
     bound: float | None
+
+    def tell(self, on_solution: OnSolution | None, on_bound: OnBound | None) -> None:
+        if on_solution and self.values is not None:
+            on_solution(self.values)
+        if on_bound and self.bound is not None:
+            on_bound(self.bound)
+
+
+Solver = Callable[[Context, Program, OnSolution, OnBound], MipResult]
 
 
 def _spread(value: ArrayLike, length: int) -> Values:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 
-from coverlab.mip.program import Values
+from coverlab.mip.program import OnBound, OnSolution, Values
 
 
 class Watcher(Eventhdlr):
@@ -13,8 +13,8 @@ class Watcher(Eventhdlr):
 
     def __init__(self, read: Callable[[Any], Values]) -> None:
         self._read = read
-        self.on_solution: Callable[[Values], object] | None = None
-        self.on_bound: Callable[[float], object] | None = None
+        self.on_solution: OnSolution | None = None
+        self.on_bound: OnBound | None = None
 
     def include(self, scip: Any) -> None:
         scip.includeEventhdlr(self, "coverlab_trace", "reports incumbents and bounds")

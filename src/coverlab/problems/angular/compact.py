@@ -39,11 +39,12 @@ def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
     program, unsure = _linear_part(coverage)
     if unsure:
         raise ValueError("HiGHS cannot take sensors that may miss.")
-    result = solve_with_highs(context, program)
-    if result.values is not None:
-        coverage.report(context, chosen_in(coverage, result.values))
-    if result.bound is not None:
-        context.proved(result.bound / cost_scale(coverage))
+    result = solve_with_highs(
+        context,
+        program,
+        lambda values: coverage.report(context, chosen_in(coverage, values)),
+        lambda bound: context.proved(bound / cost_scale(coverage)),
+    )
     return context.outcome(result.stop)
 
 

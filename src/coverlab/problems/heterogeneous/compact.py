@@ -42,11 +42,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
 
 def solve_highs(instance: Instance, params: Params, context: Context) -> Outcome:
     model = _Model(instance, context)
-    result = solve_with_highs(context, model.program(), gap=model.gap)
-    if result.values is not None:
-        model.found(result.values)
-    if result.bound is not None:
-        model.proved(result.bound)
+    result = solve_with_highs(context, model.program(), model.found, model.proved, gap=model.gap)
     return context.outcome(result.stop)
 
 

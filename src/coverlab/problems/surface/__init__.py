@@ -31,7 +31,7 @@ PROBLEM = Problem(
             _function("tuned:solve"),
         ),
         Method("compact", "The published model in SCIP", _function("compact:solve")),
-        Method("highs", "The published model in HiGHS", _function("compact:solve_by_highs")),
+        Method("highs", "The published model in HiGHS", _function("compact:solve_highs")),
         Method("greedy", "The best next site, k times", _function("greedy:solve"), exact=False),
         Method(
             "farthest_point",

@@ -9,31 +9,26 @@ For `quality` it is 1 where j sees i within a radius, Σᵢ yᵢ must reach the 
 bisection over the distinct distances finds the smallest such radius.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
 from coverlab.context import Context, Outcome
-from coverlab.mip import Mip, MipResult, Program, Rows
+from coverlab.mip import Program, Rows
 from coverlab.mip.highs import solve_with_highs
-from coverlab.mip.program import Values
+from coverlab.mip.model import solve_with_scip
+from coverlab.mip.program import Solver, Values
 from coverlab.problems.base import Params
 from coverlab.problems.surface.instance import Instance, Mask, Matrix, at_sites, site_doses
 from coverlab.problems.surface.radius import Radius
 from coverlab.problems.surface.stops import require_proof, share_out_of_reach
 
-Solver = Callable[
-    [Context, Program, Callable[[Values], object], Callable[[float], object]], MipResult
-]
-
 
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
-    return _solve(instance, context, _scip)
+    return _solve(instance, context, solve_with_scip)
 
 
-def solve_by_highs(instance: Instance, params: Params, context: Context) -> Outcome:
-    return _solve(instance, context, _highs)
+def solve_highs(instance: Instance, params: Params, context: Context) -> Outcome:
+    return _solve(instance, context, solve_with_highs)
 
 
 def _solve(instance: Instance, context: Context, solver: Solver) -> Outcome:
@@ -99,27 +94,3 @@ def _bisect(instance: Instance, context: Context, solver: Solver) -> Outcome:
 def _rows(shares: Matrix | Mask, budget: int) -> list[Rows]:
     covering = [sparse.csr_array(shares).T.astype(np.float64), -sparse.eye_array(shares.shape[1])]
     return [Rows(sparse.hstack(covering), lower=0), Rows(np.ones((1, len(shares))), upper=budget)]
-
-
-def _scip(
-    context: Context,
-    program: Program,
-    on_solution: Callable[[Values], object],
-    on_bound: Callable[[float], object],
-) -> MipResult:
-    with Mip(context, program) as mip:
-        return mip.solve(on_solution, on_bound)
-
-
-def _highs(
-    context: Context,
-    program: Program,
-    on_solution: Callable[[Values], object],
-    on_bound: Callable[[float], object],
-) -> MipResult:
-    result = solve_with_highs(context, program)
-    if result.values is not None:
-        on_solution(result.values)
-    if result.bound is not None:
-        on_bound(result.bound)
-    return result
