@@ -56,7 +56,7 @@ def feasible_points(instance):
     choices = np.indices((n_types + 1,) * sites, np.int8).reshape(sites, -1).T
     points = (choices[:, :, None] == np.arange(n_types)).reshape(len(choices), -1)
     gives = ratios_of(instance)[:, :, instance.allowed].transpose(2, 0, 1)
-    met = points @ gives.reshape(points.shape[1], -1) >= instance.demand * (1 - 1e-6)
+    met = points @ gives.reshape(points.shape[1], -1) >= instance.demand * (1 - 1e-9)
     return points[met.all(axis=1)].astype(float)
 
 

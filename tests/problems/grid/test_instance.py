@@ -47,6 +47,7 @@ def test_width_and_height_replace_size(given, shape):
         ({"types": [{"cost": 1}]}, "type 0"),
         ({"types": [{"cost": 1, "range": 2}, {"cost": 0, "range": 2}]}, "type 1"),
         ({"types": [{"cost": 1, "range": float("nan")}]}, "type 0"),
+        ({"types": [{"cost": 1e-9, "range": 2}, {"cost": 1e12, "range": 4}]}, "too far apart"),
         ({"size": 200, "types": [{"cost": 1, "range": 100}]}, "shorter ranges"),
         ({"columns": {"z": "up"}}, "not a role"),
         ({"columns": {"x": "east"}}, "no table"),

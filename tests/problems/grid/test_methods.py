@@ -94,6 +94,14 @@ def test_extreme_demands_costs_and_ranges(method, params, best):
         assert record.objective >= best * (1 - 1e-9)
 
 
+@pytest.mark.parametrize("method", EXACT)
+@pytest.mark.parametrize(("demand", "best"), [(2 / 3, 1), (0.666667, 2), (0.66666667, 2)])
+def test_a_demand_just_out_of_reach_is_not_met_within_a_solvers_tolerance(method, demand, best):
+    params = {"width": 1, "height": 5, "types": [{"cost": 1, "range": 6}], "demand": demand}
+    record = run_method("grid", method, params)
+    assert (record.status, record.objective) == ("optimal", best)
+
+
 def test_greedy_replaces_a_short_range_when_no_site_is_left():
     types = [{"cost": 1, "range": 1}, {"cost": 50, "range": 4}]
     record = run_method("grid", "greedy", {"width": 2, "height": 1, "demand": 1.7, "types": types})

@@ -58,6 +58,13 @@ def test_tree_and_sweep_agree_on_fields_too_large_to_enumerate(seed):
     assert_proves(context, covering, search_tree(covering).objective)
 
 
+def test_costs_far_apart_take_the_tree_few_passes():
+    types = [{"cost": 1, "range": 1.5}, {"cost": 1e10, "range": 4}]
+    covering, context = covering_of(size=3, types=types, demand=2), Context()
+    covering.report(context, covering.strongest())
+    assert tree.Tree(covering, context).run(100 * tree._EFFORT_PER_CLOCK_CHECK)
+
+
 def test_the_sweep_recomputes_the_tables_that_it_cannot_keep():
     covering = covering_of(width=120, height=4, types="A", demand=2)
     roomy, tight = Context(), Context(memory_limit=2 * 5 * 2**10)

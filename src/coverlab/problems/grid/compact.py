@@ -6,29 +6,26 @@ with a binary x for each option, and δ = max(0, 1 − distance / range).
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.context import Context, Outcome
-from coverlab.mip import Mip, MipResult, Program, Rows
+from coverlab.mip import Program, Rows
 from coverlab.mip.highs import solve_with_highs
+from coverlab.mip.model import solve_with_scip
+from coverlab.mip.program import Solver
 from coverlab.problems.base import Params
 from coverlab.problems.grid.covering import Covering, Floats, grid_method
 
 
 @grid_method
 def solve(covering: Covering, params: Params, context: Context) -> Outcome:
-    with Mip(context, formulate(covering)) as mip:
-        return run(mip, covering, context)
+    return run(solve_with_scip, formulate(covering), covering, context)
 
 
 @grid_method
 def solve_highs(covering: Covering, params: Params, context: Context) -> Outcome:
-    result = solve_with_highs(context, formulate(covering))
-    if result.values is not None:
-        _report(covering, context, result.values)
-    if result.bound is not None:
-        _prove(covering, context, result.bound)
-    return _outcome(context, result)
+    return run(solve_with_highs, formulate(covering), covering, context)
 
 
 def formulate(covering: Covering) -> Program:
@@ -55,24 +52,37 @@ def unit_cost(covering: Covering) -> float:
     return min(1.0, float(covering.cost.min()))
 
 
-def run(mip: Mip, covering: Covering, context: Context) -> Outcome:
-    """Solves a model whose first variables are the options."""
-    result = mip.solve(
-        lambda values: _report(covering, context, values),
-        lambda bound: _prove(covering, context, bound),
-    )
-    return _outcome(context, result)
+def run(solver: Solver, program: Program, covering: Covering, context: Context) -> Outcome:
+    """Solves a program whose first variables are the options.
+
+    Within its tolerance a solver may accept a placement that falls just short. Such a placement
+    is not reported, and if the solver ends on one, it starts again with all of them ruled out.
+    """
+    refusals: list[Rows] = []
+
+    def report(values: Floats) -> None:
+        chosen = values[: len(covering.cost)] > 0.5
+        if rows := _rows_against(covering, chosen):
+            refusals.append(rows)
+        else:
+            covering.report(context, np.flatnonzero(chosen))
+
+    def prove(bound: float) -> None:
+        covering.prove(context, bound * unit_cost(covering))
+
+    while True:
+        result = solver(context, program, report, prove)
+        if result.stop == "infeasible":
+            raise RuntimeError("The solver found no placement, though the longest ranges make one.")
+        if result.stop != "finished" or not refusals or covering.closed(context):
+            return context.outcome(result.stop)
+        program.rows.extend(refusals)
+        refusals.clear()
 
 
-def _report(covering: Covering, context: Context, values: Floats) -> None:
-    covering.report(context, np.flatnonzero(values[: len(covering.cost)] > 0.5))
-
-
-def _prove(covering: Covering, context: Context, bound: float) -> None:
-    covering.prove(context, bound * unit_cost(covering))
-
-
-def _outcome(context: Context, result: MipResult) -> Outcome:
-    if result.stop == "infeasible":
-        raise RuntimeError("The solver found no placement, though the longest ranges make one.")
-    return context.outcome(result.stop)
+def _rows_against(covering: Covering, chosen: NDArray[np.bool_]) -> Rows | None:
+    """Each cell that the chosen options leave short needs one of its other options."""
+    short = np.flatnonzero(covering.ratios[:, chosen].sum(axis=1) < covering.need)
+    if not len(short):
+        return None
+    return Rows(covering.ratios[short].multiply(~chosen) > 0, lower=1)

@@ -139,7 +139,7 @@ def grid_method(
         return Outcome(
             stop="infeasible",
             reason=f"The cell {instance.name(cell)} cannot be covered: it needs "
-            f"{instance.demand[cell]:.7g}, and gets {most[cell]:.7g} with the longest range on "
+            f"{instance.demand[cell]:.10g}, and gets {most[cell]:.10g} with the longest range on "
             f"every allowed cell.{others}",
         )
 

@@ -31,8 +31,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     short = np.flatnonzero(received < instance.demand * (1 - SHORTFALL - 1e-12))
     if len(short):
         raise InvalidPlacement(
-            f"The cell {instance.name(short[0])} gets {received[short[0]]:.7g} of its demand "
-            f"{instance.demand[short[0]]:.7g}."
+            f"The cell {instance.name(short[0])} gets {received[short[0]]:.10g} of its demand "
+            f"{instance.demand[short[0]]:.10g}."
         )
 
     cost = math.fsum(instance.costs[kind] for kind in types.values())

@@ -12,10 +12,12 @@ from coverlab.inputs.points import Points, skip_blank_rows
 from coverlab.inputs.tables import Table, check_named_columns, read_table
 from coverlab.problems.grid.params import GridParams
 
-# A cell may fall short of its demand by this share, which is the solvers' own tolerance.
-SHORTFALL = 1e-6
+# A cell may fall short of its demand by this share, so that rounding decides no tie. It must stay
+# well within the solvers' tolerances, or their bounds would not hold for all that counts as met.
+SHORTFALL = 1e-9
 
 _MAX_PAIRS = 100_000_000
+_MAX_COST_RATIO = 1e15  # beyond it, adding the cheaper cost to the dearer changes nothing
 _YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
 _NO = ("0", "0.0", "0,0", "false", "no", "n", "f")
 
@@ -63,6 +65,12 @@ def build(params: GridParams, seed: int) -> Instance:
 def check(params: GridParams) -> None:
     check_named_columns(params.columns, [params.field])
     instance = build(params, 0)
+    cheapest, dearest = instance.costs.min(), instance.costs.max()
+    if dearest > _MAX_COST_RATIO * cheapest:
+        raise InputError(
+            f"problem.types: the costs {cheapest:g} and {dearest:g} are too far apart to add up. "
+            f"Keep them within a factor of {_MAX_COST_RATIO:g}."
+        )
     xy = instance.cells.coordinates
     if len(xy) ** 2 * len(instance.ranges) <= _MAX_PAIRS:
         return

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from coverlab.context import Context, Outcome
-from coverlab.mip import Mip, Program, Rows
+from coverlab.mip import Program, Rows
+from coverlab.mip.model import solve_with_scip
 from coverlab.problems.base import Params
 from coverlab.problems.grid import compact
 from coverlab.problems.grid.covering import Covering, grid_method
@@ -19,8 +20,7 @@ from coverlab.problems.grid.covering import Covering, grid_method
 
 @grid_method
 def solve(covering: Covering, params: Params, context: Context) -> Outcome:
-    with Mip(context, formulate(covering)) as mip:
-        return compact.run(mip, covering, context)
+    return compact.run(solve_with_scip, formulate(covering), covering, context)
 
 
 def formulate(covering: Covering) -> Program:

@@ -22,6 +22,7 @@ _EFFORT_PER_CLOCK_CHECK = 20_000_000
 _MAX_CELLS = 1000
 _MAX_ENTRIES = 250_000_000
 _LEAST_RISE = 0.015  # of the limit between passes, which keeps fine cost steps from adding passes
+_STEADY_PASSES = 30  # then the rise doubles each time, as costs may lie orders of magnitude apart
 
 
 def fits(covering: Covering, context: Context) -> bool:
@@ -48,7 +49,7 @@ class Tree:
         self._work = np.zeros((3, max(rows, self._stack.entries.shape[2])))
         self._history = np.zeros((2, options + 1, 2))
         self._history[:, -1] = 1
-        self._depth, self._limit = -1, 0.0
+        self._depth, self._limit, self._passes = -1, 0.0, 0
 
     def run(self, effort: float) -> bool:
         """Goes on for about `effort` tableau entries. True once the gap has closed."""
@@ -78,7 +79,8 @@ class Tree:
     def _open_root(self) -> None:
         covering, context, stack = self._covering, self._context, self._stack
         step, bound = covering.step, max(context.bound or 0.0, self._unit)
-        rise = _LEAST_RISE * bound
+        self._passes += 1
+        rise = _LEAST_RISE * bound * 2.0 ** max(0, self._passes - _STEADY_PASSES)
         self._limit = bound + ((rise // step + 0.001) * step if step else rise)
         stack.lacks[0], stack.free[0], stack.branched[0] = self._lacks, 1, -1
         stack.group[0] = 2 ** len(self._model.images) - 1

@@ -13,7 +13,8 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 
 from coverlab.context import Context, Outcome
-from coverlab.mip import Mip
+from coverlab.mip import Mip, MipResult, Program
+from coverlab.mip.program import OnBound, OnSolution
 from coverlab.problems.base import Params
 from coverlab.problems.grid import compact, tree
 from coverlab.problems.grid.covering import Covering, Indices, grid_method
@@ -82,15 +83,20 @@ def _alternate(search: tree.Tree, improver: Improver, effort: float) -> None:
 
 
 def _search_with_scip(covering: Covering, context: Context, nodes: int = -1) -> Outcome:
+    def solver(
+        context: Context, program: Program, on_solution: OnSolution, on_bound: OnBound
+    ) -> MipResult:
+        with Mip(context, program) as mip:
+            mip.start_from(covering.indicator(context.placement or ()))
+            mip.scip.setHeuristics(SCIP_PARAMSETTING.FAST)
+            mip.scip.setParams({"presolving/maxrestarts": 0, "limits/nodes": nodes})
+            if covering.ratios.nnz > _LARGE_MATRIX:  # presolve would overrun the time limit
+                mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            return mip.solve(on_solution, on_bound)
+
     if covering.closed(context):
         return context.outcome()
-    with Mip(context, compact.formulate(covering)) as mip:
-        mip.start_from(covering.indicator(context.placement or ()))
-        mip.scip.setHeuristics(SCIP_PARAMSETTING.FAST)
-        mip.scip.setParams({"presolving/maxrestarts": 0, "limits/nodes": nodes})
-        if covering.ratios.nnz > _LARGE_MATRIX:  # presolve would overrun the time limit
-            mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
-        return compact.run(mip, covering, context)
+    return compact.run(solver, compact.formulate(covering), covering, context)
 
 
 def _useful_types(covering: Covering) -> Indices:

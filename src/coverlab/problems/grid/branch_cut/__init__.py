@@ -5,12 +5,14 @@ time, of the first kind that has one: Gomory, lifted cover, lifted GUB cover. Th
 most fractional option, and prune any node that is a mirror image of an earlier one.
 """
 
+import functools
 from typing import Any
 
 from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_PARAMSETTING
 
 from coverlab.context import Context, Outcome, SolverValue
-from coverlab.mip import Mip
+from coverlab.mip import Mip, MipResult, Program
+from coverlab.mip.program import OnBound, OnSolution
 from coverlab.problems.grid import compact
 from coverlab.problems.grid.branch_cut.search import (
     DepthFirst,
@@ -46,7 +48,19 @@ def solve(covering: Covering, params: BranchCutParams, context: Context) -> Outc
     start = place_pattern(covering, context)
     covering.report(context, start)
     context.metrics["pattern_cost"] = float(covering.cost[start].sum())
-    with Mip(context, compact.formulate(covering)) as mip:
+    solver = functools.partial(_search, covering, params)
+    return compact.run(solver, compact.formulate(covering), covering, context)
+
+
+def _search(
+    covering: Covering,
+    params: BranchCutParams,
+    context: Context,
+    program: Program,
+    on_solution: OnSolution,
+    on_bound: OnBound,
+) -> MipResult:
+    with Mip(context, program) as mip:
         mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
         mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
         mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
@@ -65,10 +79,11 @@ def solve(covering: Covering, params: BranchCutParams, context: Context) -> Outc
         DepthFirst().include(mip.scip)
 
         _record_relaxation(mip, covering, context)
-        outcome = compact.run(mip, covering, context)
-    context.metrics.update({f"{each.kind}_cuts": float(each.added) for each in separators})
-    context.metrics["pruned_nodes"] = float(pruning.pruned)
-    return outcome
+        result = mip.solve(on_solution, on_bound)
+    counts = {f"{each.kind}_cuts": each.added for each in separators}
+    for name, count in (counts | {"pruned_nodes": pruning.pruned}).items():
+        context.metrics[name] = context.metrics.get(name, 0.0) + count
+    return result
 
 
 def _record_relaxation(mip: Mip, covering: Covering, context: Context) -> None:
