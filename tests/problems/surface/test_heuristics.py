@@ -81,6 +81,12 @@ def test_each_local_improvement_gains_on_its_own(objective, improvement):
     assert refined.metrics["off_grid"] > coarse.metrics["off_grid"] == 0
 
 
+def test_a_large_budget_does_not_hold_refinement_past_its_time_limit():
+    params = {"n_sites": 1500, "n_targets": 4000, "budget": 1500, "occlusion": False}
+    record = run_method("surface", "coarse_refine", params, method_params=COARSE, time_limit=0.2)
+    assert record.seconds < 3
+
+
 def test_refinement_keeps_to_the_sites_of_a_table(tmp_path):
     points = tmp_path / "points.csv"
     points.write_text("x,y\n" + "".join(f"{x},{x * x % 7}\n" for x in range(20)))

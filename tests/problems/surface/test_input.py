@@ -83,9 +83,10 @@ def test_targets_that_no_site_sees_are_never_a_silent_zero(file):
     assert "Only 1 of 31 targets" in warning
 
 
-def test_a_threshold_out_of_reach_is_never_a_silent_zero():
+@pytest.mark.parametrize("method", ["tuned", "compact", "highs"])
+def test_a_threshold_out_of_reach_is_never_a_silent_zero(method):
     params = {"objective": "cumulative", "threshold": 1e6, "n_sites": 5, "n_targets": 50}
-    record = run_method("surface", "tuned", params)
+    record = run_method("surface", method, params)
     assert (record.status, record.objective) == ("optimal", 0)
     assert "problem.threshold=1e+06" in record.notes[0]
 

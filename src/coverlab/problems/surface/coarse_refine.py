@@ -65,11 +65,14 @@ def _coarsened(instance: Instance, sites: Indices, n_targets: int) -> Instance:
 
 def _filled(instance: Instance, sites: list[int]) -> list[int]:
     """Spends the budget that the coarse model left on the sites that see most of the rest."""
-    sites = list(sites)
-    while len(sites) < min(instance.budget, len(instance.visible)):
-        gains = np.count_nonzero(instance.visible & ~instance.visible[sites].any(axis=0), axis=1)
+    sites, visible = list(sites), instance.visible
+    unseen = ~visible[sites].any(axis=0)
+    gains = np.count_nonzero(visible & unseen, axis=1)
+    while len(sites) < min(instance.budget, len(visible)):
         gains[sites] = -1
         sites.append(int(gains.argmax()))
+        gains -= np.count_nonzero(visible[:, unseen & visible[sites[-1]]], axis=1)
+        unseen &= ~visible[sites[-1]]
     return sites
 
 

@@ -50,7 +50,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         **({"required": instance.required} if instance.objective == "quality" else {}),
         **({"threshold": instance.threshold} if instance.objective == "cumulative" else {}),
     }
-    notes = _notes(instance, reachable, n_targets, dark=seen > 0 and covered == 0)
+    dark = instance.objective == "cumulative" and not covered
+    notes = _notes(instance, reachable, n_targets, dark=dark)
     return Evaluation(
         objective if radius is None else radius, located, metrics, tolerance, notes=notes
     )
@@ -108,8 +109,8 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     allowed[stage.up] = layout.height
     if np.abs(position - allowed).max() > 1e-9 * stage.diagonal:
         raise InvalidPlacement(f"A sensor at {position.tolist()} is not on the sensor plane.")
-    if instance.in_wall(position):
-        raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall.")
+    if instance.is_buried(position):
+        raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall or a solid.")
     x, y, z = position.tolist()
     return Sensor(x=x, y=y, z=z)
 

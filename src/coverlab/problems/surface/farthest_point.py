@@ -2,7 +2,7 @@
 
 Each sensor goes above the target that is farthest from those placed so far. Without occlusion, and
 with all targets at least h from the plane, the radius is at most √(4r² − 3h²) for the optimum r.
-Where there is no plane, or the point above the target is in a wall or does not see it, the nearest
+Where there is no plane, or the point above the target is buried or does not see it, the nearest
 site that sees it stands in.
 """
 
@@ -48,7 +48,7 @@ def _above(instance: Instance, target: int) -> tuple[Sensor, Coordinates]:
     if layout.height is not None:
         position = np.clip(point, stage.low, stage.high)
         position[stage.up] = layout.height
-        if instance.sight_from(position[None])[0, target] and not instance.in_wall(position):
+        if instance.sight_from(position[None])[0, target] and not instance.is_buried(position):
             x, y, z = position.tolist()
             return Sensor(x=x, y=y, z=z), position
     sites = layout.sites.in_space()

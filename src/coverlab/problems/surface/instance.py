@@ -45,9 +45,9 @@ class Instance:
             return np.ones((len(positions), len(targets)), dtype=bool)
         return rays.visible(positions, targets)
 
-    def in_wall(self, position: Coordinates) -> bool:
-        """Whether a sensor there would be inside a wall, and see both of its sides."""
-        return self.occlusion and bool(self.layout.stage.in_wall(position[None])[0])
+    def is_buried(self, position: Coordinates) -> bool:
+        """Whether a sensor there would be inside a wall or a solid, and see faces from behind."""
+        return self.occlusion and self.layout.stage.is_buried(position)
 
 
 def site_distances(instance: Instance) -> Matrix:

@@ -48,10 +48,18 @@ class Rays:
         return faces, np.where(faces >= 0, hits["tfar"].astype(float) * self._diagonal, np.inf)
 
     def touch(self, points: Coordinates, axes: Sequence[int]) -> NDArray[np.bool_]:
-        """Marks the points that lie in a face which crosses one of the axes."""
+        """Marks the points that lie in a face which crosses one of the two axes.
+
+        In a corner a probe through the point runs along one wall and only grazes the other, so
+        each has a parallel on either side.
+        """
         reach = 2 * CLEARANCE * self._diagonal
-        gaps = [self.first_hits(points - reach * step, step)[1] for step in np.eye(3)[list(axes)]]
-        return np.min(gaps, axis=0) < 2 * reach
+        steps, touching = np.eye(3)[list(axes)], np.zeros(len(points), dtype=bool)
+        for along, across in (steps, steps[::-1]):
+            origins = points + reach * (np.multiply.outer([[0], [-0.5], [0.5]], across) - along)
+            gaps = self.first_hits(origins.reshape(-1, 3), along)[1]
+            touching |= (gaps.reshape(3, -1) < 2 * reach).any(axis=0)
+        return touching
 
     def _local(self, points: Coordinates) -> NDArray[np.float32]:
         return np.ascontiguousarray((points - self._centre) / self._diagonal, dtype=np.float32)

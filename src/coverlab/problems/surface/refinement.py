@@ -67,8 +67,7 @@ class Refinement:
         points[:, stage.up] = self._layout.height
         effects = self._effects_of(points, self._instance.sight_from(points))
         for point, effect in zip(points, effects, strict=True):
-            taken = (self._positions == point).all(axis=1).any()
-            if not taken and not self._instance.in_wall(point):
+            if not (self._positions == point).all(axis=1).any():
                 x, y, z = point.tolist()
                 self._try(slot, Sensor(x=x, y=y, z=z), point, effect, others, level_moves)
 
@@ -82,7 +81,8 @@ class Refinement:
         level_moves: bool,
     ) -> None:
         merit = self._merit(self._joined(np.stack([others, effect])))
-        if merit > self.merit or (level_moves and merit == self.merit):
+        better = merit > self.merit or (level_moves and merit == self.merit)
+        if better and (sensor.site is not None or not self._instance.is_buried(position)):
             self._sensors[slot], self._positions[slot] = sensor, position
             self._effects[slot], self.merit = effect, merit
             self._report()

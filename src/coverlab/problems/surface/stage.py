@@ -59,10 +59,7 @@ class Stage:
 
     def sites(self, height: float, count: int) -> Coordinates:
         """Exactly `count` usable points of the coarsest even grid that has so many."""
-        probes = self.grid(height, _PROBES)
-        needs_floor = self._over_something(probes).mean() >= 0.1
-        if needs_floor:
-            probes = probes[self._over_something(probes)]
+        probes, needs_floor = self._probes(height)
         widest_solid = self._widest_solid(probes)
         size = count
         while size <= _MOST_GRID_POINTS_PER_SITE * max(count, _PROBES):
@@ -70,7 +67,7 @@ class Stage:
             usable = grid[self._over_something(grid)] if needs_floor else grid
             backs, sections = self._look_around(usable)
             in_solid = (backs >= _ENCLOSED) & (sections < widest_solid)
-            usable = usable[~(in_solid | self.in_wall(usable))]
+            usable = usable[~(in_solid | self._in_wall(usable))]
             if len(usable) >= count:
                 return usable[(2 * np.arange(count) + 1) * len(usable) // (2 * count)]
             size = max(len(grid) + 1, min(2 * size, len(grid) * count // max(len(usable), 1)))
@@ -92,7 +89,22 @@ class Stage:
         points[:, second] = self.low[second] + width * (row + 0.5) / rows
         return points
 
-    def in_wall(self, points: Coordinates) -> NDArray[np.bool_]:
+    def is_buried(self, point: Coordinates) -> bool:
+        """Whether the point is in a wall or a solid, by the rules that keep sites out of them."""
+        if self._in_wall(point[None])[0]:
+            return True
+        (backs,), (section,) = self._look_around(point[None])
+        return bool(
+            backs >= _ENCLOSED and section < self._widest_solid(self._probes(point[self.up])[0])
+        )
+
+    def _probes(self, height: float) -> tuple[Coordinates, bool]:
+        """Points that stand for the plane, and whether it has enough floor to keep them over it."""
+        probes = self.grid(height, _PROBES)
+        floored = self._over_something(probes)
+        return (probes[floored], True) if floored.mean() >= 0.1 else (probes, False)
+
+    def _in_wall(self, points: Coordinates) -> NDArray[np.bool_]:
         """Marks the points in an upright face, from where lines of sight leave on both sides."""
         if self.rays is None or not len(points):
             return np.zeros(len(points), dtype=bool)
