@@ -1,27 +1,56 @@
 """`coverlab ui` on a store that was moved, driven in headless Chromium."""
 
-import os
-import shutil
+import signal
 
+import psutil
 import pytest
-from selenium import webdriver
+
+from coverlab.testing import run_method
+from coverlab.tracking import entries
+from tests.commands import PATIENCE, coverlab, start, still_running, wait_until
+from tests.report.stores import store_of
+from tests.tracking.browser import chromium, click, close_assistant, row_of, text_at, until
 
 pytestmark = pytest.mark.slow
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --no-proxy-server --window-size=1400,900"
-)
+CURVES = """
+const plots = [...document.querySelectorAll('.js-plotly-plot')];
+const lines = plots.flatMap(plot => plot.data).filter(line => line.name && line.y);
+return Object.fromEntries(lines.map(line => [line.name, line.y]));
+"""
 
 
-def chromium(profile):
-    """Both programs are named, so Selenium starts no manager that would download them."""
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
-        pytest.skip("chromium and chromedriver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    flags = [*FLAGS.split(), f"--user-data-dir={profile}"]
-    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    return webdriver.Chrome(options, webdriver.ChromeService(driver))
+def test_two_runs_of_a_moved_store_are_compared_by_their_bounds(tmp_path):
+    problem = {"n_sites": 20, "n_targets": 30, "budget_share": 0.2}
+    records = [run_method("angular", method, problem) for method in ("rlt", "compact", "greedy")]
+    first = store_of(tmp_path / "first", records).path
+    coverlab("sync", "--store", first)
+    moved = first.rename(tmp_path / "moved é")
+    compared = {entries.name(record): record for record in records[:2]}
+
+    with chromium(tmp_path / "profile") as browser:
+        ui = start("ui", "--store", moved)
+        try:
+            page = ui.stdout.readline().split()[-1]
+            servers = psutil.Process(ui.pid).children(recursive=True)
+            browser.get(page)
+            close_assistant(browser)
+            assert text_at(browser, "//span[.='4 matching runs']")  # one is the summary
+            for name, record in compared.items():
+                row = row_of(browser, name)
+                shown = text_at(browser, f"{row}/div[@col-id='metrics.`objective`']")
+                assert float(shown) == pytest.approx(record.objective)
+                click(browser, f"{row}//input[@type='checkbox']/..")
+            click(browser, "//button[normalize-space()='Compare']")
+            click(browser, "//a[normalize-space()='bound']")
+            until(browser, lambda page: page.execute_script(CURVES).keys() == compared.keys())
+            for name, bounds in browser.execute_script(CURVES).items():
+                assert bounds[0] < bounds[-1] == pytest.approx(compared[name].bound)
+
+            click(browser, f"//a[normalize-space()='{name}']")
+            click(browser, "//*[@role='tab'][normalize-space()='Artifacts']")
+            assert text_at(browser, "//*[text()='placement.csv']")
+        finally:
+            ui.send_signal(signal.SIGINT)
+            ui.communicate(timeout=PATIENCE)
+    assert servers
+    wait_until(lambda: not still_running(servers))
