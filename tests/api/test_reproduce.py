@@ -12,7 +12,7 @@ from coverlab.inputs.files import InputFile
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.spec import RunSpec
 from coverlab.testing import run_method
-from tests.report.stores import command, store_of
+from tests.report.stores import command, made, store_of
 
 PLUGIN = Path(__file__).parents[1] / "plugin.py"
 POINTS = "x,y\n0,0\n1,0\n5,5\n"
@@ -178,3 +178,9 @@ def test_a_plug_in_runs_only_when_it_is_passed_again(tmp_path):
     assert "environment is the same" in command(
         "reproduce", runs[0].run_id, *store, "--plugin", kept
     )
+
+
+def test_a_plug_in_package_must_be_installed_again(tmp_path):
+    run = made("a", environment={"plugins": {"mine.zip": "0" * 64}})
+    refusal = command("reproduce", "trial", "--store", store_of(tmp_path, [run]).path, code=2)
+    assert "package mine. Install it" in refusal

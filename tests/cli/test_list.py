@@ -21,3 +21,7 @@ def test_the_command_line_starts_without_any_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "typer" in loaded
     assert not {"numpy", "pyarrow", "pydantic", "ray", "mlflow", "hydra"} & set(loaded.split())
+
+
+def test_a_terminal_without_greek_letters_gets_escapes():
+    assert "\\u03" in coverlab("list", "heterogeneous", env={"PYTHONIOENCODING": "ascii"}).stdout

@@ -50,3 +50,10 @@ def test_a_failed_run_of_a_family_that_is_not_loaded(stored):
 def test_an_id_must_name_one_run(stored):
     assert "no run 'zz'" in command("show", "zz", *stored[1], code=2)
     assert "Give more of the id" in command("show", "", *stored[1], code=2)
+
+
+def test_only_a_plot_needs_the_family_to_be_loaded(tmp_path):
+    shown = ["show", made("a").run_id, "--store", store_of(tmp_path, [made("a")]).path]
+    command(*shown, "--out", tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text().startswith("site,")
+    assert "--plugin" in command(*shown, "--plot", tmp_path / "a.png", code=2)

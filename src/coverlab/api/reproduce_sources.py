@@ -16,6 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.text import decode
+from coverlab.paths import user_path
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
 from coverlab.report.logged import chosen_code, logged_spec, named_files
@@ -47,6 +48,11 @@ def runnable(original: Original) -> RunSpec:
         plugins = original.record.environment.get("plugins") if original.record else None
         if not (plugins and isinstance(plugins, dict)):
             raise InputError(f"{error} If it is a plug-in's, pass --plugin FILE.") from None
+        if packages := [name for name in plugins if name.endswith(".zip")]:
+            raise InputError(
+                f"This run needs the plug-in package {packages[0].removesuffix('.zip')}. Install "
+                f"it. Its logged source is the zip file {original.inputs}/{plugins[packages[0]]}."
+            ) from None
         kept = (f"--plugin {shlex.quote(f'{original.inputs}/{sha}')}" for sha in plugins.values())
         raise InputError(
             f"This run needs the plug-in {', '.join(plugins)}, and logged code never runs by "
@@ -76,7 +82,7 @@ def find_originals(
 
     file, names = Path(reference), [listing.name for listing in store.listings()]
     if reference not in names and (reference.lower().endswith(".json") or _is_file(file)):
-        return [_in_file(file.expanduser(), search)]
+        return [_in_file(user_path(file), search)]
     if found := search(reference):
         return found
     if not searches:
@@ -92,8 +98,8 @@ def stored_original(store: Store, record: Record) -> Original:
 
 
 def _is_file(path: Path) -> bool:
-    with contextlib.suppress(OSError, RuntimeError):
-        return path.expanduser().is_file()
+    with contextlib.suppress(OSError):
+        return user_path(path).is_file()
     return False
 
 

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
+from coverlab.paths import user_path
 from coverlab.problems.plugins import using_plugins
 from coverlab.problems.registry import check_plugins
 from coverlab.sweep.axes import Axis, Grid, override
@@ -62,6 +62,6 @@ def plugged_in(paths: Sequence[PathLike] | PathLike) -> Iterator[None]:
 
 
 def _is_override(word: str) -> bool:
-    if word.lower().endswith((".yaml", ".yml")) and os.path.isfile(Path(word).expanduser()):  # noqa: PTH113
+    if word.lower().endswith((".yaml", ".yml")) and os.path.isfile(user_path(word)):  # noqa: PTH113
         return False
     return "=" in word or (word.startswith("~") and "/" not in word[:2])

@@ -16,6 +16,7 @@ from coverlab.cli.display import printable
 from coverlab.context import Placement
 from coverlab.errors import InputError
 from coverlab.export import placement_csv, placement_geojson
+from coverlab.paths import user_path
 from coverlab.problems.plugins import describe_failure
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
@@ -25,7 +26,7 @@ _WRITERS = {".csv": placement_csv, ".geojson": placement_geojson}
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def check_outputs(out: Path | None, plot: Path | None, spec: RunSpec) -> None:
+def check_outputs(out: Path | None, plot: Path | None, spec: RunSpec | None) -> None:
     """A wrong path must not cost a long run, nor an input file."""
     for option, path, suffixes in (("--out", out, tuple(_WRITERS)), ("--plot", plot, _PICTURES)):
         if path is None:
@@ -38,25 +39,29 @@ def check_outputs(out: Path | None, plot: Path | None, spec: RunSpec) -> None:
             raise InputError(
                 f"{option} {path} cannot be written: {error.strerror}. Give another path."
             ) from None
-        if any(_holds(_target(path), file.data) for file in spec.files()):
+        if spec and any(_holds(_target(path), file.data) for file in spec.files()):
             raise InputError(f"{option} {path} would overwrite an input. Give another name.")
 
 
-def write_outputs(out: Path | None, plot: Path | None, spec: RunSpec, record: Record) -> None:
-    """Writes what it can. If that is not all, it says why and ends the command with code 1."""
+def write_outputs(
+    out: Path | None, plot: Path | None, spec: RunSpec | None, record: Record
+) -> None:
+    """Writes what it can. If that is not all, it says why and ends the command with code 1.
+
+    Only a plot needs `spec`.
+    """
     if record.placement is None:
         if out or plot:
             _say("note: There is no placement, so no file was written.")
         return
     saved = out is None or _write_placement(out, record)
-    drawn = plot is None or _write_picture(plot, spec, record.placement)
+    drawn = plot is None or spec is None or _write_picture(plot, spec, record.placement)
     if not (saved and drawn):
         raise typer.Exit(1)
 
 
 def _target(path: Path) -> Path:
-    """The shell leaves the ~ in --out=~/a.csv as it is."""
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 - Path's own can raise
+    return Path(os.path.realpath(user_path(path)))
 
 
 def _try_writing(target: Path) -> None:

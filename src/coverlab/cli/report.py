@@ -9,6 +9,7 @@ import typer
 from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, PluginOption, StoreOption
 from coverlab.errors import InputError
+from coverlab.paths import user_path
 
 if TYPE_CHECKING:
     from coverlab.report.contents import Report
@@ -51,7 +52,7 @@ def command(
     stored = None if experiment is None else opened.listing(experiment).report
     chosen = check_layout(stored if layout is None else load_experiment(layout).report)
     changes = {"plots": [*plots, *chosen.plots], "baseline": baseline or chosen.baseline}
-    folder = (out or store / "reports" / file_name(experiment or "all")).expanduser()
+    folder = user_path(out or store / "reports" / file_name(experiment or "all"))
     check_folder(folder)
     with plugged_in(plugin or []):
         report = Report(opened, experiment, chosen.model_copy(update=changes))

@@ -8,6 +8,7 @@ import typer
 
 from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
+from coverlab.errors import InputError
 
 if TYPE_CHECKING:
     from coverlab.record import Record
@@ -41,7 +42,12 @@ def command(
         print(text)
         return
     with plugged_in(plugin or []):
-        spec = runnable(stored_original(opened, record))
+        try:
+            spec = runnable(stored_original(opened, record))
+        except InputError:  # a plug-in is not loaded, which a table can do without
+            if plot:
+                raise
+            spec = None
         check_outputs(out, plot, spec)
         print(text, flush=True)
         write_outputs(out, plot, spec, record)

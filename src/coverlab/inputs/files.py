@@ -4,12 +4,12 @@ import hashlib
 import itertools
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from pydantic_core import core_schema
 
 from coverlab.errors import InputError
+from coverlab.paths import user_path
 
 MAX_BYTES = 2**30
 
@@ -28,7 +28,7 @@ class InputFile:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        file = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's own raises for "~$a.xlsx"
+        file = user_path(path)
         try:
             with file.open("rb") as stream:
                 too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES

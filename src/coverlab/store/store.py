@@ -8,7 +8,6 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 import pyarrow as pa
@@ -16,6 +15,7 @@ from filelock import FileLock
 
 from coverlab.context import TracePoint
 from coverlab.errors import InputError, StoreError, suggest
+from coverlab.paths import user_path
 from coverlab.record import Record
 from coverlab.store import schema
 from coverlab.store.atomic import write_atomically
@@ -30,7 +30,7 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
-        self.path = Path(path).expanduser().absolute()
+        self.path = user_path(path).absolute()
         self._scratch = self.path / ".writing"
         self._lock = FileLock(self.path / ".lock")
         self._runs = Shards(self.path / "runs", schema.RUNS, self._scratch)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.errors import InputError, suggest
+from coverlab.paths import user_path
 from coverlab.sweep.axes import Axis, Grid, override
 from coverlab.sweep.hydra_conf import CONF, group_names
 from coverlab.sweep.overrides import parse_values
@@ -39,7 +40,7 @@ def load_experiment(reference: str | Path) -> Experiment:
 
 
 def _locate(reference: str) -> Path:
-    names, path = group_names("experiment"), Path(reference).expanduser()
+    names, path = group_names("experiment"), user_path(reference)
     if reference in names:
         return CONF / "experiment" / f"{reference}.yaml"
     if path.suffix.lower() in (".yaml", ".yml") or len(path.parts) > 1 or path.is_file():

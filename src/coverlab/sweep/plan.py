@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
+from coverlab.paths import user_path
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.axes import Axis, Grid, override, points, refuse_too_many
@@ -143,7 +144,7 @@ class _Resolver:
         return section
 
     def _read(self, key: str, value: str | Path) -> InputFile:
-        path = (Path() if key in self._overridden else self._folder) / Path(value).expanduser()
+        path = (Path() if key in self._overridden else self._folder) / user_path(value)
         if path not in self._files:
             try:
                 self._files[path] = InputFile.read(path)
