@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -40,6 +41,13 @@ class InvalidPlacement(Exception):
     """The evaluator refuses a placement. The message says which rule it breaks."""
 
 
+def checked_index(value: int | None, count: int, name: str) -> int:
+    """A sensor's site, sector or type, which must be one of `count`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < count:
+        raise InvalidPlacement(f"There is no {name} {value!r}: they run from 0 to {count - 1}.")
+    return int(value)
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """The evaluator's verdict on a feasible placement, with ids and coordinates filled in.
@@ -64,6 +72,11 @@ class Deferred:
 
     def __init__(self, name: str) -> None:
         self.name = name
+
+    @classmethod
+    def within(cls, package: str) -> Callable[[str], "Deferred"]:
+        """Names functions relative to a family's package."""
+        return lambda name: cls(f"{package}.{name}")
 
     def load(self) -> Callable[..., Any]:
         function: Callable[..., Any] = pkgutil.resolve_name(self.name)

@@ -6,7 +6,6 @@ shows as a disagreement.
 
 import itertools
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from scipy.spatial import KDTree
 
 from coverlab.context import Placement
 from coverlab.inputs.points import EARTH_RADIUS, Points
-from coverlab.problems.base import InvalidPlacement
+from coverlab.problems.base import InvalidPlacement, checked_index
 from coverlab.problems.sectors import EDGE, SAME_PLACE
 
 
@@ -31,10 +30,8 @@ def check_sensors(placement: Placement, n_sites: int, sectors: int, per_site: in
     """Refuses unknown sites and sectors, a sector used twice, and overfull sites."""
     taken: dict[int | None, set[int | None]] = {}
     for sensor in placement:
-        if not (isinstance(sensor.site, Integral) and 0 <= sensor.site < n_sites):
-            raise InvalidPlacement(f"There is no site {sensor.site!r}.")
-        if not (isinstance(sensor.sector, Integral) and 0 <= sensor.sector < sectors):
-            raise InvalidPlacement(f"There is no sector {sensor.sector!r}.")
+        checked_index(sensor.site, n_sites, "site")
+        checked_index(sensor.sector, sectors, "sector")
         at_site = taken.setdefault(sensor.site, set())
         if sensor.sector in at_site:
             raise InvalidPlacement(f"Sector {sensor.sector} of site {sensor.site} is used twice.")

@@ -39,7 +39,7 @@ def test_a_sensor_of_no_size_still_costs():
         ([Sensor(1, diameter="2")], "0 or more"),
         ([Sensor(1)], "needs a diameter"),
         ([Sensor(1, diameter=2, sector=0)], "sector"),
-        *(([Sensor(site, diameter=2)], "not a site") for site in (None, -1, 3, 1.0, True)),
+        *(([Sensor(site, diameter=2)], "no site") for site in (None, -1, 3, 1.0, True)),
     ],
 )
 def test_a_wrong_placement_is_refused(placement, message):

@@ -3,9 +3,7 @@
 from coverlab.problems.angular.params import AngularParams, RltParams
 from coverlab.problems.base import Deferred, Method, Problem
 
-
-def _part(name: str) -> Deferred:
-    return Deferred(f"{__name__}.{name}")
+_part = Deferred.within(__name__)
 
 
 def _not_linear(params: AngularParams) -> str | None:

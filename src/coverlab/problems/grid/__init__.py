@@ -3,16 +3,14 @@
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.grid.params import BranchCutParams, GridParams, too_large_for_pairwise
 
-
-def _part(name: str) -> Deferred:
-    return Deferred(f"{__name__}.{name}")
+_part = Deferred.within(__name__)
 
 
 PROBLEM = Problem(
     name="grid",
     summary="The cheapest mix of sensor types that covers every cell of a field.",
     params=GridParams,
-    sense=lambda _: "min",
+    sense="min",
     check=_part("instance:check"),
     build=_part("instance:build"),
     evaluate=_part("evaluate:evaluate"),

@@ -1,7 +1,6 @@
 """Checks a placement from the definition of the problem."""
 
 import math
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
 from coverlab.inputs.points import input_notes
-from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.grid.instance import SHORTFALL, Instance
 
 
@@ -23,7 +22,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
             raise InvalidPlacement(f"No sensor is allowed on the cell {instance.name(site)}.")
         if site in types:
             raise InvalidPlacement(f"The cell {instance.name(site)} has two sensors.")
-        types[site] = _index(sensor.type, len(instance.costs), "type")
+        types[site] = checked_index(sensor.type, len(instance.costs), "type")
     located = [instance.cells.locate(Sensor(site, type=types[site])) for site in sorted(types)]
 
     received = coverage(instance, located)
@@ -62,7 +61,7 @@ def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
 
 def _site(instance: Instance, tree: KDTree, sensor: Sensor) -> int:
     if sensor.x is None and sensor.y is None:
-        return _index(sensor.site, len(instance.cells), "site")
+        return checked_index(sensor.site, len(instance.cells), "site")
     position = np.array([sensor.x, sensor.y], dtype=np.float64)
     distance, site = tree.query(position) if np.isfinite(position).all() else (math.inf, -1)
     if distance > 1e-9:
@@ -70,9 +69,3 @@ def _site(instance: Instance, tree: KDTree, sensor: Sensor) -> int:
     if sensor.site not in (None, site):
         raise InvalidPlacement(f"Site {sensor.site} is not at ({sensor.x}, {sensor.y}).")
     return int(site)
-
-
-def _index(value: int | None, count: int, name: str) -> int:
-    if not isinstance(value, Integral) or not 0 <= int(value) < count:
-        raise InvalidPlacement(f"A sensor has the {name} {value!r}, not one of 0 to {count - 1}.")
-    return int(value)

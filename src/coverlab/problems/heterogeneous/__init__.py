@@ -9,9 +9,7 @@ from coverlab.problems.heterogeneous.params import HeterogeneousParams, RazaliPa
 
 _OBJECTIVES = ("linear", "quadratic", "prioritized", "balanced")
 
-
-def _deferred(name: str) -> Deferred:
-    return Deferred(f"{__name__}.{name}")
+_part = Deferred.within(__name__)
 
 
 def _not_linear(params: HeterogeneousParams) -> str | None:
@@ -23,33 +21,33 @@ PROBLEM = Problem(
     summary="Pan cameras, and targets that each need their own number of them",
     params=HeterogeneousParams,
     sense=lambda params: "max" if params.objective == "linear" else "min",
-    check=_deferred("instance:check"),
-    build=_deferred("instance:build"),
-    evaluate=_deferred("evaluate:evaluate"),
-    plot=_deferred("plot:plot"),
+    check=_part("instance:check"),
+    build=_part("instance:build"),
+    evaluate=_part("evaluate:evaluate"),
+    plot=_part("plot:plot"),
     methods=(
         Method(
             "tuned",
             "Drops dominated pans, then solves a linear model of each part that is left",
-            _deferred("tuned:solve"),
+            _part("tuned:solve"),
         ),
-        Method("compact", "The published ILP or IQP in SCIP", _deferred("compact:solve")),
+        Method("compact", "The published ILP or IQP in SCIP", _part("compact:solve")),
         Method(
             "highs",
             "The published ILP in HiGHS",
-            _deferred("compact:solve_highs"),
+            _part("compact:solve_highs"),
             unsuitable=_not_linear,
         ),
         Method(
             "greedy",
             "SOGA, with the benefit function of the objective",
-            _deferred("greedy:solve"),
+            _part("greedy:solve"),
             exact=False,
         ),
         Method(
             "razali",
             "A reconstruction of the greedy method of Razali et al., which covers by quality",
-            _deferred("razali:solve"),
+            _part("razali:solve"),
             params=RazaliParams,
             exact=False,
         ),

@@ -3,41 +3,37 @@
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.line.params import LineParams, OaParams, SeparableOaParams
 
-
-def _deferred(name: str) -> Deferred:
-    return Deferred(f"{__name__}.{name}")
+_part = Deferred.within(__name__)
 
 
 PROBLEM = Problem(
     name="line",
     summary="Cover a segment with discs of variable size at the least cost.",
     params=LineParams,
-    sense=lambda _: "min",
-    build=_deferred("instance:build"),
-    check=_deferred("instance:check"),
-    evaluate=_deferred("evaluate:evaluate"),
-    plot=_deferred("plot:plot"),
+    sense="min",
+    build=_part("instance:build"),
+    check=_part("instance:check"),
+    evaluate=_part("evaluate:evaluate"),
+    plot=_part("plot:plot"),
     methods=(
         Method(
             "tuned",
             "Lagrangian branch and bound, with dynamic programming for ties.",
-            _deferred("tuned:solve"),
+            _part("tuned:solve"),
         ),
-        Method("compact", "The MIQP in SCIP.", _deferred("compact:solve_compact")),
-        Method("perspective", "The cone model in SCIP.", _deferred("compact:solve_perspective")),
-        Method(
-            "oa", "Outer approximation of the summed cost.", _deferred("outer:solve_oa"), OaParams
-        ),
+        Method("compact", "The MIQP in SCIP.", _part("compact:solve_compact")),
+        Method("perspective", "The cone model in SCIP.", _part("compact:solve_perspective")),
+        Method("oa", "Outer approximation of the summed cost.", _part("outer:solve_oa"), OaParams),
         Method(
             "separable_oa",
             "Outer approximation of each sensor's cost.",
-            _deferred("outer:solve_separable_oa"),
+            _part("outer:solve_separable_oa"),
             SeparableOaParams,
         ),
         Method(
             "greedy",
             "Sensors in order of their least cost per unit of length.",
-            _deferred("greedy:solve"),
+            _part("greedy:solve"),
             exact=False,
         ),
     ),

@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from coverlab.context import Placement, Sensor
-from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.line.instance import Instance
 
 # Both are relative. The second is as close as SCIP's bounds can be trusted.
 _LENGTH_TOLERANCE = 1e-9
 _COST_TOLERANCE = 1e-6
 
-_WHOLE = (int, np.integer)
-_REAL = (float, np.floating, *_WHOLE)
+_REAL = (float, np.floating, int, np.integer)
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
@@ -43,23 +42,21 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
 
 
 def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:
-    site, diameter = sensor.site, sensor.diameter
-    if site is None or not _is(site, _WHOLE) or not 0 <= site < len(instance):
-        raise InvalidPlacement(f"{site!r} is not a site: they run from 0 to {len(instance) - 1}.")
+    site, diameter = checked_index(sensor.site, len(instance), "site"), sensor.diameter
     if sensor.sector is not None or sensor.type is not None:
         raise InvalidPlacement(f"Site {site} has a sector or a type, which discs do not have.")
-    if diameter is None or not _is(diameter, _REAL) or not 0 <= diameter < math.inf:
+    if (
+        isinstance(diameter, bool)
+        or not isinstance(diameter, _REAL)
+        or not 0 <= diameter < math.inf
+    ):
         raise InvalidPlacement(f"Site {site} needs a diameter of 0 or more, not {diameter!r}.")
     limit = min(instance.limit[site], instance.length)
     if diameter > limit * (1 + _LENGTH_TOLERANCE):
         raise InvalidPlacement(
             f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
         )
-    return int(site), float(diameter)
-
-
-def _is(value: object, kinds: tuple[type, ...]) -> bool:
-    return isinstance(value, kinds) and not isinstance(value, bool)
+    return site, float(diameter)
 
 
 def _lay_out(instance: Instance, diameters: dict[int, float]) -> list[Sensor]:

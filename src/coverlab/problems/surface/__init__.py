@@ -3,9 +3,7 @@
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.surface.params import CoarseRefineParams, SurfaceParams
 
-
-def _function(name: str) -> Deferred:
-    return Deferred(f"{__name__}.{name}")
+_part = Deferred.within(__name__)
 
 
 def _needs_quality(params: SurfaceParams) -> str | None:
@@ -20,30 +18,30 @@ PROBLEM = Problem(
     summary="Cover the surfaces of a 3D scene: by sight, by distance or by summed dose",
     params=SurfaceParams,
     sense=lambda params: "min" if params.objective == "quality" else "max",
-    check=_function("layout:check"),
-    build=_function("build:build"),
-    evaluate=_function("evaluate:evaluate"),
-    plot=_function("plot:plot"),
+    check=_part("layout:check"),
+    build=_part("build:build"),
+    evaluate=_part("evaluate:evaluate"),
+    plot=_part("plot:plot"),
     methods=(
         Method(
             "tuned",
             "Swap search, then branching on regions, Benders cuts or row generation",
-            _function("tuned:solve"),
+            _part("tuned:solve"),
         ),
-        Method("compact", "The published model in SCIP", _function("compact:solve")),
-        Method("highs", "The published model in HiGHS", _function("compact:solve_highs")),
-        Method("greedy", "The best next site, k times", _function("greedy:solve"), exact=False),
+        Method("compact", "The published model in SCIP", _part("compact:solve")),
+        Method("highs", "The published model in HiGHS", _part("compact:solve_highs")),
+        Method("greedy", "The best next site, k times", _part("greedy:solve"), exact=False),
         Method(
             "farthest_point",
             "Each sensor above the farthest target; may leave the sites",
-            _function("farthest_point:solve"),
+            _part("farthest_point:solve"),
             exact=False,
             unsuitable=_needs_quality,
         ),
         Method(
             "coarse_refine",
             "A coarse model, then local improvement; may leave the sites",
-            _function("coarse_refine:solve"),
+            _part("coarse_refine:solve"),
             CoarseRefineParams,
             exact=False,
         ),

@@ -1,14 +1,13 @@
 """Scores a placement from rays cast for it alone, so sensors need not stand on the sites."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
 from coverlab.inputs.points import input_notes
-from coverlab.problems.base import Evaluation, InvalidPlacement
+from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
 
 _ALMOST_NONE = 0.05
@@ -95,9 +94,7 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     if any(field is not None for field in (sensor.sector, sensor.type, sensor.diameter)):
         raise InvalidPlacement("A sensor of this family has no sector, type or diameter.")
     if sensor.site is not None:
-        if not isinstance(sensor.site, Integral) or not 0 <= sensor.site < len(layout.sites):
-            raise InvalidPlacement(f"There is no site {sensor.site!r}.")
-        return layout.sites.locate(Sensor(site=int(sensor.site)))
+        return layout.sites.locate(Sensor(checked_index(sensor.site, len(layout.sites), "site")))
     if layout.height is None:
         raise InvalidPlacement(
             "A sensor has no site, and the sites of a table are the only places."

@@ -56,7 +56,7 @@ class Rays:
         reach = 2 * CLEARANCE * self._diagonal
         steps, touching = np.eye(3)[list(axes)], np.zeros(len(points), dtype=bool)
         for along, across in (steps, steps[::-1]):
-            origins = points + reach * (np.multiply.outer([[0], [-0.5], [0.5]], across) - along)
+            origins = points + reach * (np.outer([0, -0.5, 0.5], across)[:, None] - along)
             gaps = self.first_hits(origins.reshape(-1, 3), along)[1]
             touching |= (gaps.reshape(3, -1) < 2 * reach).any(axis=0)
         return touching
