@@ -28,10 +28,15 @@ node=(python -m coverlab.node --object-store-memory="${COVERLAB_INPUT_BYTES:-100
 share=(--num-cpus="$cpus")
 ((megabytes == 0)) || share+=(--memory=$((megabytes * 1024 * 1024)))
 
-# The last started ends first. Only these ids are ever signalled.
+# The last started ends first. Only these ids and this job's own step are ever signalled.
 started=()
+step=
 end_all() {
     for pid in "${started[@]}"; do
+        # srun answers SIGTERM by killing its tasks, which would leave their files on the nodes.
+        if [[ $pid == "$step" ]] && scancel --quiet --signal=TERM "$SLURM_JOB_ID"; then
+            timeout 20 tail --pid="$pid" --follow /dev/null || true
+        fi
         kill -TERM "$pid" 2>/dev/null || true
         wait "$pid" || true
     done
@@ -58,7 +63,8 @@ done
 # One lost worker must not end the others.
 srun --cpus-per-task="$cpus" --no-kill --kill-on-bad-exit=0 --wait=0 --quiet \
     "${node[@]}" --address="$host:$port" "${share[@]}" >/dev/null &
-started=("$!" "${started[@]}")
+step=$!
+started=("$step" "${started[@]}")
 
 # In the background, since bash handles no signal while a command runs in the foreground.
 python -m coverlab run "$@" --address="$host:$port" &
