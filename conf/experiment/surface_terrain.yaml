@@ -11,7 +11,6 @@ grids:
   - method: [tuned, farthest_point]
     problem.budget: range(2,17,2)
 report:
-  baseline: farthest_point
   labels: {problem.budget: sensors}
   tables:
     - title: Terrain

@@ -9,7 +9,6 @@ grids:
     problem.scene: [icu, bus, subway]
     problem.budget: range(1,11)
 report:
-  baseline: greedy
   labels: {problem.budget: sensors}
   plots:
     - title: Figure 5

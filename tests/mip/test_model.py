@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from coverlab.context import Context, OutOfTime, relative_gap
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.mip.model import solve_with_scip
+from coverlab.testing import run_method
 
 
 def knapsack(items=25, rows=4, offset=0.0):
@@ -126,3 +128,9 @@ def test_no_bound_is_reported_while_scip_clears_an_unfinished_tree(settings):
     with Mip(context, knapsack(40, 6)) as mip:
         result = mip.solve(on_bound=context.proved)
     assert context.bound == pytest.approx(result.bound)
+
+
+def test_ipopt_keeps_off_the_ordering_that_corrupts_the_heap(capfd):
+    loud = {"nlpi/ipopt/print_level": 6, "heuristics/subnlp/nlpverblevel": 2}
+    run_method("line", "compact", {"n_sites": 10}, solver_params=loud)
+    assert re.search(r"mumps_pivot_order = 0 +[1-9]", capfd.readouterr().out)

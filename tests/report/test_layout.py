@@ -5,6 +5,7 @@ import re
 import pytest
 
 from coverlab.errors import InputError
+from coverlab.problems.registry import get_problem
 from coverlab.report.formulas import Formula
 from coverlab.report.groups import Names
 from coverlab.report.layout import check_layout
@@ -152,6 +153,8 @@ def test_shipped_layouts_name_keys_and_values_of_their_sweeps(name):
         pytest.skip("the standard report serves")
     runs = [flatten(spec.config) for spec in make_plan(experiment, []).specs]
     known = {key for run in runs for key in run}
+    if layout.baseline:
+        assert get_problem(runs[0]["problem"]).method(layout.baseline).exact
     for part in parts:
         assert {n for n in part.names() if "." in n and not n.startswith("metrics.")} <= known
         if part.where.keys() <= known:

@@ -3,7 +3,8 @@
 import math
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +36,8 @@ class Mip:
         self.context = context
         self.scip = Model()
         self.scip.setParam("randomization/randomseedshift", context.seed)
+        with suppress(KeyError):  # a SCIP that was built without Ipopt
+            self.scip.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
         self.variables: list[Any] = []
         self._terms: list[Any] = []
         self._required: dict[str, SolverValue] = {}

@@ -54,8 +54,10 @@ def draw_sites(axes: Any, sites: Points, placement: Placement) -> None:
     size = float(np.clip(3000 / max(1, len(used)), 2, 30))
     axes.scatter(*used.T, s=size, marker="^", c="black", linewidths=0, label="sensor", zorder=4)
     if sites.geographic:
-        stretch = 1 / max(0.05, np.cos(np.radians(positions[:, 1].mean())))
-        axes.set(xlabel="longitude", ylabel="latitude", aspect=stretch)
+        # Near a pole, true proportions would squash the map to a line.
+        shrink = np.cos(np.radians(positions[:, 1].mean()))
+        axes.set(xlabel="longitude", ylabel="latitude")
+        axes.set_aspect(1 / shrink if shrink > 0.05 else "auto")
         axes.locator_params(axis="x", nbins=4)
     else:
         axes.set(xlabel="x", ylabel="y", aspect="equal")

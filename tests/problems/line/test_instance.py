@@ -43,9 +43,9 @@ def test_a_table_gives_costs_limits_and_ids():
 
 
 def test_the_common_limit_tightens_those_of_the_table(table):
-    sites = table(HEADER + "1,2,0.1\n1,2,0.9\n1,2,\n1,2,Inf\n")
+    sites = table(HEADER + "1,2,0.1\n1,2,0.9\n1,2,\n1,2,Inf\n1,2,NA\n")
     instance = make_instance("line", {"sites": sites, "max_diameter": 0.5})
-    assert instance.limit.tolist() == [0.1, 0.5, 0.5, 0.5]
+    assert instance.limit.tolist() == [0.1, 0.5, 0.5, 0.5, 0.5]
 
 
 def test_a_column_of_limits_may_be_all_empty(table):

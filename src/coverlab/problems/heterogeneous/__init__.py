@@ -57,5 +57,8 @@ PROBLEM = Problem(
         {"objective": "balanced", "n_sites": 10, "n_targets": 5, "area": 40, "layout": "zipf"},
         {"objective": "linear", "n_sites": 8, "area": 60, "sectors": 1, "requirement": 2},
     ),
-    hard=({"objective": "linear", "n_sites": 600, "n_targets": 600, "area": 120},),
+    hard=(
+        {"objective": "linear", "n_sites": 600, "n_targets": 600, "area": 120},
+        {"objective": "quadratic", "n_sites": 600, "n_targets": 1500, "area": 120},
+    ),
 )

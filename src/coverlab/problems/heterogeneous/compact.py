@@ -86,7 +86,7 @@ class _Model:
         One variable for their sum would be far slower. So would squares of ψ − μ, so a variance
         stands as Σ ψ²/m − μ².
         """
-        # Ipopt's matrix ordering corrupts the heap on these models, and SCIP needs no NLP here.
+        # SCIP needs no NLP here, and is faster without.
         mip.scip.setParam("nlp/disable", True)
         objective, required = self.instance.objective, self.instance.requirement
         for k in np.unique(required).tolist():

@@ -84,6 +84,7 @@ def _limits(table: Table) -> Floats:
     limits = np.full(len(table), np.inf)
     if table.has("max_diameter"):
         given = np.array([cell.casefold() not in _NO_LIMIT for cell in table.text("max_diameter")])
+        given &= ~table.blank("max_diameter")
         limits[given] = _positive(table.where(given), "max_diameter")
     return limits
 

@@ -9,28 +9,12 @@ import numpy as np
 from coverlab.context import Context
 from coverlab.errors import InputError
 from coverlab.problems.surface.instance import Instance, Mask
-from coverlab.problems.surface.layout import Layout, lay_out, threshold_of
+from coverlab.problems.surface.layout import Layout, Scenery, lay_out, threshold_of
 from coverlab.problems.surface.params import SurfaceParams
-
-_GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
-
-
-class _Scenery:
-    """The keys that decide what sees what, as a key for the cache."""
-
-    def __init__(self, params: SurfaceParams, seed: int) -> None:
-        self.params, self.seed = params, 0 if params.targets else seed
-        self._key = (params.model_dump_json(exclude=_GOAL_KEYS), self.seed)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Scenery) and self._key == other._key
-
-    def __hash__(self) -> int:
-        return hash(self._key)
 
 
 def build(params: SurfaceParams, seed: int) -> Instance:
-    scenery = _Scenery(params, seed)
+    scenery = Scenery(params, seed)
     layout, packed = _sight(scenery)
     visible = _unpacked(layout, packed)
     instance = Instance(layout, visible, bool(params.occlusion), params.objective, params.budget)
@@ -46,7 +30,7 @@ def build(params: SurfaceParams, seed: int) -> Instance:
 
 
 @functools.lru_cache(maxsize=8)
-def _sight(scenery: _Scenery) -> tuple[Layout, np.ndarray]:
+def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray]:
     """The layout, and its visibility matrix at one bit a pair."""
     layout = lay_out(scenery.params, scenery.seed)
     if layout.stage.rays and scenery.params.occlusion:
@@ -66,7 +50,7 @@ def _unpacked(layout: Layout, packed: np.ndarray) -> Mask:
 
 
 @functools.lru_cache(maxsize=64)
-def _most_seen(scenery: _Scenery, budget: int) -> int:
+def _most_seen(scenery: Scenery, budget: int) -> int:
     """The optimum of `visibility`, which share_of=best_k makes part of the instance."""
     from coverlab.problems.surface.cover import Cover  # only this option needs the solvers
     from coverlab.problems.surface.covering import cover_most

@@ -1,5 +1,6 @@
 """From the config keys to a stage, sites and targets: all that precedes the lines of sight."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ from coverlab.problems.surface.stage import Stage
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
 _VIEWPOINTS = 24
+_GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,27 @@ class Layout:
     earth_radius: float | None
 
 
+class Scenery:
+    """The keys that decide what sees what, as a key for caches."""
+
+    def __init__(self, params: SurfaceParams, seed: int) -> None:
+        self.params, self.seed = params, 0 if params.targets else seed
+        self._key = (params.model_dump_json(exclude=_GOAL_KEYS), self.seed)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenery) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+@functools.lru_cache(maxsize=8)
+def _checked(scenery: Scenery) -> Layout:
+    return lay_out(scenery.params, scenery.seed)
+
+
 def check(params: SurfaceParams) -> None:
-    layout = lay_out(params, seed=0)
+    layout = _checked(Scenery(params, seed=0))
     if params.objective == "cumulative":
         threshold_of(params, layout)
 

@@ -52,7 +52,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
         cells = (
             figure.add_gridspec(2, 1, height_ratios=[3, 1.2])
             if wide
-            else figure.add_gridspec(1, 2, width_ratios=[3, 2])
+            else figure.add_gridspec(1, 2, width_ratios=[3, 2], wspace=0.12)
         )
         space = figure.add_subplot(cells[0], projection="3d", computed_zorder=False)
         _draw_space(space, instance, marks, order, extent)
