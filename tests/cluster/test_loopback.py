@@ -68,11 +68,13 @@ def copy_of_coverlab(folder):
 
 
 @pytest.mark.parametrize("token", ["", "f" * 64], ids=["missing", "wrong"])
+@pytest.mark.slow
 def test_a_driver_without_the_token_is_told_where_to_put_it(cluster, token):
     with cluster.sweep(*ANGULAR, RAY_AUTH_TOKEN=token) as driver:
         assert "Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH" in driver.ends(2).splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_cluster_without_cpus_is_reported(cluster):
     with cluster.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=0.5) as driver:
         assert "error: The cluster has had no node with a CPU for 0.5 s" in driver.ends(1)
@@ -126,6 +128,7 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
     assert answers == 4 * [("optimal", pytest.approx(1), "süd", 2)]
 
 
+@pytest.mark.slow
 def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
     """Node 1 has another release, node 2 a broken one, and no node has 900 GB."""
     with (copy_of_coverlab(tmp_path / "other") / "problems/angular/greedy.py").open("a") as source:

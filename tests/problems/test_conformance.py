@@ -9,7 +9,12 @@ CASES = conformance_cases()
 PROBLEMS = [get_problem(name) for name in problem_names()]
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize(
+    "case",
+    # A hard case waits for a time limit.
+    [pytest.param(case, marks=[pytest.mark.slow] * ("hard" in case.name)) for case in CASES],
+    ids=str,
+)
 def test_every_method_conforms(case):
     case.check()
 

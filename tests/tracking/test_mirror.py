@@ -81,6 +81,7 @@ def test_sync_mends_a_mirror_without_doubling_and_follows_a_copied_store(origina
     assert client.get_run(second.info.run_id).info.artifact_uri.startswith(copy.path.as_uri())
 
 
+@pytest.mark.slow
 def test_a_deleted_experiment_comes_back(copy):
     client, runs = mirrored(copy)
     client.delete_experiment(runs[0].info.experiment_id)
@@ -88,6 +89,7 @@ def test_a_deleted_experiment_comes_back(copy):
     assert len(mirrored(copy)[1]) == 2
 
 
+@pytest.mark.slow
 def test_a_finished_sweep_rebuilds_a_deleted_database(copy):
     (copy.path / "mlflow.db").unlink()
     run("problem=angular", "method=greedy", "seed=0", store=copy.path)
@@ -115,6 +117,7 @@ def test_a_server_that_never_answers_is_given_up(copy):
                 mirror.finish(patience=0.5)
 
 
+@pytest.mark.slow
 def test_the_bulk_writer_leaves_what_mlflows_own_client_would(original, copy):
     def contents(store):
         client, runs = mirrored(store)
