@@ -2,17 +2,20 @@
 
     python benchmarks/runner.py [overhead] [scaling] [size]
 
-Each cost per run is the difference between a long and a short sweep, so start-up drops out.
+A trivial run's cost is the difference between a long and a short sweep, so start-up drops out.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime
 from pathlib import Path
 
 import psutil
 from idle import spin
+
+from coverlab import load_results
 
 HERE = Path(__file__).resolve().parent
 HYDRA_APP = """
@@ -61,21 +64,23 @@ def overhead(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
+    """In alternating rounds, since the speed of a shared machine drifts."""
     start = time.perf_counter()
-    spin(10**7)
-    steps = int(10**7 / (time.perf_counter() - start))  # about a second
-
-    def plain(runs: int) -> float:
-        script = f"from idle import spin\nfor _ in range({runs // 2}): spin({steps})"
-        return measure(*[[sys.executable, "-c", script]] * 2, folder=HERE)[0]
-
-    alone = plain(44) - plain(4)
-    ours = (
-        sweep(44, folder, f"method.steps={steps}")[0] - sweep(4, folder, f"method.steps={steps}")[0]
-    )
-    print(
-        f"40 runs: two plain processes {alone:.1f} s; two workers {ours:.1f} s ({alone / ours:.0%})"
-    )
+    spin(10**8)
+    steps = int(10**8 / (time.perf_counter() - start))  # about a second
+    script = f"from idle import spin\nfor _ in range(10): spin({steps})"
+    for turn in range(3):
+        plain = measure(*[[sys.executable, "-c", script]] * 2, folder=HERE)[0]
+        sweep(24, folder, f"method.steps={steps}", store=f"turn{turn}")
+        rows = load_results(folder / f"turn{turn}").sort_by("finished_at").to_pylist()
+        # From the end of the fourth run, when both workers have started.
+        first, last = (datetime.fromisoformat(rows[at]["finished_at"]) for at in (3, -1))
+        ours = (last - first).total_seconds()
+        busy = sum(row["seconds"] for row in rows[4:]) / (2 * ours)
+        print(
+            f"20 runs: two plain processes {plain:.1f} s; two workers {ours:.1f} s "
+            f"({plain / ours:.0%}), inside the method for {busy:.0%} of it"
+        )
 
 
 def size(folder: Path) -> None:
