@@ -19,13 +19,16 @@ _UNDATED = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None
 
 @dataclass(frozen=True)
 class Figure:
+    """A `plain` figure runs no code of a family, so another process may draw it."""
+
     title: str
     notes: Sequence[str]
     draw: Callable[[], "matplotlib.figure.Figure"]
+    plain: bool = False
 
     @classmethod
     def of(cls, chart: Chart) -> Self:
-        return cls(chart.title, [*chart.notes, *chart.omissions()], partial(draw, chart))
+        return cls(chart.title, [*chart.notes, *chart.omissions()], partial(draw, chart), True)
 
     def render(self, formats: Sequence[str]) -> dict[str, bytes]:
         import matplotlib.style

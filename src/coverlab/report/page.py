@@ -14,6 +14,7 @@ from coverlab.record import Record
 from coverlab.report.contents import Report
 from coverlab.report.figures import Figure
 from coverlab.report.formats import FORMATS
+from coverlab.report.rendering import rendered
 from coverlab.report.runs import grouped
 from coverlab.report.tables import Cell, Table, one_line
 
@@ -51,11 +52,12 @@ def report_files(
         for suffix, write in () if page_only else FORMATS.items():
             files[f"{stem}.{suffix}"] = write(table).encode()
     bytes_left = _FIGURE_BYTES
-    for figure in (figure for section in report.sections for figure in section.figures):
+    figures = [figure for section in report.sections for figure in section.figures]
+    drawn = rendered(figures, ["svg"] if page_only else ["svg", "pdf"], alone=page_only)
+    for figure, forms in zip(figures, drawn, strict=True):
         stem = _stem("figures", figure, shown)
-        rendered = figure.render(["svg"] if page_only else ["svg", "pdf"])
-        files |= {f"{stem}.{suffix}": data for suffix, data in rendered.items()}
-        image = base64.b64encode(rendered["svg"]).decode()
+        files |= {f"{stem}.{suffix}": data for suffix, data in forms.items()}
+        image = base64.b64encode(forms["svg"]).decode()
         fits = len(image) <= bytes_left
         bytes_left -= len(image) if fits else 0
         shown[id(figure)] = _Shown(stem, image=image if fits else None)

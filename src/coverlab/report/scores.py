@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from coverlab.context import TracePoint
 from coverlab.record import Record
 from coverlab.report.runs import Run, grouped
-from coverlab.report.statistics import gap_integral, gaps
+from coverlab.report.statistics import Floats, gap_integral, gaps
 from coverlab.store import Store
 from coverlab.store.shards import PREFIX
+
+_NO_TRACE = np.empty((3, 0))
 
 
 def add_scores(store: Store, runs: Sequence[Run]) -> None:
@@ -23,9 +26,19 @@ def add_scores(store: Store, runs: Sequence[Run]) -> None:
     }
     # One file of traces at a time, since all of them may not fit in memory.
     for batch in grouped(stored, lambda pair: pair[1].run_id[:PREFIX]).values():
-        traces = store.traces([record.run_id for _, record in batch])
+        traces = _traces(store, [record.run_id for _, record in batch])
         for run, record in batch:
-            _score(run, record, traces.get(record.run_id, []), *references[record.instance_id])
+            trace = traces.get(record.run_id, _NO_TRACE)
+            _score(run, record, trace, *references[record.instance_id])
+
+
+def _traces(store: Store, run_ids: Sequence[str]) -> dict[str, Floats]:
+    """Each run's rows of times, objectives and bounds. An object per point would be slow."""
+    table = store.trace_table(run_ids)
+    runs = pc.run_end_encode(table["run_id"].combine_chunks())
+    points = np.array([table[name].to_numpy() for name in TracePoint._fields])
+    parts = np.split(points, runs.run_ends.to_numpy(), axis=1)
+    return dict(zip(runs.values.to_pylist(), parts, strict=False))
 
 
 def _best(records: Sequence[Record]) -> float | None:
@@ -37,12 +50,10 @@ def _span(record: Record) -> float:
     return float(record.config["limits"]["time"] or record.seconds or 0.0)
 
 
-def _score(
-    run: Run, record: Record, trace: Sequence[TracePoint], best: float | None, horizon: float
-) -> None:
+def _score(run: Run, record: Record, trace: Floats, best: float | None, horizon: float) -> None:
     # What a method said on the way to an answer that was refused or refuted earns nothing.
     trusted = record.status != "invalid" and not run.refuted
-    times, objectives, bounds = np.array(trace if trusted else [], float).reshape(-1, 3).T
+    times, objectives, bounds = trace if trusted else _NO_TRACE
     if record.objective is None:
         objectives = np.full_like(times, np.nan)
     if run.solved:

@@ -152,6 +152,10 @@ class Store:
             traces.setdefault(run_id, []).append(TracePoint(*point))
         return traces
 
+    def trace_table(self, run_ids: Collection[str]) -> pa.Table:
+        """The points of a run stand together, in their order."""
+        return self._traces.read(run_ids)
+
     def log(self, run_id: str) -> str:
         path = self.path / self._log_name(run_id)
         return gzip.decompress(path.read_bytes()).decode() if path.exists() else ""

@@ -1,0 +1,40 @@
+"""Renders figures on several cores, since Matplotlib takes most of a report's time."""
+
+import gc
+import multiprocessing
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+
+from coverlab.execution.cluster import usable_cores
+from coverlab.report.figures import Figure
+
+_MOST_PROCESSES = 8
+
+
+def rendered(
+    figures: Sequence[Figure], formats: Sequence[str], *, alone: bool
+) -> Iterator[dict[str, bytes]]:
+    """The files of each figure, in order. `alone` keeps to this process."""
+    processes = min(usable_cores(), _MOST_PROCESSES, sum(figure.plain for figure in figures))
+    if alone or processes < 2 or sys.platform != "linux":  # elsewhere, forking is unsafe
+        yield from (figure.render(formats) for figure in figures)
+        return
+    import matplotlib.figure  # noqa: F401 - once, before the fork
+
+    gc.freeze()  # or each process would search, and so copy, all the records
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _leave_signals)
+    try:
+        sent = {id(f): pool.submit(f.render, formats) for f in figures if f.plain}
+        own = {id(f): f.render(formats) for f in figures if not f.plain}
+        yield from (sent[id(f)].result() if f.plain else own[id(f)] for f in figures)
+    finally:
+        pool.shutdown(cancel_futures=True)
+        gc.unfreeze()
+
+
+def _leave_signals() -> None:
+    """Ctrl-C is for the command, which then ends the pool."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
