@@ -11,6 +11,7 @@ import csv
 import multiprocessing
 import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -25,6 +26,9 @@ DATA = Path(os.environ["COVERLAB_TEST_DATA"])
 ROADS = next(DATA.glob("san_francisco/SF_network_distance*.csv"))
 CITY, POINTS = DATA / "cities/manhattan.csv", DATA / "tsplib/pr439.csv"
 EARTH_RADIUS = 6378100
+# Every eighth point of pr439 makes a p-centre instance that spopt can finish.
+STRIDE, SCRATCH = 8, tempfile.TemporaryDirectory()
+PART = Path(SCRATCH.name) / "part.csv"
 
 
 def columns(path: Path, *names: str) -> list[np.ndarray]:
@@ -53,6 +57,11 @@ def pr439() -> tuple[np.ndarray, None]:
     return cdist(places, places), None
 
 
+def pr439_part() -> tuple[np.ndarray, None]:
+    return pr439()[0][::STRIDE, ::STRIDE], None
+
+
+CENTRE = {"problem": "surface", "problem.objective": "quality", "problem.budget": 10}
 COVERING = {"problem": "angular", "problem.sectors": 1}
 CASES = {
     san_francisco: COVERING
@@ -61,8 +70,8 @@ CASES = {
     manhattan: COVERING
     | {"problem.sites": CITY, "problem.targets": CITY, "problem.earth_radius": EARTH_RADIUS}
     | {"problem.max_range": 400, "problem.budget": 50},
-    pr439: {"problem": "surface", "problem.objective": "quality", "problem.budget": 10}
-    | {"problem.sites": POINTS, "problem.targets": POINTS},
+    pr439_part: CENTRE | {"problem.sites": PART, "problem.targets": PART},
+    pr439: CENTRE | {"problem.sites": POINTS, "problem.targets": POINTS},
 }
 
 
@@ -78,6 +87,8 @@ def with_spopt(matrix: np.ndarray, weights: np.ndarray | None, keys: dict) -> tu
 
 if __name__ == "__main__":
     limit = float(sys.argv[1]) if sys.argv[1:] else 300
+    header, *lines = POINTS.read_text().splitlines()
+    PART.write_text("\n".join([header, *lines[::STRIDE]]))
     for case, keys in CASES.items():
         if sys.argv[2:] and case.__name__ not in sys.argv[2:]:
             continue
