@@ -5,10 +5,7 @@ import ctypes
 import faulthandler
 import gc
 import os
-import signal
 import sys
-import threading
-import time
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import Any
@@ -16,12 +13,11 @@ from typing import Any
 from coverlab.context import Context, Placement
 from coverlab.execution.job import Job
 from coverlab.execution.memory import peak_memory, reset_peak_memory
+from coverlab.execution.orphans import die_with
 from coverlab.execution.run import Attempt, Observer, execute, judged_record, work_done
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
 from coverlab.streams import flush_streams
-
-_PR_SET_PDEATHSIG = 1
 
 
 class _Reporter(Observer):
@@ -71,20 +67,8 @@ def _release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _die_with(parent: int) -> None:
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    # The kernel's way works even while C code holds the interpreter lock.
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 if __name__ == "__main__":
-    _die_with(int(sys.argv[2]))
+    die_with(int(sys.argv[2]))
     faulthandler.enable()
     stdout: Any = sys.stdout
     stdout.reconfigure(line_buffering=True, errors="replace")

@@ -2,12 +2,14 @@
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
 from coverlab.execution.cluster import usable_cores
+from coverlab.execution.orphans import die_with
 from coverlab.report.figures import Figure
 
 _MOST_PROCESSES = 8
@@ -24,7 +26,8 @@ def rendered(
     import matplotlib.figure  # noqa: F401 - once, before the fork
 
     gc.freeze()  # or each process would search, and so copy, all the records
-    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _leave_signals)
+    fork = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(processes, fork, _follow, (os.getpid(),))
     try:
         sent = {id(f): pool.submit(f.render, formats) for f in figures if f.plain}
         own = {id(f): f.render(formats) for f in figures if not f.plain}
@@ -34,7 +37,8 @@ def rendered(
         gc.unfreeze()
 
 
-def _leave_signals() -> None:
+def _follow(parent: int) -> None:
     """Ctrl-C is for the command, which then ends the pool."""
+    die_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
