@@ -27,6 +27,16 @@ def main(config):
 
 main()
 """
+# Times itself, so that its start-up is left out as the workers' is.
+PLAIN = """
+import sys, time
+from idle import spin
+
+start = time.perf_counter()
+for _ in range(20):
+    spin(int(sys.argv[1]))
+print(time.perf_counter() - start)
+"""
 
 
 def measure(*commands: list[str], folder: Path) -> tuple[float, float]:
@@ -68,17 +78,18 @@ def scaling(folder: Path) -> None:
     start = time.perf_counter()
     spin(10**8)
     steps = int(10**8 / (time.perf_counter() - start))  # about a second
-    script = f"from idle import spin\nfor _ in range(10): spin({steps})"
-    for turn in range(3):
-        plain = measure(*[[sys.executable, "-c", script]] * 2, folder=HERE)[0]
-        sweep(24, folder, f"method.steps={steps}", store=f"turn{turn}")
+    command = [sys.executable, "-c", PLAIN, str(steps)]
+    for turn in range(5):
+        pair = [subprocess.Popen(command, cwd=HERE, stdout=subprocess.PIPE) for _ in range(2)]
+        plain = sum(float(process.communicate()[0]) for process in pair) / 2
+        sweep(44, folder, f"method.steps={steps}", store=f"turn{turn}")
         rows = load_results(folder / f"turn{turn}").sort_by("finished_at").to_pylist()
         # From the end of the fourth run, when both workers have started.
         first, last = (datetime.fromisoformat(rows[at]["finished_at"]) for at in (3, -1))
         ours = (last - first).total_seconds()
         busy = sum(row["seconds"] for row in rows[4:]) / (2 * ours)
         print(
-            f"20 runs: two plain processes {plain:.1f} s; two workers {ours:.1f} s "
+            f"40 runs: two plain processes {plain:.1f} s; two workers {ours:.1f} s "
             f"({plain / ours:.0%}), inside the method for {busy:.0%} of it"
         )
 
