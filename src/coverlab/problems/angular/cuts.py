@@ -12,12 +12,12 @@ point that the secant cuts let through.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.mip import Rows
 from coverlab.mip.program import Values
+from coverlab.problems.jit import compiled
 
 # Cuts are divided by a, down to this, so that the solver's tolerance is relative to their size.
 _SMALLEST_DIVISOR = 1e-3
@@ -56,7 +56,7 @@ class Separator:
         return Rows(matrix, lower=sides[cut] * factor)
 
 
-@njit("f8(f8, f8, i8)", cache=True)
+@compiled("f8(f8, f8, i8)")
 def secant_coefficient(miss: float, rate: float, k: int) -> float:
     """c for an option that misses with the chance `miss`. For a sure option it equals a."""
     level = rate**k
@@ -68,7 +68,7 @@ def secant_coefficient(miss: float, rate: float, k: int) -> float:
     return best
 
 
-@njit("void(i8[:], i8[:], f8[:], f8[:], f8[:], b1, f8, f8[:], f8[:])", cache=True)
+@compiled("void(i8[:], i8[:], f8[:], f8[:], f8[:], b1, f8, f8[:], f8[:])")
 def _separate(
     start: NDArray[np.int64],
     columns: NDArray[np.int64],

@@ -7,12 +7,12 @@ maximum takes the dearest columns that the sites have room for. Subgradient step
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from coverlab.context import Context
 from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Columns, Coverage
+from coverlab.problems.jit import compiled
 
 _STEPS = 500
 _STEPS_PER_CLOCK_CHECK = 20
@@ -63,7 +63,7 @@ def relax(coverage: Coverage, context: Context, objective: float) -> Relaxation:
     return Relaxation(max(best, coverage.offset), floors, usage, best_prices, level)
 
 
-@njit("i8[::1](f8[::1], i8[::1], i8, i8)", cache=True)
+@compiled("i8[::1](f8[::1], i8[::1], i8, i8)")
 def dearest(worth: Values, sites: NDArray[np.int64], per_site: int, budget: int) -> Columns:
     """The columns of most worth that fit the budget and their sites, dearest first."""
     shortlist = min(len(worth), 2 * budget)
@@ -81,7 +81,7 @@ def dearest(worth: Values, sites: NDArray[np.int64], per_site: int, budget: int)
         shortlist = min(len(worth), 4 * shortlist)
 
 
-@njit("b1(i8[::1], i8[::1], f8[::1], i8[::1], f8[::1], f8, f8[::1], f8[::1])", cache=True)
+@compiled("b1(i8[::1], i8[::1], f8[::1], i8[::1], f8[::1], f8, f8[::1], f8[::1])")
 def _move(
     start: NDArray[np.int64],
     targets: NDArray[np.int64],

@@ -6,11 +6,11 @@ An extra sensor never hurts, so that optimum is also the one for exactly the bud
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from coverlab.context import Context
 from coverlab.problems.angular.coverage import Coverage
+from coverlab.problems.jit import compiled
 
 _ROUNDS = 4
 
@@ -72,7 +72,7 @@ def _undominated(coverage: Coverage, protected: NDArray[np.bool_]) -> NDArray[np
     return kept
 
 
-@njit("void(i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8, b1[:], b1[:])", cache=True)
+@compiled("void(i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8[:], i8, b1[:], b1[:])")
 def _drop_dominated(
     row_start: NDArray[np.int64],
     row_columns: NDArray[np.int64],

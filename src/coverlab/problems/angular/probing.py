@@ -9,13 +9,13 @@ their other targets can then take up.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from coverlab.context import Context
 from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Coverage
 from coverlab.problems.angular.lagrange import Relaxation
+from coverlab.problems.jit import compiled
 
 Ints = NDArray[np.int64]
 _COLUMNS_PER_CLOCK_CHECK = 64
@@ -41,10 +41,9 @@ def probe(
     return kept
 
 
-@njit(
+@compiled(
     "void(i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1],"
     " f8, f8, i8[::1], b1[::1])",
-    cache=True,
 )
 def _probe(
     row_start: Ints,

@@ -5,12 +5,12 @@ placements. At T = 0 it is the best place, so the search ends where no swap help
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from coverlab.context import Context
 from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Columns, Coverage
+from coverlab.problems.jit import compiled
 
 Ints = NDArray[np.int64]
 _WORK_PER_CLOCK_CHECK = 5e7
@@ -54,7 +54,7 @@ class SwapSearch:
         return best[best >= 0]
 
 
-@njit("f8(i8[::1], i8[::1], f8[::1], i8, f8, f8[::1], f8[::1])", cache=True)
+@compiled("f8(i8[::1], i8[::1], f8[::1], i8, f8, f8[::1], f8[::1])")
 def _set_risk(
     start: Ints, columns: Ints, chance: Values, target: int, new: float, risk: Values, gain: Values
 ) -> float:
@@ -67,7 +67,7 @@ def _set_risk(
     return change
 
 
-@njit("i8(f8[::1], b1[::1], i8[::1], i8[::1], i8, f8, f8)", cache=True)
+@compiled("i8(f8[::1], b1[::1], i8[::1], i8[::1], i8, f8, f8)")
 def _draw(
     gain: Values,
     taken: NDArray[np.bool_],
@@ -101,10 +101,9 @@ def _draw(
     return pick
 
 
-@njit(
+@compiled(
     "b1(i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8,"
     " f8[::1], f8[::1], i8[::1], i8[::1], f8[::1])",
-    cache=True,
 )
 def _swap(
     row_start: Ints,

@@ -9,12 +9,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float64, int64, njit, types, uint32
+from numba import float64, int64, types, uint32
 from numpy.typing import NDArray
 
 from coverlab.context import Context
 from coverlab.problems.grid.covering import Floats, Indices
 from coverlab.problems.grid.kernels import F1, I1, SHORT_I1, part
+from coverlab.problems.jit import compiled
 
 _FIRST_WEIGHT = 10.0
 _TABU_STEPS = 3
@@ -123,7 +124,7 @@ _MATRIX = types.NamedTuple((SHORT_I1, SHORT_I1, F1), _Matrix)
 _STATE = types.NamedTuple((F1, I1, F1, I1, I1), _State)
 
 
-@njit((_MATRIX, _MATRIX, _STATE, F1, float64, int64, int64, int64), cache=True)
+@compiled((_MATRIX, _MATRIX, _STATE, F1, float64, int64, int64, int64))
 def _walk(
     columns: _Matrix,
     rows: _Matrix,

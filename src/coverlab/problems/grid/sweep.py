@@ -13,11 +13,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba import int64, njit, uint8, uint16
+from numba import int64, uint8, uint16
 from numpy.typing import NDArray
 
 from coverlab.context import Context
 from coverlab.problems.grid.covering import Covering, Floats, Indices
+from coverlab.problems.jit import compiled
 
 Table = NDArray[np.uint8]
 
@@ -149,7 +150,7 @@ def _subset_sums(weights: NDArray) -> NDArray:
     return sums
 
 
-@njit(int64(uint8[::1], uint16[::1], uint16[:, ::1], int64[::1], int64), cache=True)
+@compiled(int64(uint8[::1], uint16[::1], uint16[:, ::1], int64[::1], int64))
 def _advance(
     table: Table, pairs: NDArray[np.uint16], masks: NDArray[np.uint16], mask_of: Indices, drop: int
 ) -> int:

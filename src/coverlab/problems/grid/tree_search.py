@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from numba import float64, int64, njit, types
+from numba import float64, int64, types
 
 from coverlab.problems.grid.covering import Floats, Indices
 from coverlab.problems.grid.kernels import F1, F2, F3, I1, I2, part
 from coverlab.problems.grid.simplex import Tableau, fix, reoptimise, reset
+from coverlab.problems.jit import compiled
 
 PAUSED, FOUND, EXHAUSTED = 0, 1, 2
 
@@ -159,7 +160,7 @@ _MODEL = types.NamedTuple((F2, F2, F1, I1, I2), Model)
 _STACK = types.NamedTuple((F3, I2, I2, I2, F2, I2, F1, I1, I1, F2), Stack)
 
 
-@njit((_MODEL, _STACK, F3, F2, int64, float64, int64), cache=True, error_model="numpy", _nrt=False)
+@compiled((_MODEL, _STACK, F3, F2, int64, float64, int64), error_model="numpy", _nrt=False)
 def search(
     model: Model, stack: Stack, history: Floats, work: Floats, depth: int, limit: float, effort: int
 ) -> tuple[int, int, int]:

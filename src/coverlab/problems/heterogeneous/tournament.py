@@ -8,10 +8,10 @@ The tree is therefore kinetic. Its clock is Σ lift. Each match records the earl
 the loser could overtake the winner, and is replayed only then, or when one of its pans changes.
 """
 
-import numba
 import numpy as np
 
 from coverlab.problems.heterogeneous.instance import Floats, Integers
+from coverlab.problems.jit import compiled
 
 # Benefits this close are equal, and the pan of lower rank wins.
 TIE = 1e-11
@@ -19,7 +19,7 @@ _NONE = -1
 _I, _F, _I2 = "int64[::1]", "float64[::1]", "int32[:, ::1]"
 
 
-@numba.njit(f"void({_F}, int64)", cache=True)
+@compiled(f"void({_F}, int64)")
 def _expire(expiry: Floats, node: int) -> None:
     """Marks the matches from `node` up to the final for replay."""
     while node and expiry[node] != -np.inf:
@@ -27,7 +27,7 @@ def _expire(expiry: Floats, node: int) -> None:
         node //= 2
 
 
-@numba.njit(f"void({_I}, {_F}, {_I}, {_F}, {_I2}, {_F}, float64)", cache=True)
+@compiled(f"void({_I}, {_F}, {_I}, {_F}, {_I2}, {_F}, float64)")
 def _replay(
     winner: Integers,
     expiry: Floats,
@@ -65,10 +65,9 @@ def _replay(
         node //= 2
 
 
-@numba.njit(
+@compiled(
     f"int64({_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, {_I}, float64[:, ::1], {_F}, "
     f"{_F}, {_I2}, {_I}, {_F}, {_I}, {_F}, {_I})",
-    cache=True,
 )
 def pick(
     starts: Integers,

@@ -9,9 +9,9 @@ uncovered, and its maximum is the bound of the perspective relaxation.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from coverlab.problems.jit import compiled
 from coverlab.problems.line.filling import ROUNDING
 from coverlab.problems.line.instance import Floats, Instance, Sites
 
@@ -51,7 +51,7 @@ def maximise(instance: Instance, curve: Floats, node: Node, price: float, cutoff
     return Dual(*_maximise(curve, *costs, instance.length * (1 - ROUNDING), *node, price, cutoff))
 
 
-@njit("f8(f8[::1], intp)", cache=True)
+@compiled("f8(f8[::1], intp)")
 def _select(values: Floats, rank: int) -> float:
     """Hoare's selection, in place. np.partition would take several seconds to compile."""
     low, high = 0, len(values) - 1
@@ -74,7 +74,7 @@ def _select(values: Floats, rank: int) -> float:
     return float(values[rank])
 
 
-@njit("void(f8[::1], b1[::1], intp)", cache=True)
+@compiled("void(f8[::1], b1[::1], intp)")
 def _take_smallest(values: Floats, taken: Mask, count: int) -> None:
     """Ties go to the earlier sensor."""
     threshold = _select(values.copy(), count - 1) if count else -np.inf
@@ -87,7 +87,7 @@ def _take_smallest(values: Floats, taken: Mask, count: int) -> None:
             count -= 1
 
 
-@njit(f"Tuple((f8, f8, f8[::1], b1[::1]))({_NODE}, f8)", cache=True, error_model="numpy")
+@compiled(f"Tuple((f8, f8, f8[::1], b1[::1]))({_NODE}, f8)", error_model="numpy")
 def _evaluate(
     curve: Floats,
     fixed: Floats,
@@ -128,7 +128,7 @@ def _evaluate(
     return cost + price * (length - covered), length - covered, reduced, taken
 
 
-@njit(f"Tuple((f8, f8, f8[::1], b1[::1], b1[::1], b1[::1]))({_NODE}, f8, f8)", cache=True)
+@compiled(f"Tuple((f8, f8, f8[::1], b1[::1], b1[::1], b1[::1]))({_NODE}, f8, f8)")
 def _maximise(
     curve: Floats,
     fixed: Floats,

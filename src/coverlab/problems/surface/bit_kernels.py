@@ -2,8 +2,9 @@
 covers row i. Every inner loop runs along a plane, so that it compiles to vector instructions."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from coverlab.problems.jit import compiled
 
 Planes = NDArray[np.uint32]
 Counts = NDArray[np.int32]
@@ -11,7 +12,7 @@ Shares = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
 
-@njit("void(u4[:, ::1], intp[::1], u4[:, ::1])", cache=True)
+@compiled("void(u4[:, ::1], intp[::1], u4[:, ::1])")
 def copy_sites(planes: Planes, sites: Indices, out: Planes) -> None:
     """Packs the given sites into `out`, which starts as zeros."""
     for position in range(len(sites)):
@@ -21,7 +22,7 @@ def copy_sites(planes: Planes, sites: Indices, out: Planes) -> None:
             target[row] |= new if np.uint32(source[row] & old) else np.uint32(0)
 
 
-@njit("void(u4[:, ::1], i4[::1], i4[::1])", cache=True)
+@compiled("void(u4[:, ::1], i4[::1], i4[::1])")
 def weigh_sites(planes: Planes, weights: Counts, out: Counts) -> None:
     """The weight of the rows that each site covers."""
     zero = np.int32(0)
@@ -40,7 +41,7 @@ def weigh_sites(planes: Planes, weights: Counts, out: Counts) -> None:
                 out[site + offset] = total
 
 
-@njit("void(u4[:, ::1], intp[::1], i4[::1])", cache=True)
+@compiled("void(u4[:, ::1], intp[::1], i4[::1])")
 def count_cover(planes: Planes, sites: Indices, out: Counts) -> None:
     """How many of the given sites cover each row."""
     for row in range(len(out)):
@@ -51,7 +52,7 @@ def count_cover(planes: Planes, sites: Indices, out: Counts) -> None:
             out[row] += np.int32(np.uint32(plane[row] & bit) != 0)
 
 
-@njit("void(u4[:, ::1], u8[::1], intp[::1], intp[::1], intp[::1])", cache=True)
+@compiled("void(u4[:, ::1], u8[::1], intp[::1], intp[::1], intp[::1])")
 def find_twins(
     planes: Planes, keys: NDArray[np.uint64], rows: Indices, table: Indices, out: Indices
 ) -> None:
@@ -79,7 +80,7 @@ def find_twins(
         out[position] = table[slot]
 
 
-@njit("void(u8[:, ::1], b1[::1])", cache=True)
+@compiled("void(u8[:, ::1], b1[::1])")
 def mark_subsets(sets: NDArray[np.uint64], out: NDArray[np.bool_]) -> None:
     """Marks each bit set that lies within an earlier one. `out` starts as false."""
     telling = 0

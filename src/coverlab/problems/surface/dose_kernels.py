@@ -1,14 +1,15 @@
 """Compiled loops over doses in 16 bits. Doses are rounded up, so no count is ever too low."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from coverlab.problems.jit import compiled
 
 Doses = NDArray[np.uint16]
 Integers = NDArray[np.int64]
 
 
-@njit("void(u2[:, ::1], u2[::1], i8[::1])", cache=True)
+@compiled("void(u2[:, ::1], u2[::1], i8[::1])")
 def count_reaching(doses: Doses, needs: Doses, out: Integers) -> None:
     """For each row of doses, how many targets get what they need."""
     for site in range(len(out)):
@@ -18,7 +19,7 @@ def count_reaching(doses: Doses, needs: Doses, out: Integers) -> None:
         out[site] = count
 
 
-@njit("UniTuple(i8, 2)(u2[:, ::1], i8[:, ::1], i8, i8, i8[:, ::1], i8, i8, i8[::1])", cache=True)
+@compiled("UniTuple(i8, 2)(u2[:, ::1], i8[:, ::1], i8, i8, i8[:, ::1], i8, i8, i8[::1])")
 def expand(
     peaks: Doses,
     regions: Integers,

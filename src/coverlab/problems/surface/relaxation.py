@@ -11,8 +11,8 @@ rounded to integers before they are summed, so the bound holds exactly.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from coverlab.problems.jit import compiled
 from coverlab.problems.surface.bit_kernels import (
     Counts,
     Indices,
@@ -69,7 +69,7 @@ def relax(
     return Relaxation(bound // scale, prices, usage, losses <= bound - goal * scale, chosen, value)
 
 
-@njit("void(i4[::1], intp[::1], intp[::1], intp[::1], i4[::1])", cache=True)
+@compiled("void(i4[::1], intp[::1], intp[::1], intp[::1], i4[::1])")
 def _choose(
     scores: Counts, starts: Indices, quotas: Indices, chosen: Indices, losses: Counts
 ) -> None:
@@ -91,10 +91,9 @@ def _choose(
             losses[column] *= scores[best] - scores[column]
 
 
-@njit(
+@compiled(
     "UniTuple(i8, 2)(u4[:, ::1], i4[::1], intp[::1], intp[::1], i8, i8, i8, "
     "f4[::1], f4[::1], i4[::1], intp[::1])",
-    cache=True,
     fastmath=True,
 )
 def _descend(
