@@ -11,6 +11,7 @@ from typing import Any
 from coverlab.context import Context, Outcome, OutOfTime, TracePoint
 from coverlab.errors import InputError
 from coverlab.execution.environment import describe_environment
+from coverlab.execution.solver_params import WatchedParams
 from coverlab.execution.verdict import Verdict, judge
 from coverlab.problems.base import Deferred, Method
 from coverlab.problems.registry import get_problem
@@ -29,6 +30,7 @@ class Attempt:
     trace: list[TracePoint] = field(default_factory=list)
     metrics: Mapping[str, float] = field(default_factory=dict)
     measures: dict[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
 
 class Observer:
@@ -78,14 +80,14 @@ def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
 
 
 def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
-    cpu_start = time.process_time()
+    cpu_start, solver_params = time.process_time(), WatchedParams(spec.solver.params)
     context = Context(
         sense=get_problem(spec.problem).sense_of(spec.problem_params),
         time_limit=spec.limits.time or math.inf,
         memory_limit=spec.limits.memory,
         gap_limit=spec.limits.gap,
         seed=spec.solver.seed,
-        solver_params=spec.solver.params,
+        solver_params=solver_params,
         on_progress=observer.progress,
     )
     failure = None
@@ -98,7 +100,9 @@ def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -
     except (Exception, SystemExit) as error:
         outcome, failure = context.outcome(), _failure(error)
     measures = {"seconds": context.elapsed(), "cpu_seconds": time.process_time() - cpu_start}
-    return Attempt(outcome, failure, context.trace, context.metrics, measures | work_done(context))
+    measures |= work_done(context)
+    notes = () if failure else solver_params.notes(method)
+    return Attempt(outcome, failure, context.trace, context.metrics, measures, notes)
 
 
 def work_done(context: Context) -> dict[str, Any]:
@@ -142,7 +146,7 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         config=spec.config,
         environment=describe_environment(spec.problem, spec.method),
         error=verdict.error and verdict.error.encode(errors="replace").decode(),
-        notes=list(verdict.notes),
+        notes=[*verdict.notes, *attempt.notes],
         finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),
         trace=[*_thinned(attempt.trace), *([end] if has_end else [])],
         **attempt.measures,

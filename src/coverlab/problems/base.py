@@ -91,7 +91,8 @@ class Method:
     """A way to solve a family's instances: `solve(instance, params, context)`.
 
     `exact` says that it proves its answer when given the time. `unsuitable(problem_params)`
-    returns the reason why the method cannot take such an instance, or None.
+    returns the reason why the method cannot take such an instance, or None. A method with
+    `uses_scip=False` runs only once in a sweep over `solver.params`.
     """
 
     name: str
@@ -100,6 +101,7 @@ class Method:
     params: type[Params] = Params
     exact: bool = True
     unsuitable: Callable[[Any], str | None] = lambda _: None
+    uses_scip: bool = True
 
 
 def _plot_sensors(_: Any, placement: Placement, figure: Any) -> None:

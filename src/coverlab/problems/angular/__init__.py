@@ -27,10 +27,15 @@ PROBLEM = Problem(
             "The compact model, handed to HiGHS. For sensors that never miss.",
             _part("compact:solve_highs"),
             unsuitable=_not_linear,
+            uses_scip=False,
         ),
         Method("rlt", "The published loop of tangent cuts.", _part("rlt:solve"), RltParams),
         Method(
-            "greedy", "Adds the most useful sensor each time.", _part("greedy:solve"), exact=False
+            "greedy",
+            "Adds the most useful sensor each time.",
+            _part("greedy:solve"),
+            exact=False,
+            uses_scip=False,
         ),
     ),
     small=(

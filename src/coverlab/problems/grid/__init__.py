@@ -18,7 +18,12 @@ PROBLEM = Problem(
     methods=(
         Method("tuned", "Local search, then the exact search that suits.", _part("tuned:solve")),
         Method("compact", "Formulation 2, handed to SCIP.", _part("compact:solve")),
-        Method("highs", "Formulation 2, handed to HiGHS.", _part("compact:solve_highs")),
+        Method(
+            "highs",
+            "Formulation 2, handed to HiGHS.",
+            _part("compact:solve_highs"),
+            uses_scip=False,
+        ),
         Method(
             "pairwise",
             "Formulation 1, with a variable for each pair of cells, handed to SCIP.",
@@ -31,12 +36,19 @@ PROBLEM = Problem(
             _part("branch_cut:solve"),
             BranchCutParams,
         ),
-        Method("pattern", "The published lattice heuristic.", _part("pattern:solve"), exact=False),
+        Method(
+            "pattern",
+            "The published lattice heuristic.",
+            _part("pattern:solve"),
+            exact=False,
+            uses_scip=False,
+        ),
         Method(
             "greedy",
             "Adds the most coverage for the cost each time.",
             _part("greedy:solve"),
             exact=False,
+            uses_scip=False,
         ),
     ),
     small=(

@@ -37,12 +37,14 @@ PROBLEM = Problem(
             "The published ILP in HiGHS",
             _part("compact:solve_highs"),
             unsuitable=_not_linear,
+            uses_scip=False,
         ),
         Method(
             "greedy",
             "SOGA, with the benefit function of the objective",
             _part("greedy:solve"),
             exact=False,
+            uses_scip=False,
         ),
         Method(
             "razali",
@@ -50,6 +52,7 @@ PROBLEM = Problem(
             _part("razali:solve"),
             params=RazaliParams,
             exact=False,
+            uses_scip=False,
         ),
     ),
     small=(

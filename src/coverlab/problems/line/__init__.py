@@ -20,6 +20,7 @@ PROBLEM = Problem(
             "tuned",
             "Lagrangian branch and bound, with dynamic programming for ties.",
             _part("tuned:solve"),
+            uses_scip=False,
         ),
         Method("compact", "The MIQP in SCIP.", _part("compact:solve_compact")),
         Method("perspective", "The cone model in SCIP.", _part("compact:solve_perspective")),
@@ -35,6 +36,7 @@ PROBLEM = Problem(
             "Sensors in order of their least cost per unit of length.",
             _part("greedy:solve"),
             exact=False,
+            uses_scip=False,
         ),
     ),
     small=(

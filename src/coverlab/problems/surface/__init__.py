@@ -29,14 +29,23 @@ PROBLEM = Problem(
             _part("tuned:solve"),
         ),
         Method("compact", "The published model in SCIP", _part("compact:solve")),
-        Method("highs", "The published model in HiGHS", _part("compact:solve_highs")),
-        Method("greedy", "The best next site, k times", _part("greedy:solve"), exact=False),
+        Method(
+            "highs", "The published model in HiGHS", _part("compact:solve_highs"), uses_scip=False
+        ),
+        Method(
+            "greedy",
+            "The best next site, k times",
+            _part("greedy:solve"),
+            exact=False,
+            uses_scip=False,
+        ),
         Method(
             "farthest_point",
             "Each sensor above the farthest target; may leave the sites",
             _part("farthest_point:solve"),
             exact=False,
             unsuitable=_needs_quality,
+            uses_scip=False,
         ),
         Method(
             "coarse_refine",

@@ -1,0 +1,35 @@
+"""Tells whether `solver.params` reached SCIP, since a sweep over them otherwise compares noise."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from coverlab.context import SolverValue
+from coverlab.problems.base import Method
+
+
+class WatchedParams(dict[str, SolverValue]):
+    """Notices being read, by `Mip` or by a plug-in that sets up SCIP itself."""
+
+    was_read = False
+
+    def __getitem__(self, name: str) -> SolverValue:
+        self.was_read = True
+        return super().__getitem__(name)
+
+    def __iter__(self) -> Iterator[str]:
+        self.was_read = True
+        return super().__iter__()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self.was_read = True
+        return super().get(name, default)
+
+    def items(self) -> Any:
+        self.was_read = True
+        return super().items()
+
+    def notes(self, method: Method) -> list[str]:
+        if self.was_read or not self:
+            return []
+        cause = "ended without calling SCIP" if method.uses_scip else "never calls SCIP"
+        return [f"{method.name} {cause}, so solver.params had no effect."]
