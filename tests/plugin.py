@@ -20,6 +20,9 @@ class Mischief(Params):
 
 
 def evaluate(n_sites, placement):
+    if marker := os.environ.get("TEST_ENDLESS_EVALUATOR"):
+        Path(marker).touch()
+        loop()
     if len(placement) != 1 or not 0 <= placement[0].site < n_sites:
         raise InvalidPlacement("It needs one sensor on a site.")
     return Evaluation(placement[0].site, placement, {"height": 2 * placement[0].site})
@@ -49,6 +52,22 @@ def after_progress(misdeed):
 def loop(*_):
     # One call that never returns to the interpreter.
     ctypes.PyDLL(None).sleep(600)
+
+
+def wait(n_sites, params, context):
+    Path(params.marker).write_text(str(os.getpid()))
+    return loop()
+
+
+def wait_proved(n_sites, params, context):
+    context.found(n_sites - 1, [Sensor(n_sites - 1)])
+    context.proved(n_sites - 1)
+    return wait(n_sites, params, context)
+
+
+def wait_lying(n_sites, params, context):
+    context.found(n_sites, [Sensor(n_sites)])
+    return wait(n_sites, params, context)
 
 
 def hog(*_):
@@ -85,6 +104,9 @@ def threads(n_sites, params, context):
 
 MISDEEDS = {
     "loop": loop,
+    "wait": wait,
+    "wait_proved": wait_proved,
+    "wait_lying": wait_lying,
     "hog": hog,
     "chatter": chatter,
     "segfault": lambda *_: ctypes.string_at(0),
@@ -108,6 +130,7 @@ PROBLEM = Problem(
     plot=lambda *_: None,
     methods=[
         Method("tuned", "Finds the optimum.", honest, Mischief),
+        Method("wait_idle", "Finds nothing.", wait, Mischief, exact=False),
         *(
             Method(name, "Misbehaves.", after_progress(misdeed), Mischief, exact=False)
             for name, misdeed in MISDEEDS.items()

@@ -1,12 +1,11 @@
 """One run at once, without Ray, MLflow or a store."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from coverlab.api.request import Argument, PathLike, plugged_in, read_request
-from coverlab.context import TracePoint
 from coverlab.errors import InputError
 from coverlab.execution.job import Job
-from coverlab.execution.supervisor import Supervisor
+from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.record import Record
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import RunSpec
@@ -17,6 +16,7 @@ def solve(*overrides: Argument, plugins: Sequence[PathLike] = ()) -> Record:
 
     Overrides are strings such as "problem.n_sites=50", or a mapping from such keys to values.
     Bad input raises `InputError`. Whatever else goes wrong is the record's status.
+    Ctrl-C ends the run and raises `KeyboardInterrupt`.
     """
     with plugged_in(plugins):
         return solve_spec(single_spec(overrides))
@@ -32,6 +32,6 @@ def single_spec(overrides: Sequence[Argument]) -> RunSpec:
     return specs[0]
 
 
-def solve_spec(spec: RunSpec, on_progress: Callable[[TracePoint], None] | None = None) -> Record:
+def solve_spec(spec: RunSpec, follower: Follower | None = None) -> Record:
     with Supervisor() as supervisor:
-        return supervisor.run(Job.of(spec), on_progress)
+        return supervisor.run(Job.of(spec), follower)

@@ -1,12 +1,6 @@
 """One run's answer in words."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from rich.console import Console
-
 from coverlab.cli import display
-from coverlab.context import TracePoint
 from coverlab.export import placement_rows
 from coverlab.record import Record
 
@@ -29,20 +23,6 @@ def answer_text(record: Record) -> str:
     if record.placement is not None:
         lines.append(f"\n{_sensors(record)}")
     return "\n".join(lines)
-
-
-@contextmanager
-def live_status() -> Iterator[Callable[[TracePoint], None] | None]:
-    """Shows the best objective and bound while a run goes on, in a terminal."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield None
-        return
-    with console.status("Solving") as status:
-        yield lambda point: status.update(
-            f"Solving: objective {display.number(point.objective)}, "
-            f"bound {display.number(point.bound)}"
-        )
 
 
 def _objective(record: Record) -> str:

@@ -149,5 +149,5 @@ def _save(target: Path, data: bytes) -> None:
 
 
 def _say(text: str) -> None:
-    with contextlib.suppress(BrokenPipeError):  # as with `2>&1 | head`
+    with contextlib.suppress(OSError):  # as with `2>&1 | head`, or a closed terminal
         print(printable(text), file=sys.stderr)

@@ -2,11 +2,14 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coverlab.cli.display import printable
+from coverlab.cli.interrupts import Interrupts
 from coverlab.cli.options import OutOption, PlotOption, PluginOption
 
 if TYPE_CHECKING:
@@ -26,24 +29,45 @@ def command(
 ) -> None:
     """Solve one instance at once, without Ray, MLflow or a store.
 
+    Ctrl-C stops the search, and gives the best placement found so far.
+
     \b
     coverlab solve problem=angular problem.n_sites=100 --plot placement.png
     """
-    from coverlab.api.request import plugged_in
-    from coverlab.api.single import single_spec, solve_spec
-    from coverlab.cli.answer import live_status
-    from coverlab.cli.outputs import check_outputs, write_outputs
+    with ExitStack() as stack:
+        with _on_interrupt("Interrupted before the run began. No placement was found."):
+            from coverlab.api.request import plugged_in
+            from coverlab.api.single import single_spec, solve_spec
+            from coverlab.cli.live import LiveStatus
+            from coverlab.cli.outputs import check_outputs, write_outputs
 
-    with plugged_in(plugin or []):
-        spec = single_spec(overrides or [])
-        check_outputs(out, plot, spec)
-        with live_status() as on_progress:
-            record = solve_spec(spec, on_progress)
+            stack.enter_context(plugged_in(plugin or []))
+            spec = single_spec(overrides or [])
+            check_outputs(out, plot, spec)
+            interrupts = stack.enter_context(Interrupts())
+        with (
+            _on_interrupt("Interrupted again, before the placement was checked. Nothing is kept."),
+            LiveStatus(spec.limits.time, interrupts) as status,
+        ):
+            record = solve_spec(spec, status)
         try:
-            _print_answer(record, as_json=as_json, log=log)
-        finally:  # a closed pipe, as with `| head`, must not cost the files
-            write_outputs(out, plot, spec, record)
-    raise typer.Exit(1 if record.failed else 0)
+            try:
+                _print_answer(record, as_json=as_json, log=log)
+            finally:  # a closed pipe, as with `| head`, must not cost the files
+                write_outputs(out, plot, spec, record)
+        except (OSError, typer.Exit):
+            if not interrupts.received:  # Ctrl-C also ends whatever reads the pipe
+                raise
+    raise typer.Exit(130 if interrupts.received else int(record.failed))
+
+
+@contextmanager
+def _on_interrupt(message: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(message, file=sys.stderr)
+        raise
 
 
 def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:

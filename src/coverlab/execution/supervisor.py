@@ -2,9 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self, cast
+from typing import Any, Literal, Self, cast
 
 from coverlab.context import TracePoint
 from coverlab.execution.job import Job
@@ -18,9 +17,24 @@ GRACE_SECONDS = 3.0
 STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.time."
 # Beyond the time limit, for each stage that it does not count: making the instance, evaluating.
 SET_UP_SECONDS = 120.0
+NOTHING_FOUND = "Interrupted before any placement was found."
 _POLL_SECONDS = 0.05
+_DRAIN_SECONDS = 0.5
 # A process that keeps more than this between runs would inflate the next run's peak.
 _MOST_LEFT_OVER = 500 * 2**20
+
+Stage = Literal["building", "solving", "judging"]
+
+
+class Follower:
+    """Hears how a supervised run goes, and may end it early."""
+
+    def stage(self, stage: Stage) -> None: ...
+    def progress(self, point: TracePoint) -> None: ...
+
+    def interrupted(self) -> bool:
+        """Whether to stop the method, and answer with its best placement so far."""
+        return False
 
 
 class Supervisor:
@@ -40,20 +54,31 @@ class Supervisor:
             process, self._process = self._process, None
             process.kill()
 
-    def run(self, job: Job, on_progress: Callable[[TracePoint], None] | None = None) -> Record:
+    def run(self, job: Job, follower: Follower | None = None) -> Record:
+        follower = follower or Follower()
         with job.opened() as spec:
-            watch = _Watch(spec.limits, on_progress)
-            record = self._ask(job, None, watch)
-            if record is None and watch.attempt.outcome.placement is not None:
-                checking = _Watch(spec.limits.model_copy(update={"memory": None}), None)
-                if record := self._ask(job, watch.attempt, checking):
-                    record = replace(record, peak_memory=None)
-            record = record or unjudged_record(spec, watch.attempt)
+            watch = _Watch(spec.limits, follower)
+            record = self._ask(job, None, watch) or self.judge(job, watch.attempt, follower)
         peak = max(watch.peak, record.peak_memory or 0)
         if spec.limits.memory and peak > spec.limits.memory and not record.failed:
             # The peak came and went between two looks.
             record = replace(record, status="memory_limit", error=_over_memory(peak, spec.limits))
         return replace(record, peak_memory=peak or None, log=watch.log.text())
+
+    def judge(self, job: Job, attempt: Attempt, follower: Follower | None = None) -> Record:
+        """The record of an attempt whose process is gone."""
+        follower = follower or Follower()
+        with job.opened() as spec:
+            if attempt.outcome.placement is None:
+                return unjudged_record(spec, attempt)
+            limits = spec.limits.model_copy(update={"memory": None})
+            watch = _Watch(limits, follower, "judging")
+            watch.attempt.measures.update(attempt.measures)
+            if record := self._ask(job, attempt, watch):
+                return replace(record, peak_memory=None)
+            if not attempt.failure and attempt.outcome.stop == "finished":
+                attempt = replace(attempt, failure=watch.attempt.failure)
+            return unjudged_record(spec, attempt)
 
     def _ask(self, job: Job, attempt: Attempt | None, watch: "_Watch") -> Record | None:
         most = min(_MOST_LEFT_OVER, (watch.limits.memory or math.inf) / 2)
@@ -73,10 +98,11 @@ class Supervisor:
 class _Watch:
     """Follows one job, keeping in `attempt` all that is needed should the process be lost."""
 
-    def __init__(self, limits: Limits, on_progress: Callable[[TracePoint], None] | None) -> None:
+    def __init__(self, limits: Limits, follower: Follower, stage: Stage = "building") -> None:
         self.limits, self.attempt, self.log, self.peak = limits, Attempt(), CappedLog(), 0
-        self._on_progress = on_progress
-        self._stage, self._since, self._cpu_before = "building", time.monotonic(), 0.0
+        self._follower, self._cpu_before = follower, 0.0
+        self._interrupted_at: float | None = None
+        self._enter(stage)
 
     def follow(self, process: SolverProcess) -> Record | None:
         next_look = time.monotonic() + _POLL_SECONDS
@@ -84,6 +110,9 @@ class _Watch:
             try:
                 kind, content = process.receive(_POLL_SECONDS, self.log) or (None, None)
             except EOFError:
+                # A batch system or a service manager signals every process at once.
+                if self._must_yield(unread=False):
+                    return self._interrupt(process)
                 return self._stop(process, "crashed", f"Its process {process.cause_of_death()}.")
             if kind == "record":
                 return cast(Record, content)
@@ -93,8 +122,14 @@ class _Watch:
                 next_look = time.monotonic() + _POLL_SECONDS
                 if breach := self._breach(process):
                     return self._stop(process, *breach)
+                if self._must_yield(unread=bool(kind)):
+                    return self._interrupt(process)
 
-    def _note(self, kind: str, content: Any, process: SolverProcess) -> None:
+    def _enter(self, stage: Stage) -> None:
+        self._stage, self._since = stage, time.monotonic()
+        self._follower.stage(stage)
+
+    def _note(self, kind: Any, content: Any, process: SolverProcess) -> None:
         attempt = self.attempt
         if kind == "progress":
             point, placement, work = content
@@ -102,10 +137,9 @@ class _Watch:
             attempt.outcome = replace(attempt.outcome, placement=placement, bound=point.bound)
             attempt.trace.append(point)
             attempt.measures.update(work)
-            if self._on_progress:
-                self._on_progress(point)
+            self._follower.progress(point)
             return
-        self._stage, self._since = kind, time.monotonic()
+        self._enter(kind)
         if kind == "solving":
             attempt.measures["instance_seconds"] = content
             self._cpu_before = process.cpu_seconds()
@@ -122,14 +156,38 @@ class _Watch:
         if over > SET_UP_SECONDS:
             task = "Making the instance" if self._stage == "building" else "The evaluator"
             return "error", f"{task} took {SET_UP_SECONDS:g} s longer than limits.time."
+        # Whoever sent a signal may not be there to send another.
+        patience = SET_UP_SECONDS + 2 * self.attempt.measures.get("instance_seconds", 0.0)
+        if self._interrupted_at and time.monotonic() - self._interrupted_at > patience:
+            return "error", f"Interrupted, and the evaluator did not finish in {patience:.0f} s."
         return None
 
-    def _stop(self, process: SolverProcess, status: Status, reason: str) -> Record | None:
+    def _must_yield(self, *, unread: bool) -> bool:
+        """The evaluator may finish. Unread messages get a moment, as one may hold a placement."""
+        if not self._follower.interrupted():
+            return False
+        self._interrupted_at = self._interrupted_at or time.monotonic()
+        waited = time.monotonic() - self._interrupted_at
+        return self._stage != "judging" and (not unread or waited > _DRAIN_SECONDS)
+
+    def _interrupt(self, process: SolverProcess) -> Record | None:
+        self._measure(process)
+        if self.attempt.outcome.placement is None:
+            self.attempt.failure = ("error", NOTHING_FOUND)
+        else:
+            self.attempt.notes = ["Interrupted. This is the best placement found until then."]
+        return None
+
+    def _measure(self, process: SolverProcess) -> None:
         attempt = self.attempt
         if self._stage == "solving":
             attempt.measures["seconds"] = time.monotonic() - self._since
             if (cpu := process.cpu_seconds()) > 0:
                 attempt.measures["cpu_seconds"] = cpu - self._cpu_before
+
+    def _stop(self, process: SolverProcess, status: Status, reason: str) -> Record | None:
+        self._measure(process)
+        attempt = self.attempt
         if status == "time_limit":
             attempt.outcome = replace(attempt.outcome, stop="time_limit", reason=reason)
         else:

@@ -1,0 +1,73 @@
+"""One run's time, objective, bound and gap, kept up to date on a terminal."""
+
+import contextlib
+import sys
+import time
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from coverlab.cli import display
+from coverlab.cli.interrupts import Interrupts
+from coverlab.context import TracePoint, relative_gap
+from coverlab.execution.supervisor import Follower, Stage
+
+_TITLES = {"building": "Preparing", "solving": "Solving", "judging": "Checking"}
+_CHECKING = "Checking the best placement. Press Ctrl-C again to quit without it."
+
+
+class LiveStatus(Follower):
+    """Draws on standard error, and leaves nothing behind."""
+
+    def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
+        self._time_limit, self._interrupts = time_limit, interrupts
+        self._stage: Stage = "building"
+        self._since, self._best, self._told = time.monotonic(), TracePoint(0.0, None, None), False
+        console = Console(stderr=True)
+        self._drawn = console.is_interactive
+        self._live = Live(console=console, get_renderable=self._text, transient=True)
+
+    def __enter__(self) -> Self:
+        if self._drawn:
+            self._live.start(refresh=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError):  # the terminal was closed
+            self._live.stop()
+
+    def stage(self, stage: Stage) -> None:
+        self._stage, self._since = stage, time.monotonic()
+
+    def progress(self, point: TracePoint) -> None:
+        self._best = point
+
+    def interrupted(self) -> bool:
+        if self._interrupts.received and self._stage == "judging" and not self._told:
+            self._told = True
+            if not self._drawn:
+                with contextlib.suppress(OSError):
+                    print(_CHECKING, file=sys.stderr)
+        return self._interrupts.received
+
+    def _text(self) -> Text:
+        clock = _clock(time.monotonic() - self._since)
+        if self._stage == "solving" and self._time_limit:
+            clock += f" of {_clock(self._time_limit)}"
+        facts = [f"{_TITLES[self._stage]} {clock}"]
+        if self._stage != "building":
+            _, objective, bound = self._best
+            gap = None if objective is None or bound is None else relative_gap(objective, bound)
+            facts += [f"objective {display.number(objective)}", f"bound {display.number(bound)}"]
+            facts.append(f"gap {display.percent(gap)}")
+        hint = _CHECKING if self._told else "Ctrl-C stops and keeps the best placement so far."
+        return Text.assemble("  ".join(facts), "\n", (hint, "dim"))
+
+
+def _clock(seconds: float) -> str:
+    # A limit may be too large for a timedelta.
+    whole = str(timedelta(seconds=int(seconds))) if seconds < 1e9 else f"{seconds:g} s"
+    return whole.removeprefix("0:")
