@@ -9,6 +9,8 @@ from pathlib import Path
 
 from coverlab import Evaluation, InvalidPlacement, Method, Outcome, Params, Problem, Sensor
 
+KEPT_BY_COMPILER = []
+
 
 class Size(Params):
     n_sites: int = 5
@@ -76,6 +78,24 @@ def hog(*_):
     return Outcome([Sensor(len(kept) % 2)])
 
 
+def compiles(*_):
+    """Numba runs an overload while it compiles, so this one makes compiling costly."""
+    from numba import njit
+    from numba.extending import overload
+
+    def costly(): ...
+
+    @overload(costly)
+    def _():
+        KEPT_BY_COMPILER.append(b"x" * 300 * 2**20)
+        passing = b"x" * 100 * 2**20
+        time.sleep(0.3)
+        del passing
+        return lambda: 2
+
+    return Outcome([Sensor(njit(lambda: costly())())])
+
+
 def chatter(*_):
     print("first\n" + "x" * 5_000_000 + "\nlast")
     return Outcome([Sensor(1)])
@@ -108,6 +128,7 @@ MISDEEDS = {
     "wait_proved": wait_proved,
     "wait_lying": wait_lying,
     "hog": hog,
+    "compiles": compiles,
     "chatter": chatter,
     "segfault": lambda *_: ctypes.string_at(0),
     "exit": lambda *_: os._exit(3),

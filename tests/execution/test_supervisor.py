@@ -57,6 +57,16 @@ def test_peak_memory_is_the_runs_own_in_a_reused_process(solve, tmp_path):
     assert large.peak_memory > 400 * 2**20 > 1.5 * small.peak_memory
 
 
+def test_compiling_counts_for_no_run_and_the_limit_still_holds(solve, tmp_path):
+    pids = tmp_path / "pids"
+    solve(f"method.marker={pids}")
+    first, later = solve("method=compiles", "limits.memory=300MB"), solve(f"method.marker={pids}")
+    assert (first.status, first.objective) == ("feasible", 2)
+    assert len(set(pids.read_text().split())) == 1
+    assert later.peak_memory < 300 * 2**20
+    assert solve("method=hog", "limits.memory=450MB").status == "memory_limit"
+
+
 @pytest.mark.parametrize(("method", "cause"), [("segfault", "signal 11"), ("exit", "exit code 3")])
 def test_a_crash_is_a_record_and_the_next_run_is_unhurt(solve, method, cause):
     record = solve(f"method={method}")

@@ -1,9 +1,6 @@
 """The process in which methods run. It serves one supervisor, and dies with it."""
 
-import contextlib
-import ctypes
 import faulthandler
-import gc
 import os
 import sys
 from dataclasses import replace
@@ -11,8 +8,9 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from coverlab.context import Context, Placement
+from coverlab.execution.compiling import exclude_compiling
 from coverlab.execution.job import Job
-from coverlab.execution.memory import peak_memory, reset_peak_memory
+from coverlab.execution.memory import Meter, release_memory
 from coverlab.execution.orphans import die_with
 from coverlab.execution.run import Attempt, Observer, execute, judged_record, work_done
 from coverlab.problems.registry import get_problem
@@ -39,16 +37,18 @@ class _Reporter(Observer):
         self._send(("judging", attempt.measures))
 
 
-def serve(connection: Connection) -> None:
+def serve(connection: Connection, memory_notes: Connection) -> None:
+    meter = Meter(memory_notes.send)
+    exclude_compiling(meter)
     while True:
         try:
             job, attempt = connection.recv()
         except EOFError:
             return
-        reset_peak_memory()
-        record = replace(_answer(job, attempt, connection), peak_memory=peak_memory())
+        meter.reset()
+        record = replace(_answer(job, attempt, connection), peak_memory=meter.peak())
         flush_streams()
-        _release_memory()
+        release_memory(generation=1)
         connection.send(("record", record))
 
 
@@ -61,16 +61,12 @@ def _answer(job: Job, attempt: Attempt | None, connection: Connection) -> Record
         return judged_record(spec, instance, attempt)
 
 
-def _release_memory() -> None:
-    gc.collect(1)
-    with contextlib.suppress(AttributeError):  # only glibc has it
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 if __name__ == "__main__":
-    die_with(int(sys.argv[2]))
+    parent, *pipes = map(int, sys.argv[1:])
+    die_with(parent)
     faulthandler.enable()
     stdout: Any = sys.stdout
     stdout.reconfigure(line_buffering=True, errors="replace")
-    os.set_inheritable(int(sys.argv[1]), False)
-    serve(Connection(int(sys.argv[1])))
+    for pipe in pipes:
+        os.set_inheritable(pipe, False)
+    serve(*map(Connection, pipes))

@@ -46,18 +46,23 @@ class SolverProcess:
         self._connection, far_end = Pipe()
         self._output, output_end = os.pipe()
         os.set_blocking(self._output, False)
-        arguments = ["coverlab.execution.child", str(far_end.fileno()), str(os.getpid())]
+        # Apart from the messages, of which a backlog must not delay it.
+        self._memory_notes, notes_end = Pipe(duplex=False)
+        self._excluded: int | None = 0
+        pipes = [far_end.fileno(), notes_end.fileno()]
+        arguments = ["coverlab.execution.child", *map(str, [os.getpid(), *pipes])]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=output_end,
             stderr=output_end,
-            pass_fds=[far_end.fileno()],
+            pass_fds=pipes,
             # Sets of strings iterate alike in every process only with a fixed hash seed.
             env=os.environ | _ONE_THREAD | {"PYTHONHASHSEED": "0"},
             process_group=0,  # so that Ctrl-C reaches only the supervisor, and a kill the whole
         )
         far_end.close()
+        notes_end.close()
         os.close(output_end)
         self._stats = psutil.Process(self._process.pid)
 
@@ -83,10 +88,14 @@ class SolverProcess:
             raise EOFError from None
 
     def memory(self) -> int:
+        """Its resident size, less what compiling took. It is 0 while that is not known."""
         try:
-            return int(self._stats.memory_info().rss)
-        except psutil.Error:
+            size = int(self._stats.memory_info().rss)
+            while self._memory_notes.poll():
+                size, self._excluded = 0, self._memory_notes.recv()
+        except (psutil.Error, EOFError):
             return 0
+        return 0 if self._excluded is None else max(0, size - self._excluded)
 
     def cpu_seconds(self) -> float:
         try:
@@ -108,4 +117,5 @@ class SolverProcess:
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         self._connection.close()
+        self._memory_notes.close()
         os.close(self._output)
