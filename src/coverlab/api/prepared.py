@@ -1,6 +1,6 @@
 """A sweep that has been checked and compared with its store, before anything is started."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -12,7 +12,7 @@ from coverlab.report.layout import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.plan import make_plan
-from coverlab.sweep.spec import RunSpec
+from coverlab.sweep.spec import RunSpec, flatten
 
 Rerun = Literal["failed", "stale", "all"]
 _LONGEST_NAME = 200
@@ -42,7 +42,8 @@ def prepare(
         name = experiment.name or "+".join(dict.fromkeys(spec.problem for spec in plan.specs))
     if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
         raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
-    run_ids = [spec.run_id for spec in plan.specs]
+    specs = {spec.run_id: spec for spec in plan.specs}
+    run_ids, notices = list(specs), dict.fromkeys(plan.notices)
 
     stored, redone, stale = set(), set(), 0
     for record in store.records(run_ids, placements=False):
@@ -51,19 +52,33 @@ def prepare(
             redone.add(record.run_id)
         else:
             stale += _is_stale(record)
-    notices = list(plan.notices)
+            notices |= dict.fromkeys(_other_names(specs[record.run_id], record))
     if stale:
-        notices.append(
-            f"{stale:,} of the stored runs came from other code. --rerun stale redoes them."
-        )
+        advice = f"{stale:,} of the stored runs came from other code. --rerun stale redoes them."
+        notices[advice] = None
     return PreparedSweep(
         store,
         Listing(name, experiment.description, experiment.report, [request.words], run_ids),
         plan.specs,
         [spec for spec in plan.specs if spec.run_id not in stored or spec.run_id in redone],
         frozenset(redone),
-        notices,
+        list(notices),
     )
+
+
+def _other_names(spec: RunSpec, record: Record) -> Iterator[str]:
+    """Notices on files that the stored run knows by another name."""
+    if not spec.files():
+        return
+    stored = flatten(record.config)
+    files = {file.name for file in spec.files()}
+    for key, name in flatten(spec.config).items():
+        # The two configs have one id, so only the name of a file can differ.
+        if isinstance(name, str) and name in files and (other := stored.get(key)) != name:
+            yield (
+                f"{name} has the same content as {other}, so the runs that are stored under that "
+                "name are used."
+            )
 
 
 def _is_stale(record: Record) -> bool:

@@ -15,6 +15,7 @@ from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
 from coverlab.report.runs import Family, Run, grouped
 from coverlab.report.scores import add_scores
+from coverlab.report.stand_ins import with_stand_ins
 from coverlab.report.standings import choose_baseline, proof_table, quality_table
 from coverlab.report.tables import Table
 from coverlab.report.trends import trend_chart, usual_trends
@@ -84,7 +85,7 @@ class Report:
         for part in parts:
             for name in dict.fromkeys(name for name in part.names() if name not in known):
                 self.warnings.append(f"{part.title}: no run has {name}. {suggest(name, known)}")
-            if not any(part.admits(run.values) for run in runs):
+            if not any(part.admits(run.values) for run in with_stand_ins(runs, part.names())):
                 self.warnings.append(f"{part.title} is left out: no run matches its `where`.")
             elif isinstance(part, TableLayout):
                 section.tables.append(pivot(part, runs, self._names))

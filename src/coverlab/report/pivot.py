@@ -6,6 +6,7 @@ from coverlab.report.formulas import is_number
 from coverlab.report.groups import Choice, Names, choice, setback_marks, split
 from coverlab.report.layout import TableLayout, Value
 from coverlab.report.runs import Run, grouped
+from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell
 
 _MARKS_NOTE = "In brackets: how many of a cell's runs timed out (T), failed (F) or are missing (M)."
@@ -13,13 +14,16 @@ Place = tuple[Choice, Choice]
 
 
 def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
-    runs = [run for run in runs if layout.admits(run.values)]
+    runs = [run for run in with_stand_ins(runs, layout.names()) if layout.admits(run.values)]
     rows, columns = split(runs, layout.rows), split(runs, layout.columns)
     places = grouped(runs, lambda run: (choice(run, layout.rows), choice(run, layout.columns)))
     cells: dict[str, dict[Place, Cell]] = {}
     pools: list[list[Run]] = []
     for heading, value in layout.values.items():
-        own = {at: [run for run in pool if value.admits(run.values)] for at, pool in places.items()}
+        own = {
+            at: each_once(run for run in pool if value.admits(run.values))
+            for at, pool in places.items()
+        }
         cells[heading] = _cells(value, {at: pool for at, pool in own.items() if pool})
         pools += own.values()
 
@@ -47,7 +51,7 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
             for heading, own_cells in cells.items()
         ]
     blanks = ("",) * (max(map(len, headings), default=1) - 1)
-    notes = names.pooled(pools, "cell")
+    notes = names.pooled(pools, "cell") + stand_in_notes(pools)
     notes += [_MARKS_NOTE] if any(cell.mark for row in body for cell in row) else []
     return Table(layout.title, [(*blanks, s) for s in stubs] + headings, body, len(stubs), notes)
 

@@ -13,12 +13,13 @@ from typing import Any, TypeVar
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
 from coverlab.record import FAILED, MEASURES, Record
-from coverlab.sweep.spec import content_id, flatten
+from coverlab.sweep.spec import content_id, flatten, id_without_scip
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 Case = tuple[str, int]
 MISSING = "missing"
+SCIP_KEYS = "solver.params."
 _MOST_GUESSES = 100_000
 
 
@@ -37,6 +38,13 @@ def value_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value)
+
+
+def uses_scip(problem: str, method: str) -> bool:
+    try:
+        return get_problem(problem).method(method).uses_scip
+    except InputError:  # a plug-in that is not loaded
+        return True
 
 
 @dataclass(eq=False)
@@ -114,10 +122,13 @@ def _stored(record: Record, refuted: bool) -> Run:
 def _name_variants(runs: Sequence[Run]) -> None:
     for method, own in grouped(runs, lambda run: run.keys["method"]).items():
         keys = dict.fromkeys(key for run in own for key in run.keys)
+        # A method that ignores SCIP's parameters ran under whichever came first for the instance.
+        by_scip = any(key.startswith(SCIP_KEYS) for key in keys) and _is_split_by_scip(method, own)
+        kinds = ("method.", SCIP_KEYS) if by_scip else ("method.",)
         settings = [
             key
             for key in keys
-            if key.startswith(("method.", "solver.params."))
+            if key.startswith(kinds)
             and any(run.keys.get(key) != own[0].keys.get(key) for run in own)
         ]
         # A limit that only grows with the instance makes no new variant.
@@ -132,8 +143,15 @@ def _name_variants(runs: Sequence[Run]) -> None:
             run.values["variant"] = name if repeat == 1 else f"{name} ({repeat})"
 
 
+def _is_split_by_scip(method: str, runs: Sequence[Run]) -> bool:
+    if uses_scip(runs[0].keys["problem"], method):
+        return True
+    works = [id_without_scip(run.record.config) for run in runs if run.record]
+    return len(set(works)) < len(works)
+
+
 def _short(key: str) -> str:
-    return key.removeprefix("method.").removeprefix("solver.params.")
+    return key.removeprefix("method.").removeprefix(SCIP_KEYS)
 
 
 def _missing(runs: Sequence[Run], missing: Collection[str]) -> list[Run]:
@@ -150,7 +168,8 @@ def _unrun(runs: Sequence[Run]) -> Iterator[tuple[str, Case, dict[str, Any]]]:
     cases = {run.case: run.record.config for run in runs if run.record}
     for variant, own in grouped(runs, lambda run: run.variant).items():
         done = {run.case for run in own}
-        shapes = {str(r.record.config["limits"]): r.record.config for r in own if r.record}
+        configs = (run.record.config for run in own if run.record)
+        shapes = {str([each["limits"], each["solver"]["params"]]): each for each in configs}
         for case, other in cases.items():
             for shape in () if case in done else shapes.values():
                 instance = {"problem": other["problem"], "seed": other["seed"]}

@@ -9,6 +9,7 @@ from coverlab.report.formulas import is_number
 from coverlab.report.groups import Names, setback_marks, split
 from coverlab.report.layout import PlotLayout, Value
 from coverlab.report.runs import Family, Run, varying
+from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 
 _CROSS_NOTE = "A cross marks a point with runs that timed out, failed or are missing."
 _MOST_KEYS = 3
@@ -19,7 +20,7 @@ Point = tuple[float, list[Run], Value]
 def trend_chart(
     layout: PlotLayout, runs: Sequence[Run], names: Names, palette: Sequence[str] = ()
 ) -> Chart:
-    runs = [run for run in runs if layout.admits(run.values)]
+    runs = [run for run in with_stand_ins(runs, layout.names()) if layout.admits(run.values)]
     runs = [run for run in runs if layout.x is None or run.values.get(layout.x) is not None]
     panels, pools = [], []
     for shown in [{h: v} for h, v in layout.y.items()] if layout.x else [layout.y]:
@@ -38,7 +39,7 @@ def trend_chart(
                     categories,
                 )
                 panels.append(panel)
-    notes = names.pooled(pools, "point")
+    notes = names.pooled(pools, "point") + stand_in_notes(pools)
     notes += [_CROSS_NOTE] if any(s.flagged for panel in panels for s in panel.series) else []
     return Chart(layout.title, panels, notes, palette)
 
@@ -73,7 +74,7 @@ def _points(
         points = lines.setdefault(names.group(layout.lines, line), [])
         for values, pool in split(own, keys).items():
             for heading, value in shown.items():
-                if admitted := [run for run in pool if value.admits(run.values)]:
+                if admitted := each_once(run for run in pool if value.admits(run.values)):
                     points.append((places[values[0] if keys else heading], admitted, value))
     return [] if numeric else list(map(names.value if keys else names.key, steps)), lines
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from coverlab.paths import user_path
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.axes import Axis, Grid, override, points, refuse_too_many
+from coverlab.sweep.distinct import DistinctRuns
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.hydra_conf import compose_config
 from coverlab.sweep.keys import accepts, check_keys, set_key, takes_file
@@ -25,7 +27,7 @@ P = TypeVar("P", bound=Params)
 
 @dataclass(frozen=True)
 class Plan:
-    """`notices` tell of combinations that were left out."""
+    """`notices` tell of combinations that were left out, or that became one run."""
 
     specs: Sequence[RunSpec]
     notices: Sequence[str]
@@ -55,7 +57,7 @@ def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
     refuse_too_many(sum(math.prod(len(axis.rows) for axis in block.grid) for block in blocks))
 
     resolver = _Resolver(experiment.folder, {key for axis in overrides for key in axis.keys})
-    specs: dict[str, RunSpec] = {}
+    runs = DistinctRuns()
     for block in blocks:
         for point in points(block.grid):
             spec = resolver.resolve(block, point)
@@ -64,10 +66,10 @@ def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
                     f"{spec.method} is skipped for {spec.problem}: {reason.rstrip('.')}."
                 )
             else:
-                specs.setdefault(spec.run_id, spec)
-    if not specs:
+                runs.add(spec, block.method, resolver.files(block, point))
+    if not runs.specs:
         raise InputError(f"Nothing is left to run. {notices[0]}")
-    return Plan(list(specs.values()), list(dict.fromkeys(notices)))
+    return Plan(runs.specs, list(dict.fromkeys([*notices, *runs.notices()])))
 
 
 def _written_blocks(grid: Grid) -> list[_Block]:
@@ -101,6 +103,10 @@ def _require_known_method(name: str, problem: Problem) -> None:
         raise InputError(f"There is no method {name!r}. {suggest(name, own)}")
 
 
+def _is_path(block: _Block, key: str, value: Any) -> bool:
+    return isinstance(value, str | Path) and takes_file(block.problem, block.method, key)
+
+
 class _Resolver:
     """Validates each distinct section, and reads each file, once for the whole sweep."""
 
@@ -120,8 +126,7 @@ class _Resolver:
         }
         del config["problem"]["name"]
         for key, value in point.items():
-            is_path = isinstance(value, str | Path) and takes_file(problem, method, key)
-            set_key(config, key, self._read(key, value) if is_path else value)
+            set_key(config, key, self._read(key, value) if _is_path(block, key, value) else value)
         params = self._section(problem.params, "problem", config["problem"])
         if id(params) not in self._checked:
             problem.check(params)
@@ -136,6 +141,14 @@ class _Resolver:
             self._section(Limits, "limits", config["limits"]),
         )
 
+    def files(self, block: _Block, point: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+        """The path of each file of the point, by its key and its hash."""
+        return {
+            (key, self._read(key, value).sha256): os.path.normpath(self._path(key, value))
+            for key, value in point.items()
+            if _is_path(block, key, value)
+        }
+
     def _section(self, kind: type[P], name: str, values: Mapping[str, Any]) -> P:
         key = (kind, json.dumps(values, default=repr, skipkeys=True))
         if key not in self._sections:
@@ -143,8 +156,11 @@ class _Resolver:
         section: P = self._sections[key]
         return section
 
+    def _path(self, key: str, value: str | Path) -> Path:
+        return (Path() if key in self._overridden else self._folder) / user_path(value)
+
     def _read(self, key: str, value: str | Path) -> InputFile:
-        path = (Path() if key in self._overridden else self._folder) / user_path(value)
+        path = self._path(key, value)
         if path not in self._files:
             try:
                 self._files[path] = InputFile.read(path)

@@ -78,6 +78,11 @@ def content_id(value: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:ID_LENGTH]
 
 
+def id_without_scip(config: Mapping[str, Any]) -> str:
+    """Equal for runs that differ only in SCIP's parameters."""
+    return content_id({**config, "solver": {**config["solver"], "params": {}}})
+
+
 def _essence(value: Any) -> Any:
     """Leaves out file names, and unset keys so that a key added later changes no id."""
     if isinstance(value, dict):

@@ -1,0 +1,33 @@
+"""Refuses an option that is given twice, where the parser would silently take the last."""
+
+import copy
+from typing import Any
+
+from typer.core import TyperCommand, TyperOption
+
+from coverlab.errors import InputError
+
+# Any other option may repeat its value, as when a script and its caller both give it.
+_NEVER_REPEATED = "--store"
+
+
+class StrictCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # A copy of the command in which such options collect all of their values.
+        probe = copy.copy(self)
+        probe.params = [copy.copy(param) for param in self.params]
+        single = [
+            param
+            for param in probe.params
+            if isinstance(param, TyperOption) and not (param.multiple or param.is_flag)
+        ]
+        for option in single:
+            option.multiple = True
+        given = probe.make_parser(ctx).parse_args(list(args))[0]
+        for option in single:
+            name, values = option.opts[0], given.get(option.name or "", [])
+            if len(values if name == _NEVER_REPEATED else set(values)) > 1:
+                # The values are not shown, since a URI may hold a password.
+                times = "twice" if len(values) == 2 else f"{len(values)} times"
+                raise InputError(f"{name} is given {times}, but takes one value. Give it once.")
+        return super().parse_args(ctx, args)

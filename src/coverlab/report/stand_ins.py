@@ -1,0 +1,58 @@
+"""Shows a method without SCIP beside the others at every value of `solver.params`.
+
+It runs once, so a table or a plot that splits or filters by such a key would otherwise lose it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coverlab.report.runs import SCIP_KEYS, Run, grouped, uses_scip
+
+
+@dataclass(eq=False)
+class _StandIn(Run):
+    original: Run | None = None
+
+
+def with_stand_ins(runs: Sequence[Run], names: Iterable[str]) -> Sequence[Run]:
+    """The runs, and copies under the other settings of their case if `names` has such a key."""
+    if not any(name.startswith(SCIP_KEYS) for name in names):
+        return runs
+    copies: list[Run] = []
+    for case in grouped(runs, lambda run: run.case).values():
+        settings = {str(_scip(run)): _scip(run) for run in case}
+        unaffected = (r for r in case if not uses_scip(r.keys["problem"], r.keys["method"]))
+        for alike in grouped(unaffected, lambda run: str(_others(run.keys))).values():
+            covered = {str(_scip(run)) for run in alike}
+            copies += [
+                _copy(alike[0], own) for name, own in settings.items() if name not in covered
+            ]
+    return [*runs, *copies]
+
+
+def each_once(runs: Iterable[Run]) -> list[Run]:
+    """For one cell or point, in which a run must not count again through its copies."""
+    groups = grouped(runs, lambda run: run.original if isinstance(run, _StandIn) else run)
+    return [group[0] for group in groups.values()]
+
+
+def stand_in_notes(pools: Iterable[Sequence[Run]]) -> list[str]:
+    methods = {run.keys["method"] for pool in pools for run in pool if isinstance(run, _StandIn)}
+    return [
+        f"{method} does not use SCIP, so the same runs stand for each value of solver.params."
+        for method in sorted(methods)
+    ]
+
+
+def _scip(run: Run) -> dict[str, Any]:
+    return {key: value for key, value in sorted(run.keys.items()) if key.startswith(SCIP_KEYS)}
+
+
+def _others(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if not key.startswith(SCIP_KEYS)}
+
+
+def _copy(run: Run, setting: dict[str, Any]) -> Run:
+    keys, values = _others(run.keys) | setting, _others(run.values) | setting
+    return _StandIn(run.record, run.case, keys, values, run.refuted, run)
