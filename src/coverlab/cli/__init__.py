@@ -2,13 +2,13 @@
 
 import io
 import os
-import signal
 import sys
-from types import FrameType
 
 import typer
 
 from coverlab.cli import listing, report, reproduce, results, run, show, solve, sync, ui
+from coverlab.cli.repeats import StrictCommand
+from coverlab.cli.signals import Signals
 from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
 
 app = typer.Typer(
@@ -19,15 +19,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(run.command)
-app.command("solve")(solve.command)
-app.command("results")(results.command)
-app.command("show")(show.command)
-app.command("report")(report.command)
-app.command("reproduce")(reproduce.command)
-app.command("ui")(ui.command)
-app.command("sync")(sync.command)
-app.command("list")(listing.command)
+_COMMANDS = {
+    "run": run,
+    "solve": solve,
+    "results": results,
+    "show": show,
+    "report": report,
+    "reproduce": reproduce,
+    "ui": ui,
+    "sync": sync,
+    "list": listing,
+}
+for _name, _module in _COMMANDS.items():
+    app.command(_name, cls=StrictCommand)(_module.command)
 
 
 def _print_version(asked: bool) -> None:
@@ -46,20 +50,10 @@ def _options(
 ) -> None: ...
 
 
-def _interrupt(_signal: int, _frame: FrameType | None) -> None:
-    # A second signal would cut short the clean-up that the first one starts.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack letters such as α
         sys.stdout.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGINT, _interrupt)
-    signal.signal(signal.SIGTERM, _interrupt)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, _interrupt)
+    signals = Signals()
     try:
         app(prog_name="coverlab")
     except (InputError, StoreError, ClusterError, TrackingError) as error:
@@ -69,3 +63,9 @@ def main() -> None:
         sys.exit(130)
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception:
+        # A library may turn the interrupt into an error of its own, as a C module's import does.
+        if not signals.received:
+            raise
+    finally:
+        signals.ignore_during_clean_up()
