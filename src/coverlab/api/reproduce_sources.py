@@ -118,7 +118,7 @@ def _in_mlflow(uri: str, reference: str) -> list[Original]:
     if not runs:
         return []
     content_of = functools.cache(functools.partial(tracked.input, runs[0]))
-    records = [_record(tracked.record(run), f"run {run.info.run_id}") for run in runs]
+    records = [_record(tracked.record(run), f"run {run.mlflow_id}") for run in runs]
     return [Original(r.config, r, content_of, "SUMMARY_RUN_ARTIFACTS/inputs") for r in records]
 
 

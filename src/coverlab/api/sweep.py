@@ -99,7 +99,10 @@ def carry_out(
 
     computed, stamp = 0, Stamp(store, name)
     if sweep.due or uri or not stamp.holds():
-        with BackgroundMirror(store, uri, [name]) as mirror, ExitStack() as cluster:
+        with (
+            BackgroundMirror(store, uri, [name], listener.notice, hurry=True) as mirror,
+            ExitStack() as cluster,
+        ):
             if sweep.due:
                 listener.stage("Joining Ray" if address else "Starting Ray")
                 cores = min(workers or usable_cores(), len(sweep.due))

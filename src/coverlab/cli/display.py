@@ -1,6 +1,7 @@
 """Plain text for the terminal. Users' text is never read as markup or as control codes."""
 
 import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,10 @@ def percent(share: float | None) -> str:
 
 def seconds(value: float | None) -> str:
     return "-" if value is None else f"{value:,.2f}"
+
+
+def note(text: str) -> None:
+    print(f"note: {printable(text)}", file=sys.stderr)
 
 
 def count(amount: int, noun: str) -> str:

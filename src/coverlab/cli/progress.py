@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from coverlab.api.sweep import Listener
-from coverlab.cli.display import printable
+from coverlab.cli.display import note
 from coverlab.record import STATUSES, Record
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -49,7 +49,7 @@ class ProgressDisplay(Listener):
             self._bar.stop()
 
     def show(self, text: str) -> None:
-        print(f"note: {printable(text)}", file=sys.stderr)
+        note(text)
 
     def stage(self, text: str) -> None:
         self._start = time.monotonic()

@@ -1,6 +1,5 @@
 """coverlab report"""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,7 +59,7 @@ def command(
             raise InputError(report.baseline_error)
         write_files(folder, report_files(report))
     for warning in report.warnings[:_MOST_WARNINGS]:
-        print(f"note: {display.printable(warning)}", file=sys.stderr)
+        display.note(warning)
     print(_overview(report))
     print(f"\nWrote {folder / PAGE}, with tables/ and figures/ beside it.")
 

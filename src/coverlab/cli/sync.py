@@ -16,5 +16,6 @@ def command(
 
     opened = Store.open(store)
     listings = opened.listings() if experiment is None else [opened.listing(experiment)]
-    written = synchronise(opened, chosen_uri(tracking_uri), [listing.name for listing in listings])
+    names = [listing.name for listing in listings]
+    written = synchronise(opened, chosen_uri(tracking_uri), names, display.note)
     print(f"MLflow is up to date: {display.count(written, 'run')} written.")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, StoreOption
 
 
@@ -37,7 +38,7 @@ def command(
         raise InputError(f"The store in {store} has no experiment yet. Run a sweep first.")
     print("Starting MLflow...", file=sys.stderr)
     if behind := [name for name in names if not Stamp(opened, name).holds()]:
-        synchronise(opened, None, behind)
+        synchronise(opened, None, behind, display.note)
     with serving(opened, port) as server:
         page = runs_page(opened, port, experiment)
         print(f"The MLflow UI is at {page}\nCtrl-C stops it.", flush=True)

@@ -9,18 +9,33 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib import metadata
 from typing import Any, Self
 
 from coverlab.errors import TrackingError
 from coverlab.store import Store
-from coverlab.tracking.location import DATABASE, mlflow_environment, without_password
+from coverlab.tracking.location import COMPANIONS, DATABASE, mlflow_environment, without_password
 
 _SILENCE_SECONDS = 90.0
 
 
 class BackgroundMirror:
-    def __init__(self, store: Store, uri: str | None, experiments: Sequence[str]) -> None:
+    """`notice` is called from another thread, when a damaged mirror is replaced.
+
+    With `hurry` a large mirror is checked only briefly, so that a short sweep does not wait for it.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        uri: str | None,
+        experiments: Sequence[str],
+        notice: Callable[[str], None] = lambda _: None,
+        *,
+        hurry: bool = False,
+    ) -> None:
+        self._notice = notice
         self._place = without_password(uri) if uri else str(store.path / DATABASE)
         process: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", "coverlab.tracking.child"],
@@ -34,11 +49,13 @@ class BackgroundMirror:
         self._process = process
         self._answer: dict[str, Any] = {}
         self._heard = time.monotonic()
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        # Not Thread.join: once that is interrupted, Python 3.11 takes the thread for ended.
+        self._ended = threading.Event()
+        threading.Thread(target=self._read, daemon=True).start()
         # Through the pipe, since the URI may hold a password and arguments are public.
         request = {"store": str(store.path), "uri": uri, "experiments": list(experiments)}
-        self._process.stdin.write(json.dumps(request | {"parent": os.getpid()}).encode() + b"\n")
+        settings = {"hurry": hurry, "parent": os.getpid()}
+        self._process.stdin.write(json.dumps(request | settings).encode() + b"\n")
         os.set_blocking(self._process.stdin.fileno(), False)
 
     def __enter__(self) -> Self:
@@ -47,7 +64,7 @@ class BackgroundMirror:
     def __exit__(self, *_: object) -> None:
         self._process.kill()
         self._process.wait()
-        self._reader.join()
+        self._ended.wait()
         self._process.stdin.close()
         self._process.stdout.close()
 
@@ -60,23 +77,30 @@ class BackgroundMirror:
         """Waits for the mirror while it gets on, and returns how many runs it wrote."""
         self._process.stdin.close()
         start = time.monotonic()
-        while self._reader.is_alive() and not self._answer:
+        while not self._ended.is_set() and not self._answer:
             now = time.monotonic()
             if (
                 now - start > (patience or math.inf)
                 or now - max(start, self._heard) > _SILENCE_SECONDS
             ):
                 raise TrackingError(f"MLflow at {self._place} is too slow.")
-            self._reader.join(0.05)
+            self._ended.wait(0.05)
         if "written" not in self._answer:
             cause = without_password(self._answer.get("error", "its writer was ended"))
             raise TrackingError(f"MLflow at {self._place} cannot be written ({cause}).")
         return int(self._answer["written"])
 
     def _read(self) -> None:
-        for line in self._process.stdout:
-            with contextlib.suppress(ValueError):
-                self._answer, self._heard = json.loads(line), time.monotonic()
+        try:
+            for line in self._process.stdout:
+                with contextlib.suppress(ValueError, OSError):
+                    answer, self._heard = json.loads(line), time.monotonic()
+                    if "notice" in answer:
+                        self._notice(answer["notice"])
+                    else:
+                        self._answer = answer
+        finally:
+            self._ended.set()
 
 
 class Stamp:
@@ -88,24 +112,32 @@ class Stamp:
         self._path = store.path / ".mlflow.stamps" / name
 
     def holds(self) -> bool:
-        return self._path.exists() and self._path.read_text() == self._state()
+        return self._path.exists() and self._path.read_bytes() == self._state()
 
     def renew(self) -> None:
         with contextlib.suppress(OSError):
             self._path.parent.mkdir(exist_ok=True)
-            self._path.write_text(self._state())
+            self._path.write_bytes(self._state())
 
-    def _state(self) -> str:
+    def _state(self) -> bytes:
         database = self._store.path / DATABASE
         run_ids = self._store.listing(self._experiment).run_ids
         versions = sorted(self._store.table(run_ids, ["run_id", "finished_at"])[1].to_pylist())
-        changed = database.stat().st_mtime_ns if database.exists() else time.time_ns()
-        return hashlib.sha256(json.dumps([str(database), changed, versions]).encode()).hexdigest()
+        # Whatever may have made the database unusable must end the stamp too.
+        changed = database.stat().st_ctime_ns if database.exists() else time.time_ns()
+        beside = [(self._store.path / f"{DATABASE}{ending}").exists() for ending in COMPANIONS]
+        state = [str(database), changed, beside, metadata.version("mlflow"), versions]
+        return hashlib.sha256(json.dumps(state).encode()).hexdigest().encode()
 
 
-def synchronise(store: Store, uri: str | None, experiments: Sequence[str]) -> int:
+def synchronise(
+    store: Store,
+    uri: str | None,
+    experiments: Sequence[str],
+    notice: Callable[[str], None] = lambda _: None,
+) -> int:
     """Brings MLflow up to date, and returns how many runs that took."""
-    with BackgroundMirror(store, uri, experiments) as mirror:
+    with BackgroundMirror(store, uri, experiments, notice) as mirror:
         written = mirror.finish()
     for name in experiments if uri is None else ():
         Stamp(store, name).renew()

@@ -1,7 +1,8 @@
 """The process that writes to MLflow, so that a slow or broken MLflow cannot hold up a sweep.
 
 Its input is a line of JSON, then run ids as they finish, then the end. It answers with lines of
-JSON: a sign of life after each step, and finally how many runs it wrote or why it failed.
+JSON: a sign of life after each step, any notice, and finally how many runs it wrote or
+why it failed.
 """
 
 import json
@@ -28,11 +29,18 @@ def main() -> None:
 
     try:
         from coverlab.store import Store
-        from coverlab.tracking.mirror import Mirror
+        from coverlab.tracking.database import replace_if_unusable
+        from coverlab.tracking.mirror import Mirror, mirror_lock
 
         answer()
-        store, written = Store(request["store"]), 0
-        for name in request["experiments"]:
+        store, names, written = Store(request["store"]), request["experiments"], 0
+        if request["uri"] is None:
+            with mirror_lock(store):
+                notice = replace_if_unusable(store, answer, hurry=request["hurry"])
+            if notice:
+                answer(notice=notice)
+                names += [each.name for each in store.listings() if each.name not in names]
+        for name in names:
             mirror = Mirror(store, request["uri"], name, answer)
             written += sum(map(mirror.update, _batches(finished)))
             written += mirror.update(store.listing(name).run_ids)

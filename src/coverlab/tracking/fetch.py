@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from coverlab.errors import InputError, TrackingError
 from coverlab.store import Store
 from coverlab.tracking import summary
 from coverlab.tracking.location import DATABASE, mlflow_environment, without_password
+from coverlab.tracking.sources import LoggedRun, Server, Source
+from coverlab.tracking.sqlite_file import read_only
 
 _MLFLOW_ID = "[0-9a-f]{32}"
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _QUIETER = {"MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 
 
@@ -26,11 +28,11 @@ def own_run_id(store: Store, mlflow_id: str) -> str | None:
     if not (re.fullmatch(_MLFLOW_ID, mlflow_id) and database.exists()):
         return None
     query = "select value from tags where run_uuid = ? and key = 'run_id'"
-    with closing(sqlite3.connect(database, timeout=30)) as connection:
-        try:
+    try:
+        with closing(read_only(database)) as connection:
             found = connection.execute(query, (mlflow_id,)).fetchone()
-        except sqlite3.DatabaseError:
-            return None
+    except (sqlite3.DatabaseError, OSError):
+        return None
     return str(found[0]) if found else None
 
 
@@ -39,74 +41,49 @@ class Tracked:
 
     def __init__(self, uri: str) -> None:
         self.place = without_password(uri)
-        path = unquote(uri.removeprefix("sqlite:///").partition("?")[0])
-        if uri.startswith("sqlite:///") and not Path(path).is_file():  # MLflow would create it
-            raise InputError(f"There is no database {path}. Check the tracking URI.")
         with self._asking():
-            from mlflow import MlflowClient
+            self._source = _source(uri)
 
-            self._client = MlflowClient(uri)
-
-    def find(self, reference: str) -> list[Any]:
+    def find(self, reference: str) -> list[LoggedRun]:
         """The runs of an experiment, or the one with this MLflow id or start of a run id."""
         with self._asking():
-            experiment = self._client.get_experiment_by_name(reference)
-            if experiment and experiment.lifecycle_stage == "active":
-                return self._search([experiment.experiment_id], "tags.run_id LIKE '%'")
+            if (experiment := self._source.experiment(reference)) is not None:
+                return _whole(self._source.runs(experiment))
             if re.fullmatch(_MLFLOW_ID, reference.lower()):
                 return self._by_mlflow_id(reference.lower())
             if not re.fullmatch("[0-9a-f]+", reference.lower()):
                 return []
-            everywhere = [each.experiment_id for each in self._pages("search_experiments")]
-            runs = self._search(everywhere, f"tags.run_id LIKE '{reference.lower()}%'")
+            runs = _whole(self._source.runs(None, reference.lower()))
         if len(runs) > 1:
             raise InputError(f"{len(runs)} run ids start with {reference!r}. Give more of the id.")
         return runs
 
-    def record(self, run: Any) -> Any:
+    def record(self, run: LoggedRun) -> Any:
+        data = self._download(run, "record.json")
         try:
-            return json.loads(self._download(run.info.run_id, "record.json"))
+            return json.loads(data)
         except ValueError:
-            raise InputError(f"The record.json of run {run.info.run_id} is damaged.") from None
+            raise InputError(f"The record.json of run {run.mlflow_id} is damaged.") from None
 
-    def input(self, run: Any, sha256: str) -> bytes:
+    def input(self, run: LoggedRun, sha256: str) -> bytes:
         with self._asking():
-            found = self._client.search_runs([run.info.experiment_id], summary.FILTER)
+            found = self._source.summaries(run.experiment)
         if not found:
             raise InputError(
                 f"The experiment's summary run, which holds the input files, is not at "
                 f"{self.place}. `coverlab sync` on the store writes it again."
             )
-        return self._download(found[0].info.run_id, f"{summary.INPUTS}/{sha256}")
+        return self._download(found[0], f"{summary.INPUTS}/{sha256}")
 
-    def _by_mlflow_id(self, mlflow_id: str) -> list[Any]:
-        try:
-            run = self._client.get_run(mlflow_id)
-        except Exception as error:
-            if getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST":
-                return []
-            raise
-        if run.data.tags.get("kind") == summary.NAME:
-            return self._search([run.info.experiment_id], "tags.run_id LIKE '%'")
-        return [run] if "run_id" in run.data.tags else []
+    def _by_mlflow_id(self, mlflow_id: str) -> list[LoggedRun]:
+        run = self._source.run(mlflow_id)
+        if run and run.kind == summary.NAME:
+            return _whole(self._source.runs(run.experiment))
+        return [run] if run and run.run_id else []
 
-    def _search(self, experiments: list[str], condition: str) -> list[Any]:
-        """Each whole run once, though several experiments may list it."""
-        runs = self._pages("search_runs", experiments, condition)
-        whole = (run for run in runs if run.info.status != "RUNNING")
-        return list({run.data.tags["run_id"]: run for run in whole}.values())
-
-    def _pages(self, search: str, *arguments: Any) -> Iterator[Any]:
-        token = None
-        while True:
-            page = getattr(self._client, search)(*arguments, page_token=token)
-            yield from page
-            if not (token := page.token):
-                return
-
-    def _download(self, run: str, name: str) -> bytes:
+    def _download(self, run: LoggedRun, name: str) -> bytes:
         with self._asking(), tempfile.TemporaryDirectory() as folder:
-            return Path(self._client.download_artifacts(run, name, folder)).read_bytes()
+            return Path(self._source.download(run, name, folder)).read_bytes()
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
@@ -116,6 +93,8 @@ class Tracked:
         os.environ.update(added)
         try:
             yield
+        except InputError:
+            raise
         except Exception as error:
             cause = without_password(f"{error}".strip().partition("\n")[0])[:300]
             raise TrackingError(f"MLflow at {self.place} cannot be read ({cause}).") from None
@@ -125,3 +104,16 @@ class Tracked:
                     os.environ.pop(name, None)
                 else:
                     os.environ[name] = value
+
+
+def _source(uri: str) -> Source:
+    if re.split("[+:]", uri)[0] not in _DATABASES:
+        return Server(uri)
+    from coverlab.tracking.sql_source import SqlSource
+
+    return SqlSource(uri)
+
+
+def _whole(runs: list[LoggedRun]) -> list[LoggedRun]:
+    """Each whole run once, though several experiments may list it."""
+    return list({run.run_id: run for run in runs if run.status != "RUNNING"}.values())

@@ -11,6 +11,8 @@ from coverlab.errors import InputError
 from coverlab.store import Store
 
 DATABASE = "mlflow.db"
+# The endings of the files in which SQLite keeps a database's unfinished and recent writes.
+COMPANIONS = ("-journal", "-wal", "-shm")
 ARTIFACTS = "mlflow-artifacts"
 _QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -37,7 +39,11 @@ def chosen_uri(tracking_uri: str | None) -> str | None:
 
 
 def own_uri(store: Store) -> str:
-    return f"sqlite:///{quote(str(store.path / DATABASE))}"
+    return sqlite_uri(store.path / DATABASE)
+
+
+def sqlite_uri(database: Path) -> str:
+    return f"sqlite:///{quote(str(database))}"
 
 
 def artifact_root(store: Store) -> str:
@@ -51,12 +57,8 @@ def without_password(text: str) -> str:
 def follow_move(store: Store) -> None:
     """MLflow keeps absolute artifact paths, which go stale when the store is moved or copied."""
     database: Path = store.path / DATABASE
-    if not database.exists():
-        return
     root = artifact_root(store)
     with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-        if not connection.execute("select 1 from sqlite_master where name = 'runs'").fetchone():
-            return
         locations = connection.execute("select distinct artifact_location from experiments")
         for (old,) in locations.fetchall():
             if old and old != root and old.endswith(f"/{ARTIFACTS}"):

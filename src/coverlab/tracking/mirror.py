@@ -2,16 +2,19 @@
 
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 from filelock import FileLock
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
+from coverlab.errors import TrackingError
 from coverlab.record import Record
 from coverlab.store import Store
 from coverlab.tracking import entries
 from coverlab.tracking.bulk import BulkWriter
-from coverlab.tracking.location import artifact_root, follow_move, own_uri
+from coverlab.tracking.database import create_if_missing
+from coverlab.tracking.location import DATABASE, artifact_root, follow_move, own_uri
 from coverlab.tracking.summary import SummaryRun, log_files
 
 _BATCH = 100
@@ -31,9 +34,11 @@ class Mirror:
     ) -> None:
         self._store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
-        self._me = uuid.uuid4().hex
+        self._me = uuid.uuid4().hex.encode()
         self._mirrored: dict[str, list[tuple[str, str | None]]] = {}
         with self._lock:
+            create_if_missing(store, uri)
+            self._own_file = None if uri else (store.path / DATABASE).stat().st_ino
             if uri is None:
                 follow_move(store)
             self.client = MlflowClient(uri or own_uri(store))
@@ -47,7 +52,7 @@ class Mirror:
         """Mirrors those of the runs that are stored and not yet mirrored, and counts them."""
         written, ids = 0, sorted(run_ids)
         for first in range(0, len(ids), _BATCH):
-            with self._lock:
+            with self._writing():
                 self._refresh()
                 stored = self._store.rows(ids[first : first + _BATCH], ["run_id", "finished_at"])
                 due = [row["run_id"] for row in stored if self._is_due(**row)]
@@ -58,8 +63,16 @@ class Mirror:
 
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""
-        with self._lock:
+        with self._writing():
             self._summary.update(self._store.listing(self._experiment), self._beat)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._lock:
+            # In a database that another command has rebuilt, our id is some other experiment's.
+            if self._own_file and self._own_file != (self._store.path / DATABASE).stat().st_ino:
+                raise TrackingError("its database was replaced meanwhile")
+            yield
 
     def _open(self, name: str, artifact_location: str | None) -> str:
         found = self.client.get_experiment_by_name(name)
@@ -73,12 +86,12 @@ class Mirror:
 
     def _refresh(self) -> None:
         """Reads what MLflow holds, at the start and whenever another process has written since."""
-        if self._last_writer.exists() and self._last_writer.read_text() == self._me:
+        if self._last_writer.exists() and self._last_writer.read_bytes() == self._me:
             return
         self._mirrored = {}
         for run_id, run, version in self._bulk.holdings() if self._bulk else self._holdings():
             self._mirrored.setdefault(run_id, []).append((run, version))
-        self._last_writer.write_text(self._me)
+        self._last_writer.write_bytes(self._me)
 
     def _holdings(self) -> Iterator[tuple[str, str, str | None]]:
         token = None

@@ -4,7 +4,6 @@ import contextlib
 import os
 import signal
 import socket
-import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from coverlab.errors import InputError, TrackingError
 from coverlab.store import Store
 from coverlab.tracking import view
 from coverlab.tracking.location import DATABASE, artifact_root, mlflow_environment, own_uri
+from coverlab.tracking.sqlite_file import read_only
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5000
@@ -36,7 +36,7 @@ def free_port(wanted: int | None) -> int:
 
 def runs_page(store: Store, port: int, experiment: str | None) -> str:
     """The table of runs of the given experiment, or of the one that was written last."""
-    with closing(sqlite3.connect(store.path / DATABASE, timeout=30)) as connection:
+    with closing(read_only(store.path / DATABASE)) as connection:
         found = connection.execute(
             "select experiment_id from experiments left join runs using (experiment_id) "
             "order by experiments.name = ? desc, runs.end_time desc limit 1",

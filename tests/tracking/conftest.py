@@ -1,0 +1,42 @@
+import shutil
+
+import pytest
+
+from coverlab.inputs.files import InputFile
+from coverlab.store import Store
+from coverlab.testing import run_method
+from coverlab.tracking.location import mlflow_environment
+from tests.report.stores import made, store_of
+from tests.tracking.databases import AWKWARD, make_old_schema
+
+
+@pytest.fixture(scope="session")
+def healthy(tmp_path_factory):
+    """A mirrored store: `trial` has two real runs on a file, and `other` one run."""
+    from coverlab.tracking.mirror import Mirror
+
+    path = tmp_path_factory.mktemp("healthy") / "points.csv"
+    path.write_text("x,y\n0,0\n1,0\n5,5\n")
+    params = {"sites": path, "targets": path, "max_range": 2}
+    records = [run_method("angular", "greedy", params | {"budget": k}) for k in (1, 2)]
+    store = store_of(path.parent / AWKWARD, records, inputs=[InputFile.read(path)])
+    store_of(store.path, [made("a")], name="other")
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in mlflow_environment().items():
+            patch.setenv(name, value)
+        for listing in store.listings():
+            Mirror(store, None, listing.name, lambda: None).update(listing.run_ids)
+    return store
+
+
+@pytest.fixture
+def store(healthy, tmp_path):
+    return Store(shutil.copytree(healthy.path, tmp_path / AWKWARD))
+
+
+@pytest.fixture(scope="session")
+def old_schema(healthy, tmp_path_factory):
+    """The bytes of the healthy mirror, as an early MLflow would have held it."""
+    path = tmp_path_factory.mktemp("old") / "old.db"
+    make_old_schema(path, healthy.path / "mlflow.db")
+    return path.read_bytes()
