@@ -61,6 +61,10 @@ class OutOfTime(Exception):
     """Ends a method at its time limit. The run keeps what the context was told."""
 
 
+class Stopped(Exception):
+    """Ends a method short of a proof, for the reason given. The run keeps what it had found."""
+
+
 @dataclass
 class Context:
     """One run as its method sees it. The clock starts when the context is made.

@@ -42,8 +42,9 @@ def _on_one_instance(runs: Sequence[Record]) -> Iterator[Contradiction]:
         return
     best = min(verified, key=lambda run: sign * (run.objective or 0.0))
     for run in runs:
-        # A proof holds to the claim's tolerance, and the witness's value to its own.
-        slack = (run.tolerance or best.tolerance or 0.0) + (best.tolerance or 0.0)
+        # A proof and the witness's value each hold to a tolerance. The finer one counts, so that
+        # a proof with too loose a tolerance cannot hide behind it.
+        slack = 2 * min(filter(None, (run.tolerance, best.tolerance)), default=0.0)
         crosses = run.bound is not None and sign * (run.bound - (best.objective or 0.0)) > slack
         if run is not best and (crosses or run.status == "infeasible"):
             yield Contradiction(run, best)

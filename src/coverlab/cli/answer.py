@@ -1,5 +1,8 @@
 """One run's answer in words."""
 
+import math
+from decimal import ROUND_UP, Context
+
 from coverlab.cli import display
 from coverlab.export import placement_rows
 from coverlab.record import Record
@@ -14,7 +17,7 @@ def answer_text(record: Record) -> str:
         lines.append(display.printable(record.error.rstrip()))
     facts = [("objective", _objective(record))] if record.objective is not None else []
     if record.bound is not None and record.gap != 0:
-        facts.append(("bound", display.number(record.bound, 10)))
+        facts.append(("bound", display.number(record.bound, _digits(record))))
     for name, value in record.metrics.items():
         shown = _share(value) if name.endswith("_share") else display.number(value)
         facts.append((name.replace("_", " "), shown))
@@ -31,9 +34,27 @@ def _objective(record: Record) -> str:
         proof = f"no proof of how near the {best} possible"
     elif record.gap == 0:
         proof = f"proven the {best} possible"
+    elif _is_within_tolerance(record):
+        room = abs((record.objective or 0.0) - (record.bound or 0.0))
+        proof = f"proven the {best} possible to within {_rounded_up(room)}"
     else:
         proof = f"within {display.percent(record.gap)} of the {best} possible"
-    return f"{display.number(record.objective, 10)} ({proof})"
+    return f"{display.number(record.objective, _digits(record))} ({proof})"
+
+
+def _is_within_tolerance(record: Record) -> bool:
+    if record.objective is None or record.bound is None or record.status != "optimal":
+        return False
+    return abs(record.objective - record.bound) <= (record.tolerance or 0.0)
+
+
+def _digits(record: Record) -> int:
+    """Enough to tell the bound from the objective."""
+    return max(10, 2 - math.floor(math.log10(record.gap))) if record.gap else 10
+
+
+def _rounded_up(room: float) -> str:
+    return display.number(float(Context(prec=2, rounding=ROUND_UP).create_decimal(f"{room:.6g}")))
 
 
 def _share(value: float) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from coverlab.context import Context, Outcome, OutOfTime, TracePoint
+from coverlab.context import Context, Outcome, OutOfTime, Stopped, TracePoint
 from coverlab.errors import InputError
 from coverlab.execution.environment import describe_environment
 from coverlab.execution.solver_params import WatchedParams
@@ -90,18 +90,21 @@ def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -
         solver_params=solver_params,
         on_progress=observer.progress,
     )
-    failure = None
+    failure, notes = None, []
     try:
         outcome = method.solve(instance, spec.method_params, context)
         if not isinstance(outcome, Outcome):
             raise TypeError(f"A method must return an Outcome, not {type(outcome).__name__}.")
     except OutOfTime:
         outcome = context.outcome("time_limit")
+    except Stopped as cause:
+        outcome = context.outcome(reason=f"{cause} No placement had been found.")
+        notes = [] if context.placement is None else [str(cause)]
     except (Exception, SystemExit) as error:
         outcome, failure = context.outcome(), _failure(error)
     measures = {"seconds": context.elapsed(), "cpu_seconds": time.process_time() - cpu_start}
     measures |= work_done(context)
-    notes = () if failure else solver_params.notes(method)
+    notes += [] if failure else solver_params.notes(method)
     return Attempt(outcome, failure, context.trace, context.metrics, measures, notes)
 
 

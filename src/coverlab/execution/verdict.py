@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +11,9 @@ from coverlab.context import Outcome, Placement, Sense, Sensor, relative_gap
 from coverlab.problems.base import Evaluation, InvalidPlacement, Problem
 from coverlab.record import SENSOR_FIELDS, Status
 
-_INFINITE = 1e20  # how solvers write "no bound"
+_INFINITIES = (1e20, 1e30, 1e100, sys.float_info.max)  # how solvers write "no bound"
+# A bound that differs from the objective by this share is the same number, summed in another order.
+_ROUNDING = 1e-13
 _SENSOR_TYPES = [
     {"site": int, "sector": int, "type": int, "id": str}.get(name, float) for name in SENSOR_FIELDS
 ]
@@ -35,9 +38,8 @@ class Verdict:
 def judge(
     problem: Problem, instance: Any, outcome: Outcome, sense: Sense, gap_limit: float
 ) -> Verdict:
-    known = outcome.bound is not None and abs(outcome.bound) < _INFINITE
-    bound = float(outcome.bound or 0.0) if known else None
     if outcome.placement is None:
+        bound = _real(outcome.bound)
         if outcome.stop == "finished":
             reason = outcome.reason or "The method ended without a placement."
             return Verdict("error", bound=bound, error=reason)
@@ -52,7 +54,16 @@ def judge(
         return replace(verdict, status="invalid", error=reason)
     if outcome.stop != "finished":
         verdict = replace(verdict, status=outcome.stop, error=outcome.reason)
+    bound = _real(outcome.bound, verdict)
     return verdict if bound is None else _with_bound(verdict, bound, sense, gap_limit)
+
+
+def _real(bound: float | None, verdict: Verdict | None = None) -> float | None:
+    """The bound, unless it stands for infinity. A cost of exactly 1e20 is still a cost."""
+    if bound is None or not math.isfinite(bound):
+        return None
+    met = verdict and abs(bound - (verdict.objective or 0.0)) <= (verdict.tolerance or 0.0)
+    return float(bound) if met or abs(bound) not in _INFINITIES else None
 
 
 def _accept(evaluation: Evaluation) -> Verdict:
@@ -74,11 +85,11 @@ def _with_bound(verdict: Verdict, bound: float, sense: Sense, gap_limit: float) 
     if room < -tolerance:
         reason = f"The bound {bound!r} crosses the verified objective {objective!r}."
         return replace(verdict, status="invalid", bound=bound, error=reason)
-    if room <= tolerance:
+    if room <= min(tolerance, _ROUNDING * abs(objective)):
         return replace(verdict, status="optimal", bound=objective, gap=0.0, error=None)
     gap = relative_gap(objective, bound)
     if room <= gap_limit * max(abs(objective), abs(bound)) + tolerance:
-        return replace(verdict, status="optimal", bound=bound, gap=min(gap, gap_limit), error=None)
+        return replace(verdict, status="optimal", bound=bound, gap=gap, error=None)
     return replace(verdict, bound=bound, gap=gap)
 
 

@@ -1,14 +1,23 @@
 """The same `Program` handed to HiGHS, as a baseline from a second solver."""
 
 import math
-import warnings
+from collections.abc import Callable
+from typing import Any
 
-from scipy.optimize import Bounds, LinearConstraint, milp
+import highspy
+import numpy as np
 
-from coverlab.context import Context, Stop
+from coverlab.context import Context, Sense, Stop
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows
 
-_STOPS: dict[int, Stop] = {0: "finished", 1: "time_limit", 2: "infeasible"}
+_STATUS = highspy.HighsModelStatus
+_STOPS: dict[Any, Stop] = {
+    _STATUS.kOptimal: "finished",
+    _STATUS.kTimeLimit: "time_limit",
+    _STATUS.kMemoryLimit: "memory_limit",
+    _STATUS.kInfeasible: "infeasible",
+}
+_INFINITE_COST = 1e20
 
 
 def solve_with_highs(
@@ -19,38 +28,90 @@ def solve_with_highs(
     *,
     gap: float | None = None,
 ) -> MipResult:
-    """Solves on one thread within the run's time. SciPy reports only the final state."""
+    """Solves on one thread within the run's time, and reports as `Mip.solve` does."""
     context.check_time()
-    sign = 1.0 if program.sense == "min" else -1.0
-    rows = Rows.stack(program.rows, len(program.cost)) if program.rows else None
-    if gap is None:
-        gap = context.gap_limit
-    options = {
-        "disp": True,
-        # HiGHS never sees the offset, so with one its relative gap would not be the run's.
-        "mip_rel_gap": 0.0 if program.offset else gap,
-        "time_limit": context.time_left(),
-        "threads": 1,
-        "random_seed": context.seed,
-    }
-    with warnings.catch_warnings():
-        # SciPy warns about the last two options, and then passes them on.
-        warnings.filterwarnings("ignore", message="Unrecognized options")
-        result = milp(
-            sign * program.cost,
-            integrality=program.integer,
-            bounds=Bounds(program.lower, program.upper),
-            constraints=LinearConstraint(rows.matrix, rows.lower, rows.upper) if rows else None,
-            options=options,
-        )
-    if result.status not in _STOPS:
-        raise RuntimeError(f"HiGHS failed: {result.message}")
-    context.count(nodes=int(result.mip_node_count or 0))
-    dual = result.mip_dual_bound
-    if dual is None and result.status == 0:  # presolve alone solved it
-        dual = result.fun
-    known = dual is not None and math.isfinite(dual) and result.status != 2
-    bound = sign * dual + program.offset if known else None
-    final = MipResult(_STOPS[result.status], result.x, bound)
-    final.tell(on_solution, on_bound)
-    return final
+    highs = load(program)
+    gap = context.gap_limit if gap is None else gap
+    options = {"mip_rel_gap": gap, "random_seed": context.seed, "time_limit": context.time_left()}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    watcher = _Watcher(highs, program.sense, on_solution, on_bound)
+    highs.run()
+    if watcher.error:
+        raise watcher.error
+    info = highs.getInfo()
+    context.count(nodes=max(info.mip_node_count, 0))
+    stop = _stop(highs, program)
+    solved = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    bound = info.mip_dual_bound
+    if not program.integer.any():
+        bound = info.objective_function_value if stop == "finished" else math.nan
+    result = MipResult(
+        stop,
+        np.array(highs.getSolution().col_value) if solved else None,
+        bound if math.isfinite(bound) and stop != "infeasible" else None,
+    )
+    result.tell(on_solution, on_bound)
+    return result
+
+
+def load(program: Program, *, quiet: bool = False) -> Any:
+    """A single-threaded HiGHS that holds the program. Raises if HiGHS rejects it."""
+    highs: Any = highspy.Highs()
+    columns = len(program.cost)
+    highs.setOptionValue("output_flag", not quiet)
+    highs.setOptionValue("threads", 1)
+    rows = Rows.stack(program.rows or [Rows(np.zeros((0, columns)))], columns)
+    sense = highspy.ObjSense.kMinimize if program.sense == "min" else highspy.ObjSense.kMaximize
+    status = highs.passModel(
+        *(columns, len(rows), rows.matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense)),
+        *(program.offset, program.cost, program.lower, program.upper, rows.lower, rows.upper),
+        *(rows.matrix.indptr, rows.matrix.indices, rows.matrix.data, program.integer),
+    )
+    # HiGHS would take such a cost for infinite, and fix its variable.
+    if status == highspy.HighsStatus.kError or not (np.abs(program.cost) < _INFINITE_COST).all():
+        raise RuntimeError("HiGHS rejected the model: a number in it is out of range.")
+    return highs
+
+
+def _stop(highs: Any, program: Program) -> Stop:
+    status = highs.getModelStatus()
+    bounded = np.isfinite(program.lower).all() and np.isfinite(program.upper).all()
+    if status == _STATUS.kUnboundedOrInfeasible and bounded:
+        return "infeasible"
+    if status not in _STOPS:
+        raise RuntimeError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}.")
+    return _STOPS[status]
+
+
+class _Watcher:
+    """Passes improvements on as they happen, and keeps an exception out of HiGHS's own code."""
+
+    def __init__(
+        self, highs: Any, sense: Sense, on_solution: OnSolution | None, on_bound: OnBound | None
+    ) -> None:
+        self.error: BaseException | None = None
+        self._on_solution, self._on_bound = on_solution, on_bound
+        self._sense, self._bound = sense, math.nan
+        highs.cbMipImprovingSolution.subscribe(self._improved)
+        highs.cbMipInterrupt.subscribe(self._polled)
+
+    def _improved(self, event: Any) -> None:
+        self._call(self._on_solution, np.array(event.data_out.mip_solution))
+
+    def _polled(self, event: Any) -> None:
+        bound, best = event.data_out.mip_dual_bound, event.data_out.mip_primal_bound
+        short = bound < best if self._sense == "min" else bound > best
+        # An empty tree looks like a proof. Whether it is one, only the final status tells.
+        if short and math.isfinite(bound) and bound != self._bound:
+            self._bound = bound
+            self._call(self._on_bound, bound)
+        if self.error:
+            event.interrupt()
+
+    def _call(self, callback: Callable[[Any], object] | None, value: object) -> None:
+        try:
+            if callback and not self.error:
+                callback(value)
+        except BaseException as error:
+            self.error = error

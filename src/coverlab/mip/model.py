@@ -11,10 +11,11 @@ import numpy as np
 from pyscipopt import Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
-from coverlab.context import Context, SolverValue, Stop
+from coverlab.context import Context, SolverValue, Stop, Stopped
 from coverlab.mip.heuristic import Propose, include_heuristic
 from coverlab.mip.lazy import SAFE_SETTINGS, RowKey, Separate, include_lazy_rows
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows, Values
+from coverlab.mip.scale import in_simple_ratios
 from coverlab.mip.trace import Watcher
 
 _STOPS: dict[str, Stop] = {
@@ -137,6 +138,8 @@ class Mip:
             variable = self.scip.addVar(f"x{index}", kind, _side(lower), _side(upper), cost)
             self.variables.append(variable)
             self._terms.append(Term(variable))
+        if not in_simple_ratios(program.cost):
+            self.scip.setParam("misc/scaleobj", False)
         if program.sense == "max":
             self.scip.setMaximize()
         self.scip.addObjoffset(program.offset)
@@ -204,7 +207,9 @@ def _callback_errors() -> Iterator[None]:
     sys.unraisablehook = keep
     try:
         yield
-    except Exception:
+    except Exception as error:
+        if not errors and "error in LP solver" in str(error):
+            raise Stopped("SCIP gave up on the model's numbers, which lie too far apart.") from None
         if not errors:
             raise
     finally:

@@ -29,7 +29,9 @@ class Watcher(Eventhdlr):
             if self.on_solution:
                 self.on_solution(self._read(self.model.getBestSol()))
         elif self.on_bound:
-            bound = self.model.getDualbound()
-            # An empty tree looks like a proof. Whether it is one, only the final status tells.
-            if not self.model.isInfinity(abs(bound)) and bound != self.model.getPrimalbound():
+            bound, best = self.model.getDualbound(), self.model.getPrimalbound()
+            short = bound < best if self.model.getObjectiveSense() == "minimize" else bound > best
+            # An empty tree looks like a proof, and after a restart the bound can even pass the
+            # incumbent. Whether that is a proof, only the final status tells.
+            if short and not self.model.isInfinity(abs(bound)):
                 self.on_bound(bound)

@@ -14,7 +14,8 @@ from scipy.spatial import KDTree
 from coverlab.context import Placement
 from coverlab.inputs.points import EARTH_RADIUS, Points
 from coverlab.problems.base import InvalidPlacement, checked_index
-from coverlab.problems.sectors import EDGE, SAME_PLACE
+from coverlab.problems.sectors import SAME_PLACE
+from coverlab.problems.ties import EDGE, site_blur, widened
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,19 @@ def find_sightings(
     unit = (earth_radius or EARTH_RADIUS) if sites.geographic else 1.0
     # The tree only narrows the search: a chord is never longer than its arc.
     near = KDTree(targets.in_space()).query_ball_point(
-        sites.in_space()[site], 1.001 * max_range / unit + SAME_PLACE
+        sites.in_space()[site], 1.01 * max_range / unit + SAME_PLACE
     )
     sensor = np.repeat(np.arange(len(site)), [len(found) for found in near])
     target = np.fromiter(itertools.chain.from_iterable(near), np.int64, len(sensor))
 
     measure = _on_globe if sites.geographic else _in_plane
     distance, degrees = measure(sites.coordinates[site[sensor]], targets.coordinates[target])
+    blur = site_blur(sites, max_range, earth_radius)[site[sensor]]
+    own = distance <= (SAME_PLACE if sites.geographic else blur)
+    degrees += np.degrees(blur / unit / np.where(own, 1, distance))
     width = 360 / sectors
     inside = (degrees - (sector[sensor] - EDGE) * width) % 360 < width
-    own = distance <= (SAME_PLACE if sites.geographic else 0.0)
-    seen = own | ((inside | (sectors == 1)) & (distance * unit <= max_range * (1 + EDGE)))
+    seen = own | ((inside | (sectors == 1)) & (distance * unit <= widened(max_range, blur)))
     return Sightings(sensor[seen], target[seen], distance[seen] * unit)
 
 

@@ -12,10 +12,8 @@ from scipy.spatial import KDTree
 
 from coverlab.errors import InputError
 from coverlab.inputs.points import EARTH_RADIUS, Points
+from coverlab.problems.ties import EDGE, site_blur, widened
 
-# Decimal coordinates are rounded in binary, so 0.4 − 0.1 exceeds 0.3. A target this close to the
-# end of the range (relatively) or the start of a sector (in sectors) counts as on it.
-EDGE = 1e-9
 # On the globe one place has several coordinates (±180°, the poles). In radians: about 6 µm.
 SAME_PLACE = 1e-12
 MAX_PAIRS = 100_000_000
@@ -41,14 +39,19 @@ def find_reach(
     _refuse_too_many(site_tree, target_tree, radius)
     pairs = site_tree.sparse_distance_matrix(target_tree, radius, output_type="ndarray")
     site, target, distance = pairs["i"], pairs["j"], pairs["v"]
-    own = distance <= (SAME_PLACE if sites.geographic else 0.0)
+    unit = (earth_radius or EARTH_RADIUS) if sites.geographic else 1.0
     if sites.geographic:
-        distance = 2 * (earth_radius or EARTH_RADIUS) * np.arcsin(np.minimum(distance / 2, 1.0))
+        distance = 2 * unit * np.arcsin(np.minimum(distance / 2, 1.0))
+    blur = site_blur(sites, max_range, earth_radius)[site]
+    own = distance <= (SAME_PLACE * unit if sites.geographic else blur)
+    near = own | (distance <= widened(max_range, blur))
+    if not near.all():
+        site, target, distance, blur, own = (a[near] for a in (site, target, distance, blur, own))
     if sectors == 1:
         return Reach(target, site, distance)
 
     east, north = _offsets(sites, site, target_tree.data[target] - site_tree.data[site])
-    turns = np.arctan2(north, east) / (2 * np.pi)
+    turns = (np.arctan2(north, east) + blur / np.where(own, 1, distance)) / (2 * np.pi)
     sector = np.floor(turns * sectors + EDGE).astype(np.int64) % sectors
     all_round = (site[own, None] * sectors + np.arange(sectors)).ravel()
     return Reach(
@@ -81,7 +84,7 @@ def _trees(
     sites: Points, targets: Points, max_range: float, earth_radius: float | None
 ) -> tuple[KDTree, KDTree, float]:
     """The search trees, and the range as a straight line: on the globe, a unit sphere's chord."""
-    radius = max_range * (1 + EDGE)
+    radius = float(widened(max_range, site_blur(sites, max_range, earth_radius).max()))
     if sites.geographic:
         arc = radius / (earth_radius or EARTH_RADIUS)
         radius = max(2 * np.sin(arc / 2), SAME_PLACE) if arc < np.pi else 3.0

@@ -131,13 +131,21 @@ def test_a_gap_limit_leaves_a_valid_bound(objective):
     assert low * (1 - 1e-12) <= optimum <= high * (1 + 1e-12)
 
 
-def test_a_node_limit_is_not_taken_for_a_proof():
-    params = {"scene": "bus", "n_sites": 12, "n_targets": 80, "objective": "quality"}
-    params |= {"coverage_share": 0.6}
-    limits = {"limits/nodes": 0, "presolving/maxrounds": 0}
-    record = run_method("surface", "compact", params, solver_params=limits)
-    assert record.status == "time_limit"
-    assert record.bound <= enumerated(make_instance("surface", params))
+NO_PRESOLVE = {"presolving/maxrounds": 0}
+
+
+@pytest.mark.parametrize("method", ["compact", "tuned"])
+@pytest.mark.parametrize(
+    ("limit", "status"), [({"limits/nodes": 0}, "feasible"), ({"limits/time": 0}, "time_limit")]
+)
+def test_a_limit_in_solver_params_is_no_proof_and_only_time_is_a_time_limit(method, limit, status):
+    params = {"scene": "terrain", "n_sites": 40, "n_targets": 120, "budget": 6}
+    params |= {"objective": "quality", "occlusion": False}
+    optimum = run_method("surface", "tuned", params).objective
+    record = run_method("surface", method, params, solver_params=limit | NO_PRESOLVE)
+    assert record.status == status
+    assert record.bound < optimum
+    assert any("number of nodes" in note for note in record.notes) == (status == "feasible")
 
 
 @pytest.mark.parametrize(("name", "radius"), [("pr439", 1971.8329), ("u1060", 2273.0838)])

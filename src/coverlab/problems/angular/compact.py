@@ -15,22 +15,19 @@ from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.problems.angular.coverage import Coverage, find_coverage
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.angular.rows import budget_rows, chosen_in, cost_scale, split_by_certainty
+from coverlab.problems.angular.rows import budget_rows, cost_scale, reporters, split_by_certainty
 from coverlab.problems.base import Params
 
 
 def solve(instance: Instance, _: Params, context: Context) -> Outcome:
     coverage = find_coverage(instance)
-    (program, unsure), scale = _linear_part(coverage), cost_scale(coverage)
+    program, unsure = _linear_part(coverage)
     with Mip(context, program) as mip:
         extra = mip.variables[len(mip.variables) - 2 * unsure :]
         for eta, beta in zip(extra[:unsure], extra[unsure:], strict=True):
             context.check_time()
             mip.scip.addCons(eta >= exp(-beta))
-        result = mip.solve(
-            lambda values: coverage.report(context, chosen_in(coverage, values)),
-            lambda bound: context.proved(bound / scale),
-        )
+        result = mip.solve(*reporters(coverage, context))
     return context.outcome(result.stop)
 
 
@@ -39,12 +36,7 @@ def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
     program, unsure = _linear_part(coverage)
     if unsure:
         raise ValueError("HiGHS cannot take sensors that may miss.")
-    result = solve_with_highs(
-        context,
-        program,
-        lambda values: coverage.report(context, chosen_in(coverage, values)),
-        lambda bound: context.proved(bound / cost_scale(coverage)),
-    )
+    result = solve_with_highs(context, program, *reporters(coverage, context))
     return context.outcome(result.stop)
 
 
@@ -57,9 +49,10 @@ def _linear_part(coverage: Coverage) -> tuple[Program, int]:
     u, identity = len(unsure), sparse.eye_array(m, format="csr")
     covering = sparse.hstack([sure, identity, -identity[:, unsure]])
     sums = sparse.hstack([strength[unsure], sparse.csr_array((u, m + u)), -sparse.eye_array(u)])
+    costs = coverage.weights * cost_scale(coverage).factor
     program = Program(
         "min",
-        np.concatenate([np.zeros(n), coverage.weights * cost_scale(coverage), np.zeros(2 * u)]),
+        np.concatenate([np.zeros(n), costs, np.zeros(2 * u)]),
         [*budget_rows(coverage, exactly=True), Rows(covering, lower=~is_unsure), Rows(sums, 0, 0)],
         upper=np.concatenate([np.ones(n + m + u), strength[unsure].sum(axis=1)]),
         integer=np.arange(n + m + 2 * u) < n,

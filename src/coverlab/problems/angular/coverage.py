@@ -1,6 +1,7 @@
 """What every angular method starts from: the sparse matrix of detection probabilities."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,8 @@ from scipy import sparse
 
 from coverlab.context import Context, Placement, Sensor
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.sectors import EDGE, Reach, find_reach
+from coverlab.problems.sectors import Reach, find_reach
+from coverlab.problems.ties import widened
 
 Columns = NDArray[np.int64]
 
@@ -46,6 +48,34 @@ class Coverage:
             )
         )
 
+    @functools.cached_property
+    def sure(self) -> bool:
+        """Whether no option ever misses a target in its reach."""
+        return bool((self.detect.data == 1).all())
+
+    @functools.cached_property
+    def step(self) -> float:
+        """A number that divides every objective, or 0."""
+        return self.instance.resolution.step if self.sure else 0.0
+
+    @functools.cached_property
+    def rounding(self) -> float:
+        """The most that rounding changes a sum over prices on the targets."""
+        return 1e-13 * float(self.weights.sum()) + 1e-15 * self.offset
+
+    def tolerance(self, context: Context) -> float:
+        """The gap that a search may leave, well within what the evaluator asks of a proof."""
+        usual = 2e-10 * float(self.instance.weights.sum())
+        return self.instance.resolution.tolerance(context.objective or 0.0, usual) / 2
+
+    def closed(self, context: Context) -> bool:
+        return context.closed(self.tolerance(context))
+
+    def prove(self, context: Context, bound: float) -> None:
+        """Tells the context of a lower bound, rounded up to an objective that can occur."""
+        bound = max(bound, self.offset)
+        context.proved(math.ceil(bound / self.step) * self.step if self.step else bound)
+
     def miss(self, chosen: Columns) -> NDArray[np.float64]:
         """Each target's chance of being missed by the chosen columns."""
         part = self.detect[:, chosen].tocoo()
@@ -78,7 +108,8 @@ class Coverage:
 def find_coverage(instance: Instance) -> Coverage:
     reach = _reach(instance)
     chance = np.exp(-instance.decay * np.maximum(reach.distance - instance.sure_range, 0))
-    chance[reach.distance <= instance.sure_range * (1 + EDGE)] = 1.0
+    blur = instance.blur[reach.option // instance.sectors]
+    chance[reach.distance <= widened(instance.sure_range, blur)] = 1.0
     shape = (len(instance.targets), len(instance.sites) * instance.sectors)
     detect = sparse.csr_array((chance, (reach.target, reach.option)), shape=shape)
     detect.eliminate_zeros()
@@ -87,7 +118,7 @@ def find_coverage(instance: Instance) -> Coverage:
 
 def _reach(instance: Instance) -> Reach:
     if roads := instance.roads:
-        near = roads.distance <= instance.max_range * (1 + EDGE)
+        near = roads.distance <= widened(instance.max_range, 0.0)
         return Reach(roads.target[near], roads.site[near], roads.distance[near])
     return find_reach(
         instance.sites,

@@ -12,7 +12,7 @@ from coverlab.inputs.points import EARTH_RADIUS, input_notes
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.base import Evaluation, InvalidPlacement
 from coverlab.problems.sector_check import check_sensors, find_sightings
-from coverlab.problems.sectors import EDGE
+from coverlab.problems.ties import widened
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
@@ -34,19 +34,28 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "unreachable_weight": math.fsum(weights[lost]),
         "sites_used": len({sensor.site for sensor in placement}),
     }
-    # A solver may understate each fractional miss probability by its feasibility tolerance.
-    tolerance = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)]) + 1e-9 * total
     decisions = sorted((sensor.site or 0, sensor.sector) for sensor in placement)
     located = [instance.sites.locate(Sensor(site, sector=sector)) for site, sector in decisions]
     notes = input_notes(instance.sites, instance.targets, lost)
-    return Evaluation(missed, located, metrics, tolerance, notes)
+    return Evaluation(missed, located, metrics, _tolerance(instance, miss, missed), notes)
+
+
+def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> float:
+    """A solver may understate each fractional miss probability by its feasibility tolerance.
+
+    That must not let a heavy target hide a light one, unless the objective is large as well.
+    """
+    weights, resolution = instance.weights, instance.resolution
+    unsure = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)])
+    unsure = min(unsure, max(resolution.least / 4, 2e-6 * missed))
+    return unsure + resolution.tolerance(missed, 1e-9 * math.fsum(weights))
 
 
 def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.float64]:
-    if instance.roads:
-        used = np.isin(instance.roads.site, [sensor.site or 0 for sensor in placement])
-        used &= instance.roads.distance <= instance.max_range * (1 + EDGE)
-        target, distance = instance.roads.target[used], instance.roads.distance[used]
+    sites = np.array([sensor.site for sensor in placement], dtype=np.int64)
+    if roads := instance.roads:
+        used = np.isin(roads.site, sites) & (roads.distance <= widened(instance.max_range, 0.0))
+        site, target, distance = roads.site[used], roads.target[used], roads.distance[used]
     else:
         seen = find_sightings(
             instance.sites,
@@ -56,8 +65,8 @@ def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.f
             instance.max_range,
             instance.earth_radius,
         )
-        target, distance = seen.target, seen.distance
-    sure = distance <= instance.sure_range * (1 + EDGE)
+        site, target, distance = sites[seen.sensor], seen.target, seen.distance
+    sure = distance <= widened(instance.sure_range, instance.blur[site])
     beyond = np.where(sure, 0.0, distance - instance.sure_range)
     miss = np.ones(len(instance.targets))
     np.multiply.at(miss, target, -np.expm1(-instance.decay * beyond))
@@ -69,9 +78,9 @@ def unreachable(instance: Instance) -> NDArray[np.bool_]:
     if instance.roads:
         nearest = np.full(len(instance.targets), np.inf)
         np.minimum.at(nearest, instance.roads.target, instance.roads.distance)
-    else:
-        nearest = KDTree(instance.sites.in_space()).query(instance.targets.in_space())[0]
-        if instance.sites.geographic:
-            radius = instance.earth_radius or EARTH_RADIUS
-            nearest = 2 * radius * np.arcsin(np.minimum(nearest / 2, 1))
-    return nearest > instance.max_range * (1 + EDGE)
+        return nearest > widened(instance.max_range, 0.0)
+    nearest, site = KDTree(instance.sites.in_space()).query(instance.targets.in_space())
+    if instance.sites.geographic:
+        radius = instance.earth_radius or EARTH_RADIUS
+        nearest = 2 * radius * np.arcsin(np.minimum(nearest / 2, 1))
+    return nearest > widened(instance.max_range, instance.blur[site])

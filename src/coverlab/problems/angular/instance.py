@@ -1,5 +1,6 @@
 """An angular instance, generated or read from tables."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from coverlab.inputs.points import Points, read_points, require_same_kind, skip_
 from coverlab.inputs.tables import check_named_columns, read_table
 from coverlab.problems.angular.params import AngularParams
 from coverlab.problems.angular.roads import Roads, noting_unused_weights, read_roads, read_weights
+from coverlab.problems.resolution import Resolution
 from coverlab.problems.sectors import check_reach
 from coverlab.problems.seeded import uniform
+from coverlab.problems.ties import site_blur
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,17 @@ class Instance:
     max_range: float
     decay: float
     earth_radius: float | None
+
+    @functools.cached_property
+    def resolution(self) -> Resolution:
+        return Resolution.of(self.weights)
+
+    @functools.cached_property
+    def blur(self) -> NDArray[np.float64]:
+        """How far rounding may have lengthened the distances from each site."""
+        if self.roads:
+            return np.zeros(len(self.sites))
+        return site_blur(self.sites, self.max_range, self.earth_radius)
 
 
 def build(params: AngularParams, seed: int) -> Instance:

@@ -17,6 +17,7 @@ _ROUNDS = 4
 
 def presolve(coverage: Coverage, context: Context, protected: ArrayLike = ()) -> Coverage:
     """The options in `protected` stay, so that an incumbent can still be written down."""
+    coverage = _cap_weights(coverage, context)
     for _ in range(_ROUNDS):
         before = len(coverage.options)
         coverage = _merge_targets(coverage)
@@ -33,6 +34,23 @@ def presolve(coverage: Coverage, context: Context, protected: ArrayLike = ()) ->
 def keep_columns(coverage: Coverage, kept: NDArray[np.bool_]) -> Coverage:
     columns = np.flatnonzero(kept)
     return replace(coverage, detect=coverage.detect[:, columns], options=coverage.options[columns])
+
+
+def _cap_weights(coverage: Coverage, context: Context) -> Coverage:
+    """Lowers the weight of each target that every better placement is sure of.
+
+    Such a target needs only so much weight that any chance of missing it loses to the incumbent.
+    A must-cover weight of 10⁹ then no longer drowns the others.
+    """
+    if context.objective is None or context.objective <= coverage.offset:
+        return coverage
+    unsure = coverage.detect.copy()
+    unsure.data = np.log1p(-np.where(unsure.data == 1, 0, unsure.data))
+    least_miss = np.maximum(np.exp(unsure.sum(axis=1)), 1e-200)
+    caps = 2 * (context.objective - coverage.offset) / least_miss
+    reached = np.diff(coverage.detect.indptr) > 0
+    weights = np.where(reached, np.minimum(coverage.weights, caps), coverage.weights)
+    return replace(coverage, weights=weights)
 
 
 def _merge_targets(coverage: Coverage) -> Coverage:

@@ -16,25 +16,27 @@ from coverlab.mip import Mip, Program, Rows
 from coverlab.problems.angular.coverage import Coverage, find_coverage
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.angular.params import RltParams
-from coverlab.problems.angular.rows import budget_rows, chosen_in, cost_scale, split_by_certainty
+from coverlab.problems.angular.rows import budget_rows, cost_scale, reporters, split_by_certainty
 
 # Flatter tangents lie within the solver's tolerance of η ≥ 0, and it would round their slopes.
 _FLATTEST = 1e-8
 _VIOLATION = 1e-7
+# For faint options the chord and the tangents nearly coincide, and SCIP's presolve then cuts off
+# optima. No optimum needs the chord, so it is raised by this much.
+_LEEWAY = 1e-3
 
 
 def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
     coverage = find_coverage(instance)
     sure, strength = split_by_certainty(coverage)
-    (m, n), scale = strength.shape, cost_scale(coverage)
+    (m, n), scale = strength.shape, cost_scale(coverage).factor
     added: set[tuple[int, float]] = set()
     previous = -math.inf
     with Mip(context, _first_model(coverage, sure, strength, params.tangents)) as mip:
+        if strength.nnz:  # SCIP's dual reductions can tie η to the chord, and so lose the optimum
+            mip.require({"misc/allowstrongdualreds": False})
         while True:
-            result = mip.solve(
-                lambda values: coverage.report(context, chosen_in(coverage, values)),
-                lambda bound: context.proved(bound / scale),
-            )
+            result = mip.solve(*reporters(coverage, context))
             context.count(iterations=1)
             if result.stop != "finished" or result.values is None or result.bound is None:
                 return context.outcome(result.stop)
@@ -43,7 +45,7 @@ def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
             broken = np.flatnonzero(np.exp(-beta) - result.values[n + m :] > _VIOLATION)
             # A tangent that is there already is broken only within tolerance: never add it again.
             new = [i for i in broken.tolist() if (i, beta[i]) not in added]
-            if stalled or not new or context.closed(1e-9 * coverage.weights.sum()):
+            if stalled or not new or context.closed(2 * coverage.tolerance(context)):
                 return context.outcome()
             added.update((i, beta[i]) for i in new)
             context.metrics["added_tangents"] = len(added)
@@ -63,14 +65,15 @@ def _first_model(
     switch_off = sparse.hstack([sparse.eye_array(n, format="csr")[pairs.col], identity[pairs.row]])
     chord = _eta_rows(strength, unsure, -np.expm1(-total[unsure]) / total[unsure])
     touch = np.outer(total[unsure], np.linspace(0, 1, tangents + 1)).ravel()
+    costs = coverage.weights * cost_scale(coverage).factor
     return Program(
         "min",
-        np.concatenate([np.zeros(n), coverage.weights * cost_scale(coverage), np.zeros(m)]),
+        np.concatenate([np.zeros(n), costs, np.zeros(m)]),
         [
             *budget_rows(coverage, exactly=True),
             Rows(switch_off, upper=1),
             Rows(sparse.hstack([sure, identity, -identity]), lower=0),
-            Rows(chord, upper=1),
+            Rows(chord, upper=1 + _LEEWAY),
             _tangents(strength, np.repeat(unsure, tangents + 1), touch),
         ],
         lower=np.concatenate([np.zeros(n + m), total == 0]),

@@ -1,10 +1,14 @@
 """Parts that the angular models share. The options' variables x come first in each."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
-from coverlab.mip import Rows
-from coverlab.mip.program import Values
+from coverlab.context import Context
+from coverlab.mip import Program, Rows
+from coverlab.mip.program import OnBound, OnSolution, Values
+from coverlab.mip.scale import CostScale
 from coverlab.problems.angular.coverage import Columns, Coverage
 
 
@@ -36,7 +40,30 @@ def chosen_in(coverage: Coverage, values: Values) -> Columns:
     return np.flatnonzero(values[: len(coverage.options)] > 0.5)
 
 
-def cost_scale(coverage: Coverage) -> float:
-    """A factor for weights in an unusual unit, which solvers' absolute tolerances would blur."""
-    largest = float(coverage.weights.max(initial=0))
-    return 1.0 if largest == 0 or 0.5 <= largest <= 1e6 else float(2 ** -np.floor(np.log2(largest)))
+def cost_scale(coverage: Coverage) -> CostScale:
+    resolution = coverage.instance.resolution
+    usual = math.inf if coverage.step else 1e-9 * float(coverage.instance.weights.sum())
+    return CostScale.of(float(coverage.weights.max(initial=0)), resolution.tolerance(0.0, usual))
+
+
+def reporters(coverage: Coverage, context: Context) -> tuple[OnSolution, OnBound]:
+    """The callbacks of a model whose costs are scaled by `cost_scale`."""
+    scale = cost_scale(coverage)
+    return (
+        lambda values: coverage.report(context, chosen_in(coverage, values)),
+        lambda bound: coverage.prove(context, scale.bound(bound)),
+    )
+
+
+def first_model(coverage: Coverage, factor: float = 1.0) -> Program:
+    """The program in (x, θ) with θᵢ ≥ 1 − Σ pᵢⱼxⱼ, which is exact for sure sensors."""
+    m, n = coverage.detect.shape
+    first_cuts = sparse.hstack([coverage.detect, sparse.eye_array(m)], format="csr")
+    first_cuts.data = np.maximum(first_cuts.data, 2e-9)  # the solver reads less as zero
+    return Program(
+        "min",
+        np.concatenate([np.zeros(n), coverage.weights * factor]),
+        [*budget_rows(coverage, exactly=False), Rows(first_cuts, lower=1)],
+        integer=np.arange(n + m) < n,
+        offset=coverage.offset * factor,
+    )

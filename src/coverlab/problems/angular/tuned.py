@@ -8,10 +8,9 @@ are exact for sure sensors, and nearly so when p is near 1.
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
-from scipy import sparse
 
 from coverlab.context import Context, Outcome, SolverValue, Stop
-from coverlab.mip import Mip, Program, Rows
+from coverlab.mip import Mip
 from coverlab.mip.program import Values
 from coverlab.problems.angular.coverage import Columns, Coverage, find_coverage
 from coverlab.problems.angular.cuts import Separator
@@ -21,7 +20,8 @@ from coverlab.problems.angular.instance import Instance
 from coverlab.problems.angular.lagrange import relax
 from coverlab.problems.angular.presolve import keep_columns, presolve
 from coverlab.problems.angular.probing import probe
-from coverlab.problems.angular.rows import budget_rows, chosen_in
+from coverlab.problems.angular.rows import chosen_in, cost_scale, first_model
+from coverlab.problems.angular.safe_search import is_beyond_scip, search_safely
 from coverlab.problems.base import Params
 
 _NARROWING_ROUNDS = 8
@@ -42,31 +42,32 @@ def solve(instance: Instance, _: Params, context: Context) -> Outcome:
     chosen = choose_greedily(coverage, context)
     coverage.report(context, chosen)
     context.proved(coverage.offset if instance.budget else context.objective or 0.0)
-    tolerance = 1e-10 * float(instance.weights.sum())
-    if not context.closed(tolerance):
-        coverage, chosen = _narrow(coverage, chosen, context, tolerance)
-    if context.closed(tolerance):
+    if not coverage.closed(context):
+        coverage, chosen = _narrow(coverage, chosen, context)
+    if coverage.closed(context):
         return context.outcome()
-    return context.outcome(_branch_and_cut(coverage, chosen, context, tolerance))
+    if coverage.sure and is_beyond_scip(coverage, context):
+        search_safely(coverage, chosen, context)
+        return context.outcome()
+    return context.outcome(_branch_and_cut(coverage, chosen, context))
 
 
-def _narrow(
-    coverage: Coverage, chosen: Columns, context: Context, tolerance: float
-) -> tuple[Coverage, Columns]:
+def _narrow(coverage: Coverage, chosen: Columns, context: Context) -> tuple[Coverage, Columns]:
     """Alternates searching with dropping the columns that no better placement can use."""
     effort = _FIRST_EFFORT
     for _ in range(_NARROWING_ROUNDS):
         best = Incumbent(coverage, context, chosen)
         best.descend()
         relaxation = relax(coverage, context, context.objective or 0.0)
-        context.proved(relaxation.bound)
+        coverage.prove(context, relaxation.bound - coverage.rounding)
         best.round(relaxation.usage)
-        if not context.closed(tolerance):
+        if not coverage.closed(context):
             best.anneal(effort * len(coverage.weights) * coverage.detect.nnz)
-        if context.closed(tolerance):
+        if coverage.closed(context):
             break
         context.check_time()
-        kept = probe(coverage, relaxation, (context.objective or 0.0) + tolerance, context)
+        cutoff = (context.objective or 0.0) + coverage.tolerance(context) + coverage.rounding
+        kept = probe(coverage, relaxation, cutoff, context)
         kept[best.chosen] = True
         options = coverage.options[best.chosen]
         coverage = presolve(keep_columns(coverage, kept), context, protected=options)
@@ -77,46 +78,24 @@ def _narrow(
     return coverage, chosen
 
 
-def _branch_and_cut(
-    coverage: Coverage, chosen: Columns, context: Context, tolerance: float
-) -> Stop:
+def _branch_and_cut(coverage: Coverage, chosen: Columns, context: Context) -> Stop:
     best, n = Incumbent(coverage, context, chosen), len(coverage.options)
-    scale = _cost_scale(coverage, context.objective or 0.0)
-    with Mip(context, _first_model(coverage, scale)) as mip:
+    scale = cost_scale(coverage)
+    with Mip(context, first_model(coverage, scale.factor)) as mip:
 
         def search(lp_values: Values) -> Values | None:
             work = _SEARCH_SHARE * mip.scip.getNLPIterations() * coverage.detect.nnz
             return best.values() if best.keep_up(lp_values[:n], work) else None
 
-        _configure(mip, tolerance * scale)
-        if (coverage.detect.data < 1).any():
+        _configure(mip, coverage.tolerance(context) * scale.factor / 4)
+        if not coverage.sure:
             mip.add_lazy_rows(Separator(coverage.detect))
         mip.add_heuristic(search, in_cut_loop=True)
         mip.start_from(best.values())
         return mip.solve(
             lambda values: best.offer(chosen_in(coverage, values)),
-            lambda bound: context.proved(bound / scale),
+            lambda bound: coverage.prove(context, scale.bound(bound)),
         ).stop
-
-
-def _first_model(coverage: Coverage, scale: float) -> Program:
-    m, n = coverage.detect.shape
-    first_cuts = sparse.hstack([coverage.detect, sparse.eye_array(m)], format="csr")
-    first_cuts.data = np.maximum(first_cuts.data, 2e-9)  # the solver reads less as zero
-    return Program(
-        "min",
-        np.concatenate([np.zeros(n), coverage.weights * scale]),
-        [*budget_rows(coverage, exactly=False), Rows(first_cuts, lower=1)],
-        integer=np.arange(n + m) < n,
-        offset=coverage.offset * scale,
-    )
-
-
-def _cost_scale(coverage: Coverage, objective: float) -> float:
-    """Lifts an objective near 0 clear of the solver's absolute tolerances. Integers stay so."""
-    largest = float(coverage.weights.max())
-    wanted = min(max(100 / (objective - coverage.offset), 1 / largest), 1e5 / largest)
-    return 1.0 if wanted <= 1 and largest <= 1e6 else float(2 ** np.round(np.log2(wanted)))
 
 
 def _configure(mip: Mip, absolute_gap: float) -> None:

@@ -14,6 +14,7 @@ from coverlab.mip import Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.mip.model import solve_with_scip
 from coverlab.mip.program import Solver
+from coverlab.mip.scale import CostScale
 from coverlab.problems.base import Params
 from coverlab.problems.grid.covering import Covering, Floats, grid_method
 
@@ -30,7 +31,7 @@ def solve_highs(covering: Covering, params: Params, context: Context) -> Outcome
 
 def formulate(covering: Covering) -> Program:
     rows = [demand_rows(covering, covering.ratios), one_per_site(covering)]
-    return Program("min", covering.cost / unit_cost(covering), rows)
+    return Program("min", covering.cost * cost_scale(covering).factor, rows)
 
 
 def demand_rows(covering: Covering, ratios: sparse.sparray) -> Rows:
@@ -47,9 +48,10 @@ def one_per_site(covering: Covering) -> Rows:
     return Rows(matrix[np.flatnonzero(np.diff(matrix.indptr) > 1)], upper=1)
 
 
-def unit_cost(covering: Covering) -> float:
-    """What 1 stands for in the objective: costs below 1 are scaled up, as demands are."""
-    return min(1.0, float(covering.cost.min()))
+def cost_scale(covering: Covering) -> CostScale:
+    step = covering.step or covering.instance.resolution.step
+    tolerance = step / 4 or covering.instance.tolerance(0.0)
+    return CostScale.of(float(covering.cost.max()), tolerance)
 
 
 def run(solver: Solver, program: Program, covering: Covering, context: Context) -> Outcome:
@@ -59,6 +61,7 @@ def run(solver: Solver, program: Program, covering: Covering, context: Context) 
     is not reported, and if the solver ends on one, it starts again with all of them ruled out.
     """
     refusals: list[Rows] = []
+    scale = cost_scale(covering)
 
     def report(values: Floats) -> None:
         chosen = values[: len(covering.cost)] > 0.5
@@ -68,7 +71,7 @@ def run(solver: Solver, program: Program, covering: Covering, context: Context) 
             covering.report(context, np.flatnonzero(chosen))
 
     def prove(bound: float) -> None:
-        covering.prove(context, bound * unit_cost(covering))
+        covering.prove(context, scale.bound(bound))
 
     while True:
         result = solver(context, program, report, prove)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from coverlab.context import Context, Outcome, Placement, Sensor
-from coverlab.problems.grid.instance import SHORTFALL, Instance
+from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -55,20 +55,20 @@ class Covering:
         if self.step:
             steps = bound / self.step
             bound = float(math.ceil(steps - 1e-4 - 1e-9 * steps) * Fraction(repr(self.step)))
+        elif whole := self.instance.resolution.step:
+            bound = math.ceil(bound / whole) * whole
         context.proved(max(bound, 0.0))
 
     def below(self, cost: float) -> float:
         """The most that a placement may cost to count as cheaper than `cost`."""
-        return cost - (0.99 * self.step or self._resolution(cost) / 2)
+        fine = max(self.instance.resolution.step / 2, self.instance.tolerance(cost) / 4)
+        return cost - (0.99 * self.step or fine)
 
     def to_beat(self, context: Context) -> float:
         return math.inf if context.objective is None else self.below(context.objective)
 
     def closed(self, context: Context) -> bool:
-        return context.closed(self._resolution(context.objective or 0.0))
-
-    def _resolution(self, cost: float) -> float:
-        return 5e-7 * float(self.instance.costs.min()) + 5e-10 * cost
+        return context.closed(self.instance.tolerance(context.objective or 0.0) / 2)
 
     def report(self, context: Context, chosen: Indices) -> bool:
         """Tells the context of a feasible choice of options. True if it is the best so far."""
@@ -102,12 +102,14 @@ def build_covering(instance: Instance, context: Context) -> Covering:
     blocks = [sparse.csc_array((len(xy), 0))]
     for start in range(0, len(sites), _SITES_PER_CLOCK_CHECK):
         context.check_time()
-        part = KDTree(xy[sites[start : start + _SITES_PER_CLOCK_CHECK]])
+        block = sites[start : start + _SITES_PER_CLOCK_CHECK]
+        part = KDTree(xy[block])
         pairs = tree.sparse_distance_matrix(part, instance.ranges.max(), output_type="ndarray")
+        distance, blur = pairs["v"][:, None], instance.blur[block[pairs["j"]], None]
         ratio = np.minimum(
-            1 - pairs["v"][:, None] / instance.ranges, instance.demand[pairs["i"], None]
+            1 - np.maximum(distance - blur, 0) / instance.ranges, instance.demand[pairs["i"], None]
         )
-        pair, kind = np.nonzero(ratio > 0)
+        pair, kind = np.nonzero((ratio > 0) & (distance + blur < instance.ranges * (1 - AT_RANGE)))
         position = pairs["i"][pair], pairs["j"][pair] * n_types + kind
         entries = ratio[pair, kind], tuple(index.astype(np.int32) for index in position)
         blocks.append(sparse.csc_array(entries, shape=(len(xy), part.n * n_types)))

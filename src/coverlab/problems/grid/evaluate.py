@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from coverlab.context import Placement, Sensor
 from coverlab.inputs.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
-from coverlab.problems.grid.instance import SHORTFALL, Instance
+from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
@@ -42,7 +42,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "min_coverage": float(received.min()),
         "mean_coverage": float(received.mean()),
     }
-    tolerance = 1e-6 * instance.costs.min() + 1e-9 * cost
+    tolerance = instance.tolerance(cost)
     return Evaluation(cost, located, metrics, tolerance, notes=input_notes(instance.cells))
 
 
@@ -55,7 +55,9 @@ def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
         reach = instance.ranges[sensor.type]
         near = tree.query_ball_point(xy[sensor.site], reach)
         distance = np.linalg.norm(xy[near] - xy[sensor.site], axis=1)
-        received[near] += np.maximum(0.0, (reach - distance) / reach)
+        blur = instance.blur[sensor.site]
+        inside = reach - distance > blur + AT_RANGE * reach
+        received[near] += inside * np.minimum((reach - distance + blur) / reach, 1)
     return received
 
 
@@ -64,7 +66,7 @@ def _site(instance: Instance, tree: KDTree, sensor: Sensor) -> int:
         return checked_index(sensor.site, len(instance.cells), "site")
     position = np.array([sensor.x, sensor.y], dtype=np.float64)
     distance, site = tree.query(position) if np.isfinite(position).all() else (math.inf, -1)
-    if distance > 1e-9:
+    if distance > 1e-9 + instance.blur[site]:
         raise InvalidPlacement(f"({sensor.x}, {sensor.y}) is not a cell of the field.")
     if sensor.site not in (None, site):
         raise InvalidPlacement(f"Site {sensor.site} is not at ({sensor.x}, {sensor.y}).")

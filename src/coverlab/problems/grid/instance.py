@@ -1,5 +1,6 @@
 """A field of cells and the sensor types on offer."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -11,10 +12,14 @@ from coverlab.errors import InputError
 from coverlab.inputs.points import Points, skip_blank_rows
 from coverlab.inputs.tables import Table, check_named_columns, read_table
 from coverlab.problems.grid.params import GridParams
+from coverlab.problems.resolution import Resolution
+from coverlab.problems.ties import site_blur
 
 # A cell may fall short of its demand by this share, so that rounding decides no tie. It must stay
 # well within the solvers' tolerances, or their bounds would not hold for all that counts as met.
 SHORTFALL = 1e-9
+# A cell within this share of the range is at its end, and gets nothing towards a tiny demand.
+AT_RANGE = 1e-14
 
 _MAX_PAIRS = 100_000_000
 _MAX_COST_RATIO = 1e15  # beyond it, adding the cheaper cost to the dearer changes nothing
@@ -31,6 +36,20 @@ class Instance:
     allowed: NDArray[np.bool_]
     costs: NDArray[np.float64]
     ranges: NDArray[np.float64]
+
+    @functools.cached_property
+    def blur(self) -> NDArray[np.float64]:
+        """How far the distances from each cell may be off. Whole coordinates are exact."""
+        exact = not (self.cells.coordinates % 1).any()
+        return np.zeros(len(self.cells)) if exact else site_blur(self.cells, self.ranges.min())
+
+    @functools.cached_property
+    def resolution(self) -> Resolution:
+        return Resolution.of(self.costs)
+
+    def tolerance(self, cost: float) -> float:
+        """How near a bound must come to prove this cost."""
+        return self.resolution.tolerance(cost, 1e-6 * self.resolution.least + 1e-9 * cost)
 
     def name(self, cell: int) -> str:
         x, y = self.cells.coordinates[cell]

@@ -13,6 +13,7 @@ from coverlab.context import Context
 from coverlab.problems.grid.covering import Covering, Floats
 
 _STEPS_PER_ROUND = 100
+_ROUNDING = 1e-12
 
 
 class Lagrangian:
@@ -52,5 +53,5 @@ class Lagrangian:
     def _prove(self, prices: Floats) -> None:
         covering = self._covering
         by_site = (covering.cost - covering.ratios.T @ prices).reshape(-1, self._types).min(axis=1)
-        bound = float(prices @ covering.need + np.minimum(by_site, 0).sum())
-        covering.prove(self._context, bound)
+        worth, refund = float(prices @ covering.need), float(np.minimum(by_site, 0).sum())
+        covering.prove(self._context, worth + refund - _ROUNDING * (worth - refund))

@@ -28,7 +28,9 @@ def formulate(covering: Covering) -> Program:
     options = len(covering.cost)
     distances = cdist(xy, xy[covering.site])
     cell, option = np.nonzero(np.arange(len(xy))[:, None] != covering.site)
-    distance, reach = distances[cell, option], covering.instance.ranges[covering.type[option]]
+    unit = covering.instance.spacing()  # a solver's tolerances are absolute
+    distance = distances[cell, option] / unit
+    reach = covering.instance.ranges[covering.type[option]] / unit
     pairs = np.arange(len(cell))
     columns = options + len(pairs)
 
@@ -45,7 +47,7 @@ def formulate(covering: Covering) -> Program:
     ratios = sparse.csr_array(
         (given.data, (given.row, variable[given.row, given.col])), shape=(len(xy), columns)
     )
-    cost = np.concatenate([covering.cost / compact.unit_cost(covering), np.zeros(len(pairs))])
+    cost = np.append(covering.cost * compact.cost_scale(covering).factor, np.zeros(len(pairs)))
     demands = compact.demand_rows(covering, ratios)
     return Program(
         "min", cost, [only_in_range, always_in_range, demands, compact.one_per_site(covering)]

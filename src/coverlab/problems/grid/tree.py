@@ -71,7 +71,8 @@ class Tree:
             context.count(nodes=nodes)
             effort -= _EFFORT_PER_CLOCK_CHECK
             if stop == FOUND:
-                covering.report(context, stack.branched[: self._depth])
+                better = covering.report(context, stack.branched[: self._depth])
+                self._depth -= not better  # rounding let an equal cost pass for a lower one
             elif stop == EXHAUSTED:
                 covering.prove(context, self._limit + covering.step / 2)
         return covering.closed(context)

@@ -21,6 +21,7 @@ from coverlab.problems.grid.covering import Covering, Indices, grid_method
 from coverlab.problems.grid.improve import Improver
 from coverlab.problems.grid.lagrangian import Lagrangian
 from coverlab.problems.grid.sweep import Sweep
+from coverlab.problems.grid.tiers import solve_in_tiers
 
 # Efforts count array entries. A second is roughly 4e9 of the sweep's or the tree's, and 4e8 of
 # the local search's.
@@ -37,7 +38,10 @@ _LARGE_MATRIX = 300_000
 
 @grid_method
 def solve(covering: Covering, params: Params, context: Context) -> Outcome:
-    covering = covering.of_types(_useful_types(covering))
+    return solve_in_tiers(covering.of_types(_useful_types(covering)), context, _search)
+
+
+def _search(covering: Covering, context: Context) -> Outcome:
     lagrangian = Lagrangian(covering, context)
     improver = Improver(covering, context)
     lagrangian.run(1)
@@ -100,8 +104,19 @@ def _search_with_scip(covering: Covering, context: Context, nodes: int = -1) -> 
 
 
 def _useful_types(covering: Covering) -> Indices:
-    """Leaves out each type that another matches in range at no more cost."""
-    costs, ranges = covering.instance.costs, covering.instance.ranges
+    """Leaves out each type that another matches in range at no more cost.
+
+    So too a type that costs more than a whole placement of another, whose price would drown theirs.
+    """
+    instance = covering.instance
+    costs, ranges = instance.costs, instance.ranges
     order = np.lexsort((-ranges, costs))
     longest_before = np.maximum.accumulate(np.concatenate([[0], ranges[order][:-1]]))
-    return order[ranges[order] > longest_before]
+    useful = order[ranges[order] > longest_before]
+    for kind in useful:
+        everywhere = costs[kind] * instance.allowed.sum()
+        if everywhere >= costs[useful[-1]]:
+            break
+        if (covering.ratios @ (covering.type == kind) >= covering.need).all():
+            return useful[costs[useful] <= everywhere]
+    return useful

@@ -18,6 +18,9 @@ from coverlab.problems.line.filling import infeasibility, report
 from coverlab.problems.line.formulation import Formulation, closed, solved, stopping_gap
 from coverlab.problems.line.instance import Instance
 
+# As with `DEAREST`, a lower cost keeps the bound valid. Placements are priced at the true one.
+_STIFFEST = 1e10
+
 
 def solve_compact(instance: Instance, params: Params, context: Context) -> Outcome:
     return _build_and_solve(instance, context, cone=False)
@@ -34,7 +37,8 @@ def _build_and_solve(instance: Instance, context: Context, *, cone: bool) -> Out
     # With tᵢ in units of fᵢ it is near yᵢ at the optimum, where SCIP cuts the cone best.
     units = np.maximum(model.scaled.fixed, 1)
     with Mip(context, model.program(units)) as mip:
-        for site, b in enumerate((model.scaled.quadratic / units).tolist()):
+        quadratic = np.minimum(model.scaled.quadratic, _STIFFEST)
+        for site, b in enumerate((quadratic / units).tolist()):
             context.check_time()
             y, x, t = mip.variables[site :: model.count]
             mip.scip.addCons(b * x * x <= (t * y if cone else t))

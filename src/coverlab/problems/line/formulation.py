@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from coverlab.context import Context, Outcome
+from coverlab.context import Context, Outcome, Stopped
 from coverlab.mip import Mip, Program, Rows
 from coverlab.problems.line.greedy import greedy
 from coverlab.problems.line.incumbent import TOLERANCE
 from coverlab.problems.line.instance import Floats, Instance, Sites
 
 _SCALED_COST = 1000.0
+# Numbers far above the optimum spoil SCIP's bounds. Lowering a cost or a slope keeps them valid.
+DEAREST = 1e4 * _SCALED_COST
+# The share by which a bound from SCIP may be too high.
+_DOUBT = 1e-9
 
 
 class Formulation:
@@ -23,9 +27,8 @@ class Formulation:
         self.count = len(instance)
         self.unit = greedy(instance).cost(instance) / _SCALED_COST
         quadratic = instance.quadratic * instance.length**2 / self.unit
-        self.scaled = Instance(
-            instance.fixed / self.unit, quadratic, instance.reach / instance.length, 1.0
-        )
+        fixed = np.minimum(instance.fixed / self.unit, DEAREST)
+        self.scaled = Instance(fixed, quadratic, instance.reach / instance.length, 1.0)
 
     def program(
         self, weights: ArrayLike, per_sensor: Floats | float = 0, per_length: Floats | float = 0
@@ -54,13 +57,13 @@ class Formulation:
     def prove(self, bound: float, context: Context) -> None:
         """Reports a model's bound. The sets that it excludes cost no less than the best so far."""
         best = np.inf if context.objective is None else context.objective
-        context.proved(min(best, bound * self.unit))
+        context.proved(min(best, bound * self.unit) * (1 - _DOUBT))
 
     def exhausted(self, context: Context) -> Outcome:
         """The outcome when no set of sensors is left in the model that beats the best so far."""
         if context.objective is None:
-            raise ArithmeticError("SCIP lost every solution to rounding. Use method=tuned.")
-        context.proved(context.objective)
+            raise Stopped("SCIP lost every solution to rounding. Use method=tuned.")
+        self.prove(np.inf, context)
         return context.outcome()
 
 

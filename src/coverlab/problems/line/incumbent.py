@@ -9,7 +9,7 @@ from coverlab.context import Context
 # the fine one at first, because that tells even and uneven partitions apart and is seldom dear.
 TOLERANCE = 5e-7
 _FINE_TOLERANCE = 1e-9
-_NOISE = 1e-11
+_NOISE = 1e-13
 
 # Work counts sensors or states visited, so that it does not depend on the clock.
 _FINE_WORK = 5_000_000

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverlab.context import Stopped
 from coverlab.problems.line.directions import DIRECTIONS
 from coverlab.problems.line.filling import ROUNDING
 from coverlab.problems.line.instance import Floats
@@ -35,7 +36,7 @@ def solve_subproblem(
     while not _converged(problem, point):
         check_time()
         if len(steps) == _MAX_ITERATIONS:
-            raise ArithmeticError(f"{nlp} did not converge. Try another method.nlp.")
+            raise Stopped(f"{nlp} did not converge. Try another method.nlp.")
         newton = Newton(problem, point)
         direction = DIRECTIONS[nlp](newton)
         step = _step(newton, direction)

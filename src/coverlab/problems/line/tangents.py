@@ -9,7 +9,7 @@ from scipy import sparse
 
 from coverlab.mip import Rows
 from coverlab.problems.line.filling import diameters_at
-from coverlab.problems.line.formulation import Formulation
+from coverlab.problems.line.formulation import DEAREST, Formulation
 from coverlab.problems.line.greedy import rates
 from coverlab.problems.line.instance import Floats, Sites
 
@@ -29,6 +29,7 @@ class SummedTangents:
         return self._row(diameters)
 
     def _row(self, diameters: Floats) -> Rows:
+        diameters = _not_too_steep(diameters, self._scaled.quadratic)
         slopes = 2 * self._scaled.quadratic * diameters
         row = np.concatenate([np.zeros(len(slopes)), slopes, [-1]])
         return Rows(row[None], upper=slopes @ diameters / 2)
@@ -48,7 +49,7 @@ class SeparateTangents:
     def __init__(self, model: Formulation, relaxed: Floats, extra: bool) -> None:
         self._scaled = scaled = model.scaled
         thrifty = np.minimum(scaled.reach, np.sqrt(scaled.fixed / scaled.quadratic))
-        self._base = base = thrifty if extra else relaxed
+        self._base = base = _not_too_steep(thrifty if extra else relaxed, scaled.quadratic)
         self._width = _FIRST_WIDTH if extra else 0
         self._rates = rates(scaled)
         self._by_rate = np.argsort(self._rates, kind="stable")
@@ -68,6 +69,7 @@ class SeparateTangents:
         return self._rows(sites, diameters_at(self._scaled, sites, price))
 
     def _rows(self, sites: Sites, diameters: Floats) -> Rows:
+        diameters = _not_too_steep(diameters, self._scaled.quadratic[sites])
         new = diameters != self._base[sites]
         sites, diameters, count = sites[new], diameters[new], len(self._scaled)
         quadratic, base = self._scaled.quadratic[sites], self._base[sites]
@@ -80,3 +82,8 @@ class SeparateTangents:
 
 
 Tangents = SummedTangents | SeparateTangents
+
+
+def _not_too_steep(diameters: Floats, quadratic: Floats) -> Floats:
+    """A tangent is valid wherever it touches, so one that SCIP could not handle touches sooner."""
+    return np.minimum(diameters, DEAREST / (2 * quadratic))

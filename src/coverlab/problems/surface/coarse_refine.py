@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.context import Context, Outcome, OutOfTime
+from coverlab.context import Context, Outcome, OutOfTime, Stopped
 from coverlab.inputs.points import Points
 from coverlab.problems.surface import compact
 from coverlab.problems.surface.instance import Instance
@@ -32,8 +32,8 @@ def solve(instance: Instance, params: CoarseRefineParams, context: Context) -> O
         seed=context.seed,
         solver_params={"limits/totalnodes": params.coarse_nodes, **context.solver_params},
     )
-    with contextlib.suppress(OutOfTime):
-        compact.solve(_coarsened(instance, sites, params.coarse_targets), params, coarse)
+    with contextlib.suppress(OutOfTime, Stopped):
+        compact.solve_model(_coarsened(instance, sites, params.coarse_targets), coarse)
     cut_short = coarse.time_left() == 0
     context.count(nodes=coarse.nodes or 0, cuts=coarse.cuts or 0)
     chosen = [int(sites[sensor.site or 0]) for sensor in coarse.placement or ()]

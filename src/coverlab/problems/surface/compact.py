@@ -12,26 +12,32 @@ bisection over the distinct distances finds the smallest such radius.
 import numpy as np
 from scipy import sparse
 
-from coverlab.context import Context, Outcome
+from coverlab.context import Context, Outcome, Stopped
 from coverlab.mip import Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.mip.model import solve_with_scip
 from coverlab.mip.program import Solver, Values
 from coverlab.problems.base import Params
+from coverlab.problems.surface import greedy
 from coverlab.problems.surface.instance import Instance, Mask, Matrix, at_sites, site_doses
 from coverlab.problems.surface.radius import Radius
 from coverlab.problems.surface.stops import require_proof, share_out_of_reach
 
 
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
-    return _solve(instance, context, solve_with_scip)
+    try:
+        return solve_model(instance, context)
+    except Stopped:
+        if context.placement is None:  # so that a node limit leaves an answer, not a failure
+            greedy.solve(instance, params, context)
+        raise
 
 
 def solve_highs(instance: Instance, params: Params, context: Context) -> Outcome:
-    return _solve(instance, context, solve_with_highs)
+    return solve_model(instance, context, solve_with_highs)
 
 
-def _solve(instance: Instance, context: Context, solver: Solver) -> Outcome:
+def solve_model(instance: Instance, context: Context, solver: Solver = solve_with_scip) -> Outcome:
     if instance.objective == "quality":
         return _bisect(instance, context, solver)
     return _maximise(instance, context, solver)

@@ -9,6 +9,7 @@ from coverlab.context import Placement, Sensor
 from coverlab.inputs.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
+from coverlab.problems.ties import blur
 
 _ALMOST_NONE = 0.05
 
@@ -69,12 +70,13 @@ def expose(instance: Instance, placement: Placement) -> Exposure:
             apart = np.linalg.norm(position - targets, axis=1)
             seen = instance.sight_from(position[None])[0]
             distance = np.where(seen, apart, np.inf)
-            lit = seen & (apart > 0)
-            cosine = np.ones(lit.sum())
+            off, depth = blur(position), apart
             if layout.normals is not None:
-                cosine = ((position - targets) * layout.normals).sum(axis=1)[lit] / apart[lit]
-            dose[lit] += np.maximum(cosine, 0) / apart[lit] ** 2
-            dose[apart == 0] = np.inf
+                depth = ((position - targets) * layout.normals).sum(axis=1)
+            lit = seen & (apart > off) & (depth > off)
+            cosine = (depth[lit] + off) / (apart[lit] - off)
+            dose[lit] += cosine / (apart[lit] - off) ** 2
+            dose[apart <= off] = np.inf
         nearest_sensor[distance < nearest] = index
         nearest = np.minimum(nearest, distance)
     return Exposure(nearest_sensor, nearest, dose)

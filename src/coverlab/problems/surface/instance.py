@@ -11,6 +11,7 @@ from coverlab.context import Sensor
 from coverlab.problems.surface.layout import Layout
 from coverlab.problems.surface.params import Objective
 from coverlab.problems.surface.sampling import Coordinates
+from coverlab.problems.ties import blur
 
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -73,8 +74,10 @@ def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
     shares = cdist(positions, targets)
     with np.errstate(divide="ignore", invalid="ignore"):
         for position, row, seen in zip(positions, shares, visible, strict=True):
+            off = blur(position)  # a tie with the threshold reaches it
             facing = row if normals is None else np.einsum("ta,ta->t", position - targets, normals)
-            dose = np.maximum(facing, 0) / (row * row * row * instance.threshold * (1 - DOSE_SLACK))
+            facing, near = (facing + off) * (facing > off), np.maximum(row - off, 0)
+            dose = facing / (near * near * near * instance.threshold * (1 - DOSE_SLACK))
             row[:] = np.fmin(dose, 1) * seen  # fmin takes the 0/0 at a sensor's own place for 1
     return shares
 

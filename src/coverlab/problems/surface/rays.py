@@ -1,5 +1,6 @@
 """Lines of sight through a scene, by Embree."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from coverlab.inputs.meshes_polygons import Triangles
 from coverlab.problems.surface.sampling import Coordinates, Indices, lengths
+from coverlab.problems.ties import blur
 
 # A line of sight stops this share of the scene's diagonal short of both ends, so that the
 # surfaces which hold the sensor and the target do not block it.
 CLEARANCE = 1e-5
+_HARMLESS_BLUR = 1e-13  # of the diagonal
 
 
 class Rays:
@@ -20,7 +23,13 @@ class Rays:
 
     def __init__(self, triangles: Triangles) -> None:
         low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
-        self._centre, self._diagonal = (low + high) / 2, float(lengths(high - low))
+        self._centre = (low + high) / 2
+        # Far from the origin, offsets are rounded back to the decimals that they were written in,
+        # or else the scene's place would decide whether a ray that grazes an edge is blocked.
+        off = float(blur(self._centre))
+        far = off > _HARMLESS_BLUR * lengths(high - low)
+        self._decimals = -math.ceil(math.log10(4 * off)) if far else None
+        self._diagonal = float(lengths(self._cleaned(high - low)))
         self._embree = EmbreeScene(robust=True)
         TriangleMesh(self._embree, self._local(triangles))
 
@@ -62,4 +71,8 @@ class Rays:
         return touching
 
     def _local(self, points: Coordinates) -> NDArray[np.float32]:
-        return np.ascontiguousarray((points - self._centre) / self._diagonal, dtype=np.float32)
+        offsets = self._cleaned(points - self._centre)
+        return np.ascontiguousarray(offsets / self._diagonal, dtype=np.float32)
+
+    def _cleaned(self, offsets: Coordinates) -> Coordinates:
+        return offsets if self._decimals is None else offsets.round(self._decimals)

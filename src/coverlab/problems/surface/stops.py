@@ -1,16 +1,19 @@
 """How a method of this family ends when it has no answer."""
 
-from coverlab.context import Outcome, OutOfTime
+from coverlab.context import Outcome, OutOfTime, Stopped
 from coverlab.mip import MipResult
 from coverlab.problems.surface.instance import Instance
 
 
 def require_proof(result: MipResult, proved: bool) -> None:
     """Ends the method if a limit stopped the solver short of a proof. What it reported is kept."""
-    if result.stop == "memory_limit" and not proved:
+    if proved:
+        return
+    if result.stop == "memory_limit":
         raise MemoryError("The solver reached limits.memory.")
-    if not proved:
+    if result.stop == "time_limit":
         raise OutOfTime
+    raise Stopped("A limit in solver.params, such as the number of nodes, stopped SCIP.")
 
 
 def share_out_of_reach(instance: Instance, seen: int | None = None) -> Outcome:
