@@ -1,6 +1,7 @@
 """A family whose methods misbehave on request. The optimum picks the highest site."""
 
 import ctypes
+import fcntl
 import os
 import random
 import signal
@@ -78,6 +79,31 @@ def hog(*_):
     return Outcome([Sensor(len(kept) % 2)])
 
 
+def grow(*_):
+    """Takes memory until it is killed, but never more than the machine can spare."""
+    kept = []
+    while len(kept) < 70:
+        kept.append(b"x" * 100 * 2**20)
+        time.sleep(0.02)
+    time.sleep(10)
+    raise RuntimeError("nothing killed it")
+
+
+def grow_once(n_sites, params, context):
+    """Its first try is killed with site 3. The next finds less, and tells if it has company."""
+    tried = Path(f"{params.marker}-{context.seed}")
+    with Path(params.marker).open("w") as room:
+        if not tried.exists():
+            fcntl.flock(room, fcntl.LOCK_SH)
+            context.found(3, [Sensor(3)])
+            time.sleep(3)
+            tried.touch()
+            return grow()
+        fcntl.flock(room, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(2)
+    return Outcome([Sensor(2)])
+
+
 def compiles(*_):
     """Numba runs an overload while it compiles, so this one makes compiling costly."""
     from numba import njit
@@ -128,6 +154,8 @@ MISDEEDS = {
     "wait_proved": wait_proved,
     "wait_lying": wait_lying,
     "hog": hog,
+    "grow": grow,
+    "grow_once": grow_once,
     "compiles": compiles,
     "chatter": chatter,
     "segfault": lambda *_: ctypes.string_at(0),

@@ -15,13 +15,18 @@ import socket
 import sys
 import threading
 import time
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from coverlab.errors import InputError
+import psutil
+
+from coverlab.errors import ClusterError, InputError
 from coverlab.execution.cluster import quiet_environment, short_folder, usable_cores
 from coverlab.execution.joining import check_address, own_ip, split_address
+from coverlab.execution.ray_internals import check_version, start_command
 
 _HEAD_PATIENCE = 300.0
+_STOP_PATIENCE = 15.0
 # Ray's fixed ports would clash with another cluster's on a shared machine.
 _DEFAULTS = (
     "--block",
@@ -46,6 +51,7 @@ def main() -> int:
     given, rest = parser.parse_known_args()
     if given.head and not given.node_ip_address:
         parser.error("--head needs --node-ip-address: the name or IP that workers will use.")
+    check_version()
     if given.head:
         options = ["--head", "--include-dashboard=false"]
     else:
@@ -89,31 +95,34 @@ def _supervise(ip: str, options: list[str]) -> int:
     """Ray runs in a child, since it ends its process without clean-up when a part of it fails."""
     child = multiprocessing.get_context("fork").Process(target=_start, args=(ip, options))
     child.start()
-    stopped = threading.Event()
-
-    def stop(*_: object) -> None:
-        stopped.set()
-        child.terminate()
-
+    requests: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
+        signal.signal(number, lambda received, _: requests.append(received))
+    while child.is_alive() and not requests:
+        child.join(0.1)
+    if child.is_alive():
+        _stop(child)
+    return 0 if requests or not child.exitcode else 1
+
+
+def _stop(child: BaseProcess) -> None:
+    """Ray may hang where it handles no signal."""
+    family = []
+    with contextlib.suppress(psutil.Error):
+        family = psutil.Process(child.pid).children(recursive=True)
+    child.terminate()
+    child.join(_STOP_PATIENCE)
+    child.kill()
     child.join()
-    return 0 if stopped.is_set() or not child.exitcode else 1
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
 
 
 def _start(ip: str, options: list[str]) -> None:
-    from ray._private import ray_constants, services
-    from ray.scripts import scripts
-
-    # Ray joins a cluster only if it may look for its address, which it does by asking for the
-    # route to a public one. This process is given the answer, and its children are told theirs.
-    ray_constants.ENABLE_RAY_CLUSTER = True
-    services.node_ip_address_from_perspective = lambda *_: ip
-    # No option turns off the Ray Client server, which would take one more fixed port.
-    scripts.get_ray_client_dependency_error = lambda: ImportError("not wanted")
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
-        scripts.start.main(options, prog_name="python -m coverlab.node")
+        start_command(ip).main(options, prog_name="python -m coverlab.node")
     except Exception as error:
         sys.exit(f"error: Ray did not start: {str(error).strip() or type(error).__name__}")
 
@@ -127,8 +136,8 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     try:
         sys.exit(main())
-    except InputError as error:
+    except (InputError, ClusterError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -194,3 +194,14 @@ def test_a_driver_whose_head_dies_says_so_and_leaves_a_whole_store(tmp_path):
         runs = stored(cluster.store)
     assert 0 < len(runs) < 300
     assert {run.status for run in runs} == {"optimal"}
+
+
+@pytest.mark.slow
+def test_a_driver_whose_connection_hangs_still_stops(cluster):
+    with cluster.sweep(*ANGULAR, "--name=frozen") as driver:
+        driver.says("no node with a CPU")
+        (gateway,) = [p for p in driver.family() if "coverlab.execution.gateway" in p.cmdline()]
+        gateway.suspend()
+        driver.process.terminate()
+        driver.ends(130)
+    assert not still_running([gateway])

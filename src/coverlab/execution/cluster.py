@@ -1,21 +1,24 @@
 """Starts a private Ray cluster that contacts nothing, or joins the one that the user names."""
 
 import logging
+import math
 import os
 import secrets
-import signal
 import site
 import sys
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from coverlab.errors import ClusterError, InputError
+from coverlab.execution.gateway import Entry
+from coverlab.execution.gateway_process import GatewayProcess
 from coverlab.execution.joining import check_address as check_address
-from coverlab.execution.joining import way_in
+from coverlab.execution.ray_calls import RayCalls
+from coverlab.execution.ray_internals import check_version
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -29,34 +32,78 @@ LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Ray's sockets lie below its temporary folder, and a socket's path ends at 107 bytes.
 _LONGEST_TEMP_ROOT = 20
 _LEAST_OBJECT_STORE = 200 * 2**20
+_TRIES = 3
+_LOG = logging.getLogger("coverlab")
+_CONNECTION: ContextVar[Callable[..., Any]] = ContextVar("connection")
 
 
 @contextmanager
-def connected(address: str | None, workers: int, input_bytes: int = 0) -> Iterator[None]:
+def connected(
+    address: str | None,
+    workers: int,
+    input_bytes: int = 0,
+    notify: Callable[[str], None] = _LOG.warning,
+) -> Iterator[None]:
     """Ray, for the length of the block. A connection that the caller has made is used as it is."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        if address is not None:
-            raise InputError("Ray is connected already. Leave the address out to use that cluster.")
-        yield
-        return
-    store_bytes = _LEAST_OBJECT_STORE + 2 * input_bytes
-    with short_folder() as folder:
-        if address is None:
-            environment = private_environment(Path(folder))
-            options = {
-                "address": "local",
-                "num_cpus": workers,
-                "num_gpus": 0,
-                "include_dashboard": False,
-                "object_store_memory": store_bytes,
-                "_temp_dir": folder,
-            }
-            with _ray_session(environment, nullcontext(options), "Ray did not start"):
-                yield
+    check_version()
+    with ExitStack() as stack:
+        connection: RayCalls | GatewayProcess
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            if address is not None:
+                raise InputError(
+                    "Ray is connected already. Leave the address out to use that cluster."
+                )
+            connection = stack.enter_context(closing(RayCalls()))
         else:
-            entry = way_in(address, folder, store_bytes)
-            with _ray_session(QUIET | LOOPBACK_ONLY, entry, f"Cannot join Ray at {address}"):
-                yield
+            store_bytes = _LEAST_OBJECT_STORE + 2 * input_bytes
+            connection = _connect(address, workers, store_bytes, notify, stack)
+        stack.callback(_CONNECTION.reset, _CONNECTION.set(connection.call))
+        yield
+
+
+def current_connection() -> Callable[..., Any]:
+    """Within `connected`: a function that calls a method of `RayCalls` by name."""
+    return _CONNECTION.get()
+
+
+def patience_from(variable: str, default: float) -> float:
+    text = os.environ.get(variable) or default
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0:
+        raise InputError(f"{variable} must be a number of seconds, not {text!r}.")
+    return seconds
+
+
+def _connect(
+    address: str | None,
+    workers: int,
+    store_bytes: int,
+    notify: Callable[[str], None],
+    stack: ExitStack,
+) -> GatewayProcess:
+    """On a loaded machine Ray may time out or hang. Each try has new processes and files."""
+    failure = "Ray did not start" if address is None else f"Cannot join Ray at {address}"
+    patience = patience_from("COVERLAB_WAIT_FOR_RAY", 60)
+    for number in range(1, _TRIES + 1):
+        folder = stack.enter_context(short_folder())
+        environment = QUIET | LOOPBACK_ONLY if address else private_environment(Path(folder))
+        gateway = GatewayProcess(Entry(address, workers, store_bytes, folder), environment)
+        stack.callback(gateway.close)
+        try:
+            gateway.connect(patience)
+            return gateway
+        except ChildProcessError as error:
+            cause = f"{failure}: {error}."
+        stack.close()
+        if number < _TRIES:
+            notify(f"{cause} Trying again.")
+    raise ClusterError(
+        f"{cause} It was tried {_TRIES} times. On a busy machine, allow each try more than "
+        f"{patience:g} s with COVERLAB_WAIT_FOR_RAY."
+    )
 
 
 def short_folder() -> "tempfile.TemporaryDirectory[str]":
@@ -97,48 +144,3 @@ def usable_cores() -> int:
         return max(1, min(cores, int(quota) // int(period)))
     except (OSError, ValueError):
         return cores
-
-
-@contextmanager
-def _ray_session(
-    environment: Mapping[str, str], entry: AbstractContextManager[Mapping[str, Any]], failure: str
-) -> Iterator[None]:
-    in_main = threading.current_thread() is threading.main_thread()
-    on_terminate = signal.getsignal(signal.SIGTERM)
-    with _environment(environment), ExitStack() as stack:
-        import ray
-        from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader
-
-        # Ray reads both of these once in a process, which may have imported or used it before.
-        ray_constants.ENABLE_RAY_CLUSTER = False
-        AuthenticationTokenLoader.instance().reset_cache()
-        stack.callback(AuthenticationTokenLoader.instance().reset_cache)
-        # Otherwise files in the driver's folder would shadow the modules that workers import.
-        job = ray.job_config.JobConfig(_client_job=True)
-        try:
-            options = stack.enter_context(entry)
-            stack.callback(ray.shutdown)
-            ray.init(logging_level=logging.ERROR, log_to_driver=False, job_config=job, **options)
-        except InputError:
-            raise
-        except Exception as error:
-            cause = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
-            raise ClusterError(f"{failure}: {cause}.") from None
-        if in_main and on_terminate is not None:
-            signal.signal(signal.SIGTERM, on_terminate)  # Ray has put its own in place
-        yield
-
-
-@contextmanager
-def _environment(changes: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value

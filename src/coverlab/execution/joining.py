@@ -3,16 +3,16 @@
 import os
 import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from coverlab.errors import InputError
+from coverlab.execution import ray_internals
 
 _ANSWER_SECONDS = 10
-_START_SECONDS = 120
+_START_SECONDS = 45
 
 
 def check_address(address: str) -> None:
@@ -51,69 +51,42 @@ def own_ip(address: str) -> str:
         ) from None
 
 
-@contextmanager
-def way_in(address: str, folder: str, store_bytes: int) -> Iterator[dict[str, Any]]:
-    """The options for `ray.init`.
+def join(address: str, folder: str, store_bytes: int) -> Callable[[], None]:
+    """Connects this process, and returns what to call after `ray.shutdown`.
 
     A driver needs a Ray node on its own machine. Away from the head it brings one without CPUs,
     since a worker's node may leave.
     """
-    from ray._private import services
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
-
     address = _found() if address == "auto" else address
-    ip, head = own_ip(address), _head_node(address)
-    if head.node_id.hex() in services.find_node_ids() and os.access(
-        head.raylet_socket_name, os.W_OK
-    ):
-        yield {"address": address}
-        return
-    params = RayParams(
-        gcs_address=address,
-        node_ip_address=ip,
-        num_cpus=0,
-        num_gpus=0,
-        object_store_memory=store_bytes,
-        temp_dir=folder,
-        include_log_monitor=False,
-        dashboard_agent_listen_port=0,
-    )
-    node = Node(params, head=False, shutdown_at_exit=False, spawn_reaper=True)
-    try:
-        yield {"address": address, "_temp_dir": folder}
-    finally:
-        node.kill_all_processes(check_alive=False, allow_graceful=True)
+    ip, (head, head_socket) = own_ip(address), _head_node(address)
+    if head in ray_internals.local_node_ids() and os.access(head_socket, os.W_OK):
+        ray_internals.connect({"address": address}, None)
+        return lambda: None
+    end_node = ray_internals.start_empty_node(address, ip, folder, store_bytes)
+    ray_internals.connect({"address": address}, folder)
+    return end_node
 
 
 def _found() -> str:
-    from ray._private import services
-
     if named := os.environ.get("RAY_ADDRESS"):  # Ray Jobs sets it
         return named
-    running = sorted(services.find_gcs_addresses())
+    running = ray_internals.local_head_addresses()
     if len(running) != 1:
         found = f"several ({', '.join(running)})" if running else "none"
         raise InputError(
             f"--address auto needs one Ray cluster on this machine, and finds {found}. "
             "Give the head as HOST:PORT."
         )
-    return str(running[0])
+    return running[0]
 
 
-def _head_node(address: str) -> Any:
+def _head_node(address: str) -> tuple[str, str]:
     """Also finds a wrong port, token or version, which `ray.init` is slow or unclear about."""
-    from ray._common.usage.usage_lib import get_cluster_metadata
-    from ray._private.authentication import authentication_token_setup
-    from ray._private.utils import check_version_info
-    from ray._raylet import GcsClient
     from ray.exceptions import AuthenticationError, RayError
 
     try:
-        authentication_token_setup.ensure_token_if_auth_enabled(create_token_if_missing=False)
-        client = GcsClient(address=address)
-        head = _await_head_node(client)
-        versions = get_cluster_metadata(client)
+        head = ray_internals.Head(address)
+        node, versions = _await_head_node(head), head.other_versions()
     except AuthenticationError:
         raise InputError(
             f"The cluster at {address} refuses this driver's token, or the lack of one. "
@@ -124,22 +97,19 @@ def _head_node(address: str) -> Any:
             f"What answers at {address} is not a Ray head. Give the port of `ray start --port`, "
             "6379 by default."
         ) from None
-    try:
-        check_version_info(versions, "this machine")
-    except RuntimeError:
+    if versions:
         raise InputError(
-            f"The cluster at {address} has Ray {versions['ray_version']} on Python "
-            f"{versions['python_version']}. The driver needs the same two versions."
-        ) from None
-    return head
+            f"The cluster at {address} has Ray {versions[0]} on Python {versions[1]}. "
+            "The driver needs the same two versions."
+        )
+    return node
 
 
-def _await_head_node(client: Any) -> Any:
+def _await_head_node(head: ray_internals.Head) -> tuple[str, str]:
     """A cluster answers some seconds before its head node is up."""
     deadline = time.monotonic() + _START_SECONDS
     while time.monotonic() < deadline:
-        for node in client.get_all_node_info(timeout=_ANSWER_SECONDS).values():
-            if node.is_head_node and node.state == node.ALIVE:
-                return node
+        if node := head.own_node(_ANSWER_SECONDS):
+            return node
         time.sleep(0.3)
     raise RuntimeError("its head node is not running")

@@ -11,6 +11,8 @@ from typing import Any
 
 import psutil
 
+from coverlab.execution.memory import kernel_kills
+
 _ONE_THREAD = dict.fromkeys(
     (
         "OMP_NUM_THREADS",
@@ -64,6 +66,7 @@ class SolverProcess:
         far_end.close()
         notes_end.close()
         os.close(output_end)
+        self._kernel_kills = kernel_kills()
         self._stats = psutil.Process(self._process.pid)
 
     def alive(self) -> bool:
@@ -111,6 +114,10 @@ class SolverProcess:
             return f"ended with exit code {code}"
         hint = ", perhaps for lack of memory" if code == -signal.SIGKILL else ""
         return f"was ended by signal {-code} ({signal.strsignal(-code)}){hint}"
+
+    def killed_by_kernel(self) -> bool:
+        """Linux does not name its victims, but it counts them."""
+        return self._process.poll() == -signal.SIGKILL and kernel_kills() > self._kernel_kills
 
     def kill(self) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):

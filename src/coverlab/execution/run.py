@@ -151,12 +151,12 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         error=verdict.error and verdict.error.encode(errors="replace").decode(),
         notes=[*verdict.notes, *attempt.notes],
         finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),
-        trace=[*_thinned(attempt.trace), *([end] if has_end else [])],
+        trace=[*thinned(attempt.trace), *([end] if has_end else [])],
         **attempt.measures,
     )
 
 
-def _thinned(trace: Sequence[TracePoint]) -> Sequence[TracePoint]:
+def thinned(trace: Sequence[TracePoint]) -> Sequence[TracePoint]:
     """Keeps the first point, and the last in each of so many equal slices of the run's time."""
     if len(trace) < MAX_TRACE_POINTS:
         return trace

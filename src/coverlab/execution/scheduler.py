@@ -1,26 +1,28 @@
 """Feeds runs to Ray, a few more than it has cores, and turns every ending into a record."""
 
+import pickle
 import random
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
+from coverlab.execution.checkpoint import Checkpoint
+from coverlab.execution.cluster import current_connection
 from coverlab.execution.memory import in_units
 from coverlab.execution.nodes import Nodes, other_code
-from coverlab.execution.run import Attempt, unjudged_record
-from coverlab.execution.task import node_of, portable_task
+from coverlab.execution.ray_calls import Ending, Needs, one_line
+from coverlab.execution.retries import Run
+from coverlab.execution.supervisor import KILLED_BY_KERNEL
 from coverlab.problems.plugins import plugin_files
-from coverlab.record import Record, Status
+from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
 
-TRIES = 3
 _LOOK_SECONDS = 2.0
+_WAIT_SECONDS = 0.5
 
 
 class Scheduler:
-    """Needs a connected Ray. `wanted` is asked just before a run is sent."""
+    """Works within `cluster.connected`. `wanted` is asked just before a run is sent."""
 
     def __init__(
         self,
@@ -28,37 +30,32 @@ class Scheduler:
         notify: Callable[[str], None],
         wanted: Callable[[RunSpec], bool],
     ) -> None:
-        import ray
-
-        self._ray, self._nodes = ray, Nodes(notify)
-        # Ray's own retries would hide a crash, and repeat a memory kill for ever.
-        self._task = ray.remote(num_cpus=1, max_retries=0)(portable_task())
+        self._ray = current_connection()
+        self._nodes = Nodes(self._ray, notify)
         self._most_at_once, self._notify, self._wanted = most_at_once, notify, wanted
-        self._contents: dict[str, Any] = {}
-        self._waiting: list[RunSpec] = []
-        self._running: dict[Any, RunSpec] = {}
+        self._shared: set[str] = set()
+        self._waiting: list[Run] = []
+        self._running: dict[str, tuple[Run, Needs]] = {}
+        # Runs that wait a while for memory to become free.
+        self._paused: list[Run] = []
         # Runs that no node can take. One that can may join before the others are done.
-        self._set_aside: list[RunSpec] = []
-        self._tries: Counter[str] = Counter()
-        # For each run, the nodes that could not start it, and why.
-        self._refusals: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        self._set_aside: list[Run] = []
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[Record]:
         # Shuffled, so that a machine that drifts favours no method.
-        self._waiting = random.Random().sample(specs, len(specs))
-        try:
-            yield from self._drain()
-        except (self._ray.exceptions.RayError, OSError):
-            self._nodes.look()  # has plain words, if the cause is a lost cluster
-            raise
-        for spec in self._set_aside:
-            obstacle = self._obstacle(spec) or ""
+        self._waiting = [Run(spec) for spec in random.Random().sample(specs, len(specs))]
+        yield from self._drain()
+        for run in self._set_aside:
+            obstacle = self._obstacle(run) or ""
             self._notify(obstacle.partition("\n")[0])
-            yield _failed(spec, "error", obstacle)
+            yield run.best(run.ended or run.failed("error", obstacle))
+
+    def _busy(self) -> bool:
+        return bool(self._waiting or self._running or self._paused)
 
     def _drain(self) -> Iterator[Record]:
         next_look, departures = 0.0, 0
-        while self._waiting or self._running:
+        while self._busy():
             if time.monotonic() >= next_look:
                 self._nodes.look()
                 if self._nodes.departures > departures:
@@ -67,11 +64,11 @@ class Scheduler:
                 self._reconsider()
                 next_look = time.monotonic() + _LOOK_SECONDS
             self._fill()
-            ready, _ = self._ray.wait(list(self._running), num_returns=1, timeout=0.5)
-            for reference in ready:
-                if record := self._collect(reference):
-                    yield record
-            if self._set_aside and not (self._waiting or self._running):
+            if not self._running:
+                time.sleep(_WAIT_SECONDS if self._paused else 0)
+            elif (ended := self._ray("wait", _WAIT_SECONDS)) and (record := self._collect(*ended)):
+                yield record
+            if self._set_aside and not self._busy():
                 self._nodes.look()
                 self._reconsider()
 
@@ -80,38 +77,37 @@ class Scheduler:
 
         Ray would wait on and on for a node that fell silent, even after giving it up.
         """
-        sent = list(self._running)
-        for reference in self._ray.wait(sent, num_returns=len(sent), timeout=0)[1] if sent else ():
-            node = node_of(reference)
-            if node and node in self._nodes:
+        for task, node in self._ray("unfinished").items():
+            if node in self._nodes.live:
                 continue
-            self._ray.cancel(reference, force=True)
-            spec = self._running.pop(reference)
+            ending = self._ray("cancel", task)
             if node is None:
-                self._waiting.append(spec)
-            elif record := self._retry(spec, _failed(spec, "crashed", "Its node was lost.")):
+                self._waiting.append(self._running.pop(task)[0])
+            elif record := self._collect(task, ending):
                 yield record
 
     def _reconsider(self) -> None:
-        for reference, spec in list(self._running.items()):
-            if self._obstacle(spec):  # it was sent when there were other nodes, or none
-                self._ray.cancel(reference, force=True)
-                self._set_aside.append(self._running.pop(reference))
+        for task, (run, _) in list(self._running.items()):
+            if self._obstacle(run):  # it was sent when there were other nodes, or none
+                run.keep(_checkpoint_of(self._ray("cancel", task)))
+                self._set_aside.append(self._running.pop(task)[0])
         aside, self._set_aside = self._set_aside, []
-        for spec in aside:
-            (self._set_aside if self._obstacle(spec) else self._waiting).append(spec)
+        for run in aside:
+            (self._set_aside if self._obstacle(run) else self._waiting).append(run)
+        paused, self._paused = self._paused, []
+        for run in paused:
+            self._queue_again(run)
 
-    def _obstacle(self, spec: RunSpec) -> str | None:
+    def _obstacle(self, run: Run) -> str | None:
         """Why no node can take the run. Ray would leave it pending in silence."""
         if not self._nodes.cores:
             return None
-        refusals = self._refusals.get(spec.run_id, {})
-        largest = self._nodes.largest_memory(avoided=refusals)
+        largest, limit = self._nodes.largest_memory(avoided=run.refusals), run.spec.limits.memory
         if largest is None:
-            return list(refusals.values())[-1]
-        if (spec.limits.memory or 0) > largest:
+            return list(run.refusals.values())[-1]
+        if limit and limit > largest:
             return (
-                f"No node can give limits.memory={in_units(spec.limits.memory or 0)}: the largest "
+                f"No node can give limits.memory={in_units(limit)}: the largest "
                 f"offers {in_units(largest)}. Lower the limit, or add a larger node."
             )
         return None
@@ -120,67 +116,100 @@ class Scheduler:
         # The surplus keeps workers fed while the driver writes, and tells an autoscaler to grow.
         most = self._most_at_once or 2 * self._nodes.cores + 2
         while self._waiting and len(self._running) < most:
-            spec = self._waiting.pop()
-            if not self._wanted(spec):
+            run = self._waiting.pop()
+            if not self._wanted(run.spec):
                 continue
-            if obstacle := self._obstacle(spec):
+            if obstacle := self._obstacle(run):
                 self._notify(obstacle.splitlines()[0])
-                self._set_aside.append(spec)
+                self._set_aside.append(run)
             else:
-                self._running[self._send(spec)] = spec
+                self._send(run)
 
-    def _send(self, spec: RunSpec) -> Any:
-        plugins, inputs = plugin_files(), list(spec.files())
+    def _send(self, run: Run) -> None:
+        plugins, inputs = plugin_files(), list(run.spec.files())
         for file in (*plugins, *inputs):
-            if file.sha256 not in self._contents:  # Ray then copies it to each node once
-                self._contents[file.sha256] = self._ray.put(file.data)
-        options: dict[str, Any] = {"memory": spec.limits.memory} if spec.limits.memory else {}
-        if refusals := self._refusals.get(spec.run_id):
-            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(refusals))})"}
-        return (self._task.options(**options) if options else self._task).remote(
-            spec.config,
-            [(file.name, file.sha256) for file in plugins],
-            [(file.name, file.sha256) for file in inputs],
-            *(self._contents[file.sha256] for file in (*plugins, *inputs)),
-        )
+            if file.sha256 not in self._shared:
+                self._ray("share", file.sha256, file.data)
+                self._shared.add(file.sha256)
+        labels = ([(file.name, file.sha256) for file in files] for files in (plugins, inputs))
+        hashes, needs = [file.sha256 for file in (*plugins, *inputs)], run.needs(self._nodes.live)
+        # Ray queues like tasks behind its requests to a silent node, for minutes. This makes
+        # the tasks after a departure unlike those before it.
+        needs = needs._replace(avoided=[*needs.avoided, *self._nodes.last_departed])
+        task = self._ray("send", [run.spec.config, *labels], hashes, run.named_arguments(), needs)
+        self._running[task] = (run, needs)
 
-    def _collect(self, reference: Any) -> Record | None:
-        spec, errors = self._running.pop(reference), self._ray.exceptions
-        try:
-            answer = self._ray.get(reference)
-        except errors.OutOfMemoryError:
-            return _failed(spec, "memory_limit", "Ray ended it: its node ran out of memory.")
-        except errors.RayError as error:
-            self._nodes.look()  # a lost head is not the run's fault
-            cause = f"{type(error).__name__}: {str(error).strip()}".splitlines()[0]
-            answer = _failed(spec, "crashed", f"Its worker or node was lost ({cause[:300]}).")
-        if isinstance(answer, dict):
-            self._send_elsewhere(spec, answer)
+    def _collect(self, task: str, ending: Ending) -> Record | None:
+        """The run's record, unless it has been queued again."""
+        run, needs = self._running.pop(task)
+        if ending.kind == "refused":
+            self._send_elsewhere(run, ending)
             return None
+        answer = self._record_of(run, ending)
+        if run.ended is None:
+            last = self._conclusion(run, needs, ending, answer)
+        elif answer:  # from the evaluator alone
+            run.keep(answer)
+            return answer if answer.status == "invalid" else run.best(run.ended)
+        else:
+            last = run.ended
+        if last is None or run.must_check(last):
+            self._queue_again(run)
+            return None
+        return run.best(last)
+
+    def _record_of(self, run: Run, ending: Ending) -> Record | None:
+        if ending.kind != "record":
+            return None
+        try:
+            answer = pickle.loads(ending.content)
+        except Exception as error:  # the worker has other code
+            return run.failed("crashed", f"Its record cannot be read ({one_line(error)}).")
         # The driver's ids hold, even if the worker has other code.
-        record: Record = replace(answer, run_id=spec.run_id, instance_id=spec.instance_id)
+        record: Record = replace(answer, run_id=run.spec.run_id, instance_id=run.spec.instance_id)
         if note := other_code(record):
             self._notify(note)
-        return self._retry(spec, record) if record.status == "crashed" else record
+        return record
 
-    def _retry(self, spec: RunSpec, crash: Record) -> Record | None:
-        """Returns the record only when the tries are used up."""
-        self._tries[spec.run_id] += 1
-        if self._tries[spec.run_id] >= TRIES:
-            return replace(crash, error=f"{crash.error} It was tried {TRIES} times.")
-        self._waiting.insert(0, spec)  # last in line, when a failing node may have gone
-        return None
+    def _conclusion(
+        self, run: Run, needs: Needs, ending: Ending, answer: Record | None
+    ) -> Record | None:
+        """How the run ends, or None if it gets another try."""
+        if answer and answer.status != "crashed":
+            return answer
+        found, nodes = answer or _checkpoint_of(ending), self._nodes
+        run.keep(found)
+        if answer is None:
+            nodes.look()
+        node = nodes.live.get(ending.node or "")
+        if ending.kind == "out_of_memory" or (answer and answer.error == KILLED_BY_KERNEL):
+            self._notify("A node ran short of memory. Runs that it lost get fewer neighbours.")
+            return run.killed(needs.cores, node, nodes.live, (found and found.peak_memory) or 0)
+        if ending.kind == "worker_lost" and node:  # perhaps to the kernel's out-of-memory killer
+            run.widen(needs.cores)
+        cause = f"worker or node was lost ({ending.content})" if ending.content else "node was lost"
+        return run.crashed(answer or run.failed("crashed", f"Its {cause}."))
 
-    def _send_elsewhere(self, spec: RunSpec, refusal: Mapping[str, str]) -> None:
+    def _queue_again(self, run: Run) -> None:
+        if run.not_before > time.monotonic():
+            self._paused.append(run)
+        else:
+            self._waiting.insert(0, run)  # last in line, when a failing node may have gone
+
+    def _send_elsewhere(self, run: Run, ending: Ending) -> None:
         """A node that fails at once is always free, and would otherwise fail most of the sweep."""
+        refusal, spec = ending.content, run.spec
         reason = (
             f"The worker on {refusal['host']} cannot run {spec.method} on {spec.problem} "
             f"({refusal['cause']}). Install there what this driver has."
         )
         self._notify(reason)
-        self._refusals[spec.run_id][refusal["node"]] = f"{reason}\n{refusal['traceback']}"
-        self._waiting.append(spec)
+        run.refusals[str(ending.node)] = f"{reason}\n{refusal['traceback']}"
+        self._waiting.append(run)
 
 
-def _failed(spec: RunSpec, status: Status, reason: str) -> Record:
-    return unjudged_record(spec, Attempt(failure=(status, reason)))
+def _checkpoint_of(ending: Ending) -> Checkpoint | None:
+    try:
+        return pickle.loads(ending.checkpoint) if ending.checkpoint else None
+    except Exception:  # the worker has other code
+        return None

@@ -17,6 +17,7 @@ GRACE_SECONDS = 3.0
 STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.time."
 # Beyond the time limit, for each stage that it does not count: making the instance, evaluating.
 SET_UP_SECONDS = 120.0
+KILLED_BY_KERNEL = "The system killed its process, because the machine ran out of memory."
 NOTHING_FOUND = "Interrupted before any placement was found."
 _POLL_SECONDS = 0.05
 _DRAIN_SECONDS = 0.5
@@ -31,6 +32,7 @@ class Follower:
 
     def stage(self, stage: Stage) -> None: ...
     def progress(self, point: TracePoint) -> None: ...
+    def looked(self, attempt: Attempt, peak_memory: int) -> None: ...
 
     def interrupted(self) -> bool:
         """Whether to stop the method, and answer with its best placement so far."""
@@ -113,7 +115,9 @@ class _Watch:
                 # A batch system or a service manager signals every process at once.
                 if self._must_yield(unread=False):
                     return self._interrupt(process)
-                return self._stop(process, "crashed", f"Its process {process.cause_of_death()}.")
+                cause = f"Its process {process.cause_of_death()}."
+                short = process.killed_by_kernel()
+                return self._stop(process, "crashed", KILLED_BY_KERNEL if short else cause)
             if kind == "record":
                 return cast(Record, content)
             if kind:
@@ -122,6 +126,7 @@ class _Watch:
                 next_look = time.monotonic() + _POLL_SECONDS
                 if breach := self._breach(process):
                     return self._stop(process, *breach)
+                self._follower.looked(self.attempt, self.peak)
                 if self._must_yield(unread=bool(kind)):
                     return self._interrupt(process)
 

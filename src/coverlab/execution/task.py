@@ -1,9 +1,12 @@
 """What a Ray worker does with a run."""
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
+import pickle
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from coverlab.execution.checkpoint import Saver
 from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Supervisor
 from coverlab.inputs.files import InputFile
@@ -11,62 +14,57 @@ from coverlab.record import Record
 
 # A file's name and SHA-256.
 Label = tuple[str, str]
-_WHEREABOUTS = "coverlab"
-
-
-def portable_task() -> Callable[..., Any]:
-    """A task that returns a record, or else a dict that says which node could not run it and why.
-
-    Ray sends a nested function as code, and the arguments are plain data. So even a node that
-    cannot import coverlab can answer.
-    """
-
-    def run(*arguments: Any) -> Any:
-        import socket
-        import traceback
-
-        import ray
-        from ray.experimental import internal_kv
-
-        context = ray.get_runtime_context()
-        node, task = context.get_node_id(), context.get_task_id()
-        internal_kv._internal_kv_put(task, node, namespace=_WHEREABOUTS)
-        try:
-            from coverlab.execution.task import run_task
-
-            return run_task(*arguments)
-        except Exception as error:
-            return {
-                "node": node,
-                "host": socket.gethostname(),
-                "cause": f"{type(error).__name__}: {error}".splitlines()[0][:400].rstrip("."),
-                "traceback": traceback.format_exc(),
-            }
-        finally:
-            internal_kv._internal_kv_del(task, namespace=_WHEREABOUTS)
-
-    return run
-
-
-def node_of(reference: Any) -> str | None:
-    """The node on which a task is under way, or None if it has not begun or has ended."""
-    from ray.experimental import internal_kv
-
-    node = internal_kv._internal_kv_get(reference.task_id().hex(), namespace=_WHEREABOUTS)
-    return node.decode() if node else None
+IDLE_SECONDS = 4.0
 
 
 def run_task(
-    config: Mapping[str, Any], plugins: Sequence[Label], inputs: Sequence[Label], *contents: bytes
+    config: Mapping[str, Any],
+    plugins: Sequence[Label],
+    inputs: Sequence[Label],
+    *contents: bytes,
+    retried: bool = False,
+    attempt: bytes | None = None,
 ) -> Record:
-    """`contents` are the bytes of the plug-ins, then those of the inputs."""
+    """`contents` are the bytes of the plug-ins, then those of the inputs.
+
+    Given the pickled `attempt` of an earlier try, it only has that evaluated.
+    """
+    import ray
+
     labelled = zip([*plugins, *inputs], contents, strict=True)
     files = [InputFile(name, sha256, data) for (name, sha256), data in labelled]
     by_hash = {file.sha256: file.data for file in files[len(plugins) :]}
-    return _supervisor().run(Job(config, by_hash, files[: len(plugins)]))
+    job = Job(config, by_hash, files[: len(plugins)])
+    with _SHARED.borrowed() as supervisor:
+        if attempt is not None:
+            return supervisor.judge(job, pickle.loads(attempt))
+        with Saver(ray.get_runtime_context().get_task_id(), eager=retried) as saver:
+            return supervisor.run(job, saver)
 
 
-@functools.cache
-def _supervisor() -> Supervisor:
-    """One for each worker, so that its process and that process's caches serve many runs."""
-    return Supervisor()
+class _SharedSupervisor:
+    """One for each worker, so that its process and that process's caches serve many runs.
+
+    An idle worker ends the process, whose memory a run that was given the whole node may need.
+    """
+
+    def __init__(self) -> None:
+        self._supervisor, self._lock = Supervisor(), threading.Lock()
+        self._timer: threading.Timer | None = None
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Supervisor]:
+        if self._timer:
+            self._timer.cancel()
+        with self._lock:
+            yield self._supervisor
+        self._timer = threading.Timer(IDLE_SECONDS, self._rest)
+        self._timer.daemon = True
+        self._timer.start()
+
+    def _rest(self) -> None:
+        with self._lock:
+            self._supervisor.close()
+
+
+_SHARED = _SharedSupervisor()

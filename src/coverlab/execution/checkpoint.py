@@ -1,0 +1,79 @@
+"""A run's progress, kept with the cluster's head so that it outlives the worker."""
+
+import contextlib
+import pickle
+import threading
+import time
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+from coverlab.execution.ray_calls import checkpoint_key
+from coverlab.execution.ray_internals import portable_writer
+from coverlab.execution.run import Attempt, thinned
+from coverlab.execution.supervisor import Follower, Stage
+
+# The share of a run's time that may go to saving, and that a first try may lose.
+_SHARE = 0.05
+_FIRST_SECONDS = 1.0
+
+
+class Checkpoint(NamedTuple):
+    attempt: Attempt
+    peak_memory: int
+
+    @property
+    def objective(self) -> float | None:
+        """What the method claims for its placement."""
+        has_placement = self.attempt.outcome.placement is not None
+        return self.attempt.trace[-1].objective if has_placement else None
+
+
+class Saver(Follower):
+    """A first try saves seldom, and a short one never. An `eager` one saves each change.
+
+    A thread does the writing, since a silent head must not keep the supervisor from its limits.
+    """
+
+    def __init__(self, task: str, *, eager: bool) -> None:
+        self._key, self._eager, self._write = checkpoint_key(task), eager, portable_writer()
+        self._start = time.monotonic()
+        self._due = self._start + (0.0 if eager else _FIRST_SECONDS)
+        self._solving_since: float | None = None
+        self._saved_points = self._saved_peak = 0
+        self._thread: threading.Thread | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._thread:
+            self._thread.join()
+            self._write(self._key, None)
+
+    def stage(self, stage: Stage) -> None:
+        self._solving_since = time.monotonic() if stage == "solving" else None
+
+    def looked(self, attempt: Attempt, peak_memory: int) -> None:
+        changed = len(attempt.trace) > self._saved_points or peak_memory > 1.05 * self._saved_peak
+        if (
+            not changed
+            or time.monotonic() < self._due
+            or (self._thread and self._thread.is_alive())
+        ):
+            return
+        self._saved_points, self._saved_peak = len(attempt.trace), peak_memory
+        copy = replace(attempt, trace=attempt.trace[:], measures=dict(attempt.measures))
+        if self._solving_since:
+            copy.measures["seconds"] = time.monotonic() - self._solving_since
+        self._thread = threading.Thread(target=self._save, args=(copy, peak_memory), daemon=True)
+        self._thread.start()
+
+    def _save(self, attempt: Attempt, peak_memory: int) -> None:
+        start = time.thread_time()
+        attempt.trace = list(thinned(attempt.trace))
+        with contextlib.suppress(Exception):  # a run must not fail for want of a spare copy
+            self._write(self._key, pickle.dumps(Checkpoint(attempt, peak_memory)))
+        now, pause = time.monotonic(), (time.thread_time() - start) / _SHARE
+        if not self._eager:
+            pause = max(pause, _FIRST_SECONDS, _SHARE * (now - self._start))
+        self._due = now + pause

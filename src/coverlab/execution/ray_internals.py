@@ -1,0 +1,177 @@
+"""Every use of Ray beyond its public interface, which may change in any minor version.
+
+A test refuses such use in other modules. To support another version, check each function
+here against it, then change `SUPPORTED` and the range in pyproject.toml.
+"""
+
+import functools
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from typing import Any
+
+from coverlab.errors import ClusterError
+
+SUPPORTED = "2.61"
+ANSWER_SECONDS = 3.0
+_NAMESPACE = b"coverlab"
+
+
+@functools.cache
+def check_version() -> None:
+    if metadata.version("ray").split(".")[:2] != SUPPORTED.split("."):
+        raise _unsupported()
+
+
+def _unsupported(cause: str = "") -> ClusterError:
+    return ClusterError(
+        f"coverlab supports Ray {SUPPORTED} only, and cannot use the installed Ray "
+        f"{metadata.version('ray')}{cause}. Install it with: pip install 'ray=={SUPPORTED}.*'"
+    )
+
+
+@contextmanager
+def _private() -> Iterator[None]:
+    check_version()
+    try:
+        yield
+    except (ImportError, AttributeError) as error:
+        raise _unsupported(f" ({error})") from None
+
+
+def connect(options: Mapping[str, Any], folder: str | None) -> None:
+    """`ray.init`, with Ray's files in `folder`."""
+    with _private():
+        import ray
+
+        # Otherwise files in the driver's folder would shadow the modules that workers import.
+        job = ray.job_config.JobConfig(_client_job=True)
+    ray.init(
+        logging_level=logging.ERROR,
+        log_to_driver=False,
+        job_config=job,
+        _temp_dir=folder,
+        **options,
+    )
+
+
+@_private()
+def start_command(ip: str) -> Any:
+    """The command `ray start`, set up for a node at this address."""
+    from ray._private import ray_constants, services
+    from ray.scripts import scripts
+
+    # Ray joins a cluster only if it may look for its address, which it does by asking for the
+    # route to a public one. This process is given the answer, and its children are told theirs.
+    ray_constants.ENABLE_RAY_CLUSTER = True
+    services.node_ip_address_from_perspective = lambda *_: ip
+    # No option turns off the Ray Client server, which would take one more fixed port.
+    scripts.get_ray_client_dependency_error = lambda: ImportError("not wanted")
+    return scripts.start
+
+
+@_private()
+def start_empty_node(address: str, ip: str, folder: str, store_bytes: int) -> Callable[[], None]:
+    """Adds a node without CPUs to a cluster, and returns the function that ends it."""
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    params = RayParams(
+        gcs_address=address,
+        node_ip_address=ip,
+        num_cpus=0,
+        num_gpus=0,
+        object_store_memory=store_bytes,
+        temp_dir=folder,
+        include_log_monitor=False,
+        dashboard_agent_listen_port=0,
+    )
+    node = Node(params, head=False, shutdown_at_exit=False, spawn_reaper=True)
+    return functools.partial(node.kill_all_processes, check_alive=False, allow_graceful=True)
+
+
+@_private()
+def local_node_ids() -> set[str]:
+    from ray._private import services
+
+    return set(services.find_node_ids())
+
+
+@_private()
+def local_head_addresses() -> list[str]:
+    """The clusters that this machine belongs to."""
+    from ray._private import services
+
+    return sorted(services.find_gcs_addresses())
+
+
+class Head:
+    """Asks a cluster's head with a time-out, which Ray's public calls lack."""
+
+    @_private()
+    def __init__(self, address: str | None = None) -> None:
+        """With no address, it is the head that this process is connected to."""
+        from ray._private.authentication import authentication_token_setup
+        from ray._private.worker import global_worker
+        from ray._raylet import GcsClient
+
+        if address is not None:
+            authentication_token_setup.ensure_token_if_auth_enabled(create_token_if_missing=False)
+        self._client = global_worker.gcs_client if address is None else GcsClient(address=address)
+
+    @_private()
+    def ping(self) -> None:
+        self._client.check_alive([], timeout=ANSWER_SECONDS)
+
+    @_private()
+    def own_node(self, timeout: float) -> tuple[str, str] | None:
+        """The id and the socket of the head's node, once that is up."""
+        for node in self._client.get_all_node_info(timeout=timeout).values():
+            if node.is_head_node and node.state == node.ALIVE:
+                return node.node_id.hex(), node.raylet_socket_name
+        return None
+
+    @_private()
+    def other_versions(self) -> tuple[str, str] | None:
+        """The cluster's versions of Ray and Python, if this process cannot work with them."""
+        from ray._common.usage.usage_lib import get_cluster_metadata
+        from ray._private.utils import check_version_info
+
+        versions = get_cluster_metadata(self._client)
+        try:
+            check_version_info(versions, "this machine")
+        except RuntimeError:
+            return versions["ray_version"], versions["python_version"]
+        return None
+
+    @_private()
+    def read(self, key: str, timeout: float = ANSWER_SECONDS) -> bytes | None:
+        value: bytes | None = self._client.internal_kv_get(key.encode(), _NAMESPACE, timeout)
+        return value
+
+    @_private()
+    def erase(self, key: str) -> None:
+        self._client.internal_kv_del(key.encode(), False, _NAMESPACE, ANSWER_SECONDS)
+
+
+def portable_writer() -> Callable[[str, bytes | None], None]:
+    """A function with which a worker sets a value for `Head.read`, or erases it with None.
+
+    It is nested so that Ray can send it as code, to a node that cannot import coverlab.
+    """
+
+    def write(key: str, value: bytes | None) -> None:
+        from ray.experimental import internal_kv
+
+        if value is None:
+            internal_kv._internal_kv_del(key, namespace=_NAMESPACE)
+        else:
+            internal_kv._internal_kv_put(key, value, namespace=_NAMESPACE)
+
+    return write
+
+
+@_private()
+def task_id(reference: Any) -> str:
+    return str(reference.task_id().hex())

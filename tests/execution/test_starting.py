@@ -1,0 +1,81 @@
+"""Ray that hangs or dies while a sweep starts or joins it."""
+
+import contextlib
+import os
+import signal
+import socket
+
+import psutil
+import pytest
+
+from coverlab.execution.cluster import short_folder
+from tests.cluster.rig import Program
+from tests.commands import COVERLAB, still_running
+
+
+@contextlib.contextmanager
+def sweep(folder, toy, *options, **env):
+    """Checks at its end that Ray's files are gone."""
+    command = [*COVERLAB, "run", "problem=toy", "--plugin", toy, *options]
+    with short_folder() as temporary:
+        with Program(command, folder / "log", env | {"TMPDIR": temporary}) as driver:
+            yield driver
+        assert not [name for name in os.listdir(temporary) if name.startswith("cl-")]  # noqa: PTH208
+
+
+def started(driver, word):
+    """The driver's own descendants whose command has the word."""
+    found = []
+    for process in driver.family():
+        with contextlib.suppress(psutil.Error):
+            found += [process] if word in " ".join(process.cmdline()[:4]) else []
+    return found
+
+
+def freeze_ray(driver):
+    gateways = started(driver, "execution.gateway")
+    frozen = []
+    with contextlib.suppress(psutil.Error):
+        for process in [*gateways, *(c for g in gateways for c in g.children(recursive=True))]:
+            process.suspend()
+            frozen.append(process)
+    return frozen
+
+
+def test_ctrl_c_ends_a_start_that_hangs(tmp_path, toy):
+    with sweep(tmp_path, toy) as driver:
+        driver.until(lambda: started(driver, "gcs_server"))
+        frozen = freeze_ray(driver)
+        driver.process.send_signal(signal.SIGINT)
+        assert "Interrupted with 0 of 1 run stored" in driver.ends(130)
+    assert len(frozen) > 1
+    assert not still_running(frozen)
+
+
+@pytest.mark.slow
+def test_a_start_that_dies_is_tried_again(tmp_path, toy):
+    with sweep(tmp_path, toy) as driver:
+        driver.until(lambda: started(driver, "raylet/raylet"))
+        frozen = freeze_ray(driver)
+        frozen[0].kill()
+        assert "Trying again" in driver.ends()
+    assert not still_running(frozen)
+
+
+@pytest.mark.slow
+def test_a_start_that_always_hangs_ends_with_a_clear_error(tmp_path, toy):
+    frozen = set()
+    with sweep(tmp_path, toy, COVERLAB_WAIT_FOR_RAY=1) as driver:
+        driver.until(lambda: frozen.update(freeze_ray(driver)) or "error:" in driver.output())
+        said = driver.ends(1)
+    assert "error: Ray did not start: no answer within 1 s. It was tried 3 times." in said
+    assert not still_running(frozen)
+
+
+@pytest.mark.slow
+def test_joining_a_head_that_never_answers_ends_with_a_clear_error(tmp_path, toy):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        env = {"COVERLAB_WAIT_FOR_RAY": 1, "RAY_AUTH_TOKEN": "f" * 64}
+        with sweep(tmp_path, toy, "--address", address, **env) as driver:
+            assert f"error: Cannot join Ray at {address}: no answer" in driver.ends(1)
