@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from coverlab import Record
@@ -35,3 +37,9 @@ def test_a_verified_placement_refutes_a_claim(claim):
 )
 def test_consistent_runs_pass(other):
     assert find_contradictions([run("a", "optimal", 6, 6), other]) == []
+
+
+def test_a_loose_tolerance_does_not_shield_a_wrong_optimum():
+    loose = replace(run("a", "optimal", 20, 20), tolerance=50)
+    (found,) = find_contradictions([loose, run("b", "optimal", 18, 18)])
+    assert found.claim == loose

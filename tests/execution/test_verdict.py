@@ -23,6 +23,8 @@ def verdict(toy):
     [
         (Outcome(FOUR, 4), ("optimal", 4, 4, 0)),
         (Outcome(FOUR, 4 - 1e-9), ("optimal", 4, 4, 0)),
+        (Outcome(FOUR, 4 + 1e-14), ("optimal", 4, 4, 0)),
+        (Outcome(None, 3e25, "time_limit"), ("time_limit", None, 3e25, None)),
         (Outcome(FOUR), ("feasible", 4, None, None)),
         (Outcome(FOUR, 5), ("feasible", 4, 5, 0.2)),
         (Outcome(FOUR, 5, "time_limit"), ("time_limit", 4, 5, 0.2)),
@@ -45,6 +47,12 @@ def test_the_status_follows_from_the_evaluator_and_the_bound(verdict, outcome, e
 def test_a_gap_within_the_limit_is_optimal_and_stays_visible(verdict):
     found = verdict(Outcome(FOUR, 5), gap=0.25)
     assert (found.status, found.gap) == ("optimal", 0.2)
+
+
+def test_a_bound_within_the_tolerance_is_optimal_and_stays_visible(verdict):
+    found = verdict(Outcome(FOUR, 4 + 4e-7))
+    assert (found.status, found.bound) == ("optimal", 4 + 4e-7)
+    assert found.gap == pytest.approx(1e-7)
 
 
 def test_crossing_depends_on_the_sense(verdict):

@@ -105,3 +105,33 @@ def test_line_keeps_its_bound_at_costs_that_solvers_take_for_infinite(tmp_path, 
     sensors = spread.table(tmp_path / "sensors.csv", fixed_cost=costs, quadratic_cost=costs)
     record = run_method("line", method, {"sites": sensors})
     assert (record.status, record.bound) == ("optimal", pytest.approx(2 * unit))
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "seed"),
+    [
+        pytest.param("angular", "compact", 254, id="giants taken for equal"),
+        pytest.param("angular-unsure", "rlt", 26, id="a chord that meets the tangents"),
+        pytest.param("angular-unsure", "rlt", 83, id="a variable tied to its chord"),
+        pytest.param("grid-fractions", "compact", 116, id="a bound past the incumbent"),
+        pytest.param("line", "oa", 67, id="fixed costs that overflow the subproblem"),
+    ],
+)
+def test_instances_that_mislead_a_solver(tmp_path, kind, method, seed):
+    check(kind, method, *KINDS[kind](tmp_path, seed))
+
+
+def test_a_steep_tangent_does_not_lift_the_bound_past_the_optimum(tmp_path):
+    sensors = spread.table(
+        tmp_path / "sensors.csv",
+        fixed_cost=[2e-12, 3e-12, 3e-12, 3e-12, 1e-12],
+        quadratic_cost=[0.002000000001, 2e-12, 3e-12, 2e-12, 0.001000000002],
+        max_diameter=[0.3897725807368595, 1, 0.38206113557806654, 0.5750087352894773, 1],
+    )
+    assert check("line", "oa", {"sites": sensors}, 5e-12).status == "optimal"
+
+
+def test_when_scip_gives_up_on_the_numbers_the_run_keeps_its_placement_and_bound(tmp_path):
+    record = check("line", "separable_oa", *spread.line(tmp_path, 184))
+    assert (record.status, record.bound < record.objective) == ("feasible", True)
+    assert "too far apart" in record.notes[0]

@@ -36,7 +36,7 @@ def solve_with_highs(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     watcher = _Watcher(highs, program.sense, on_solution, on_bound)
-    highs.run()
+    run(highs)
     if watcher.error:
         raise watcher.error
     info = highs.getInfo()
@@ -72,6 +72,13 @@ def load(program: Program, *, quiet: bool = False) -> Any:
     if status == highspy.HighsStatus.kError or not (np.abs(program.cost) < _INFINITE_COST).all():
         raise RuntimeError("HiGHS rejected the model: a number in it is out of range.")
     return highs
+
+
+def run(highs: Any) -> None:
+    """A process has one pool of HiGHS threads, and a plug-in may want it in another size."""
+    highs.resetGlobalScheduler(True)
+    highs.run()
+    highs.resetGlobalScheduler(True)
 
 
 def _stop(highs: Any, program: Program) -> Stop:

@@ -18,7 +18,7 @@ import highspy
 import numpy as np
 
 from coverlab.context import Context
-from coverlab.mip.highs import load
+from coverlab.mip.highs import load, run
 from coverlab.mip.program import OnBound, OnSolution, Program, Rows, Values
 
 _LARGEST_COST = 1e9
@@ -54,7 +54,7 @@ class _Relaxation:
         self._context.check_time()
         highs.changeColsBounds(len(lower), self._columns, lower, upper)
         highs.setOptionValue("time_limit", highs.getRunTime() + self._context.time_left())
-        highs.run()
+        run(highs)
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return _Relaxed(math.inf, None, np.zeros(len(lower)))
         solution = highs.getSolution()
