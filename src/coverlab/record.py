@@ -89,3 +89,10 @@ ROW_FIELDS = tuple(f.name for f in fields(Record) if f.name not in ("trace", "lo
 def sensor_dict(sensor: Sensor) -> dict[str, Any]:
     values = ((name, getattr(sensor, name)) for name in SENSOR_FIELDS)
     return {name: value for name, value in values if value is not None or name == "site"}
+
+
+def within_tolerance(objective: float | None, bound: float | None, tolerance: float | None) -> bool:
+    """Whether what is left of the gap is only the evaluator's tolerance."""
+    if objective is None or bound is None:
+        return False
+    return abs(objective - bound) <= (tolerance or 0.0)

@@ -72,6 +72,11 @@ def test_each_number_is_compared(record, name):
     assert judged(record, replace(record, objective=record.objective + 1e-12))[1] == []
 
 
+def test_a_loose_tolerance_in_the_log_does_not_excuse_a_wrong_optimum(record):
+    logged = replace(record, bound=record.bound + 2, tolerance=50.0)
+    assert judged(logged, record)[1] == ["bound"]
+
+
 def test_an_instance_that_changed_under_the_same_keys_is_noticed(record):
     moved = [replace(sensor, x=sensor.x + 0.1) for sensor in record.placement]
     for change, remark in (

@@ -5,19 +5,23 @@ from coverlab.cli import app
 from tests.commands import coverlab
 from tests.report.stores import command
 
-OPTIONS = [
-    (name, param.opts[0])
+WITH_STORE = [
+    name
     for name, each in get_command(app).commands.items()
-    for param in each.params
-    if param.param_type_name == "option" and not (param.is_flag or param.multiple)
+    if any("--store" in param.opts for param in each.params)
 ]
 
 
-def test_no_option_of_any_command_takes_two_values(tmp_path, monkeypatch):
+def test_no_command_takes_two_stores(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert {("run", "--store"), ("solve", "--out"), ("ui", "--port")} <= set(OPTIONS)
-    for name, option in OPTIONS:
-        assert f"{option} is given twice" in command(name, option, "1", f"{option}=2", code=2)
+    assert {"run", "results", "sync"} <= set(WITH_STORE)
+    for name in WITH_STORE:
+        assert "--store is given twice" in command(name, "--store", "1", "--store=2", code=2)
+
+
+def test_another_option_can_be_overridden_with_a_note(tmp_path):
+    done = coverlab("run", "problem=angular", "--dry-run", "--name=a", "--name=b", cwd=tmp_path)
+    assert done.stderr == "note: --name is given twice. The last value is used.\n"
 
 
 def test_a_store_given_twice_is_one_line_and_exit_code_2(tmp_path):

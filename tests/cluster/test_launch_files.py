@@ -91,4 +91,5 @@ def test_the_rayjob_keeps_its_store_on_the_claimed_volume(tmp_path):
     assert f"ray=={cluster['rayVersion']}" in (ROOT / "constraints.txt").read_text().split()
     for group in [cluster["headGroupSpec"], *cluster["workerGroupSpecs"]]:
         assert group["template"]["spec"]["securityContext"]["runAsNonRoot"]
-    coverlab(*words[1:], "--store", tmp_path / "store", "--dry-run")
+    words[words.index("--store") + 1] = tmp_path / "store"
+    coverlab(*words[1:], "--dry-run")

@@ -71,7 +71,8 @@ def compare(spec: RunSpec, logged: Record, again: Record) -> Reproduction:
     limited = (_was_cut_off(logged) or _was_cut_off(again)) and not any(
         record.failed and record.status not in _LIMITS for record in (logged, again)
     )
-    tolerance = max(logged.tolerance or 0.0, again.tolerance or 0.0)
+    # Today's tolerance counts: a looser one in the log could pass off a wrong optimum as the same.
+    tolerance = again.tolerance or logged.tolerance or 0.0
     checks = [Check("instance", logged.instance_id, again.instance_id, not doubt)]
     for name in ("status", "objective", "bound", "nodes"):
         then, now = getattr(logged, name), getattr(again, name)

@@ -5,7 +5,7 @@ from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
 from coverlab.export import placement_rows
-from coverlab.record import Record
+from coverlab.record import Record, within_tolerance
 
 _MOST_SENSORS = 20
 
@@ -34,18 +34,12 @@ def _objective(record: Record) -> str:
         proof = f"no proof of how near the {best} possible"
     elif record.gap == 0:
         proof = f"proven the {best} possible"
-    elif _is_within_tolerance(record):
+    elif within_tolerance(record.objective, record.bound, record.tolerance):
         room = abs((record.objective or 0.0) - (record.bound or 0.0))
         proof = f"proven the {best} possible to within {_rounded_up(room)}"
     else:
         proof = f"within {display.percent(record.gap)} of the {best} possible"
     return f"{display.number(record.objective, _digits(record))} ({proof})"
-
-
-def _is_within_tolerance(record: Record) -> bool:
-    if record.objective is None or record.bound is None or record.status != "optimal":
-        return False
-    return abs(record.objective - record.bound) <= (record.tolerance or 0.0)
 
 
 def _digits(record: Record) -> int:

@@ -7,14 +7,15 @@ from typing import Any
 
 from coverlab.api.sweep import Summary
 from coverlab.cli import display
-from coverlab.record import FAILED, STATUSES
+from coverlab.record import FAILED, STATUSES, within_tolerance
 from coverlab.store import Store
 
 _MOST_LISTED = 5
+_PROOF = ("objective", "bound", "tolerance")
 
 
 def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
-    columns = ["run_id", "problem", "method", "status", "seconds", "gap", "error"]
+    columns = ["run_id", "problem", "method", "status", "seconds", "gap", "error", *_PROOF]
     position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
     rows = sorted(Store(store).rows(summary.run_ids, columns), key=lambda r: position[r["run_id"]])
     parts = [
@@ -53,11 +54,15 @@ def _by_method(rows: list[dict[str, Any]]) -> str:
     for names, runs in groups.items():
         counts = Counter(run["status"] for run in runs)
         times = [run["seconds"] for run in runs if run["seconds"] is not None]
-        gap = max((run["gap"] for run in runs if run["gap"] is not None), default=None)
+        gap = max((_open_gap(run) for run in runs if run["gap"] is not None), default=None)
         tallies = [f"{amount:,}" for amount in (len(runs), *(counts[s] for s in statuses))]
         mean = display.seconds(fmean(times) if times else None)
         lines.append([*names, *tallies, mean, display.percent(gap)])
     return display.table(header, lines, right=header[2:])
+
+
+def _open_gap(run: dict[str, Any]) -> float:
+    return 0.0 if within_tolerance(*(run[name] for name in _PROOF)) else float(run["gap"])
 
 
 def _listed(heading: str, lines: list[str]) -> str:

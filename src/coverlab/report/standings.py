@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from coverlab.record import within_tolerance
 from coverlab.report.formulas import shifted_geometric_mean
 from coverlab.report.runs import MISSING, Family, Run, grouped
 from coverlab.report.statistics import NODE_SHIFT, TIME_SHIFT, speed_up
@@ -106,7 +107,9 @@ def _setbacks(runs: Sequence[Run]) -> dict[str, int]:
 def _final_gap(run: Run) -> float:
     if run.values["gap"] is None or run.refuted or run.status == "invalid":
         return 0.0 if run.solved else 1.0
-    return float(min(run.values["gap"], 1.0))
+    record = run.record
+    closed = record and within_tolerance(record.objective, record.bound, record.tolerance)
+    return 0.0 if closed else float(min(run.values["gap"], 1.0))
 
 
 def _wins(family: Family) -> set[Run]:
