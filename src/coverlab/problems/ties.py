@@ -19,11 +19,18 @@ _ROUNDING = 1e-15
 _ROUNDING_ON_GLOBE = 4e-15  # radians
 # Coordinates that are coarser than this share of the range cannot tell a tie from a miss.
 _MOST_BLUR = 1e-3
+_HARMLESS = 1e-13
 
 
 def blur(coordinates: Floats) -> Floats:
     """How far the distance from each planar point to a neighbour may be off."""
     return _ROUNDING * np.abs(coordinates).max(axis=-1)
+
+
+def scene_blur(position: Floats, diagonal: float) -> float:
+    """The blur of a point in a scene of that size, or 0 where `EDGE` and the like cover it."""
+    blurred = float(blur(position))
+    return blurred if blurred > _HARMLESS * diagonal else 0.0
 
 
 def site_blur(sites: Points, reach: float, earth_radius: float | None = None) -> Floats:

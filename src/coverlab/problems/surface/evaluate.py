@@ -9,7 +9,7 @@ from coverlab.context import Placement, Sensor
 from coverlab.inputs.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
-from coverlab.problems.ties import blur
+from coverlab.problems.ties import scene_blur
 
 _ALMOST_NONE = 0.05
 
@@ -70,7 +70,7 @@ def expose(instance: Instance, placement: Placement) -> Exposure:
             apart = np.linalg.norm(position - targets, axis=1)
             seen = instance.sight_from(position[None])[0]
             distance = np.where(seen, apart, np.inf)
-            off, depth = blur(position), apart
+            off, depth = scene_blur(position, layout.stage.diagonal), apart
             if layout.normals is not None:
                 depth = ((position - targets) * layout.normals).sum(axis=1)
             lit = seen & (apart > off) & (depth > off)

@@ -11,7 +11,7 @@ from coverlab.context import Sensor
 from coverlab.problems.surface.layout import Layout
 from coverlab.problems.surface.params import Objective
 from coverlab.problems.surface.sampling import Coordinates
-from coverlab.problems.ties import blur
+from coverlab.problems.ties import scene_blur
 
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -71,10 +71,10 @@ def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
 
 def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
     targets, normals = instance.layout.targets.coordinates, instance.layout.normals
-    shares = cdist(positions, targets)
+    shares, diagonal = cdist(positions, targets), instance.layout.stage.diagonal
     with np.errstate(divide="ignore", invalid="ignore"):
         for position, row, seen in zip(positions, shares, visible, strict=True):
-            off = blur(position)  # a tie with the threshold reaches it
+            off = scene_blur(position, diagonal)  # a tie with the threshold reaches it
             facing = row if normals is None else np.einsum("ta,ta->t", position - targets, normals)
             facing, near = (facing + off) * (facing > off), np.maximum(row - off, 0)
             dose = facing / (near * near * near * instance.threshold * (1 - DOSE_SLACK))

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from coverlab.inputs.meshes_polygons import Triangles
 from coverlab.problems.surface.sampling import Coordinates, Indices, lengths
-from coverlab.problems.ties import blur
+from coverlab.problems.ties import scene_blur
 
 # A line of sight stops this share of the scene's diagonal short of both ends, so that the
 # surfaces which hold the sensor and the target do not block it.
 CLEARANCE = 1e-5
-_HARMLESS_BLUR = 1e-13  # of the diagonal
 
 
 class Rays:
@@ -26,9 +25,8 @@ class Rays:
         self._centre = (low + high) / 2
         # Far from the origin, offsets are rounded back to the decimals that they were written in,
         # or else the scene's place would decide whether a ray that grazes an edge is blocked.
-        off = float(blur(self._centre))
-        far = off > _HARMLESS_BLUR * lengths(high - low)
-        self._decimals = -math.ceil(math.log10(4 * off)) if far else None
+        off = scene_blur(self._centre, float(lengths(high - low)))
+        self._decimals = -math.ceil(math.log10(4 * off)) if off else None
         self._diagonal = float(lengths(self._cleaned(high - low)))
         self._embree = EmbreeScene(robust=True)
         TriangleMesh(self._embree, self._local(triangles))
