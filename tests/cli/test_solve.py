@@ -166,3 +166,10 @@ def test_a_plot_shows_ids_as_text_and_tells_once_of_missing_letters(tmp_path, ca
     write_outputs(None, tmp_path / "a.svg", spec, execute(spec))
     assert "$\\bad$ 東京" in (tmp_path / "a.svg").read_text(encoding="utf-8")
     assert capsys.readouterr().err.count("note:") == 1
+
+
+def test_two_files_with_the_same_content_are_named(tmp_path):
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / name).write_text("fixed_cost,quadratic_cost\n1,2\n")
+    done = coverlab("solve", "problem=line", "problem.sites=a.csv,b.csv", cwd=tmp_path)
+    assert "a.csv and b.csv have the same content" in done.stderr

@@ -1,6 +1,7 @@
 """One run at once, without Ray, MLflow or a store."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 
 from coverlab.api.request import Argument, PathLike, plugged_in, read_request
 from coverlab.errors import InputError
@@ -9,6 +10,8 @@ from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.record import Record
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import RunSpec
+
+_LOG = logging.getLogger("coverlab")
 
 
 def solve(*overrides: Argument, plugins: Sequence[PathLike] = ()) -> Record:
@@ -22,13 +25,18 @@ def solve(*overrides: Argument, plugins: Sequence[PathLike] = ()) -> Record:
         return solve_spec(single_spec(overrides))
 
 
-def single_spec(overrides: Sequence[Argument]) -> RunSpec:
+def single_spec(
+    overrides: Sequence[Argument], notify: Callable[[str], None] = _LOG.warning
+) -> RunSpec:
     request = read_request(overrides)
-    specs = make_plan(request.experiment, request.overrides).specs
+    plan = make_plan(request.experiment, request.overrides)
+    specs = plan.specs
     if len(specs) > 1:
         raise InputError(
             f"That is a sweep of {len(specs):,} runs. Give one value a key, or use run."
         )
+    for notice in plan.notices:  # why several values made one run
+        notify(notice)
     return specs[0]
 
 

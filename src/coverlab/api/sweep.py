@@ -106,7 +106,8 @@ def carry_out(
             if sweep.due:
                 listener.stage("Joining Ray" if address else "Starting Ray")
                 cores = min(workers or usable_cores(), len(sweep.due))
-                cluster.enter_context(connected(address, cores, sum(map(len, files.values()))))
+                size = sum(map(len, files.values()))
+                cluster.enter_context(connected(address, cores, size, listener.notice))
                 computed = _compute(sweep, workers if address else None, mirror, listener)
             cluster.close()
             listener.stage("Updating MLflow")

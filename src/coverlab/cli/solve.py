@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coverlab.cli.display import printable
+from coverlab.cli import display
 from coverlab.cli.interrupts import Interrupts
 from coverlab.cli.options import OutOption, PlotOption, PluginOption
 
@@ -42,7 +42,7 @@ def command(
             from coverlab.cli.outputs import check_outputs, write_outputs
 
             stack.enter_context(plugged_in(plugin or []))
-            spec = single_spec(overrides or [])
+            spec = single_spec(overrides or [], display.note)
             check_outputs(out, plot, spec)
             interrupts = stack.enter_context(Interrupts())
         with (
@@ -74,9 +74,9 @@ def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:
     from coverlab.cli.answer import answer_text
 
     if log:
-        print(printable(record.log), file=sys.stderr)
+        print(display.printable(record.log), file=sys.stderr)
     print(json.dumps(record.to_dict()) if as_json else answer_text(record))
     for note in record.notes:
-        text = f"note: {printable(note)}"
+        text = f"note: {display.printable(note)}"
         print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
     sys.stdout.flush()
