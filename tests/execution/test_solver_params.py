@@ -40,3 +40,11 @@ def test_a_plugin_may_read_the_parameters_in_any_way(read):
     assert params.notes(get_problem("angular").method("compact"))
     read(params)
     assert not params.notes(get_problem("angular").method("compact"))
+
+
+@pytest.mark.parametrize("family", ["angular", "grid", "line"])
+def test_a_node_limit_that_leaves_no_placement_is_named(family):
+    limits = {"limits/nodes": 0, "presolving/maxrounds": 0}
+    record = run_method(family, "compact", get_problem(family).small[0], solver_params=limits)
+    assert (record.status, record.placement) == ("error", None)
+    assert "limits/nodes" in record.error

@@ -135,3 +135,30 @@ def test_when_scip_gives_up_on_the_numbers_the_run_keeps_its_placement_and_bound
     record = check("line", "separable_oa", *spread.line(tmp_path, 184))
     assert (record.status, record.bound < record.objective) == ("feasible", True)
     assert "too far apart" in record.notes[0]
+
+
+@pytest.mark.parametrize("heavy", [3, 4, 6, 9])
+def test_tuned_proves_whole_numbers_as_far_as_floating_point_holds_them(tmp_path, heavy):
+    x = 10 * np.arange(heavy + 1)
+    sites = spread.table(tmp_path / "sites.csv", x=x[:-1], y=0 * x[:-1])
+    targets = spread.table(tmp_path / "targets.csv", x=x, y=0 * x, weight=[1e15] * heavy + [1])
+    params = {"sites": sites, "targets": targets, "sectors": 1, "budget": 1, "max_range": 1}
+    assert check("angular", "tuned", params, (heavy - 1) * 1e15 + 1).status == "optimal"
+
+
+def test_weights_near_the_smallest_float_do_not_overflow_a_scale(tmp_path):
+    x = 10 * np.arange(4)
+    points = spread.table(tmp_path / "p.csv", x=x, y=0 * x, weight=[1e-300] * 3 + [1e-315])
+    params = {"sites": points, "targets": points, "sectors": 1, "budget": 1, "max_range": 1}
+    assert check("angular-fractions", "tuned", params, 2e-300).status == "optimal"
+
+
+@pytest.mark.parametrize("costs", [(2, 3, 1e4), (2, 1e6, 1e12)])
+def test_the_gap_limit_ends_a_search_in_tiers(tmp_path, costs):
+    x, y = np.indices((22, 22)).reshape(2, -1)
+    hole = (x < 5) & (y < 5)
+    field = spread.table(tmp_path / "f.csv", x=x, y=y, allowed=~hole, demand=np.where(hole, 0.2, 1))
+    types = [{"cost": c, "range": r} for c, r in zip(costs, (2, 3, 7), strict=True)]
+    record = run_method("grid", "tuned", {"field": field, "types": types}, gap=0.01, time_limit=120)
+    assert record.status == "optimal"
+    assert record.seconds < 120  # it ended by itself

@@ -105,6 +105,8 @@ def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -
     measures = {"seconds": context.elapsed(), "cpu_seconds": time.process_time() - cpu_start}
     measures |= work_done(context)
     notes += [] if failure else solver_params.notes(method)
+    if outcome.placement is None and outcome.stop == "finished" and not outcome.reason:
+        outcome = replace(outcome, reason=solver_params.blame())
     return Attempt(outcome, failure, context.trace, context.metrics, measures, notes)
 
 

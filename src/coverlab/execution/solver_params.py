@@ -33,3 +33,10 @@ class WatchedParams(dict[str, SolverValue]):
             return []
         cause = "ended without calling SCIP" if method.uses_scip else "never calls SCIP"
         return [f"{method.name} {cause}, so solver.params had no effect."]
+
+    def blame(self) -> str | None:
+        """The likely reason why a method ended without a placement."""
+        limits = [name for name in self if name.startswith("limits/")] if self.was_read else []
+        if not limits:
+            return None
+        return f"SCIP found no placement within {', '.join(limits)} of solver.params."

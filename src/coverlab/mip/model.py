@@ -42,7 +42,7 @@ class Mip:
         self.variables: list[Any] = []
         self._terms: list[Any] = []
         self._required: dict[str, SolverValue] = {}
-        self._watcher = Watcher(self.values)
+        self._watcher = Watcher(self.values, context.time_left)
         self._watcher.include(self.scip)
         self._lazy_constraints: set[RowKey] = set()
         self._load(program)

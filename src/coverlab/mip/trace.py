@@ -11,8 +11,8 @@ from coverlab.mip.program import OnBound, OnSolution, Values
 class Watcher(Eventhdlr):
     """Calls `on_solution` for each new incumbent and `on_bound` for each better dual bound."""
 
-    def __init__(self, read: Callable[[Any], Values]) -> None:
-        self._read = read
+    def __init__(self, read: Callable[[Any], Values], time_left: Callable[[], float]) -> None:
+        self._read, self._time_left = read, time_left
         self.on_solution: OnSolution | None = None
         self.on_bound: OnBound | None = None
 
@@ -35,3 +35,5 @@ class Watcher(Eventhdlr):
             # incumbent. Whether that is a proof, only the final status tells.
             if short and not self.model.isInfinity(abs(bound)):
                 self.on_bound(bound)
+        if (self.on_solution or self.on_bound) and not self._time_left():
+            self.model.setParam("limits/time", 0)  # a callback may have cut the time short

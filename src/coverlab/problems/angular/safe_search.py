@@ -1,5 +1,7 @@
 """The exact search for sure sensors whose weights lie too far apart for a proof by SCIP."""
 
+import math
+
 from coverlab.context import Context
 from coverlab.mip.program import Values
 from coverlab.mip.safe_tree import SafeTree
@@ -21,8 +23,11 @@ def search_safely(coverage: Coverage, chosen: Columns, context: Context) -> None
 
     def cutoff() -> float:
         objective = context.objective or 0.0
-        slack = max(0.75 * coverage.step, coverage.tolerance(context))
-        return objective - max(slack, context.gap_limit * objective)
+        slack = max(coverage.tolerance(context), context.gap_limit * objective)
+        # Clear of the next lower objective, also where floating point has no quarters.
+        lower = objective - coverage.step
+        whole = max(lower + coverage.step / 4, math.nextafter(lower, math.inf))
+        return min(objective - slack, whole)
 
     def round_off(values: Values) -> None:
         x = values[: len(coverage.options)].copy()

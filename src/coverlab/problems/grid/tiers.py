@@ -64,8 +64,9 @@ def solve_in_tiers(
             context.found(math.fsum(covering.instance.costs[types]), inner.placement)
         if inner.bound is not None:
             context.proved(tiers.true_bound(inner.bound))
-        if context.gap_limit and context.closed():
-            inner.time_limit = 0.0  # the run's gap is in the true costs
+        # The run's gap is in the true costs, so only the outermost context can watch it.
+        if (context.gap_limit and context.closed()) or not context.time_left():
+            inner.time_limit = 0.0
 
     inner = replace(context, time_limit=context.time_left(), gap_limit=0.0, on_progress=pass_on)
     try:
