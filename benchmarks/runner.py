@@ -5,6 +5,8 @@
 A trivial run's cost is the difference between a long and a short sweep, so start-up drops out.
 """
 
+import contextlib
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -41,12 +43,16 @@ print(time.perf_counter() - start)
 
 def measure(*commands: list[str], folder: Path) -> tuple[float, float]:
     """Runs the commands at once: their seconds, and the first one's peak memory in MB."""
-    start, peak = time.perf_counter(), 0
+    start, peak, looks, gateways = time.perf_counter(), 0, itertools.count(), []
     quiet = subprocess.DEVNULL
     processes = [psutil.Popen(c, cwd=folder, stdout=quiet, stderr=quiet) for c in commands]
     while any(process.poll() is None for process in processes):
-        if processes[0].poll() is None:
-            peak = max(peak, processes[0].memory_info().rss)
+        with contextlib.suppress(psutil.Error):
+            # The gateway to Ray is part of the driver. Looking for it is too dear to do each time.
+            if next(looks) % 40 == 0:
+                children = processes[0].children()
+                gateways = [c for c in children if "coverlab.execution.gateway" in c.cmdline()]
+            peak = max(peak, sum(p.memory_info().rss for p in (processes[0], *gateways)))
         time.sleep(0.05)
     if any(process.returncode for process in processes):
         sys.exit(f"failed: {commands[0]}")

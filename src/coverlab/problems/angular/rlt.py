@@ -21,9 +21,9 @@ from coverlab.problems.angular.rows import budget_rows, cost_scale, reporters, s
 # Flatter tangents lie within the solver's tolerance of η ≥ 0, and it would round their slopes.
 _FLATTEST = 1e-8
 _VIOLATION = 1e-7
-# For faint options the chord and the tangents nearly coincide, and SCIP's presolve then cuts off
-# optima. No optimum needs the chord, so it is raised by this much.
-_LEEWAY = 1e-3
+# For an option this faint the chord and the tangents nearly coincide, and SCIP's presolve then
+# cuts off optima. No optimum needs the chord, so it is raised by the leeway.
+_FAINT, _LEEWAY = 0.05, 1e-3
 
 
 def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
@@ -33,7 +33,7 @@ def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
     added: set[tuple[int, float]] = set()
     previous = -math.inf
     with Mip(context, _first_model(coverage, sure, strength, params.tangents)) as mip:
-        if strength.nnz:  # SCIP's dual reductions can tie η to the chord, and so lose the optimum
+        if _leeway(strength):  # SCIP's dual reductions could tie η to the raised chord
             mip.require({"misc/allowstrongdualreds": False})
         while True:
             result = mip.solve(*reporters(coverage, context))
@@ -73,12 +73,16 @@ def _first_model(
             *budget_rows(coverage, exactly=True),
             Rows(switch_off, upper=1),
             Rows(sparse.hstack([sure, identity, -identity]), lower=0),
-            Rows(chord, upper=1 + _LEEWAY),
+            Rows(chord, upper=1 + _leeway(strength)),
             _tangents(strength, np.repeat(unsure, tangents + 1), touch),
         ],
         lower=np.concatenate([np.zeros(n + m), total == 0]),
         integer=np.arange(n + 2 * m) < n,
     )
+
+
+def _leeway(strength: sparse.csr_array) -> float:
+    return _LEEWAY if (strength.data < _FAINT).any() else 0.0
 
 
 def _tangents(
