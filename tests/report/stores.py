@@ -5,12 +5,14 @@ from typer.testing import CliRunner
 from coverlab.cli import app
 from coverlab.context import Sensor, TracePoint
 from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
 from coverlab.record import Record
 from coverlab.report.contents import Report
 from coverlab.report.layout import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.spec import content_id
+from coverlab.testing import run_method
 
 
 def made(method, seed=0, seconds=1.0, status="optimal", *, keys=None, limit=100.0, **fields):
@@ -46,6 +48,15 @@ def made(method, seed=0, seconds=1.0, status="optimal", *, keys=None, limit=100.
         finished_at="2026-01-01T00:00:00+00:00",
         **fields,
     )
+
+
+def store_on_a_file(folder, name="store"):
+    """A store of two real runs that read an input file, and their records."""
+    path = folder / "points.csv"
+    path.write_text("x,y\n0,0\n1,0\n5,5\n")
+    params = {"sites": path, "targets": path, "max_range": 2}
+    records = [run_method("angular", "greedy", params | {"budget": k}) for k in (1, 2)]
+    return store_of(folder / name, records, inputs=[InputFile.read(path)]), records
 
 
 def store_of(path, records, *, name="trial", report=None, missing=(), inputs=()):

@@ -2,11 +2,9 @@ import shutil
 
 import pytest
 
-from coverlab.inputs.files import InputFile
 from coverlab.store import Store
-from coverlab.testing import run_method
 from coverlab.tracking.location import mlflow_environment
-from tests.report.stores import made, store_of
+from tests.report.stores import made, store_of, store_on_a_file
 from tests.tracking.databases import AWKWARD, make_old_schema
 
 
@@ -15,11 +13,7 @@ def healthy(tmp_path_factory):
     """A mirrored store: `trial` has two real runs on a file, and `other` one run."""
     from coverlab.tracking.mirror import Mirror
 
-    path = tmp_path_factory.mktemp("healthy") / "points.csv"
-    path.write_text("x,y\n0,0\n1,0\n5,5\n")
-    params = {"sites": path, "targets": path, "max_range": 2}
-    records = [run_method("angular", "greedy", params | {"budget": k}) for k in (1, 2)]
-    store = store_of(path.parent / AWKWARD, records, inputs=[InputFile.read(path)])
+    store, _ = store_on_a_file(tmp_path_factory.mktemp("healthy"), AWKWARD)
     store_of(store.path, [made("a")], name="other")
     with pytest.MonkeyPatch.context() as patch:
         for name, value in mlflow_environment().items():

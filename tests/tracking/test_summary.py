@@ -5,10 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from coverlab.inputs.files import InputFile
-from coverlab.testing import run_method
 from coverlab.tracking.location import mlflow_environment, own_uri
-from tests.report.stores import command, made, store_of
+from tests.report.stores import command, made, store_of, store_on_a_file
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -21,11 +19,7 @@ def quiet_mlflow():
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    path = tmp_path_factory.mktemp("summary") / "points.csv"
-    path.write_text("x,y\n0,0\n1,0\n5,5\n")
-    params = {"sites": path, "targets": path, "max_range": 2}
-    records = [run_method("angular", "greedy", params | {"budget": k}) for k in (1, 2)]
-    return store_of(path.parent / "store", records, inputs=[InputFile.read(path)]), records
+    return store_on_a_file(tmp_path_factory.mktemp("summary"))
 
 
 def mirrored(store, name="trial"):

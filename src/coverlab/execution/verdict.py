@@ -9,7 +9,7 @@ from typing import Any
 
 from coverlab.context import Outcome, Placement, Sense, Sensor, relative_gap
 from coverlab.problems.base import Evaluation, InvalidPlacement, Problem
-from coverlab.record import SENSOR_FIELDS, Status
+from coverlab.record import SENSOR_FIELDS, Status, within_tolerance
 
 _INFINITIES = (1e20, 1e30, 1e100, sys.float_info.max)  # how solvers write "no bound"
 # A bound that differs from the objective by this share is the same number, summed in another order.
@@ -62,7 +62,7 @@ def _real(bound: float | None, verdict: Verdict | None = None) -> float | None:
     """The bound, unless it stands for infinity. A cost of exactly 1e20 is still a cost."""
     if bound is None or not math.isfinite(bound):
         return None
-    met = verdict and abs(bound - (verdict.objective or 0.0)) <= (verdict.tolerance or 0.0)
+    met = verdict and within_tolerance(verdict.objective, bound, verdict.tolerance)
     return float(bound) if met or abs(bound) not in _INFINITIES else None
 
 

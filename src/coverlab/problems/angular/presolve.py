@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coverlab.context import Context
 from coverlab.problems.angular.coverage import Coverage
+from coverlab.problems.angular.rows import split_by_certainty
 from coverlab.problems.jit import compiled
 
 _ROUNDS = 4
@@ -44,9 +45,8 @@ def _cap_weights(coverage: Coverage, context: Context) -> Coverage:
     """
     if context.objective is None or context.objective <= coverage.offset:
         return coverage
-    unsure = coverage.detect.copy()
-    unsure.data = np.log1p(-np.where(unsure.data == 1, 0, unsure.data))
-    least_miss = np.maximum(np.exp(unsure.sum(axis=1)), 1e-200)
+    _, strength = split_by_certainty(coverage)
+    least_miss = np.maximum(np.exp(-strength.sum(axis=1)), 1e-200)
     caps = 2 * (context.objective - coverage.offset) / least_miss
     reached = np.diff(coverage.detect.indptr) > 0
     weights = np.where(reached, np.minimum(coverage.weights, caps), coverage.weights)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -45,9 +45,8 @@ class Covering:
     @functools.cached_property
     def step(self) -> float:
         """The largest amount that divides every cost, or 0 if they have none to speak of."""
-        costs = [Fraction(repr(cost)) for cost in np.unique(self.cost).tolist()]
-        scale = math.lcm(*(cost.denominator for cost in costs))
-        step = math.gcd(*(int(cost * scale) for cost in costs)) / scale
+        costs = np.unique(self.cost).tolist()
+        step = common_divisor(costs)
         return step if costs and step >= 1e-4 * max(costs) else 0.0
 
     def prove(self, context: Context, bound: float) -> None:
@@ -93,6 +92,13 @@ class Covering:
         """The longest range on every site, which gives each cell the most that it can get."""
         reach = self.instance.ranges[self.type]
         return np.flatnonzero(self.type == self.type[np.argmax(reach)]) if len(reach) else self.type
+
+
+def common_divisor(costs: Sequence[float]) -> float:
+    """The largest amount that divides the costs, as they are written in decimals."""
+    decimals = [Fraction(repr(cost)) for cost in costs]
+    scale = math.lcm(*(cost.denominator for cost in decimals))
+    return math.gcd(*(int(cost * scale) for cost in decimals)) / scale
 
 
 def build_covering(instance: Instance, context: Context) -> Covering:

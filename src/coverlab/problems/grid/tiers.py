@@ -7,12 +7,11 @@ every site. A placement with fewer g's is then always the cheaper, and any g′ 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from coverlab.context import Context, Outcome
-from coverlab.problems.grid.covering import Covering
+from coverlab.problems.grid.covering import Covering, common_divisor
 
 # Costs that are closer than this, in cheap placements, trouble no search.
 _WORTH_IT = 4
@@ -38,9 +37,7 @@ def find_tiers(covering: Covering) -> Tiers | None:
     """Splits the types at the lowest cost where that works."""
     instance, costs = covering.instance, np.unique(covering.cost).tolist()
     for split in range(1, len(costs)):
-        dear = [Fraction(repr(cost)) for cost in costs[split:]]
-        denominator = math.lcm(*(cost.denominator for cost in dear))
-        unit = math.gcd(*(int(cost * denominator) for cost in dear)) / denominator
+        unit = common_divisor(costs[split:])
         cheap = costs[split - 1] * int(instance.allowed.sum())
         if unit > _WORTH_IT * (lowered := cheap + costs[0]):
             units = np.round(instance.costs / unit)
