@@ -7,10 +7,10 @@ import statistics
 import timeit
 from functools import partial
 
-from coverlab.problems.line.directions import DIRECTIONS
-from coverlab.problems.line.formulation import Formulation
-from coverlab.problems.line.interior import solve_subproblem
-from coverlab.problems.line.newton import relaxation
+from coverlab.problems.line.baselines.formulation import Formulation
+from coverlab.problems.line.published.directions import DIRECTIONS
+from coverlab.problems.line.published.interior import solve_subproblem
+from coverlab.problems.line.published.newton import relaxation
 from coverlab.testing import make_instance
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from coverlab import Record, Sensor
 from coverlab.export import placement_csv, placement_geojson, placement_rows, to_csv
-from coverlab.inputs.points import read_points
+from coverlab.inputs.maps.points import read_points
 from tests.inputs.saved import table_of
 
 

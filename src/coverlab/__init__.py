@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coverlab.api.results import load_results
+    from coverlab.api.run_sweep import Summary, run
     from coverlab.api.single import solve
-    from coverlab.api.sweep import Summary, run
     from coverlab.context import Context, Outcome, Sensor
     from coverlab.errors import InputError
     from coverlab.inputs.files import InputFile
-    from coverlab.inputs.points import read_points
-    from coverlab.inputs.tables import read_table
+    from coverlab.inputs.maps.points import read_points
+    from coverlab.inputs.tables.table import read_table
     from coverlab.problems.base import Evaluation, InvalidPlacement, Method, Params, Problem
     from coverlab.record import Record
 
@@ -42,12 +42,12 @@ __all__ = [
 _HOMES = {
     "api.results": ("load_results",),
     "api.single": ("solve",),
-    "api.sweep": ("Summary", "run"),
+    "api.run_sweep": ("Summary", "run"),
     "context": ("Context", "Outcome", "Sensor"),
     "errors": ("InputError",),
     "inputs.files": ("InputFile",),
-    "inputs.points": ("read_points",),
-    "inputs.tables": ("read_table",),
+    "inputs.maps.points": ("read_points",),
+    "inputs.tables.table": ("read_table",),
     "problems.base": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
     "record": ("Record",),
 }

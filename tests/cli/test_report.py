@@ -4,7 +4,7 @@ import pytest
 
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.report.contents import Report
-from coverlab.report.layout import Layout
+from coverlab.report.declared import Layout
 from coverlab.testing import run_method
 from tests.report.stores import command, made, store_of
 

@@ -5,8 +5,8 @@ import io
 import json
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import read_points
-from coverlab.inputs.tables import read_table
+from coverlab.inputs.maps.points import read_points
+from coverlab.inputs.tables.table import read_table
 
 HEADER = ["id", "lat", "lon", "weight"]
 ROWS = [["007", 46.5, 7.25, 1200], ["Café Zoë", -33.125, 151, 0.5], ["12", 0, -0.001, 1234567.5]]

@@ -8,7 +8,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.record import Record
 from coverlab.report.contents import Report
-from coverlab.report.layout import check_layout
+from coverlab.report.declared import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.spec import content_id

@@ -8,7 +8,7 @@ from coverlab.api.request import Argument, PathLike, read_request
 from coverlab.errors import InputError, suggest
 from coverlab.execution.environment import fingerprint
 from coverlab.record import Record
-from coverlab.report.layout import check_layout
+from coverlab.report.declared import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.plan import make_plan

@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from coverlab.api.sweep import Summary
+from coverlab.api.run_sweep import Summary
 from coverlab.cli import display
 from coverlab.record import FAILED, STATUSES, within_tolerance
 from coverlab.store import Store

@@ -9,7 +9,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from coverlab.api.sweep import Listener
+from coverlab.api.run_sweep import Listener
 from coverlab.cli.display import note
 from coverlab.record import STATUSES, Record
 

@@ -12,7 +12,7 @@ from coverlab.paths import user_path
 
 if TYPE_CHECKING:
     from coverlab.report.contents import Report
-    from coverlab.report.layout import PlotLayout
+    from coverlab.report.declared import PlotLayout
 
 _MOST_ROWS, _MOST_WARNINGS = 20, 10
 
@@ -40,7 +40,7 @@ def command(
     """Compare the stored runs: one HTML page, and tables and figures for a paper."""
     from coverlab.api.request import plugged_in
     from coverlab.report.contents import Report
-    from coverlab.report.layout import check_layout
+    from coverlab.report.declared import check_layout
     from coverlab.report.page import PAGE, check_folder, file_name, report_files, write_files
     from coverlab.store import Store
     from coverlab.sweep.experiment import load_experiment
@@ -65,8 +65,8 @@ def command(
 
 
 def _plot(text: str) -> "PlotLayout":
+    from coverlab.report.declared import PlotLayout
     from coverlab.report.formulas import Formula, check_name
-    from coverlab.report.layout import PlotLayout
 
     y, _, x = (part.strip() for part in text.partition(":"))
     try:

@@ -51,7 +51,7 @@ def command(
     """
     from coverlab.api.prepared import prepare
     from coverlab.api.request import plugged_in
-    from coverlab.api.sweep import carry_out
+    from coverlab.api.run_sweep import carry_out
     from coverlab.cli.closing import closing_text
     from coverlab.cli.progress import ProgressDisplay
     from coverlab.tracking.location import chosen_uri

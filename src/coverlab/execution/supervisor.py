@@ -11,7 +11,7 @@ from coverlab.execution.memory import in_units
 from coverlab.execution.process import CappedLog, SolverProcess
 from coverlab.execution.run import Attempt, unjudged_record
 from coverlab.record import Record, Status
-from coverlab.sweep.settings import Limits
+from coverlab.sweep.common_keys import Limits
 
 GRACE_SECONDS = 3.0
 STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.time."

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from coverlab.context import Context, Sense, Stop
+from coverlab.context import Context, OutOfTime, Sense, Stop, Stopped
 
 Values = NDArray[np.float64]
 OnSolution = Callable[[Values], object]
@@ -93,6 +93,17 @@ class MipResult:
             on_solution(self.values)
         if on_bound and self.bound is not None:
             on_bound(self.bound)
+
+
+def require_proof(result: MipResult, proved: bool) -> None:
+    """Ends the method if a limit stopped the solver short of a proof. What it reported is kept."""
+    if proved:
+        return
+    if result.stop == "memory_limit":
+        raise MemoryError("The solver reached limits.memory.")
+    if result.stop == "time_limit":
+        raise OutOfTime
+    raise Stopped("A limit in solver.params, such as the number of nodes, stopped SCIP.")
 
 
 Solver = Callable[[Context, Program, OnSolution, OnBound], MipResult]

@@ -48,6 +48,20 @@ def checked_index(value: int | None, count: int, name: str) -> int:
     return int(value)
 
 
+def check_sensors(placement: Placement, n_sites: int, sectors: int, per_site: int) -> None:
+    """Refuses unknown sites and sectors, a sector used twice, and overfull sites."""
+    taken: dict[int | None, set[int | None]] = {}
+    for sensor in placement:
+        checked_index(sensor.site, n_sites, "site")
+        checked_index(sensor.sector, sectors, "sector")
+        at_site = taken.setdefault(sensor.site, set())
+        if sensor.sector in at_site:
+            raise InvalidPlacement(f"Sector {sensor.sector} of site {sensor.site} is used twice.")
+        at_site.add(sensor.sector)
+        if len(at_site) > per_site:
+            raise InvalidPlacement(f"Site {sensor.site} has more than {per_site} sensors.")
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """The evaluator's verdict on a feasible placement, with ids and coordinates filled in.

@@ -11,6 +11,7 @@ from coverlab.problems.base import Problem
 from coverlab.problems.plugins import Plugin, active_plugins
 
 _HERE = Path(__file__).parent
+_SHARED = ("covering", "geometry", "inputs", "mip", "numerics")
 
 
 def problem_names() -> list[str]:
@@ -72,7 +73,6 @@ def _assemble(plugins: tuple[Plugin, ...], name: str) -> Problem | None:
 def _built_in_sources(name: str) -> tuple[bytes, ...]:
     """A family's own files, and those that all families share."""
     own = sorted((_HERE / name).rglob("*.py")) if name in _built_in_names() else []
-    shared = (_HERE, _HERE.parent / "mip", _HERE.parent / "inputs")
-    files = [*own, *(file for folder in shared for file in sorted(folder.glob("*.py")))]
-    files.append(_HERE.parent / "context.py")
+    shared = (file for name in _SHARED for file in sorted((_HERE.parent / name).rglob("*.py")))
+    files = [*own, *sorted(_HERE.glob("*.py")), *shared, _HERE.parent / "context.py"]
     return tuple(file.read_bytes() for file in files if not file.stem.endswith("plot"))

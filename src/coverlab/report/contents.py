@@ -8,9 +8,9 @@ from coverlab.contradictions import Contradiction, find_contradictions
 from coverlab.errors import InputError, suggest
 from coverlab.record import STATUSES, Record
 from coverlab.report import curves
+from coverlab.report.declared import Layout, PlotLayout, TableLayout
 from coverlab.report.figures import Figure
 from coverlab.report.groups import Names
-from coverlab.report.layout import Layout, PlotLayout, TableLayout
 from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
 from coverlab.report.runs import Family, Run, grouped

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from coverlab.report.declared import TableLayout, Value
 from coverlab.report.formulas import is_number
 from coverlab.report.groups import Choice, Names, choice, setback_marks, split
-from coverlab.report.layout import TableLayout, Value
 from coverlab.report.runs import Run, grouped
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.declared import PlotLayout, Value
 from coverlab.report.formulas import is_number
 from coverlab.report.groups import Names, setback_marks, split
-from coverlab.report.layout import PlotLayout, Value
 from coverlab.report.runs import Family, Run, varying
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 

@@ -9,7 +9,7 @@ from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.sweep.axes import Grid
-from coverlab.sweep.settings import Limits, Seed, Solver
+from coverlab.sweep.common_keys import Limits, Seed, Solver
 
 COMMON: dict[str, type[Params]] = {"": Seed, "solver.": Solver, "limits.": Limits}
 

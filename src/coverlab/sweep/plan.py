@@ -14,11 +14,11 @@ from coverlab.paths import user_path
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.axes import Axis, Grid, override, points, refuse_too_many
+from coverlab.sweep.common_keys import Limits, Seed, Solver
 from coverlab.sweep.distinct import DistinctRuns
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.hydra_conf import compose_config
 from coverlab.sweep.keys import accepts, check_keys, set_key, takes_file
-from coverlab.sweep.settings import Limits, Seed, Solver
 from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.validation import validate
 

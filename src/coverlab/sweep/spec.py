@@ -11,7 +11,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Params
 from coverlab.problems.registry import get_problem
-from coverlab.sweep.settings import Limits, Seed, Solver
+from coverlab.sweep.common_keys import Limits, Seed, Solver
 from coverlab.sweep.validation import validate
 
 ID_LENGTH = 16

@@ -123,7 +123,7 @@ def _order(value: Any) -> tuple[float, str]:
 
 def _page(store: Store, listing: Listing, runs: int, beat: Callable[[], None]) -> bytes:
     from coverlab.report.contents import Report
-    from coverlab.report.layout import check_layout
+    from coverlab.report.declared import check_layout
     from coverlab.report.page import PAGE, report_files
 
     reason = f"The sweep has more than {MOST_REPORTED:,} runs."

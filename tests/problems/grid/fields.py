@@ -6,16 +6,16 @@ import numpy as np
 from hypothesis import strategies as st
 
 from coverlab.context import Context
-from coverlab.inputs.points import Points
-from coverlab.problems.grid.covering import build_covering
+from coverlab.inputs.maps.points import Points
+from coverlab.problems.grid.coverage import find_coverage
 from coverlab.problems.grid.instance import Instance
 from coverlab.testing import make_instance
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-def covering_of(**params):
-    return build_covering(make_instance("grid", params), Context())
+def coverage_of(**params):
+    return find_coverage(make_instance("grid", params), Context())
 
 
 def random_field(seed, n_types=None):

@@ -6,9 +6,9 @@ import pytest
 from coverlab.errors import InputError
 from coverlab.problems.grid.evaluate import evaluate
 from coverlab.problems.grid.params import GridParams
-from coverlab.problems.grid.symmetry import symmetries
+from coverlab.problems.grid.published.symmetry import symmetries
 from coverlab.testing import make_instance, run_method
-from tests.problems.grid.fields import covering_of, write_field
+from tests.problems.grid.fields import coverage_of, write_field
 
 
 def test_generated_fields_are_pinned():
@@ -111,10 +111,10 @@ SQUARE = [(x, y) for x in range(3) for y in range(3)]
     ],
 )
 def test_the_symmetries_are_those_that_keep_the_model(tmp_path, rows, count):
-    covering = covering_of(field=write_field(tmp_path / "f.csv", "x,y,demand,allowed", rows))
-    images, ratios = symmetries(covering), covering.ratios.toarray()
+    coverage = coverage_of(field=write_field(tmp_path / "f.csv", "x,y,demand,allowed", rows))
+    images, ratios = symmetries(coverage), coverage.ratios.toarray()
     assert len(images) == count
     assert images[0].tolist() == list(range(ratios.shape[1]))
     for image in images:
-        assert np.array_equal(covering.cost[image], covering.cost)
+        assert np.array_equal(coverage.cost[image], coverage.cost)
         assert sorted(ratios[:, image].tolist()) == sorted(ratios.tolist())

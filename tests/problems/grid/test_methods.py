@@ -4,11 +4,13 @@ import pytest
 from hypothesis import given, settings
 
 from coverlab.context import Context
-from coverlab.problems.grid import PROBLEM, compact, pairwise
+from coverlab.problems.grid import PROBLEM
+from coverlab.problems.grid.baselines import compact
 from coverlab.problems.grid.evaluate import evaluate
 from coverlab.problems.grid.params import GridParams
+from coverlab.problems.grid.published import pairwise
 from coverlab.testing import run_method
-from tests.problems.grid.fields import covering_of, optimum, random_field, seeds, write_field
+from tests.problems.grid.fields import coverage_of, optimum, random_field, seeds, write_field
 
 METHODS = [method.name for method in PROBLEM.methods]
 EXACT = [method.name for method in PROBLEM.methods if method.exact]
@@ -109,8 +111,8 @@ def test_greedy_replaces_a_short_range_when_no_site_is_left():
 
 
 def test_the_formulations_have_the_published_sizes():
-    covering = covering_of(size=3, types="B")
-    first, second = pairwise.formulate(covering), compact.formulate(covering)
+    coverage = coverage_of(size=3, types="B")
+    first, second = pairwise.formulate(coverage), compact.formulate(coverage)
     assert (len(first.cost), sum(map(len, first.rows))) == (2 * 81, 2 * 2 * 72 + 18)
     assert (len(second.cost), sum(map(len, second.rows))) == (18, 18)
 

@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coverlab.problems.heterogeneous import parts
-from coverlab.problems.heterogeneous import settings as scip_settings
+from coverlab.problems.heterogeneous.tuned import parts, scip_settings
 from coverlab.testing import make_instance, run_method
 from tests.problems.heterogeneous import oracle
 from tests.problems.heterogeneous.oracle import OBJECTIVES, networks

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab.context import Context
-from coverlab.problems.heterogeneous import greedy
+from coverlab.problems.heterogeneous.baselines import greedy
 from coverlab.testing import make_instance, run_method
 from tests.problems.heterogeneous import oracle
 from tests.problems.heterogeneous.oracle import OBJECTIVES, networks

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from coverlab.problems.surface.rays import Rays
-from coverlab.problems.surface.sampling import sample_surface
-from coverlab.problems.surface.scenes import _box, build_scene
+from coverlab.geometry.built_scenes import _box, build_scene
+from coverlab.geometry.rays import Rays
+from coverlab.geometry.sampling import sample_surface
 from coverlab.testing import make_instance, run_method
 
 SCENES = ["icu", "bus", "subway", "terrain"]
@@ -40,7 +40,7 @@ def test_visibility_agrees_with_a_plain_segment_test(scene):
     instance = make_instance("surface", {"scene": scene, "n_sites": 6, "n_targets": 200})
     layout = instance.layout
     plain = [
-        segments_clear(layout.stage.triangles, site, layout.targets.coordinates)
+        segments_clear(layout.scene.triangles, site, layout.targets.coordinates)
         for site in layout.sites.coordinates
     ]
     assert (instance.visible != plain).sum() <= 1  # a ray may graze its own face
@@ -98,9 +98,9 @@ def test_generated_instances_never_change(scene, digest):
 @pytest.mark.parametrize("n_sites", [1, 7, 200])
 def test_there_are_as_many_sites_as_asked_and_each_sees_something(scene, n_sites):
     instance = make_instance("surface", {"scene": scene, "n_sites": n_sites, "n_targets": 100})
-    sites, stage = instance.layout.sites.coordinates, instance.layout.stage
+    sites, scene = instance.layout.sites.coordinates, instance.layout.scene
     assert len(np.unique(sites, axis=0)) == n_sites
-    assert sites[:, 2] == pytest.approx(0.9 * stage.high[2])
+    assert sites[:, 2] == pytest.approx(0.9 * scene.high[2])
     assert instance.visible.sum(axis=1).min() > 10
     assert instance.layout.normals[:, 2].min() > -0.01
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from coverlab.problems.surface.balls import brightest_point, smallest_ball
+from coverlab.problems.surface.published.balls import brightest_point, smallest_ball
 from coverlab.testing import make_instance, run_method
 
 BUS = {"scene": "bus", "n_sites": 10, "n_targets": 150, "budget": 2, "coverage_share": 0.6}

@@ -21,19 +21,19 @@ PROBLEM = Problem(
     plot=_part("plot:plot"),
     methods=(
         Method("tuned", "Presolve, swap search and lazy cuts in SCIP.", _part("tuned:solve")),
-        Method("compact", "The nonlinear model, handed to SCIP.", _part("compact:solve")),
+        Method("compact", "The nonlinear model, handed to SCIP.", _part("baselines.compact:solve")),
         Method(
             "highs",
             "The compact model, handed to HiGHS. For sensors that never miss.",
-            _part("compact:solve_highs"),
+            _part("baselines.compact:solve_highs"),
             unsuitable=_not_linear,
             uses_scip=False,
         ),
-        Method("rlt", "The published loop of tangent cuts.", _part("rlt:solve"), RltParams),
+        Method("rlt", "The published loop of tangent cuts.", _part("published:solve"), RltParams),
         Method(
             "greedy",
             "Adds the most useful sensor each time.",
-            _part("greedy:solve"),
+            _part("baselines.greedy:solve"),
             exact=False,
             uses_scip=False,
         ),

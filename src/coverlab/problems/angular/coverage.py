@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.context import Context, Placement, Sensor
+from coverlab.geometry.sectors import Reach, find_reach
+from coverlab.geometry.ties import widened
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.sectors import Reach, find_reach
-from coverlab.problems.ties import widened
 
 Columns = NDArray[np.int64]
 

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.points import EARTH_RADIUS, input_notes
+from coverlab.geometry.sightings import find_sightings
+from coverlab.geometry.ties import widened
+from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.base import Evaluation, InvalidPlacement
-from coverlab.problems.sector_check import check_sensors, find_sightings
-from coverlab.problems.ties import widened
+from coverlab.problems.base import Evaluation, InvalidPlacement, check_sensors
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables import check_named_columns, read_table
+from coverlab.geometry.sectors import check_reach
+from coverlab.geometry.ties import site_blur
+from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
+from coverlab.inputs.tables.table import check_named_columns, read_table
+from coverlab.numerics.resolution import Resolution
+from coverlab.numerics.seeded import uniform
 from coverlab.problems.angular.params import AngularParams
 from coverlab.problems.angular.roads import Roads, noting_unused_weights, read_roads, read_weights
-from coverlab.problems.resolution import Resolution
-from coverlab.problems.sectors import check_reach
-from coverlab.problems.seeded import uniform
-from coverlab.problems.ties import site_blur
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import SkipBlank
-from coverlab.inputs.roles import among_roles
+from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 _ROLES = among_roles("id", "x", "y", "lat", "lon", "weight", "site", "target", "distance")

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import (
+from coverlab.inputs.maps.points import (
     Points,
     has_points,
     read_points,
     require_same_kind,
     skip_blank_rows,
 )
-from coverlab.inputs.tables import Table, read_table
+from coverlab.inputs.tables.table import Table, read_table
 from coverlab.problems.angular.params import AngularParams
 
 Integers = NDArray[np.int64]

@@ -1,9 +1,18 @@
 """The cheapest mix of sensor types that gives every cell of a field its demand."""
 
 from coverlab.problems.base import Deferred, Method, Problem
-from coverlab.problems.grid.params import BranchCutParams, GridParams, too_large_for_pairwise
+from coverlab.problems.grid.params import BranchCutParams, GridParams
 
 _part = Deferred.within(__name__)
+# Formulation 1 takes about 3 kB in SCIP for each of its variables.
+_MAX_PAIRWISE_VARIABLES = 500_000
+
+
+def _too_large_for_pairwise(params: GridParams) -> str | None:
+    variables = _part("instance:count_cells")(params) ** 2 * len(params.sensor_types())
+    if variables <= _MAX_PAIRWISE_VARIABLES:
+        return None
+    return f"it would need {variables:,} variables, one for each type and pair of cells"
 
 
 PROBLEM = Problem(
@@ -17,36 +26,36 @@ PROBLEM = Problem(
     plot=_part("plot:plot"),
     methods=(
         Method("tuned", "Local search, then the exact search that suits.", _part("tuned:solve")),
-        Method("compact", "Formulation 2, handed to SCIP.", _part("compact:solve")),
+        Method("compact", "Formulation 2, handed to SCIP.", _part("baselines.compact:solve")),
         Method(
             "highs",
             "Formulation 2, handed to HiGHS.",
-            _part("compact:solve_highs"),
+            _part("baselines.compact:solve_highs"),
             uses_scip=False,
         ),
         Method(
             "pairwise",
             "Formulation 1, with a variable for each pair of cells, handed to SCIP.",
-            _part("pairwise:solve"),
-            unsuitable=too_large_for_pairwise,
+            _part("published.pairwise:solve"),
+            unsuitable=_too_large_for_pairwise,
         ),
         Method(
             "branch_cut",
             "The published branch-and-cut with isomorphism pruning.",
-            _part("branch_cut:solve"),
+            _part("published.branch_cut:solve"),
             BranchCutParams,
         ),
         Method(
             "pattern",
             "The published lattice heuristic.",
-            _part("pattern:solve"),
+            _part("published.pattern:solve"),
             exact=False,
             uses_scip=False,
         ),
         Method(
             "greedy",
             "Adds the most coverage for the cost each time.",
-            _part("greedy:solve"),
+            _part("baselines.greedy:solve"),
             exact=False,
             uses_scip=False,
         ),

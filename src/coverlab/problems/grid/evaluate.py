@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.points import input_notes
+from coverlab.inputs.maps.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
 
@@ -25,7 +25,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         types[site] = checked_index(sensor.type, len(instance.costs), "type")
     located = [instance.cells.locate(Sensor(site, type=types[site])) for site in sorted(types)]
 
-    received = coverage(instance, located)
+    received = received_by_cells(instance, located)
     # The last term lets sums that were taken in another order agree at the very edge.
     short = np.flatnonzero(received < instance.demand * (1 - SHORTFALL - 1e-12))
     if len(short):
@@ -46,7 +46,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     return Evaluation(cost, located, metrics, tolerance, notes=input_notes(instance.cells))
 
 
-def coverage(instance: Instance, placement: Placement) -> NDArray[np.float64]:
+def received_by_cells(instance: Instance, placement: Placement) -> NDArray[np.float64]:
     """What each cell receives from a checked placement."""
     xy = instance.cells.coordinates
     tree = KDTree(xy)

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points, skip_blank_rows
-from coverlab.inputs.tables import Table, check_named_columns, read_table
+from coverlab.geometry.ties import site_blur
+from coverlab.inputs.maps.points import Points, skip_blank_rows
+from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.numerics.resolution import Resolution
 from coverlab.problems.grid.params import GridParams
-from coverlab.problems.resolution import Resolution
-from coverlab.problems.ties import site_blur
 
 # A cell may fall short of its demand by this share, so that rounding decides no tie. It must stay
 # well within the solvers' tolerances, or their bounds would not hold for all that counts as met.

@@ -5,13 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import SkipBlank
-from coverlab.inputs.roles import among_roles
+from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 MAX_CELLS = 1_000_000
-# Formulation 1 takes about 3 kB in SCIP for each of its variables.
-_MAX_PAIRWISE_VARIABLES = 500_000
 _ROLES = among_roles("x", "y", "demand", "allowed", "id")
 
 
@@ -83,15 +81,6 @@ class GridParams(Params):
 class BranchCutParams(Params):
     cuts: bool = Field(True, description="Separate Gomory, cover and GUB cover cuts.")
     isomorphism: bool = Field(True, description="Prune nodes that mirror an earlier node.")
-
-
-def too_large_for_pairwise(params: GridParams) -> str | None:
-    from coverlab.problems.grid.instance import count_cells
-
-    variables = count_cells(params) ** 2 * len(params.sensor_types())
-    if variables <= _MAX_PAIRWISE_VARIABLES:
-        return None
-    return f"it would need {variables:,} variables, one for each type and pair of cells"
 
 
 def _read_type(index: int, entry: object) -> SensorType:

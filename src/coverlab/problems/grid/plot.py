@@ -7,7 +7,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from coverlab.context import Placement
-from coverlab.problems.grid.evaluate import coverage
+from coverlab.problems.grid.evaluate import received_by_cells
 from coverlab.problems.grid.instance import Instance
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
@@ -18,7 +18,7 @@ _MARKERS = "o^sDvPX"
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     placement = instance.cells.decisions(placement)
     xy, spacing = instance.cells.coordinates, instance.spacing()
-    received, demand = coverage(instance, placement), instance.demand
+    received, demand = received_by_cells(instance, placement), instance.demand
     axes = figure.add_subplot()
     cells = PolyCollection(
         xy[:, None] + spacing * _CORNERS, array=received, cmap="GnBu", antialiased=False

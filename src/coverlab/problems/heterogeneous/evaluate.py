@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.points import input_notes
-from coverlab.problems.base import Evaluation
+from coverlab.geometry.sightings import Sightings, find_sightings
+from coverlab.inputs.maps.points import input_notes
+from coverlab.problems.base import Evaluation, check_sensors
 from coverlab.problems.heterogeneous.instance import Instance, Integers
-from coverlab.problems.sector_check import Sightings, check_sensors, find_sightings
 
 # Watts drawn by a Panoptes video sensor. A camera that is not needed sleeps; none idles.
 ACTIVE_POWER, SLEEP_POWER = 5.268, 0.058

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.errors import InputError
-from coverlab.inputs.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables import Table, check_named_columns, read_table
+from coverlab.geometry.sectors import check_reach, find_reach
+from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
+from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.numerics.seeded import uniform
 from coverlab.problems.heterogeneous.params import (
     MAX_REQUIREMENT,
     HeterogeneousParams,
     Objective,
     resolve_penalty,
 )
-from coverlab.problems.sectors import check_reach, find_reach
-from coverlab.problems.seeded import uniform
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]

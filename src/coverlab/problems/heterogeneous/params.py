@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import SkipBlank
-from coverlab.inputs.roles import among_roles
+from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["linear", "quadratic", "prioritized", "balanced"]

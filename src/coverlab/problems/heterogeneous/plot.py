@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from coverlab.context import Placement
+from coverlab.geometry.sector_plot import draw_sectors, draw_sites, map_positions
 from coverlab.problems.heterogeneous.evaluate import cameras_in_range, sightings
 from coverlab.problems.heterogeneous.instance import Instance
-from coverlab.problems.sector_plot import draw_sectors, draw_sites, map_positions
 
 _MOST_LABELS = 100
 

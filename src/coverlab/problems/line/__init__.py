@@ -22,19 +22,26 @@ PROBLEM = Problem(
             _part("tuned:solve"),
             uses_scip=False,
         ),
-        Method("compact", "The MIQP in SCIP.", _part("compact:solve_compact")),
-        Method("perspective", "The cone model in SCIP.", _part("compact:solve_perspective")),
-        Method("oa", "Outer approximation of the summed cost.", _part("outer:solve_oa"), OaParams),
+        Method("compact", "The MIQP in SCIP.", _part("baselines.compact:solve_compact")),
+        Method(
+            "perspective", "The cone model in SCIP.", _part("baselines.compact:solve_perspective")
+        ),
+        Method(
+            "oa",
+            "Outer approximation of the summed cost.",
+            _part("published.outer:solve_oa"),
+            OaParams,
+        ),
         Method(
             "separable_oa",
             "Outer approximation of each sensor's cost.",
-            _part("outer:solve_separable_oa"),
+            _part("published.outer:solve_separable_oa"),
             SeparableOaParams,
         ),
         Method(
             "greedy",
             "Sensors in order of their least cost per unit of length.",
-            _part("greedy:solve"),
+            _part("baselines.greedy:solve"),
             exact=False,
             uses_scip=False,
         ),

@@ -16,6 +16,8 @@ from coverlab.problems.line.instance import Floats, Instance, Sites
 
 # Ten limits of 0.1 must cover a length of 1, though in binary they may fall short by this share.
 ROUNDING = 1e-12
+# As a share of the cost, half of what the evaluator asks of a proof.
+TOLERANCE = 5e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError, suggest
-from coverlab.inputs.tables import Table, check_named_columns, read_table
+from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.numerics.seeded import uniform
 from coverlab.problems.line.params import LARGEST, ROLES, SMALLEST, LineParams
-from coverlab.problems.seeded import uniform
 
 Floats = NDArray[np.float64]
 Sites = NDArray[np.intp]

@@ -9,8 +9,8 @@ import numpy as np
 from coverlab.context import Context
 from coverlab.errors import InputError
 from coverlab.problems.surface.instance import Instance, Mask
-from coverlab.problems.surface.layout import Layout, Scenery, lay_out, threshold_of
 from coverlab.problems.surface.params import SurfaceParams
+from coverlab.problems.surface.sites_and_targets import Layout, Scenery, lay_out, threshold_of
 
 
 def build(params: SurfaceParams, seed: int) -> Instance:
@@ -33,8 +33,8 @@ def build(params: SurfaceParams, seed: int) -> Instance:
 def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray]:
     """The layout, and its visibility matrix at one bit a pair."""
     layout = lay_out(scenery.params, scenery.seed)
-    if layout.stage.rays and scenery.params.occlusion:
-        visible = layout.stage.rays.visible(layout.sites.coordinates, layout.targets.coordinates)
+    if layout.scene.rays and scenery.params.occlusion:
+        visible = layout.scene.rays.visible(layout.sites.coordinates, layout.targets.coordinates)
     else:
         visible = np.ones((len(layout.sites), len(layout.targets)), dtype=bool)
     if not visible.any():
@@ -52,8 +52,8 @@ def _unpacked(layout: Layout, packed: np.ndarray) -> Mask:
 @functools.lru_cache(maxsize=64)
 def _most_seen(scenery: Scenery, budget: int) -> int:
     """The optimum of `visibility`, which share_of=best_k makes part of the instance."""
-    from coverlab.problems.surface.cover import Cover  # only this option needs the solvers
-    from coverlab.problems.surface.covering import cover_most
+    from coverlab.covering.cover import Cover  # only this option needs the solvers
+    from coverlab.problems.surface.tuned.most_seen import cover_most
 
     layout, packed = _sight(scenery)
     visible, context = _unpacked(layout, packed), Context("max")

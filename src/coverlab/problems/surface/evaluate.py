@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.points import input_notes
+from coverlab.geometry.ties import scene_blur
+from coverlab.inputs.maps.points import input_notes
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
-from coverlab.problems.ties import scene_blur
 
 _ALMOST_NONE = 0.05
 
@@ -70,7 +70,7 @@ def expose(instance: Instance, placement: Placement) -> Exposure:
             apart = np.linalg.norm(position - targets, axis=1)
             seen = instance.sight_from(position[None])[0]
             distance = np.where(seen, apart, np.inf)
-            off, depth = scene_blur(position, layout.stage.diagonal), apart
+            off, depth = scene_blur(position, layout.scene.diagonal), apart
             if layout.normals is not None:
                 depth = ((position - targets) * layout.normals).sum(axis=1)
             lit = seen & (apart > off) & (depth > off)
@@ -92,7 +92,7 @@ def covered_targets(instance: Instance, exposure: Exposure) -> NDArray[np.bool_]
 
 
 def _located(instance: Instance, sensor: Sensor) -> Sensor:
-    layout, stage = instance.layout, instance.layout.stage
+    layout, scene = instance.layout, instance.layout.scene
     if any(field is not None for field in (sensor.sector, sensor.type, sensor.diameter)):
         raise InvalidPlacement("A sensor of this family has no sector, type or diameter.")
     if sensor.site is not None:
@@ -104,9 +104,9 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
     if not np.isfinite(position).all():
         raise InvalidPlacement("A sensor needs a site, or finite x, y and z.")
-    allowed = np.clip(position, stage.low, stage.high)
-    allowed[stage.up] = layout.height
-    if np.abs(position - allowed).max() > 1e-9 * stage.diagonal:
+    allowed = np.clip(position, scene.low, scene.high)
+    allowed[scene.up] = layout.height
+    if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
         raise InvalidPlacement(f"A sensor at {position.tolist()} is not on the sensor plane.")
     if instance.is_buried(position):
         raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall or a solid.")

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from coverlab.context import Sensor
-from coverlab.problems.surface.layout import Layout
+from coverlab.geometry.sampling import Coordinates
+from coverlab.geometry.ties import scene_blur
 from coverlab.problems.surface.params import Objective
-from coverlab.problems.surface.sampling import Coordinates
-from coverlab.problems.ties import scene_blur
+from coverlab.problems.surface.sites_and_targets import Layout
 
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -41,14 +41,14 @@ class Instance:
 
     def sight_from(self, positions: Coordinates) -> Mask:
         """Casts rays from any positions to every target."""
-        rays, targets = self.layout.stage.rays, self.layout.targets.coordinates
+        rays, targets = self.layout.scene.rays, self.layout.targets.coordinates
         if rays is None or not self.occlusion:
             return np.ones((len(positions), len(targets)), dtype=bool)
         return rays.visible(positions, targets)
 
     def is_buried(self, position: Coordinates) -> bool:
         """Whether a sensor there would be inside a wall or a solid, and see faces from behind."""
-        return self.occlusion and self.layout.stage.is_buried(position)
+        return self.occlusion and self.layout.scene.is_buried(position)
 
 
 def site_distances(instance: Instance) -> Matrix:
@@ -71,7 +71,7 @@ def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
 
 def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
     targets, normals = instance.layout.targets.coordinates, instance.layout.normals
-    shares, diagonal = cdist(positions, targets), instance.layout.stage.diagonal
+    shares, diagonal = cdist(positions, targets), instance.layout.scene.diagonal
     with np.errstate(divide="ignore", invalid="ignore"):
         for position, row, seen in zip(positions, shares, visible, strict=True):
             off = scene_blur(position, diagonal)  # a tie with the threshold reaches it

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.points import EARTH_RADIUS, SkipBlank
-from coverlab.inputs.roles import among_roles
+from coverlab.inputs.maps.points import EARTH_RADIUS, SkipBlank
+from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["visibility", "quality", "cumulative"]

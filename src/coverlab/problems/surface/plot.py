@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from coverlab.context import Placement
-from coverlab.inputs.meshes_polygons import Triangles
+from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
+from coverlab.inputs.meshes.polygons import Triangles
 from coverlab.problems.surface.evaluate import Exposure, covered_targets, expose
 from coverlab.problems.surface.instance import Instance, Mask, Matrix
-from coverlab.problems.surface.sampling import Coordinates, area_vectors, lengths
 
 _ELEVATION, _AZIMUTH = 38, -65
 _MOST_FACES = 20_000
@@ -28,7 +28,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     covered, seen = covered_targets(instance, exposure), np.isfinite(exposure.distance)
     colours = _colours(instance, exposure, covered)
     # Drawn with up as the third axis. Turning the axes round keeps the scene from being mirrored.
-    order = [2, 0, 1] if layout.stage.up == 1 else [0, 1, 2]
+    order = [2, 0, 1] if layout.scene.up == 1 else [0, 1, 2]
     if layout.earth_radius:
         targets = np.pad(layout.targets.coordinates, ((0, 0), (0, 1)))
         sensors = np.array([(s.lon, s.lat, 0) for s in placement], dtype=float).reshape(-1, 3)
@@ -140,8 +140,8 @@ def _draw_space(
     up, round_ = np.radians([_ELEVATION, _AZIMUTH])
     eye = np.array([np.cos(up) * np.cos(round_), np.cos(up) * np.sin(round_), np.sin(up)])
     shown = np.ones(len(marks.targets), dtype=bool)
-    if layout.stage.triangles is not None:
-        _draw_faces(axes, layout.stage.triangles[:, :, order], eye)
+    if layout.scene.triangles is not None:
+        _draw_faces(axes, layout.scene.triangles[:, :, order], eye)
         if layout.normals is not None:
             shown = layout.normals[:, order] @ eye > 0
     marks.draw(axes, np.flatnonzero(shown), axes_used=3)

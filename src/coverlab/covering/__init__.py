@@ -1,0 +1,1 @@
+"""Searches on a coverage matrix. Nothing here knows a family or a file."""

@@ -1,0 +1,1 @@
+"""Neighbours within range, sectors, lines of sight and samples of surfaces."""

@@ -1,0 +1,74 @@
+"""Draws sites and the sectors of placed sensors, in the plane or on a map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from numpy.typing import NDArray
+
+from coverlab.context import Placement
+from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+
+COLOUR = "tab:blue"
+
+
+def map_positions(points: Points, sites: Points) -> NDArray[np.float64]:
+    """Where to draw points. Longitudes stay beside the first site's, across the date line too."""
+    positions = points.coordinates[:, :2].copy()
+    if points.geographic:
+        centre = sites.coordinates[0, 0]
+        positions[:, 0] = (positions[:, 0] - centre + 180) % 360 - 180 + centre
+    return positions
+
+
+def draw_sectors(
+    axes: Any,
+    sites: Points,
+    placement: Placement,
+    sectors: int,
+    reach: float,
+    earth_radius: float | None = None,
+) -> None:
+    """Draws a wedge of radius `reach` for each sensor."""
+    centres = map_positions(sites, sites)[[sensor.site or 0 for sensor in placement]]
+    sector = np.array([sensor.sector or 0 for sensor in placement])
+    angles = 2 * np.pi * (sector[:, None] + np.linspace(0, 1, 3 + 72 // sectors)) / sectors
+    if sites.geographic:
+        rims = _travel(centres, angles, reach / (earth_radius or EARTH_RADIUS))
+    else:
+        rims = centres[:, None] + reach * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    outlines = rims if sectors == 1 else np.concatenate([centres[:, None], rims], axis=1)
+    axes.add_collection(
+        PolyCollection(
+            list(outlines), facecolor=(COLOUR, 0.13), edgecolor=(COLOUR, 0.5), linewidth=0.5
+        )
+    )
+
+
+def draw_sites(axes: Any, sites: Points, placement: Placement) -> None:
+    """Draws the candidates and the sensors, labelled for a legend, and sets up the axes."""
+    positions = map_positions(sites, sites)
+    used = positions[[sensor.site or 0 for sensor in placement]]
+    size = float(np.clip(3000 / len(sites), 1, 16))
+    axes.scatter(*positions.T, s=size, marker="+", c="0.6", linewidths=0.6, label="site", zorder=1)
+    size = float(np.clip(3000 / max(1, len(used)), 2, 30))
+    axes.scatter(*used.T, s=size, marker="^", c="black", linewidths=0, label="sensor", zorder=4)
+    if sites.geographic:
+        # Near a pole, true proportions would squash the map to a line.
+        shrink = np.cos(np.radians(positions[:, 1].mean()))
+        axes.set(xlabel="longitude", ylabel="latitude")
+        axes.set_aspect(1 / shrink if shrink > 0.05 else "auto")
+        axes.locator_params(axis="x", nbins=4)
+    else:
+        axes.set(xlabel="x", ylabel="y", aspect="equal")
+    axes.ticklabel_format(useOffset=False)
+
+
+def _travel(
+    centres: NDArray[np.float64], angles: NDArray[np.float64], arc: float
+) -> NDArray[np.float64]:
+    """The places at an arc's distance from each centre, in the directions `angles` from east."""
+    lon, lat = np.radians(centres).T[:, :, None]
+    rise = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.sin(angles)
+    turn = np.arctan2(np.cos(angles) * np.sin(arc) * np.cos(lat), np.cos(arc) - np.sin(lat) * rise)
+    return np.degrees(np.stack([lon + turn, np.arcsin(np.clip(rise, -1, 1))], axis=-1))

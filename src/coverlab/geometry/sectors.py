@@ -1,0 +1,103 @@
+"""Which sectors of which sites reach which targets, in the plane or on the globe.
+
+Sector k of p spans the angles [2πk/p, 2π(k+1)/p), anticlockwise from east. A target at the site's
+own position lies in every sector. An *option* is a site with a sector, numbered site · p + sector.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from coverlab.errors import InputError
+from coverlab.geometry.ties import EDGE, site_blur, widened
+from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+
+# On the globe one place has several coordinates (±180°, the poles). In radians: about 6 µm.
+SAME_PLACE = 1e-12
+MAX_PAIRS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Reach:
+    """One entry for each option and target within range, in no particular order."""
+
+    target: NDArray[np.int64]
+    option: NDArray[np.int64]
+    distance: NDArray[np.float64]
+
+
+def find_reach(
+    sites: Points,
+    targets: Points,
+    sectors: int,
+    max_range: float,
+    earth_radius: float | None = None,
+) -> Reach:
+    site_tree, target_tree, radius = _trees(sites, targets, max_range, earth_radius)
+    _refuse_too_many(site_tree, target_tree, radius)
+    pairs = site_tree.sparse_distance_matrix(target_tree, radius, output_type="ndarray")
+    site, target, distance = pairs["i"], pairs["j"], pairs["v"]
+    unit = (earth_radius or EARTH_RADIUS) if sites.geographic else 1.0
+    if sites.geographic:
+        distance = 2 * unit * np.arcsin(np.minimum(distance / 2, 1.0))
+    blur = site_blur(sites, max_range, earth_radius)[site]
+    own = distance <= (SAME_PLACE * unit if sites.geographic else blur)
+    near = own | (distance <= widened(max_range, blur))
+    if not near.all():
+        site, target, distance, blur, own = (a[near] for a in (site, target, distance, blur, own))
+    if sectors == 1:
+        return Reach(target, site, distance)
+
+    east, north = _offsets(sites, site, target_tree.data[target] - site_tree.data[site])
+    turns = (np.arctan2(north, east) + blur / np.where(own, 1, distance)) / (2 * np.pi)
+    sector = np.floor(turns * sectors + EDGE).astype(np.int64) % sectors
+    all_round = (site[own, None] * sectors + np.arange(sectors)).ravel()
+    return Reach(
+        np.concatenate([target[~own], np.repeat(target[own], sectors)]),
+        np.concatenate([(site * sectors + sector)[~own], all_round]),
+        np.concatenate([distance[~own], np.zeros(len(all_round))]),
+    )
+
+
+def check_reach(
+    sites: Points, targets: Points, max_range: float, earth_radius: float | None = None
+) -> None:
+    """Refuses more site-target pairs than fit in memory, without listing them."""
+    if len(sites) * len(targets) > MAX_PAIRS:
+        _refuse_too_many(*_trees(sites, targets, max_range, earth_radius))
+
+
+def _refuse_too_many(sites: KDTree, targets: KDTree, radius: float) -> None:
+    if sites.n * targets.n <= MAX_PAIRS:
+        return
+    pairs = int(sites.count_neighbors(targets, radius))
+    if pairs > MAX_PAIRS:
+        raise InputError(
+            f"{pairs:,} site-target pairs lie within range, and the limit is {MAX_PAIRS:,}. "
+            "Lower problem.max_range, or use fewer sites or targets."
+        )
+
+
+def _trees(
+    sites: Points, targets: Points, max_range: float, earth_radius: float | None
+) -> tuple[KDTree, KDTree, float]:
+    """The search trees, and the range as a straight line: on the globe, a unit sphere's chord."""
+    radius = float(widened(max_range, site_blur(sites, max_range, earth_radius).max()))
+    if sites.geographic:
+        arc = radius / (earth_radius or EARTH_RADIUS)
+        radius = max(2 * np.sin(arc / 2), SAME_PLACE) if arc < np.pi else 3.0
+    return KDTree(sites.in_space()), KDTree(targets.in_space()), radius
+
+
+def _offsets(
+    sites: Points, site: NDArray[np.int64], step: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The eastward and northward parts of each step, as seen from its site."""
+    if not sites.geographic:
+        return step[:, 0], step[:, 1]
+    lon, lat = np.radians(sites.coordinates[site]).T
+    outward = np.cos(lon) * step[:, 0] + np.sin(lon) * step[:, 1]
+    east = np.cos(lon) * step[:, 1] - np.sin(lon) * step[:, 0]
+    return east, np.cos(lat) * step[:, 2] - np.sin(lat) * outward

@@ -1,0 +1,1 @@
+"""Positions in the plane or on the globe."""

@@ -1,0 +1,197 @@
+"""Positions from a table: planar, or latitude and longitude."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
+
+from coverlab.context import Placement, Sensor
+from coverlab.errors import InputError
+from coverlab.inputs.tables.origin import Origin
+from coverlab.inputs.tables.table import Table
+
+EARTH_RADIUS = 6371008.8
+# Beyond this the squares in a distance overflow.
+_LARGEST = 1e150
+_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)")
+_MOST_LABELS, _LONGEST_LABEL = 25, 20
+
+# False becomes None, which leaves a run's id as it is without the key.
+SkipBlank = Annotated[
+    bool | None,
+    AfterValidator(lambda asked: asked or None),
+    Field(description="Skip a table's rows with blank coordinates, instead of refusing them."),
+]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Rows of (x, y), (x, y, z) or, when `geographic`, (longitude, latitude) in degrees.
+
+    A method's `site` is an index into these rows. A record's is the position in the user's file,
+    which differs after a skipped row: `locate` and `decisions` convert between the two.
+    """
+
+    coordinates: NDArray[np.float64]
+    geographic: bool = False
+    ids: Sequence[str] | None = None
+    origin: Origin | None = None
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def in_space(self) -> NDArray[np.float64]:
+        """Cartesian coordinates for a neighbour search. Geographic points lie on a unit sphere."""
+        if not self.geographic:
+            return self.coordinates
+        lon, lat = np.radians(self.coordinates).T
+        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+    def locate(self, sensor: Sensor) -> Sensor:
+        """The sensor with its site's id, coordinates and position in the file."""
+        if sensor.site is None:
+            return sensor
+        names = ("lon", "lat") if self.geographic else ("x", "y", "z")
+        position = dict(zip(names, self.coordinates[sensor.site].tolist(), strict=False))
+        site = int(self.origin.rows[sensor.site]) if self.origin else sensor.site
+        name = self.ids[sensor.site] if self.ids else None
+        return replace(sensor, site=site, id=name or None, **position)
+
+    def labels(self, placement: Placement) -> dict[int, str]:
+        """Short ids for a plot, by the index of each site in use. None if they would crowd it."""
+        ids = self.ids or ()
+        names = {
+            s.site: " ".join(ids[s.site].split()) for s in placement if ids and s.site is not None
+        }
+        return {
+            site: name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 1] + "…"
+            for site, name in names.items()
+            if name and len(names) <= _MOST_LABELS
+        }
+
+    def decisions(self, placement: Placement) -> Placement:
+        """Undoes `locate` for the sensors that have been through it."""
+        if self.origin is None or self.origin.rows[-1] == len(self) - 1:
+            return placement
+        index = {row: index for index, row in enumerate(self.origin.rows.tolist())}
+        return [
+            replace(sensor, site=index.get(sensor.site, -1), x=None, y=None, lat=None, lon=None)
+            if sensor.site is not None and (sensor.x, sensor.lat) != (None, None)
+            else sensor
+            for sensor in placement
+        ]
+
+
+def has_points(table: Table) -> bool:
+    return (table.has("x") and table.has("y")) or (table.has("lat") and table.has("lon"))
+
+
+def skip_blank_rows(table: Table, asked: bool | None, *, with_z: bool = False) -> Table:
+    """If asked, the table without the rows that lack a coordinate, and with a note of them."""
+    if not (asked and has_points(table)):
+        return table
+    roles = _roles(table)
+    if with_z and "x" in roles and table.has("z"):
+        roles = (*roles, "z")
+    blank = np.logical_or.reduce([table.blank(role) for role in roles])
+    if blank.all():
+        raise InputError(f"{table.name} has no row with all of {', '.join(roles)}. Fill them in.")
+    if not blank.any():
+        return table
+    rows = table.origin.name_rows(blank)
+    return table.where(~blank).with_note(f"Skipped for blank coordinates in {table.name}: {rows}.")
+
+
+def read_points(table: Table, *, with_z: bool = False) -> Points:
+    """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0."""
+    if not has_points(table):
+        raise InputError(
+            f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "
+            "Rename them, or name them as in problem.columns.x=NAME."
+        )
+    ids = table.text("id") if table.has("id") else None
+    if _roles(table) == ("lon", "lat"):
+        lat, lon = table.numbers("lat"), table.numbers("lon")
+        mend = "Check that lat and lon are in degrees, and not swapped."
+        table.refuse(np.abs(lat) > 90, "lat", "is not a latitude, which lies within ±90", mend)
+        table.refuse(np.abs(lon) > 360, "lon", "is not a longitude, which lies within ±360", mend)
+        return Points(np.column_stack([lon, lat]), True, ids, table.origin)
+
+    columns = {"x": table.numbers("x"), "y": table.numbers("y")}
+    if with_z:
+        columns["z"] = table.numbers("z", default=0)
+        table = _noting_unused_heights(table)
+    for role, values in columns.items():
+        table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
+    if table.has("lat") and table.has("lon") and not table.has_named("x"):
+        table = table.with_note(
+            f"{table.name} has both x, y and lat, lon. Its x and y were used; "
+            "naming problem.columns.lat chooses the others."
+        )
+    return Points(np.column_stack(list(columns.values())), False, ids, table.origin)
+
+
+def require_same_kind(sites: Points, targets: Points) -> None:
+    if sites.geographic != targets.geographic:
+        names = [
+            f"problem.{key}" + (f" ({points.origin.file})" if points.origin else "")
+            for key, points in (("sites", sites), ("targets", targets))
+        ]
+        first, second = names if sites.geographic else reversed(names)
+        raise InputError(
+            f"{first} has lat and lon but {second} has x and y. Give both in the same "
+            "coordinates; if a table has both kinds, name problem.columns.lat."
+        )
+
+
+def input_notes(
+    sites: Points, targets: Points | None = None, unreachable: NDArray[np.bool_] | None = None
+) -> list[str]:
+    """What the user should hear about their own tables, and which targets no site reaches."""
+    origins = [points.origin for points in (sites, targets) if points is not None]
+    notes = list(dict.fromkeys(note for origin in origins if origin for note in origin.notes))
+    if targets is not None and targets.origin and unreachable is not None and unreachable.any():
+        notes.append(
+            f"No site reaches {int(unreachable.sum()):,} of the {len(targets):,} targets in "
+            f"{targets.origin.file}: {targets.origin.name_rows(unreachable, targets.ids)}."
+        )
+    return notes
+
+
+def _noting_unused_heights(table: Table) -> Table:
+    likely = [name for name in table.header if _LIKE_Z.search(name)]
+    if table.has("z") or not likely:
+        return table
+    return table.with_note(
+        f"Each point in {table.name} lies at z = 0. "
+        f"To take z from its column {likely[0]!r}, name that in problem.columns.z."
+    )
+
+
+def _roles(table: Table) -> tuple[str, ...]:
+    """Which pair of columns gives the position, in a table that has at least one."""
+    planar, geographic = ("x", "y"), ("lon", "lat")
+    if not all(map(table.has, geographic)):
+        return planar
+    if not all(map(table.has, planar)) or any(map(table.has_named, geographic)):
+        return geographic
+    if any(map(table.has_named, planar)):
+        return planar
+    return geographic if _repeats_degrees(table) else planar
+
+
+def _repeats_degrees(table: Table) -> bool:
+    """Map programs add X and Y to an export, which are then the degrees once more."""
+    filled = ~np.logical_or.reduce([table.blank(role) for role in ("x", "y", "lon", "lat")])
+    both = table.where(filled)
+    try:
+        x, y, lon, lat = (both.numbers(role) for role in ("x", "y", "lon", "lat"))
+    except InputError:
+        return False
+    if not filled.any():
+        return bool(table.blank("x").all())
+    return bool(np.median(np.abs(x - lon) + np.abs(y - lat)) < 0.01)

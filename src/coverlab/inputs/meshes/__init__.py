@@ -1,0 +1,1 @@
+"""Triangle meshes in any format."""

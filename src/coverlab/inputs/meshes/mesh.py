@@ -1,0 +1,113 @@
+"""The one reader of users' meshes. It works from the file's bytes and opens nothing they name."""
+
+import functools
+import io
+import json
+import struct
+from pathlib import PurePath
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.meshes.ply import parse_ply
+from coverlab.inputs.meshes.polygons import Triangles, triangulate
+from coverlab.inputs.meshes.text_formats import parse_obj, parse_off, parse_text_stl
+
+_STL_HEADER = 84
+_STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
+_GLB_COMPRESSIONS = ("draco", "meshopt", "quantization")
+_GLB_TRIANGLE_FAN = 6
+
+
+def _format(file: InputFile) -> str:
+    """The format's usual suffix, by the content where it tells and else by the name."""
+    if file.data.startswith(b"glTF"):
+        return "glb"
+    if file.data.startswith((b"ply\n", b"ply\r")):
+        return "ply"
+    suffix = PurePath(file.name).suffix.lower().lstrip(".")
+    if suffix not in ("obj", "stl", "ply", "glb", "off"):
+        raise InputError(
+            f"{file.name} is in no known mesh format. Export it as OBJ, STL, PLY, GLB or OFF."
+        )
+    return suffix
+
+
+def read_mesh(file: InputFile) -> Triangles:
+    """The corners of every triangle that has an area, with all parts moved into place."""
+    return _read(file, file.name)
+
+
+@functools.lru_cache(maxsize=2)
+def _read(file: InputFile, name: str) -> Triangles:
+    kind = _format(file)
+    if not file.data.strip():
+        raise InputError(f"{name} is empty. Export the mesh again.")
+    if kind == "glb":
+        triangles = _glb(file.data, name)
+    elif kind == "stl":
+        triangles = _stl(file.data, name)
+    else:
+        parse = {"obj": parse_obj, "off": parse_off, "ply": parse_ply}[kind]
+        triangles = triangulate(*parse(file.data, name), name)
+    if not np.isfinite(triangles).all():
+        raise InputError(f"{name} has a vertex that is not a finite number. Repair the mesh.")
+    sides = triangles[:, 1:] - triangles[:, :1]
+    triangles = triangles[np.cross(sides[:, 0], sides[:, 1]).any(axis=1)]
+    if not len(triangles):
+        raise InputError(
+            f"{name} has no face with an area. Export a surface, not points or lines; "
+            "points belong in a table."
+        )
+    triangles.flags.writeable = False
+    return triangles
+
+
+def _stl(data: bytes, name: str) -> Triangles:
+    # Binary files may begin with "solid" too, so the length decides.
+    count = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
+    spare = len(data) - _STL_HEADER - count * _STL_FACE.itemsize
+    if 0 <= spare < _STL_FACE.itemsize:
+        return np.frombuffer(data, _STL_FACE, count, _STL_HEADER)["corners"].astype(np.float64)
+    if b"facet" not in data.replace(b"\0", b"").lower():
+        raise InputError(f"{name} is cut short or is not an STL file. Export the mesh again.")
+    return parse_text_stl(data, name)
+
+
+def _glb(data: bytes, name: str) -> Triangles:
+    import trimesh  # half a second, which no other format needs
+
+    try:
+        (length,) = struct.unpack_from("<I", data, 12)
+        _refuse_unsupported(json.loads(data[20 : 20 + length]), name)
+        # A stream has no folder, so trimesh has nowhere to look for other files.
+        scene = trimesh.load_scene(io.BytesIO(data), file_type="glb", skip_materials=True)
+        parts = [part.triangles for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+    except InputError:
+        raise
+    except Exception as error:  # trimesh raises whatever the damage happens to cause
+        raise InputError(f"{name} is damaged or is not a GLB file. Export it again.") from error
+    return np.concatenate([np.empty((0, 3, 3)), *parts])
+
+
+def _refuse_unsupported(header: dict, name: str) -> None:
+    """Refuses geometry that lies in another file, or that trimesh would skip or read as zeros."""
+    for buffer in header.get("buffers", ()):
+        if not buffer.get("uri", "data:").startswith("data:"):
+            raise InputError(
+                f"{name} keeps its geometry in {buffer['uri'][:80]!r}, and coverlab opens no other "
+                "file. Export one self-contained GLB."
+            )
+    for extension in header.get("extensionsRequired", ()):
+        if any(word in extension for word in _GLB_COMPRESSIONS):
+            raise InputError(f"{name} is compressed with {extension}. Export it uncompressed.")
+    if "EXT_mesh_gpu_instancing" in header.get("extensionsUsed", ()):
+        raise InputError(f"{name} uses GPU instancing. Export it with the instances made real.")
+    for mesh in header.get("meshes", ()):
+        for part in mesh["primitives"]:
+            positions = header["accessors"][part["attributes"]["POSITION"]]
+            if part.get("mode") == _GLB_TRIANGLE_FAN or "sparse" in positions:
+                raise InputError(
+                    f"{name} has triangle fans or sparse positions. Export it as plain triangles."
+                )

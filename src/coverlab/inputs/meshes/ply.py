@@ -1,0 +1,94 @@
+"""PLY, as text or binary. Read here because trimesh needs all faces of a binary file alike."""
+
+import re
+import struct
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.meshes.polygons import Polygons, Vertices
+from coverlab.inputs.meshes.text_formats import lines_of
+from coverlab.inputs.text import decode
+
+_TYPES = {
+    **{"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"},
+    **{"int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"},
+    **{"float": "f", "double": "d", "float32": "f", "float64": "d"},
+}
+_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+
+# Reads the next values, given their `struct` type and their number.
+Take = Callable[[str, int], tuple[Any, ...]]
+
+
+class _Element(NamedTuple):
+    name: str
+    size: int
+    properties: dict[str, list[str]]  # one type, or for a list the length's and the items'
+
+
+def parse_ply(data: bytes, name: str) -> tuple[Vertices, Polygons]:
+    if b"format binary" not in data[:4096]:
+        data = decode(data, name).encode()
+    try:
+        header, body = re.split(rb"end_header[ \t]*\r?\n", data, maxsplit=1)
+        layout, elements = _parse_header(header.decode("latin-1"))
+        take = _text(body) if layout == "ascii" else _binary(body, _BYTE_ORDERS[layout])
+        columns = {element.name: _parse_element(element, take) for element in elements}
+        vertices = np.column_stack([columns["vertex"][axis] for axis in "xyz"])
+        faces = columns.get("face", {"vertex_index": []})
+        indices = faces["vertex_indices" if "vertex_indices" in faces else "vertex_index"]
+        return vertices.astype(np.float64), [tuple(map(int, face)) for face in indices]
+    except (ValueError, LookupError, TypeError, OverflowError, struct.error):
+        raise InputError(f"{name} is cut short or is not a PLY file. Export it again.") from None
+
+
+def _parse_header(header: str) -> tuple[str, list[_Element]]:
+    layout, elements = "", []
+    for _, (keyword, *words) in lines_of(header):
+        if keyword == "format":
+            layout = words[0]
+        elif keyword == "element":
+            elements.append(_Element(words[0], int(words[1]), {}))
+        elif keyword == "property":
+            types = [_TYPES[word] for word in words[:-1] if word != "list"]
+            elements[-1].properties[words[-1]] = types
+    return layout, [element for element in elements if element.properties]
+
+
+def _parse_element(element: _Element, take: Take) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {name: [] for name in element.properties}
+    for _ in range(element.size):
+        for name, types in element.properties.items():
+            (value,) = take(types[0], 1)
+            columns[name].append(value if len(types) == 1 else take(types[1], value))
+    return columns
+
+
+def _text(body: bytes) -> Take:
+    words = body.replace(b",", b".").split()
+    position = 0
+
+    def take(kind: str, count: int) -> tuple[Any, ...]:
+        nonlocal position
+        start, position = position, position + count
+        if not start <= position <= len(words):
+            raise ValueError("the file ends too soon")
+        return tuple(map(float if kind in "fd" else int, words[start:position]))
+
+    return take
+
+
+def _binary(body: bytes, byte_order: str) -> Take:
+    position = 0
+
+    def take(kind: str, count: int) -> tuple[Any, ...]:
+        nonlocal position
+        layout = f"{byte_order}{count}{kind}"
+        values = struct.unpack_from(layout, body, position)
+        position += struct.calcsize(layout)
+        return values
+
+    return take

@@ -1,0 +1,1 @@
+"""Tables in any format, with columns found by their role."""

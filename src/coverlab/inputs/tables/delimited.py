@@ -1,0 +1,149 @@
+"""Tables as text, with commas, semicolons, tabs, bars or spaces between the cells."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header
+from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size, filled_rows
+
+_DELIMITERS = "\t;,| "
+_SAMPLE_CHARACTERS = 2**20
+# Small enough that the garbage collector never has many rows to walk.
+_ROWS_AT_ONCE = 512
+
+
+def parse_delimited(text: str, name: str, guessed_code_page: str | None = None) -> Sheet:
+    n_lines = text.count("\n")
+    check_size(name, n_lines - 1, 1)
+    with _long_cells():
+        delimiter, skip = _layout(text[:_SAMPLE_CHARACTERS], name)
+        reader = _reader(text, delimiter)
+        header = next(itertools.islice(_filled(reader), skip, None), [])
+        check_size(name, n_lines - reader.line_num, len(header))
+        cells, lines = _read_body(reader, text, name, len(header) + 1)
+    columns = [Column.of_text(column) for column in cells]
+    keep = filled_rows([*header, ""], columns, len(lines))
+    if not keep.all():
+        columns, lines = [column.take(keep) for column in columns], lines[keep]
+    if delimiter in " \t" and _starts_with_row_numbers(columns):
+        header, columns = ["", *header], [*columns, Column.of_text(np.full(len(lines), "", TEXT))]
+    _check_widths(columns, lines, name, delimiter)
+    return Sheet(header, columns[:-1], lines, "line", delimiter, guessed_code_page)
+
+
+def _layout(sample: str, name: str) -> tuple[str, int]:
+    """The delimiter, and how many rows with text precede the header."""
+    found = []
+    for rank, delimiter in enumerate(_DELIMITERS):
+        rows = list(itertools.islice(_filled(_reader(sample, delimiter)), SAMPLE_ROWS))
+        if delimiter != " ":
+            check_size(name, 1, max(map(len, rows), default=0))
+        if header := find_header(rows):
+            found.append((header[1], -rank, header[0]))
+    if found:
+        _, rank, skip = max(found)
+        return _DELIMITERS[-rank], skip
+    first = sample.lstrip().partition("\n")[0]
+    spaced = re.fullmatch(r"[-+.\d\s]+", first)
+    return next((d for d in _DELIMITERS[:-1] if d in first), " " if spaced else ","), 0
+
+
+def _reader(text: str, delimiter: str, *, strict: bool = False) -> Any:
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    # A StringIO would hold four bytes for each character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="\n")
+    source = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
+    return csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _filled(reader: Any) -> Iterator[list[str]]:
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if cells[:1] == ["#"] and reader.dialect.delimiter == " ":  # as NumPy writes a header
+            del cells[0]
+        if any(cells):
+            yield cells
+
+
+def _read_body(
+    reader: Any, text: str, name: str, width: int
+) -> tuple[list[Strings], NDArray[np.int64]]:
+    """The last of the `width` columns gathers whatever lies beyond the header."""
+    parts: list[list[Strings]] = [[np.empty(0, TEXT)] for _ in range(width)]
+    starts, done = [np.empty(0, np.int64)], reader.line_num
+    long_rows: list[tuple[int, int]] = []
+    while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
+        spans = np.ones(len(rows), dtype=np.int64)
+        if reader.line_num - done != len(rows):
+            spans += ["".join(row).count("\n") for row in rows]
+        starts.append(done + 1 + np.cumsum(spans) - spans)
+        long_rows += zip(starts[-1][spans > 1].tolist(), spans[spans > 1].tolist(), strict=True)
+        done = reader.line_num
+        if max(map(len, rows)) > width:
+            rows = [[*row[: width - 1], " ".join(row[width - 1 :])] for row in rows]
+        columns = itertools.zip_longest(*rows, fillvalue="")
+        for part, column in itertools.zip_longest(parts, columns, fillvalue=("",) * len(rows)):
+            part.append(np.array(column, dtype=TEXT))  # type: ignore[union-attr]
+    _check_quotes(text, long_rows, name, reader.dialect.delimiter)
+    return [np.concatenate(parts.pop(0)) for _ in range(width)], np.concatenate(starts)
+
+
+def _check_quotes(
+    text: str, long_rows: Sequence[tuple[int, int]], name: str, delimiter: str
+) -> None:
+    """A stray quote would swallow the rows that follow it, so cells with line breaks are strict."""
+    lines = text.split("\n") if long_rows else []
+    for start, span in long_rows:
+        try:
+            list(_reader("\n".join(lines[start - 1 : start - 1 + span]), delimiter, strict=True))
+        except csv.Error:
+            raise InputError(
+                f'{name}, line {start}: a quote (") opens a cell and does not close it. '
+                "Close or remove it."
+            ) from None
+
+
+def _starts_with_row_numbers(columns: Sequence[Column]) -> bool:
+    """R writes them with no name above, which leaves the header one short."""
+    first, beyond = columns[0].cells, columns[-1].cells
+    if len(first) < 2 or not (beyond != "").all():
+        return False
+    counted = (first == np.arange(1, len(first) + 1).astype(TEXT)).all()
+    return bool(counted and (np.strings.find(beyond, " ") < 0).all())
+
+
+def _check_widths(
+    columns: Sequence[Column], lines: NDArray[np.int64], name: str, delimiter: str
+) -> None:
+    width, beyond = len(columns) - 1, columns[-1].cells != ""
+    if beyond.any():
+        inside = "a space" if delimiter == " " else repr(delimiter)
+        raise InputError(
+            f"{name}, line {lines[beyond][0]}: there are more cells than the {width} column "
+            f"names. Quote any cell that contains {inside}, or name the extra column."
+        )
+    if delimiter == " " and width and (short := columns[-2].cells == "").any():
+        raise InputError(
+            f"{name}, line {lines[short][0]}: there are fewer cells than the {width} column "
+            "names, and spaces do not show which is missing. Write NA in its place."
+        )
+
+
+@contextlib.contextmanager
+def _long_cells() -> Iterator[None]:
+    """A column of outlines from a map program passes the csv module's limit on a cell."""
+    before = csv.field_size_limit(2**31 - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)

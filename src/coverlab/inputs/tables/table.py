@@ -1,0 +1,200 @@
+"""The one reader of users' tables, in any format, with columns found by their role."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.tables.decimals import read_numbers
+from coverlab.inputs.tables.formats import read_sheet
+from coverlab.inputs.tables.origin import Origin, some
+from coverlab.inputs.tables.roles import columns_for, columns_named, id_like
+from coverlab.inputs.tables.sheet import Column, Mask, Sheet
+from coverlab.inputs.tables.totals import ends_in_totals
+
+_COORDINATES = ("x", "y", "z", "lat", "lon")
+_BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some or all rows of a file: `rows` are their 0-based positions, `lines` their numbers.
+
+    `notes` tell the user what was skipped or assumed on the way.
+    """
+
+    name: str
+    sheet: Sheet
+    rows: Sequence[int] | NDArray[np.int64]
+    lines: Sequence[int] | NDArray[np.int64]
+    named_columns: Mapping[Any, str]
+    notes: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def header(self) -> Sequence[str]:
+        return self.sheet.header
+
+    @property
+    def origin(self) -> Origin:
+        notes = list(self.notes)
+        page = self.sheet.guessed_code_page
+        if page and self.has("id") and not "".join(self.text("id")).isascii():
+            notes.append(
+                f"{self.name} does not state its encoding and was read as {page}. "
+                "If its ids look wrong, save it as UTF-8."
+            )
+        rows, lines = np.asarray(self.rows), np.asarray(self.lines)
+        return Origin(self.name, self.sheet.unit, rows, lines, notes)
+
+    def has(self, role: str) -> bool:
+        return self.find(role) is not None
+
+    def has_named(self, role: str) -> bool:
+        """Whether the user named a column for the role, and this table has it."""
+        name = self.named_columns.get(role)
+        return name is not None and bool(columns_named(self.header, name))
+
+    def text(self, role: str) -> list[str]:
+        column = self._column(role).cells
+        cells: list[str] = column.tolist()
+        # Programs write ="007" to keep Excel from dropping the zeros.
+        for row in np.flatnonzero(np.strings.startswith(column, '="')).tolist():
+            cells[row] = cells[row][2:].removesuffix('"')
+        return cells
+
+    def blank(self, role: str) -> Mask:
+        cells = self._column(role).cells
+        short = np.flatnonzero(np.strings.str_len(cells) <= max(map(len, _BLANKS)))
+        blank = np.zeros(len(cells), dtype=bool)
+        blank[short] = [cell in _BLANKS for cell in cells[short].tolist()]
+        return blank
+
+    def numbers(self, role: str, default: float | None = None) -> NDArray[np.float64]:
+        """The column as finite numbers, or `default` throughout when there is no such column."""
+        if default is not None and not self.has(role):
+            return np.full(len(self), float(default))
+        small = role in ("lat", "lon")
+        values, ambiguous = read_numbers(self._column(role), self.sheet, small=small)
+        if np.isfinite(values).all():
+            return values
+        if role in _COORDINATES:
+            mend = "Fill in the coordinates, or skip such rows with problem.skip_blank=true."
+            self.refuse(self.blank(role), role, "is no coordinate", mend)
+        wrong = ~np.isfinite(values) & ~ambiguous
+        self.refuse(wrong, role, "is not a finite number", self._mend_for_text(wrong, role))
+        cause = "is ambiguous: its mark may set off thousands or decimals"
+        mend = "Save without thousands separators, or with other than three decimals."
+        raise self._refusal(ambiguous, role, cause, mend)
+
+    def refuse(self, wrong: Mask, role: str, cause: str, mend: str | None = None) -> None:
+        """Raises for the rows that `wrong` marks. `cause` continues "the value …"."""
+        if wrong.any():
+            raise self._refusal(wrong, role, cause, mend or "Correct or remove the row.")
+
+    def where(self, keep: Mask) -> "Table":
+        return replace(self, rows=np.asarray(self.rows)[keep], lines=np.asarray(self.lines)[keep])
+
+    def with_note(self, note: str) -> "Table":
+        return replace(self, notes=(*self.notes, note))
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row, such as "line 7"."""
+        return f"{self.sheet.unit} {self.lines[row]}"
+
+    def listing(self) -> str:
+        """The column names. One that the user gave to a role is lost to the others, and says so."""
+        roles = {
+            column: f" (as {role})"
+            for role, name in self.named_columns.items()
+            for column in columns_named(self.header, name)
+        }
+        return some([repr(n[:40]) + roles.get(c, "") for c, n in enumerate(self.header) if n], 20)
+
+    def find(self, role: str) -> int | None:
+        """The position of the role's column. The user's name for it comes before the usual ones."""
+        if self.has_named(role):
+            columns = columns_named(self.header, self.named_columns[role])
+        elif role == "id":
+            columns = columns_for(self.header, role)[:1] or self._likely_id()
+        else:
+            names = self.named_columns.values()
+            taken = {column for name in names for column in columns_named(self.header, name)}
+            columns = columns_for([n * (c not in taken) for c, n in enumerate(self.header)], role)
+        cells = [self.sheet.columns[column].cells for column in columns]
+        if any((other != cells[0]).any() for other in cells[1:]):
+            both = " and ".join(repr(self.header[column]) for column in columns[:2])
+            raise InputError(f"{self.name} has two columns for {role!r}: {both}. Rename one.")
+        return columns[0] if columns else None
+
+    def _mend_for_text(self, wrong: Mask, role: str) -> str | None:
+        """A number with something beside it is a column's habit, not one row's fault."""
+        cells = self._column(role).cells[wrong][:1].tolist()
+        if not any(map(str.isdigit, "".join(cells))):
+            return None
+        if role in ("lat", "lon"):
+            return "Write decimal degrees alone, negative for south and west."
+        return "Write the number alone, without a unit, currency or other sign."
+
+    def _likely_id(self) -> list[int]:
+        """A column such as camera_id, unless it names groups of rows as ward_id would."""
+        for column in id_like(self.header):
+            sample = self.sheet.columns[column].cells[:1000].tolist()
+            if len(set(sample)) > 0.8 * len(sample):
+                return [column]
+        return []
+
+    def _require(self, role: str) -> int:
+        column = self.find(role)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column for {role!r}; its columns are {self.listing()}. "
+                f"Rename one, or name it with problem.columns.{role}=NAME."
+            )
+        return column
+
+    def _column(self, role: str) -> Column:
+        column = self.sheet.columns[self._require(role)]
+        whole = len(self) == len(column.cells)
+        return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
+
+    def _refusal(self, wrong: Mask, role: str, cause: str, mend: str) -> InputError:
+        row, *others = np.flatnonzero(wrong)[:12].tolist()
+        cell = str(self._column(role).cells[row])
+        fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
+        if others:
+            lines = some([str(self.lines[other]) for other in others], 10, int(wrong.sum()) - 1)
+            fault += f" (also {self.sheet.unit}{'s' * (len(others) > 1)} {lines})"
+        column = self.header[self._require(role)]
+        return InputError(f"{self.name}, {self.place(row)}, column {column!r}: {fault}. {mend}")
+
+
+def read_table(file: InputFile, columns: Mapping[Any, str] | None = None) -> Table:
+    """Reads a table. `columns` maps a role to the user's own name for that column."""
+    sheet = read_sheet(file)
+    rows = np.arange(len(sheet.lines))
+    table = Table(file.name, sheet, rows, sheet.lines, columns or {})
+    if not ends_in_totals(sheet):
+        return table
+    note = f"Left out as a row of totals in {file.name}: {table.place(-1)}."
+    return table.where(rows < rows[-1]).with_note(note)
+
+
+def check_named_columns(
+    columns: Mapping[Any, str] | None, files: Sequence[InputFile | None]
+) -> None:
+    """Refuses a column name that none of a problem's tables has, which would pass unnoticed."""
+    tables = [read_table(file, columns) for file in files if file is not None]
+    for role, name in (columns or {}).items():
+        if not any(table.has_named(role) for table in tables):
+            found = "; ".join(dict.fromkeys(f"{t.name} has {t.listing()}" for t in tables))
+            raise InputError(
+                f"problem.columns.{role}: no table has a column {name!r}. "
+                + (f"{found}." if found else "Give a table, or drop the key.")
+            )

@@ -1,0 +1,1 @@
+"""Compiled kernels, repeatable random numbers, and how finely a sum must be proved."""

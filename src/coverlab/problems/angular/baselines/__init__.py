@@ -1,0 +1,1 @@
+"""The compact model in SCIP and HiGHS, and the greedy method."""

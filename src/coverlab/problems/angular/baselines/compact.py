@@ -1,0 +1,65 @@
+"""The textbook model at the solver's default settings.
+
+    minimise Σ wᵢξᵢ  with  ξᵢ ≥ ηᵢ − Σ_{j sure of i} xⱼ,  ηᵢ ≥ exp(−βᵢ),  βᵢ = Σ_{j unsure} μᵢⱼxⱼ
+
+and the budget and site limits. A target without unsure options has ηᵢ = 1, so for sensors that
+never miss this is the linear model of maximal covering.
+"""
+
+import numpy as np
+from pyscipopt import exp
+from scipy import sparse
+
+from coverlab.context import Context, Outcome
+from coverlab.mip import Mip, Program, Rows
+from coverlab.mip.highs import solve_with_highs
+from coverlab.problems.angular.baselines.rows import (
+    budget_rows,
+    cost_scale,
+    reporters,
+    split_by_certainty,
+)
+from coverlab.problems.angular.coverage import Coverage, find_coverage
+from coverlab.problems.angular.instance import Instance
+from coverlab.problems.base import Params
+
+
+def solve(instance: Instance, _: Params, context: Context) -> Outcome:
+    coverage = find_coverage(instance)
+    program, unsure = _linear_part(coverage)
+    with Mip(context, program) as mip:
+        extra = mip.variables[len(mip.variables) - 2 * unsure :]
+        for eta, beta in zip(extra[:unsure], extra[unsure:], strict=True):
+            context.check_time()
+            mip.scip.addCons(eta >= exp(-beta))
+        result = mip.solve(*reporters(coverage, context))
+    return context.outcome(result.stop)
+
+
+def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
+    coverage = find_coverage(instance)
+    program, unsure = _linear_part(coverage)
+    if unsure:
+        raise ValueError("HiGHS cannot take sensors that may miss.")
+    result = solve_with_highs(context, program, *reporters(coverage, context))
+    return context.outcome(result.stop)
+
+
+def _linear_part(coverage: Coverage) -> tuple[Program, int]:
+    """The program in (x, ξ, η, β), and how many targets have an η and a β."""
+    m, n = coverage.detect.shape
+    sure, strength = split_by_certainty(coverage)
+    is_unsure = np.diff(strength.indptr) > 0
+    unsure = np.flatnonzero(is_unsure)
+    u, identity = len(unsure), sparse.eye_array(m, format="csr")
+    covering = sparse.hstack([sure, identity, -identity[:, unsure]])
+    sums = sparse.hstack([strength[unsure], sparse.csr_array((u, m + u)), -sparse.eye_array(u)])
+    costs = coverage.weights * cost_scale(coverage).factor
+    program = Program(
+        "min",
+        np.concatenate([np.zeros(n), costs, np.zeros(2 * u)]),
+        [*budget_rows(coverage, exactly=True), Rows(covering, lower=~is_unsure), Rows(sums, 0, 0)],
+        upper=np.concatenate([np.ones(n + m + u), strength[unsure].sum(axis=1)]),
+        integer=np.arange(n + m + 2 * u) < n,
+    )
+    return program, u

@@ -1,0 +1,120 @@
+"""The published models. χ_p says that pan p is active; target t is seen by α_t of them.
+
+    linear       max Σ ψ_t − ρ Σ χ_p
+    quadratic    min Σ (k_t − ψ_t)² + ρ Σ χ_p
+    prioritized  min Σ k_t (k_t − ψ_t)² + ρ Σ χ_p
+    balanced     min Σ (k_t − ψ_t)² + Σ (ψ_t − μ_g)² / m_g + ρ Σ χ_p
+
+with ψ_t ≤ α_t, ψ_t in {0, …, k_t} and one pan per camera; t's group g has m_g targets and the mean
+μ_g. The published α_t / n ≤ ψ_t is implied by ψ_t = min(α_t, k_t) and only costs time.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum
+from scipy import sparse
+
+from coverlab.context import Context, Outcome
+from coverlab.mip import Mip, Program, Rows
+from coverlab.mip.highs import solve_with_highs
+from coverlab.problems.base import Params
+from coverlab.problems.heterogeneous.baselines.rows import exact_coverage, one_pan_each
+from coverlab.problems.heterogeneous.instance import Floats, Instance
+from coverlab.problems.heterogeneous.loss import (
+    can_overshoot,
+    groups,
+    report,
+    report_bound,
+    round_up,
+)
+from coverlab.problems.heterogeneous.params import resolve_penalty
+
+
+def solve(instance: Instance, params: Params, context: Context) -> Outcome:
+    model = _Model(instance, context)
+    with Mip(context, model.program()) as mip:
+        if instance.objective != "linear":
+            model.add_squares(mip)
+        result = mip.solve(model.found, model.proved, gap=model.gap)
+    return context.outcome(result.stop)
+
+
+def solve_highs(instance: Instance, params: Params, context: Context) -> Outcome:
+    model = _Model(instance, context)
+    result = solve_with_highs(context, model.program(), model.found, model.proved, gap=model.gap)
+    return context.outcome(result.stop)
+
+
+class _Model:
+    """The columns are χ, then ψ, then the switches of `exact_coverage`."""
+
+    def __init__(self, instance: Instance, context: Context) -> None:
+        self.instance, self.context = instance, context
+        self.pans, self.targets = instance.sees.shape
+        self.weight = instance.penalty
+        if instance.penalty and instance.objective != "balanced":
+            # Every ρ below 1/n has the same optima (Lemma 3.1), but a solver cannot tell a ρ
+            # that is nearly 0 or nearly 1/n from these limits.
+            cameras = len(instance.sites)
+            usual = resolve_penalty(None, cameras)
+            self.weight = min(max(instance.penalty, usual), 1 / (cameras + 1))
+        self.gap = context.gap_limit if self.weight == instance.penalty else 0.0
+
+    def program(self) -> Program:
+        instance, required = self.instance, self.instance.requirement
+        surplus = sparse.hstack([instance.sees.T, -sparse.eye_array(self.targets)], format="csr")
+        rows = [Rows(surplus, lower=0), one_pan_each(instance.camera)]
+        switches = 0
+        if instance.objective == "balanced":
+            group, size = groups(required)
+            risky = np.flatnonzero(can_overshoot(required, size[group]))
+            rows += exact_coverage(surplus[risky], required[risky])
+            switches = len(risky)
+        linear = instance.objective == "linear"
+        costs = [-self.weight, 1, 0] if linear else [self.weight, 0, 0]
+        return Program(
+            "max" if linear else "min",
+            np.repeat(costs, [self.pans, self.targets, switches]),
+            rows,
+            upper=np.concatenate([np.ones(self.pans), required, np.ones(switches)]),
+        )
+
+    def add_squares(self, mip: Mip) -> None:
+        """SCIP's objective is linear, so each square gets a variable that bounds it.
+
+        One variable for their sum would be far slower. So would squares of ψ − μ, so a variance
+        stands as Σ ψ²/m − μ².
+        """
+        # SCIP needs no NLP here, and is faster without.
+        mip.scip.setParam("nlp/disable", True)
+        objective, required = self.instance.objective, self.instance.requirement
+        for k in np.unique(required).tolist():
+            members = [mip.variables[self.pans + t] for t in np.flatnonzero(required == k)]
+            for achieved in members:
+                self.context.check_time()
+                square = (k - achieved) ** 2
+                if objective == "balanced":
+                    square += achieved**2 / len(members)
+                cost = mip.scip.addVar(obj=k if objective == "prioritized" else 1)
+                mip.scip.addCons(square <= cost)
+            if objective == "balanced":
+                _subtract_squared_mean(mip.scip, members, k)
+
+    def found(self, values: Floats) -> None:
+        report(self.instance, np.flatnonzero(values[: self.pans] > 0.5), self.context)
+
+    def proved(self, bound: float) -> None:
+        instance = self.instance
+        if instance.objective == "linear":
+            bound = int(instance.requirement.sum()) - bound
+        if instance.objective != "balanced":
+            whole, active = round_up(bound, self.weight, len(instance.sites))
+            bound = whole + instance.penalty * active
+        report_bound(instance, max(0.0, bound), self.context)
+
+
+def _subtract_squared_mean(scip: Any, members: list[Any], required: int) -> None:
+    mean = scip.addVar(ub=required)
+    scip.addCons(quicksum(members) == len(members) * mean)
+    scip.addCons(scip.addVar(ub=required**2, obj=-1) <= mean**2)

@@ -1,0 +1,1 @@
+"""The compact models in SCIP, and the greedy method."""

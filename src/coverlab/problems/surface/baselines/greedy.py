@@ -1,0 +1,58 @@
+"""Adds, k times, the site that covers the most further targets.
+
+For `cumulative`, ties go to the site that brings the other targets closest to the threshold. For
+`quality`, a bisection finds a radius at which this covers the required count.
+"""
+
+import numpy as np
+
+from coverlab.context import Context, Outcome
+from coverlab.covering.cover import Cover
+from coverlab.covering.cover_swaps import fill_greedily
+from coverlab.problems.base import Params
+from coverlab.problems.surface.baselines.no_answer import share_not_reached
+from coverlab.problems.surface.baselines.radius import ANY_RADIUS, Radius
+from coverlab.problems.surface.instance import Instance, at_sites, site_doses
+
+_PRECISION = 1e-4
+
+
+def solve(instance: Instance, params: Params, context: Context) -> Outcome:
+    if instance.objective == "cumulative":
+        return _dose(instance, context)
+    sight = Cover.of(instance.visible, instance.visible.shape)
+    sites = fill_greedily(sight, instance.budget, context)
+    if instance.objective == "visibility":
+        context.found(sight.value(sites), at_sites(sites))
+        return context.outcome()
+    radius = Radius(instance, context)
+    if radius.offer(sites) > ANY_RADIUS:
+        return share_not_reached(instance, sight.value(sites))
+    failed = radius.lower
+    while radius.upper - failed > _PRECISION * radius.upper:
+        context.check_time()
+        trial = (failed + radius.upper) / 2
+        if (
+            radius.offer(
+                fill_greedily(Cover.within(radius.distances, trial), instance.budget, context)
+            )
+            > trial
+        ):
+            failed = trial
+    return context.outcome()
+
+
+def _dose(instance: Instance, context: Context) -> Outcome:
+    doses = site_doses(instance)
+    sites: list[int] = []
+    total = np.zeros(doses.shape[1])
+    for _ in range(min(instance.budget, len(doses))):
+        merits = {}
+        for site in np.setdiff1d(np.arange(len(doses)), sites).tolist():
+            reached = np.minimum(total + doses[site], 1)
+            merits[site] = (int(np.count_nonzero(reached == 1)), reached.sum())
+        sites.append(max(merits, key=merits.__getitem__))
+        total += doses[sites[-1]]
+        context.found(merits[sites[-1]][0], at_sites(sites))
+        context.check_time()
+    return context.outcome()

@@ -1,0 +1,166 @@
+"""From the config keys to a scene, sites and targets: all that precedes the lines of sight."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.geometry.built_scenes import TERRAIN_SKY, build_scene
+from coverlab.geometry.faces import not_pointing_down, turned_towards
+from coverlab.geometry.rays import Rays
+from coverlab.geometry.sampling import (
+    Coordinates,
+    lengths,
+    sample_surface,
+    spread_out,
+    unit_normals,
+)
+from coverlab.geometry.scene import Scene
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
+from coverlab.inputs.meshes.mesh import read_mesh
+from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.problems.surface.params import SurfaceParams
+
+MAX_PAIRS = 200_000_000
+BYTES_PER_PAIR = 20
+_VIEWPOINTS = 24
+_GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`height` is the sensor plane's, or None when the sites come from a table.
+
+    Targets without `normals` face every way. Points in lat and lon have an `earth_radius`.
+    """
+
+    scene: Scene
+    height: float | None
+    sites: Points
+    targets: Points
+    normals: Coordinates | None
+    earth_radius: float | None
+
+
+class Scenery:
+    """The keys that decide what sees what, as a key for caches."""
+
+    def __init__(self, params: SurfaceParams, seed: int) -> None:
+        self.params, self.seed = params, 0 if params.targets else seed
+        self._key = (params.model_dump_json(exclude=_GOAL_KEYS), self.seed)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenery) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+@functools.lru_cache(maxsize=8)
+def _checked(scenery: Scenery) -> Layout:
+    return lay_out(scenery.params, scenery.seed)
+
+
+def check(params: SurfaceParams) -> None:
+    layout = _checked(Scenery(params, seed=0))
+    if params.objective == "cumulative":
+        threshold_of(params, layout)
+
+
+def lay_out(params: SurfaceParams, seed: int) -> Layout:
+    check_named_columns(params.columns, [params.sites, params.targets])
+    sites = targets = normals = height = None
+    if params.sites:
+        sites = read_points(_table(params.sites, params), with_z=True)
+    if params.targets:
+        table = _table(params.targets, params)
+        targets, normals = read_points(table, with_z=True), _read_normals(table)
+    _check_pairs(
+        len(sites or ()) or params.n_sites or 0, len(targets or ()) or params.n_targets or 0
+    )
+    tables = [points for points in (sites, targets) if points is not None]
+    geographic = any(points.geographic for points in tables)
+    if geographic:
+        if sites is None or targets is None or params.scene or params.mesh:
+            raise InputError(
+                "A table with lat and lon fits no scene or sensor plane. Give x, y and z, or give "
+                "both problem.sites and problem.targets in lat and lon and no scene."
+            )
+        require_same_kind(sites, targets)
+    scene = _scene(params, tables)
+    if sites is None:
+        height = scene.default_height() if params.height is None else params.height
+        scene.check_height(height)
+        sites = Points(scene.sites(height, params.n_sites or 0))
+    if targets is None:
+        viewpoints = sites.coordinates if height is None else scene.sites(height, 4 * _VIEWPOINTS)
+        targets, normals = _sample_targets(params, scene, viewpoints, seed)
+    return Layout(
+        scene, height, sites, targets, normals, params.earth_radius if geographic else None
+    )
+
+
+def threshold_of(params: SurfaceParams, layout: Layout) -> float:
+    """By default, the dose on the floor 30° off the vertical from a sensor at the scene's top."""
+    if layout.earth_radius:
+        raise InputError("problem.objective=cumulative needs x, y and z, not lat and lon.")
+    if params.threshold is not None:
+        return params.threshold
+    scene = layout.scene
+    top = max(scene.high[scene.up], layout.sites.coordinates[:, scene.up].max())
+    height = float(top - scene.low[scene.up])
+    if height == 0:
+        raise InputError(
+            "All points lie at one height, so there is no default dose. Give problem.threshold."
+        )
+    return float(3 * np.sqrt(3) / (8 * height * height))
+
+
+def _check_pairs(n_sites: int, n_targets: int) -> None:
+    if n_sites * n_targets > MAX_PAIRS:
+        raise InputError(
+            f"{n_sites:,} sites × {n_targets:,} targets are too many pairs: they need about "
+            f"{n_sites * n_targets * BYTES_PER_PAIR / 1e9:,.0f} GB of memory. Lower "
+            f"problem.n_sites or problem.n_targets, or shorten a table, to {MAX_PAIRS:,} pairs."
+        )
+
+
+def _table(file: InputFile, params: SurfaceParams) -> Table:
+    return skip_blank_rows(read_table(file, params.columns), params.skip_blank, with_z=True)
+
+
+def _read_normals(table: Table) -> Coordinates | None:
+    roles = ("nx", "ny", "nz")
+    if not any(map(table.has, roles)):
+        return None
+    normals = np.column_stack([table.numbers(role) for role in roles])
+    table.refuse(lengths(normals) == 0, "nx", "gives, with ny and nz, a normal of length 0")
+    return normals / lengths(normals)[:, None]
+
+
+def _scene(params: SurfaceParams, tables: list[Points]) -> Scene:
+    up = 1 if params.up == "y" else 2
+    if not (params.mesh or params.scene):
+        points = np.concatenate([table.in_space() for table in tables])
+        return Scene(points.min(axis=0), points.max(axis=0), up)
+    triangles = read_mesh(params.mesh) if params.mesh else build_scene(str(params.scene))
+    low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+    if params.scene == "terrain":
+        high[up] = TERRAIN_SKY
+    return Scene(low, high, up, triangles, Rays(triangles))
+
+
+def _sample_targets(
+    params: SurfaceParams, scene: Scene, viewpoints: Coordinates, seed: int
+) -> tuple[Points, Coordinates]:
+    triangles = scene.triangles
+    if triangles is None or scene.rays is None:
+        raise InputError("There is nothing to cover. Give problem.targets, mesh or scene.")
+    if params.mesh:
+        viewpoints = viewpoints[spread_out(viewpoints, _VIEWPOINTS)]
+        triangles = turned_towards(triangles, viewpoints, scene.rays)
+    triangles = not_pointing_down(triangles, scene.up)
+    points, faces = sample_surface(triangles, params.n_targets or 0, seed)
+    return Points(points), unit_normals(triangles)[faces]

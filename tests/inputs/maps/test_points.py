@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+from coverlab import InputError, Sensor
+from coverlab.inputs.maps.points import input_notes, read_points, require_same_kind, skip_blank_rows
+from coverlab.inputs.tables.table import check_named_columns
+from coverlab.problems.registry import get_problem
+from coverlab.testing import make_instance, run_method
+from tests.inputs.saved import file_of, meaning, table_of
+
+GAPS = "id,x,y,z\na,0,0,1\nb,,1,1\nc,2,2,\nd,NA,NA,1\ne,4,4,1\n"
+
+
+def test_blank_coordinates_are_named_with_the_way_to_skip_them():
+    wanted = r"line 3, column 'x': the cell is empty \(also line 5\).*problem\.skip_blank=true"
+    with pytest.raises(InputError, match=wanted):
+        read_points(skip_blank_rows(table_of(GAPS), None))
+
+
+def test_skipped_rows_are_told_and_leave_the_other_positions_alone():
+    points = read_points(skip_blank_rows(table_of(GAPS), True))
+    assert points.ids == ["a", "c", "e"]
+    assert input_notes(points, points) == ["Skipped for blank coordinates in t.csv: lines 3, 5."]
+    located = points.locate(Sensor(site=1, sector=3))
+    assert located == Sensor(site=2, id="c", x=2, y=2, sector=3)
+    assert [sensor.site for sensor in points.decisions([located, Sensor(site=2)])] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("family", "tables", "params"),
+    [
+        ("angular", ["sites", "targets"], {"max_range": 1.2, "sectors": 1, "budget": 1}),
+        ("grid", ["field"], {"types": [{"cost": 1, "range": 2}], "demand": 0.4}),
+        ("heterogeneous", ["sites", "targets"], {"max_range": 1.2, "sectors": 1, "requirement": 1}),
+        ("surface", ["sites", "targets"], {"objective": "quality", "budget": 1}),
+    ],
+)
+def test_every_family_that_reads_points_skips_on_request(family, tables, params):
+    params = params | dict.fromkeys(tables, file_of("id,x,y\ngap,,\na,0,0\nmid,1,0\nb,2,0\n"))
+    with pytest.raises(InputError, match="skip_blank"):
+        make_instance(family, params)
+    params["skip_blank"] = True
+    record = run_method(family, "compact", params)
+    assert [(sensor.site, sensor.id) for sensor in record.placement] == [(2, "mid")]
+    assert "Skipped for blank coordinates in t.csv: line 2." in record.notes
+    again = get_problem(family).evaluate(make_instance(family, params), record.placement)
+    assert [(sensor.site, sensor.id) for sensor in again.placement] == [(2, "mid")]
+
+
+def test_a_blank_height_counts_only_where_heights_do():
+    assert skip_blank_rows(table_of(GAPS), True, with_z=True).text("id") == ["a", "e"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n1,2\nNaN,3\n", "line 3, column 'x': 'NaN' is not a finite number"),
+        ("id,x,y\na,,\nb,1,\n", "no row with all of x, y"),
+        ("lat,lon\n151.2,-33.9\n", "line 2, column 'lat': '151.2' is not a latitude.*swapped"),
+        ("lat,lon\n1,361\n", "is not a longitude"),
+        ("x,y\n1,1e200\n", "column 'y': '1e200' is beyond"),
+    ],
+)
+def test_skipping_excuses_nothing_else(text, message):
+    with pytest.raises(InputError, match=message):
+        read_points(skip_blank_rows(table_of(text), True))
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "geographic", "told"),
+    [
+        ("Easting,Northing\n380000,395000\n", None, False, False),
+        ("x,y,lat,lon\n380000,395000,53,-2\n", None, False, True),
+        ("x,y,lat,lon\n380000,395000,53,-2\n", {"lat": "lat"}, True, False),
+        ("X,Y,Latitude,Longitude\n-2.00001,53,53,-2\n", None, True, False),
+        ("x,y\n-2,53\n", {"lon": "x", "lat": "y"}, True, False),
+        ("lat,lon\n53,-2\n", {"x": "lon", "y": "lat"}, False, False),
+    ],
+)
+def test_which_pair_of_columns_gives_the_position(text, columns, geographic, told):
+    points = read_points(table_of(text, columns))
+    assert (points.geographic, bool(input_notes(points))) == (geographic, told)
+
+
+def test_degrees_in_one_file_and_a_plane_in_the_other_are_refused():
+    sites, targets = table_of("x,y\n1,2\n", name="s.csv"), table_of("lat,lon\n1,2\n")
+    with pytest.raises(InputError, match=r"targets \(t\.csv\) has lat.*sites \(s\.csv\) has x"):
+        require_same_kind(read_points(sites), read_points(targets))
+
+
+@pytest.mark.parametrize(
+    ("header", "ids"),
+    [
+        ("ward_id,camera_id", ["1", "2"]),
+        ("ward_id,Location", ["1", "2"]),
+        ("ward_id,cameraID", ["1", "2"]),
+        ("ward_id,valid", None),
+    ],
+)
+def test_a_likely_id_must_tell_the_rows_apart(header, ids):
+    assert meaning(f"{header},x,y\nW,1,0,0\nW,2,0,0\n")[0] == ids
+
+
+def test_a_named_column_that_no_table_has_is_refused():
+    with pytest.raises(InputError, match=r"problem\.columns\.weight: no table has a column 'POP'"):
+        check_named_columns({"weight": "POP"}, [file_of("x,y\n1,2\n"), None])
+
+
+def test_unreachable_targets_are_named_by_id_or_line_up_to_a_limit():
+    unnamed = read_points(table_of("x,y\n" + "1,2\n" * 30))
+    (note,) = input_notes(unnamed, unnamed, np.arange(30) > 4)
+    assert note.startswith("No site reaches 25 of the 30 targets in t.csv: lines 7, 8, ")
+    assert note.endswith(" 26 and 5 more.")
+    named = read_points(table_of("id,x,y\n007,1,2\n,3,4\n"))
+    assert input_notes(named, named, np.ones(2, bool))[0].endswith(": '007', line 3.")

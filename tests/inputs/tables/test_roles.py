@@ -1,0 +1,45 @@
+import pytest
+
+from coverlab import InputError
+from coverlab.inputs.maps.points import read_points
+from coverlab.problems.registry import problem_names
+from coverlab.testing import make_instance
+from tests.inputs.saved import meaning, table_of
+
+
+@pytest.mark.parametrize("family", problem_names())
+def test_every_family_refuses_a_misspelt_role(family):
+    with pytest.raises(InputError, match=r"^problem.columns.idd is not a role. Did you mean id\?"):
+        make_instance(family, {"columns": {"idd": "name"}})
+
+
+@pytest.mark.parametrize("header", ["x_m,y_m", "lon_deg,lat_deg"])
+def test_a_unit_may_be_joined_to_the_name(header):
+    assert meaning(f"{header}\n1,2\n")[1] == [[1, 2]]
+
+
+def test_a_column_lost_to_another_role_is_shown_as_such():
+    with pytest.raises(InputError, match=r"it has 'x', 'y' \(as x\)"):
+        meaning("x,y\n1,2\n", {"x": "y"})
+
+
+def test_a_column_that_looks_like_heights_is_pointed_out():
+    def notes(columns, with_z):
+        table = table_of("x,y,health,Elevation\n1,2,3,4\n", columns)
+        return read_points(table, with_z=with_z).origin.notes
+
+    assert "column 'Elevation', name that in problem.columns.z" in notes(None, True)[0]
+    assert notes({"z": "Elevation"}, True) == notes(None, False) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "mend"),
+    [
+        ("lat,lon\n46°31'N,7\n", "decimal degrees"),
+        ("x,y,weight\n1,2,$120\n", "without a unit, currency"),
+        ("x,y\n1,NaN\n", "Correct or remove"),
+    ],
+)
+def test_the_mend_fits_the_cell(text, mend):
+    with pytest.raises(InputError, match=mend):
+        meaning(text)
