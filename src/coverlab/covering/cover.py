@@ -1,95 +1,89 @@
-"""A covering problem in bits, and the reductions that keep its optimum."""
+"""A covering problem: a matrix, and what its rows are worth and its columns cost."""
 
-from collections.abc import Iterable
+import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from coverlab.covering import bit_kernels
-from coverlab.covering.bit_kernels import Counts, Indices, Planes
-
-Mask = NDArray[np.bool_]
+from coverlab.covering.matrix import Columns, Floats, Mask, Matrix
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cover:
-    """Which columns cover which rows. A column is one of `sites`; a row is `weights` targets."""
+    """Row i is *met* when the entries of the chosen columns add up to `needs[i]`.
 
-    planes: Planes
-    weights: Counts
-    sites: Indices
+    At most `room` columns of one group may be chosen. Reductions drop rows and columns: `labels`
+    are the columns' numbers before that, in rising order, and `lost` is the weight of dropped rows
+    that nothing can meet. `positions`, by label, lie close for columns that cover much the same.
+    """
+
+    matrix: Matrix
+    weights: Floats
+    needs: Floats
+    costs: Floats
+    groups: Columns
+    room: int
+    labels: Columns
+    positions: Floats | None = None
+    lost: float = 0.0
 
     @classmethod
-    def of(cls, covers: Iterable[Mask], shape: tuple[int, ...]) -> Self:
-        """From the targets that each site covers, with equal rows merged."""
-        planes = np.zeros((-(-shape[0] // 32), shape[1]), dtype=np.uint32)
-        for site, covered in enumerate(covers):
-            planes[site >> 5] |= covered * np.uint32(1 << (site & 31))
-        whole = cls(planes, np.ones(shape[1], dtype=np.int32), np.arange(shape[0]))
-        return whole.merged(np.asarray(planes.any(axis=0)))[0]
+    def of(
+        cls,
+        matrix: Matrix,
+        *,
+        weights: ArrayLike = 1,
+        needs: ArrayLike = 1,
+        costs: ArrayLike = 1,
+        groups: ArrayLike | None = None,
+        room: int = 1,
+        positions: Floats | None = None,
+    ) -> Self:
+        """By default each column is a group of its own. Needs are positive, and costs may be 0."""
+        rows, labels = np.zeros(matrix.n_rows), np.arange(matrix.n_columns)
+        numbers = labels if groups is None else np.unique(groups, return_inverse=True)[1]
+        amounts = rows + weights, rows + needs, np.zeros(len(labels)) + costs
+        return cls(matrix, *amounts, numbers, room, labels, positions)
 
-    @classmethod
-    def within(cls, distances: NDArray[np.float64], radius: float) -> Self:
-        return cls.of((row <= radius for row in distances), distances.shape)
+    @functools.cached_property
+    def crowded(self) -> Mask:
+        """Marks the columns whose group has more of them than room."""
+        return np.bincount(self.groups)[self.groups] > self.room
 
-    @property
-    def total(self) -> int:
-        return int(self.weights.sum())
+    @functools.cached_property
+    def plain(self) -> bool:
+        """Whether any one column meets its rows, all cost 1, and none excludes another."""
+        ones = (self.needs == 1).all() and (self.costs == 1).all()
+        return bool(self.matrix.binary and ones and not self.crowded.any())
 
-    def times_covered(self, columns: Iterable[int]) -> Counts:
-        counts = np.empty_like(self.weights)
-        bit_kernels.count_cover(self.planes, np.fromiter(columns, dtype=np.intp), counts)
-        return counts
+    def unmet(self, chosen: Columns) -> Mask:
+        return self.matrix.levels(chosen) < self.needs
 
-    def value(self, columns: Iterable[int]) -> int:
-        return int(self.weights @ (self.times_covered(columns) > 0))
+    def missed(self, chosen: Columns) -> float:
+        return self.lost + float(self.weights @ self.unmet(chosen))
 
-    def gains(self, rows: Mask) -> Counts:
-        """The weight that each column covers among the given rows."""
-        gains = np.empty(len(self.sites), dtype=np.int32)
-        kept = np.flatnonzero(rows)
-        bit_kernels.weigh_sites(self.planes.take(kept, axis=1), self.weights[kept], gains)
-        return gains
+    def cost(self, chosen: Columns) -> float:
+        return math.fsum(self.costs[chosen])
 
-    def matrix(self, rows: Indices | slice = slice(None)) -> Mask:
-        """Rows × columns."""
-        words = np.ascontiguousarray(self.planes[:, rows].T, dtype="<u4").view(np.uint8)
-        return np.unpackbits(words, axis=1, count=len(self.sites), bitorder="little").view(bool)
+    def fits_groups(self, chosen: Columns) -> bool:
+        return bool(np.bincount(self.groups[chosen]).max(initial=0) <= self.room)
 
-    def with_columns(self, columns: Indices) -> Self:
-        planes = np.zeros((-(-len(columns) // 32), len(self.weights)), dtype=np.uint32)
-        bit_kernels.copy_sites(self.planes, columns, planes)
-        return replace(self, planes=planes, sites=self.sites[columns])
+    def columns_of(self, labels: Columns) -> Columns:
+        """The columns with these labels, as far as they are still here."""
+        return np.searchsorted(self.labels, labels[np.isin(labels, self.labels)])
 
-    def merged(self, keep: Mask) -> tuple[Self, Indices]:
-        """The kept rows with equal ones merged, and the new row of each kept one."""
-        rows = np.flatnonzero(keep)
-        keys = np.zeros(len(keep), dtype=np.uint64)
-        table = np.full(2 << len(rows).bit_length(), -1, dtype=np.intp)
-        twins = np.empty_like(rows)
-        bit_kernels.find_twins(self.planes, keys, rows, table, twins)
-        first = twins == np.arange(len(rows))
-        merged_into = (np.cumsum(first) - 1)[twins]
-        weights = np.bincount(merged_into, self.weights[rows]).astype(np.int32)
-        planes = self.planes.take(rows[first], axis=1)
-        return replace(self, planes=planes, weights=weights), merged_into
+    def with_columns(self, kept: Mask) -> Self:
+        if kept.all():
+            return self
+        matrix = self.matrix.with_columns(np.flatnonzero(kept))
+        costs, groups, labels = self.costs[kept], self.groups[kept], self.labels[kept]
+        return replace(self, matrix=matrix, costs=costs, groups=groups, labels=labels)
 
-    def without_dominated_columns(self) -> Self:
-        """Drops each column that covers only rows which some one other column covers."""
-        bits = np.uint32(1) << np.arange(32, dtype=np.uint32)[:, None]
-        columns = np.concatenate([(plane & bits) != 0 for plane in self.planes])
-        reduced = self.with_columns(maximal_sets(columns[: len(self.sites)]))
-        return reduced.merged(np.ones(len(self.weights), dtype=bool))[0]
-
-
-def maximal_sets(members: Mask) -> Indices:
-    """The rows of a 0/1 matrix that lie within no other row, and one of each set of equals."""
-    packed = np.packbits(members, axis=1)
-    words = np.zeros((len(members), packed.shape[1] // 8 + 1), dtype=np.uint64)
-    words.view(np.uint8)[:, : packed.shape[1]] = packed
-    largest_first = np.argsort(-np.bitwise_count(words).sum(axis=1, dtype=np.intp), kind="stable")
-    within = np.zeros(len(members), dtype=bool)
-    bit_kernels.mark_subsets(words[largest_first], within)
-    return np.sort(largest_first[~within])
+    def with_rows(self, kept: Mask) -> Self:
+        if kept.all():
+            return self
+        weights, needs = self.weights[kept], self.needs[kept]
+        return replace(self, matrix=self.matrix.with_rows(kept), weights=weights, needs=needs)

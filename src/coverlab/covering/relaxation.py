@@ -1,159 +1,250 @@
-"""A Lagrangian bound on the weight that can be covered with nᵍ columns from each group g.
+"""Lagrangian bounds, and the columns that they rule out, without solving a linear program.
 
-For any prices 0 ≤ λᵢ ≤ wᵢ on the rows, and with sⱼ the summed price of the rows in column j,
+With prices λ ≥ 0 on the rows, ν ≥ 0 on the groups and μ ≥ 0 on the budget B, let column j have the
+reduced cost dⱼ = μcⱼ + ν(its group) − Σᵢ λᵢaᵢⱼ. Then
 
-    covered weight ≤ Σᵢ (wᵢ − λᵢ) + Σᵍ (the nᵍ largest sⱼ in group g).
+    Σᵢ λᵢ·needᵢ − room·Σν + Σⱼ min(0, dⱼ)
 
-The best prices give the bound of the linear relaxation. Subgradient steps approach them. Prices are
-rounded to integers before they are summed, so the bound holds exactly.
+bounds the cost of meeting every row if μ = 1. Less μB, it bounds the weight missed within the
+budget if λᵢ ≤ weightᵢ / needᵢ. The best prices give the bound of the linear relaxation. They are
+approached by primal-dual hybrid gradient steps with restarted Halpern averaging, which need only
+products with the matrix.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from coverlab.covering.bit_kernels import (
-    Counts,
-    Indices,
-    Planes,
-    Shares,
-    count_cover,
-    weigh_sites,
-)
-from coverlab.covering.cover import Cover, Mask
+from coverlab.context import Context
+from coverlab.covering.cover import Cover
+from coverlab.covering.matrix import Columns, Floats, Index, sum_columns, sum_rows
+from coverlab.covering.standing import Standing
 from coverlab.numerics.jit import compiled
 
-# Steps follow a running mean of the subgradients, and aim a little below the goal (Polyak).
-_DIRECTION_WEIGHT = 0.3
-_USAGE_WEIGHT = 0.1
-_OVERSHOOT = 0.0005
-_FIRST_PACE, _AFTER_GAIN, _AFTER_LOSS = 2.0, 1.1, 0.9
+_STEPS_PER_ROUND = 50
+# How much longer the steps on usage are than those on prices; and the share of the budget's and the
+# groups' prices in the latter.
+_BALANCE, _SIDE_SHARE = 3.0, 0.3
+_WORK_PER_CLOCK_CHECK = 1e8
+_FAIR_SHARE, _MOST_ROUNDS = 0.02, 40
+_EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True)
-class Relaxation:
-    """`prices` are λ/w. `usage` is how often each column was chosen, which nears the LP solution.
+class Prices:
+    """`floors[j]` bounds every choice that has column j. `level` is μ."""
 
-    `viable` marks the columns that can be part of a choice that reaches the goal. `chosen` is the
-    best choice met on the way, and covers `value`.
+    bound: float
+    floors: Floats
+    rows: Floats
+    level: float
+
+
+class Relaxation:
+    """An ascent that can be continued. Without a budget it bounds the cost of meeting every row.
+
+    `usage` nears the solution of the linear program, and `best` has the highest bound so far.
     """
 
-    bound: int
-    prices: Shares
-    usage: Shares
-    viable: Mask
-    chosen: Indices
-    value: int
+    def __init__(
+        self, cover: Cover, budget: float | None = None, start: "Relaxation | None" = None
+    ) -> None:
+        """`start` is the relaxation of a similar matrix with the same rows and columns."""
+        matrix, self._cover = cover.matrix, cover
+        self._budget = None if budget is None else min(budget, float(cover.costs.sum()))
+        self._costs = np.maximum(cover.costs, 1e-100)
+        self._caps = cover.weights / cover.needs if budget is not None else cover.needs * np.inf
+        # All groups with room to spare count as one, which keeps the price 0.
+        self._groups = np.unique(
+            np.append((cover.groups + 1) * cover.crowded, 0), return_inverse=True
+        )[1][:-1]
+        size = len(matrix.runs) if matrix.binary else matrix.entries
+        self.work_per_round = _STEPS_PER_ROUND * (3 * size + 4 * (matrix.n_rows + matrix.n_columns))
+        if budget is None:
+            supply = np.maximum(matrix.row_sums(np.ones(matrix.n_columns)), cover.needs)
+            shares = matrix.column_sums(cover.needs / supply)
+            self._usual_usage = shares / np.maximum(
+                matrix.column_sums(np.ones(len(supply))), 1e-100
+            )
+            # One price for all rows, at which no column pays, is nearly right far from a border.
+            worth = matrix.column_sums(np.ones(len(supply)))
+            price = np.quantile(
+                (self._costs / np.maximum(worth, 1e-100))[worth >= min(worth.max(), 1e-100)], 0.1
+            )
+            self._usual_prices = np.full(
+                matrix.n_rows, price if price > 1e-100 else self._costs.max()
+            )
+        else:
+            self._usual_usage = np.full(matrix.n_columns, (self._budget or 1) / self._costs.sum())
+            self._usual_prices = np.maximum(self._caps / 2, 1e-100 * self._caps.max())
+        self.usage = np.minimum(self._usual_usage, 1) if start is None else start.usage.copy()
+        self._rows = (
+            np.minimum(self._usual_prices, self._caps) if start is None else start._rows.copy()
+        )
+        self._group_prices = np.zeros(self._groups.max() + 1)
+        self.best = self._evaluate()
+        self._level = np.array([self.best.level])
+
+    def run(self, rounds: int, cutoff: float, context: Context) -> Prices:
+        """Ends early once the bound reaches the cut-off."""
+        for _ in range(rounds):
+            if self.best.bound >= cutoff or not context.time_left():
+                break
+            self._round(context)
+            new, old = self._evaluate(), self.best
+            better = new if new.bound > old.bound else old
+            floors = np.maximum(new.floors, old.floors)
+            self.best = Prices(better.bound, floors, better.rows, better.level)
+        return self.best
+
+    def climb(self, standing: Standing, work: float) -> Prices:
+        """Proves bounds for so much work, and on while the rounds close a fair share of the gap."""
+        slow = 0
+        for rounds in range(1, _MOST_ROUNDS + 1):
+            before = self.best.bound
+            bound = self.run(1, standing.cutoff, standing.context).bound
+            standing.prove(bound)
+            gap = min(standing.cutoff - bound, abs(bound))
+            slow = slow + 1 if bound - before < _FAIR_SHARE * gap else 0
+            done = slow >= 2 and rounds * self.work_per_round >= work
+            if done or standing.closed or not standing.context.time_left():
+                break
+        return self.best
+
+    def _round(self, context: Context) -> None:
+        cover, matrix = self._cover, self._cover.matrix
+        point = self.usage, self._rows, self._group_prices, self._level
+        anchor, sizes = [part.copy() for part in point], self._step_sizes()
+        portion = max(1, int(_STEPS_PER_ROUND * _WORK_PER_CLOCK_CHECK / self.work_per_round))
+        for first in range(0, _STEPS_PER_ROUND, portion):
+            _steps(
+                *(matrix.starts, matrix.runs, matrix.values, cover.needs, self._caps, cover.costs),
+                *(self._groups, cover.room, self._budget or 0.0, *point, *anchor, *sizes),
+                *(first, min(first + portion, _STEPS_PER_ROUND), _STEPS_PER_ROUND),
+            )
+            if not context.time_left():
+                break
+
+    def _step_sizes(self) -> tuple[Floats, Floats, Floats, float]:
+        """Any positive scales give steps that converge. The values so far make good scales."""
+        matrix, groups, costs = self._cover.matrix, self._groups, self._cover.costs
+        usage = _BALANCE * (np.maximum(self.usage, 0) + self._usual_usage) + 1e-100
+        rows = np.maximum(self._rows, 0) + self._usual_prices
+        worth = np.maximum(matrix.column_sums(rows), 1e-14 * rows.sum())
+        level = (
+            0.0
+            if self._budget is None
+            else _SIDE_SHARE * float(worth @ usage / (self._costs @ usage))
+        )
+        by_group = _SIDE_SHARE * np.bincount(groups, worth * usage, len(self._group_prices))
+        load = np.bincount(groups, usage, len(by_group)) + 1e-100
+        by_group *= (np.arange(len(load)) > 0) / load
+        return (
+            usage / (worth + level * costs + by_group[groups]),
+            rows / np.maximum(matrix.row_sums(usage), 1e-9 * usage.mean()),
+            by_group / load,
+            level / float(self._costs @ usage),
+        )
+
+    def _evaluate(self) -> Prices:
+        """The bound of the row prices, with the best μ or the best scale, less all rounding."""
+        cover, rows = self._cover, np.clip(self._rows, 0, self._caps)
+        worth = cover.matrix.careful_column_sums(rows)
+        worth *= 1 + (cover.matrix.column_sizes + 8) * _EPSILON
+        paid, group_prices = float((rows * cover.needs).sum()), np.maximum(self._group_prices, 0)
+        net = worth - group_prices[self._groups]
+        if self._budget is None:
+            ratio = _critical(net / self._costs, net, paid - cover.room * group_prices.sum()) or 1
+            rows, worth, paid, level, due = rows / ratio, worth / ratio, paid / ratio, 1.0, 0.0
+        else:
+            level = _critical(net / self._costs, cover.costs, self._budget)
+            due = level * self._budget
+        reduced = level * cover.costs - worth
+        group_prices = self._last_in_room(-reduced)
+        reduced += group_prices[self._groups]
+        due += cover.room * float(group_prices.sum())
+        rounding = 1e-14 * (paid + due + worth[reduced < 1e-14 * worth].sum())
+        lost = 0.0 if self._budget is None else cover.lost * (1 - 1e-15)
+        bound = lost + (paid - due + float(np.minimum(reduced, 0).sum()) - rounding)
+        return Prices(bound, bound + np.maximum(reduced, 0) * (1 - 1e-14), rows, level)
+
+    def _last_in_room(self, profits: Floats) -> Floats:
+        """For each crowded group, the profit of the last column that it has room for."""
+        prices = np.zeros(len(self._group_prices))
+        members = np.flatnonzero((profits > 0) & (self._groups > 0))
+        members = members[np.lexsort((-profits[members], self._groups[members]))]
+        groups = self._groups[members]
+        last = np.arange(len(groups)) - np.searchsorted(groups, groups) == self._cover.room - 1
+        prices[groups[last]] = profits[members[last]]
+        return prices
 
 
-def relax(
-    cover: Cover, starts: Indices, quotas: Indices, prices: Shares, goal: int, steps: int
-) -> Relaxation:
-    """Tries to push the bound below `goal`. Group g has columns starts[g] to starts[g+1]."""
-    scale = 1 << (30 - cover.total.bit_length())
-    prices, usage = prices.copy(), np.zeros(len(cover.sites), dtype=np.float32)
-    losses, chosen = np.zeros(len(usage), dtype=np.int32), np.zeros(quotas.sum(), dtype=np.intp)
-    bound, value = _descend(
-        cover.planes,
-        cover.weights,
-        starts,
-        quotas,
-        scale,
-        goal,
-        steps,
-        prices,
-        usage,
-        losses,
-        chosen,
-    )
-    return Relaxation(bound // scale, prices, usage, losses <= bound - goal * scale, chosen, value)
-
-
-@compiled("void(i4[::1], intp[::1], intp[::1], intp[::1], i4[::1])")
-def _choose(
-    scores: Counts, starts: Indices, quotas: Indices, chosen: Indices, losses: Counts
-) -> None:
-    """The best columns of each group, and how far each other one falls short of the last."""
-    slot = 0
-    for group in range(len(quotas)):
-        columns = range(starts[group], starts[group + 1])
-        for column in columns:
-            losses[column] = 1
-        best = 0
-        for _ in range(quotas[group]):
-            best = -1
-            for column in columns:
-                if losses[column] and (best < 0 or scores[column] > scores[best]):
-                    best = column
-            losses[best], chosen[slot] = 0, best
-            slot += 1
-        for column in columns:
-            losses[column] *= scores[best] - scores[column]
+def _critical(ratios: Floats, sizes: Floats, capacity: float) -> float:
+    """The ratio at which columns, taken from the highest ratio down, fill the capacity."""
+    order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > 0)]
+    filled = np.searchsorted(np.cumsum(sizes[order]), capacity)
+    return float(ratios[order[filled]]) if filled < len(order) else 0.0
 
 
 @compiled(
-    "UniTuple(i8, 2)(u4[:, ::1], i4[::1], intp[::1], intp[::1], i8, i8, i8, "
-    "f4[::1], f4[::1], i4[::1], intp[::1])",
-    fastmath=True,
+    "void(u4[::1], u4[:, ::1]"
+    + 4 * ", f8[::1]"
+    + ", i8[::1], f8, f8"
+    + 11 * ", f8[::1]"
+    + ", f8, i8, i8, i8)",
+    fastmath={"reassoc", "contract", "nsz"},
 )
-def _descend(
-    planes: Planes,
-    weights: Counts,
-    starts: Indices,
-    quotas: Indices,
-    scale: int,
-    goal: int,
-    steps: int,
-    best_prices: Shares,
-    usage: Shares,
-    best_losses: Counts,
-    best_chosen: Indices,
-) -> tuple[int, int]:
-    """Returns the least bound, times `scale`, and the most weight that a choice covered."""
-    zero, one = np.float32(0), np.float32(1)
-    rows, columns = range(len(weights)), range(len(usage))
-    prices, direction = best_prices.copy(), np.zeros_like(best_prices)
-    rounded, counts = weights.copy(), weights.copy()
-    scores, losses, chosen = best_losses.copy(), best_losses.copy(), best_chosen.copy()
-    best_bound, best_value, pace = 1 << 62, -1, _FIRST_PACE
-    for step in range(steps):
-        bound = 0
-        for row in rows:
-            full = np.int32(weights[row] * scale)
-            rounded[row] = min(np.int32(prices[row] * np.float32(full)), full)
-            bound += full - rounded[row]
-        weigh_sites(planes, rounded, scores)
-        _choose(scores, starts, quotas, chosen, losses)
-        share = max(_USAGE_WEIGHT, 1 / (step + 1))
-        for column in columns:
-            usage[column] *= 1 - share
-        for column in chosen:
-            bound += scores[column]
-            usage[column] += share
-        count_cover(planes, chosen, counts)
-        if bound < best_bound:
-            best_bound = bound
-            pace *= _AFTER_GAIN
-            for row in rows:
-                best_prices[row] = prices[row]
-            for column in columns:
-                best_losses[column] = losses[column]
-        else:
-            pace *= _AFTER_LOSS
-        value, norm, blend = np.int32(0), zero, np.float32(max(_DIRECTION_WEIGHT, 1 / (step + 1)))
-        for row in rows:
-            value = np.int32(value + (weights[row] if counts[row] else np.int32(0)))
-            slope = direction[row] + blend * (one - np.float32(counts[row]) - direction[row])
-            direction[row] = slope
-            free = (prices[row] < one) if slope > zero else (prices[row] > zero)
-            norm += np.float32(weights[row]) * slope * slope if free else zero
-        if value > best_value:
-            best_value = int(value)
-            for slot in range(len(chosen)):
-                best_chosen[slot] = chosen[slot]
-        if best_bound < goal * scale or value >= goal or norm == 0:
-            break
-        length = np.float32(pace * (best_bound / scale - goal + 1 + _OVERSHOOT * goal) / norm)
-        for row in rows:
-            prices[row] = min(max(prices[row] + length * direction[row], zero), one)
-    return best_bound, best_value
+def _steps(
+    starts: Index,
+    runs: Index,
+    values: Floats,
+    needs: Floats,
+    caps: Floats,
+    costs: Floats,
+    groups: Columns,
+    room: float,
+    budget: float,
+    usage: Floats,
+    rows: Floats,
+    by_group: Floats,
+    level: Floats,
+    usage_anchor: Floats,
+    row_anchor: Floats,
+    group_anchor: Floats,
+    level_anchor: Floats,
+    usage_steps: Floats,
+    row_steps: Floats,
+    group_steps: Floats,
+    level_step: float,
+    first: int,
+    last: int,
+    count: int,
+) -> None:
+    """Each step reflects the point in its gradient step, and pulls it a little to the anchor."""
+    ahead, levels = np.empty(len(usage)), np.empty(len(rows))
+    for step in range(first, last):
+        # The round ends on a plain step, which lies within the limits.
+        reach, pull = (1.0, 0.0) if step == count - 1 else (2.0, 1 / (step + 2))
+        sum_columns(starts, runs, values, rows, ahead)
+        load, spent = np.zeros(len(by_group)), 0.0
+        for column in range(len(usage)):
+            group, old = np.uint32(groups[column]), usage[column]
+            reduced = level[0] * costs[column] + by_group[group] - ahead[column]
+            new = min(max(old - usage_steps[column] * reduced, 0.0), 1.0)
+            ahead[column] = 2 * new - old
+            spent += costs[column] * ahead[column]
+            if group:
+                load[group] += ahead[column]
+            usage[column] = (1 - pull) * (old + reach * (new - old)) + pull * usage_anchor[column]
+        sum_rows(starts, runs, values, ahead, levels)
+        for row in range(len(rows)):
+            old = rows[row]
+            new = min(max(old + row_steps[row] * (needs[row] - levels[row]), 0.0), caps[row])
+            rows[row] = (1 - pull) * (old + reach * (new - old)) + pull * row_anchor[row]
+        for group in range(len(by_group)):
+            old = by_group[group]
+            new = max(old + group_steps[group] * (load[group] - room), 0.0)
+            by_group[group] = (1 - pull) * (old + reach * (new - old)) + pull * group_anchor[group]
+        old = level[0]
+        new = max(old + level_step * (spent - budget), 0.0)
+        level[0] = (1 - pull) * (old + reach * (new - old)) + pull * level_anchor[0]

@@ -35,8 +35,8 @@ def find_reach(
     max_range: float,
     earth_radius: float | None = None,
 ) -> Reach:
+    check_reach(sites, targets, max_range, earth_radius)
     site_tree, target_tree, radius = _trees(sites, targets, max_range, earth_radius)
-    _refuse_too_many(site_tree, target_tree, radius)
     pairs = site_tree.sparse_distance_matrix(target_tree, radius, output_type="ndarray")
     site, target, distance = pairs["i"], pairs["j"], pairs["v"]
     unit = (earth_radius or EARTH_RADIUS) if sites.geographic else 1.0
@@ -62,32 +62,40 @@ def find_reach(
 
 
 def check_reach(
-    sites: Points, targets: Points, max_range: float, earth_radius: float | None = None
+    sites: Points,
+    targets: Points,
+    max_range: float,
+    earth_radius: float | None = None,
+    most: int | None = None,
 ) -> None:
     """Refuses more site-target pairs than fit in memory, without listing them."""
-    if len(sites) * len(targets) > MAX_PAIRS:
-        _refuse_too_many(*_trees(sites, targets, max_range, earth_radius))
-
-
-def _refuse_too_many(sites: KDTree, targets: KDTree, radius: float) -> None:
-    if sites.n * targets.n <= MAX_PAIRS:
+    most = most or MAX_PAIRS
+    if len(sites) * len(targets) <= most:
         return
-    pairs = int(sites.count_neighbors(targets, radius))
-    if pairs > MAX_PAIRS:
+    site_tree, target_tree, radius = _trees(sites, targets, max_range, earth_radius)
+    pairs = int(site_tree.count_neighbors(target_tree, radius))
+    if pairs > most:
         raise InputError(
-            f"{pairs:,} site-target pairs lie within range, and the limit is {MAX_PAIRS:,}. "
+            f"{pairs:,} site-target pairs lie within range, and the limit is {most:,}. "
             "Lower problem.max_range, or use fewer sites or targets."
         )
+
+
+def straight_ranges(
+    sites: Points, max_range: float, earth_radius: float | None
+) -> NDArray[np.float64]:
+    """Each site's range as a straight line: on the globe, a unit sphere's chord."""
+    ranges = np.asarray(widened(max_range, site_blur(sites, max_range, earth_radius)))
+    if not sites.geographic:
+        return ranges
+    arcs = ranges / (earth_radius or EARTH_RADIUS)
+    return np.where(arcs < np.pi, np.maximum(2 * np.sin(arcs / 2), SAME_PLACE), 3.0)
 
 
 def _trees(
     sites: Points, targets: Points, max_range: float, earth_radius: float | None
 ) -> tuple[KDTree, KDTree, float]:
-    """The search trees, and the range as a straight line: on the globe, a unit sphere's chord."""
-    radius = float(widened(max_range, site_blur(sites, max_range, earth_radius).max()))
-    if sites.geographic:
-        arc = radius / (earth_radius or EARTH_RADIUS)
-        radius = max(2 * np.sin(arc / 2), SAME_PLACE) if arc < np.pi else 3.0
+    radius = float(straight_ranges(sites, max_range, earth_radius).max())
     return KDTree(sites.in_space()), KDTree(targets.in_space()), radius
 
 

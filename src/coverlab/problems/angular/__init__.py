@@ -2,6 +2,7 @@
 
 from coverlab.problems.angular.params import AngularParams, RltParams
 from coverlab.problems.base import Deferred, Method, Problem
+from coverlab.problems.tuned_params import TunedParams
 
 _part = Deferred.within(__name__)
 
@@ -20,7 +21,12 @@ PROBLEM = Problem(
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
     methods=(
-        Method("tuned", "Presolve, swap search and lazy cuts in SCIP.", _part("tuned:solve")),
+        Method(
+            "tuned",
+            "The covering engine, with lazy cuts where sensors may miss.",
+            _part("tuned:solve"),
+            TunedParams,
+        ),
         Method("compact", "The nonlinear model, handed to SCIP.", _part("baselines.compact:solve")),
         Method(
             "highs",

@@ -3,7 +3,6 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,34 +18,15 @@ Columns = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Coverage:
-    """`detect[i, j]` is the chance that option `options[j]` detects target i.
-
-    `offset` is the weight missed whatever is chosen, by targets that have no row.
-    """
+    """`detect[i, j]` is the chance that option j detects target i."""
 
     instance: Instance
     detect: sparse.csr_array
-    weights: NDArray[np.float64]
-    options: NDArray[np.int64]
-    offset: float = 0.0
 
     @property
     def sites(self) -> NDArray[np.int64]:
-        """Each column's site."""
-        return self.options // self.instance.sectors
-
-    @functools.cached_property
-    def arrays(self) -> tuple[NDArray[Any], ...]:
-        """The matrix for compiled loops: starts, indices and values by row, then by column."""
-        return tuple(
-            part
-            for matrix in (self.detect, self.detect.tocsc())
-            for part in (
-                matrix.indptr.astype(np.int64),
-                matrix.indices.astype(np.int64),
-                matrix.data,
-            )
-        )
+        """Each option's site."""
+        return np.arange(self.detect.shape[1]) // self.instance.sectors
 
     @functools.cached_property
     def sure(self) -> bool:
@@ -58,51 +38,40 @@ class Coverage:
         """A number that divides every objective, or 0."""
         return self.instance.resolution.step if self.sure else 0.0
 
-    @functools.cached_property
-    def rounding(self) -> float:
-        """The most that rounding changes a sum over prices on the targets."""
-        return 1e-13 * float(self.weights.sum()) + 1e-15 * self.offset
-
-    def tolerance(self, context: Context) -> float:
-        """The gap that a search may leave, well within what the evaluator asks of a proof."""
-        usual = 2e-10 * float(self.instance.weights.sum())
-        return self.instance.resolution.tolerance(context.objective or 0.0, usual) / 2
-
     def closed(self, context: Context) -> bool:
-        return context.closed(self.tolerance(context))
+        return context.closed(tolerance(self.instance, context.objective or 0.0))
 
     def prove(self, context: Context, bound: float) -> None:
         """Tells the context of a lower bound, rounded up to an objective that can occur."""
-        bound = max(bound, self.offset)
+        bound = max(bound, 0.0)
         context.proved(math.ceil(bound / self.step) * self.step if self.step else bound)
 
-    def miss(self, chosen: Columns) -> NDArray[np.float64]:
-        """Each target's chance of being missed by the chosen columns."""
-        part = self.detect[:, chosen].tocoo()
-        miss = np.ones(len(self.weights))
-        np.multiply.at(miss, part.row, 1 - part.data)
-        return miss
-
     def report(self, context: Context, chosen: Columns) -> bool:
-        """Tells the context of a choice of columns. True if it is the best so far."""
-        objective = self.offset + float(self.weights @ self.miss(chosen))
+        """Tells the context of a choice of options. True if it is the best so far."""
+        part, miss = self.detect[:, chosen].tocoo(), np.ones(self.detect.shape[0])
+        np.multiply.at(miss, part.row, 1 - part.data)
+        objective = float(self.instance.weights @ miss)
         if context.objective is not None and objective >= context.objective:
             return False
-        return context.found(objective, self.placement(chosen))
+        return context.found(objective, placement_of(self.instance, chosen))
 
-    def placement(self, chosen: Columns) -> Placement:
-        """The chosen options, and then any free ones until the budget is spent."""
-        sectors, budget = self.instance.sectors, self.instance.budget
-        options = self.options[chosen].tolist()
-        taken = set(options)
-        load = np.bincount(self.sites[chosen], minlength=len(self.instance.sites))
-        for option in range(len(load) * sectors):
-            if len(options) >= budget:
-                break
-            if option not in taken and load[option // sectors] < self.instance.per_site:
-                load[option // sectors] += 1
-                options.append(option)
-        return [Sensor(site=option // sectors, sector=option % sectors) for option in options]
+
+def tolerance(instance: Instance, objective: float) -> float:
+    """The gap that a search may leave, well within what the evaluator asks of a proof."""
+    return instance.resolution.tolerance(objective, 2e-10 * float(instance.weights.sum())) / 2
+
+
+def placement_of(instance: Instance, chosen: Columns) -> Placement:
+    """The chosen options, and then any free ones until the budget is spent."""
+    sectors, options = instance.sectors, chosen.tolist()
+    taken, load = set(options), np.bincount(chosen // sectors, minlength=len(instance.sites))
+    for option in range(len(load) * sectors):
+        if len(options) >= instance.budget:
+            break
+        if option not in taken and load[option // sectors] < instance.per_site:
+            load[option // sectors] += 1
+            options.append(option)
+    return [Sensor(site=option // sectors, sector=option % sectors) for option in options]
 
 
 def find_coverage(instance: Instance) -> Coverage:
@@ -113,7 +82,7 @@ def find_coverage(instance: Instance) -> Coverage:
     shape = (len(instance.targets), len(instance.sites) * instance.sectors)
     detect = sparse.csr_array((chance, (reach.target, reach.option)), shape=shape)
     detect.eliminate_zeros()
-    return Coverage(instance, detect, instance.weights, np.arange(shape[1]))
+    return Coverage(instance, detect)
 
 
 def _reach(instance: Instance) -> Reach:

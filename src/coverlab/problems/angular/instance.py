@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.geometry.sectors import check_reach
+from coverlab.geometry.sectors import MAX_PAIRS, check_reach
 from coverlab.geometry.ties import site_blur
 from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
 from coverlab.inputs.tables.table import check_named_columns, read_table
@@ -36,6 +36,12 @@ class Instance:
     @functools.cached_property
     def resolution(self) -> Resolution:
         return Resolution.of(self.weights)
+
+    @property
+    def sure_discs(self) -> bool:
+        """Whether a sensor detects all that lies in range, which needs no list of the pairs."""
+        certain = self.sure_range == self.max_range or self.decay == 0
+        return certain and self.sectors == 1 and self.roads is None
 
     @functools.cached_property
     def blur(self) -> NDArray[np.float64]:
@@ -89,4 +95,7 @@ def check(params: AngularParams) -> None:
             "(a site holds one sensor per sector at most)."
         )
     if instance.roads is None:
-        check_reach(instance.sites, instance.targets, instance.max_range, instance.earth_radius)
+        most = MAX_PAIRS * (20 if instance.sure_discs else 1)
+        check_reach(
+            instance.sites, instance.targets, instance.max_range, instance.earth_radius, most
+        )

@@ -19,7 +19,7 @@ from coverlab.problems.angular.baselines.rows import (
     reporters,
     split_by_certainty,
 )
-from coverlab.problems.angular.coverage import Coverage, find_coverage
+from coverlab.problems.angular.coverage import Coverage, find_coverage, tolerance
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.angular.params import RltParams
 
@@ -50,7 +50,11 @@ def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
             broken = np.flatnonzero(np.exp(-beta) - result.values[n + m :] > _VIOLATION)
             # A tangent that is there already is broken only within tolerance: never add it again.
             new = [i for i in broken.tolist() if (i, beta[i]) not in added]
-            if stalled or not new or context.closed(2 * coverage.tolerance(context)):
+            if (
+                stalled
+                or not new
+                or context.closed(2 * tolerance(instance, context.objective or 0.0))
+            ):
                 return context.outcome()
             added.update((i, beta[i]) for i in new)
             context.metrics["added_tangents"] = len(added)
@@ -70,12 +74,12 @@ def _first_model(
     switch_off = sparse.hstack([sparse.eye_array(n, format="csr")[pairs.col], identity[pairs.row]])
     chord = _eta_rows(strength, unsure, -np.expm1(-total[unsure]) / total[unsure])
     touch = np.outer(total[unsure], np.linspace(0, 1, tangents + 1)).ravel()
-    costs = coverage.weights * cost_scale(coverage).factor
+    costs = coverage.instance.weights * cost_scale(coverage).factor
     return Program(
         "min",
         np.concatenate([np.zeros(n), costs, np.zeros(m)]),
         [
-            *budget_rows(coverage, exactly=True),
+            *budget_rows(coverage),
             Rows(switch_off, upper=1),
             Rows(sparse.hstack([sure, identity, -identity]), lower=0),
             Rows(chord, upper=1 + _leeway(strength)),

@@ -2,6 +2,7 @@
 
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.grid.params import BranchCutParams, GridParams
+from coverlab.problems.tuned_params import SearchParams
 
 _part = Deferred.within(__name__)
 # Formulation 1 takes about 3 kB in SCIP for each of its variables.
@@ -25,7 +26,12 @@ PROBLEM = Problem(
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
     methods=(
-        Method("tuned", "Local search, then the exact search that suits.", _part("tuned:solve")),
+        Method(
+            "tuned",
+            "Local search, then the exact search that suits.",
+            _part("tuned:solve"),
+            SearchParams,
+        ),
         Method("compact", "Formulation 2, handed to SCIP.", _part("baselines.compact:solve")),
         Method(
             "highs",

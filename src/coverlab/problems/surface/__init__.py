@@ -2,12 +2,18 @@
 
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.surface.params import CoarseRefineParams, SurfaceParams
+from coverlab.problems.tuned_params import TunedParams
 
 _part = Deferred.within(__name__)
+_too_large = _part("sites_and_targets:too_many_pairs")
 
 
 def _needs_quality(params: SurfaceParams) -> str | None:
-    return None if params.objective == "quality" else "it needs problem.objective=quality"
+    return (
+        _too_large(params)
+        if params.objective == "quality"
+        else "it needs problem.objective=quality"
+    )
 
 
 _SMALL = {"n_sites": 12, "n_targets": 60, "budget": 2}
@@ -25,14 +31,21 @@ PROBLEM = Problem(
     methods=(
         Method(
             "tuned",
-            "Swap search, then branching on regions, Benders cuts or row generation",
+            "The covering engine, or for doses a search over regions",
             _part("tuned:solve"),
+            TunedParams,
         ),
-        Method("compact", "The published model in SCIP", _part("baselines.compact:solve")),
+        Method(
+            "compact",
+            "The published model in SCIP",
+            _part("baselines.compact:solve"),
+            unsuitable=_too_large,
+        ),
         Method(
             "highs",
             "The published model in HiGHS",
             _part("baselines.compact:solve_highs"),
+            unsuitable=_too_large,
             uses_scip=False,
         ),
         Method(
@@ -40,6 +53,7 @@ PROBLEM = Problem(
             "The best next site, k times",
             _part("baselines.greedy:solve"),
             exact=False,
+            unsuitable=_too_large,
             uses_scip=False,
         ),
         Method(
@@ -56,6 +70,7 @@ PROBLEM = Problem(
             _part("published.coarse_refine:solve"),
             CoarseRefineParams,
             exact=False,
+            unsuitable=_too_large,
         ),
     ),
     small=(

@@ -7,17 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.context import Context
+from coverlab.covering.tuning import Tuning
 from coverlab.errors import InputError
-from coverlab.problems.surface.instance import Instance, Mask
-from coverlab.problems.surface.params import SurfaceParams
-from coverlab.problems.surface.sites_and_targets import Layout, Scenery, lay_out, threshold_of
+from coverlab.problems.surface.instance import Instance
+from coverlab.problems.surface.params import Objective, SurfaceParams
+from coverlab.problems.surface.sites_and_targets import (
+    MAX_PAIRS,
+    Layout,
+    Scenery,
+    lay_out,
+    threshold_of,
+)
 
 
 def build(params: SurfaceParams, seed: int) -> Instance:
     scenery = Scenery(params, seed)
-    layout, packed = _sight(scenery)
-    visible = _unpacked(layout, packed)
-    instance = Instance(layout, visible, bool(params.occlusion), params.objective, params.budget)
+    instance = _instance(scenery, params.objective, params.budget)
+    layout = instance.layout
     if params.objective == "cumulative":
         return replace(instance, threshold=threshold_of(params, layout))
     if params.objective == "quality":
@@ -29,14 +35,25 @@ def build(params: SurfaceParams, seed: int) -> Instance:
     return instance
 
 
-@functools.lru_cache(maxsize=8)
-def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray]:
-    """The layout, and its visibility matrix at one bit a pair."""
-    layout = lay_out(scenery.params, scenery.seed)
-    if layout.scene.rays and scenery.params.occlusion:
-        visible = layout.scene.rays.visible(layout.sites.coordinates, layout.targets.coordinates)
+def _instance(scenery: Scenery, objective: Objective, budget: int) -> Instance:
+    layout, packed = _sight(scenery)
+    shape = len(layout.sites), len(layout.targets)
+    if packed is not None:
+        visible = np.unpackbits(packed, axis=1, count=shape[1]).view(bool)
+    elif math.prod(shape) <= MAX_PAIRS:
+        visible = np.ones(shape, dtype=bool)
     else:
-        visible = np.ones((len(layout.sites), len(layout.targets)), dtype=bool)
+        visible = np.broadcast_to(True, shape)
+    return Instance(layout, visible, packed is not None, objective, budget)
+
+
+@functools.lru_cache(maxsize=8)
+def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray | None]:
+    """The layout, and its visibility matrix at one bit a pair, if anything blocks sight."""
+    layout = lay_out(scenery.params, scenery.seed)
+    if not (layout.scene.rays and scenery.params.occlusion):
+        return layout, None
+    visible = layout.scene.rays.visible(layout.sites.coordinates, layout.targets.coordinates)
     if not visible.any():
         raise InputError(
             f"No site sees any of the {len(layout.targets):,} targets. Check that the sites and "
@@ -45,17 +62,13 @@ def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray]:
     return layout, np.packbits(visible, axis=1)
 
 
-def _unpacked(layout: Layout, packed: np.ndarray) -> Mask:
-    return np.unpackbits(packed, axis=1, count=len(layout.targets)).view(bool)
-
-
 @functools.lru_cache(maxsize=64)
 def _most_seen(scenery: Scenery, budget: int) -> int:
     """The optimum of `visibility`, which share_of=best_k makes part of the instance."""
-    from coverlab.covering.cover import Cover  # only this option needs the solvers
-    from coverlab.problems.surface.tuned.most_seen import cover_most
+    from coverlab.problems.surface.tuned.most_seen import see_most  # only this option needs it
 
-    layout, packed = _sight(scenery)
-    visible, context = _unpacked(layout, packed), Context("max")
-    cover_most(Cover.of(visible, visible.shape), layout.sites.in_space(), budget, context)
+    if not scenery.params.occlusion:
+        return len(_sight(scenery)[0].targets)
+    context = Context("max")
+    see_most(_instance(scenery, "visibility", budget), Tuning(), context)
     return int(context.objective or 0)

@@ -37,7 +37,8 @@ class Instance:
 
     @property
     def reachable(self) -> Mask:
-        return np.asarray(self.visible.any(axis=0))
+        rows = self.visible if self.occlusion else self.visible[:1]
+        return np.asarray(rows.any(axis=0))
 
     def sight_from(self, positions: Coordinates) -> Mask:
         """Casts rays from any positions to every target."""

@@ -25,6 +25,8 @@ from coverlab.problems.surface.params import SurfaceParams
 
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
+# For `quality` without occlusion, where `tuned` looks only at neighbours.
+_MAX_UNTABLED_PAIRS = 10**11
 _VIEWPOINTS = 24
 _GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
 
@@ -65,6 +67,8 @@ def _checked(scenery: Scenery) -> Layout:
 
 def check(params: SurfaceParams) -> None:
     layout = _checked(Scenery(params, seed=0))
+    # Again, since objectives share the cached layout.
+    _check_pairs(params, len(layout.sites), len(layout.targets))
     if params.objective == "cumulative":
         threshold_of(params, layout)
 
@@ -77,9 +81,8 @@ def lay_out(params: SurfaceParams, seed: int) -> Layout:
     if params.targets:
         table = _table(params.targets, params)
         targets, normals = read_points(table, with_z=True), _read_normals(table)
-    _check_pairs(
-        len(sites or ()) or params.n_sites or 0, len(targets or ()) or params.n_targets or 0
-    )
+    sizes = len(sites or ()) or params.n_sites or 0, len(targets or ()) or params.n_targets or 0
+    _check_pairs(params, *sizes)
     tables = [points for points in (sites, targets) if points is not None]
     geographic = any(points.geographic for points in tables)
     if geographic:
@@ -118,12 +121,21 @@ def threshold_of(params: SurfaceParams, layout: Layout) -> float:
     return float(3 * np.sqrt(3) / (8 * height * height))
 
 
-def _check_pairs(n_sites: int, n_targets: int) -> None:
-    if n_sites * n_targets > MAX_PAIRS:
+def too_many_pairs(params: SurfaceParams) -> str | None:
+    """Why a method that needs a table of all pairs cannot take the instance, if it cannot."""
+    layout = _checked(Scenery(params, seed=0))
+    pairs = len(layout.sites) * len(layout.targets)
+    return f"it needs a table of all {pairs:,} site-target pairs" if pairs > MAX_PAIRS else None
+
+
+def _check_pairs(params: SurfaceParams, n_sites: int, n_targets: int) -> None:
+    tabled = params.objective != "quality" or bool(params.occlusion)
+    pairs, most = n_sites * n_targets, MAX_PAIRS if tabled else _MAX_UNTABLED_PAIRS
+    if pairs > most:
+        memory = f": they need about {pairs * BYTES_PER_PAIR / 1e9:,.0f} GB of memory" * tabled
         raise InputError(
-            f"{n_sites:,} sites × {n_targets:,} targets are too many pairs: they need about "
-            f"{n_sites * n_targets * BYTES_PER_PAIR / 1e9:,.0f} GB of memory. Lower "
-            f"problem.n_sites or problem.n_targets, or shorten a table, to {MAX_PAIRS:,} pairs."
+            f"{n_sites:,} sites × {n_targets:,} targets are too many pairs{memory}. Lower "
+            f"problem.n_sites or problem.n_targets, or shorten a table, to {most:,} pairs."
         )
 
 

@@ -6,15 +6,15 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 from coverlab.context import Context
+from coverlab.covering.relaxation import Relaxation
+from coverlab.covering.weighting import Weighting
 from coverlab.problems.grid import tuned
 from coverlab.problems.grid.baselines.greedy import Draft, complete
 from coverlab.problems.grid.coverage import find_coverage
 from coverlab.problems.grid.evaluate import evaluate, received_by_cells
 from coverlab.problems.grid.tuned import dynamic_programme, tree
-from coverlab.problems.grid.tuned.improve import Improver
-from coverlab.problems.grid.tuned.lagrangian import Lagrangian
+from coverlab.problems.grid.tuned.improve import Improver, cover_of
 from coverlab.problems.grid.tuned.lattice import lay_lattice
-from coverlab.problems.grid.tuned.local_search import LocalSearch
 from coverlab.testing import run_method
 from tests.problems.grid.fields import coverage_of, optimum, random_field, seeds
 
@@ -101,8 +101,8 @@ def test_the_lagrangian_bound_nears_the_relaxation_from_below():
     types = [{"cost": math.e, "range": 2}, {"cost": math.pi, "range": 4}]
     coverage, context = coverage_of(size=9, types=types), Context()
     relaxed = linprog(coverage.cost, -coverage.ratios, -coverage.need, bounds=(0, 1)).fun
-    Lagrangian(coverage, context).run(10)
-    assert 0.99 * relaxed < context.bound <= relaxed + 1e-9
+    bound = Relaxation(cover_of(coverage)).run(20, math.inf, context).bound
+    assert 0.99 * relaxed < bound <= relaxed + 1e-9
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_bounds_round_up_to_a_possible_cost(costs, bound, rounded):
 def test_the_local_search_finds_an_optimum_that_greedy_misses():
     coverage, context = coverage_of(size=9, types="A", demand=2), Context()
     start = complete(Draft(coverage), context)
-    search = LocalSearch(coverage.ratios, coverage.need, coverage.cost, coverage.site, start)
+    search = Weighting(cover_of(coverage), start)
     assert coverage.cost[start].sum() > 106
     coverage.report(context, search.find(106, 1e8, context))
     assert evaluate(coverage.instance, context.placement).objective == 106
@@ -134,7 +134,7 @@ def test_a_lattice_covers_all_but_the_border_with_little_waste():
 
 def test_windows_improve_a_large_field_and_keep_it_feasible():
     coverage, context = coverage_of(size=16, types="A", demand=1.7), Context()
-    improver = Improver(coverage, context)
+    improver = Improver(coverage, cover_of(coverage), context)
     first = context.objective
     improver.run(1)
     assert improver.windowed

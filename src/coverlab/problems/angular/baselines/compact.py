@@ -54,11 +54,11 @@ def _linear_part(coverage: Coverage) -> tuple[Program, int]:
     u, identity = len(unsure), sparse.eye_array(m, format="csr")
     covering = sparse.hstack([sure, identity, -identity[:, unsure]])
     sums = sparse.hstack([strength[unsure], sparse.csr_array((u, m + u)), -sparse.eye_array(u)])
-    costs = coverage.weights * cost_scale(coverage).factor
+    costs = coverage.instance.weights * cost_scale(coverage).factor
     program = Program(
         "min",
         np.concatenate([np.zeros(n), costs, np.zeros(2 * u)]),
-        [*budget_rows(coverage, exactly=True), Rows(covering, lower=~is_unsure), Rows(sums, 0, 0)],
+        [*budget_rows(coverage), Rows(covering, lower=~is_unsure), Rows(sums, 0, 0)],
         upper=np.concatenate([np.ones(n + m + u), strength[unsure].sum(axis=1)]),
         integer=np.arange(n + m + 2 * u) < n,
     )

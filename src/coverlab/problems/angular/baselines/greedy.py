@@ -19,7 +19,7 @@ def solve(instance: Instance, _: Params, context: Context) -> Outcome:
 def choose_greedily(coverage: Coverage, context: Context) -> Columns:
     """Gains only fall, so a column's gain is worked out again only when it heads the queue."""
     instance, detect, sites = coverage.instance, coverage.detect.tocsc(), coverage.sites
-    at_risk = coverage.weights.copy()
+    at_risk = instance.weights.copy()
     queue = [(-gain, column) for column, gain in enumerate((at_risk @ detect).tolist()) if gain > 0]
     heapq.heapify(queue)
     load = np.zeros(len(instance.sites), dtype=int)

@@ -6,21 +6,21 @@ import numpy as np
 from scipy import sparse
 
 from coverlab.context import Context
-from coverlab.mip import Program, Rows
+from coverlab.mip import Rows
 from coverlab.mip.program import OnBound, OnSolution, Values
 from coverlab.mip.scale import CostScale
 from coverlab.problems.angular.coverage import Columns, Coverage
 
 
-def budget_rows(coverage: Coverage, *, exactly: bool) -> list[Rows]:
+def budget_rows(coverage: Coverage) -> list[Rows]:
     """The budget, and the limit at each site that has more options than room."""
-    instance, n = coverage.instance, len(coverage.options)
+    instance, n = coverage.instance, coverage.detect.shape[1]
     at_site = sparse.csr_array(
         (np.ones(n), (coverage.sites, np.arange(n))), shape=(len(instance.sites), n)
     )
     crowded = np.flatnonzero(np.diff(at_site.indptr) > instance.per_site)
     return [
-        Rows(np.ones((1, n)), instance.budget if exactly else -np.inf, instance.budget),
+        Rows(np.ones((1, n)), instance.budget, instance.budget),
         Rows(at_site[crowded], upper=instance.per_site),
     ]
 
@@ -37,13 +37,15 @@ def split_by_certainty(coverage: Coverage) -> tuple[sparse.csr_array, sparse.csr
 
 
 def chosen_in(coverage: Coverage, values: Values) -> Columns:
-    return np.flatnonzero(values[: len(coverage.options)] > 0.5)
+    return np.flatnonzero(values[: coverage.detect.shape[1]] > 0.5)
 
 
 def cost_scale(coverage: Coverage) -> CostScale:
     resolution = coverage.instance.resolution
     usual = math.inf if coverage.step else 1e-9 * float(coverage.instance.weights.sum())
-    return CostScale.of(float(coverage.weights.max(initial=0)), resolution.tolerance(0.0, usual))
+    return CostScale.of(
+        float(coverage.instance.weights.max(initial=0)), resolution.tolerance(0.0, usual)
+    )
 
 
 def reporters(coverage: Coverage, context: Context) -> tuple[OnSolution, OnBound]:
@@ -52,18 +54,4 @@ def reporters(coverage: Coverage, context: Context) -> tuple[OnSolution, OnBound
     return (
         lambda values: coverage.report(context, chosen_in(coverage, values)),
         lambda bound: coverage.prove(context, scale.bound(bound)),
-    )
-
-
-def first_model(coverage: Coverage, factor: float = 1.0) -> Program:
-    """The program in (x, θ) with θᵢ ≥ 1 − Σ pᵢⱼxⱼ, which is exact for sure sensors."""
-    m, n = coverage.detect.shape
-    first_cuts = sparse.hstack([coverage.detect, sparse.eye_array(m)], format="csr")
-    first_cuts.data = np.maximum(first_cuts.data, 2e-9)  # the solver reads less as zero
-    return Program(
-        "min",
-        np.concatenate([np.zeros(n), coverage.weights * factor]),
-        [*budget_rows(coverage, exactly=False), Rows(first_cuts, lower=1)],
-        integer=np.arange(n + m) < n,
-        offset=coverage.offset * factor,
     )

@@ -8,39 +8,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Context
-from coverlab.mip.program import Values
+from coverlab.covering.cover import Cover
+from coverlab.covering.matrix import Columns, Floats, Index
 from coverlab.numerics.jit import compiled
-from coverlab.problems.angular.coverage import Columns, Coverage
 
-Ints = NDArray[np.int64]
 _WORK_PER_CLOCK_CHECK = 5e7
 _HOTTEST, _COLDEST = 0.06, 0.002  # as shares of what an average sensor gains
 
 
-class SwapSearch:
-    def __init__(self, coverage: Coverage, context: Context) -> None:
-        self._context = context
-        self._random = np.random.default_rng(context.seed)
-        self._size = min(coverage.instance.budget, len(coverage.options))
-        self._data = (
-            *coverage.arrays,
-            coverage.weights,
-            coverage.sites,
-            coverage.instance.per_site,
-        )
-        n = len(coverage.options)
-        self.work_per_step = 2 * n + 2 * float((np.diff(coverage.detect.indptr) ** 2.0).sum()) / n
-        self._coverage = coverage
+def miss_chances(cover: Cover, chosen: Columns) -> Floats:
+    _, targets, chances = cover.matrix.with_columns(chosen).by_column
+    miss = np.ones(cover.matrix.n_rows)
+    np.multiply.at(miss, targets, 1 - chances if len(chances) else 0)
+    return miss
 
-    def descend(self, chosen: Columns) -> Columns:
+
+class SwapSearch:
+    def __init__(self, cover: Cover, budget: int, context: Context) -> None:
+        self.cover, self._context, matrix = cover, context, cover.matrix
+        self._random = np.random.default_rng(context.seed)
+        self._size = min(budget, matrix.n_columns)
+        self._data = (
+            *matrix.by_row.filled(),
+            *matrix.by_column.filled(),
+            cover.weights,
+            cover.groups,
+            cover.room,
+        )
+        n = matrix.n_columns
+        self.work_per_step = 2 * n + 2 * float((matrix.row_sizes**2.0).sum()) / n
+
+    def descend(self, chosen: Columns, sweeps: int = 20) -> Columns:
         """Fills the budget greedily, and swaps while that helps."""
-        return self._walk(chosen, np.zeros(20 * self._size))
+        return self._walk(chosen, np.zeros(sweeps * self._size))
 
     def anneal(self, chosen: Columns, steps: int) -> Columns:
-        gained = self._coverage.weights @ (1 - self._coverage.miss(chosen)) / self._size
+        gained = self.cover.weights @ (1 - miss_chances(self.cover, chosen)) / self._size
         return self.descend(self._walk(chosen, gained * np.geomspace(_HOTTEST, _COLDEST, steps)))
 
-    def _walk(self, chosen: Columns, temperatures: Values) -> Columns:
+    def _walk(self, chosen: Columns, temperatures: Floats) -> Columns:
         slots = np.full(self._size, -1, dtype=np.int64)
         slots[: len(chosen)] = chosen
         best, best_value = slots.copy(), np.full(1, np.inf)
@@ -54,9 +60,15 @@ class SwapSearch:
         return best[best >= 0]
 
 
-@compiled("f8(i8[::1], i8[::1], f8[::1], i8, f8, f8[::1], f8[::1])")
+@compiled("f8(u4[::1], u4[::1], f8[::1], i8, f8, f8[::1], f8[::1])")
 def _set_risk(
-    start: Ints, columns: Ints, chance: Values, target: int, new: float, risk: Values, gain: Values
+    start: Index,
+    columns: Index,
+    chance: Floats,
+    target: int,
+    new: float,
+    risk: Floats,
+    gain: Floats,
 ) -> float:
     """Sets a target's expected missed weight, and returns the change."""
     change = new - risk[target]
@@ -69,10 +81,10 @@ def _set_risk(
 
 @compiled("i8(f8[::1], b1[::1], i8[::1], i8[::1], i8, f8, f8)")
 def _draw(
-    gain: Values,
+    gain: Floats,
     taken: NDArray[np.bool_],
-    sites: Ints,
-    load: Ints,
+    sites: Columns,
+    load: Columns,
     per_site: int,
     temperature: float,
     draw: float,
@@ -102,24 +114,24 @@ def _draw(
 
 
 @compiled(
-    "b1(i8[::1], i8[::1], f8[::1], i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8,"
+    "b1(u4[::1], u4[::1], f8[::1], u4[::1], u4[::1], f8[::1], f8[::1], i8[::1], i8,"
     " f8[::1], f8[::1], i8[::1], i8[::1], f8[::1])",
 )
 def _swap(
-    row_start: Ints,
-    row_columns: Ints,
-    row_chance: Values,
-    start: Ints,
-    targets: Ints,
-    chance: Values,
-    weights: Values,
-    sites: Ints,
+    row_start: Index,
+    row_columns: Index,
+    row_chance: Floats,
+    start: Index,
+    targets: Index,
+    chance: Floats,
+    weights: Floats,
+    sites: Columns,
     per_site: int,
-    temperatures: Values,
-    draws: Values,
-    slots: Ints,
-    best: Ints,
-    best_value: Values,
+    temperatures: Floats,
+    draws: Floats,
+    slots: Columns,
+    best: Columns,
+    best_value: Floats,
 ) -> bool:
     """Walks from `slots` (−1: empty) and keeps the best state. True if no swap helps any more."""
     m, n, size = len(weights), len(sites), len(slots)

@@ -1,4 +1,4 @@
-"""`tuned`: a local search and a Lagrangian bound, then the exact search that suits the field.
+"""The engine's local search and Lagrangian bound, then the exact search that suits the field.
 
 - `dynamic_programme`, for one short range on a narrow field;
 - `tree`, a search of its own, for fields that take few sensors;
@@ -7,12 +7,15 @@
 Every stage is bounded by work and not by the clock, so a run repeats exactly.
 """
 
+import functools
 import math
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 
 from coverlab.context import Context, Outcome
+from coverlab.covering.relaxation import Relaxation
+from coverlab.covering.tuning import Tuning
 from coverlab.mip import Mip, MipResult, Program
 from coverlab.mip.program import OnBound, OnSolution
 from coverlab.problems.base import Params
@@ -20,9 +23,9 @@ from coverlab.problems.grid.baselines import compact
 from coverlab.problems.grid.coverage import Coverage, Indices, grid_method
 from coverlab.problems.grid.tuned import tree
 from coverlab.problems.grid.tuned.dynamic_programme import DynamicProgramme
-from coverlab.problems.grid.tuned.improve import Improver
-from coverlab.problems.grid.tuned.lagrangian import Lagrangian
+from coverlab.problems.grid.tuned.improve import Improver, cover_of
 from coverlab.problems.grid.tuned.tiers import solve_in_tiers
+from coverlab.problems.tuned_params import tuning_of
 
 # Efforts count array entries. A second is roughly 4e9 of the programme's or the tree's, and 4e8 of
 # the local search's.
@@ -39,13 +42,24 @@ _LARGE_MATRIX = 300_000
 
 @grid_method
 def solve(coverage: Coverage, params: Params, context: Context) -> Outcome:
-    return solve_in_tiers(coverage.of_types(_useful_types(coverage)), context, _search)
+    tuning = tuning_of(params)
+    if tuning.reductions:
+        coverage = coverage.of_types(_useful_types(coverage))
+    return solve_in_tiers(coverage, context, functools.partial(_search, tuning))
 
 
-def _search(coverage: Coverage, context: Context) -> Outcome:
-    lagrangian = Lagrangian(coverage, context)
-    improver = Improver(coverage, context)
-    lagrangian.run(1)
+def _search(tuning: Tuning, coverage: Coverage, context: Context) -> Outcome:
+    cover = cover_of(coverage)
+    relaxation = Relaxation(cover)
+
+    def bound(rounds: int) -> None:
+        for _ in range(rounds):
+            if not coverage.closed(context):
+                coverage.prove(context, relaxation.run(1, math.inf, context).bound)
+
+    coverage.prove(context, relaxation.best.bound)
+    improver = Improver(coverage, cover, context, tuning.search_effort)
+    bound(2)
     programme = DynamicProgramme(coverage, context)
     if programme.effort <= _QUICK_PROGRAMME:
         improver.run(programme.effort / 300)
@@ -59,22 +73,22 @@ def _search(coverage: Coverage, context: Context) -> Outcome:
         _alternate(search, improver, _QUICK_TREE)
     else:
         for _ in range(4):
-            lagrangian.run(3)
+            bound(6)
             improver.run(2e7 + 1e5 * len(improver.best))
 
     sensors = len(improver.best)
     if programme.effort < math.inf:
-        _search_with_scip(coverage, context, nodes=1)
+        _search_with_scip(coverage, context, tuning, nodes=1)
         programme.run()
     elif search and sensors <= _MANY_SENSORS:
         if sensors > _FEW_SENSORS:
-            _search_with_scip(coverage, context, nodes=_TRIAL_NODES)
+            _search_with_scip(coverage, context, tuning, nodes=_TRIAL_NODES)
         _alternate(search, improver, math.inf)
     else:
         if coverage.ratios.nnz <= _LARGE_MATRIX:
-            _search_with_scip(coverage, context, nodes=1)
+            _search_with_scip(coverage, context, tuning, nodes=1)
         improver.run(1e7 * sensors)  # from here on SCIP may well never finish
-        return _search_with_scip(coverage, context)
+        return _search_with_scip(coverage, context, tuning)
     return context.outcome()
 
 
@@ -87,7 +101,9 @@ def _alternate(search: tree.Tree, improver: Improver, effort: float) -> None:
         improver.run(portion / _TREE_PER_LOCAL_SEARCH)
 
 
-def _search_with_scip(coverage: Coverage, context: Context, nodes: int = -1) -> Outcome:
+def _search_with_scip(
+    coverage: Coverage, context: Context, tuning: Tuning, nodes: int = -1
+) -> Outcome:
     def solver(
         context: Context, program: Program, on_solution: OnSolution, on_bound: OnBound
     ) -> MipResult:
@@ -95,6 +111,8 @@ def _search_with_scip(coverage: Coverage, context: Context, nodes: int = -1) -> 
             mip.start_from(coverage.indicator(context.placement or ()))
             mip.scip.setHeuristics(SCIP_PARAMSETTING.FAST)
             mip.scip.setParams({"presolving/maxrestarts": 0, "limits/nodes": nodes})
+            if tuning.cuts is False:
+                mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
             if coverage.ratios.nnz > _LARGE_MATRIX:  # presolve would overrun the time limit
                 mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
             return mip.solve(on_solution, on_bound)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from coverlab.context import Context
+from coverlab.covering.cover import Cover
+from coverlab.covering.matrix import Matrix
+from coverlab.covering.weighting import Weighting
 from coverlab.problems.grid.baselines.greedy import Draft, complete
 from coverlab.problems.grid.coverage import Coverage, Indices
 from coverlab.problems.grid.tuned.lattice import lay_lattice
-from coverlab.problems.grid.tuned.local_search import LocalSearch
 
 # The search needs all cells satisfied at one moment, which gets rare with many sensors.
 _MOST_SENSORS_AT_ONCE = 25
@@ -17,27 +19,35 @@ _WINDOW_SENSORS = (12, 24, 48)
 _WINDOW_EFFORT = 150_000  # for each of its sensors
 
 
+def cover_of(coverage: Coverage) -> Cover:
+    """The field as the engine takes it. Options are columns, and cells with a demand are rows."""
+    wanted = coverage.need > 0
+    matrix = Matrix.of(coverage.ratios).with_rows(wanted)
+    return Cover.of(matrix, needs=coverage.need[wanted], costs=coverage.cost, groups=coverage.site)
+
+
 class Improver:
     """Holds the best placement it has met, and reports each better one to the context."""
 
-    def __init__(self, coverage: Coverage, context: Context) -> None:
-        self._covering, self._context = coverage, context
+    def __init__(
+        self, coverage: Coverage, cover: Cover, context: Context, effort: float = 1
+    ) -> None:
+        self._covering, self._cover, self._context, self._effort = coverage, cover, context, effort
         self.best = coverage.strongest()
         coverage.report(context, self.best)
         self._offer(complete(lay_lattice(coverage, context), context))
         self.windowed = len(self.best) > _MOST_SENSORS_AT_ONCE
         if not self.windowed:
             self._offer(complete(Draft(coverage), context))
-            self._search = LocalSearch(
-                coverage.ratios, coverage.need, coverage.cost, coverage.site, self.best
-            )
+            self._search = Weighting(cover, self.best)
         self._rounds = itertools.count()
 
     def run(self, patience: float) -> None:
         """Goes on until the gap closes or about `patience` matrix entries bring no gain."""
         coverage, context = self._covering, self._context
-        left = patience
+        left = patience = patience * self._effort
         while left > 0 and not coverage.closed(context):
+            context.check_time()
             if self.windowed:
                 before = context.objective
                 left -= self._search_windows(next(self._rounds))
@@ -60,6 +70,7 @@ class Improver:
         random = np.random.default_rng([context.seed, round_number])
         centres = random.permutation(xy[self.best])[: 1 + 2 * len(self.best) // sensors]
         for centre in centres:
+            context.check_time()
             distances = np.sort(np.abs(xy[self.best] - centre).max(axis=1))
             window = options.query_ball_point(centre, distances[:sensors][-1], p=np.inf)
             self._search_window(np.sort(window), sensors * _WINDOW_EFFORT)
@@ -72,12 +83,13 @@ class Improver:
         coverage, context = self._covering, self._context
         inside = np.isin(self.best, window)
         fixed, chosen = self.best[~inside], np.searchsorted(window, self.best[inside])
-        ratios, cost = coverage.ratios[:, window], coverage.cost[window]
-        cells = np.unique(ratios.indices)
-        need = coverage.need[cells] - coverage.ratios[:, fixed].sum(axis=1)[cells]
-        search = LocalSearch(
-            ratios[cells[need > 0]], need[need > 0], cost, coverage.site[window], chosen
+        whole, cost = self._cover, coverage.cost[window]
+        matrix, needs = whole.matrix.with_columns(window), whole.needs - whole.matrix.levels(fixed)
+        rows = (needs > 0) & (matrix.row_sizes > 0)
+        part = Cover.of(
+            matrix.with_rows(rows), needs=needs[rows], costs=cost, groups=coverage.site[window]
         )
+        search = Weighting(part, chosen)
         found: Indices | None = chosen
         while found is not None:
             chosen = found

@@ -10,8 +10,8 @@ The caller takes only multipliers and hints from here, so rounding errors cost t
 
 from typing import NamedTuple
 
+from coverlab.numerics.kernel_parts import part
 from coverlab.problems.grid.coverage import Floats, Indices
-from coverlab.problems.grid.tuned.kernels import part
 
 _PIVOT = 1e-7
 _VIOLATION = 1e-8

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from numba import float64, int64, types
 
 from coverlab.numerics.jit import compiled
+from coverlab.numerics.kernel_parts import F1, F2, F3, I1, I2, part
 from coverlab.problems.grid.coverage import Floats, Indices
-from coverlab.problems.grid.tuned.kernels import F1, F2, F3, I1, I2, part
 from coverlab.problems.grid.tuned.simplex import Tableau, fix, reoptimise, reset
 
 PAUSED, FOUND, EXHAUSTED = 0, 1, 2

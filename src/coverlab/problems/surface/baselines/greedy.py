@@ -7,12 +7,13 @@ For `cumulative`, ties go to the site that brings the other targets closest to t
 import numpy as np
 
 from coverlab.context import Context, Outcome
+from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
-from coverlab.covering.cover_swaps import fill_greedily
+from coverlab.covering.matrix import Matrix
 from coverlab.problems.base import Params
 from coverlab.problems.surface.baselines.no_answer import share_not_reached
 from coverlab.problems.surface.baselines.radius import ANY_RADIUS, Radius
-from coverlab.problems.surface.instance import Instance, at_sites, site_doses
+from coverlab.problems.surface.instance import Instance, Mask, at_sites, site_doses
 
 _PRECISION = 1e-4
 
@@ -20,26 +21,27 @@ _PRECISION = 1e-4
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
     if instance.objective == "cumulative":
         return _dose(instance, context)
-    sight = Cover.of(instance.visible, instance.visible.shape)
-    sites = fill_greedily(sight, instance.budget, context)
+    sites = _choose(instance.visible, instance.budget, context)
+    seen = int(instance.visible[sites].any(axis=0).sum())
     if instance.objective == "visibility":
-        context.found(sight.value(sites), at_sites(sites))
+        context.found(seen, at_sites(sites))
+        context.check_time()
         return context.outcome()
     radius = Radius(instance, context)
     if radius.offer(sites) > ANY_RADIUS:
-        return share_not_reached(instance, sight.value(sites))
+        context.check_time()
+        return share_not_reached(instance, seen)
     failed = radius.lower
     while radius.upper - failed > _PRECISION * radius.upper:
         context.check_time()
         trial = (failed + radius.upper) / 2
-        if (
-            radius.offer(
-                fill_greedily(Cover.within(radius.distances, trial), instance.budget, context)
-            )
-            > trial
-        ):
+        if radius.offer(_choose(radius.distances <= trial, instance.budget, context)) > trial:
             failed = trial
     return context.outcome()
+
+
+def _choose(covers: Mask, budget: int, context: Context) -> list[int]:
+    return Choice(Cover.of(Matrix.of_masks(covers)), budget).fill(context).columns
 
 
 def _dose(instance: Instance, context: Context) -> Outcome:

@@ -1,4 +1,4 @@
-"""What every search for the smallest radius needs: the distances, the incumbent and the bound."""
+"""What the baselines need for the smallest radius: the distances, the incumbent and the bound."""
 
 from collections.abc import Iterable
 
@@ -33,7 +33,3 @@ class Radius:
         """Takes a proof that `radius` is too small: the optimum is the next distance or more."""
         self.lower = float(self.distances.min(where=self.distances > radius, initial=np.inf))
         self.context.proved(self.lower)
-
-    def just_below(self) -> float:
-        """The largest radius at which a placement would be an improvement."""
-        return float(np.nextafter(self.upper, -np.inf))

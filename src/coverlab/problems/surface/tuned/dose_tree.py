@@ -12,33 +12,40 @@ until they meet the incumbent. Swap search runs in between, and the relaxation's
 the passes overtake it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from coverlab.context import Context
+from coverlab.covering.cover import Cover
+from coverlab.covering.matrix import Matrix
+from coverlab.covering.relaxation import Relaxation
+from coverlab.covering.tuning import Tuning
 from coverlab.geometry.sampling import Coordinates, Indices
-from coverlab.problems.surface.instance import Instance, Matrix
+from coverlab.problems.surface.instance import Instance
 from coverlab.problems.surface.tuned.dose_kernels import Doses, Integers, expand
 from coverlab.problems.surface.tuned.dose_swaps import DoseSwaps
 
 _WORK_PER_CALL = 200_000_000  # nodes × targets, about 50 ms
 _CALLS_PER_SHAKE = 4
-_SUBGRADIENT_STEPS = 100
+_RELAXATION_ROUNDS = 2
 
 
-def dose_most(instance: Instance, context: Context) -> None:
+def dose_most(instance: Instance, tuning: Tuning, context: Context) -> None:
     """Reports ever better placements and bounds to `context` until its gap is closed."""
     swaps = DoseSwaps(instance, context)
     bound = swaps.doses.shape[1]
     context.proved(bound)
     if context.closed():
         return
-    swaps.shake()
-    context.proved(_linear_bound(swaps.doses, swaps.budget, context))
-    for _ in range(2 * swaps.budget):
+    if tuning.search_effort:
+        swaps.shake()
+    _prove_linear_bound(swaps, context)
+    for _ in range(round(2 * swaps.budget * tuning.search_effort)):
         if context.closed():
             return
         swaps.shake()
-    tree = _Tree(swaps, instance.layout.sites.coordinates, context)
+    tree = _Tree(swaps, instance.layout.sites.coordinates, tuning.search_effort, context)
     cutoff = bound - 1
     while not context.closed():
         good_enough = int(swaps.value / (1 - context.gap_limit))
@@ -48,28 +55,20 @@ def dose_most(instance: Instance, context: Context) -> None:
         cutoff = len(pruned) - 2 - int(np.searchsorted(np.cumsum(pruned[::-1]), nodes // 2 + 1))
 
 
-def _linear_bound(doses: Matrix, budget: int, context: Context) -> int:
-    """The least Σᵢ (1 − λᵢ) + (the k largest Σᵢ λᵢdᵢⱼ) that subgradient steps on λ find."""
-    light = doses.astype(np.float32)
-    prices = best_prices = np.full(doses.shape[1], 0.5, dtype=np.float32)
-    direction, best = np.zeros_like(prices), np.inf
-    for step in range(_SUBGRADIENT_STEPS):
-        context.check_time()
-        scores = light @ prices
-        chosen = np.argsort(-scores, kind="stable")[:budget]
-        if (bound := (1 - prices).sum() + scores[chosen].sum()) < best:
-            best, best_prices = bound, prices
-        direction = 0.8 * direction + 0.2 * (1 - light[chosen].sum(axis=0))
-        prices = np.clip(prices + direction / (1 + step / 20), 0, 1)
-    exact = best_prices.astype(np.float64)
-    return int((1 - exact).sum() + np.sort(doses @ exact)[-budget:].sum() + 1e-6)
+def _prove_linear_bound(swaps: DoseSwaps, context: Context) -> None:
+    targets = swaps.doses.shape[1]
+    matrix = replace(Matrix.of_masks(swaps.doses > 0), values=swaps.doses[swaps.doses > 0])
+    prices = Relaxation(Cover.of(matrix), swaps.budget).run(_RELAXATION_ROUNDS, targets, context)
+    context.proved(int(targets - max(prices.bound, 0) + 1e-6))
 
 
 class _Tree:
-    def __init__(self, swaps: DoseSwaps, positions: Coordinates, context: Context) -> None:
+    def __init__(
+        self, swaps: DoseSwaps, positions: Coordinates, effort: float, context: Context
+    ) -> None:
         self._swaps, self._context = swaps, context
         self._peaks, self._regions, self._sites = _regions(swaps.rounded, positions)
-        self._calls = 0
+        self._effort, self._shakes_due = effort, 0.0
 
     def prove(self, cutoff: int) -> tuple[Integers, int]:
         """Finds every placement above the cutoff. Counts pruned nodes by bound, and all nodes."""
@@ -88,12 +87,13 @@ class _Tree:
             self._context.count(nodes=nodes)
             expanded += nodes
             if nodes == most_nodes:
-                self._calls += 1
-                if self._calls % _CALLS_PER_SHAKE == 0:
+                self._shakes_due += self._effort / _CALLS_PER_SHAKE
+                while self._shakes_due >= 1:
+                    self._shakes_due -= 1
                     swaps.shake()
             elif height:
                 height -= 1
-                if swaps.offer(self._sites[stack[height]].tolist()) > cutoff:
+                if swaps.offer(self._sites[stack[height]].tolist()) > cutoff and self._effort:
                     swaps.improve(swaps.best)
         return pruned, expanded
 

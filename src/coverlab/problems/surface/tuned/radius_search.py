@@ -1,77 +1,77 @@
 """The smallest radius, by heuristics from above and proofs from below.
 
-A bisection with swap search comes close to the optimum R. The exact search then asks only whether
-a radius somewhat below R will do, and at last whether any below R will. The earlier questions are
-cheap and give the bound. Where every reachable target counts, `row_generation` answers them.
+Local search comes close to the optimum R. The exact search then asks only whether a radius somewhat
+below R will do, which is cheap and gives a bound, and at last whether any below R will.
 """
 
-from coverlab.context import Context, Outcome
-from coverlab.covering.cover import Cover
-from coverlab.covering.cover_swaps import fill_greedily, swap
-from coverlab.problems.surface.baselines.no_answer import share_out_of_reach
-from coverlab.problems.surface.baselines.radius import ANY_RADIUS, Radius
-from coverlab.problems.surface.instance import Instance
-from coverlab.problems.surface.tuned.most_seen import cover_enough
-from coverlab.problems.surface.tuned.row_generation import RowGeneration
+import numpy as np
 
-_GAPS = (0.04, 0.0)
+from coverlab.context import Context, Outcome
+from coverlab.covering.choice import Choice
+from coverlab.covering.cover import Cover
+from coverlab.covering.matrix import Columns
+from coverlab.covering.most import cover_most
+from coverlab.covering.standing import Standing
+from coverlab.covering.tuning import Tuning
+from coverlab.problems.surface.baselines.no_answer import share_out_of_reach
+from coverlab.problems.surface.baselines.radius import ANY_RADIUS
+from coverlab.problems.surface.instance import Instance
+from coverlab.problems.surface.tuned.centres import Centres
+from coverlab.problems.surface.tuned.reach import Reach
+
 _BISECTION_PRECISION = 1e-3
 
 
-def smallest_radius(instance: Instance, context: Context) -> Outcome:
-    radius = Radius(instance, context)
-    context.proved(radius.lower)
-    whole = instance.required == instance.reachable.sum()
-    search = RowGeneration(radius) if whole else _Share(radius)
-    sight = Cover.of(instance.visible, instance.visible.shape)
-    start = swap(sight, fill_greedily(sight, instance.budget, context), context)
-    if radius.offer(start) > ANY_RADIUS and not search.settle(ANY_RADIUS):
-        return share_out_of_reach(instance, sight.value(start))
+def smallest_radius(instance: Instance, tuning: Tuning, context: Context) -> Outcome:
+    reach = Reach(instance, context)
+    whole = instance.required == len(reach.targets)
+    search = Centres(reach, tuning) if whole else _Share(reach, tuning)
+    start = _most_of(reach.cover(ANY_RADIUS), reach, reach.best)
+    if reach.upper > ANY_RADIUS and not search.settle(ANY_RADIUS):
+        return share_out_of_reach(instance, int(np.isfinite(reach.nearest(start)[0]).sum()))
     search.descend()
-    for gap in _GAPS:
-        while not context.closed():
-            trial = min(radius.upper * (1 - max(gap, context.gap_limit)), radius.just_below())
-            if trial < radius.lower:
-                break
+    for gap in search.gaps:
+        while (
+            not context.closed()
+            and (trial := reach.below(max(gap, context.gap_limit))) >= reach.lower
+        ):
             if search.settle(trial):
                 search.descend()
             else:
-                radius.rule_out(trial)
+                reach.rule_out(trial)
     return context.outcome()
+
+
+def _most_of(cover: Cover, reach: Reach, start: Columns) -> Columns:
+    """Offers the placement that greedy steps and swaps find for a radius."""
+    choice = Choice(cover, reach.budget).take(start).fill(reach.context)
+    reach.offer(chosen := choice.swap(reach.context).chosen)
+    return chosen
 
 
 class _Share:
     """The search when some targets may be left out: a maximal covering problem at each radius."""
 
-    def __init__(self, radius: Radius) -> None:
-        self._radius, self._instance, self._context = radius, radius.instance, radius.context
+    gaps = (0.04, 0.0)
+
+    def __init__(self, reach: Reach, tuning: Tuning) -> None:
+        self._reach, self._tuning = reach, tuning
 
     def descend(self) -> None:
-        """Lowers the incumbent's radius as far as swap search can."""
-        radius, context = self._radius, self._context
-        failed = radius.lower
-        while radius.upper - failed > _BISECTION_PRECISION * radius.upper:
-            trial = (failed + radius.upper) / 2
-            cover = Cover.within(self._radius.distances, trial)
-            for start in (radius.sites, []):
-                sites = swap(
-                    cover, fill_greedily(cover, self._instance.budget, context, start), context
-                )
-                if radius.offer(sites) <= trial:
-                    break
-            else:
-                failed = trial
-            context.check_time()
+        """Lowers the best radius as far as swap search can."""
+        reach, failed = self._reach, self._reach.lower
+        while reach.upper - failed > _BISECTION_PRECISION * reach.upper:
+            reach.context.check_time()
+            trial = (failed + reach.upper) / 2
+            cover = reach.cover(trial)
+            for start in (reach.best, reach.best[:0]):
+                if reach.upper > trial:
+                    _most_of(cover, reach, start)
+            failed = trial if reach.upper > trial else failed
 
     def settle(self, trial: float) -> bool:
-        """Whether some placement has a radius of `trial` or less. It becomes the incumbent."""
-        instance = self._instance
-        positions = instance.layout.sites.in_space()
-        sites = cover_enough(
-            Cover.within(self._radius.distances, trial),
-            positions,
-            instance.budget,
-            instance.required,
-            self._context,
-        )
-        return sites is not None and self._radius.offer(sites) <= trial
+        """Whether some placement has a radius of `trial` or less. It becomes the best."""
+        reach = self._reach
+        standing = Standing(reach.context, aim=len(reach.targets) - reach.instance.required)
+        cover_most(reach.cover(trial), reach.budget, standing, self._tuning)
+        return standing.reached() and reach.offer(standing.labels) <= trial

@@ -11,12 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coverlab.context import Context
-from coverlab.covering.bit_kernels import Indices, Shares
-from coverlab.covering.cover import Cover
-from coverlab.covering.cover_swaps import swap
-from coverlab.covering.relaxation import Relaxation, relax
-
-Coordinates = np.ndarray
+from coverlab.covering.dense.bits import Bits
+from coverlab.covering.dense.kernels import Shares
+from coverlab.covering.dense.subgradient import Relaxed, relax
+from coverlab.covering.matrix import Columns, Floats
 
 _ROOT_STEPS = 150
 _NODE_STEPS = 40
@@ -25,33 +23,32 @@ _NODES_PER_SWAP_SEARCH = 10
 
 @dataclass(frozen=True)
 class _Node:
-    """`regions` pairs columns of `cover` with quotas. `sure` is weight covered in any case."""
+    """`regions` pairs columns of `bits` with quotas. `sure` is weight covered in any case."""
 
-    cover: Cover
+    bits: Bits
     prices: Shares
-    regions: list[tuple[Indices, int]]
+    regions: list[tuple[Columns, int]]
     sure: int
     bound: int
 
 
-class CoverTree:
-    """Searches for sites that cover at least `goal`, which the caller may raise as it goes."""
+class Tree:
+    """Searches for columns that cover at least `goal`, which the caller raises as it goes."""
 
-    def __init__(self, cover: Cover, positions: Coordinates, budget: int, goal: int) -> None:
-        self.goal = goal
+    def __init__(self, bits: Bits, positions: Floats, budget: int, fixing: bool) -> None:
+        self.goal = 1
         self.nodes = 0
-        self._cover = cover
-        self._positions = positions
-        prices = np.full(len(cover.weights), 0.3, dtype=np.float32)
-        self._open = [_Node(cover, prices, [(np.arange(len(cover.sites)), budget)], 0, cover.total)]
+        self._positions, self._fixing = positions, fixing
+        prices = np.full(len(bits.weights), 0.3, dtype=np.float32)
+        self._open = [_Node(bits, prices, [(np.arange(len(bits.columns)), budget)], 0, bits.total)]
 
     @property
     def bound(self) -> int:
         """The most weight that the nodes still open could cover, or else one short of the goal."""
         return max([self.goal - 1, *(node.bound for node in self._open)])
 
-    def step(self, context: Context) -> list[int] | None:
-        """Works on one node. Returns columns of the whole cover if some reach the goal."""
+    def step(self, context: Context) -> Columns | None:
+        """Works on one node. Returns columns that reach the goal, or at times promising ones."""
         context.check_time()
         node = self._open.pop()
         if node.bound < self.goal:
@@ -63,29 +60,26 @@ class CoverTree:
         starts = np.cumsum([0, *(len(columns) for columns, _ in node.regions)])
         quotas = np.array([quota for _, quota in node.regions])
         steps = _ROOT_STEPS if root else _NODE_STEPS
-        relaxed = relax(node.cover, starts, quotas, node.prices, self.goal - node.sure, steps)
+        relaxed = relax(node.bits, starts, quotas, node.prices, self.goal - node.sure, steps)
         node = replace(
             node, prices=relaxed.prices, bound=min(node.bound, node.sure + relaxed.bound)
         )
-        chosen = np.searchsorted(self._cover.sites, node.cover.sites[relaxed.chosen]).tolist()
+        chosen = node.bits.columns[relaxed.chosen]
         if node.sure + relaxed.value >= self.goal:
             self._open.append(node)
-            return swap(self._cover, chosen, context)
+            return chosen
         if node.bound < self.goal:
             return None
         self._open.extend(self._branch(node, relaxed))
-        if root or self.nodes % _NODES_PER_SWAP_SEARCH == 0:
-            chosen = swap(self._cover, chosen, context)
-            if self._cover.value(chosen) >= self.goal:
-                return chosen
-        return None
+        return chosen if root or self.nodes % _NODES_PER_SWAP_SEARCH == 0 else None
 
-    def _branch(self, node: _Node, relaxed: Relaxation) -> list[_Node]:
+    def _branch(self, node: _Node, relaxed: Relaxed) -> list[_Node]:
         """The children, the likeliest last."""
-        regions = [(columns[relaxed.viable[columns]], quota) for columns, quota in node.regions]
-        if relaxed.viable.mean() < 0.5:  # so much smaller that it is worth bounding again
+        viable = relaxed.viable | (not self._fixing)
+        regions = [(columns[viable[columns]], quota) for columns, quota in node.regions]
+        if viable.mean() < 0.5:  # so much smaller that it is worth bounding again
             return [replace(node, regions=regions)]
-        positions = self._positions[node.cover.sites]
+        positions = self._positions[node.bits.columns]
         cuts = {
             index: _best_cut(positions[columns], relaxed.usage[columns], quota)
             for index, (columns, quota) in enumerate(regions)
@@ -106,21 +100,21 @@ class CoverTree:
 
 def _reduced(node: _Node) -> _Node:
     """The node with only its own columns, region by region, and only its undecided rows."""
-    cover = node.cover.with_columns(np.concatenate([columns for columns, _ in node.regions]))
+    bits = node.bits.with_columns(np.concatenate([columns for columns, _ in node.regions]))
     regions, start = [], 0
-    sure = np.zeros(len(cover.weights), dtype=bool)
+    sure = np.zeros(len(bits.weights), dtype=bool)
     for columns, quota in node.regions:
         regions.append((np.arange(start, start + len(columns)), min(quota, len(columns))))
-        sure |= cover.times_covered(regions[-1][0]) > len(columns) - regions[-1][1]
+        sure |= bits.times_covered(regions[-1][0]) > len(columns) - regions[-1][1]
         start += len(columns)
-    keep = cover.planes.any(axis=0) & ~sure
-    merged, rows = cover.merged(keep)
-    prices = np.bincount(rows, (node.prices * cover.weights)[keep]) / merged.weights
-    sure_weight = node.sure + int(cover.weights @ sure)
+    keep = bits.planes.any(axis=0) & ~sure
+    merged, rows = bits.merged(keep)
+    prices = np.bincount(rows, (node.prices * bits.weights)[keep]) / merged.weights
+    sure_weight = node.sure + int(bits.weights @ sure)
     return _Node(merged, prices.astype(np.float32), regions, sure_weight, node.bound)
 
 
-def _best_cut(positions: Coordinates, usage: Shares, quota: int) -> tuple[float, Indices, Indices]:
+def _best_cut(positions: Floats, usage: Shares, quota: int) -> tuple[float, Columns, Columns]:
     """How smeared the relaxation's sensors are in a region, and the two sides of a cut through it.
 
     The smear along an axis is the integral of how fractional the number of sensors before each

@@ -1,0 +1,148 @@
+"""The least cost that meets every row, or all but some of the weight.
+
+With an aim in the standing, the question is only whether that much money will do.
+"""
+
+import math
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from coverlab.covering.choice import Choice
+from coverlab.covering.cover import Cover
+from coverlab.covering.exchange import Exchange
+from coverlab.covering.matrix import Columns, Floats
+from coverlab.covering.most import cover_most
+from coverlab.covering.narrowing import settle
+from coverlab.covering.question import Question
+from coverlab.covering.reductions import reduce_for_all
+from coverlab.covering.relaxation import Prices, Relaxation
+from coverlab.covering.standing import Standing
+from coverlab.covering.tuning import Tuning
+from coverlab.covering.weighting import Weighting
+from coverlab.mip import Program, Rows
+from coverlab.numerics.resolution import Resolution
+
+_NEWTON_STEPS = 4
+
+
+class All(Question):
+    """Minimises Σ cⱼxⱼ with Σⱼ aᵢⱼxⱼ ≥ needᵢ, within the groups. Entries and needs are whole."""
+
+    # Strong branching is too dear on these rows.
+    settings = MappingProxyType({"branching/pscost/priority": 100_000})
+
+    def __init__(self, cover: Cover, standing: Standing, tuning: Tuning, start: Columns) -> None:
+        super().__init__(replace(cover, weights=np.ones(len(cover.needs))), standing, tuning)
+        self._search: Exchange | Weighting | None = None
+        self._searching, self._start = cover, start
+
+    @property
+    def start(self) -> Columns:
+        return self.cover.columns_of(self._start)
+
+    @property
+    def amounts(self) -> Floats:
+        return self.cover.costs
+
+    def reduce(self) -> None:
+        everything = np.arange(len(self.cover.labels))
+        self.standing.prove(math.inf if self.cover.unmet(everything).any() else 0.0)
+        if self.tuning.reductions and not self.standing.closed:
+            self.cover = reduce_for_all(
+                self.cover, self.context, np.union1d(self.standing.labels, self._start)
+            )
+
+    def offer(self, chosen: Columns) -> None:
+        if self.cover.fits_groups(chosen) and not self.cover.unmet(chosen).any():
+            self.standing.offer(self.cover.labels[chosen], self.cover.cost(chosen))
+
+    def complete(self, start: Columns) -> None:
+        self.offer(Choice(self.cover).take(start).fill(self.context).trim().chosen)
+
+    def improve(self, work: float, prices: Prices) -> None:
+        standing = self.standing
+        if self._search is None or self._searching is not self.cover:
+            kind = Exchange if self.cover.plain else Weighting
+            start = self.start if standing.value > standing.aim and len(self.start) else self.best
+            self._search, self._searching = (
+                kind(self.cover, Choice(self.cover).take(start).chosen),
+                self.cover,
+            )
+        while not standing.closed:
+            found = self._search.find(_cheaper(standing), work, self.context)
+            if found is None:
+                return
+            before = standing.value
+            self.complete(found)
+            if standing.value == before:
+                return
+
+    def program(self, factor: float = 1.0) -> Program:
+        meeting = Rows(self.cover.matrix.to_scipy(), lower=self.cover.needs)
+        return Program("min", self.cover.costs * factor, [meeting, self.group_rows()])
+
+
+def cover_cheapest(
+    cover: Cover,
+    standing: Standing,
+    tuning: Tuning,
+    *,
+    spare: float | None = None,
+    start: Columns | None = None,
+) -> None:
+    """Closes the standing, whose values are costs, unless a limit ends the method.
+
+    Every row is met, or else at most the weight `spare` is missed. If no choice does that, the
+    bound ends infinite. The search for every row begins at the labels in `start`.
+    """
+    if spare is not None:
+        _cover_share(cover, spare, standing, tuning)
+        return
+    question = All(cover, standing, tuning, cover.labels[:0] if start is None else start)
+    question.reduce()
+    if not standing.closed:
+        question.complete(question.start)
+        settle(question)
+
+
+def _cover_share(cover: Cover, spare: float, standing: Standing, tuning: Tuning) -> None:
+    """Asks again and again whether a little less than the best cost can meet enough."""
+    context, step = standing.context, Resolution.of(cover.weights).step
+    standing.prove(0.0)
+    chosen = Choice(cover).fill(context, enough=spare).trim().chosen
+    for start in (chosen[:0], chosen):
+        if cover.missed(start) <= spare:
+            standing.offer(cover.labels[start], cover.cost(start))
+    if not standing.closed and cover.matrix.entries:
+        _bound_share(cover, spare, standing)
+    while not standing.closed:
+        inner = Standing(context, step=step, aim=spare)
+        cover_most(cover, min(_cheaper(standing), math.fsum(cover.costs)), inner, tuning)
+        if inner.value <= spare:
+            standing.offer(inner.labels, cover.cost(cover.columns_of(inner.labels)))
+            continue
+        if inner.bound > inner.aim:
+            standing.prove(standing.to_beat if standing.step else _cheaper(standing))
+        return
+
+
+def _bound_share(cover: Cover, spare: float, standing: Standing) -> None:
+    """Each unit of money lowers the bound on the weight missed by at most its price."""
+    budget = min(standing.to_beat, math.fsum(cover.costs))
+    for _ in range(_NEWTON_STEPS):
+        prices = Relaxation(cover, budget).run(8, math.inf, standing.context)
+        if not prices.level:
+            budget /= 2
+            continue
+        shift = (prices.bound - spare) / prices.level
+        least = budget + shift - 1e-12 * (budget + abs(shift))
+        standing.prove(least)
+        budget = float(np.clip(least, budget / 2, math.fsum(cover.costs)))
+
+
+def _cheaper(standing: Standing) -> float:
+    """The most that a choice may cost to count as better."""
+    below = math.nextafter(standing.to_beat, 0) if standing.to_beat < math.inf else math.inf
+    return min(standing.to_beat - max(standing.step, standing.slack), below)
