@@ -112,7 +112,7 @@ def test_evolution_offers_only_choices_that_fit_at_their_true_value(seed, share)
     case = random_case(seed)
     budget = share * case.cover.costs.sum()
     standing, choices, _ = standing_for(case.cover.weights)
-    Evolution(case.cover, budget, standing).run(3e7)
+    Evolution(case.cover, budget, case.cover.costs, standing).run(3e7)
     for labels, value in choices:
         assert case.costs[case.index(labels)] <= budget + 1e-12
         assert case.missed[case.index(labels)] == pytest.approx(value)
@@ -128,7 +128,7 @@ def planted(side=6):
 def test_evolution_finds_a_tiling():
     cover, count = planted()
     standing, _, _ = standing_for(cover.weights, aim=0)
-    Evolution(cover, count, standing).run(2e9)
+    Evolution(cover, count, cover.costs, standing).run(2e9)
     assert (standing.value, len(standing.labels)) == (0, count)
 
 

@@ -16,7 +16,7 @@ _MOVE_OVERHEAD = 20
 
 
 class Annealer:
-    """For a matrix of ones. `work_per_move` counts matrix entries."""
+    """For a matrix of ones and whole needs. `work_per_move` counts matrix entries."""
 
     def __init__(self, cover: Cover, budget: float, random: np.random.Generator) -> None:
         self._cover, self._budget, self._random = cover, budget, random
@@ -28,21 +28,20 @@ class Annealer:
             _differences(*by_column, cover.matrix.n_rows, self._neighbours, starts),
         )
         self.work_per_move = _MOVE_OVERHEAD + float(sizes.mean())
+        self._weights, self._n_groups = np.append(cover.weights, 0), cover.groups.max() + 1
         self._exponentials = -np.log(np.linspace(0, 1, 8193)[1::2])
 
-    def anneal(
-        self, chosen: Columns, moving: Columns, weights: Floats, temperatures: Floats, moves: int
-    ) -> Columns:
+    def anneal(self, chosen: Columns, moving: Columns, temperatures: Floats, moves: int) -> Columns:
         """The best choice met, with so many moves of chosen[moving] at each temperature."""
         cover, chosen = self._cover, chosen.copy()
-        lacks = np.ceil(cover.needs - cover.matrix.levels(chosen)).astype(np.int32)
-        room = cover.room - np.bincount(cover.groups[chosen], minlength=cover.groups.max() + 1)
+        lacks = np.zeros(len(self._weights), dtype=np.int32)
+        lacks[:-1] = cover.needs - cover.matrix.levels(chosen)
+        room = cover.room - np.bincount(cover.groups[chosen], minlength=self._n_groups)
         taken = np.zeros(len(cover.labels), dtype=bool)
         taken[chosen] = True
-        spare = self._budget - cover.cost(chosen)
         chosen[moving] = _walk(
-            *(self._neighbours, *self._moves, weights, cover.costs, cover.groups),
-            *(chosen[moving], lacks, room, taken, spare),
+            *(self._neighbours, *self._moves, self._weights, cover.costs, cover.groups),
+            *(chosen[moving], lacks, room, taken, self._budget - cover.cost(chosen)),
             *(temperatures, moves, self._exponentials, self._random.integers(1, 2**63)),
         )
         return chosen
@@ -91,7 +90,7 @@ def _most_similar(
 def _differences(starts: Index, rows: Index, n_rows: int, similar: Index, quads: Index) -> Index:
     """For each move, 2i for a row i that it enters and 2i + 1 for one that it leaves.
 
-    Lists are filled up to a multiple of four with a row that does not exist.
+    Lists are filled up to a multiple of four with one more row, which has no weight.
     """
     codes = np.full(4 * np.int64(quads[-1]), 2 * n_rows, np.uint32)
     for column in range(len(similar)):
@@ -132,7 +131,7 @@ def _walk(
     seed: int,
 ) -> Columns:
     # What entering row i gains, and what leaving it does.
-    worth = np.zeros(2 * len(weights) + 2)
+    worth = np.zeros(2 * len(weights))
     for row in range(len(weights)):
         worth[2 * row] = weights[row] * (lacks[row] == 1)
         worth[2 * row + 1] = -weights[row] * (lacks[row] == 0)
@@ -163,11 +162,11 @@ def _walk(
             room[groups[new]] -= 1
             spare -= costs[new] - costs[old]
             for at in range(4 * quads[move], 4 * quads[move + 1]):
-                row = codes[at] >> 1
-                if row < len(weights):
-                    lacks[row] += 2 * (codes[at] & 1) - 1
-                    worth[2 * row] = weights[row] * (lacks[row] == 1)
-                    worth[2 * row + 1] = -weights[row] * (lacks[row] == 0)
+                code = codes[at]
+                row, lack = code >> 1, lacks[code >> 1] + 2 * (code & 1) - 1
+                lacks[row] = lack
+                worth[2 * row] = weights[row] * (lack == 1)
+                worth[2 * row + 1] = -weights[row] * (lack == 0)
             gained += gain
             if gained > most:
                 most = gained

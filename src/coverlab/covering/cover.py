@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from coverlab.covering.matrix import Columns, Floats, Mask, Matrix
 
@@ -35,10 +34,10 @@ class Cover:
         cls,
         matrix: Matrix,
         *,
-        weights: ArrayLike = 1,
-        needs: ArrayLike = 1,
-        costs: ArrayLike = 1,
-        groups: ArrayLike | None = None,
+        weights: Floats | float = 1,
+        needs: Floats | float = 1,
+        costs: Floats | float = 1,
+        groups: Columns | None = None,
         room: int = 1,
         positions: Floats | None = None,
     ) -> Self:

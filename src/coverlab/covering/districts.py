@@ -16,14 +16,26 @@ _SURPLUS, _SHORTAGE = 0.7, 0.2
 class Districts:
     """`unit` is the weight that an average chosen column meets."""
 
-    def __init__(self, cover: Cover, unit: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, cover: Cover, unit: float, usage: Floats, random: np.random.Generator
+    ) -> None:
         self._cover, self._unit, self._random = cover, unit, random
         known = cover.positions
         self._positions = self._invented() if known is None else known[cover.labels]
+        # Rows lie in a spatial order, so this one is spatial too.
+        matrix = cover.matrix
+        middles = np.append(matrix.runs[:, 0], 0)[(matrix.starts[:-1] + matrix.starts[1:]) // 2]
+        self._order = np.argsort(middles, kind="stable")
+        self._mass = np.cumsum(np.maximum(usage[self._order], 1e-9))
+
+    def drawn(self, count: int) -> Columns:
+        """Random columns, by usage and at even steps, so that each district gets its share."""
+        marks = (np.arange(count) + self._random.random()) * self._mass[-1] / count
+        return np.unique(self._order[np.searchsorted(self._mass[:-1], marks)])
 
     def crossed(self, parent: Columns, other: Columns) -> Columns:
         """The parent with a round district of the other's. Of many, the one that fits in best."""
-        cover, differing = self._cover, np.setxor1d(parent, other)
+        cover, differing = self._cover, np.setxor1d(parent, other, assume_unique=True)
         signs = np.where(np.isin(differing, parent), -1, 1)
         size = min(len(differing) * self._random.uniform(0.15, 0.5), self._random.uniform(40, 120))
         orders = self._nearest(differing, _CENTRES, int(1.3 * size) + 1)
@@ -34,7 +46,7 @@ class Districts:
         gains -= self._unit * extra * np.where(extra > 0, _SURPLUS, _SHORTAGE)
         gains[:, : int(0.7 * size)] = -np.inf
         centre, last = divmod(int(gains.argmax()), gains.shape[1])
-        return np.setxor1d(parent, differing[orders[centre, : last + 1]])
+        return np.setxor1d(parent, differing[orders[centre, : last + 1]], assume_unique=True)
 
     def seam(self, child: Columns, first: Columns, second: Columns, rings: int) -> Columns:
         """Where in the child the columns stand that have rows unlike either parent's, and so many
@@ -42,11 +54,10 @@ class Districts:
         matrix = self._cover.matrix
         own = matrix.with_columns(child)
         levels = matrix.levels(child)
-        near = own.column_sums(
-            1.0 * (levels != matrix.levels(first)) * (levels != matrix.levels(second))
-        )
+        unlike = (levels != matrix.levels(first)) & (levels != matrix.levels(second))
+        near = own.column_sums(unlike.astype(np.float64))
         for _ in range(rings):
-            near = own.column_sums(own.row_sums(1.0 * (near > 0)))
+            near = own.column_sums(matrix.levels(child[near > 0]))
         return np.flatnonzero(near > 0)
 
     def around(self, chosen: Columns) -> Columns:

@@ -127,6 +127,8 @@ class Matrix:
 
     def levels(self, chosen: Columns) -> Floats:
         """How much the chosen columns give each row."""
+        if self.binary:
+            return _count(self.starts, self.runs, chosen, self.n_rows)
         return self.row_sums(np.bincount(chosen, minlength=self.n_columns).astype(np.float64))
 
     def with_columns(self, columns: Columns) -> "Matrix":
@@ -230,6 +232,19 @@ def _transpose(
                     by_row[free[row]] = values[entry]
                 free[row] += 1
                 entry += 1
+
+
+@compiled("f8[::1](u4[::1], u4[:, ::1], i8[:], i8)")
+def _count(starts: Index, runs: Index, chosen: Columns, n_rows: int) -> Floats:
+    change, counts, count = np.zeros(n_rows + 1, np.int32), np.empty(n_rows), 0
+    for column in chosen:
+        for run in range(starts[column], starts[column + 1]):
+            change[runs[run, 0]] += 1
+            change[runs[run, 1]] -= 1
+    for row in range(n_rows):
+        count += change[row]
+        counts[row] = count
+    return counts
 
 
 @compiled("f8[::1](u4[::1], u4[:, ::1], f8[::1], f8[::1])", fastmath={"reassoc"})

@@ -77,10 +77,12 @@ class Most(Question):
     def improve(self, work: float, prices: Prices) -> None:
         width, before = len(self.cover.labels), self.standing.value
         if self._evolution is None or width < _WORTH_RESTARTING * self._evolving:
-            core = self._core(prices)
+            kept = self._core(prices)
+            core = self.cover.with_columns(kept)
             if work < 0.1 * _pairs(core):
                 return
-            self._evolution, self._evolving = Evolution(core, self.budget, self.standing), width
+            self._evolution = Evolution(core, self.budget, prices.usage[kept], self.standing)
+            self._evolving = width
         self._evolution.run(work)
         if self.standing.value < before:
             self.complete(self.best)
@@ -114,19 +116,15 @@ class Most(Question):
         fits = self.cover.cost(np.flatnonzero(taken)) <= self.budget
         return None if fits else Rows(taken[None], upper=taken.sum() - 1)
 
-    def _core(self, prices: Prices) -> Cover:
+    def _core(self, prices: Prices) -> Mask:
         """As many columns as the search can take, drawn with a leaning to low reduced costs."""
-        cover = self.cover
-        share = min(_CORE_ENTRIES / cover.matrix.entries, (_CORE_PAIRS / _pairs(cover)) ** 0.5)
-        if share >= 1:
-            return cover
-        keys = np.random.default_rng(self.context.seed).random(len(cover.labels))
-        if len(prices.floors) == len(keys):
-            keys *= (
-                np.argsort(np.argsort(prices.floors, kind="stable"), kind="stable") + len(keys) / 10
-            )
+        cover, ranks = self.cover, np.argsort(np.argsort(prices.floors, kind="stable"))
+        share = min(_CORE_ENTRIES / cover.matrix.entries, (_CORE_PAIRS / _pairs(cover)) ** 0.5, 1)
+        keys = np.random.default_rng(self.context.seed).random(len(ranks)) * (
+            ranks + len(ranks) / 10
+        )
         keys[self.best] = 0
-        return cover.with_columns(keys <= np.quantile(keys, share))
+        return keys <= np.quantile(keys, share)
 
 
 def cover_most(cover: Cover, budget: float, standing: Standing, tuning: Tuning) -> None:

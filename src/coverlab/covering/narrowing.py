@@ -27,7 +27,7 @@ def settle(question: Question) -> None:
         relaxation = relaxation or Relaxation(cover, question.budget)
         prices = relaxation.climb(standing, spent * _BOUND_SHARE)
         if not standing.closed:
-            question.round(relaxation.usage)
+            question.round(prices.usage)
         work = min(
             max(spent, min(_FIRST_WORK * size, _LONGEST_FIRST_WORK)),
             _patience(question, prices) * size,
@@ -43,6 +43,7 @@ def settle(question: Question) -> None:
         if kept.mean() < _WORTH_NARROWING or not (patient or kept.all()):
             question.cover, relaxation = cover.with_columns(kept), None
             question.reduce()
+            prices = prices.of_columns(cover.columns_of(question.cover.labels))
         if not patient and kept.mean() >= _WORTH_NARROWING and not standing.closed:
             branch(question, prices, _patience(question, prices) / _MOST_PATIENCE)
             return

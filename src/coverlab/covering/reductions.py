@@ -51,7 +51,7 @@ def merge_rows(cover: Cover) -> Cover:
     )
     twins = np.where(hashes[first[kind], 1] == hashes[:, 1], first[kind], rows)
     reached = matrix.row_sizes > 0
-    merged = np.bincount(twins, weights * reached, len(rows))
+    merged = np.bincount(twins, weights * reached, len(rows)).astype(np.float64)
     lost = cover.lost + float(weights[~reached].sum())
     return replace(cover, weights=merged, lost=lost).with_rows(merged > 0)
 
@@ -168,7 +168,7 @@ def _drop_nested(
     for inner in order:
         if not kept[inner]:
             continue
-        rarest, fewest = 0, len(holders) + 1
+        rarest, fewest = 0, np.int64(len(holders) + 1)
         for run in range(starts[inner], starts[inner + 1]):
             item = runs[run, 0]
             if holder_starts[item + 1] - holder_starts[item] < fewest:

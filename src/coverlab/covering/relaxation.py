@@ -11,7 +11,7 @@ approached by primal-dual hybrid gradient steps with restarted Halpern averaging
 products with the matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,18 +32,25 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True)
 class Prices:
-    """`floors[j]` bounds every choice that has column j. `level` is μ."""
+    """`floors[j]` bounds every choice that has column j. `level` is μ.
+
+    `usage` nears the solution of the linear program.
+    """
 
     bound: float
     floors: Floats
     rows: Floats
     level: float
+    usage: Floats
+
+    def of_columns(self, columns: Columns) -> "Prices":
+        return replace(self, floors=self.floors[columns], usage=self.usage[columns])
 
 
 class Relaxation:
     """An ascent that can be continued. Without a budget it bounds the cost of meeting every row.
 
-    `usage` nears the solution of the linear program, and `best` has the highest bound so far.
+    `best` has the highest bound so far.
     """
 
     def __init__(
@@ -77,8 +84,10 @@ class Relaxation:
         else:
             self._usual_usage = np.full(matrix.n_columns, (self._budget or 1) / self._costs.sum())
             self._usual_prices = np.maximum(self._caps / 2, 1e-100 * self._caps.max())
-        self.usage = np.minimum(self._usual_usage, 1) if start is None else start.usage.copy()
-        self._rows = (
+        self._usage: Floats = (
+            np.minimum(self._usual_usage, 1) if start is None else start._usage.copy()
+        )
+        self._rows: Floats = (
             np.minimum(self._usual_prices, self._caps) if start is None else start._rows.copy()
         )
         self._group_prices = np.zeros(self._groups.max() + 1)
@@ -94,7 +103,7 @@ class Relaxation:
             new, old = self._evaluate(), self.best
             better = new if new.bound > old.bound else old
             floors = np.maximum(new.floors, old.floors)
-            self.best = Prices(better.bound, floors, better.rows, better.level)
+            self.best = Prices(better.bound, floors, better.rows, better.level, new.usage)
         return self.best
 
     def climb(self, standing: Standing, work: float) -> Prices:
@@ -113,7 +122,7 @@ class Relaxation:
 
     def _round(self, context: Context) -> None:
         cover, matrix = self._cover, self._cover.matrix
-        point = self.usage, self._rows, self._group_prices, self._level
+        point = self._usage, self._rows, self._group_prices, self._level
         anchor, sizes = [part.copy() for part in point], self._step_sizes()
         portion = max(1, int(_STEPS_PER_ROUND * _WORK_PER_CLOCK_CHECK / self.work_per_round))
         for first in range(0, _STEPS_PER_ROUND, portion):
@@ -128,7 +137,7 @@ class Relaxation:
     def _step_sizes(self) -> tuple[Floats, Floats, Floats, float]:
         """Any positive scales give steps that converge. The values so far make good scales."""
         matrix, groups, costs = self._cover.matrix, self._groups, self._cover.costs
-        usage = _BALANCE * (np.maximum(self.usage, 0) + self._usual_usage) + 1e-100
+        usage = _BALANCE * (np.maximum(self._usage, 0) + self._usual_usage) + 1e-100
         rows = np.maximum(self._rows, 0) + self._usual_prices
         worth = np.maximum(matrix.column_sums(rows), 1e-14 * rows.sum())
         level = (
@@ -166,7 +175,9 @@ class Relaxation:
         rounding = 1e-14 * (paid + due + worth[reduced < 1e-14 * worth].sum())
         lost = 0.0 if self._budget is None else cover.lost * (1 - 1e-15)
         bound = lost + (paid - due + float(np.minimum(reduced, 0).sum()) - rounding)
-        return Prices(bound, bound + np.maximum(reduced, 0) * (1 - 1e-14), rows, level)
+        return Prices(
+            bound, bound + np.maximum(reduced, 0) * (1 - 1e-14), rows, level, self._usage.copy()
+        )
 
     def _last_in_room(self, profits: Floats) -> Floats:
         """For each crowded group, the profit of the last column that it has room for."""
@@ -241,10 +252,10 @@ def _steps(
             old = rows[row]
             new = min(max(old + row_steps[row] * (needs[row] - levels[row]), 0.0), caps[row])
             rows[row] = (1 - pull) * (old + reach * (new - old)) + pull * row_anchor[row]
-        for group in range(len(by_group)):
-            old = by_group[group]
-            new = max(old + group_steps[group] * (load[group] - room), 0.0)
-            by_group[group] = (1 - pull) * (old + reach * (new - old)) + pull * group_anchor[group]
+        for each in range(len(by_group)):
+            old = by_group[each]
+            new = max(old + group_steps[each] * (load[each] - room), 0.0)
+            by_group[each] = (1 - pull) * (old + reach * (new - old)) + pull * group_anchor[each]
         old = level[0]
         new = max(old + level_step * (spent - budget), 0.0)
         level[0] = (1 - pull) * (old + reach * (new - old)) + pull * level_anchor[0]

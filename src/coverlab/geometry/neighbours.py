@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.numerics.jit import compiled
@@ -28,7 +28,7 @@ class Neighbours:
         self.points = _in_3d(points)
         self._boxes = _boxes(self.points)
 
-    def within(self, centres: Floats, radii: ArrayLike) -> tuple[Runs, Runs]:
+    def within(self, centres: Floats, radii: Floats | float) -> tuple[Runs, Runs]:
         """The points within each centre's radius, as runs of consecutive points.
 
         Centre j has those from runs[r, 0] up to runs[r, 1], for starts[j] ≤ r < starts[j + 1].

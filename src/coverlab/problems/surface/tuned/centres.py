@@ -133,7 +133,7 @@ class Centres:
         reach = self._reach
         if not self._bounded_by_all:
             _rule_out_radii(reach, self._pool)
-            self._bounded_by_all = self._pool.all()
+            self._bounded_by_all = bool(self._pool.all())
         if not self._bounded_by_all and reach.lower < _FAIR_BOUND * reach.upper:
             _rule_out_radii(reach, None)
             self._bounded_by_all = True
