@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from coverlab.context import Context
+from coverlab.covering import dense
 from coverlab.covering.cover import Cover
 from coverlab.covering.dense.bits import Bits
 from coverlab.covering.dense.tree import Tree
@@ -55,6 +56,19 @@ def test_reductions_drop_what_is_equal_dominated_or_implied():
     )
     cheap = reduce_for_all(Cover.of(Matrix.of(table[:4]), costs=[2, 1, 2, 2]), Context())
     assert (cheap.labels.tolist(), cheap.matrix.n_rows) == ([1, 2], 2)
+
+
+def test_reductions_stop_at_the_time_limit():
+    cover = Cover.of(Matrix.of(np.ones((3, 5))))
+    assert len(reduce_for_all(cover, Context()).labels) == 1
+    assert len(reduce_for_all(cover, Context(time_limit=0)).labels) == 5
+
+
+def test_the_dense_tree_is_not_given_columns_that_share_their_positions():
+    points, table = discs(40, 0.4)
+    for positions, suited in ((points, True), (points[np.arange(40) // 4], False)):
+        cover = Cover.of(Matrix.of(table), positions=positions)
+        assert dense.suits(cover, 3, standing_for(cover.weights)[0]) == suited
 
 
 @settings(max_examples=60)

@@ -110,6 +110,24 @@ def test_branching_alone_finds_and_proves_the_optimum(safely, seed, share):
         check_cheapest(case, tuning)
 
 
+@pytest.mark.parametrize("share_of_slack", [0.5, 0.9, 1.4])
+def test_the_doubt_about_scips_bound_never_leaves_the_gap_open(share_of_slack):
+    triangle = Matrix.of([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
+    doubt = 1e-10 * 2000.5 + 1e-11 * 1000.25
+    standing = Standing(Context(), step=0, tolerance=lambda _: 1.1 * doubt / share_of_slack)
+    cover_cheapest(Cover.of(triangle, costs=1000.25), standing, Tuning())
+    assert (standing.value, standing.closed) == (2000.5, True)
+
+
+def test_the_safe_tree_branches_on_columns_alone():
+    random = np.random.default_rng(0)
+    matrix, weights = Matrix.of(random.random((60, 5)) < 0.6), 10 ** random.uniform(-9, 9, 60)
+    standing = Standing(Context(), step=0)
+    cover_most(Cover.of(matrix, weights=weights, needs=3), 3, standing, Tuning(False, 0, False))
+    assert standing.closed
+    assert 0 < standing.context.nodes < 2**6
+
+
 def test_a_budget_is_not_overspent_by_a_solvers_tolerance():
     matrix = Matrix.of([[1, 0, 0], [0, 1, 0], [0, 0, 1]])
     cover = Cover.of(matrix, weights=[5, 5, 6], costs=[0.5, 0.5 + 1e-9, 0.9])

@@ -1,4 +1,5 @@
 import hashlib
+import importlib.util
 import io
 import json
 import re
@@ -7,6 +8,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import grimp
 import pytest
 import typer
 
@@ -17,7 +19,7 @@ from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.execution.environment import fingerprint
 from coverlab.execution.run import execute
-from coverlab.problems.registry import problem_names
+from coverlab.problems.registry import _built_in_sources, problem_names
 from coverlab.testing import conformance_cases, make_instance, run_method
 from tests.commands import coverlab
 
@@ -71,6 +73,16 @@ def test_a_plugin_changes_the_fingerprint_of_its_own_runs_alone(tmp_path):
             prints.append([fingerprint("heterogeneous", m) for m in ("restarts", "greedy")])
     assert prints[0][0] != prints[1][0]
     assert prints[0][1] == prints[1][1] == fingerprint("heterogeneous", "greedy")
+
+
+@pytest.mark.parametrize("family", ["angular", "grid", "heterogeneous", "line", "surface"])
+def test_the_fingerprint_covers_all_that_a_family_imports(family):
+    graph, sources = grimp.build_graph("coverlab", cache_dir=None), _built_in_sources(family)
+    used = graph.find_upstream_modules(f"coverlab.problems.{family}", as_package=True)
+    # These shape messages and file names, and plots are no part of an answer.
+    exempt = ("errors", "paths", "plot")
+    for name in (name for name in used if not name.endswith(exempt)):
+        assert Path(importlib.util.find_spec(name).origin).read_bytes() in sources, name
 
 
 def test_a_traceback_shows_the_plugins_own_line(tmp_path):

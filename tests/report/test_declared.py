@@ -146,8 +146,10 @@ def test_what_the_runs_cannot_fill_is_said(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", group_names("experiment"))
-def test_shipped_layouts_name_keys_and_values_of_their_sweeps(name):
+def test_shipped_layouts_name_keys_and_values_of_their_sweeps(name, request):
     experiment = load_experiment(name)
+    if "COVERLAB_TEST_DATA" in experiment.description:
+        request.getfixturevalue("data")
     layout = check_layout(experiment.report)
     if not (parts := [*layout.tables, *layout.plots]):
         pytest.skip("the standard report serves")

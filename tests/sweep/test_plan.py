@@ -1,3 +1,4 @@
+import csv
 import re
 
 import pytest
@@ -166,9 +167,38 @@ def test_a_bad_experiment_file_is_refused(tmp_path, text, complaint):
 
 
 @pytest.mark.parametrize("name", group_names("experiment"))
-def test_every_shipped_experiment_is_described_and_can_be_planned(name):
-    assert read_request([name]).experiment.description
+def test_every_shipped_experiment_is_described_and_can_be_planned(name, request):
+    description = read_request([name]).experiment.description
+    assert description
+    if "COVERLAB_TEST_DATA" in description:
+        request.getfixturevalue("data")
     assert plan(name).specs
+
+
+@pytest.mark.parametrize(("name", "table"), [("cities", "cities"), ("centres", "tsplib")])
+def test_the_public_experiments_have_the_cases_with_best_known_values(data, name, table):
+    with (data / table / "best_known.csv").open() as file:
+        listed = {(next(iter(row.values())), int(row["budget"])) for row in csv.DictReader(file)}
+    cases = [spec.problem_params for spec in plan(name).specs]
+    assert {(case.sites.name.removesuffix(".csv"), case.budget) for case in cases} == listed
+
+
+def test_a_path_in_an_experiment_may_start_with_a_variable(tmp_path, monkeypatch):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "cells.csv").write_text("x,y\n0,0\n")
+    study = tmp_path / "study" / "a.yaml"
+    study.write_text("problem: grid\nproblem.field: ${oc.env:MY_CELLS}/cells.csv\n")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="environment variable MY_CELLS, which is not set"):
+        plan(study)
+    monkeypatch.setenv("MY_CELLS", ".")
+    assert plan(study).specs[0].problem_params.field.name == "cells.csv"
+
+
+def test_the_keys_of_tuned_count_in_a_run_id_only_when_given():
+    runs = plan("problem=angular", "method.fixing=null,false").specs
+    assert len({spec.run_id for spec in runs}) == 2
+    assert runs[0].run_id == plan("problem=angular").specs[0].run_id == "c479d7be2bbb8a4d"
 
 
 def test_the_first_published_table_has_its_600_instances():

@@ -35,7 +35,7 @@ def branch(question: Question, prices: Prices, doubt: float) -> None:
     finest = standing.step / 4 or standing.tolerance(0.0) or 1e-9
     scale = CostScale.of(float(question.amounts.max(initial=0)), finest)
     value = standing.to_beat if standing.to_beat < math.inf else float(question.amounts.sum())
-    allowed = max(standing.step / 8, 1.5 * standing.slack, question.context.gap_limit * value / 2)
+    allowed = max(standing.step / 8, 0.7 * standing.slack, question.context.gap_limit * value / 2)
     if question.linear and scale.doubt(value) > allowed:
         _branch_safely(question)
     else:
@@ -132,4 +132,6 @@ def _branch_safely(question: Question) -> None:
         question.offer(np.flatnonzero(values[:width] > 0.5))
         question.round(values[:width])
 
-    SafeTree(question.context, question.program(), cutoff).run(round_off, standing.prove)
+    program = question.program()
+    program.integer[width:] = False  # the columns decide the rest
+    SafeTree(question.context, program, cutoff).run(round_off, standing.prove)

@@ -1,7 +1,7 @@
 """Row weighting for a plain cover: can k columns meet every row?
 
 Each step picks a row that is not met, and makes the best swap that meets it. Rows that stay unmet
-grow heavier, which drives the search out of local optima (Zhang, Lü, Su, Li, Fang and Ma, 2020).
+grow heavier, which drives the search out of local optima (Zhang, Lü and others, 2020).
 """
 
 import math

@@ -28,6 +28,7 @@ from coverlab.mip.lazy import Separate
 # The search lists its moves beforehand. That takes memory by the entries, and Σ (row size)² steps.
 _CORE_ENTRIES, _CORE_PAIRS = 6e6, 1e9
 _WORTH_RESTARTING = 0.6
+_SLOW_TO_REDUCE = 4e6
 
 
 class Most(Question):
@@ -41,6 +42,8 @@ class Most(Question):
         self._evolving = 0
 
     def solve(self) -> None:
+        if self.cover.matrix.entries > _SLOW_TO_REDUCE:  # so that a short limit leaves an answer
+            self.offer(Choice(self.cover, self.budget).fill(self.context).chosen)
         self.reduce()
         self.complete(self.best)
         if self.standing.closed:

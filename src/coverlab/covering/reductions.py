@@ -1,5 +1,6 @@
 """Shrinks a covering problem without changing its optimum."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from coverlab.covering.matrix import Columns, Floats, Index, Mask, Matrix
 from coverlab.numerics.jit import compiled
 
 _ROUNDS = 4
+_SETS_PER_CLOCK_CHECK = 1000
 # Dominance tries about Σ (row size)² / (column size) pairs, and needs the matrix by rows.
 _MOST_ENTRIES = 2e7
 
@@ -21,7 +23,9 @@ def reduce_for_most(cover: Cover, context: Context, protected: ArrayLike = ()) -
         before, cover = len(cover.labels), merge_rows(cover)
         if not context.time_left():
             return cover
-        cover = cover.with_columns(undominated_columns(cover, np.isin(cover.labels, protected)))
+        cover = cover.with_columns(
+            undominated_columns(cover, np.isin(cover.labels, protected), context)
+        )
         if len(cover.labels) > 0.99 * before:
             break
     return merge_rows(cover)
@@ -30,10 +34,11 @@ def reduce_for_most(cover: Cover, context: Context, protected: ArrayLike = ()) -
 def reduce_for_all(cover: Cover, context: Context, protected: ArrayLike = ()) -> Cover:
     """For meeting every row, so a row that another implies goes too."""
     for _ in range(_ROUNDS):
-        context.check_time()
         before = cover.matrix.entries
-        cover = cover.with_columns(undominated_columns(cover, np.isin(cover.labels, protected)))
-        cover = cover.with_rows(_unimplied_rows(cover))
+        cover = cover.with_columns(
+            undominated_columns(cover, np.isin(cover.labels, protected), context)
+        )
+        cover = cover.with_rows(_unimplied_rows(cover, context))
         if cover.matrix.entries > 0.9 * before:
             break
     return cover
@@ -72,7 +77,7 @@ def cap_weights(cover: Cover, missed: float) -> Cover:
     return replace(cover, weights=np.where(matrix.row_sizes > 0, capped, cover.weights))
 
 
-def undominated_columns(cover: Cover, protected: Mask) -> Mask:
+def undominated_columns(cover: Cover, protected: Mask, context: Context) -> Mask:
     """Column k replaces j if it alone meets all j's rows, costs no more, and can take its place.
 
     It can if they share a group, or if k's group has room for all of its useful columns.
@@ -88,11 +93,13 @@ def undominated_columns(cover: Cover, protected: Mask) -> Mask:
     order = np.lexsort((cover.costs, -matrix.column_sizes))
     order = order[(kept & ~protected)[order]]
     crowd = np.bincount(cover.groups, kept).astype(np.int64) - cover.room
-    _drop_nested(*_arrays(matrix, full), order, cover.costs, cover.groups, crowd, True, kept)
+    arrays = _arrays(matrix, full)
+    for part in _in_time(order, context):
+        _drop_nested(*arrays, part, cover.costs, cover.groups, crowd, True, kept)
     return kept
 
 
-def _unimplied_rows(cover: Cover) -> Mask:
+def _unimplied_rows(cover: Cover, context: Context) -> Mask:
     """A row is met anyway if it has all the columns of a row that needs as much."""
     kept = np.ones(cover.matrix.n_rows, dtype=bool)
     if not cover.matrix.binary or cover.matrix.entries > _MOST_ENTRIES:
@@ -100,8 +107,16 @@ def _unimplied_rows(cover: Cover) -> Mask:
     rows = cover.matrix.transposed()
     order = np.argsort(rows.column_sizes, kind="stable")
     order, alone = order[rows.column_sizes[order] > 0], np.zeros(len(kept), dtype=np.int64)
-    _drop_nested(*_arrays(rows, rows), order, cover.needs, alone, alone, False, kept)
+    arrays = _arrays(rows, rows)
+    for part in _in_time(order, context):
+        _drop_nested(*arrays, part, cover.needs, alone, alone, False, kept)
     return kept
+
+
+def _in_time(order: Columns, context: Context) -> Iterator[Columns]:
+    for first in range(0, len(order), _SETS_PER_CLOCK_CHECK):
+        if context.time_left():
+            yield order[first : first + _SETS_PER_CLOCK_CHECK]
 
 
 def _arrays(inner: Matrix, outer: Matrix) -> tuple[np.ndarray, ...]:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
-from coverlab.paths import user_path
+from coverlab.paths import path_in_file
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.axes import Axis, Grid, override, points, refuse_too_many
@@ -157,7 +157,7 @@ class _Resolver:
         return section
 
     def _path(self, key: str, value: str | Path) -> Path:
-        return (Path() if key in self._overridden else self._folder) / user_path(value)
+        return path_in_file(value, Path() if key in self._overridden else self._folder)
 
     def _read(self, key: str, value: str | Path) -> InputFile:
         path = self._path(key, value)

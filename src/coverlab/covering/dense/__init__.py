@@ -16,7 +16,7 @@ from coverlab.covering.standing import Standing
 _TREE_BUDGET, _TREE_NODES = 12, 1000
 _DENSE_FOR_FEW, _DENSE_FOR_MANY = 0.02, 0.1
 _MOST_STEPS_OF_WEIGHT = 2**24
-_MOST_BITS = 2e9
+_MOST_BITS = 2e8
 
 
 def suits(cover: Cover, budget: float, standing: Standing) -> bool:
@@ -27,6 +27,8 @@ def suits(cover: Cover, budget: float, standing: Standing) -> bool:
         and cover.positions is not None
         and cover.weights.sum() < _MOST_STEPS_OF_WEIGHT * standing.step
         and 0 < pairs <= min(_MOST_BITS, cover.matrix.entries / density)
+        # The tree parts columns by position, so it cannot tell the directions of one site apart.
+        and len(np.unique(cover.positions, axis=0)) > 0.6 * len(cover.positions)
     )
 
 

@@ -18,6 +18,7 @@ from coverlab.covering.matrix import Columns, Floats
 
 _ROOT_STEPS = 150
 _NODE_STEPS = 40
+_MOST_WORDS = 250_000_000  # in one node, which cannot be interrupted
 _NODES_PER_SWAP_SEARCH = 10
 
 
@@ -59,7 +60,9 @@ class Tree:
         node = _reduced(node)
         starts = np.cumsum([0, *(len(columns) for columns, _ in node.regions)])
         quotas = np.array([quota for _, quota in node.regions])
-        steps = _ROOT_STEPS if root else _NODE_STEPS
+        steps = min(
+            _ROOT_STEPS if root else _NODE_STEPS, _MOST_WORDS // (node.bits.planes.size + 1)
+        )
         relaxed = relax(node.bits, starts, quotas, node.prices, self.goal - node.sure, steps)
         node = replace(
             node, prices=relaxed.prices, bound=min(node.bound, node.sure + relaxed.bound)

@@ -57,8 +57,8 @@ class Coverage:
 
 
 def tolerance(instance: Instance, objective: float) -> float:
-    """The gap that a search may leave, well within what the evaluator asks of a proof."""
-    return instance.resolution.tolerance(objective, 2e-10 * float(instance.weights.sum())) / 2
+    """The gap that a search may leave, within what the evaluator asks of a proof."""
+    return 0.95 * instance.resolution.tolerance(objective, 2e-10 * float(instance.weights.sum()))
 
 
 def placement_of(instance: Instance, chosen: Columns) -> Placement:

@@ -50,11 +50,7 @@ def solve(instance: Instance, params: RltParams, context: Context) -> Outcome:
             broken = np.flatnonzero(np.exp(-beta) - result.values[n + m :] > _VIOLATION)
             # A tangent that is there already is broken only within tolerance: never add it again.
             new = [i for i in broken.tolist() if (i, beta[i]) not in added]
-            if (
-                stalled
-                or not new
-                or context.closed(2 * tolerance(instance, context.objective or 0.0))
-            ):
+            if stalled or not new or context.closed(tolerance(instance, context.objective or 0.0)):
                 return context.outcome()
             added.update((i, beta[i]) for i in new)
             context.metrics["added_tangents"] = len(added)

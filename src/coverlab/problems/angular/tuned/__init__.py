@@ -25,7 +25,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
         lambda options, missed: context.found(missed, placement_of(instance, options)),
         context.proved,
         instance.resolution.step if cover.matrix.binary else 0.0,
-        functools.partial(tolerance, instance),
+        lambda missed: tolerance(instance, missed),
     )
     question = Most if cover.matrix.binary else Unsure
     question(cover, instance.budget, standing, tuning_of(params)).solve()

@@ -103,7 +103,8 @@ class Centres:
                 self._bound_early()
             cover = self._reach.cover(trial, self._pool, self._core(sites))
             if self._tuning.reductions:
-                cover = cover.with_columns(undominated_columns(cover, np.isin(cover.labels, sites)))
+                protected = np.isin(cover.labels, sites)
+                cover = cover.with_columns(undominated_columns(cover, protected, self._context))
             work = np.clip(cover.matrix.n_rows * cover.matrix.entries, _LEAST_WORK, _MOST_WORK)
             search = Exchange(cover, cover.columns_of(sites))
             found = search.find(

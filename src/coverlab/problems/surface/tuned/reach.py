@@ -67,7 +67,11 @@ class Reach:
 
     def below(self, share: float = 0.0) -> float:
         """A radius so much below the best, and in any case one that would be an improvement."""
-        return min(self.upper * (1 - share), math.nextafter(self.upper, -math.inf))
+        # A little longer, so that to rule it out closes a gap of that share despite rounding.
+        radius = self._length(self.upper) * (1 - share) * (1 + 1e-14)
+        if earth := self.instance.layout.earth_radius:
+            radius = 2 * math.sin(radius / earth / 2) if share else math.inf
+        return min(radius, math.nextafter(self.upper, -math.inf))
 
     def _length(self, radius: float) -> float:
         earth = self.instance.layout.earth_radius
