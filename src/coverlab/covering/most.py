@@ -28,7 +28,7 @@ from coverlab.mip.lazy import Separate
 # The search lists its moves beforehand. That takes memory by the entries, and Σ (row size)² steps.
 _CORE_ENTRIES, _CORE_PAIRS = 6e6, 1e9
 _WORTH_RESTARTING = 0.6
-_SLOW_TO_REDUCE = 4e6
+_SLOW_TO_REDUCE = 5e6
 
 
 class Most(Question):

@@ -120,18 +120,16 @@ def _in_time(order: Columns, context: Context) -> Iterator[Columns]:
 
 
 def _arrays(inner: Matrix, outer: Matrix) -> tuple[np.ndarray, ...]:
-    return (
-        *(inner.starts, inner.runs, _outlines(inner)),
-        *(outer.starts, outer.runs, _outlines(outer)),
-        *outer.by_row[:2],
-    )
+    own = (inner.starts, inner.runs, _outlines(inner))
+    theirs = own if outer is inner else (outer.starts, outer.runs, _outlines(outer))
+    return *own, *theirs, *outer.by_row[:2]
 
 
 def _outlines(matrix: Matrix) -> NDArray[np.uint64]:
     """For each column, a bit for each 64th of the rows that it reaches into."""
-    blocks = (matrix.runs - np.array([0, 1])) * 64 // max(matrix.n_rows, 1)
-    first, last = blocks.astype(np.uint64).T
-    bits = np.append((np.uint64(2) << last) - (np.uint64(1) << first), np.uint64(0))
+    bit = np.uint64(1) << (np.arange(matrix.n_rows) * 64 // max(matrix.n_rows, 1)).astype(np.uint64)
+    first, last = bit.take(matrix.runs[:, 0]), bit.take(matrix.runs[:, 1] - 1)
+    bits = np.append(last + last - first, np.uint64(0))
     return np.bitwise_or.reduceat(bits, matrix.starts[:-1]) * (matrix.column_sizes > 0)
 
 

@@ -34,15 +34,16 @@ def suits(cover: Cover, budget: float, standing: Standing) -> bool:
 
 def search(question: Question, money: float) -> None:
     cover, standing = question.cover, question.standing
+    context, tuning = question.context, question.tuning
     assert cover.positions is not None
     bits, budget = Bits.of(cover, standing.step), int(min(money, len(cover.labels)))
     most_missed = cover.lost + float(cover.weights.sum())
-    tree = Tree(bits, cover.positions[cover.labels], budget, question.tuning.fixing)
+    tree = Tree(bits, cover.positions[cover.labels], budget, tuning.fixing)
     while budget <= _TREE_BUDGET or tree.nodes < _TREE_NODES:
         tree.goal = round((most_missed - standing.to_beat) / standing.step) + 1
         standing.prove(most_missed - tree.bound * standing.step)
         if standing.closed:
             return
-        if (chosen := tree.step(question.context)) is not None:
-            question.complete(np.sort(chosen))
+        if (chosen := tree.step(context)) is not None:
+            question.offer(bits.swapped(chosen, context) if tuning.search_effort else chosen)
     benders(question, bits, budget)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from coverlab.context import Context
 from coverlab.covering.cover import Cover
 from coverlab.covering.dense import kernels
 from coverlab.covering.dense.kernels import Counts, Planes
@@ -37,6 +38,21 @@ class Bits:
         counts = np.empty_like(self.weights)
         kernels.count_cover(self.planes, columns, counts)
         return counts
+
+    def swapped(self, start: Columns, context: Context) -> Columns:
+        """As `Choice.swap`, but it weighs only the rows left uncovered, which here are few."""
+        chosen, counts = start.copy(), self.times_covered(start)
+        gains, slot, settled = np.empty(len(self.columns), dtype=np.int32), 0, 0
+        while settled < len(chosen) and context.time_left():
+            counts -= self.times_covered(chosen[slot : slot + 1])
+            rows = np.flatnonzero(counts == 0)
+            kernels.weigh_columns(self.planes.take(rows, axis=1), self.weights[rows], gains)
+            settled += 1
+            if gains.max() > gains[chosen[slot]]:
+                chosen[slot], settled = gains.argmax(), 1
+            counts += self.times_covered(chosen[slot : slot + 1])
+            slot = (slot + 1) % len(chosen)
+        return chosen
 
     def with_columns(self, columns: Columns) -> Self:
         planes = np.zeros((-(-len(columns) // 32), len(self.weights)), dtype=np.uint32)

@@ -1,7 +1,5 @@
 """The covering engine: as it is for sure sensors, and with its own search and cuts otherwise."""
 
-import functools
-
 import numpy as np
 
 from coverlab.context import Context, Outcome
