@@ -54,11 +54,13 @@ if __name__ == "__main__":
     titles = ["Case", "Sensors", *titles, "Found after", "Proved after"]
     print("| " + " | ".join(titles) + " |\n|---" + "|---:" * (len(titles) - 1) + "|")
     gains, better = [], []
-    for record in read_records(Store.open(options.store), options.experiment):
+    store = Store.open(options.store)
+    for record in read_records(store, options.experiment):
         problem = record.config["problem"]
-        case = Path(problem["sites"]["name"]).stem, problem["budget"]
+        case = Path(problem["sites"]["file"]).stem, problem["budget"]
         value, gain, cells = compare(record, cases[case])
-        found = next(p.seconds for p in record.trace if p.objective == record.trace[-1].objective)
+        trace = store.traces([record.run_id])[record.run_id]
+        found = next(point.seconds for point in trace if point.objective == trace[-1].objective)
         proved = f"{record.seconds:.1f} s" if record.status == "optimal" else ""
         cells[1] = f"**{cells[1]}**" if gain > 0 else cells[1]
         print("| " + " | ".join([*map(str, case), *cells, f"{found:.1f} s", proved]) + " |")

@@ -156,6 +156,13 @@ def test_row_weighting_finds_a_tiling_and_no_less(kind):
     assert search.find(count - 1, 1e6, Context()) is None
 
 
+def test_where_not_all_rows_can_be_met_the_exchange_keeps_the_lightest_miss():
+    cover = Cover.of(Matrix.of(np.eye(6)), weights=[5, 9, 1, 7, 2, 8])
+    search = Exchange(cover, np.arange(4))
+    assert search.find(4, 1e5, Context()) is None
+    assert search.closest.tolist() == [0, 1, 3, 5]
+
+
 @settings(max_examples=60)
 @given(seeds)
 def test_weighting_keeps_to_costs_needs_and_groups(seed):

@@ -13,15 +13,21 @@ from coverlab.covering.cover import Cover
 from coverlab.covering.matrix import Columns, Index
 from coverlab.numerics.jit import compiled
 
+_FINEST_RISE = 10_000
 _WORK_PER_CLOCK_CHECK = 30_000_000
 
 
 class Exchange:
-    """Each call goes on from where the last ended."""
+    """Each call goes on from where the last ended. A row grows heavier in step with its own weight.
+
+    `closest` is the choice that missed the least weight during the last call.
+    """
 
     def __init__(self, cover: Cover, start: Columns) -> None:
         self._cover, self._slots, self._step = cover, start.copy(), 0
-        self._weights = np.ones(len(cover.needs), dtype=np.int64)
+        shares = cover.weights / cover.weights.max(initial=1e-300)
+        self._rises = np.maximum(np.round(shares * _FINEST_RISE), 1).astype(np.int64)
+        self._weights, self.closest = self._rises.copy(), start
         self._moved = np.full(len(cover.labels), -10)
 
     def find(self, budget: float, work: float, context: Context) -> Columns | None:
@@ -30,12 +36,15 @@ class Exchange:
         if budget < 1 or not matrix.row_sizes.all():
             return None
         self._resize(int(min(budget, matrix.n_columns)))
+        closest, least = self._slots.copy(), np.array([2**62])
         while work > 0 and context.time_left():
             portion = math.ceil(min(work, _WORK_PER_CLOCK_CHECK))
             self._step, unmet = _walk(
-                *(*matrix.by_column[:2], *matrix.by_row[:2], self._weights, self._slots),
-                *(self._moved, self._step, portion, context.seed * 1_000_003 + self._step),
+                *(*matrix.by_column[:2], *matrix.by_row[:2], self._rises, self._weights),
+                *(self._slots, self._moved, closest, least),
+                *(self._step, portion, context.seed * 1_000_003 + self._step),
             )
+            self.closest = np.unique(closest)
             if not unmet:
                 return np.unique(self._slots)
             work -= portion
@@ -50,17 +59,18 @@ class Exchange:
         self._slots = np.resize(self._slots, count)
 
 
-@compiled(
-    "UniTuple(i8, 2)(u4[::1], u4[::1], u4[::1], u4[::1], i8[::1], i8[::1], i8[::1], i8, i8, i8)"
-)
+@compiled("UniTuple(i8, 2)(" + 4 * "u4[::1], " + 6 * "i8[::1], " + "i8, i8, i8)")
 def _walk(
     starts: Index,
     rows: Index,
     row_starts: Index,
     columns: Index,
+    rises: Columns,
     weights: Columns,
     slots: Columns,
     moved: Columns,
+    closest: Columns,
+    least_missed: Columns,
     step: int,
     work: int,
     seed: int,
@@ -137,6 +147,12 @@ def _walk(
             continue
         moved[new] = moved[slots[slot]] = step
         slots[slot] = new
+        missed = 0
         for index in range(n_unmet):
-            weights[unmet[index]] += 1
+            weights[unmet[index]] += rises[unmet[index]]
+            missed += rises[unmet[index]]
+        if missed < least_missed[0]:
+            least_missed[0] = missed
+            for index in range(len(slots)):
+                closest[index] = slots[index]
     return step, n_unmet

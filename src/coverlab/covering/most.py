@@ -14,6 +14,7 @@ from coverlab.covering import dense
 from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
 from coverlab.covering.evolution import Evolution
+from coverlab.covering.exchange import Exchange
 from coverlab.covering.matrix import Columns, Floats, Mask
 from coverlab.covering.narrowing import settle
 from coverlab.covering.probing import probe
@@ -79,6 +80,11 @@ class Most(Question):
 
     def improve(self, work: float, prices: Prices) -> None:
         width, before = len(self.cover.labels), self.standing.value
+        if self._nearly_meets_all(prices):
+            work /= 2
+            exchange = Exchange(self.cover, self.best)
+            found = exchange.find(self.budget, work, self.context)
+            self.offer(exchange.closest if found is None else found)
         if self._evolution is None or width < _WORTH_RESTARTING * self._evolving:
             kept = self._core(prices)
             core = self.cover.with_columns(kept)
@@ -112,6 +118,14 @@ class Most(Question):
 
     def lazy_rows(self) -> Separate | None:
         return None if (self.cover.costs == 1).all() else self._refuse_overspending
+
+    def _nearly_meets_all(self, prices: Prices) -> bool:
+        """Row weighting is better than annealing at the last few rows."""
+        cover, best = self.cover, self.best
+        possible = (
+            cover.plain and prices.bound <= cover.lost and cover.matrix.entries < _CORE_ENTRIES
+        )
+        return possible and cover.unmet(best).sum() <= len(best) / 5
 
     def _refuse_overspending(self, values: Floats, integral: bool) -> Rows | None:
         """Within its tolerance a solver may go a little over the budget."""
