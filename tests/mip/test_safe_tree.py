@@ -2,6 +2,7 @@ import itertools
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -29,3 +30,18 @@ def test_it_finds_the_cheapest_cover_by_itself_and_no_bound_passes_it(seed):
     program = Program("min", cost, [Rows(covers, lower=1)])
     SafeTree(Context(), program, lambda: best - 0.75).run(offer, bounds.append)
     assert best == optimum == math.ceil(max(bounds))
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_branches_before_any_solution_is_known():
+    triangles = np.kron(np.eye(3), 1 - np.eye(3))  # each has a half at every corner
+    best = math.inf
+
+    def offer(values):
+        nonlocal best
+        if np.allclose(values, values.round()) and (triangles @ values.round()).all():
+            best = min(best, values.round().sum())
+
+    program = Program("min", np.ones(9), [Rows(triangles, lower=1)])
+    SafeTree(Context(), program, lambda: best - 0.75).run(offer, lambda _: None)
+    assert best == 6

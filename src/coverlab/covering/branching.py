@@ -27,8 +27,8 @@ _LEAST_WORK = 2e7
 _ROUNDING_OVERHEAD = 2e6
 
 
-def branch(question: Question, prices: Prices, doubt: float) -> None:
-    """`doubt`, from 0 to 1, is how unlikely a proof seems. The search gets more work with it."""
+def branch(question: Question, prices: Prices, hardness: float) -> None:
+    """`hardness`, from 0 to 1, is how unlikely a proof seems. It gives the search more work."""
     standing, entries = question.standing, question.cover.matrix.entries
     if entries > _MOST_ENTRIES:
         raise Stopped(f"A model of {entries:,} entries is too large for SCIP.")
@@ -39,7 +39,7 @@ def branch(question: Question, prices: Prices, doubt: float) -> None:
     if question.linear and scale.doubt(value) > allowed:
         _branch_safely(question)
     else:
-        _Scip(question, prices, scale, _LEAST_SHARE + _MOST_SHARE * doubt).solve()
+        _Scip(question, prices, scale, _LEAST_SHARE + _MOST_SHARE * hardness).solve()
 
 
 def switch_off_extras(mip: Mip, tuning: Tuning) -> None:

@@ -140,7 +140,9 @@ class SafeTree:
         mean = (self._rises.sum() + 1e-300) / (self._counts.sum() + 1)
         guesses = np.where(self._counts > 0, self._rises / np.maximum(self._counts, 1), mean)
         scores = np.sqrt(guesses * moves).prod(axis=0)[candidates]
-        room, best = self._cutoff() - bound, (-1.0, 0, [bound, bound])
+        # Until there is a solution the cut-off is infinite, which no pseudocost may be.
+        room = min(self._cutoff() - bound, float(np.abs(self._program.cost).sum()))
+        best = (-1.0, 0, [bound, bound])
         for column in candidates[np.argsort(-scores, kind="stable")[:_TRIALS_PER_NODE]].tolist():
             known = self._counts[:, column].min() > 0
             bounds = [
