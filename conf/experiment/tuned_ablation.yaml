@@ -1,4 +1,4 @@
-description: What each part of tuned is worth, with sure sensors and with sensors that may miss.
+description: What each part of tuned is worth, on two cases that it proves and one that stays open.
 common:
   problem: angular
   method: tuned
@@ -15,6 +15,8 @@ common:
 grids:
   - {problem.n_sites: 1000, problem.n_targets: 1000, problem.sectors: 1, problem.budget: 24,
      problem.sure_range: 0.09, problem.max_range: 0.09}
+  - {problem.n_sites: 2500, problem.n_targets: 2500, problem.sectors: 1, problem.budget: 80,
+     problem.sure_range: 0.06, problem.max_range: 0.06}
   - {problem.n_sites: 200, problem.n_targets: 500, problem.sectors: 6, problem.budget: 20,
      problem.sure_range: 0.1, problem.max_range: 0.2, problem.decay: 5}
 report:
@@ -23,8 +25,8 @@ report:
     method.search_effort: search effort
     method.fixing: fixing
     method.cuts: cuts
-    problem.sectors: sectors
+    problem.n_sites: sites
   tables:
     - title: One part changed at a time
-      rows: [problem.sectors, method.reductions, method.search_effort, method.fixing, method.cuts]
-      values: {Seconds: seconds, Nodes: nodes, Gap %: 100 * gap}
+      rows: [problem.n_sites, method.reductions, method.search_effort, method.fixing, method.cuts]
+      values: {Objective: objective, Seconds: seconds, Nodes: nodes, Gap %: 100 * gap}
