@@ -1,4 +1,4 @@
-description: Small instances of all five families with several methods each, in under a minute.
+description: Small instances of all five families with several methods each.
 common:
   limits.time: 10
 grids:
