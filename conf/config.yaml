@@ -1,14 +1,21 @@
 # The root of every run. `coverlab list` explains each key.
 defaults:
+  - _self_
   - problem: ???
   - method: tuned
-  - _self_
+  - solver: default
+  - limits: default
 
 seed: 0
 
 solver:
   seed: 0
   params: {}
+  settings: null
+  emphasis: null
+  presolve: null
+  heuristics: null
+  separating: null
 
 limits:
   time: null

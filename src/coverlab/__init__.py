@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from coverlab.api.composed import compose
     from coverlab.api.results import load_results
     from coverlab.api.run_sweep import Summary, run
     from coverlab.api.single import solve
@@ -31,6 +32,7 @@ __all__ = [
     "Record",
     "Sensor",
     "Summary",
+    "compose",
     "load_results",
     "read_points",
     "read_table",
@@ -40,6 +42,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "api.composed": ("compose",),
     "api.results": ("load_results",),
     "api.single": ("solve",),
     "api.run_sweep": ("Summary", "run"),

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_LISTED = 40
+
 
 class InputError(ValueError):
     """Bad usage, config or input. The message names the cause and the mend."""
@@ -26,4 +28,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name, names, n=1)
     if nearest:
         return f"Did you mean {nearest[0]}?"
+    if len(names) > _MOST_LISTED:
+        nearest = difflib.get_close_matches(name, names, n=5, cutoff=0)
+        return f"The nearest of {len(names):,} names are {', '.join(nearest)}."
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

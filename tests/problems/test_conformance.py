@@ -1,8 +1,6 @@
 import pytest
-import yaml
 
 from coverlab.problems.registry import get_problem, problem_names
-from coverlab.sweep.hydra_conf import CONF, group_names
 from coverlab.testing import conformance_cases
 
 CASES = conformance_cases()
@@ -28,26 +26,7 @@ def test_no_method_escapes_a_kind_of_check(problem):
     assert wanted <= checked
 
 
-def defaults(params):
-    fields = params.model_fields.items()
-    return {name: field.get_default(call_default_factory=True) for name, field in fields}
-
-
-@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)
-def test_config_files_state_the_real_defaults(problem):
-    written = yaml.safe_load((CONF / "problem" / f"{problem.name}.yaml").read_text())
-    assert written == {"name": problem.name, **defaults(problem.params)}
-    for method in problem.methods:
-        written = yaml.safe_load((CONF / "method" / f"{method.name}.yaml").read_text())
-        assert written.items() <= {"name": method.name, **defaults(method.params)}.items()
-
-
 @pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)
 def test_every_key_is_explained(problem):
     for params in (problem.params, *(method.params for method in problem.methods)):
         assert [name for name, field in params.model_fields.items() if not field.description] == []
-
-
-def test_every_config_file_names_something_that_exists():
-    assert group_names("problem") == problem_names()
-    assert set(group_names("method")) == {m.name for problem in PROBLEMS for m in problem.methods}

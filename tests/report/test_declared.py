@@ -10,8 +10,8 @@ from coverlab.report.declared import check_layout
 from coverlab.report.formulas import Formula
 from coverlab.report.groups import Names
 from coverlab.report.trends import trend_chart
+from coverlab.sweep.composition.folders import Folders
 from coverlab.sweep.experiment import load_experiment
-from coverlab.sweep.hydra_conf import group_names
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import flatten
 from tests.report.stores import made, report_of
@@ -145,7 +145,7 @@ def test_what_the_runs_cannot_fill_is_said(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", group_names("experiment"))
+@pytest.mark.parametrize("name", Folders().options("experiment"))
 def test_shipped_layouts_name_keys_and_values_of_their_sweeps(name, request):
     experiment = load_experiment(name)
     if "COVERLAB_TEST_DATA" in experiment.description:

@@ -5,7 +5,7 @@ import pytest
 
 from coverlab import InputError
 from coverlab.api.request import plugged_in, read_request
-from coverlab.sweep.hydra_conf import group_names
+from coverlab.sweep.composition.folders import Folders
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import flatten
 
@@ -128,7 +128,17 @@ def test_overrides_replace_a_files_keys_even_half_of_a_pair(paired):
         ("problem=angular seed=range(5", "Check brackets"),
         ("problem=angular seed=-1", "seed=-1"),
         ("problem=angular problem.decay=interval(0,1)", "no list of values"),
-        ("problem=angular seed=${oc.env:HOME}", "interpolation"),
+        ("problem=angular seed=${oc.env:PATH}", "it should be a valid integer"),
+        ("problem=angular seed=0..4", "write 'seed=range(0,5)'"),
+        ("problem=angular seed=[0,1,2]", "write seed=0,1,2"),
+        ("problem=angular limits.time=[1,2]", "write limits.time=1,2"),
+        ("problem=angular solver.params.limits/nodes=[1,2]", "solver.params.limits/nodes=1,2"),
+        ("problem=angular method=[rlt,tuned]", "write method=rlt,tuned"),
+        ("problem=angular limits.gap=1%", "limits.gap=0.01."),
+        ("problem=angular problem.budget_share=12.5%", "problem.budget_share=0.125."),
+        ("problem=angular separating/maxrounds=0", "solver.params.separating/maxrounds"),
+        ("problem=angular seed=glob(*)", "among files or options only"),
+        ("problem=angular method=glob(z*)", "matches nothing"),
         ("problem=angular seed=range(10000000000000)", "limit is 1,000,000"),
         ("problem=angular seed=range(1001) solver.seed=range(1000)", "1,001,000 runs"),
         ("problem=angular limits.time=soon", "as in 90, 10m or 2h"),
@@ -166,7 +176,7 @@ def test_a_bad_experiment_file_is_refused(tmp_path, text, complaint):
         plan(tmp_path / "bad.yaml")
 
 
-@pytest.mark.parametrize("name", group_names("experiment"))
+@pytest.mark.parametrize("name", Folders().options("experiment"))
 def test_every_shipped_experiment_is_described_and_can_be_planned(name, request):
     description = read_request([name]).experiment.description
     assert description

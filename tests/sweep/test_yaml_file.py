@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from coverlab import InputError
+from coverlab.sweep.composition.config_file import ConfigFile
 from coverlab.sweep.experiment import load_experiment
 from coverlab.sweep.plan import make_plan
-from coverlab.sweep.yaml_file import read_yaml
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -39,7 +39,7 @@ def test_an_experiment_finds_its_files_however_it_is_saved(tmp_path, name, encod
 
 def read(tmp_path, text):
     (tmp_path / "e.yaml").write_text(text)
-    return read_yaml(tmp_path / "e.yaml")
+    return ConfigFile.read(tmp_path / "e.yaml").content
 
 
 def test_values_mean_what_people_expect(tmp_path):

@@ -31,15 +31,19 @@ class PreparedSweep:
 
 
 def prepare(
-    arguments: Sequence[Argument], path: PathLike, name: str | None, rerun: str | None
+    arguments: Sequence[Argument],
+    path: PathLike,
+    name: str | None,
+    rerun: str | None,
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
 ) -> PreparedSweep:
     if rerun is not None and rerun not in get_args(Rerun):
         raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
-    request, store = read_request(arguments), Store(path)
-    check_layout(request.experiment.report)
-    plan, experiment = make_plan(request.experiment, request.overrides), request.experiment
-    if name is None:
-        name = experiment.name or "+".join(dict.fromkeys(spec.problem for spec in plan.specs))
+    request, store = read_request(arguments, config_dir, config_name), Store(path)
+    plan = make_plan(request.experiment, request.overrides)
+    check_layout(plan.report)
+    name = plan.name[:_LONGEST_NAME] if name is None else name
     if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
         raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
     specs = {spec.run_id: spec for spec in plan.specs}
@@ -58,7 +62,7 @@ def prepare(
         notices[advice] = None
     return PreparedSweep(
         store,
-        Listing(name, experiment.description, experiment.report, [request.words], run_ids),
+        Listing(name, plan.description, plan.report, [request.words], run_ids, plan.labels),
         plan.specs,
         [spec for spec in plan.specs if spec.run_id not in stored or spec.run_id in redone],
         frozenset(redone),

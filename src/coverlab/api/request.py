@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from omegaconf import OmegaConf
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
@@ -12,7 +14,11 @@ from coverlab.paths import user_path
 from coverlab.problems.plugins import using_plugins
 from coverlab.problems.registry import check_plugins
 from coverlab.sweep.axes import Axis, Grid, override
-from coverlab.sweep.experiment import Experiment, load_experiment, parse_grid
+from coverlab.sweep.composition.folders import EXPERIMENT, Folders
+from coverlab.sweep.composition.search_path import SEARCH_PATH, open_folders, with_search_path
+from coverlab.sweep.experiment import Experiment, joined, load_experiment, named_experiment
+from coverlab.sweep.globs import matching_options
+from coverlab.sweep.grids import parse_grid
 from coverlab.sweep.overrides import parse_override
 
 PathLike = str | os.PathLike[str]
@@ -28,7 +34,11 @@ class Request:
     words: list[Any]
 
 
-def read_request(arguments: Sequence[Argument]) -> Request:
+def read_request(
+    arguments: Sequence[Argument],
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
+) -> Request:
     """Takes an experiment's name or file, "key=value" overrides, lists of those, and mappings."""
     groups = (each if isinstance(each, list | tuple) else [each] for each in arguments)
     words: list[Any] = [word for group in groups for word in group]
@@ -48,9 +58,44 @@ def read_request(arguments: Sequence[Argument]) -> Request:
             f"Cannot read {references[1]!r}: there can be one experiment, and the rest is "
             "key=value. Put no spaces around = or after commas."
         )
-    experiment = load_experiment(references[0]) if references else Experiment()
-    logged = [dict(word) if isinstance(word, Mapping) else os.fspath(word) for word in words]
-    return Request(experiment, override([], axes), logged)
+    overrides, folders = override([], axes), open_folders(config_dir, config_name)
+    search_path = [axis.rows[0][0] for axis in overrides if axis.keys == (SEARCH_PATH,)]
+    folders = with_search_path(folders, *search_path)
+    if references:
+        experiment = load_experiment(references[0], folders)
+        if experiment.folders is not folders:  # the file has brought its own folder
+            experiment = replace(
+                experiment, folders=with_search_path(experiment.folders, *search_path)
+            )
+        if any(EXPERIMENT in a.keys for a in experiment.grids[0]) and _chooser(overrides):
+            raise InputError(f"Give either {references[0]} or +experiment=NAME, and not both.")
+    else:
+        experiment, overrides = _chosen_experiment(overrides, folders)
+    options = {"--config-dir": config_dir, "--config-name": config_name}
+    logged = [f"{name}={os.fspath(value)}" for name, value in options.items() if value is not None]
+    return Request(experiment, overrides, [*logged, *map(_logged, words)])
+
+
+def _chooser(overrides: Grid) -> Axis | None:
+    return next((axis for axis in overrides if axis.keys == (EXPERIMENT,)), None)
+
+
+def _chosen_experiment(overrides: Grid, folders: Folders) -> tuple[Experiment, Grid]:
+    """`+experiment=NAME` is the same as NAME alone, so that it takes a file of grids too."""
+    axis = _chooser(overrides)
+    names = [row[0] for row in axis.rows] if axis else []
+    if axis and axis.is_pattern:
+        names = matching_options(EXPERIMENT, names[0], folders)
+    if not (names and all(isinstance(name, str | int) for name in names)):
+        return Experiment(folders=folders), overrides
+    experiment = joined([named_experiment(str(name), folders) for name in names])
+    return experiment, [other for other in overrides if other is not axis]
+
+
+def _logged(word: Any) -> Any:
+    if OmegaConf.is_config(word):
+        return OmegaConf.to_container(word)
+    return dict(word) if isinstance(word, Mapping) else os.fspath(word)
 
 
 @contextmanager

@@ -11,6 +11,6 @@ def load_results(store: PathLike = "results", experiment: str | None = None) -> 
     """The records of one experiment, or all: one row per run.
 
     Beside the record's fields there is a column for each parameter and metric, named as in
-    `problem.n_sites` and `metrics.covered_share`.
+    `problem.n_sites` and `metrics.covered_share`. A named option is in `label.method`, and so on.
     """
     return results_table(Store.open(store), experiment)

@@ -67,6 +67,8 @@ def run(
     rerun: Rerun | None = None,
     tracking_uri: str | None = None,
     plugins: Sequence[PathLike] = (),
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
 ) -> Summary:
     """Runs a sweep on Ray, skipping what the store already holds.
 
@@ -74,7 +76,7 @@ def run(
     strings or as a mapping. Bad input raises `InputError` before any work starts.
     """
     with plugged_in(plugins):
-        sweep = prepare(arguments, store, name, rerun)
+        sweep = prepare(arguments, store, name, rerun, config_dir, config_name)
         return carry_out(sweep, address, workers, tracking_uri, Listener())
 
 

@@ -14,26 +14,35 @@ from coverlab.sweep.spec import RunSpec
 _LOG = logging.getLogger("coverlab")
 
 
-def solve(*overrides: Argument, plugins: Sequence[PathLike] = ()) -> Record:
+def solve(
+    *overrides: Argument,
+    plugins: Sequence[PathLike] = (),
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
+) -> Record:
     """Solves one instance and returns its checked record.
 
     Overrides are strings such as "problem.n_sites=50", or a mapping from such keys to values.
+    `config_dir` and `config_name` are Hydra's --config-dir and --config-name.
     Bad input raises `InputError`. Whatever else goes wrong is the record's status.
     Ctrl-C ends the run and raises `KeyboardInterrupt`.
     """
     with plugged_in(plugins):
-        return solve_spec(single_spec(overrides))
+        return solve_spec(single_spec(overrides, _LOG.warning, config_dir, config_name))
 
 
 def single_spec(
-    overrides: Sequence[Argument], notify: Callable[[str], None] = _LOG.warning
+    overrides: Sequence[Argument],
+    notify: Callable[[str], None] = _LOG.warning,
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
 ) -> RunSpec:
-    request = read_request(overrides)
+    request = read_request(overrides, config_dir, config_name)
     plan = make_plan(request.experiment, request.overrides)
     specs = plan.specs
     if len(specs) > 1:
         raise InputError(
-            f"That is a sweep of {len(specs):,} runs. Give one value a key, or use run."
+            f"That is a sweep of {len(specs):,} runs. Give each key one value, or use run."
         )
     for notice in plan.notices:  # why several values made one run
         notify(notice)

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from coverlab.cli import listing, report, reproduce, results, run, show, solve, sync, ui
-from coverlab.cli.repeats import StrictCommand
+from coverlab.cli.help_text import Command
 from coverlab.cli.signals import Signals
 from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
 
@@ -31,7 +31,7 @@ _COMMANDS = {
     "list": listing,
 }
 for _name, _module in _COMMANDS.items():
-    app.command(_name, cls=StrictCommand)(_module.command)
+    app.command(_name, cls=Command)(_module.command)
 
 
 def _print_version(asked: bool) -> None:

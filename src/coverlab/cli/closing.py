@@ -1,6 +1,7 @@
 """What `run` prints at the end: a table by method, what went wrong, and what to type next."""
 
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -21,7 +22,7 @@ def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
     parts = [
         f"{summary.experiment}: {display.count(len(rows), 'run')}, {summary.computed:,} computed "
         f"now and {len(rows) - summary.computed:,} from the store.",
-        _by_method(rows),
+        _by_method(rows, Store(store).listing(summary.experiment).labels),
     ]
     failed = [row for row in rows if row["status"] in FAILED]
     if failed:
@@ -44,10 +45,11 @@ def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
     return "\n\n".join(parts)
 
 
-def _by_method(rows: list[dict[str, Any]]) -> str:
+def _by_method(rows: list[dict[str, Any]], labels: Mapping[str, Mapping[str, str]]) -> str:
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for row in rows:
-        groups.setdefault((row["problem"], row["method"]), []).append(row)
+        names = display.run_names(row["problem"], row["method"], labels.get(row["run_id"], {}))
+        groups.setdefault(names, []).append(row)
     statuses = [status for status in STATUSES if any(row["status"] == status for row in rows)]
     header = ["problem", "method", "runs", *statuses, "mean seconds", "worst gap"]
     lines = []

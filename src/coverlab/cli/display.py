@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,16 @@ def seconds(value: float | None) -> str:
 
 def note(text: str) -> None:
     print(f"note: {printable(text)}", file=sys.stderr)
+
+
+def _labelled(name: str, labels: Mapping[str, str], *groups: str) -> str:
+    """A family or a method, with the named options that chose it: `rlt (fine)`."""
+    names = [labels[group] for group in groups if group in labels]
+    return f"{name} ({', '.join(names)})" if names else name
+
+
+def run_names(problem: str, method: str, labels: Mapping[str, str]) -> tuple[str, str]:
+    return _labelled(problem, labels, "problem"), _labelled(method, labels, "method", "solver")
 
 
 def count(amount: int, noun: str) -> str:

@@ -1,34 +1,40 @@
 """coverlab list"""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coverlab.cli.display import table
-from coverlab.cli.options import PluginOption
+from coverlab.cli.options import ConfigDirOption, ConfigNameOption, PluginOption
+from coverlab.errors import InputError
 
 if TYPE_CHECKING:
     from coverlab.problems.base import Params
+    from coverlab.sweep.composition.composer import Composer
+    from coverlab.sweep.composition.folders import Folders
 
 
 def command(
     problem: Annotated[
         str | None, typer.Argument(metavar="[PROBLEM]", help="Show this family's keys.")
     ] = None,
+    config_dir: ConfigDirOption = None,
+    config_name: ConfigNameOption = None,
     plugin: PluginOption = None,
 ) -> None:
     """List families, methods, experiments, and each key with its default and meaning."""
-    from coverlab.api.request import plugged_in
+    from coverlab.api.request import plugged_in, read_request
+    from coverlab.sweep.composition.composer import Composer
 
     with plugged_in(plugin or []):
-        print("\n\n".join(_overview() if problem is None else _family(problem)))
+        composer = Composer(read_request([], config_dir, config_name).experiment.folders)
+        print("\n\n".join(_overview(composer) if problem is None else _family(problem, composer)))
 
 
-def _overview() -> list[str]:
+def _overview(composer: "Composer") -> list[str]:
     from coverlab.problems.registry import get_problem, problem_names
-    from coverlab.sweep.experiment import load_experiment
-    from coverlab.sweep.hydra_conf import group_names
     from coverlab.sweep.keys import COMMON
 
     families = [
@@ -39,39 +45,65 @@ def _overview() -> list[str]:
             ("", "methods: " + ", ".join(method.name for method in problem.methods)),
         )
     ]
-    experiments = [(name, load_experiment(name).description) for name in group_names("experiment")]
     return [
         table(["PROBLEM", ""], families),
-        table(["EXPERIMENT", ""], experiments),
-        _keys(COMMON),
+        table(["EXPERIMENT", ""], _experiments(composer.folders)),
+        table(["OPTION", ""], _options(composer.folders)),
+        _keys(COMMON, composer.compose({}).values),
         "`coverlab list PROBLEM` shows a family's methods and keys.",
     ]
 
 
-def _family(name: str) -> list[str]:
+def _experiments(folders: "Folders") -> Iterator[tuple[str, str]]:
+    from coverlab.sweep.experiment import named_experiment
+
+    for name in folders.options("experiment"):
+        try:
+            yield name, named_experiment(name, folders).description
+        except InputError as error:  # one broken file must not hide the others
+            yield name, f"error: {error}"
+
+
+def _options(folders: "Folders") -> Iterator[tuple[str, str]]:
+    """The named options, each with the comment that its file starts with."""
+    from coverlab.sweep.composition.folders import SECTIONS, registered
+
+    for group in SECTIONS:
+        for name in folders.options(group):
+            try:
+                if name not in registered(group) and (path := folders.find(f"{group}/{name}")):
+                    yield f"{group}={name}", folders.read(path).comment
+            except InputError as error:
+                yield f"{group}={name}", f"error: {error}"
+
+
+def _family(option: str, composer: "Composer") -> list[str]:
     from coverlab.problems.registry import get_problem
     from coverlab.sweep.keys import COMMON
 
-    problem = get_problem(name)
+    config = composer.compose({"problem": option}).values
+    problem = get_problem(str(config.get("problem", {}).get("name", option)))
     methods = [(m.name, "exact" if m.exact else "heuristic", m.summary) for m in problem.methods]
-    return [
+    parts = [
         f"{problem.name}: {problem.summary}",
         table(["METHOD", "", ""], methods),
-        _keys({"problem.": problem.params, **COMMON}),
-        *(
-            f"With method={method.name}:\n{_keys({'method.': method.params})}"
-            for method in problem.methods
-            if method.params.model_fields
-        ),
+        _keys({"problem.": problem.params, **COMMON}, config),
     ]
+    for method in (method for method in problem.methods if method.params.model_fields):
+        own = composer.compose({"problem": option, "method": method.name}).values
+        parts.append(f"With method={method.name}:\n{_keys({'method.': method.params}, own)}")
+    return parts
 
 
-def _keys(sections: dict[str, type["Params"]]) -> str:
+def _keys(sections: dict[str, type["Params"]], config: Mapping[str, Any]) -> str:
+    """A default is the one that a run gets: the config's, or else the class's."""
+    from coverlab.sweep.composition.nested import ABSENT, get_key
     from coverlab.sweep.keys import fields_of
 
     rows = []
     for key, field in fields_of(sections):
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
+        if (default := get_key(config, key)) is ABSENT:
+            default = None if field.is_required() else field.get_default(call_default_factory=True)
         shown = default if isinstance(default, str) else json.dumps(default, default=str)
         rows.append((key, "-" if default is None else shown, field.description or ""))
     return table(["KEY", "DEFAULT", "MEANING"], rows)

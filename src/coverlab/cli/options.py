@@ -1,11 +1,19 @@
 """Options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 DEFAULT_STORE = Path("results")
+
+
+class ConfigPart(StrEnum):
+    JOB = "job"
+    HYDRA = "hydra"
+    ALL = "all"
+
 
 StoreOption = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
 ExperimentArgument = Annotated[
@@ -29,4 +37,32 @@ OutOption = Annotated[
 ]
 PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+]
+ConfigDirOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config-dir",
+        "-cd",
+        "--config-path",
+        "-cp",
+        metavar="DIR",
+        help="A Hydra config folder of your own.",
+    ),
+]
+ConfigNameOption = Annotated[
+    str | None,
+    typer.Option("--config-name", "-cn", metavar="NAME", help="Your own primary config."),
+]
+CfgOption = Annotated[
+    ConfigPart | None,
+    typer.Option(
+        "--cfg", "-c", metavar="job|hydra|all", help="Print the composed config, and run nothing."
+    ),
+]
+ResolveOption = Annotated[
+    bool, typer.Option("--resolve", help="With --cfg: resolve the interpolations.")
+]
+PackageOption = Annotated[
+    str | None,
+    typer.Option("--package", "-p", metavar="KEY", help="With --cfg: print only this part."),
 ]

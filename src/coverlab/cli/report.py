@@ -77,7 +77,11 @@ def _plot(text: str) -> "PlotLayout":
     except InputError as error:
         raise InputError(f"--plot {text}: {error}") from None
     # A variant fixes the method's settings, so against one of those it would be a single point.
-    method = "method" if x.startswith(("method.", "limits.", "solver.params.")) else "variant"
+    method = (
+        "method"
+        if x.startswith(("method.", "limits", "solver")) and x != "solver.seed"
+        else "variant"
+    )
     content = {"title": f"{y} by {x}", "x": x, "y": y, "lines": method, "panels": "problem"}
     return PlotLayout.model_validate(content)
 

@@ -1,7 +1,7 @@
 """coverlab results"""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,13 +26,18 @@ def command(
     experiment: ExperimentArgument = None,
     store: StoreOption = DEFAULT_STORE,
     form: Annotated[
-        Format, typer.Option("--format", help="csv has every parameter; json has whole records.")
+        Format,
+        typer.Option(
+            "--format",
+            metavar="table|csv|json",
+            help="csv has every parameter; json has whole records.",
+        ),
     ] = Format.TABLE,
 ) -> None:
     """Print the stored records."""
     from coverlab.export import to_csv
     from coverlab.store import Store
-    from coverlab.store.results import read_records, results_table
+    from coverlab.store.results import read_labels, read_records, results_table
 
     opened = Store.open(store)
     if form is Format.CSV:
@@ -44,13 +49,14 @@ def command(
     else:
         records = read_records(opened, experiment, placements=False)
         problems = dict.fromkeys(record.problem for record in records)
-        tables = [_table([r for r in records if r.problem == problem]) for problem in problems]
+        labels = read_labels(opened, experiment)
+        tables = [_table([r for r in records if r.problem == name], labels) for name in problems]
         planned = len(opened.listing(experiment).run_ids) if experiment else len(records)
         waiting = f", and {planned - len(records):,} not run yet" if planned > len(records) else ""
         print("\n\n".join([*tables, f"{display.count(len(records), 'run')}{waiting}."]))
 
 
-def _table(records: Sequence["Record"]) -> str:
+def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]]) -> str:
     from coverlab.sweep.spec import flatten, varying_keys
 
     configs = [flatten(record.config) for record in records]
@@ -59,7 +65,8 @@ def _table(records: Sequence["Record"]) -> str:
     numbers = ["objective", "bound", "gap", "seconds", "nodes"]
     rows = (
         [
-            *(record.run_id, record.problem, record.method),
+            record.run_id,
+            *display.run_names(record.problem, record.method, labels.get(record.run_id, {})),
             *(display.number(config.get(key)) for key in keys),
             *(str(record.seed), record.status),
             *(display.number(record.objective), display.number(record.bound)),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coverlab.cli import display
+from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption, TrackingOption
 
 if TYPE_CHECKING:
@@ -22,9 +22,17 @@ def command(
             help="An experiment's name or YAML file, and key=value in Hydra's grammar.",
         ),
     ] = None,
+    config_dir: options.ConfigDirOption = None,
+    config_name: options.ConfigNameOption = None,
+    cfg: options.CfgOption = None,
+    resolve: options.ResolveOption = False,
+    package: options.PackageOption = None,
     store: StoreOption = DEFAULT_STORE,
     name: Annotated[
-        str | None, typer.Option(help="The experiment's name. Default: its file's or family's.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The experiment's name. Default: its file's or family's."
+        ),
     ] = None,
     address: Annotated[
         str | None,
@@ -48,7 +56,13 @@ def command(
     \b
     coverlab run demo
     coverlab run problem=angular problem.n_sites=50,100 method=tuned,rlt 'seed=range(5)'
+    coverlab run --config-dir my_study +experiment=sizes
     """
+    if cfg or resolve or package:
+        from coverlab.cli.config_view import print_configs
+
+        print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
+        return
     from coverlab.api.prepared import prepare
     from coverlab.api.request import plugged_in
     from coverlab.api.run_sweep import carry_out
@@ -57,7 +71,7 @@ def command(
     from coverlab.tracking.location import chosen_uri
 
     with plugged_in(plugin or []):
-        sweep = prepare(arguments or [], store, name, rerun)
+        sweep = prepare(arguments or [], store, name, rerun, config_dir, config_name)
         progress = ProgressDisplay(len(sweep.due))
         if dry_run:
             for notice in sweep.notices:
@@ -81,10 +95,11 @@ def _preview(sweep: "PreparedSweep") -> str:
 
     shown, due = sweep.specs[:_MOST_SHOWN], {spec.run_id for spec in sweep.due}
     configs = [flatten(spec.config) for spec in shown]
-    keys = ["problem", "method", *varying_keys(configs), "seed"]
+    keys, labels = [*varying_keys(configs), "seed"], sweep.listing.labels
     rows = [
         [
             spec.run_id,
+            *display.run_names(spec.problem, spec.method, labels.get(spec.run_id, {})),
             *(display.number(config.get(key)) for key in keys),
             "to run" if spec.run_id in due else "stored",
         ]
@@ -92,7 +107,7 @@ def _preview(sweep: "PreparedSweep") -> str:
     ]
     more = len(sweep.specs) - len(shown)
     return (
-        display.table(["run_id", *keys, "state"], rows)
+        display.table(["run_id", "problem", "method", *keys, "state"], rows)
         + (f"\nand {more:,} more" if more else "")
         + f"\n\n{sweep.listing.name}: {display.count(len(sweep.specs), 'run')}, {len(due):,} to "
         f"compute and {len(sweep.specs) - len(due):,} in the store. Nothing was started."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coverlab.cli import display
+from coverlab.cli import display, options
 from coverlab.cli.interrupts import Interrupts
 from coverlab.cli.options import OutOption, PlotOption, PluginOption
 
@@ -21,6 +21,11 @@ def command(
         list[str] | None,
         typer.Argument(metavar="[OVERRIDES]...", help="key=value, one value each."),
     ] = None,
+    config_dir: options.ConfigDirOption = None,
+    config_name: options.ConfigNameOption = None,
+    cfg: options.CfgOption = None,
+    resolve: options.ResolveOption = False,
+    package: options.PackageOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the record.")] = False,
     out: OutOption = None,
     plot: PlotOption = None,
@@ -34,6 +39,11 @@ def command(
     \b
     coverlab solve problem=angular problem.n_sites=100 --plot placement.png
     """
+    if cfg or resolve or package:
+        from coverlab.cli.config_view import print_configs
+
+        print_configs(overrides or [], plugin or [], config_dir, config_name, cfg, package, resolve)
+        return
     with ExitStack() as stack:
         with _on_interrupt("Interrupted before the run began. No placement was found."):
             from coverlab.api.request import plugged_in
@@ -42,7 +52,7 @@ def command(
             from coverlab.cli.outputs import check_outputs, write_outputs
 
             stack.enter_context(plugged_in(plugin or []))
-            spec = single_spec(overrides or [], display.note)
+            spec = single_spec(overrides or [], display.note, config_dir, config_name)
             check_outputs(out, plot, spec)
             interrupts = stack.enter_context(Interrupts())
         with (

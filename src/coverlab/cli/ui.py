@@ -18,7 +18,9 @@ def command(
     store: StoreOption = DEFAULT_STORE,
     port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, help="Default: 5000, or another if that is taken."),
+        typer.Option(
+            min=1, max=65535, metavar="N", help="Default: 5000, or another if that is taken."
+        ),
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open a browser, when on a desktop.")] = True,
 ) -> None:

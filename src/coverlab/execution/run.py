@@ -80,7 +80,8 @@ def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
 
 
 def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
-    cpu_start, solver_params = time.process_time(), WatchedParams(spec.solver.params)
+    solver_params = WatchedParams(spec.solver.for_scip())
+    cpu_start = time.process_time()
     context = Context(
         sense=get_problem(spec.problem).sense_of(spec.problem_params),
         time_limit=spec.limits.time or math.inf,

@@ -20,7 +20,7 @@ from coverlab.report.standings import choose_baseline, proof_table, quality_tabl
 from coverlab.report.tables import Table
 from coverlab.report.trends import trend_chart, usual_trends
 from coverlab.store import Store
-from coverlab.store.results import read_records
+from coverlab.store.results import read_labels, read_records
 
 _MOST_SIDE_BY_SIDE = 12
 _CONDITIONS = {"cpu": "kinds of CPU", "scip": "versions of SCIP", "fingerprint": "states of code"}
@@ -60,11 +60,13 @@ class Report:
 
         refuted = {found.claim.run_id for found in self.contradictions}
         by_problem = grouped(self.records, lambda record: record.problem).values()
-        self.families = [Family(records, refuted, self.missing) for records in by_problem]
+        labels = read_labels(store, experiment)
+        self.families = [Family(records, refuted, self.missing, labels) for records in by_problem]
         runs = [run for family in self.families for run in family.runs]
         add_scores(store, runs)
         self._store, self._layout, self._names = store, layout, Names(layout.labels)
-        exact = {n for f in self.families for v in f.exact for n in (v, v.partition(" ")[0])}
+        firsts = (f.variants[variant][0].values for f in self.families for variant in f.exact)
+        exact = {run[name] for run in firsts for name in ("variant", "method", "method.name")}
         self.baseline_error = None
         if layout.baseline and layout.baseline not in exact:
             hint = suggest(layout.baseline, exact)
@@ -136,7 +138,7 @@ def _warnings(records: Sequence[Record]) -> Iterator[str]:
 
 
 def _by_instance(family: Family) -> TableLayout:
-    keys = [key for key in family.swept if key.startswith("problem.")] or ["seed"]
+    keys = family.instance_keys or ["seed"]
     beside = len(family.variants) <= _MOST_SIDE_BY_SIDE
     layout = {
         "title": f"{family.name}: mean objective and seconds by instance",

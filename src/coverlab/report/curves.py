@@ -17,7 +17,7 @@ _PERCENT_RANGE = (-2.0, 102.0)
 
 
 def instance_name(family: Family, run: Run, names: Names) -> str:
-    keys = [key for key in family.swept if key.startswith("problem.")] + ["seed"]
+    keys = [*family.instance_keys, "seed"]
     return names.group(keys, choice(run, keys))
 
 

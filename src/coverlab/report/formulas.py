@@ -15,7 +15,7 @@ from coverlab.errors import InputError, suggest
 from coverlab.record import MEASURES
 
 DERIVED = ("solved", "primal_gap", "primal_integral", "primal_dual_integral")
-_PLAIN = (*MEASURES, *DERIVED, "problem", "method", "variant", "seed", "status")
+_PLAIN = (*MEASURES, *DERIVED, "problem", "method", "solver", "limits", "variant", "seed", "status")
 _SECTIONS = ("problem", "method", "solver", "limits", "metrics")
 _LONGEST = 200
 _OPERATORS: dict[type, Callable[[float, float], float]] = {

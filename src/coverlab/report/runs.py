@@ -5,7 +5,7 @@ seed, so two runs of one case are a pair.
 """
 
 import json
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 Case = tuple[str, int]
 MISSING = "missing"
-SCIP_KEYS = "solver.params."
+DEFAULT = "default"
 _MOST_GUESSES = 100_000
 
 
@@ -38,6 +38,11 @@ def value_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else "none" if value is None else json.dumps(value)
+
+
+def is_scip_key(key: str) -> bool:
+    """Whether it sets SCIP up: a parameter, a preset, or the option that names some."""
+    return key.partition(".")[0] == "solver" and key != "solver.seed"
 
 
 def uses_scip(problem: str, method: str) -> bool:
@@ -74,6 +79,10 @@ class Run:
         return self.status in ("optimal", "infeasible") and not self.refuted
 
 
+def scip_setting(run: Run) -> dict[str, Any]:
+    return {key: v for key, v in sorted(run.keys.items()) if is_scip_key(key) and v is not None}
+
+
 def varying(runs: Iterable[Run], within: Callable[[Run], Hashable] = lambda _: None) -> list[str]:
     """The config keys that differ between two runs of one group, where both have the key."""
     found: dict[str, None] = {}
@@ -88,12 +97,16 @@ def varying(runs: Iterable[Run], within: Callable[[Run], Hashable] = lambda _: N
 
 class Family:
     def __init__(
-        self, records: Sequence[Record], refuted: Collection[str], missing: Collection[str]
+        self,
+        records: Sequence[Record],
+        refuted: Collection[str],
+        missing: Collection[str],
+        labels: Mapping[str, Mapping[str, str]],
     ) -> None:
         self.name = records[0].problem
-        self.runs = [_stored(record, record.run_id in refuted) for record in records]
+        self.runs = [_stored(r, r.run_id in refuted, labels.get(r.run_id, {})) for r in records]
         _name_variants(self.runs)
-        self.runs += _missing(self.runs, missing) if missing else []
+        self.runs += _missing(self.runs, missing, labels) if missing else []
         self.variants = grouped(self.runs, lambda run: run.variant)
         self.cases = grouped(self.runs, lambda run: run.case)
         self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
@@ -101,9 +114,20 @@ class Family:
     @cached_property
     def swept(self) -> list[str]:
         """The keys that the sweep varies, apart from the method and the seeds."""
-        keys = [key for key in varying(self.runs) if key.startswith("problem.")]
-        keys += varying(self.runs, lambda run: run.keys["method"])
-        return [key for key in dict.fromkeys(keys) if "." in key and key != "solver.seed"]
+        options = ("method", "solver")
+        within = varying(self.runs, lambda run: tuple(run.values[group] for group in options))
+        others = [k for k in within if k.startswith(("method.", "solver.", "limits."))]
+        keys = [*self.instance_keys, *others]
+        if len({run.values["problem"] for run in self.runs}) == 1 and "problem" in keys:
+            keys.remove("problem")
+        return [key for key in keys if key != "solver.seed"]
+
+    @cached_property
+    def instance_keys(self) -> list[str]:
+        """What tells the instances apart, but for the seed. A named problem stands for its keys."""
+        named = any(run.values["problem"] != self.name for run in self.runs)
+        within = varying(self.runs, lambda run: run.values["problem"])
+        return [*["problem"] * named, *(key for key in within if key.startswith("problem."))]
 
     def _is_exact(self, runs: Sequence[Run]) -> bool:
         try:
@@ -112,55 +136,82 @@ class Family:
             return all(run.status != "feasible" for run in runs)
 
 
-def _stored(record: Record, refuted: bool) -> Run:
+def _values(keys: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any]:
+    """A group has the name of its chosen option, as on the command line."""
+    code = {f"{group}.name": keys[group] for group in ("problem", "method")}
+    return {**keys, **code, "solver": DEFAULT, "limits": DEFAULT, **labels}
+
+
+def _stored(record: Record, refuted: bool, labels: Mapping[str, str]) -> Run:
     keys = flatten(record.config)
-    values = keys | {name: getattr(record, name) for name in (*MEASURES, "status")}
+    values = _values(keys, labels) | {name: getattr(record, name) for name in (*MEASURES, "status")}
     values |= {f"metrics.{name}": value for name, value in record.metrics.items()}
     return Run(record, (record.instance_id, keys["solver.seed"]), keys, values, refuted)
 
 
 def _name_variants(runs: Sequence[Run]) -> None:
-    for method, own in grouped(runs, lambda run: run.keys["method"]).items():
-        keys = dict.fromkeys(key for run in own for key in run.keys)
-        # A method that ignores SCIP's parameters ran under whichever came first for the instance.
-        by_scip = any(key.startswith(SCIP_KEYS) for key in keys) and _is_split_by_scip(method, own)
-        kinds = ("method.", SCIP_KEYS) if by_scip else ("method.",)
-        settings = [
-            key
-            for key in keys
-            if key.startswith(kinds)
-            and any(run.keys.get(key) != own[0].keys.get(key) for run in own)
-        ]
-        # A limit that only grows with the instance makes no new variant.
-        limits = [key for key in varying(own, lambda run: run.case) if key.startswith("limits.")]
-        taken: dict[tuple[str, Case], int] = {}
-        for run in own:
-            shown = [key for key in (*settings, *limits) if key in run.keys]
-            words = (f"{_short(key)}={value_text(run.keys[key])}" for key in shown)
-            name = " ".join([method, *words])
+    taken: dict[tuple[str, Case], int] = {}
+    for alike in grouped(runs, lambda run: (run.values["method"], run.keys["method"])).values():
+        # A method that ignores SCIP's settings ran under whichever came first for the instance.
+        by_scip = any(map(scip_setting, alike)) and _is_split_by_scip(alike)
+        for run, name in _variant_names(alike, by_scip):
             # Two files of one name can make two runs read alike.
             repeat = taken[name, run.case] = taken.get((name, run.case), 0) + 1
             run.values["variant"] = name if repeat == 1 else f"{name} ({repeat})"
 
 
-def _is_split_by_scip(method: str, runs: Sequence[Run]) -> bool:
-    if uses_scip(runs[0].keys["problem"], method):
+def _variant_names(runs: Sequence[Run], by_scip: bool) -> Iterator[tuple[Run, str]]:
+    """A named option stands for its keys, except those that the sweep varies under that name."""
+    is_named = runs[0].values["method"] != runs[0].keys["method"]
+    common = _differing(runs, lambda key: key.startswith("method."), per_problem=is_named)
+    # A limit that only grows with the instance makes no new variant.
+    limits = [key for key in varying(runs, lambda run: run.case) if key.startswith("limits.")]
+    for solver, own in grouped(runs, lambda run: by_scip and run.values["solver"]).items():
+        named = [solver] if solver and solver != DEFAULT else []
+        scip = _differing(own, is_scip_key, per_problem=bool(named)) if by_scip else []
+        for run in own:
+            setting = scip_setting(run)
+            shown = [
+                k for k in (*common, *scip, *limits) if k in (setting if k in scip else run.keys)
+            ]
+            words = (f"{_short(key)}={value_text(run.keys[key])}" for key in shown)
+            yield run, " ".join([run.values["method"], *named, *words])
+
+
+def _differing(runs: Sequence[Run], wanted: Callable[[str], bool], per_problem: bool) -> list[str]:
+    """With `per_problem`, a key that only follows the problem's keys does not count."""
+    groups = grouped(
+        runs, lambda run: per_problem and run.record and str(run.record.config["problem"])
+    )
+    keys = dict.fromkeys(key for run in runs for key in run.keys if wanted(key))
+    return [
+        key
+        for key in keys
+        if any(run.keys.get(key) != own[0].keys.get(key) for own in groups.values() for run in own)
+    ]
+
+
+def _is_split_by_scip(runs: Sequence[Run]) -> bool:
+    if uses_scip(runs[0].keys["problem"], runs[0].keys["method"]):
         return True
     works = [id_without_scip(run.record.config) for run in runs if run.record]
     return len(set(works)) < len(works)
 
 
 def _short(key: str) -> str:
-    return key.removeprefix("method.").removeprefix(SCIP_KEYS)
+    return key.removeprefix("method.").removeprefix("solver.params.").removeprefix("solver.")
 
 
-def _missing(runs: Sequence[Run], missing: Collection[str]) -> list[Run]:
+def _missing(
+    runs: Sequence[Run], missing: Collection[str], labels: Mapping[str, Mapping[str, str]]
+) -> list[Run]:
     """The store keeps only the id of a planned run, so try each variant on each case it lacks."""
     found: dict[str, Run] = {}
     for _, (variant, case, config) in zip(range(_MOST_GUESSES), _unrun(runs), strict=False):
         if (run_id := content_id(config)) in missing:
             keys = flatten(config)
-            found[run_id] = Run(None, case, keys, keys | {"variant": variant, "status": MISSING})
+            values = _values(keys, labels.get(run_id, {})) | {"variant": variant, "status": MISSING}
+            found[run_id] = Run(None, case, keys, values)
     return list(found.values())
 
 
@@ -169,7 +220,7 @@ def _unrun(runs: Sequence[Run]) -> Iterator[tuple[str, Case, dict[str, Any]]]:
     for variant, own in grouped(runs, lambda run: run.variant).items():
         done = {run.case for run in own}
         configs = (run.record.config for run in own if run.record)
-        shapes = {str([each["limits"], each["solver"]["params"]]): each for each in configs}
+        shapes = {str([c["method"], c["limits"], {**c["solver"], "seed": 0}]): c for c in configs}
         for case, other in cases.items():
             for shape in () if case in done else shapes.values():
                 instance = {"problem": other["problem"], "seed": other["seed"]}

@@ -1,4 +1,4 @@
-"""Shows a method without SCIP beside the others at every value of `solver.params`.
+"""Shows a method without SCIP beside the others at every one of SCIP's settings.
 
 It runs once, so a table or a plot that splits or filters by such a key would otherwise lose it.
 """
@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from coverlab.report.runs import SCIP_KEYS, Run, grouped, uses_scip
+from coverlab.report.runs import Run, grouped, is_scip_key, uses_scip
 
 
 @dataclass(eq=False)
@@ -17,7 +17,7 @@ class _StandIn(Run):
 
 def with_stand_ins(runs: Sequence[Run], names: Iterable[str]) -> Sequence[Run]:
     """The runs, and copies under the other settings of their case if `names` has such a key."""
-    if not any(name.startswith(SCIP_KEYS) for name in names):
+    if not any(map(is_scip_key, names)):
         return runs
     copies: list[Run] = []
     for case in grouped(runs, lambda run: run.case).values():
@@ -40,19 +40,20 @@ def each_once(runs: Iterable[Run]) -> list[Run]:
 def stand_in_notes(pools: Iterable[Sequence[Run]]) -> list[str]:
     methods = {run.keys["method"] for pool in pools for run in pool if isinstance(run, _StandIn)}
     return [
-        f"{method} does not use SCIP, so the same runs stand for each value of solver.params."
+        f"{method} does not use SCIP, so the same runs stand for each of SCIP's settings."
         for method in sorted(methods)
     ]
 
 
 def _scip(run: Run) -> dict[str, Any]:
-    return {key: value for key, value in sorted(run.keys.items()) if key.startswith(SCIP_KEYS)}
+    return {key: value for key, value in sorted(run.values.items()) if is_scip_key(key)}
 
 
 def _others(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if not key.startswith(SCIP_KEYS)}
+    return {key: value for key, value in values.items() if not is_scip_key(key)}
 
 
 def _copy(run: Run, setting: dict[str, Any]) -> Run:
-    keys, values = _others(run.keys) | setting, _others(run.values) | setting
+    keys = _others(run.keys) | {key: value for key, value in setting.items() if "." in key}
+    values = _others(run.values) | setting
     return _StandIn(run.record, run.case, keys, values, run.refuted, run)

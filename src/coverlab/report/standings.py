@@ -37,7 +37,12 @@ def charged_seconds(family: Family) -> dict[Run, float]:
 def choose_baseline(family: Family, wanted: str | None) -> str | None:
     """The variant or method asked for, or else the compact model, or else the slowest."""
     for name in (wanted, _USUAL_BASELINE):
-        of_method = (v for v in family.exact if family.variants[v][0].keys["method"] == name)
+        of_method = (
+            variant
+            for key in ("method", "method.name")
+            for variant in family.exact
+            if family.variants[variant][0].values[key] == name
+        )
         if found := name if name in family.exact else next(of_method, None):
             return found
     charged = charged_seconds(family)

@@ -50,13 +50,14 @@ def usual_trends(family: Family) -> list[PlotLayout]:
     for key in family.swept[:_MOST_KEYS]:
         # Objectives of different kinds of instance have no meaningful mean.
         others = [k for k in varying(family.runs) if k.startswith("problem.") and k != key]
+        others = [k for k in others if key != "problem" or k in family.instance_keys]
         mixed = any(isinstance(run.keys.get(k), str) for run in family.runs for k in others)
         quality = {"distance to the best, %": "100 * primal_gap"} if mixed else {}
         layout = {
             "title": f"{family.name} by {key}",
             "x": key,
             "y": {"seconds": "sgm(seconds)"} | (quality or {"objective": "objective"}),
-            "lines": "variant" if key.startswith("problem.") else "method",
+            "lines": "variant" if key.startswith("problem") else "method",
         }
         layouts.append(PlotLayout.model_validate(layout))
     return layouts

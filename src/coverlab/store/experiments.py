@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ from coverlab.errors import InputError
 class Listing:
     """`run_ids` has the planned runs too, so that missing ones can be counted.
 
-    `sweeps` holds the experiment file and overrides of each command that added to it.
+    `sweeps` holds the experiment file and overrides of each command that added to it. `labels`
+    has the named options that chose a run, as in {"method": "fine"}, by the run's id.
     """
 
     name: str
@@ -21,6 +23,7 @@ class Listing:
     report: Any = None
     sweeps: list[list[Any]] = field(default_factory=list)
     run_ids: list[str] = field(default_factory=list)
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def merged_into(self, old: "Listing") -> "Listing":
         return Listing(
@@ -29,10 +32,12 @@ class Listing:
             old.report if self.report is None else self.report,
             [*old.sweeps, *(sweep for sweep in self.sweeps if sweep not in old.sweeps)],
             list(dict.fromkeys([*old.run_ids, *self.run_ids])),
+            {**old.labels, **self.labels},
         )
 
     def encode(self) -> bytes:
-        return json.dumps(asdict(self), indent=0, default=str).encode()
+        content = {name: value for name, value in vars(self).items() if name != "labels" or value}
+        return json.dumps(content, indent=0, default=str).encode()
 
 
 def listing_file(name: str) -> str:

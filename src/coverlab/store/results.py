@@ -16,6 +16,12 @@ def listed_runs(store: Store, experiment: str | None) -> list[str] | None:
     return None if experiment is None else store.listing(experiment).run_ids
 
 
+def read_labels(store: Store, experiment: str | None) -> dict[str, Mapping[str, str]]:
+    """The named options of each run that has some."""
+    listings = store.listings() if experiment is None else [store.listing(experiment)]
+    return {run_id: own for listing in listings for run_id, own in listing.labels.items()}
+
+
 def read_records(store: Store, experiment: str | None, *, placements: bool = True) -> list[Record]:
     """An experiment's records under its name, or each record of the store once."""
     records = store.records(listed_runs(store, experiment), placements=placements)
@@ -32,11 +38,13 @@ def results_table(store: Store, experiment: str | None) -> pa.Table:
     if experiment is not None:
         names = pa.array([experiment] * len(table), pa.string())
         table = table.set_column(table.column_names.index("experiment"), "experiment", names)
+    labels = read_labels(store, experiment)
+    columns = (table[name].to_pylist() for name in ("run_id", "config", "metrics"))
     rows = (
-        flatten(json.loads(config)) | {f"metrics.{name}": value for name, value in metrics}
-        for config, metrics in zip(
-            table["config"].to_pylist(), table["metrics"].to_pylist(), strict=True
-        )
+        flatten(json.loads(config))
+        | {f"label.{group}": name for group, name in labels.get(run_id, {}).items()}
+        | {f"metrics.{name}": value for name, value in metrics}
+        for run_id, config, metrics in zip(*columns, strict=True)
     )
     for name, values in _columns(rows, len(table)).items():
         if name not in table.column_names:

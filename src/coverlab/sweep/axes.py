@@ -1,8 +1,10 @@
 """A grid as axes: each gives one or more keys a list of values, without enumerating the product."""
 
+import fnmatch
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from coverlab.errors import InputError
@@ -11,17 +13,52 @@ MAX_RUNS = 1_000_000
 
 
 @dataclass(frozen=True)
+class Unset:
+    """The value of `~key`. With `~key=value`, the key must have that value."""
+
+    expected: Any = None
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The value of `glob(...)`, until it is known whether it names files or a group's options."""
+
+    include: tuple[str, ...]
+    exclude: tuple[str, ...] = ()
+
+    def among(self, names: Sequence[str]) -> list[str]:
+        def matches(name: str, patterns: Sequence[str]) -> bool:
+            return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
+
+        return [n for n in names if matches(n, self.include) and not matches(n, self.exclude)]
+
+    def __str__(self) -> str:
+        return f"glob({', '.join(self.include)})"
+
+
+@dataclass(frozen=True)
 class Axis:
-    """Keys that vary together. Each row holds one value for each key."""
+    """Keys that vary together. Each row holds one value for each key.
+
+    `origin` is the file that it is written in, and `adds` says that it is written with +.
+    `globbed` is the text of the patterns that its rows came from.
+    """
 
     keys: tuple[str, ...]
     rows: Sequence[tuple[Any, ...]]
+    origin: Path | None = None
+    adds: bool = False
+    globbed: str = ""
 
     @classmethod
     def single(cls, key: str, values: Sequence[Any]) -> "Axis":
         if not values:
             raise InputError(f"{key} has no values. Give it at least one.")
         return cls((key,), [(value,) for value in values])
+
+    @property
+    def is_pattern(self) -> bool:
+        return any(isinstance(value, Pattern) for value in self.rows[0])
 
     def only(self, keys: Sequence[str]) -> "Axis":
         """The axis over those of its keys that are listed, without repeated rows."""
@@ -30,7 +67,7 @@ class Axis:
             return self
         rows = (tuple(row[index] for index in kept) for row in self.rows)
         distinct = {repr(row): row for row in rows}
-        return Axis(tuple(self.keys[index] for index in kept), list(distinct.values()))
+        return replace(self, keys=tuple(self.keys[i] for i in kept), rows=list(distinct.values()))
 
 
 Grid = Sequence[Axis]

@@ -1,17 +1,15 @@
 """The config keys that every family shares."""
 
-import functools
-import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import get_args
 
 from pydantic import ConfigDict, Field, field_validator
 
 from coverlab.context import SolverValue
-from coverlab.errors import suggest
+from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Params
-from coverlab.streams import silenced_stderr
+from coverlab.sweep.scip_params import PRESETS, Effort, Emphasis, preset_params, scip_value
 
 _SECONDS = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _BYTES = {"": 1, "b": 1} | {
@@ -54,11 +52,42 @@ class Solver(Params):
     params: dict[str, SolverValue] = Field(
         {}, description="SCIP parameters, as in solver.params.separating/maxrounds=0."
     )
+    emphasis: Emphasis | None = Field(
+        None, description=f"SCIP's emphasis: {', '.join(get_args(Emphasis))}."
+    )
+    presolve: Effort | None = Field(None, description="SCIP's presolving: off, fast or aggressive.")
+    heuristics: Effort | None = Field(
+        None, description="SCIP's own heuristics: off, fast or aggressive."
+    )
+    separating: Effort | None = Field(None, description="SCIP's own cuts: off, fast or aggressive.")
 
     @field_validator("params")
     @classmethod
     def _check_with_scip(cls, params: dict[str, SolverValue]) -> dict[str, SolverValue]:
-        return {name: _scip_value(name, value) for name, value in sorted(params.items())}
+        return {name: scip_value(name, value) for name, value in sorted(params.items())}
+
+    @field_validator(*PRESETS, mode="before")
+    @classmethod
+    def _read_preset(cls, value: object) -> object:
+        word = "off" if value is False else value  # as YAML 1.1 reads it
+        word = word.lower() if isinstance(word, str) else word
+        return None if word == "default" else word
+
+    def for_scip(self) -> dict[str, SolverValue]:
+        """What the presets change, and then the parameters."""
+        return {**preset_params({name: getattr(self, name) for name in PRESETS}), **self.params}
+
+    @property
+    def sets_scip(self) -> bool:
+        return bool(self.params) or any(getattr(self, name) for name in PRESETS)
+
+
+class SolverKeys(Solver):
+    """The solver as a user writes it. A run holds the values of the settings file instead."""
+
+    settings: InputFile | None = Field(
+        None, description="A SCIP settings file (.set). The other solver keys overrule it."
+    )
 
 
 class Seed(Params):
@@ -70,31 +99,3 @@ def _quantity(text: str, units: Mapping[str, float], examples: str) -> float:
     if not match or match[2] not in units:
         raise ValueError(f"write it as in {examples}")
     return float(match[1]) * units[match[2]]
-
-
-@functools.cache
-def _scip() -> tuple[Any, dict[str, SolverValue]]:
-    from pyscipopt import Model
-
-    model = Model()
-    return model, model.getParams()
-
-
-def _scip_value(name: str, value: SolverValue) -> SolverValue:
-    """The value in the parameter's own type, if SCIP takes it."""
-    model, defaults = _scip()
-    if name not in defaults:
-        raise ValueError(f"SCIP has no parameter {name!r}. {suggest(name, defaults)}")
-    kind = type(defaults[name])
-    if kind is float and type(value) is int:
-        value = float(value)
-    elif kind in (int, bool) and not isinstance(value, str) and math.isfinite(value):
-        value = kind(value) if kind(value) == value else value
-    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
-        raise ValueError(f"SCIP's {name} takes a value like its default, {defaults[name]!r}")
-    try:
-        with silenced_stderr():
-            model.setParam(name, value)
-    except (ValueError, OverflowError, TypeError):
-        raise ValueError(f"{value!r} is out of range for SCIP's {name}") from None
-    return value

@@ -1,37 +1,47 @@
 """Keeps one of the runs that would do the same work, and says where that may surprise."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from coverlab.problems.base import Method
+from coverlab.sweep.block import Labels
+from coverlab.sweep.resolver import Planned
 from coverlab.sweep.spec import RunSpec, id_without_scip
-
-# The path of each input file of a run, by its config key and its hash.
-Paths = Mapping[tuple[str, str], str]
 
 
 class DistinctRuns:
     """The first of equal runs is kept, so a method without SCIP takes an axis's first value."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[RunSpec, Paths]] = {}
+        self._kept: dict[str, Planned] = {}
         self._run_once: dict[tuple[str, str], None] = {}
+        self._equal_options: dict[tuple[str, str, str], None] = {}
         self._equal_files: dict[str, dict[str, str]] = {}
 
     @property
     def specs(self) -> list[RunSpec]:
-        return [spec for spec, _ in self._kept.values()]
+        return [run.spec for run in self._kept.values()]
 
-    def add(self, spec: RunSpec, method: Method, paths: Paths) -> None:
-        ignored = spec.solver.params and not method.uses_scip
-        work = id_without_scip(spec.config) if ignored else spec.run_id
-        first, first_paths = self._kept.setdefault(work, (spec, paths))
-        if first is spec:
+    @property
+    def labels(self) -> dict[str, Labels]:
+        return {run.spec.run_id: run.labels for run in self._kept.values() if run.labels}
+
+    def add(self, run: Planned, method: Method) -> None:
+        spec = run.spec
+        ignored = spec.solver.sets_scip and not method.uses_scip
+        first = self._kept.setdefault(id_without_scip(spec.config) if ignored else spec.run_id, run)
+        if first is run:
             return
-        if first.run_id != spec.run_id:
+        if first.spec.run_id != spec.run_id:
             self._run_once[spec.problem, spec.method] = None
-        for key, sha256 in paths.keys() & first_paths.keys():
-            pair = (first_paths[key, sha256], paths[key, sha256])
+            return
+        plain = {"problem": spec.problem, "method": spec.method}
+        for group in {**first.labels, **run.labels}:
+            kept, other = (r.labels.get(group) or plain.get(group, "default") for r in (first, run))
+            if kept != other:
+                self._equal_options[group, kept, other] = None
+        for key, sha256 in run.paths.keys() & first.paths.keys():
+            pair = (first.paths[key, sha256], run.paths[key, sha256])
             places = {os.path.abspath(path): path for path in pair}  # noqa: PTH100
             if len(places) > 1:
                 self._equal_files.setdefault(sha256, {}).update(places)
@@ -40,7 +50,12 @@ class DistinctRuns:
         for problem, method in self._run_once:
             yield (
                 f"{method} does not use SCIP for {problem}, so it runs once per instance, with the "
-                "first value of solver.params."
+                "first of SCIP's settings."
+            )
+        for group, kept, other in self._equal_options:
+            yield (
+                f"{group}={kept} and {group}={other} give runs with the same values. Each is "
+                f"computed once, and listed under {kept}."
             )
         for places in self._equal_files.values():
             *others, last = places.values()

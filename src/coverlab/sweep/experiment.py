@@ -1,51 +1,95 @@
-"""An experiment: a named list of grids, from a file or from overrides alone."""
+"""An experiment: a named list of grids over a set of config folders."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from coverlab.errors import InputError, suggest
 from coverlab.paths import user_path
 from coverlab.sweep.axes import Axis, Grid, override
-from coverlab.sweep.hydra_conf import CONF, group_names
-from coverlab.sweep.overrides import parse_values
-from coverlab.sweep.yaml_file import read_yaml
+from coverlab.sweep.composition.config_file import ENDINGS, ConfigFile, without_ending
+from coverlab.sweep.composition.folders import EXPERIMENT, Folders, shipped
+from coverlab.sweep.composition.search_path import with_file
+from coverlab.sweep.grids import parse_grid
 
 _SECTIONS = ("description", "common", "grids", "report")
-_NESTED = ("problem", "method", "solver", "solver.params", "limits", "problem.columns")
-_SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|interval|sort|shuffle)\(")
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`folder` is where the file's relative paths start. `report` names its tables and plots."""
+    """`report` names its tables and plots. Of a Hydra config, the one grid only chooses it."""
 
     name: str | None = None
     grids: Sequence[Grid] = ((),)
     description: str = ""
     report: Any = None
-    folder: Path = field(default_factory=Path)
+    folders: Folders = field(default_factory=Folders)
+    notices: Sequence[str] = ()
 
 
-def load_experiment(reference: str | Path) -> Experiment:
-    """Takes a name in conf/experiment, or the path of a YAML file."""
-    path = _locate(str(reference))
-    content = read_yaml(path)
+def load_experiment(reference: str | Path, folders: Folders | None = None) -> Experiment:
+    """Takes a name in the group `experiment`, or the path of a YAML file."""
+    folders, name, path = folders or Folders(), str(reference), user_path(reference)
+    if name == without_ending(name) and ".." not in path.parts and _find(name, folders):
+        return named_experiment(name, folders)
+    if not path.is_file():
+        for ending in ENDINGS:
+            if Path(f"{path}{ending}").is_file():
+                raise InputError(f"There is no experiment {name!r}. Did you mean {name}{ending}?")
+        if path.is_dir():
+            raise InputError(f"{name} is a folder. To use its configs, add --config-dir {name}.")
+        if path.suffix.lower() not in ENDINGS and len(path.parts) <= 1:
+            raise InputError(folders.missing(f"{EXPERIMENT}/{name}"))
+    file = folders.read(path)
+    if not file.is_for_hydra:
+        return _from_grids(file, folders)
+    folders, option = with_file(folders, file)
+    return _for_hydra(file, option, folders)
+
+
+def named_experiment(name: str, folders: Folders) -> Experiment:
+    if not (path := _find(name, folders)):
+        raise InputError(folders.missing(f"{EXPERIMENT}/{name}"))
+    file = folders.read(path)
+    chosen = file.content.get("problem") if isinstance(file.content, dict) else None
+    if file.is_for_hydra or not (file.lists_grids or isinstance(chosen, str | list)):
+        return _for_hydra(file, without_ending(name), folders)
+    replaced = shipped(f"{EXPERIMENT}/{name}") not in (None, path)
+    notice = f"{path} is used in place of coverlab's own {EXPERIMENT}/{name}.yaml."
+    return replace(_from_grids(file, folders), notices=[notice] * replaced)
+
+
+def joined(experiments: Sequence[Experiment]) -> Experiment:
+    first, *others = experiments
+    if not others:
+        return first
+    return Experiment(
+        "+".join(str(each.name) for each in experiments),
+        [grid for each in experiments for grid in each.grids],
+        " ".join(each.description for each in experiments if each.description),
+        folders=first.folders,
+        notices=[notice for each in experiments for notice in each.notices],
+    )
+
+
+def _find(name: str, folders: Folders) -> Path | None:
+    return folders.find(f"{EXPERIMENT}/{name}")
+
+
+def _for_hydra(file: ConfigFile, option: str | None, folders: Folders) -> Experiment:
+    """With no `option`, the file is the primary config."""
+    grid = [replace(Axis.single(EXPERIMENT, [option]), origin=file.path)] if option else []
+    content = file.content if isinstance(file.content, dict) else {}
+    description = str(content.get("description") or "")
+    return Experiment(option or file.path.stem, [grid], description, content.get("report"), folders)
+
+
+def _from_grids(file: ConfigFile, folders: Folders) -> Experiment:
     try:
-        return _parse(content, path)
+        return replace(_parse(file.content, file.path), folders=folders)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-
-
-def _locate(reference: str) -> Path:
-    names, path = group_names("experiment"), user_path(reference)
-    if reference in names:
-        return CONF / "experiment" / f"{reference}.yaml"
-    if path.suffix.lower() in (".yaml", ".yml") or len(path.parts) > 1 or path.is_file():
-        return path
-    raise InputError(f"There is no experiment {reference!r}. {suggest(reference, names)}")
+        raise InputError(f"{file.path.name}: {error}") from None
 
 
 def _parse(content: Any, path: Path) -> Experiment:
@@ -61,47 +105,10 @@ def _parse(content: Any, path: Path) -> Experiment:
             raise InputError(f"there is no section {key!r}. {suggest(str(key), _SECTIONS)}")
     if not (isinstance(content.get("grids"), list) and content["grids"]):
         raise InputError("`grids:` must be a list with at least one grid.")
-    common = parse_grid(content.get("common") or {})
+    common = parse_grid(content.get("common") or {}, path)
     return Experiment(
         path.stem,
-        [override(common, parse_grid(grid)) for grid in content["grids"]],
+        [override(common, parse_grid(grid, path)) for grid in content["grids"]],
         str(content.get("description") or ""),
         content.get("report"),
-        path.parent,
     )
-
-
-def parse_grid(entries: Any) -> Grid:
-    """A list is an axis, and keys joined by commas take a list of rows."""
-    if not isinstance(entries, Mapping):
-        raise InputError(f"a grid must map keys to values, but one is {str(entries)[:60]!r}.")
-    grid = [_axis(key, value) for key, value in _dotted(entries, "")]
-    keys = [key for axis in grid for key in axis.keys]
-    for key in keys:
-        if keys.count(key) > 1:
-            raise InputError(f"{key} is given twice in one grid. Remove one.")
-    return grid
-
-
-def _dotted(entries: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in entries.items():
-        key = f"{prefix}{name}"
-        if key in _NESTED and isinstance(value, Mapping):
-            yield from _dotted(value, f"{key}.")
-        else:
-            yield (
-                key.removesuffix(".name") if key in ("problem.name", "method.name") else key,
-                value,
-            )
-
-
-def _axis(key: str, value: Any) -> Axis:
-    keys = tuple(part.strip() for part in key.split(","))
-    if len(keys) == 1:
-        if isinstance(value, str) and _SWEEP_FUNCTION.match(value):
-            return Axis.single(key, parse_values(key, value))
-        return Axis.single(key, value if isinstance(value, list | range) else [value])
-    for row in value if isinstance(value, list) and value else [None]:
-        if not (isinstance(row, list | tuple) and len(row) == len(keys)):
-            raise InputError(f"{key} needs rows of {len(keys)} values each, but has {row!r}.")
-    return Axis(keys, [tuple(row) for row in value])

@@ -1,17 +1,22 @@
 """Which dotted config keys a family and a method have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
 
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
-from coverlab.sweep.axes import Grid
-from coverlab.sweep.common_keys import Limits, Seed, Solver
+from coverlab.problems.registry import get_problem, problem_names
+from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
+from coverlab.sweep.composition.folders import SECTIONS
+from coverlab.sweep.composition.nested import set_key
 
-COMMON: dict[str, type[Params]] = {"": Seed, "solver.": Solver, "limits.": Limits}
+Swept = Sequence[tuple[Problem, Method]]
+RUN_KEYS = (*SECTIONS, "seed")
+COMMON: dict[str, type[Params]] = {"": Seed, "solver.": SolverKeys, "limits.": Limits}
 
 
 def fields_of(sections: dict[str, type[Params]]) -> Iterator[tuple[str, FieldInfo]]:
@@ -29,39 +34,59 @@ def accepts(problem: Problem, method: Method, key: str) -> bool:
     return outer is not None and _mentions(outer.annotation, dict)
 
 
+def is_own_key(key: str) -> bool:
+    """Whether the key is a user's own, which runs see only through interpolations."""
+    return key.partition(".")[0] not in RUN_KEYS
+
+
+def file_keys(problem: Problem, method: Method) -> list[str]:
+    fields = _fields(problem, method).items()
+    return [key for key, field in fields if _mentions(field.annotation, InputFile)]
+
+
 def takes_file(problem: Problem, method: Method, key: str) -> bool:
-    section, _, name = key.partition(".")
-    params = {"problem": problem.params, "method": method.params}.get(section, Params)
-    return name in params.model_fields and _mentions(
-        params.model_fields[name].annotation, InputFile
-    )
+    return key in file_keys(problem, method)
 
 
-def check_keys(grid: Grid, swept: Sequence[tuple[Problem, Method]]) -> None:
-    """Refuses a key that none of the swept families and methods has."""
-    for key in (key for axis in grid for key in axis.keys):
-        if not swept or any(accepts(problem, method, key) for problem, method in swept):
-            continue
-        problems = {problem.name: problem for problem, _ in swept}.values()
-        owners = [m.name for p in problems for m in p.methods if accepts(p, m, key)]
-        if owners:
-            raise InputError(f"{key} belongs to no chosen method. Add method={owners[0]}.")
-        known = {name for p in problems for m in p.methods for name in _fields(p, m)}
-        same_end = sorted(name for name in known if name.endswith(f".{key}"))
-        hint = suggest(key, same_end[:1] or [*known, "problem", "method"])
-        raise InputError(
-            f"There is no key {key}. {f'Did you mean {same_end[0]}?' if same_end else hint}"
-        )
+def class_defaults(problem: Problem, method: Method) -> dict[str, Any]:
+    """The value of each key that no config file states, as a nested config."""
+    config: dict[str, Any] = {}
+    for key, field in _fields(problem, method).items():
+        if not field.is_required() and not field.default_factory_takes_validated_data:
+            default = field.get_default(call_default_factory=True)
+            set_key(config, key, to_jsonable_python(default, fallback=str))
+    return config
 
 
-def set_key(config: dict[str, Any], key: str, value: Any) -> None:
-    """Copies each mapping on the way, since defaults and axis values are shared between runs."""
-    name, _, rest = key.partition(".")
-    if not rest:
-        config[name] = value
-        return
-    config[name] = dict(config[name]) if isinstance(config.get(name), dict) else {}
-    set_key(config[name], rest, value)
+def refuse_unknown_keys(keys: Iterable[str]) -> None:
+    """Refuses a key that no family and no method has."""
+    swept = [(p, m) for p in map(get_problem, problem_names()) for m in p.methods]
+    for key in keys:
+        if not any(accepts(problem, method, key) for problem, method in swept):
+            raise InputError(complaint_about(key, swept))
+
+
+def complaint_about(key: str, swept: Swept, own: Iterable[str] = ()) -> str:
+    """Why none of the swept families and methods takes the key."""
+    problems = {problem.name: problem for problem, _ in swept}.values()
+    if owners := [m.name for p in problems for m in p.methods if accepts(p, m, key)]:
+        return f"{key} belongs to no chosen method. Add method={owners[0]}."
+    if meant := same_ending(key, swept):
+        return f"There is no key {key}. Did you mean {meant}?"
+    if "/" in (name := key.removeprefix("solver.").removeprefix("params.")) and "." not in name:
+        return f"There is no key {key}. SCIP's parameters are written as solver.params.{name}."
+    known = {*_known(swept), *SECTIONS, *own} - {key}
+    return f"There is no key {key}. {suggest(key, known)}"
+
+
+def same_ending(key: str, swept: Swept) -> str | None:
+    """The key that was meant, if this one lacks only its section."""
+    return min((name for name in _known(swept) if name.endswith(f".{key}")), default=None)
+
+
+def _known(swept: Swept) -> set[str]:
+    problems = {problem.name: problem for problem, _ in swept}.values()
+    return {name for p in problems for m in p.methods for name in _fields(p, m)}
 
 
 def _fields(problem: Problem, method: Method) -> dict[str, FieldInfo]:

@@ -1,65 +1,124 @@
 """Reads `key=value` in Hydra's override grammar as an axis."""
 
-import functools
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from hydra.core.override_parser.types import Glob, IntervalSweep, RangeSweep
+from hydra.errors import HydraException
+
 from coverlab.errors import InputError
-from coverlab.problems.registry import get_problem, problem_names
-from coverlab.sweep.axes import Axis, refuse_too_many
+from coverlab.sweep.axes import Axis, Pattern, Unset, refuse_too_many
+from coverlab.sweep.composition.folders import SECTIONS
+from coverlab.sweep.composition.hydra_internals import parse_value
 
 # Keys are split off here because Hydra's grammar has no place for the slashes in SCIP's names.
-_OVERRIDE = re.compile(r"\+{0,2}([A-Za-z_][\w./-]*)=(.*)", re.DOTALL)
-_DELETION = re.compile(r"~([A-Za-z_][\w./-]*)")
+_KEY = r"[A-Za-z_][\w./@-]*"
+_OVERRIDE = re.compile(rf"(\+{{0,2}}{_KEY}(?:\s*,\s*\+{{0,2}}{_KEY})*)=(.*)", re.DOTALL)
+_DELETION = re.compile(rf"~({_KEY})(?:=(.*))?", re.DOTALL)
 _SYNTAX = re.compile(r"""^\s*[\[{'"]|^\s*\w+\(.*\)\s*$|^\s*(range|choice|glob)\(""", re.DOTALL)
+_INNERMOST = re.compile(r"\$\{[^{}]*\}")
+_HELD = re.compile(r"__held(\d+)__")
+_SCIP = "solver.params."
 
 
 def parse_override(text: str) -> Axis:
     if deletion := _DELETION.fullmatch(text):
-        return Axis.single(deletion[1], [None])
+        key = plain_key(deletion[1])
+        expected = parse_values(key, deletion[2])[0] if deletion[2] else None
+        return Axis.single(key, [Unset(expected)])
     match = _OVERRIDE.fullmatch(text)
     if not match:
         raise InputError(f"Cannot read {text!r}. Write key=value, as in problem.n_sites=50,100.")
-    return Axis.single(match[1], parse_values(match[1], match[2]))
+    keys = [plain_key(key) for key in match[1].split(",")]
+    if len(keys) > 1 and match[2].lstrip().startswith("glob("):
+        globs = re.split(r",\s*(?=glob\()", match[2])
+        values: Sequence[Any] = [[parse_values(match[1], each)[0] for each in globs]]
+    else:
+        values = parse_values(",".join(keys), match[2])
+    return replace(axis_of(keys, values), adds=text.startswith("+"))
+
+
+def plain_key(key: str) -> str:
+    """One spelling for each key, so that a later value replaces an earlier one."""
+    key = key.strip().lstrip("+").removeprefix("hydra.sweeper.params.")
+    if key.startswith(_SCIP):
+        return _SCIP + key.removeprefix(_SCIP).replace(".", "/")
+    return key.removesuffix(".name") if key in ("problem.name", "method.name") else key
+
+
+def axis_of(keys: Sequence[str], values: Sequence[Any]) -> Axis:
+    """Several keys take a row for each value. So do the keys of a mapping for a whole section."""
+    if keys[0] in SECTIONS and len(keys) == 1 and any(isinstance(v, dict) for v in values):
+        if not all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
+            raise InputError(f"The mappings for {keys[0]} must all have the same keys.")
+        inner = tuple(plain_key(f"{keys[0]}.{name}") for name in values[0])
+        return Axis(inner, [tuple(value[name] for name in values[0]) for value in values])
+    if len(keys) == 1:
+        return Axis.single(keys[0], values)
+    for row in values or [None]:
+        if not (isinstance(row, list | tuple) and len(row) == len(keys)):
+            raise InputError(
+                f"{', '.join(keys)} needs rows of {len(keys)} values each, but has {row!r}."
+            )
+    return Axis(tuple(keys), [tuple(row) for row in values])
 
 
 def parse_values(key: str, text: str) -> Sequence[Any]:
-    from hydra.core.override_parser.types import Glob, IntervalSweep, RangeSweep
-    from hydra.errors import HydraException
-
-    if "${" in text:
-        raise InputError(f"{key}={text}: interpolation is not supported. Give the value itself.")
-    if key.startswith("problem.columns.") and not text.startswith(("'", '"')):
+    if key.startswith("problem.columns.") and not text.startswith(("'", '"', "${")):
         return text.split(",")  # a column may be named 2020, or Pop(2020)
     try:
-        parsed = _parser().parse_override(f"key={text}")
+        value, sweep = parse_value(text)
     except HydraException as error:
-        if not _SYNTAX.search(text):
-            # Plain words that Hydra wants quoted, such as file names with accents or brackets.
-            return text.split(",")
-        cause = str(error).splitlines()[0]
-        raise InputError(f"Cannot read {key}={text}: {cause}. Check brackets and quotes.") from None
-    value = parsed._value
+        return _beyond_the_grammar(key, text, error)
     if isinstance(value, IntervalSweep):
         raise InputError(f"{key}={text} has no list of values. Use range() or commas.")
     if isinstance(value, RangeSweep):
         return _range(key, text, value.start, value.stop, value.step)
     if isinstance(value, Glob):
-        return list(value.filter(_choices(key)))
-    return [
-        _plain(item)
-        for item in (parsed.sweep_iterator() if parsed.is_sweep_override() else [value])
-    ]
+        return [Pattern(tuple(value.include), tuple(value.exclude))]
+    return [_plain(item) for item in (sweep() if sweep else [value])]
 
 
-@functools.cache
-def _parser() -> Any:
-    from hydra.core.override_parser.overrides_parser import OverridesParser
+def _beyond_the_grammar(key: str, text: str, error: Exception) -> Sequence[Any]:
+    """What Hydra wants quoted: nested interpolations, and file names with accents or brackets."""
+    if re.match(r"\s*range\(.*\$\{", text):
+        raise InputError(
+            f"{key}={text}: range() needs numbers. Only under hydra.sweeper.params can it refer "
+            "to keys."
+        ) from None
+    if _INNERMOST.search(text):
+        held: list[str] = []
 
-    return OverridesParser.create()
+        def hold(match: re.Match[str]) -> str:
+            held.append(_restored(match[0], held))
+            return f"__held{len(held) - 1}__"
+
+        while _INNERMOST.search(text):
+            text = _INNERMOST.sub(hold, text)
+        try:
+            return [_restored(value, held) for value in parse_values(key, text)]
+        except InputError as inner:
+            raise InputError(_restored(str(inner), held)) from None
+    if pattern := re.fullmatch(r"\s*glob\(([^,]+)\)\s*", text):
+        return [Pattern((pattern[1].strip(),))]
+    if not _SYNTAX.search(text):
+        return text.split(",")
+    cause = str(error).splitlines()[0]
+    raise InputError(f"Cannot read {key}={text}: {cause}. Check brackets and quotes.") from None
+
+
+def _restored(value: Any, held: Sequence[str]) -> Any:
+    if isinstance(value, Pattern):
+        return Pattern(_restored(value.include, held), _restored(value.exclude, held))
+    if isinstance(value, list | tuple):
+        return type(value)(_restored(item, held) for item in value)
+    if isinstance(value, dict):
+        return {name: _restored(item, held) for name, item in value.items()}
+    return _HELD.sub(lambda match: held[int(match[1])], value) if isinstance(value, str) else value
 
 
 def _range(key: str, text: str, *numbers: Any) -> list[Any]:
@@ -74,15 +133,6 @@ def _range(key: str, text: str, *numbers: Any) -> list[Any]:
     if all(isinstance(number, int) for number in numbers):
         return list(range(int(start), int(stop), int(step)))
     return [float(start + index * step) for index in range(count)]
-
-
-def _choices(key: str) -> list[str]:
-    if key == "problem":
-        return list(problem_names())
-    if key == "method":
-        methods = (method for name in problem_names() for method in get_problem(name).methods)
-        return list(dict.fromkeys(method.name for method in methods))
-    raise InputError(f"{key}: glob() chooses among problems or methods only. List the values.")
 
 
 def _plain(value: Any) -> Any:

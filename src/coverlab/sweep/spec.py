@@ -79,8 +79,8 @@ def content_id(value: Any) -> str:
 
 
 def id_without_scip(config: Mapping[str, Any]) -> str:
-    """Equal for runs that differ only in SCIP's parameters."""
-    return content_id({**config, "solver": {**config["solver"], "params": {}}})
+    """Equal for runs that differ only in SCIP's settings."""
+    return content_id({**config, "solver": {"seed": config["solver"]["seed"]}})
 
 
 def _essence(value: Any) -> Any:

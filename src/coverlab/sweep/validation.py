@@ -1,14 +1,32 @@
 """Validates one section of a config, and words pydantic's complaints as a user's keys."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from coverlab.errors import InputError, suggest
 from coverlab.problems.base import Params
+from coverlab.sweep.spelling import respelling
 
 P = TypeVar("P", bound=Params)
+
+
+class BadValue(InputError):
+    """A key's value is refused. `mistyped` is that value, if it is of the wrong kind."""
+
+    def __init__(self, key: str, message: str, mistyped: Any = None) -> None:
+        super().__init__(message)
+        self.key, self.mistyped = key, mistyped
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args
+
+    def told(self, origin: Path | None, is_axis: bool) -> str:
+        """The message with the file that gave the value, and the spelling that was meant."""
+        hint = respelling(self.key, self.mistyped, in_config=bool(origin) and not is_axis)
+        return " ".join(filter(None, [f"{origin}:" if origin else None, str(self), hint]))
 
 
 def validate(
@@ -18,7 +36,18 @@ def validate(
     try:
         return kind.model_validate(dict(values), context=files)
     except ValidationError as error:
-        raise InputError(_describe(error.errors(), kind, section, values)) from None
+        errors = error.errors()
+        message = _describe(errors, kind, section, values)
+        if not errors[0]["loc"]:
+            raise InputError(message) from None
+        name, *inner = errors[0]["loc"]
+        key, value = f"{section}.{name}".lstrip("."), values.get(str(name))
+        if key == "solver.params" and inner and isinstance(value, dict):
+            key, value = f"{key}.{inner[0]}", value.get(inner[0])
+            message = f"{key}={str(value)[:80]}: give a number, a text, true or false."
+        # A complaint about an item of a list does not mean that the list was meant as a sweep.
+        mistyped = errors[0]["type"] != "extra_forbidden" and not (inner and type(inner[0]) is int)
+        raise BadValue(key, message, value if mistyped else None) from None
 
 
 def _describe(

@@ -121,8 +121,9 @@ class Stamp:
 
     def _state(self) -> bytes:
         database = self._store.path / DATABASE
-        run_ids = self._store.listing(self._experiment).run_ids
-        versions = sorted(self._store.table(run_ids, ["run_id", "finished_at"])[1].to_pylist())
+        listing = self._store.listing(self._experiment)
+        stored = self._store.table(listing.run_ids, ["run_id", "finished_at"])
+        versions = [*sorted(stored[1].to_pylist()), listing.labels]
         # Whatever may have made the database unusable must end the stamp too.
         changed = database.stat().st_ctime_ns if database.exists() else time.time_ns()
         beside = [(self._store.path / f"{DATABASE}{ending}").exists() for ending in COMPANIONS]

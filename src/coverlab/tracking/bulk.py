@@ -6,7 +6,7 @@ a sweep. These are the rows that it would write. It takes over if the tables are
 
 import sqlite3
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -37,18 +37,19 @@ class BulkWriter:
                 for table, columns in _COLUMNS.items()
             )
 
-    def holdings(self) -> list[tuple[str, str, str | None]]:
-        """For each mirrored run: its id, MLflow's id, and its version if it is whole."""
+    def holdings(self) -> list[tuple[str, str, str | None, str | None]]:
+        """For each mirrored run: its id, MLflow's id, its version if it is whole, its labels."""
         with self._transaction() as database:
             return database.execute(
-                "select id.value, run_uuid, case when status != 'RUNNING' then version.value end "
+                "select id.value, run_uuid, case when status != 'RUNNING' then version.value end, "
+                "(select value from tags own where own.run_uuid = runs.run_uuid and own.key = ?) "
                 "from runs join tags id using (run_uuid) join tags version using (run_uuid) "
                 "where id.key = 'run_id' and version.key = 'finished_at' "
                 "and experiment_id = ? and lifecycle_stage = 'active'",
-                (self._experiment,),
+                (entries.LABELS, self._experiment),
             ).fetchall()
 
-    def write(self, records: Iterable[Record]) -> list[str]:
+    def write(self, records: Iterable[Record], labels: Mapping[str, entries.Labels]) -> list[str]:
         """Returns MLflow's ids. The artifacts go first, so that a run that is listed has them."""
         rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _COLUMNS}
         for record in records:
@@ -57,22 +58,28 @@ class BulkWriter:
             folder.mkdir(parents=True)
             for name, data in entries.artifacts(record).items():
                 (folder / name).write_bytes(data)
-            self._add_rows(record, run, rows)
+            self._add_rows(record, labels.get(record.run_id, {}), run, rows)
         with self._transaction() as database:
             for table, columns in _COLUMNS.items():
                 names, marks = ", ".join(columns.split()), ", ".join("?" for _ in columns.split())
                 database.executemany(f"insert into {table} ({names}) values ({marks})", rows[table])
         return [row[0] for row in rows["runs"]]
 
-    def _add_rows(self, record: Record, run: str, rows: dict[str, list[tuple[Any, ...]]]) -> None:
-        (start, end), name = entries.period(record), entries.name(record)
+    def _add_rows(
+        self,
+        record: Record,
+        labels: entries.Labels,
+        run: str,
+        rows: dict[str, list[tuple[Any, ...]]],
+    ) -> None:
+        (start, end), name = entries.period(record), entries.name(record, labels)
         source, state = ("UNKNOWN", "", "", "unknown"), (entries.status(record), start, end)
         place = f"{artifact_root(self._store)}/{run}/artifacts"
         rows["runs"].append(
             (run, name, *source, *state, "", "active", place, self._experiment, None)
         )
         rows["params"] += [(*item, run) for item in entries.params(record).items()]
-        tags = entries.tags(record) | entries.identity(record) | {"mlflow.runName": name}
+        tags = entries.tags(record, labels) | entries.identity(record) | {"mlflow.runName": name}
         rows["tags"] += [(*item, run) for item in tags.items()]
         metrics = [(k, v, start + step, step, 0, run) for k, v, step in entries.metrics(record)]
         rows["metrics"] += metrics

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -10,11 +10,22 @@ from coverlab.export import placement_csv
 from coverlab.record import MEASURES, Record
 from coverlab.sweep.spec import flatten
 
+Labels = Mapping[str, str]
+LABELS = "labels"
+_LONGEST_NAME = 250
 _LONGEST_VALUE = 6000
 
 
-def name(record: Record) -> str:
-    return f"{record.problem}-{record.method}-{record.run_id[:8]}"
+def name(record: Record, labels: Labels) -> str:
+    parts = {"problem": record.problem, "method": record.method, **labels}
+    return "-".join([*parts.values(), record.run_id[:8]])[-_LONGEST_NAME:]
+
+
+def label_tags(labels: Labels) -> dict[str, str]:
+    """Each named option, and all of them in one tag, which shows whether they have changed."""
+    whole = " ".join(f"{group}={option}" for group, option in labels.items())
+    own = {f"label.{group}": option for group, option in labels.items()}
+    return own | {LABELS: whole} if labels else {}
 
 
 def status(record: Record) -> str:
@@ -31,7 +42,7 @@ def params(record: Record) -> dict[str, str]:
     return {_key(key): _text(value) for key, value in flat.items()}
 
 
-def tags(record: Record) -> dict[str, str]:
+def tags(record: Record, labels: Labels) -> dict[str, str]:
     found = {name: getattr(record, name) for name in ("run_id", "instance_id", "status", "sense")}
     found |= {
         "kind": "run",
@@ -39,6 +50,7 @@ def tags(record: Record) -> dict[str, str]:
         "method": record.method,
         "error": record.error,
     }
+    found |= label_tags(labels)
     found |= {f"environment.{name}": value for name, value in record.environment.items()}
     return {_key(key): _text(value) for key, value in found.items() if value}
 

@@ -36,6 +36,8 @@ class Mirror:
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
         self._mirrored: dict[str, list[tuple[str, str | None]]] = {}
+        self._labels = store.listing(experiment).labels
+        self._shown_labels: dict[str, str | None] = {}
         with self._lock:
             create_if_missing(store, uri)
             self._own_file = None if uri else (store.path / DATABASE).stat().st_ino
@@ -57,6 +59,7 @@ class Mirror:
                 stored = self._store.rows(ids[first : first + _BATCH], ["run_id", "finished_at"])
                 due = [row["run_id"] for row in stored if self._is_due(**row)]
                 self._replace(list(self._store.whole_records(due)))
+                self._relabel(ids[first : first + _BATCH])
                 written += len(due)
             self._beat()
         return written
@@ -89,11 +92,13 @@ class Mirror:
         if self._last_writer.exists() and self._last_writer.read_bytes() == self._me:
             return
         self._mirrored = {}
-        for run_id, run, version in self._bulk.holdings() if self._bulk else self._holdings():
+        holdings = self._bulk.holdings() if self._bulk else self._holdings()
+        for run_id, run, version, labels in holdings:
             self._mirrored.setdefault(run_id, []).append((run, version))
+            self._shown_labels[run_id] = labels
         self._last_writer.write_bytes(self._me)
 
-    def _holdings(self) -> Iterator[tuple[str, str, str | None]]:
+    def _holdings(self) -> Iterator[tuple[str, str, str | None, str | None]]:
         token = None
         while True:
             page = self.client.search_runs([self.experiment_id], max_results=1000, page_token=token)
@@ -104,6 +109,7 @@ class Mirror:
                         run_id,
                         run.info.run_id,
                         run.data.tags.get("finished_at") if whole else None,
+                        run.data.tags.get(entries.LABELS),
                     )
             self._beat()
             if not (token := page.token):
@@ -117,16 +123,38 @@ class Mirror:
             for outdated, _ in self._mirrored.pop(record.run_id, []):
                 self.client.delete_run(outdated)
             self._summary.keep_inputs(record)
-        runs = self._bulk.write(records) if self._bulk else map(self._write, records)
+        runs = self._bulk.write(records, self._labels) if self._bulk else map(self._write, records)
         for record, run in zip(records, runs, strict=True):
             self._mirrored[record.run_id] = [(run, record.finished_at)]
+            self._shown_labels[record.run_id] = self._label_tags(record.run_id).get(entries.LABELS)
+
+    def _label_tags(self, run_id: str) -> dict[str, str]:
+        return entries.label_tags(self._labels.get(run_id, {}))
+
+    def _relabel(self, run_ids: Sequence[str]) -> None:
+        """For runs that a later sweep has named. In place, which keeps the user's own notes."""
+        due = [
+            run_id
+            for run_id in self._labels.keys() & run_ids & self._mirrored.keys()
+            if self._shown_labels[run_id] != self._label_tags(run_id)[entries.LABELS]
+        ]
+        for record in self._store.records(due, placements=False) if due else ():
+            run, tags = self._mirrored[record.run_id][0][0], self._label_tags(record.run_id)
+            for key in self.client.get_run(run).data.tags.keys() - tags.keys():
+                if key.startswith("label."):
+                    self.client.delete_tag(run, key)
+            self.client.update_run(run, name=entries.name(record, self._labels[record.run_id]))
+            self.client.log_batch(run, tags=[RunTag(*item) for item in tags.items()])
+            self._shown_labels[record.run_id] = tags[entries.LABELS]
+            self._beat()
 
     def _write(self, record: Record) -> str:
         (start, end), identity = entries.period(record), entries.identity(record)
-        created = self.client.create_run(self.experiment_id, start, identity, entries.name(record))
-        run = str(created.info.run_id)
+        labels = self._labels.get(record.run_id, {})
+        name, own_tags = entries.name(record, labels), entries.tags(record, labels)
+        run = str(self.client.create_run(self.experiment_id, start, identity, name).info.run_id)
         params = [Param(*item) for item in entries.params(record).items()]
-        tags = [RunTag(*item) for item in entries.tags(record).items() if item[0] not in identity]
+        tags = [RunTag(*item) for item in own_tags.items() if item[0] not in identity]
         metrics = [Metric(key, v, start + step, step) for key, v, step in entries.metrics(record)]
         while params or tags or metrics:
             self.client.log_batch(run, metrics[:_METRIC_BATCH], params[:_BATCH], tags[:_BATCH])

@@ -35,11 +35,14 @@ class _Loader(yaml.SafeLoader):
     }
 
 
-def read_yaml(path: Path) -> Any:
+def yaml_text(path: Path) -> str:
     data = InputFile.read(path).data
     if len(data) > _MAX_BYTES:
-        raise InputError(f"{path} is larger than 16 MiB, the limit for an experiment file.")
-    text = decode(data, str(path))
+        raise InputError(f"{path} is larger than 16 MiB, the limit for a config file.")
+    return decode(data, str(path))
+
+
+def parse_yaml(text: str, path: Path) -> Any:
     if pasted := _ODD_SPACE.search(text):  # YAML would take it for part of a key
         line = text.count("\n", 0, pasted.end()) + 1
         raise InputError(f"{path}, line {line}: it has a no-break space. Type a plain one.")

@@ -1,0 +1,1 @@
+# No limit on time or memory.

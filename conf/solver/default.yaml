@@ -1,0 +1,1 @@
+# SCIP as each method sets it up.

@@ -1,0 +1,2 @@
+# SCIP's emphasis on finding good solutions early.
+emphasis: feasibility

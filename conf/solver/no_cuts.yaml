@@ -1,0 +1,2 @@
+# None of SCIP's own cuts. A method's own cuts stay.
+separating: "off"

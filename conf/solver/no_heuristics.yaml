@@ -1,0 +1,2 @@
+# None of SCIP's own heuristics.
+heuristics: "off"

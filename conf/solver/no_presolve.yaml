@@ -1,0 +1,2 @@
+# No presolving.
+presolve: "off"

@@ -1,0 +1,2 @@
+# SCIP's emphasis on numerical safety.
+emphasis: numerics

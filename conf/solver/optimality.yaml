@@ -1,0 +1,2 @@
+# SCIP's emphasis on proving optimality.
+emphasis: optimality

@@ -1,0 +1,30 @@
+"""The composed config, without a run."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from coverlab.api.request import Argument, PathLike, Request, plugged_in, read_request
+from coverlab.sweep.plan import checked_blocks
+from coverlab.sweep.printout import composed_configs
+
+
+def compose(
+    *arguments: Argument,
+    config_dir: PathLike | None = None,
+    config_name: PathLike | None = None,
+    resolve: bool = False,
+    plugins: Sequence[PathLike] = (),
+) -> list[dict[str, Any]]:
+    """What `--cfg job` prints: the composed config for each combination of the overrides.
+
+    As in Hydra, the axes of hydra.sweeper.params are not applied. Nothing is run.
+    """
+    with plugged_in(plugins):
+        configs = with_hydra_node(read_request(arguments, config_dir, config_name), resolve)[0]
+        return [{k: v for k, v in config.items() if k != "hydra"} for config in configs]
+
+
+def with_hydra_node(request: Request, resolve: bool) -> tuple[Iterator[dict[str, Any]], list[str]]:
+    """The configs, and the notices on them."""
+    notices = checked_blocks(request.experiment, request.overrides)[1]
+    return composed_configs(request.experiment, request.overrides, resolve=resolve), notices

@@ -1,0 +1,71 @@
+"""The part of a grid that one composed config serves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from coverlab.problems.base import Method, Problem
+from coverlab.sweep.axes import Grid
+from coverlab.sweep.composition.composer import Composed
+from coverlab.sweep.composition.config_file import without_ending
+from coverlab.sweep.composition.folders import SECTIONS, registered
+from coverlab.sweep.composition.interpolation import MISSING, interpolates, references
+from coverlab.sweep.composition.nested import overlap
+from coverlab.sweep.keys import accepts, is_own_key
+from coverlab.sweep.sweeper import (
+    written_params,
+)
+
+Labels = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Block:
+    """One family and one method, with their composed config and all axes that choose no group."""
+
+    problem: Problem
+    method: Method
+    composed: Composed
+    offered: Grid
+
+    def takes(self, key: str) -> bool:
+        return accepts(self.problem, self.method, key) or is_own_key(key)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """An axis applies to the families and methods that have its key."""
+        applied = (axis.only(list(filter(self.takes, axis.keys))) for axis in self.offered)
+        return [axis for axis in applied if axis.keys]
+
+    @cached_property
+    def references(self) -> set[str]:
+        """The keys that some interpolation names."""
+        found = {*references("", self.composed.values)}
+        found |= {*references("", written_params(self.composed))}
+        for axis in self.offered:
+            for index, key in enumerate(axis.keys):
+                texts = {repr(row[index]) for row in axis.rows if interpolates(row[index])}
+                found |= {name for text in texts for name in references(key, text)}
+            found |= {*references("", axis.globbed)}
+        return found
+
+    @cached_property
+    def labels(self) -> Labels:
+        """The names of the chosen options that stand for values, and not for code."""
+        chosen = {group: self.composed.choices.get(group) or [] for group in SECTIONS}
+        names = {
+            group: "+".join(map(without_ending, [choice] if isinstance(choice, str) else choice))
+            for group, choice in chosen.items()
+        }
+        plain = ("", MISSING, "default")
+        return {g: name for g, name in names.items() if name not in (*plain, *registered(g))}
+
+    def origin(self, key: str) -> Path | None:
+        """The file that gives this key its value. None for the command line and the defaults."""
+        for axis in reversed(self.grid):
+            if any(key == own or key.startswith(f"{own}.") for own in axis.keys):
+                return axis.origin
+        if any(overlap(key, own) for axis in self.grid for own in axis.keys):
+            return None
+        return self.composed.origin(key)

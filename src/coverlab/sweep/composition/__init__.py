@@ -1,0 +1,1 @@
+"""Config folders, composed by Hydra, and the interpolations in their values."""

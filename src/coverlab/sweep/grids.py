@@ -1,0 +1,62 @@
+"""Reads a mapping from keys to values as a grid."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from coverlab.errors import InputError
+from coverlab.sweep.axes import Axis, Grid
+from coverlab.sweep.composition.folders import SECTIONS
+from coverlab.sweep.overrides import axis_of, parse_override, parse_values, plain_key
+
+_NESTED = (*SECTIONS, "solver.params", "problem.columns")
+_SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|interval|sort|shuffle)\(")
+
+
+def parse_grid(entries: Any, origin: Path | None = None) -> Grid:
+    """A list is an axis, and keys joined by commas take a list of rows."""
+    if not isinstance(entries, Mapping):
+        raise InputError(f"a grid must map keys to values, but one is {str(entries)[:60]!r}.")
+    pairs, composed = list(dotted(entries)), OmegaConf.is_config(entries)
+    if composed:  # by a Hydra application: it may have keys of its own, and a list is one value
+        pairs = [(key, [_plain(value)]) for key, value in pairs]
+    grid = [
+        replace(grid_axis(key, value), origin=origin, adds=composed or key.startswith("+"))
+        for key, value in pairs
+    ]
+    keys = [key for axis in grid for key in axis.keys]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{key} is given twice in one grid. Remove one.")
+    return grid
+
+
+def dotted(entries: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in entries.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping) and (key in _NESTED or key.startswith("solver.params.")):
+            yield from dotted(value, f"{key}.")
+        else:
+            yield key, value
+
+
+def grid_axis(key: str, value: Any) -> Axis:
+    keys = [plain_key(part) for part in key.split(",")]
+    if key.startswith("~"):
+        return parse_override(key)
+    if len(keys) == 1:
+        if isinstance(value, str) and _SWEEP_FUNCTION.match(value):
+            return axis_of(keys, parse_values(key, value))
+        return axis_of(keys, value if isinstance(value, list | range) else [value])
+    words = value if isinstance(value, list) else [value]
+    if words and all(isinstance(word, str) and word.startswith("glob(") for word in words):
+        return parse_override(f"{key}={','.join(words)}")
+    return axis_of(keys, value if isinstance(value, list) else [])
+
+
+def _plain(value: Any) -> Any:
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value

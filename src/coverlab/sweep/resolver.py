@@ -1,0 +1,176 @@
+"""From a point of a grid to a run: its values set, resolved, read from files and validated."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from coverlab.errors import InputError
+from coverlab.problems.base import Params
+from coverlab.sweep.axes import Unset
+from coverlab.sweep.block import Block, Labels
+from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
+from coverlab.sweep.composition.folders import SECTIONS
+from coverlab.sweep.composition.interpolation import MISSING
+from coverlab.sweep.composition.interpolator import Interpolator
+from coverlab.sweep.composition.nested import (
+    ABSENT,
+    get_key,
+    leaves,
+    merged,
+    overlap,
+    set_key,
+    with_keys,
+)
+from coverlab.sweep.file_paths import locate, starting_folders
+from coverlab.sweep.keys import RUN_KEYS, class_defaults, file_keys
+from coverlab.sweep.scip_params import LOADS_CODE
+from coverlab.sweep.sections import Sections, loads_code
+from coverlab.sweep.spec import RunSpec
+from coverlab.sweep.validation import BadValue, validate
+
+Config = dict[str, Any]
+Point = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Planned:
+    """`paths` has the path of each input file, by its key and its hash."""
+
+    spec: RunSpec
+    paths: Mapping[tuple[str, str], str]
+    labels: Labels
+
+
+class Resolver:
+    def __init__(self, block: Block, sections: Sections) -> None:
+        self._block, self._sections = block, sections
+        problem, method = block.problem, block.method
+        self._kinds = {"problem": problem.params, "method": method.params}
+        self._file_keys = file_keys(problem, method)
+        self._defaults = class_defaults(problem, method)
+        self._base = {**{name: {} for name in SECTIONS}, **block.composed.values}
+        for section, name in (("problem", problem.name), ("method", method.name)):
+            self._base[section] = {"name": name} | self._base[section] | {"name": name}
+        if isinstance(params := self._base["solver"].get("params"), dict):
+            set_key(self._base, "solver.params", _slashed(params))
+        self._interpolator = Interpolator(block.references, block.composed.choices)
+
+    def written(self, point: Point) -> Config:
+        """The composed config with the point's values, and its interpolations as they are."""
+        config = dict(self._base)
+        for key, value in point.items():
+            if isinstance(value, Unset):
+                if value.expected is not None and (now := get_key(config, key)) != value.expected:
+                    shown = "not set" if now is ABSENT else now
+                    raise InputError(f"Cannot remove {key}={value.expected}: it is {shown}.")
+                value = ABSENT
+            elif isinstance(value, dict):
+                inner = _slashed(value) if key == "solver.params" else value
+                value = merged(get_key(self._base, key), inner)
+            set_key(config, key, value)
+        return config
+
+    def resolved(self, config: Config, *, whole: bool = False) -> Config:
+        """Resolves the keys that a run takes, or with `whole` all of them."""
+        part = config if whole else self._taken(config)
+        lookup = merged(self._defaults, config)
+        return self._interpolator.resolved(part, lookup, partial(self._derived, config))
+
+    def planned(self, point: Point) -> Planned:
+        try:
+            return self._planned(point)
+        except BadValue as error:
+            origin = self._block.origin(error.key)
+            raise InputError(error.told(origin, self._is_swept(error.key))) from None
+
+    def _planned(self, point: Point) -> Planned:
+        block, written = self._block, self.written(point)
+        config, paths = self._with_files(written, self.resolved(written))
+        unset = [key for key, value in point.items() if isinstance(value, Unset)]
+        params = self._params("problem", config, unset)
+        self._sections.check(block.problem, params)
+        keys = self._sections.validated(SolverKeys, "solver", config["solver"])
+        for name, origin in self._loading_code(keys):
+            raise loads_code(name, origin)
+        spec = RunSpec(
+            block.problem.name,
+            params,
+            block.method.name,
+            self._params("method", config, unset),
+            validate(Seed, "", {"seed": config.get("seed", 0)}).seed,
+            self._sections.solver(keys),
+            self._sections.validated(Limits, "limits", config["limits"]),
+        )
+        labels = block.labels
+        if keys.settings and ("solver" not in labels or self._is_swept("solver.settings")):
+            names = [labels.get("solver"), Path(keys.settings.name).stem]
+            labels = {**labels, "solver": "+".join(filter(None, names))}
+        return Planned(spec, paths, labels)
+
+    def _is_swept(self, key: str) -> bool:
+        return any(overlap(key, own) for axis in self._block.grid for own in axis.keys)
+
+    def _taken(self, config: Config) -> Config:
+        taken = {name: config[name] for name in RUN_KEYS if name in config}
+        for section, kind in self._kinds.items():
+            taken[section] = {k: v for k, v in config[section].items() if k in kind.model_fields}
+        return taken
+
+    def _derived(self, written: Config, config: Config) -> Config | None:
+        """The family's and the method's keys after validation. None if the config is invalid."""
+        try:
+            config = self._with_files(written, self._taken(config))[0]
+            return {s: self._params(s, config, []).model_dump(mode="json") for s in self._kinds}
+        except InputError:
+            return None
+
+    def _with_files(
+        self, written: Config, config: Config
+    ) -> tuple[Config, dict[tuple[str, str], str]]:
+        files, paths = {}, {}
+        for key in self._file_keys:
+            value = get_key(config, key)
+            named = value if isinstance(value, list) else [value]
+            if not named or not all(isinstance(n, str | Path) and n != MISSING for n in named):
+                continue
+            folders = starting_folders(key, get_key(written, key), written, self._block.origin)
+            try:
+                found = [locate(name, folders + [Path()] * (named is value)) for name in named]
+                read = list(map(self._sections.file, found))
+            except InputError as error:
+                raise BadValue(key, f"{key}: {error}") from None
+            files[key] = read if named is value else read[0]
+            for path, file in zip(found, read, strict=True):
+                paths[key, file.sha256] = os.path.normpath(path)
+        return with_keys(config, files), paths
+
+    def _params(self, section: str, config: Config, unset: list[str]) -> Params:
+        """A removed key is null if it may be, and has its default otherwise."""
+        kind, values = self._kinds[section], config[section]
+        if names := [name for name in kind.model_fields if f"{section}.{name}" in unset]:
+            with suppress(InputError):
+                return self._sections.validated(kind, section, values | dict.fromkeys(names))
+        return self._sections.validated(kind, section, values)
+
+    def _loading_code(self, keys: SolverKeys) -> Iterator[tuple[str, Path]]:
+        """Such parameters as a Hydra config sets, each with its file."""
+        for name in filter(keys.params.get, LOADS_CODE):
+            key, composed = f"solver.params.{name}", self._block.composed
+            is_axis = self._is_swept(key)
+            origin = self._block.origin(key) if is_axis else composed.origin("solver.params")
+            if origin and origin in composed.origins.values():
+                yield name, origin
+
+
+def _slashed(params: Config) -> Config:
+    """Hydra's grammar has no slashes in keys, so its users nest SCIP's names."""
+    flat: Config = {}
+    for key, value in leaves(params):
+        if (name := key.replace(".", "/")) in flat:
+            raise InputError(f"solver.params has {name} both nested and with slashes. Use one.")
+        flat[name] = value
+    return flat

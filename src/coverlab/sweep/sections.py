@@ -1,0 +1,73 @@
+"""Validates each distinct section of a config, and reads each file, once for a whole sweep."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.problems.base import Params, Problem
+from coverlab.sweep.common_keys import Solver, SolverKeys
+from coverlab.sweep.composition.interpolation import MISSING
+from coverlab.sweep.composition.nested import leaves, merged
+from coverlab.sweep.scip_params import LOADS_CODE
+from coverlab.sweep.set_file import read_set_file
+from coverlab.sweep.validation import BadValue, validate
+
+P = TypeVar("P", bound=Params)
+
+
+class Sections:
+    def __init__(self) -> None:
+        self.notices: list[str] = []
+        self._files: dict[Path, InputFile] = {}
+        self._valid: dict[tuple[type, str], Any] = {}
+        # By the identity of sections, which `_valid` keeps alive.
+        self._solvers: dict[int, Solver] = {}
+        self._checked: set[int] = set()
+
+    def file(self, path: Path) -> InputFile:
+        if path not in self._files:
+            self._files[path] = InputFile.read(path)
+        return self._files[path]
+
+    def validated(self, kind: type[P], name: str, values: dict[str, Any]) -> P:
+        known = (kind, json.dumps(values, default=repr, skipkeys=True))
+        if known not in self._valid:
+            for key, value in leaves(values, name):
+                if isinstance(value, str) and value == MISSING:
+                    raise BadValue(key, f"{key} has no value yet. Give it as {key}=VALUE.")
+            self._valid[known] = validate(kind, name, values)
+        section: P = self._valid[known]
+        return section
+
+    def check(self, problem: Problem, params: Params) -> None:
+        if id(params) not in self._checked:
+            problem.check(params)
+            self._checked.add(id(params))
+
+    def solver(self, keys: SolverKeys) -> Solver:
+        """With the values of the settings file in place of the file."""
+        if id(keys) not in self._solvers:
+            values = keys.model_dump(exclude={"settings"}, exclude_none=True)
+            below = self._settings(keys.settings) if keys.settings else {}
+            self._solvers[id(keys)] = validate(Solver, "solver", merged(below, values))
+        return self._solvers[id(keys)]
+
+    def _settings(self, file: InputFile) -> dict[str, Any]:
+        settings = read_set_file(file)
+        for name in filter(settings.params.get, LOADS_CODE):
+            raise loads_code(name, file.name)
+        if settings.is_dump:
+            self.notices.append(
+                f"{file.name} lists most of SCIP's parameters, so only those that differ from "
+                f"their defaults are used: {len(settings.params)} of them."
+            )
+        return {**settings.presets, "params": settings.params}
+
+
+def loads_code(name: str, source: Path | str) -> InputError:
+    return InputError(
+        f"{source}: {name} can make SCIP load a library, and a config cannot name code to run. "
+        f"Give it on the command line, as solver.params.{name}=VALUE."
+    )

@@ -1,0 +1,100 @@
+"""Reads a SCIP settings file as solver keys, so that a run's id and config hold its values."""
+
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+from coverlab.context import SolverValue
+from coverlab.errors import InputError, suggest
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.text import decode
+from coverlab.sweep import scip_params
+from coverlab.sweep.scip_params import Effort, Emphasis, scip_defaults, scip_value
+
+_PARAMETER = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#"]+))(\s+fix)?\s*(#.*)?')
+_PRESET = re.compile(r"emphasis\s*:\s*(?:(heuristics|presolving|separating)\s+)?(\w+)\s*(#.*)?")
+
+
+@dataclass(frozen=True)
+class SetFile:
+    """`is_dump` says that the file lists most of SCIP's parameters, of which the changed count."""
+
+    presets: dict[str, str]
+    params: dict[str, SolverValue]
+    is_dump: bool
+
+
+@dataclass(frozen=True)
+class _Line:
+    name: str
+    value: SolverValue
+    is_preset: bool = False
+    fixed: bool = False
+
+
+def read_set_file(file: InputFile) -> SetFile:
+    lines, defaults = list(_lines(file)), scip_defaults()
+    presets = {line.name: str(line.value) for line in lines if line.is_preset}
+    presets = {name: choice for name, choice in presets.items() if choice != "default"}
+    written = {line.name for line in lines if not line.is_preset}
+    # Defaults written out would overrule limits.gap, solver.seed and each method's own settings.
+    is_dump = 2 * len(written) > len(defaults)
+    implied = {**defaults, **scip_params.preset_params(presets)}
+    params = {
+        name: value
+        for name, value in _played(lines).items()
+        if not _same(value, implied[name]) or (name in written and not is_dump)
+    }
+    return SetFile(presets, params, is_dump)
+
+
+def _played(lines: Sequence[_Line]) -> dict[str, SolverValue]:
+    """All parameters after the last line. Order counts: a preset overwrites what is not fixed."""
+    from pyscipopt import Model
+
+    model = Model()
+    fixed: dict[str, SolverValue] = {}
+    for line in lines:
+        if line.is_preset:
+            scip_params.apply_preset(model, line.name, str(line.value))
+            model.setParams(fixed)
+            continue
+        model.setParam(line.name, line.value)
+        fixed.pop(line.name, None)
+        if line.fixed:
+            fixed[line.name] = line.value
+    return dict(model.getParams())
+
+
+def _lines(file: InputFile) -> Iterator[_Line]:
+    for number, text in enumerate(decode(file.data, file.name).split("\n"), start=1):
+        if text.strip() and not text.lstrip().startswith("#"):
+            try:
+                yield _line(text.strip())
+            except InputError as error:
+                raise InputError(f"{file.name}, line {number}: {error}") from None
+
+
+def _line(text: str) -> _Line:
+    if match := _PRESET.fullmatch(text):
+        preset = (match[1] or "emphasis").replace("presolving", "presolve")
+        choices = ["default", *get_args(Effort if match[1] else Emphasis)]
+        if match[2] not in choices:
+            raise InputError(f"there is no such emphasis. {suggest(match[2], choices)}")
+        return _Line(preset, match[2], is_preset=True)
+    if not (match := _PARAMETER.fullmatch(text)):
+        raise InputError(
+            f"cannot read {text[:60]!r}. Write name = value, as in limits/nodes = 1000, or a "
+            "preset, as in `emphasis: numerics` or `emphasis: heuristics off`."
+        )
+    value: SolverValue = match[2] if match[3] is None else match[3]
+    if value == f"{sys.float_info.max:.15g}":  # as SCIP writes it, rounded up to infinity
+        value = sys.float_info.max
+    return _Line(match[1], scip_value(match[1], value), fixed=bool(match[4]))
+
+
+def _same(value: SolverValue, other: SolverValue) -> bool:
+    """SCIP writes 15 digits."""
+    return f"{value:.15g}" == f"{other:.15g}" if isinstance(value, float) else value == other
