@@ -2,7 +2,11 @@ import re
 import subprocess
 import sys
 
+import pytest
+
+from coverlab.cli import app
 from tests.commands import coverlab
+from tests.report.stores import command
 
 
 def test_the_overview_has_families_methods_experiments_and_common_keys():
@@ -25,3 +29,8 @@ def test_the_command_line_starts_without_any_heavy_library():
 
 def test_a_terminal_without_greek_letters_gets_escapes():
     assert "\\u03" in coverlab("list", "heterogeneous", env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+@pytest.mark.parametrize("name", [each.name for each in app.registered_commands])
+def test_help_shows_no_type_names_and_no_doubled_brackets(name):
+    assert not re.search(r"<\w|\[\[|\{|x>=|<=x", command(name, "--help"))

@@ -6,7 +6,7 @@ from coverlab import InputError
 from coverlab.api.prepared import prepare
 from coverlab.testing import run_method
 from tests.report.stores import command, store_of
-from tests.sweep.test_plan import plan, values
+from tests.sweep.folders import plan, values
 
 ROUNDS, RESTARTS = "solver.params.separating/maxrounds", "solver.params.presolving/maxrestarts"
 POINTS = "x,y\n0,0\n1,0\n"

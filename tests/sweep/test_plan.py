@@ -6,19 +6,7 @@ import pytest
 from coverlab import InputError
 from coverlab.api.request import plugged_in, read_request
 from coverlab.sweep.composition.folders import Folders
-from coverlab.sweep.plan import make_plan
-from coverlab.sweep.spec import flatten
-
-
-def plan(*arguments):
-    request = read_request(arguments)
-    return make_plan(request.experiment, request.overrides)
-
-
-def values(keys, *arguments):
-    configs = [flatten(spec.config) for spec in plan(*arguments).specs]
-    found = [tuple(config.get(key) for key in keys.split()) for config in configs]
-    return [row[0] if len(row) == 1 else row for row in found]
+from tests.sweep.folders import plan, values
 
 
 @pytest.mark.parametrize(

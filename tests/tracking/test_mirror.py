@@ -144,3 +144,15 @@ def test_the_bulk_writer_leaves_what_mlflows_own_client_would(original, copy):
     assert synchronise(copy, None, ["angular"]) == 2
     assert contents(copy) == contents(original[0])
     assert synchronise(copy, None, ["angular"]) == 0
+
+
+def test_a_run_that_a_later_sweep_names_is_renamed_in_place(copy):
+    before = mirrored(copy)[1][0]
+    labels = {before.data.tags["run_id"]: {"method": "fine"}}
+    copy.add_listing(Listing("angular", labels=labels))
+    assert synchronise(copy, None, ["angular"]) == 0
+    named, other = mirrored(copy)[1]
+    assert named.info.run_id == before.info.run_id
+    assert named.info.run_name == before.info.run_name.replace("greedy", "fine")
+    assert (named.data.tags["label.method"], named.data.params["method"]) == ("fine", "greedy")
+    assert "label.method" not in other.data.tags

@@ -14,7 +14,7 @@ from coverlab.sweep.axes import Unset
 from coverlab.sweep.block import Block, Labels
 from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
 from coverlab.sweep.composition.folders import SECTIONS
-from coverlab.sweep.composition.interpolation import MISSING
+from coverlab.sweep.composition.interpolation import MISSING, interpolates
 from coverlab.sweep.composition.interpolator import Interpolator
 from coverlab.sweep.composition.nested import (
     ABSENT,
@@ -57,6 +57,8 @@ class Resolver:
             self._base[section] = {"name": name} | self._base[section] | {"name": name}
         if isinstance(params := self._base["solver"].get("params"), dict):
             set_key(self._base, "solver.params", _slashed(params))
+        rows = [list(row) for axis in block.grid for row in axis.rows]
+        self._interpolates = interpolates([self._base, rows])
         self._interpolator = Interpolator(block.references, block.composed.choices)
 
     def written(self, point: Point) -> Config:
@@ -77,6 +79,8 @@ class Resolver:
     def resolved(self, config: Config, *, whole: bool = False) -> Config:
         """Resolves the keys that a run takes, or with `whole` all of them."""
         part = config if whole else self._taken(config)
+        if not self._interpolates:
+            return part
         lookup = merged(self._defaults, config)
         return self._interpolator.resolved(part, lookup, partial(self._derived, config))
 
@@ -133,7 +137,8 @@ class Resolver:
     ) -> tuple[Config, dict[tuple[str, str], str]]:
         files, paths = {}, {}
         for key in self._file_keys:
-            value = get_key(config, key)
+            if (value := get_key(config, key)) is None:
+                continue
             named = value if isinstance(value, list) else [value]
             if not named or not all(isinstance(n, str | Path) and n != MISSING for n in named):
                 continue

@@ -31,7 +31,6 @@ class _Line:
     name: str
     value: SolverValue
     is_preset: bool = False
-    fixed: bool = False
 
 
 def read_set_file(file: InputFile) -> SetFile:
@@ -51,30 +50,30 @@ def read_set_file(file: InputFile) -> SetFile:
 
 
 def _played(lines: Sequence[_Line]) -> dict[str, SolverValue]:
-    """All parameters after the last line. Order counts: a preset overwrites what is not fixed."""
+    """All parameters after the last line. Presets add up, in the file's order."""
     from pyscipopt import Model
 
     model = Model()
-    fixed: dict[str, SolverValue] = {}
     for line in lines:
         if line.is_preset:
             scip_params.apply_preset(model, line.name, str(line.value))
-            model.setParams(fixed)
-            continue
-        model.setParam(line.name, line.value)
-        fixed.pop(line.name, None)
-        if line.fixed:
-            fixed[line.name] = line.value
+        else:
+            model.setParam(line.name, line.value)
     return dict(model.getParams())
 
 
 def _lines(file: InputFile) -> Iterator[_Line]:
+    at_top = True
     for number, text in enumerate(decode(file.data, file.name).split("\n"), start=1):
         if text.strip() and not text.lstrip().startswith("#"):
             try:
-                yield _line(text.strip())
+                line = _line(text.strip())
+                if line.is_preset and not at_top:
+                    raise InputError("an emphasis must come before all parameters, as in SCIP.")
             except InputError as error:
                 raise InputError(f"{file.name}, line {number}: {error}") from None
+            at_top = line.is_preset
+            yield line
 
 
 def _line(text: str) -> _Line:
@@ -92,7 +91,7 @@ def _line(text: str) -> _Line:
     value: SolverValue = match[2] if match[3] is None else match[3]
     if value == f"{sys.float_info.max:.15g}":  # as SCIP writes it, rounded up to infinity
         value = sys.float_info.max
-    return _Line(match[1], scip_value(match[1], value), fixed=bool(match[4]))
+    return _Line(match[1], scip_value(match[1], value))
 
 
 def _same(value: SolverValue, other: SolverValue) -> bool:

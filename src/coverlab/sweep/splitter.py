@@ -87,10 +87,8 @@ class Splitter:
             refuse_unknown_keys(key for key in typed if get_key(composed.values, key) is ABSENT)
             raise InputError(f"Choose a family with problem=NAME: {', '.join(problem_names())}.")
         problem = get_problem(family)
-        methods, name = (
-            [method.name for method in problem.methods],
-            code_name(composed, "method", given),
-        )
+        methods = [method.name for method in problem.methods]
+        name = code_name(composed, "method", given)
         is_default = name == "tuned" and "method" not in given and not composed.origin("method")
         if name is None or (is_default and name not in methods):
             name = problem.default_method

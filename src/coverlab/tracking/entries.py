@@ -17,8 +17,9 @@ _LONGEST_VALUE = 6000
 
 
 def name(record: Record, labels: Labels) -> str:
-    parts = {"problem": record.problem, "method": record.method, **labels}
-    return "-".join([*parts.values(), record.run_id[:8]])[-_LONGEST_NAME:]
+    parts = [labels.get("problem", record.problem), labels.get("method", record.method)]
+    parts += [*filter(None, [labels.get("solver")]), record.run_id[:8]]
+    return "-".join(parts)[-_LONGEST_NAME:]
 
 
 def label_tags(labels: Labels) -> dict[str, str]:

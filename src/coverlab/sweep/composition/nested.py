@@ -10,7 +10,7 @@ ABSENT: Any = object()
 
 def get_key(config: Any, key: str) -> Any:
     for name in key.split("."):
-        config = config.get(name, ABSENT) if isinstance(config, Mapping) else ABSENT
+        config = config.get(name, ABSENT) if isinstance(config, dict) else ABSENT
     return config
 
 

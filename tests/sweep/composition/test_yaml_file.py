@@ -8,7 +8,7 @@ from coverlab.sweep.composition.config_file import ConfigFile
 from coverlab.sweep.experiment import load_experiment
 from coverlab.sweep.plan import make_plan
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def run_ids(path):
