@@ -117,3 +117,16 @@ def test_only_the_command_line_can_name_a_library_for_scip():
     with pytest.raises(InputError, match="cannot name code"):
         solver("solver=a")
     assert solver("solver.params.nlpi/ipopt/hsllib=mine.so").params
+
+
+def test_default_overrules_a_files_preset_and_other_rivals_get_a_notice():
+    write(
+        {"a.set": "emphasis: heuristics off", "b.set": "heuristics/rins/freq = -1\nlimits/gap = 1"}
+    )
+    assert values(
+        "solver.heuristics", COMPACT, "solver.settings=a.set", "solver.heuristics=default,off"
+    ) == [None, "off"]
+    words = ["solver.settings=b.set", "solver.heuristics=aggressive", "limits.gap=0.1"]
+    preset, gap = plan(COMPACT, words).notices
+    assert preset.startswith("b.set overrules 1 of the parameters that solver.heuristics=")
+    assert "ignores limits.gap" in gap

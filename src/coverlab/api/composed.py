@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coverlab.api.request import Argument, PathLike, Request, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, PathLike, Request, plugged_in, read_request
 from coverlab.sweep.plan import checked_blocks
 from coverlab.sweep.printout import composed_configs
 
 
 def compose(
     *arguments: Argument,
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
     resolve: bool = False,
     plugins: Sequence[PathLike] = (),
@@ -25,6 +25,8 @@ def compose(
 
 
 def with_hydra_node(request: Request, resolve: bool) -> tuple[Iterator[dict[str, Any]], list[str]]:
-    """The configs, and the notices on them."""
+    """The configs, and the notices on them, which are complete once all have been read."""
     notices = checked_blocks(request.experiment, request.overrides)[1]
-    return composed_configs(request.experiment, request.overrides, resolve=resolve), notices
+    return composed_configs(
+        request.experiment, request.overrides, notices, resolve=resolve
+    ), notices

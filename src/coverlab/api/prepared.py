@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from coverlab.api.request import Argument, PathLike, read_request
+from coverlab.api.request import Argument, ConfigDir, PathLike, read_request
 from coverlab.errors import InputError, suggest
 from coverlab.execution.environment import fingerprint
 from coverlab.record import Record
@@ -35,7 +35,7 @@ def prepare(
     path: PathLike,
     name: str | None,
     rerun: str | None,
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
 ) -> PreparedSweep:
     if rerun is not None and rerun not in get_args(Rerun):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from omegaconf import OmegaConf
+from omegaconf import ListConfig, OmegaConf
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
@@ -22,6 +22,7 @@ from coverlab.sweep.grids import parse_grid
 from coverlab.sweep.overrides import parse_override
 
 PathLike = str | os.PathLike[str]
+ConfigDir = PathLike | Sequence[PathLike] | None
 Argument = PathLike | Sequence[str] | Mapping[str, Any]
 
 
@@ -36,11 +37,11 @@ class Request:
 
 def read_request(
     arguments: Sequence[Argument],
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
 ) -> Request:
     """Takes an experiment's name or file, "key=value" overrides, lists of those, and mappings."""
-    groups = (each if isinstance(each, list | tuple) else [each] for each in arguments)
+    groups = (each if isinstance(each, list | tuple | ListConfig) else [each] for each in arguments)
     words: list[Any] = [word for group in groups for word in group]
     references: list[str] = []
     axes: list[Axis] = []
@@ -58,7 +59,8 @@ def read_request(
             f"Cannot read {references[1]!r}: there can be one experiment, and the rest is "
             "key=value. Put no spaces around = or after commas."
         )
-    overrides, folders = override([], axes), open_folders(config_dir, config_name)
+    own = [config_dir] if isinstance(config_dir, str | os.PathLike) else list(config_dir or ())
+    overrides, folders = override([], axes), open_folders(own, config_name)
     search_path = [axis.rows[0][0] for axis in overrides if axis.keys == (SEARCH_PATH,)]
     folders = with_search_path(folders, *search_path)
     if references:
@@ -67,12 +69,12 @@ def read_request(
             experiment = replace(
                 experiment, folders=with_search_path(experiment.folders, *search_path)
             )
-        if any(EXPERIMENT in a.keys for a in experiment.grids[0]) and _chooser(overrides):
+        if _chooser(experiment.grids[0]) and _chooser(overrides):
             raise InputError(f"Give either {references[0]} or +experiment=NAME, and not both.")
     else:
         experiment, overrides = _chosen_experiment(overrides, folders)
-    options = {"--config-dir": config_dir, "--config-name": config_name}
-    logged = [f"{name}={os.fspath(value)}" for name, value in options.items() if value is not None]
+    logged = [f"--config-dir={os.fspath(folder)}" for folder in own]
+    logged += [f"--config-name={os.fspath(config_name)}"] if config_name else []
     return Request(experiment, overrides, [*logged, *map(_logged, words)])
 
 
@@ -88,8 +90,13 @@ def _chosen_experiment(overrides: Grid, folders: Folders) -> tuple[Experiment, G
         names = matching_options(EXPERIMENT, names[0], folders)
     if not (names and all(isinstance(name, str | int) for name in names)):
         return Experiment(folders=folders), overrides
-    experiment = joined([named_experiment(str(name), folders) for name in names])
-    return experiment, [other for other in overrides if other is not axis]
+    experiments = [named_experiment(str(name), folders) for name in names]
+    if axis and all(_chooser(each.grids[0]) for each in experiments):
+        # It keeps its place, since Hydra merges added groups in the order of the command line.
+        chooser = replace(axis, rows=[(name,) for name in names])
+        in_place = [chooser if other is axis else other for other in overrides]
+        return replace(joined(experiments), grids=[()]), in_place
+    return joined(experiments), [other for other in overrides if other is not axis]
 
 
 def _logged(word: Any) -> Any:

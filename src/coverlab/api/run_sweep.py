@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from coverlab.api.prepared import PreparedSweep, Rerun, prepare
-from coverlab.api.request import Argument, PathLike, plugged_in
+from coverlab.api.request import Argument, ConfigDir, PathLike, plugged_in
 from coverlab.contradictions import find_contradictions
 from coverlab.errors import InputError, TrackingError
 from coverlab.execution.cluster import check_address, connected, usable_cores
@@ -67,7 +67,7 @@ def run(
     rerun: Rerun | None = None,
     tracking_uri: str | None = None,
     plugins: Sequence[PathLike] = (),
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
 ) -> Summary:
     """Runs a sweep on Ray, skipping what the store already holds.

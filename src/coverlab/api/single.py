@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from coverlab.api.request import Argument, PathLike, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, PathLike, plugged_in, read_request
 from coverlab.errors import InputError
 from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Follower, Supervisor
@@ -17,7 +17,7 @@ _LOG = logging.getLogger("coverlab")
 def solve(
     *overrides: Argument,
     plugins: Sequence[PathLike] = (),
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
 ) -> Record:
     """Solves one instance and returns its checked record.
@@ -34,7 +34,7 @@ def solve(
 def single_spec(
     overrides: Sequence[Argument],
     notify: Callable[[str], None] = _LOG.warning,
-    config_dir: PathLike | None = None,
+    config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
 ) -> RunSpec:
     request = read_request(overrides, config_dir, config_name)

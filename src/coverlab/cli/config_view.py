@@ -17,7 +17,7 @@ from coverlab.sweep.composition.nested import ABSENT, get_key, leaves
 def print_configs(
     arguments: Sequence[str],
     plugins: Sequence[Path],
-    config_dir: Path | None,
+    config_dir: Sequence[Path] | None,
     config_name: str | None,
     part: ConfigPart | None,
     package: str | None,

@@ -39,14 +39,14 @@ PlotOption = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
 ]
 ConfigDirOption = Annotated[
-    Path | None,
+    list[Path] | None,
     typer.Option(
         "--config-dir",
         "-cd",
         "--config-path",
         "-cp",
         metavar="DIR",
-        help="A Hydra config folder of your own.",
+        help="A Hydra config folder of your own. Of several, the first counts most.",
     ),
 ]
 ConfigNameOption = Annotated[

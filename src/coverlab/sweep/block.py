@@ -1,17 +1,17 @@
 """The part of a grid that one composed config serves."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from coverlab.problems.base import Method, Problem
-from coverlab.sweep.axes import Grid
+from coverlab.sweep.axes import Grid, Unset
 from coverlab.sweep.composition.composer import Composed
 from coverlab.sweep.composition.config_file import without_ending
 from coverlab.sweep.composition.folders import SECTIONS, registered
 from coverlab.sweep.composition.interpolation import MISSING, interpolates, references
-from coverlab.sweep.composition.nested import overlap
+from coverlab.sweep.composition.nested import get_key, overlap
 from coverlab.sweep.keys import accepts, is_own_key
 from coverlab.sweep.sweeper import (
     written_params,
@@ -60,6 +60,19 @@ class Block:
         }
         plain = ("", MISSING, "default")
         return {g: name for g, name in names.items() if name not in (*plain, *registered(g))}
+
+    def overruled_options(self) -> Iterator[str]:
+        """A label stays when a value of its option is replaced. Swept values show by themselves."""
+        for key, (group, stated) in self.composed.stated.items():
+            axes = [axis for axis in self.grid if key in axis.keys]
+            values = [row[axis.keys.index(key)] for axis in axes for row in axis.rows]
+            value, *others = values or [get_key(self.composed.values, key)]
+            if group in self.labels and not others and value != stated and stated != MISSING:
+                shown = "removed" if isinstance(value, Unset) else value
+                yield (
+                    f"{group}={self.labels[group]} has {key}={stated}, but here it is {shown}. "
+                    "The runs keep that label."
+                )
 
     def origin(self, key: str) -> Path | None:
         """The file that gives this key its value. None for the command line and the defaults."""

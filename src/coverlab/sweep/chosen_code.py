@@ -5,13 +5,15 @@ from pathlib import Path
 from coverlab.errors import InputError, suggest
 from coverlab.sweep.composition.composer import Composed
 from coverlab.sweep.composition.folders import SECTIONS, registered
-from coverlab.sweep.composition.interpolation import MISSING
+from coverlab.sweep.composition.interpolation import MISSING, interpolates
 from coverlab.sweep.composition.nested import ABSENT, get_key
 
 
 def check_sections(composed: Composed) -> None:
     for name in SECTIONS:
         if not isinstance(value := composed.values.get(name, {}), dict):
+            if interpolates(value):
+                raise InputError(f"{name}: {value} must be a plain reference to a mapping.")
             raise InputError(
                 f"{composed.origin(name)}: in a Hydra config, `{name}` holds keys. To choose "
                 f"{name}={str(value)[:40]}, name it in the defaults list or hydra.sweeper.params."

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import get_args
+from typing import ClassVar, Literal, get_args
 
 from pydantic import ConfigDict, Field, field_validator
 
@@ -18,6 +18,7 @@ _BYTES = {"": 1, "b": 1} | {
     for suffix in ("", "b", "ib")
 }
 _LEAST_MEMORY = 2**20
+Default = Literal["default"]
 
 
 class Limits(Params):
@@ -47,19 +48,24 @@ class Limits(Params):
 
 class Solver(Params):
     model_config = ConfigDict(coerce_numbers_to_str=False)
+    keeps_default: ClassVar[bool] = False
 
     seed: int = Field(0, ge=0, lt=2**31, description="Seed of the solver and of random searches.")
     params: dict[str, SolverValue] = Field(
         {}, description="SCIP parameters, as in solver.params.separating/maxrounds=0."
     )
-    emphasis: Emphasis | None = Field(
+    emphasis: Emphasis | Default | None = Field(
         None, description=f"SCIP's emphasis: {', '.join(get_args(Emphasis))}."
     )
-    presolve: Effort | None = Field(None, description="SCIP's presolving: off, fast or aggressive.")
-    heuristics: Effort | None = Field(
+    presolve: Effort | Default | None = Field(
+        None, description="SCIP's presolving: off, fast or aggressive."
+    )
+    heuristics: Effort | Default | None = Field(
         None, description="SCIP's own heuristics: off, fast or aggressive."
     )
-    separating: Effort | None = Field(None, description="SCIP's own cuts: off, fast or aggressive.")
+    separating: Effort | Default | None = Field(
+        None, description="SCIP's own cuts: off, fast or aggressive."
+    )
 
     @field_validator("params")
     @classmethod
@@ -71,7 +77,7 @@ class Solver(Params):
     def _read_preset(cls, value: object) -> object:
         word = "off" if value is False else value  # as YAML 1.1 reads it
         word = word.lower() if isinstance(word, str) else word
-        return None if word == "default" else word
+        return None if word == "default" and not cls.keeps_default else word
 
     def for_scip(self) -> dict[str, SolverValue]:
         """What the presets change, and then the parameters."""
@@ -85,8 +91,10 @@ class Solver(Params):
 class SolverKeys(Solver):
     """The solver as a user writes it. A run holds the values of the settings file instead."""
 
+    keeps_default: ClassVar[bool] = True  # which overrules the settings file, unlike null
+
     settings: InputFile | None = Field(
-        None, description="A SCIP settings file (.set). The other solver keys overrule it."
+        None, description="A SCIP settings file (.set). Applies after the presets, before params."
     )
 
 

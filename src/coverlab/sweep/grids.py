@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Axis, Grid
 from coverlab.sweep.composition.folders import SECTIONS
+from coverlab.sweep.composition.interpolation import MISSING
+from coverlab.sweep.keys import RUN_KEYS
 from coverlab.sweep.overrides import axis_of, parse_override, parse_values, plain_key
 
 _NESTED = (*SECTIONS, "solver.params", "problem.columns")
@@ -21,12 +24,10 @@ def parse_grid(entries: Any, origin: Path | None = None) -> Grid:
     """A list is an axis, and keys joined by commas take a list of rows."""
     if not isinstance(entries, Mapping):
         raise InputError(f"a grid must map keys to values, but one is {str(entries)[:60]!r}.")
-    pairs, composed = list(dotted(entries)), OmegaConf.is_config(entries)
-    if composed:  # by a Hydra application: it may have keys of its own, and a list is one value
-        pairs = [(key, [_plain(value)]) for key, value in pairs]
+    composed = OmegaConf.is_config(entries)  # by a Hydra application, with keys of its own
     grid = [
         replace(grid_axis(key, value), origin=origin, adds=composed or key.startswith("+"))
-        for key, value in pairs
+        for key, value in (_application_keys(entries) if composed else dotted(entries))
     ]
     keys = [key for axis in grid for key in axis.keys]
     for key in keys:
@@ -58,5 +59,18 @@ def grid_axis(key: str, value: Any) -> Axis:
     return axis_of(keys, value if isinstance(value, list) else [])
 
 
-def _plain(value: Any) -> Any:
-    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+def _application_keys(config: Any) -> Iterator[tuple[str, Any]]:
+    """Its own resolvers give the values, and its lists are values too, not axes."""
+    written: Any = OmegaConf.to_container(config)
+    for name in (name for name in written if name != "hydra"):
+        try:
+            value = MISSING if written[name] == MISSING else config[name]
+            if OmegaConf.is_config(value):
+                value = OmegaConf.to_container(value, resolve=True)
+        except OmegaConfBaseException as error:
+            if name in RUN_KEYS:
+                cause = str(error).splitlines()[0].rstrip(".")
+                raise InputError(f"{error.full_key}: {cause}.") from None
+            value = written[name]
+        for key, inner in dotted({name: value}):
+            yield key, [inner] if isinstance(inner, list) else inner

@@ -33,6 +33,8 @@ def parse_override(text: str) -> Axis:
     match = _OVERRIDE.fullmatch(text)
     if not match:
         raise InputError(f"Cannot read {text!r}. Write key=value, as in problem.n_sites=50,100.")
+    if named := re.search(r"\b(problem|method)\.name$", match[1]):
+        raise InputError(f"Choose a {named[1]} with {named[1]}={match[2]}, which sets its name.")
     keys = [plain_key(key) for key in match[1].split(",")]
     if len(keys) > 1 and match[2].lstrip().startswith("glob("):
         globs = re.split(r",\s*(?=glob\()", match[2])

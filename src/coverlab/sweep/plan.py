@@ -16,7 +16,7 @@ from coverlab.sweep.resolver import Resolver
 from coverlab.sweep.sections import Sections
 from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.splitter import Splitter
-from coverlab.sweep.unused_keys import GivenKey, is_used, judge, unused_keys
+from coverlab.sweep.unused_keys import GivenKey, idle_keys, is_used, unused_keys
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,15 @@ def checked_blocks(experiment: Experiment, overrides: Grid) -> tuple[list[Block]
     notices = [*experiment.notices, *splitter.notices]
     if not blocks:
         raise InputError(f"Nothing is left to run. {splitter.notices[-1]}")
-    notices += judge((given for given in unused_keys(blocks) if given.origin is None), blocks)
+    idle = list(idle_keys((key for key in unused_keys(blocks) if key.origin is None), blocks))
     for grid, own in zip(experiment.grids, by_grid, strict=True):
         unused = [given for given in unused_keys(own) if given.origin]
-        notices += judge(_never_used(unused, grid, overrides, splitter), own)
+        idle += idle_keys(_never_used(unused, grid, overrides, splitter), own)
+    if idle:
+        notices.append(
+            f"No run uses {', '.join(dict.fromkeys(idle))}. A key of your own has an effect only "
+            "through an interpolation."
+        )
     return blocks, notices
 
 

@@ -6,23 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.problems.base import Params
 from coverlab.sweep.axes import Unset
 from coverlab.sweep.block import Block, Labels
 from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
-from coverlab.sweep.composition.folders import SECTIONS
 from coverlab.sweep.composition.interpolation import MISSING, interpolates
 from coverlab.sweep.composition.interpolator import Interpolator
 from coverlab.sweep.composition.nested import (
-    ABSENT,
     get_key,
-    leaves,
     merged,
     overlap,
-    set_key,
     with_keys,
 )
 from coverlab.sweep.file_paths import locate, starting_folders
@@ -31,9 +26,14 @@ from coverlab.sweep.scip_params import LOADS_CODE
 from coverlab.sweep.sections import Sections, loads_code
 from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.validation import BadValue, validate
-
-Config = dict[str, Any]
-Point = Mapping[str, Any]
+from coverlab.sweep.written_config import (
+    Config,
+    Point,
+    base_config,
+    with_both_spellings,
+    with_slashes,
+    written_config,
+)
 
 
 @dataclass(frozen=True)
@@ -52,36 +52,16 @@ class Resolver:
         self._kinds = {"problem": problem.params, "method": method.params}
         self._file_keys = file_keys(problem, method)
         self._defaults = class_defaults(problem, method)
-        self._base = {**{name: {} for name in SECTIONS}, **block.composed.values}
-        for section, name in (("problem", problem.name), ("method", method.name)):
-            self._base[section] = {"name": name} | self._base[section] | {"name": name}
-        if isinstance(params := self._base["solver"].get("params"), dict):
-            set_key(self._base, "solver.params", _slashed(params))
+        self.base = base_config(block)
         rows = [list(row) for axis in block.grid for row in axis.rows]
-        self._interpolates = interpolates([self._base, rows])
+        self._interpolates = interpolates([self.base, rows])
         self._interpolator = Interpolator(block.references, block.composed.choices)
 
-    def written(self, point: Point) -> Config:
-        """The composed config with the point's values, and its interpolations as they are."""
-        config = dict(self._base)
-        for key, value in point.items():
-            if isinstance(value, Unset):
-                if value.expected is not None and (now := get_key(config, key)) != value.expected:
-                    shown = "not set" if now is ABSENT else now
-                    raise InputError(f"Cannot remove {key}={value.expected}: it is {shown}.")
-                value = ABSENT
-            elif isinstance(value, dict):
-                inner = _slashed(value) if key == "solver.params" else value
-                value = merged(get_key(self._base, key), inner)
-            set_key(config, key, value)
-        return config
-
-    def resolved(self, config: Config, *, whole: bool = False) -> Config:
-        """Resolves the keys that a run takes, or with `whole` all of them."""
-        part = config if whole else self._taken(config)
+    def resolved(self, config: Config, part: Config) -> Config:
+        """A part of the config, with its interpolations resolved."""
         if not self._interpolates:
             return part
-        lookup = merged(self._defaults, config)
+        lookup = with_both_spellings(merged(self._defaults, config), self._block.references)
         return self._interpolator.resolved(part, lookup, partial(self._derived, config))
 
     def planned(self, point: Point) -> Planned:
@@ -92,12 +72,12 @@ class Resolver:
             raise InputError(error.told(origin, self._is_swept(error.key))) from None
 
     def _planned(self, point: Point) -> Planned:
-        block, written = self._block, self.written(point)
-        config, paths = self._with_files(written, self.resolved(written))
+        block, written = self._block, written_config(self.base, point)
+        config, paths = self._with_files(written, self.resolved(written, self._taken(written)))
         unset = [key for key, value in point.items() if isinstance(value, Unset)]
         params = self._params("problem", config, unset)
         self._sections.check(block.problem, params)
-        keys = self._sections.validated(SolverKeys, "solver", config["solver"])
+        keys = self._sections.validated(SolverKeys, "solver", with_slashes(config["solver"]))
         for name, origin in self._loading_code(keys):
             raise loads_code(name, origin)
         spec = RunSpec(
@@ -109,6 +89,7 @@ class Resolver:
             self._sections.solver(keys),
             self._sections.validated(Limits, "limits", config["limits"]),
         )
+        self._sections.note_rivals(spec)
         labels = block.labels
         if keys.settings and ("solver" not in labels or self._is_swept("solver.settings")):
             names = [labels.get("solver"), Path(keys.settings.name).stem]
@@ -169,13 +150,3 @@ class Resolver:
             origin = self._block.origin(key) if is_axis else composed.origin("solver.params")
             if origin and origin in composed.origins.values():
                 yield name, origin
-
-
-def _slashed(params: Config) -> Config:
-    """Hydra's grammar has no slashes in keys, so its users nest SCIP's names."""
-    flat: Config = {}
-    for key, value in leaves(params):
-        if (name := key.replace(".", "/")) in flat:
-            raise InputError(f"solver.params has {name} both nested and with slashes. Use one.")
-        flat[name] = value
-    return flat

@@ -10,8 +10,9 @@ from coverlab.problems.base import Params, Problem
 from coverlab.sweep.common_keys import Solver, SolverKeys
 from coverlab.sweep.composition.interpolation import MISSING
 from coverlab.sweep.composition.nested import leaves, merged
-from coverlab.sweep.scip_params import LOADS_CODE
+from coverlab.sweep.scip_params import LOADS_CODE, PRESETS, preset_params
 from coverlab.sweep.set_file import read_set_file
+from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.validation import BadValue, validate
 
 P = TypeVar("P", bound=Params)
@@ -50,11 +51,22 @@ class Sections:
         """With the values of the settings file in place of the file."""
         if id(keys) not in self._solvers:
             values = keys.model_dump(exclude={"settings"}, exclude_none=True)
-            below = self._settings(keys.settings) if keys.settings else {}
+            below = self._settings(keys.settings, values) if keys.settings else {}
             self._solvers[id(keys)] = validate(Solver, "solver", merged(below, values))
         return self._solvers[id(keys)]
 
-    def _settings(self, file: InputFile) -> dict[str, Any]:
+    def note_rivals(self, spec: RunSpec) -> None:
+        """Some of SCIP's parameters do the job of a key, and win."""
+        rivals = {
+            "randomization/randomseedshift": ("solver.seed", spec.solver.seed),
+            "limits/gap": ("limits.gap", spec.limits.gap),
+            "limits/memory": ("limits.memory", spec.limits.memory),
+        }
+        for name, (key, value) in rivals.items():
+            if value and name in spec.solver.params:
+                self.notices.append(f"SCIP's {name} is set, so SCIP itself ignores {key}.")
+
+    def _settings(self, file: InputFile, keys: dict[str, Any]) -> dict[str, Any]:
         settings = read_set_file(file)
         for name in filter(settings.params.get, LOADS_CODE):
             raise loads_code(name, file.name)
@@ -63,6 +75,13 @@ class Sections:
                 f"{file.name} lists most of SCIP's parameters, so only those that differ from "
                 f"their defaults are used: {len(settings.params)} of them."
             )
+        for preset in (p for p in PRESETS if keys.get(p, "default") != "default"):
+            implied = preset_params({preset: keys[preset]})
+            if lost := [n for n, v in settings.params.items() if implied.get(n, v) != v]:
+                self.notices.append(
+                    f"{file.name} overrules {len(lost)} of the parameters that solver.{preset}="
+                    f"{keys[preset]} sets, such as {lost[0]}."
+                )
         return {**settings.presets, "params": settings.params}
 
 

@@ -54,12 +54,17 @@ class Splitter:
         """The grid with one row of each axis that chooses a group."""
         options = [
             [replace(axis, rows=[row]) for row in self._rows(axis)]
-            if any(map(self._folders.is_group, axis.keys))
+            if self._groups(axis)
             else [axis]
             for axis in grid
         ]
         refuse_too_many(math.prod(map(len, options)))
         return itertools.product(*options)
+
+    def _groups(self, axis: Axis) -> list[str]:
+        """The keys that choose an option. As in Hydra, a mapping sets the group's keys instead."""
+        pairs = zip(axis.keys, axis.rows[0], strict=True)
+        return [k for k, v in pairs if not isinstance(v, dict) and self._folders.is_group(k)]
 
     def _rows(self, axis: Axis) -> list[tuple[Any, ...]]:
         if not axis.is_pattern:
@@ -69,18 +74,25 @@ class Splitter:
         return [(name,) for name in matching_options(axis.keys[0], axis.rows[0][0], self._folders)]
 
     def _compose(self, grid: Grid) -> Composed:
-        choices, added = {}, []
+        choices, added, expected = {}, [], {}
         for axis in grid:
             for key, value in zip(axis.keys, axis.rows[0], strict=True):
-                if self._folders.is_group(key):
+                if key in self._groups(axis):
                     choices[key] = _choice(key, value)
                     added += [key] * axis.adds
+                    if isinstance(value, Unset) and value.expected is not None:
+                        expected[key] = str(value.expected)
+        for key, option in expected.items():
+            others = {group: choice for group, choice in choices.items() if group != key}
+            if (now := self._composer.compose(others, added).choices.get(key)) != option:
+                raise InputError(f"Cannot remove {key}={option}: it is {now or 'not chosen'}.")
         return self._composer.compose(choices, added)
 
     def _block(self, composed: Composed, grid: Grid) -> Block | None:
         check_sections(composed)
         given = {key for axis in grid for key in axis.keys}
-        plain = [k for k in given if not (self._folders.is_group(k) or k.startswith("hydra."))]
+        groups = {key for axis in grid for key in self._groups(axis)}
+        plain = [key for key in given - groups if not key.startswith("hydra.")]
         offered = [own for axis in grid if (own := axis.only(plain)).keys]
         if (family := code_name(composed, "problem", given)) is None:
             typed = (key for axis in offered if not axis.adds for key in axis.keys)
@@ -93,15 +105,17 @@ class Splitter:
         if name is None or (is_default and name not in methods):
             name = problem.default_method
         if name not in methods:
-            chosen = composed.choices.get("method") or name
+            label = composed.choices.get("method")
+            chosen = name if label in (None, name) else f"{name} ({label})"
             self.notices.append(f"{chosen} is skipped for {family}, which has no such method.")
             return None
         block = Block(problem, problem.method(name), composed, offered)
+        self.notices += block.overruled_options()
         return replace(block, offered=[with_files(axis, block) for axis in offered])
 
 
 def _choice(group: str, value: Any) -> Choice:
-    if value is None or value == "" or isinstance(value, Unset):
+    if value in (None, "", []) or isinstance(value, Unset):
         return None
     if interpolates(value):
         raise InputError(f"{group}={value}: a group is chosen before any key has its value.")

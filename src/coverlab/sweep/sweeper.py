@@ -107,6 +107,8 @@ def hydra_notices(composed: Composed, grid: Grid) -> Iterator[str]:
     ignored = (".".join(key.split(".")[:3]) for key in keys if not key.startswith(_HONOURED))
     shortest = list(dict.fromkeys(ignored))
     names = [key for key in shortest if key.rpartition(".")[0] not in shortest]
+    if str(composed.hydra.get("mode")).upper() == "RUN" and written_params(composed):
+        yield f"hydra.mode=RUN is ignored: {PARAMS} always applies. ~{PARAMS} removes it."
     if names:
         yield (
             f"{', '.join(names)} {'is' if len(names) == 1 else 'are'} ignored: coverlab's "

@@ -37,23 +37,17 @@ def is_used(key: str, block: Block) -> bool:
     return accepts(block.problem, block.method, key)
 
 
-def judge(unused: Iterable[GivenKey], blocks: Sequence[Block]) -> Iterator[str]:
-    """Refuses a key that looks like a mistake. Gives a notice for the others."""
+def idle_keys(unused: Iterable[GivenKey], blocks: Sequence[Block]) -> Iterator[str]:
+    """Refuses a key that looks like a mistake, and names the others for a notice."""
     swept = [(block.problem, block.method) for block in blocks]
     own = {key for b in blocks for key, _ in leaves(b.composed.values) if is_own_key(key)}
-    idle: dict[str, None] = {}
     for given in unused:
         key, where = given.key, f"{given.origin}: " if given.origin else ""
         meant = same_ending(key, swept)
         misspelt = difflib.get_close_matches(key.partition(".")[0], RUN_KEYS, cutoff=0.85)
         if not given.may_idle or misspelt or (meant and given.origin is None):
             raise InputError(where + complaint_about(key, swept, own))
-        idle[f"{key} (did you mean {meant}?)" if meant else key] = None
-    if idle:
-        yield (
-            f"No run uses {', '.join(idle)}. A key of your own has an effect only through an "
-            "interpolation."
-        )
+        yield f"{key} (did you mean {meant}?)" if meant else key
 
 
 def _given(block: Block) -> Iterator[GivenKey]:

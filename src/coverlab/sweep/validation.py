@@ -75,4 +75,5 @@ def _describe(
         return message if message.startswith(key) else f"{key}: {message}"
     where = [part for part in inner if isinstance(part, int) or part.isidentifier()]
     inside = f" (at {'.'.join(map(str, where))})" if len(inner) > 1 and where else ""
-    return f"{key}={str(values.get(name))[:80]}{inside}: {message}"
+    shown = "null" if values.get(name) is None else str(values.get(name))[:80]
+    return f"{key}={shown}{inside}: {message}"

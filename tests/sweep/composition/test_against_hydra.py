@@ -43,13 +43,16 @@ FILES = FINE | {
         problem:
           n_targets: ${eval:'2 * ${problem.n_sites}'}
           n_sites: 8
+        solver:
+          seed: ${seed}
         hydra:
           sweeper:
             params:
               problem.n_sites: 10,12
               seed: range(${seeds})
-              ++solver.seed: \\${seed}
+              ++solver.emphasis: hardlp
         """,
+    "conf/experiment/other.yaml": GLOBAL + "seed: 2\nfast: {time: 3}\nlimits: ${fast}\n",
     "conf/mine.yaml": """
         defaults:
           - problem: line
@@ -89,6 +92,7 @@ def plain_hydra(*words):
         (None, "+experiment=study method=rlt,finer/still seed=3 problem.n_sites=5 ~limits.time", 2),
         (None, "problem=my_city method=glob(f?ne) solver=mine,no_cuts limits.gap=0,0.5", 4),
         (None, "problem=grid +n=3,4 'problem.size=${n}' solver=[mine,numerics] ++seed=1", 2),
+        (None, "+size=large +experiment=other problem=line", 1),
         ("mine", "problem=line,angular size=small,large", 4),
     ],
 )

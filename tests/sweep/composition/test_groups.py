@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
 import coverlab
 from coverlab import InputError
@@ -48,7 +49,7 @@ def test_a_variant_keeps_its_method_and_is_labelled():
     fine, rlt = planned.specs
     assert (fine.method, fine.method_params.tangents, rlt.method_params.tangents) == ("rlt", 7, 10)
     assert planned.labels == {fine.run_id: {"method": "fine"}}
-    (notice,) = plan("problem=angular", "method=fine,rlt", "method.tangents=3").notices
+    (notice,) = plan("problem=angular", "method=fine,rlt", "method.tangents=7").notices
     assert notice.startswith("method=fine and method=rlt give runs with the same values")
 
 
@@ -206,6 +207,10 @@ def experiment(text):
         (({"mine/method/m.yaml": ""}, "problem=line method=m"), "add --config-dir mine."),
         (({}, "problem=line ~limits.gap=0.5"), "Cannot remove limits.gap=0.5: it is 0.0"),
         (({}, "problem=line +n_sites=5"), "Did you mean problem.n_sites?"),
+        ((FINE, "problem=angular method=fine method.name=rlt"), "with method=rlt"),
+        (({}, "problem=line ~method=rlt"), "Cannot remove method=rlt: it is tuned"),
+        (({}, "problem=line solver=a.set"), "solver.settings=a.set"),
+        (({}, "problem=line +a=[1,2] +a.0=3 seed=${a.0}"), "Give the whole list"),
         (({}, "problem=line note=5"), "There is no key note."),
     ],
 )
@@ -236,3 +241,34 @@ def test_the_python_calls_take_a_folder_and_a_primary_config():
     assert (record.config["method"]["tangents"], record.config["problem"]["n_targets"]) == (7, 5)
     configs = coverlab.compose("seed=1,2", "solver.seed=${seed}", resolve=True, **options)
     assert [config["solver"]["seed"] for config in configs] == [1, 2]
+
+
+def test_an_applications_config_may_have_groups_gaps_and_sweeps_of_its_own():
+    write({"conf/paths/default.yaml": "root: ."})
+    own = {"paths": {"out": "${hydra:runtime.output_dir}"}, "token": "???"}
+    config = OmegaConf.create({"problem": "line", "seed": "range(2)", **own})
+    assert ids(config) == ids(OmegaConf.create(["problem=line", "seed=0,1"]))
+    for time in ("???", "${nowhere}"):
+        with pytest.raises(InputError, match=r"limits\.time"):
+            plan(OmegaConf.create({"problem": "line", "limits": {"time": time}}))
+
+
+def test_an_overruled_option_keeps_its_label_with_a_notice():
+    write(FINE)
+    (notice,) = plan("problem=angular", "method=fine", "method.tangents=3").notices
+    assert notice.startswith("method=fine has method.tangents=7, but here it is 3.")
+    assert not plan("problem=angular", "method=fine", "method.tangents=3,4").notices
+
+
+def test_an_experiment_can_override_a_group_that_the_primary_config_lacks():
+    write({"conf/main.yaml": "defaults: [problem: line, experiment: null]"})
+    write({"conf/experiment/e.yaml": GLOBAL + "defaults: [override /solver: no_cuts]"})
+    assert values("solver.separating", "experiment=e", name="main") == ["off"]
+
+
+def test_of_several_folders_the_first_counts_most():
+    write(
+        {"a/limits/x.yaml": "time: 1", "b/limits/x.yaml": "time: 2", "b/limits/y.yaml": "time: 3"}
+    )
+    configs = coverlab.compose("problem=line", "limits=x,y", config_dir=["a", "b"])
+    assert [config["limits"]["time"] for config in configs] == [1, 3]

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from omegaconf import OmegaConf
 
-from coverlab import InputError
+from coverlab import InputError, compose
 from coverlab.report.logged import logged_spec
 from coverlab.sweep.composition.arithmetic import evaluate
 from tests.sweep.folders import GLOBAL, ids, plan, points, values, write
@@ -149,3 +149,31 @@ def test_anything_else_is_refused_and_not_run(text):
     with pytest.raises(InputError, match="eval cannot"):
         evaluate(text)
     assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("${...seed}", 5),
+        ("${.maxrounds}", 4),
+        ("${solver.params.separating.maxrounds}", 4),
+        ("${solver.params.separating/maxrounds}", 4),
+    ],
+)
+def test_nested_scip_parameters_are_resolved_where_they_are_written(text, expected):
+    nested = f"seed: 5\nparams: {{separating: {{maxrounds: 3, maxroundsroot: '{text}'}}}}"
+    write({"conf/solver/a.yaml": nested})
+    words = ["problem=line", "solver=a", "seed=9", "solver.params.separating/maxrounds=4"]
+    assert values("solver.params.separating/maxroundsroot", words) == [expected]
+
+
+def test_a_section_that_refers_to_a_mapping_follows_it_and_can_be_overridden():
+    write({"conf/experiment/e.yaml": GLOBAL + "fast: {time: 3, gap: 0.5}\nlimits: ${fast}"})
+    words = ["problem=line", "+experiment=e", "fast.time=4", "limits.gap=0.1"]
+    assert values("limits.time limits.gap", words) == [(4, 0.1)]
+
+
+def test_cfg_resolves_around_a_key_that_only_another_application_can_resolve():
+    words = ["problem=line", "+out=${hydra:runtime.output_dir}", "+n=${solver.seed}"]
+    (config,) = compose(words, resolve=True)
+    assert (config["out"], config["n"]) == ("${hydra:runtime.output_dir}", 0)

@@ -22,7 +22,7 @@ from coverlab.sweep.composition.folders import (
 )
 from coverlab.sweep.composition.hydra_internals import Choice, Composition, compose, header_of
 from coverlab.sweep.composition.interpolation import MISSING, resolvers
-from coverlab.sweep.composition.nested import leaves, overlap
+from coverlab.sweep.composition.nested import get_key, leaves, overlap
 
 # Hydra's own groups are empty here, so that a folder which chooses a launcher still composes.
 _HYDRA_GROUPS = "output launcher sweeper help hydra_help hydra_logging job_logging callbacks env"
@@ -33,12 +33,16 @@ _UNUSED = re.compile(r"Could not (override|delete) '([^']+)'")
 
 @dataclass(frozen=True)
 class Composed:
-    """`values` are as written, without the node `hydra`. `origins` has the user's files alone."""
+    """`values` are as written, without the node `hydra`. `origins` has the user's files alone.
+
+    `stated` has the group and the value of each key that a named option sets.
+    """
 
     values: dict[str, Any]
     hydra: dict[str, Any]
     choices: dict[str, Choice]
     origins: dict[str, Path]
+    stated: dict[str, tuple[str, Any]]
     notices: list[str]
 
     def origin(self, key: str) -> Path | None:
@@ -76,24 +80,32 @@ class _Attempt:
         while (composition := self._try()) is None:
             pass
         origins: dict[str, Path] = {}
+        stated: dict[str, tuple[str, Any]] = {}
         notices = []
         for name, package in composition.layers:
-            file = self._files.get(name)
-            is_own = file is not None and not file.path.is_relative_to(CONF)
-            for key, _ in leaves(file.content or {}, package) if file else ():
+            if not (file := self._files.get(name)):
+                continue
+            is_own, (group, _, option) = not file.path.is_relative_to(CONF), name.partition("/")
+            is_named = group in SECTIONS and option.removesuffix(_SHIPPED) not in registered(group)
+            content = {k: v for k, v in (file.content or {}).items() if k != "defaults"}
+            for key, value in leaves(content, package):
                 origins.pop(key, None)
-                if file and is_own and key != f"{package}.defaults".lstrip("."):
+                if is_own:
                     origins[key] = file.path
-            if file and is_own and shipped(without_ending(name)):
+                if is_named:
+                    stated[key] = group, value
+            if is_own and shipped(without_ending(name)):
                 notices.append(f"{file.path} is used in place of coverlab's own {name}.yaml.")
-            if file and name.startswith(f"{EXPERIMENT}/") and package == EXPERIMENT:
+            if name.startswith(f"{EXPERIMENT}/") and package == EXPERIMENT:
                 raise _not_global(file)
         for name in SECTIONS:  # as after `limits:` with all of its keys commented out
             if composition.values.get(name, {}) in (None, MISSING):
                 del composition.values[name]
+            elif name in composition.values:
+                composition.values[name] = _spread(composition.values[name], composition.values)
         hydra = composition.values.pop("hydra", None)
         hydra = hydra if isinstance(hydra, dict) else {}
-        return Composed(composition.values, hydra, composition.choices, origins, notices)
+        return Composed(composition.values, hydra, composition.choices, origins, stated, notices)
 
     def _try(self) -> Composition | None:
         """None if the next try has a better chance."""
@@ -126,9 +138,12 @@ class _Attempt:
         inside = re.match("In '(.+?)':", complaint)
         if inside and f"@{EXPERIMENT}" in key and inside[1] in self._files:
             raise _not_global(self._files[inside[1]])
-        if key in self._appended or key in self._leading:
+        if key in self._leading or (key in self._appended and key in self._choices):
             return False
-        if key in self._choices and self._choices[key] is None:
+        if key in self._appended:  # the file that overrides it comes earlier in the list
+            del self._appended[key]
+            self._leading.append(key)
+        elif key in self._choices and self._choices[key] is None:
             del self._choices[key]
         elif key in ("problem", "method") and key not in self._added:
             self._leading.append(key)  # its defaults must not overwrite the primary config's values
@@ -165,6 +180,17 @@ class _Attempt:
             raise InputError(f"{path}: {cause}{str(error).splitlines()[0]}.") from None
 
 
+def _spread(section: Any, config: dict[str, Any]) -> Any:
+    """`limits: ${fast}` as one interpolation for each key, so that single keys can be set."""
+    whole = re.fullmatch(r"\$\{([\w./]+)\}", section) if isinstance(section, str) else None
+    if not (whole and isinstance(target := get_key(config, whole[1]), dict)):
+        return section
+    return {
+        key: value if key == "name" else _spread(f"${{{whole[1]}.{key}}}", config)
+        for key, value in target.items()
+    }
+
+
 def _checked(file: ConfigFile, *, is_experiment: bool) -> dict[str, Any]:
     if file.lists_grids and (is_experiment or isinstance(file.content, dict)):
         raise InputError(
@@ -191,4 +217,4 @@ def _not_global(file: ConfigFile) -> InputError:
 
 def _one_line(error: Exception) -> str:
     text = str(error).partition("\n    full_key")[0]
-    return " ".join(text.split())[:300].replace(_SHIPPED, "").rstrip(".") + "."
+    return " ".join(text.split())[:300].replace(_SHIPPED, "").rstrip(".?") + "."

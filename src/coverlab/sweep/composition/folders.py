@@ -60,6 +60,8 @@ class Folders:
         return f"There is no {group or 'config'} {option!r}. {self._hint(group, option)}"
 
     def _hint(self, group: str, option: str) -> str:
+        if group == "solver" and option.endswith(".set"):
+            return f"Did you mean solver.settings={option}?"
         for folder in self.own:
             for path in sorted((folder / group).glob("*")):
                 if path.is_file() and path.name.lower().startswith(f"{option.lower()}.y"):

@@ -52,7 +52,7 @@ def resolvers(choices: Mapping[str, Choice]) -> AbstractContextManager[None]:
         known = {f"runtime.choices.{group}": choice for group, choice in choices.items()}
         known["runtime.cwd"] = str(Path.cwd())
         if key not in known:
-            raise InputError(f"of Hydra's own values there are only {', '.join(known)}.")
+            raise InputError("of Hydra's values, only runtime.cwd and runtime.choices.* exist.")
         return known[key]
 
     table: dict[str, Callable[..., Any]] = {

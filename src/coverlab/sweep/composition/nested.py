@@ -21,6 +21,8 @@ def set_key(config: dict[str, Any], key: str, value: Any) -> None:
         inner = config.get(name)
         if isinstance(inner, str) and "${" in inner:
             raise InputError(f"{key} cannot be set inside {inner}. Set it where that points.")
+        if isinstance(inner, list):
+            raise InputError(f"{key} cannot be set inside a list. Give the whole list.")
         if value is ABSENT and not isinstance(inner, dict):
             return
         config[name] = dict(inner) if isinstance(inner, dict) else {}

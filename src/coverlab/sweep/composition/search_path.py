@@ -1,6 +1,7 @@
 """The config folders that a command asks for: by its options, its file, and `hydra.searchpath`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,17 @@ SEARCH_PATH = "hydra.searchpath"
 
 
 def open_folders(
-    config_dir: str | os.PathLike[str] | None, config_name: str | os.PathLike[str] | None
+    config_dirs: Sequence[str | os.PathLike[str]], config_name: str | os.PathLike[str] | None
 ) -> Folders:
     folders = Folders()
-    if config_dir is not None:
+    for config_dir in config_dirs:
         if not user_path(config_dir).is_dir():
             raise InputError(f"There is no folder {config_dir}, which --config-dir names.")
         folders = _with_folder(folders, user_path(config_dir))
     if config_name is None:
         return folders
     name, path = without_ending(os.fspath(config_name)), user_path(config_name)
-    if path.is_file() and (config_dir is None or not folders.find(name)):
+    if path.is_file() and (not config_dirs or not folders.find(name)):
         return _with_primary(folders, path)
     if not folders.find(name):
         raise InputError(folders.missing(name))
