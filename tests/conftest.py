@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 # Tests that read a mirror load MLflow in this process, where it must contact nothing either.
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", MLFLOW_MODEL_CATALOG_URI="")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+if os.environ.get("COVERLAB_TEST_DATA"):  # some tests change the working directory
+    os.environ["COVERLAB_TEST_DATA"] = str(Path(os.environ["COVERLAB_TEST_DATA"]).resolve())
 
 settings.register_profile(
     "coverlab",

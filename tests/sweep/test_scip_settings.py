@@ -98,6 +98,7 @@ def test_a_misspelt_parameter_gets_one_short_line(name, nearest):
     ("line", "complaint"),
     [
         ("limits/nodez = 1", "line 2: SCIP has no parameter 'limits/nodez'. Did you mean"),
+        ("gone/a = 1\nlimits/gap = 0\ngone/b = 1", "Also check line 4."),
         ("limits/nodes 1", "line 2: cannot read"),
         ("limits/nodes = 1.5", "line 2: SCIP's limits/nodes takes a value like"),
         ("limits/gap = 0,5", "line 2: SCIP's limits/gap takes a value like"),

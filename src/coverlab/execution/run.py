@@ -80,7 +80,7 @@ def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
 
 
 def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
-    solver_params = WatchedParams(spec.solver.for_scip())
+    solver_params = WatchedParams.of(spec.solver)
     cpu_start = time.process_time()
     context = Context(
         sense=get_problem(spec.problem).sense_of(spec.problem_params),

@@ -1,16 +1,24 @@
 """Tells whether `solver.params` reached SCIP, since a sweep over them otherwise compares noise."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 from coverlab.context import SolverValue
 from coverlab.problems.base import Method
+from coverlab.sweep.common_keys import Solver
 
 
 class WatchedParams(dict[str, SolverValue]):
     """Notices being read, by `Mip` or by a plug-in that sets up SCIP itself."""
 
     was_read = False
+    has_presets = False
+
+    @classmethod
+    def of(cls, solver: Solver) -> Self:
+        params = cls(solver.for_scip())
+        params.has_presets = params.keys() != solver.params.keys()
+        return params
 
     def __getitem__(self, name: str) -> SolverValue:
         self.was_read = True
@@ -32,7 +40,8 @@ class WatchedParams(dict[str, SolverValue]):
         if self.was_read or not self:
             return []
         cause = "ended without calling SCIP" if method.uses_scip else "never calls SCIP"
-        return [f"{method.name} {cause}, so solver.params had no effect."]
+        ignored = "SCIP's settings" if self.has_presets else "solver.params"
+        return [f"{method.name} {cause}, so {ignored} had no effect."]
 
     def blame(self) -> str | None:
         """The likely reason why a method ended without a placement."""

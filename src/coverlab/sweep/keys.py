@@ -54,7 +54,7 @@ def class_defaults(problem: Problem, method: Method) -> dict[str, Any]:
     for key, field in _fields(problem, method).items():
         if not field.is_required() and not field.default_factory_takes_validated_data:
             default = field.get_default(call_default_factory=True)
-            set_key(config, key, to_jsonable_python(default, fallback=str))
+            set_key(config, key, to_jsonable_python(default, bytes_mode="base64", fallback=str))
     return config
 
 

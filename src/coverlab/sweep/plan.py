@@ -10,6 +10,7 @@ from coverlab.errors import InputError
 from coverlab.sweep.axes import Grid, override, points, refuse_too_many
 from coverlab.sweep.block import Block, Labels
 from coverlab.sweep.composition.folders import EXPERIMENT, ROOT
+from coverlab.sweep.composition.nested import merged
 from coverlab.sweep.distinct import DistinctRuns
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.resolver import Resolver
@@ -49,14 +50,16 @@ def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
                 runs.add(planned, block.method)
     if not runs.specs:
         raise InputError(f"Nothing is left to run. {skipped[0]}")
+    # Of several experiments in one sweep, none speaks for the others.
     about = {} if "+" in (experiment.name or "") else blocks[0].composed.values
+    report = about.get("report")
     return Plan(
         runs.specs,
         list(dict.fromkeys([*notices, *skipped, *sections.notices, *runs.notices()])),
         runs.labels,
         experiment.name or _name(experiment, blocks, runs.specs),
         experiment.description or str(about.get("description") or ""),
-        about.get("report") if experiment.report is None else experiment.report,
+        report if experiment.report is None else merged(report, experiment.report),
     )
 
 

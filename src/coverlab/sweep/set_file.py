@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -13,6 +13,7 @@ from coverlab.inputs.text import decode
 from coverlab.sweep import scip_params
 from coverlab.sweep.scip_params import Effort, Emphasis, scip_defaults, scip_value
 
+_MOST_FAULTS = 20
 _PARAMETER = re.compile(r'([^\s=]+)\s*=\s*(?:"([^"]*)"|([^\s#"]+))(\s+fix)?\s*(#.*)?')
 _PRESET = re.compile(r"emphasis\s*:\s*(?:(heuristics|presolving|separating)\s+)?(\w+)\s*(#.*)?")
 
@@ -34,7 +35,7 @@ class _Line:
 
 
 def read_set_file(file: InputFile) -> SetFile:
-    lines, defaults = list(_lines(file)), scip_defaults()
+    lines, defaults = _lines(file), scip_defaults()
     presets = {line.name: str(line.value) for line in lines if line.is_preset}
     presets = {name: choice for name, choice in presets.items() if choice != "default"}
     written = {line.name for line in lines if not line.is_preset}
@@ -62,18 +63,23 @@ def _played(lines: Sequence[_Line]) -> dict[str, SolverValue]:
     return dict(model.getParams())
 
 
-def _lines(file: InputFile) -> Iterator[_Line]:
-    at_top = True
+def _lines(file: InputFile) -> list[_Line]:
+    lines: list[_Line] = []
+    faults: dict[int, InputError] = {}
     for number, text in enumerate(decode(file.data, file.name).split("\n"), start=1):
-        if text.strip() and not text.lstrip().startswith("#"):
+        if text.strip() and not text.lstrip().startswith("#") and len(faults) < _MOST_FAULTS:
             try:
                 line = _line(text.strip())
-                if line.is_preset and not at_top:
+                if line.is_preset and lines and not lines[-1].is_preset:
                     raise InputError("an emphasis must come before all parameters, as in SCIP.")
+                lines.append(line)
             except InputError as error:
-                raise InputError(f"{file.name}, line {number}: {error}") from None
-            at_top = line.is_preset
-            yield line
+                faults[number] = error
+    if faults:  # a file from another version of SCIP often has several
+        first, *others = faults
+        more = f" Also check line {', '.join(map(str, others))}." if others else ""
+        raise InputError(f"{file.name}, line {first}: {faults[first]}{more}")
+    return lines
 
 
 def _line(text: str) -> _Line:

@@ -97,7 +97,8 @@ class SummaryRun:
         page = _page(self._store, listing, len(state), beat)
         log_files(self._client, self._id, {"sweep.json": config, "report.html": page})
         swept = {key: None for own in values.values() for key in own if len(own[key]) > 1}
-        columns = view.saved_view(swept, round(1000 * time.time()))
+        labelled = dict.fromkeys(group for own in listing.labels.values() for group in own)
+        columns = view.saved_view(swept, labelled, round(1000 * time.time()))
         self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
         self._client.set_tag(self._id, "version", version)
         self._version = version
