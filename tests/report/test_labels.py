@@ -74,3 +74,17 @@ def test_presets_make_variants_and_a_method_without_scip_stands_in_each_column(t
 def test_an_experiment_without_labels_is_written_as_the_first_release_reads_it(tmp_path):
     store_of(tmp_path, [made("a")])
     assert b"labels" not in Store(tmp_path).listing("trial").encode()
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    runs = [
+        (
+            made("a", keys={"problem.sites": {"file": "s.csv", "sha256": city}}),
+            {"problem.sites": f"{city}/s.csv"},
+        )
+        for city in "ab"
+    ]
+    assert list(by_name(report_with(tmp_path, runs).sections[0].details[0])) == [
+        "a/s.csv",
+        "b/s.csv",
+    ]

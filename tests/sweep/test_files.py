@@ -59,7 +59,9 @@ class TestGlob:
 def test_a_key_of_ones_own_can_sweep_over_folders():
     write({f"data/{city}/{part}.csv": points(ord(city)) for city in "ab" for part in "st"})
     words = "+city=glob(data/*) problem.sites=${city}/s.csv problem.targets=${city}/t.csv"
-    specs = plan(ANGULAR, words.split()).specs
+    planned = plan(ANGULAR, words.split())
+    specs = planned.specs
+    assert [own["problem.sites"] for own in planned.labels.values()] == ["a/s.csv", "b/s.csv"]
     assert [s.problem_params.targets for s in specs] == [
         InputFile.read(f"data/{city}/t.csv") for city in "ab"
     ]

@@ -125,6 +125,8 @@ def test_overrides_replace_a_files_keys_even_half_of_a_pair(paired):
         ("problem=angular limits.gap=1%", "limits.gap=0.01."),
         ("problem=angular problem.budget_share=12.5%", "problem.budget_share=0.125."),
         ("problem=angular separating/maxrounds=0", "solver.params.separating/maxrounds"),
+        ("problem=angular problem.sites=[a.csv,b.csv]", "write problem.sites=a.csv,b.csv."),
+        ("problem=angular limits.tim=5", "Did you mean limits.time?"),
         ("problem=angular seed=glob(*)", "among files or options only"),
         ("problem=angular method=glob(z*)", "matches nothing"),
         ("problem=angular seed=range(10000000000000)", "limit is 1,000,000"),

@@ -57,9 +57,9 @@ def command(
 
 
 def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]]) -> str:
-    from coverlab.sweep.spec import flatten, varying_keys
+    from coverlab.sweep.spec import shown_keys, varying_keys
 
-    configs = [flatten(record.config) for record in records]
+    configs = [shown_keys(record.config, labels.get(record.run_id, {})) for record in records]
     keys = varying_keys(configs)
     names = [key.removeprefix("problem.") for key in keys]
     numbers = ["objective", "bound", "gap", "seconds", "nodes"]

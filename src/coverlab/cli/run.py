@@ -91,11 +91,12 @@ def command(
 
 
 def _preview(sweep: "PreparedSweep") -> str:
-    from coverlab.sweep.spec import flatten, varying_keys
+    from coverlab.sweep.spec import shown_keys, varying_keys
 
     shown, due = sweep.specs[:_MOST_SHOWN], {spec.run_id for spec in sweep.due}
-    configs = [flatten(spec.config) for spec in shown]
-    keys, labels = [*varying_keys(configs), "seed"], sweep.listing.labels
+    labels = sweep.listing.labels
+    configs = [shown_keys(spec.config, labels.get(spec.run_id, {})) for spec in shown]
+    keys = [*varying_keys(configs), "seed"]
     rows = [
         [
             spec.run_id,

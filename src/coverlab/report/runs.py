@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
 from coverlab.record import FAILED, MEASURES, Record
-from coverlab.sweep.spec import content_id, flatten, id_without_scip
+from coverlab.sweep.spec import content_id, id_without_scip, shown_keys
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -143,7 +143,7 @@ def _values(keys: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any
 
 
 def _stored(record: Record, refuted: bool, labels: Mapping[str, str]) -> Run:
-    keys = flatten(record.config)
+    keys = shown_keys(record.config, labels)
     values = _values(keys, labels) | {name: getattr(record, name) for name in (*MEASURES, "status")}
     values |= {f"metrics.{name}": value for name, value in record.metrics.items()}
     return Run(record, (record.instance_id, keys["solver.seed"]), keys, values, refuted)
@@ -209,7 +209,7 @@ def _missing(
     found: dict[str, Run] = {}
     for _, (variant, case, config) in zip(range(_MOST_GUESSES), _unrun(runs), strict=False):
         if (run_id := content_id(config)) in missing:
-            keys = flatten(config)
+            keys = shown_keys(config, labels.get(run_id, {}))
             values = _values(keys, labels.get(run_id, {})) | {"variant": variant, "status": MISSING}
             found[run_id] = Run(None, case, keys, values)
     return list(found.values())

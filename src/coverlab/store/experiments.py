@@ -15,7 +15,8 @@ class Listing:
     """`run_ids` has the planned runs too, so that missing ones can be counted.
 
     `sweeps` holds the experiment file and overrides of each command that added to it. `labels`
-    has the named options that chose a run, as in {"method": "fine"}, by the run's id.
+    has the named options that chose a run, as in {"method": "fine"}, by the run's id. Under a
+    file's key it has a longer name, if another file of the sweep has the same one.
     """
 
     name: str

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from coverlab.problems.base import Method
 from coverlab.sweep.block import Labels
@@ -24,7 +25,24 @@ class DistinctRuns:
 
     @property
     def labels(self) -> dict[str, Labels]:
-        return {run.spec.run_id: run.labels for run in self._kept.values() if run.labels}
+        """The named options, and a longer name for each file that shares its name with another."""
+        namesakes: dict[tuple[str, str], dict[str, Path]] = {}
+        for run in self._kept.values():
+            for (key, sha256), path in run.paths.items():
+                if key != "solver.settings":
+                    own = namesakes.setdefault((key, Path(path).name), {})
+                    own.setdefault(sha256, Path(path).absolute())
+        longer = {
+            (key, sha256): os.path.relpath(path, shared)
+            for (key, _), own in namesakes.items()
+            if len(own) > 1 and (shared := os.path.commonpath(own.values()))
+            for sha256, path in own.items()
+        }
+        labels = {
+            run.spec.run_id: {**run.labels, **{f[0]: longer[f] for f in run.paths if f in longer}}
+            for run in self._kept.values()
+        }
+        return {run_id: own for run_id, own in labels.items() if own}
 
     def add(self, run: Planned, method: Method) -> None:
         spec = run.spec

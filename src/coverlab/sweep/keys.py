@@ -39,9 +39,14 @@ def is_own_key(key: str) -> bool:
     return key.partition(".")[0] not in RUN_KEYS
 
 
-def file_keys(problem: Problem, method: Method) -> list[str]:
-    fields = _fields(problem, method).items()
-    return [key for key, field in fields if _mentions(field.annotation, InputFile)]
+def file_keys(problem: Problem, method: Method) -> dict[str, bool]:
+    """The keys that take files, each with whether it takes several."""
+    annotations = {key: field.annotation for key, field in _fields(problem, method).items()}
+    return {
+        key: annotation not in (InputFile, InputFile | None)
+        for key, annotation in annotations.items()
+        if _mentions(annotation, InputFile)
+    }
 
 
 def takes_file(problem: Problem, method: Method, key: str) -> bool:
@@ -76,6 +81,7 @@ def complaint_about(key: str, swept: Swept, own: Iterable[str] = ()) -> str:
     if "/" in (name := key.removeprefix("solver.").removeprefix("params.")) and "." not in name:
         return f"There is no key {key}. SCIP's parameters are written as solver.params.{name}."
     known = {*_known(swept), *SECTIONS, *own} - {key}
+    known = {name for name in known if name.startswith(f"{key.rpartition('.')[0]}.")} or known
     return f"There is no key {key}. {suggest(key, known)}"
 
 

@@ -117,10 +117,10 @@ class Resolver:
         self, written: Config, config: Config
     ) -> tuple[Config, dict[tuple[str, str], str]]:
         files, paths = {}, {}
-        for key in self._file_keys:
+        for key, takes_several in self._file_keys.items():
             if (value := get_key(config, key)) is None:
                 continue
-            named = value if isinstance(value, list) else [value]
+            named = value if takes_several and isinstance(value, list) else [value]
             if not named or not all(isinstance(n, str | Path) and n != MISSING for n in named):
                 continue
             folders = starting_folders(key, get_key(written, key), written, self._block.origin)

@@ -119,6 +119,11 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def shown_keys(config: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any]:
+    """A flat config in which files of the same name are told apart by their folders."""
+    return flatten(config) | {key: name for key, name in labels.items() if "." in key}
+
+
 def varying_keys(configs: Sequence[Mapping[str, Any]]) -> list[str]:
     """The dotted keys of flat configs that differ between runs of one family and method."""
     groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
