@@ -25,7 +25,7 @@ def test_two_runs_of_a_moved_store_are_compared_by_their_bounds(tmp_path):
     first = store_of(tmp_path / "first", records).path
     coverlab("sync", "--store", first)
     moved = first.rename(tmp_path / "moved é")
-    compared = {entries.name(record): record for record in records[:2]}
+    compared = {entries.name(record, {}): record for record in records[:2]}
 
     with chromium(tmp_path / "profile") as browser:
         ui = start("ui", "--store", moved)
