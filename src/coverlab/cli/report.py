@@ -67,6 +67,7 @@ def command(
 def _plot(text: str) -> "PlotLayout":
     from coverlab.report.declared import PlotLayout
     from coverlab.report.formulas import Formula, check_name
+    from coverlab.report.runs import is_scip_key
 
     y, _, x = (part.strip() for part in text.partition(":"))
     try:
@@ -77,11 +78,7 @@ def _plot(text: str) -> "PlotLayout":
     except InputError as error:
         raise InputError(f"--plot {text}: {error}") from None
     # A variant fixes the method's settings, so against one of those it would be a single point.
-    method = (
-        "method"
-        if x.startswith(("method.", "limits", "solver")) and x != "solver.seed"
-        else "variant"
-    )
+    method = "method" if x.startswith(("method.", "limits")) or is_scip_key(x) else "variant"
     content = {"title": f"{y} by {x}", "x": x, "y": y, "lines": method, "panels": "problem"}
     return PlotLayout.model_validate(content)
 

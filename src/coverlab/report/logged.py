@@ -7,9 +7,8 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
 from coverlab.sweep.keys import takes_file
-from coverlab.sweep.spec import RunSpec, flatten
+from coverlab.sweep.spec import SECTIONS, RunSpec, flatten
 
-_SECTIONS = ("problem", "method", "solver", "limits")
 # Through these SCIP would write or read a file, or load a library.
 _SCIP_PATHS = re.compile(r"file|lib$|prefix|path|dir$")
 
@@ -41,9 +40,9 @@ def logged_spec(config: Any, content_of: Callable[[str], bytes]) -> RunSpec:
 
 def chosen_code(config: Any) -> tuple[str, str]:
     """The names of the family and the method, once the config has the shape of a logged one."""
-    if not (isinstance(config, dict) and all(isinstance(config.get(s), dict) for s in _SECTIONS)):
-        raise InputError(f"A logged config has the sections {', '.join(_SECTIONS)}, and a seed.")
-    for key in config.keys() - {*_SECTIONS, "seed"}:
+    if not (isinstance(config, dict) and all(isinstance(config.get(s), dict) for s in SECTIONS)):
+        raise InputError(f"A logged config has the sections {', '.join(SECTIONS)}, and a seed.")
+    for key in config.keys() - {*SECTIONS, "seed"}:
         raise InputError(f"A logged config has no section {str(key)[:60]!r}. Remove it.")
     return str(config["problem"].get("name")), str(config["method"].get("name"))
 

@@ -1,6 +1,5 @@
 """A grid as axes: each gives one or more keys a list of values, without enumerating the product."""
 
-import fnmatch
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,12 +24,6 @@ class Pattern:
 
     include: tuple[str, ...]
     exclude: tuple[str, ...] = ()
-
-    def among(self, names: Sequence[str]) -> list[str]:
-        def matches(name: str, patterns: Sequence[str]) -> bool:
-            return any(fnmatch.fnmatch(name, pattern) for pattern in patterns)
-
-        return [n for n in names if matches(n, self.include) and not matches(n, self.exclude)]
 
     def __str__(self) -> str:
         return f"glob({', '.join(self.include)})"

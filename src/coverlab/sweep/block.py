@@ -1,6 +1,6 @@
 """The part of a grid that one composed config serves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,15 +9,14 @@ from coverlab.problems.base import Method, Problem
 from coverlab.sweep.axes import Grid, Unset
 from coverlab.sweep.composition.composer import Composed
 from coverlab.sweep.composition.config_file import without_ending
-from coverlab.sweep.composition.folders import SECTIONS, registered
+from coverlab.sweep.composition.folders import registered
 from coverlab.sweep.composition.interpolation import MISSING, interpolates, references
 from coverlab.sweep.composition.nested import get_key, overlap
 from coverlab.sweep.keys import accepts, is_own_key
+from coverlab.sweep.spec import SECTIONS, Labels
 from coverlab.sweep.sweeper import (
     written_params,
 )
-
-Labels = Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -53,11 +52,7 @@ class Block:
     @cached_property
     def labels(self) -> Labels:
         """The names of the chosen options that stand for values, and not for code."""
-        chosen = {group: self.composed.choices.get(group) or [] for group in SECTIONS}
-        names = {
-            group: "+".join(map(without_ending, [choice] if isinstance(choice, str) else choice))
-            for group, choice in chosen.items()
-        }
+        names = {g: "+".join(map(without_ending, self.composed.options(g))) for g in SECTIONS}
         plain = ("", MISSING, "default")
         return {g: name for g, name in names.items() if name not in (*plain, *registered(g))}
 

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from coverlab.errors import InputError, suggest
 from coverlab.sweep.composition.composer import Composed
-from coverlab.sweep.composition.folders import SECTIONS, registered
+from coverlab.sweep.composition.folders import registered
 from coverlab.sweep.composition.interpolation import MISSING, interpolates
 from coverlab.sweep.composition.nested import ABSENT, get_key
+from coverlab.sweep.spec import SECTIONS
 
 
 def check_sections(composed: Composed) -> None:

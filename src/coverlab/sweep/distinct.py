@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from coverlab.problems.base import Method
-from coverlab.sweep.block import Labels
 from coverlab.sweep.resolver import Planned
-from coverlab.sweep.spec import RunSpec, id_without_scip
+from coverlab.sweep.spec import Labels, RunSpec, id_without_scip
 
 
 class DistinctRuns:
@@ -27,11 +26,11 @@ class DistinctRuns:
     def labels(self) -> dict[str, Labels]:
         """The named options, and a longer name for each file that shares its name with another."""
         namesakes: dict[tuple[str, str], dict[str, Path]] = {}
-        for run in self._kept.values():
-            for (key, sha256), path in run.paths.items():
-                if key != "solver.settings":
-                    own = namesakes.setdefault((key, Path(path).name), {})
-                    own.setdefault(sha256, Path(path).absolute())
+        files = dict.fromkeys(item for run in self._kept.values() for item in run.paths.items())
+        for (key, sha256), path in files:
+            if key != "solver.settings":
+                own = namesakes.setdefault((key, Path(path).name), {})
+                own.setdefault(sha256, Path(path).absolute())
         longer = {
             (key, sha256): os.path.relpath(path, shared)
             for (key, _), own in namesakes.items()

@@ -9,7 +9,7 @@ from coverlab.errors import InputError, suggest
 from coverlab.paths import user_path
 from coverlab.sweep.axes import Axis, Grid, override
 from coverlab.sweep.composition.config_file import ENDINGS, ConfigFile, without_ending
-from coverlab.sweep.composition.folders import EXPERIMENT, Folders, shipped
+from coverlab.sweep.composition.folders import EXPERIMENT, Folders, replacement_notices
 from coverlab.sweep.composition.search_path import with_file
 from coverlab.sweep.grids import parse_grid
 
@@ -55,9 +55,8 @@ def named_experiment(name: str, folders: Folders) -> Experiment:
     chosen = file.content.get("problem") if isinstance(file.content, dict) else None
     if file.is_for_hydra or not (file.lists_grids or isinstance(chosen, str | list)):
         return _for_hydra(file, without_ending(name), folders)
-    replaced = shipped(f"{EXPERIMENT}/{name}") not in (None, path)
-    notice = f"{path} is used in place of coverlab's own {EXPERIMENT}/{name}.yaml."
-    return replace(_from_grids(file, folders), notices=[notice] * replaced)
+    notices = replacement_notices(f"{EXPERIMENT}/{name}", path)
+    return replace(_from_grids(file, folders), notices=notices)
 
 
 def joined(experiments: Sequence[Experiment]) -> Experiment:

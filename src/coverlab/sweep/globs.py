@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hydra.core.override_parser.types import Glob
+
 from coverlab.errors import InputError, suggest
 from coverlab.paths import user_path
 from coverlab.sweep.axes import Axis, Pattern
@@ -25,7 +27,7 @@ _WILDCARD = re.compile(r"(\*\*/|\*+|\?|\[[^]]+\])")
 
 def matching_options(group: str, pattern: Pattern, folders: Folders) -> list[str]:
     options = folders.options(group.partition("@")[0])
-    if not (names := pattern.among(options)):
+    if not (names := Glob(list(pattern.include), list(pattern.exclude)).filter(options)):
         raise InputError(f"{group}={pattern} matches nothing. {suggest('', options)}")
     return names
 

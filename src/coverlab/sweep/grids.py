@@ -11,10 +11,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Axis, Grid
-from coverlab.sweep.composition.folders import SECTIONS
 from coverlab.sweep.composition.interpolation import MISSING
 from coverlab.sweep.keys import RUN_KEYS
 from coverlab.sweep.overrides import axis_of, parse_override, parse_values, plain_key
+from coverlab.sweep.spec import SECTIONS
 
 _NESTED = (*SECTIONS, "solver.params", "problem.columns")
 _SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|interval|sort|shuffle)\(")

@@ -11,8 +11,8 @@ from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
-from coverlab.sweep.composition.folders import SECTIONS
 from coverlab.sweep.composition.nested import set_key
+from coverlab.sweep.spec import SECTIONS
 
 Swept = Sequence[tuple[Problem, Method]]
 RUN_KEYS = (*SECTIONS, "seed")

@@ -12,8 +12,8 @@ from hydra.errors import HydraException
 
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Axis, Pattern, Unset, refuse_too_many
-from coverlab.sweep.composition.folders import SECTIONS
 from coverlab.sweep.composition.hydra_internals import parse_value
+from coverlab.sweep.spec import SECTIONS
 
 # Keys are split off here because Hydra's grammar has no place for the slashes in SCIP's names.
 _KEY = r"[A-Za-z_][\w./@-]*"

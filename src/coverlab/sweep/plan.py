@@ -8,14 +8,14 @@ from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Grid, override, points, refuse_too_many
-from coverlab.sweep.block import Block, Labels
+from coverlab.sweep.block import Block
 from coverlab.sweep.composition.folders import EXPERIMENT, ROOT
 from coverlab.sweep.composition.nested import merged
 from coverlab.sweep.distinct import DistinctRuns
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.resolver import Resolver
 from coverlab.sweep.sections import Sections
-from coverlab.sweep.spec import RunSpec
+from coverlab.sweep.spec import Labels, RunSpec
 from coverlab.sweep.splitter import Splitter
 from coverlab.sweep.unused_keys import GivenKey, idle_keys, is_used, unused_keys
 
@@ -104,10 +104,7 @@ def _files(block: Block) -> set[object]:
 
 
 def _name(experiment: Experiment, blocks: Sequence[Block], specs: Sequence[RunSpec]) -> str:
-    choices = (block.composed.choices.get(EXPERIMENT) or [] for block in blocks)
-    names = [
-        name for choice in choices for name in ([choice] if isinstance(choice, str) else choice)
-    ]
+    names = [name for block in blocks for name in block.composed.options(EXPERIMENT)]
     if not names and experiment.folders.primary != ROOT:
         return experiment.folders.primary
     return "+".join(dict.fromkeys(names or (spec.problem for spec in specs)))

@@ -1,20 +1,19 @@
 """The composed config as `--cfg` prints it. Nothing is run, and no value is checked."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Grid, override, points
 from coverlab.sweep.composition.interpolation import interpolates
-from coverlab.sweep.composition.nested import ABSENT, get_key, leaves, set_key, with_keys
+from coverlab.sweep.composition.nested import ABSENT, Config, get_key, leaves, set_key, with_keys
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.keys import RUN_KEYS, class_defaults, is_own_key
 from coverlab.sweep.resolver import Resolver
 from coverlab.sweep.sections import Sections
 from coverlab.sweep.splitter import Splitter
-from coverlab.sweep.written_config import Config, written_config
+from coverlab.sweep.written_config import written_config
 
 
 def composed_configs(
@@ -32,7 +31,7 @@ def composed_configs(
                 for key, value in defaults.items():  # a plug-in has no file that states them
                     if value is not None and key not in point and _is_absent(config, key):
                         set_key(config, key, value)
-                yield to_jsonable_python(config, fallback=_text) | {"hydra": block.composed.hydra}
+                yield to_jsonable_python(config, fallback=repr) | {"hydra": block.composed.hydra}
 
 
 def _resolved(config: Config, resolver: Resolver, notices: list[str]) -> Config:
@@ -51,7 +50,3 @@ def _resolved(config: Config, resolver: Resolver, notices: list[str]) -> Config:
 
 def _is_absent(config: Config, key: str) -> bool:
     return get_key(config, ".".join(key.split(".")[:2])) is ABSENT
-
-
-def _text(value: object) -> str:
-    return str(value) if isinstance(value, Path) else repr(value)

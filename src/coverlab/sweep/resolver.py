@@ -1,6 +1,5 @@
 """From a point of a grid to a run: its values set, resolved, read from files and validated."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,24 +9,24 @@ from pathlib import Path
 from coverlab.errors import InputError
 from coverlab.problems.base import Params
 from coverlab.sweep.axes import Unset
-from coverlab.sweep.block import Block, Labels
+from coverlab.sweep.block import Block
 from coverlab.sweep.common_keys import Limits, Seed, SolverKeys
 from coverlab.sweep.composition.interpolation import MISSING, interpolates
 from coverlab.sweep.composition.interpolator import Interpolator
 from coverlab.sweep.composition.nested import (
+    Config,
     get_key,
     merged,
     overlap,
     with_keys,
 )
-from coverlab.sweep.file_paths import locate, starting_folders
+from coverlab.sweep.file_paths import starting_folders
 from coverlab.sweep.keys import RUN_KEYS, class_defaults, file_keys
 from coverlab.sweep.scip_params import LOADS_CODE
 from coverlab.sweep.sections import Sections, loads_code
-from coverlab.sweep.spec import RunSpec
+from coverlab.sweep.spec import Labels, RunSpec
 from coverlab.sweep.validation import BadValue, validate
 from coverlab.sweep.written_config import (
-    Config,
     Point,
     base_config,
     with_both_spellings,
@@ -116,22 +115,22 @@ class Resolver:
     def _with_files(
         self, written: Config, config: Config
     ) -> tuple[Config, dict[tuple[str, str], str]]:
-        files, paths = {}, {}
+        files: Config = {}
+        paths: dict[tuple[str, str], str] = {}
         for key, takes_several in self._file_keys.items():
             if (value := get_key(config, key)) is None:
                 continue
-            named = value if takes_several and isinstance(value, list) else [value]
+            is_list = takes_several and isinstance(value, list)
+            named = value if is_list else [value]
             if not named or not all(isinstance(n, str | Path) and n != MISSING for n in named):
                 continue
             folders = starting_folders(key, get_key(written, key), written, self._block.origin)
             try:
-                found = [locate(name, folders + [Path()] * (named is value)) for name in named]
-                read = list(map(self._sections.file, found))
+                found = [self._sections.file(name, folders + [Path()] * is_list) for name in named]
             except InputError as error:
                 raise BadValue(key, f"{key}: {error}") from None
-            files[key] = read if named is value else read[0]
-            for path, file in zip(found, read, strict=True):
-                paths[key, file.sha256] = os.path.normpath(path)
+            files[key] = [file for _, file in found] if is_list else found[0][1]
+            paths |= {(key, file.sha256): path for path, file in found}
         return with_keys(config, files), paths
 
     def _params(self, section: str, config: Config, unset: list[str]) -> Params:

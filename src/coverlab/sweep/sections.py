@@ -1,6 +1,8 @@
 """Validates each distinct section of a config, and reads each file, once for a whole sweep."""
 
 import json
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +12,7 @@ from coverlab.problems.base import Params, Problem
 from coverlab.sweep.common_keys import Solver, SolverKeys
 from coverlab.sweep.composition.interpolation import MISSING
 from coverlab.sweep.composition.nested import leaves, merged
+from coverlab.sweep.file_paths import locate
 from coverlab.sweep.scip_params import LOADS_CODE, PRESETS, preset_params
 from coverlab.sweep.set_file import read_set_file
 from coverlab.sweep.spec import RunSpec
@@ -22,15 +25,20 @@ class Sections:
     def __init__(self) -> None:
         self.notices: list[str] = []
         self._files: dict[Path, InputFile] = {}
+        self._found: dict[tuple[str | Path, ...], tuple[str, InputFile]] = {}
         self._valid: dict[tuple[type, str], Any] = {}
         # By the identity of sections, which `_valid` keeps alive.
         self._solvers: dict[int, Solver] = {}
         self._checked: set[int] = set()
 
-    def file(self, path: Path) -> InputFile:
-        if path not in self._files:
-            self._files[path] = InputFile.read(path)
-        return self._files[path]
+    def file(self, name: str | Path, folders: Sequence[Path]) -> tuple[str, InputFile]:
+        """Where the file was found, and the file."""
+        if (asked := (name, *folders)) not in self._found:
+            path = locate(name, folders)
+            if path not in self._files:
+                self._files[path] = InputFile.read(path)
+            self._found[asked] = os.path.normpath(path), self._files[path]
+        return self._found[asked]
 
     def validated(self, kind: type[P], name: str, values: dict[str, Any]) -> P:
         known = (kind, json.dumps(values, default=repr, skipkeys=True))

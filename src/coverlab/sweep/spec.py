@@ -14,8 +14,10 @@ from coverlab.problems.registry import get_problem
 from coverlab.sweep.common_keys import Limits, Seed, Solver
 from coverlab.sweep.validation import validate
 
+# The named options that chose a run, by group, and longer names for its files, by key.
+Labels = Mapping[str, str]
 ID_LENGTH = 16
-_SECTIONS = ("problem", "method", "solver", "limits")
+SECTIONS = ("problem", "method", "solver", "limits")
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,9 @@ class RunSpec:
         cls, config: Mapping[str, Any], files: Mapping[str, bytes] | None = None
     ) -> Self:
         """Validates a config as data. Code is picked from the registry alone."""
-        sections = {name: config.get(name, {}) for name in _SECTIONS}
+        sections = {name: config.get(name, {}) for name in SECTIONS}
         if not all(isinstance(section, Mapping) for section in sections.values()):
-            raise InputError(f"A config needs the sections {', '.join(_SECTIONS)}.")
+            raise InputError(f"A config needs the sections {', '.join(SECTIONS)}.")
         problem_values, method_values = dict(sections["problem"]), dict(sections["method"])
         problem = get_problem(str(problem_values.pop("name", None)))
         method = problem.method(str(method_values.pop("name", problem.default_method)))
@@ -119,7 +121,7 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def shown_keys(config: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any]:
+def shown_keys(config: Mapping[str, Any], labels: Labels) -> dict[str, Any]:
     """A flat config in which files of the same name are told apart by their folders."""
     return flatten(config) | {key: name for key, name in labels.items() if "." in key}
 

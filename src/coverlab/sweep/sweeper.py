@@ -9,7 +9,7 @@ from coverlab.errors import InputError
 from coverlab.sweep.axes import Axis, Grid, Pattern, Unset, override
 from coverlab.sweep.composition.composer import Composed
 from coverlab.sweep.composition.interpolation import MISSING, interpolates, resolve
-from coverlab.sweep.composition.nested import ABSENT, get_key, leaves, set_key
+from coverlab.sweep.composition.nested import ABSENT, get_key, leaves, with_keys
 from coverlab.sweep.grids import dotted, grid_axis
 from coverlab.sweep.overrides import parse_override, plain_key
 
@@ -34,10 +34,9 @@ def written_params(composed: Composed) -> dict[str, Any]:
 def sweeper_axes(composed: Composed, grid: Grid) -> Grid:
     """The axes of hydra.sweeper.params, as far as the grid does not replace them."""
     params, replaced = written_params(composed), {key for axis in grid for key in axis.keys}
-    if PARAMS in replaced:
-        for axis in (axis for axis in grid if PARAMS in axis.keys):
-            given = axis.rows[0][axis.keys.index(PARAMS)]
-            params = params | dict(dotted(given)) if isinstance(given, dict) else {}
+    for axis in (axis for axis in grid if PARAMS in axis.keys):
+        given = axis.rows[0][axis.keys.index(PARAMS)]
+        params = params | dict(dotted(given)) if isinstance(given, dict) else {}
     axes = []
     for key, value in params.items():
         origin = composed.origin(f"{PARAMS}.{key}")
@@ -52,16 +51,13 @@ def sweeper_axes(composed: Composed, grid: Grid) -> Grid:
 
 def fixed_values(composed: Composed, grid: Grid, swept: Iterable[str] = ()) -> dict[str, Any]:
     """The config as far as it is the same in every run of the grid."""
-    config = dict(composed.values)
     values = {plain_key(part): MISSING for key in swept for part in key.lstrip("~").split(",")}
     for axis in grid:
         for key, value in zip(axis.keys, axis.rows[0], strict=True):
             varies = len(axis.rows) > 1 or isinstance(value, Pattern)
             values[key] = MISSING if varies else ABSENT if isinstance(value, Unset) else value
-    for key, value in values.items():
-        if key not in composed.choices:
-            set_key(config, key, value)
-    return config
+    plain = {key: value for key, value in values.items() if key not in composed.choices}
+    return with_keys(composed.values, plain)
 
 
 def resolve_text(key: str, text: str, fixed: dict[str, Any], composed: Composed) -> Any:

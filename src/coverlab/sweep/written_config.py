@@ -6,10 +6,17 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Unset
 from coverlab.sweep.block import Block
-from coverlab.sweep.composition.folders import SECTIONS
-from coverlab.sweep.composition.nested import ABSENT, get_key, leaves, merged, set_key, with_keys
+from coverlab.sweep.composition.nested import (
+    ABSENT,
+    Config,
+    get_key,
+    leaves,
+    merged,
+    set_key,
+    with_keys,
+)
+from coverlab.sweep.spec import SECTIONS
 
-Config = dict[str, Any]
 Point = Mapping[str, Any]
 _SCIP = "solver.params"
 

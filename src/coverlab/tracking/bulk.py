@@ -12,6 +12,7 @@ from typing import Any
 
 from coverlab.record import Record
 from coverlab.store import Store
+from coverlab.sweep.spec import Labels
 from coverlab.tracking import entries
 from coverlab.tracking.location import ARTIFACTS, DATABASE, artifact_root
 
@@ -49,7 +50,7 @@ class BulkWriter:
                 (entries.LABELS, self._experiment),
             ).fetchall()
 
-    def write(self, records: Iterable[Record], labels: Mapping[str, entries.Labels]) -> list[str]:
+    def write(self, records: Iterable[Record], labels: Mapping[str, Labels]) -> list[str]:
         """Returns MLflow's ids. The artifacts go first, so that a run that is listed has them."""
         rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _COLUMNS}
         for record in records:
@@ -68,7 +69,7 @@ class BulkWriter:
     def _add_rows(
         self,
         record: Record,
-        labels: entries.Labels,
+        labels: Labels,
         run: str,
         rows: dict[str, list[tuple[Any, ...]]],
     ) -> None:

@@ -2,15 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from coverlab.export import placement_csv
 from coverlab.record import MEASURES, Record
-from coverlab.sweep.spec import flatten
+from coverlab.sweep.spec import Labels, flatten
 
-Labels = Mapping[str, str]
 LABELS = "labels"
 _LONGEST_NAME = 250
 _LONGEST_VALUE = 6000

@@ -15,14 +15,21 @@ from coverlab.sweep.composition.config_file import ConfigFile, without_ending
 from coverlab.sweep.composition.folders import (
     CONF,
     EXPERIMENT,
-    SECTIONS,
     Folders,
     registered,
+    replacement_notices,
     shipped,
 )
-from coverlab.sweep.composition.hydra_internals import Choice, Composition, compose, header_of
+from coverlab.sweep.composition.hydra_internals import (
+    Choice,
+    Composition,
+    Loaded,
+    compose,
+    header_of,
+)
 from coverlab.sweep.composition.interpolation import MISSING, resolvers
 from coverlab.sweep.composition.nested import get_key, leaves, overlap
+from coverlab.sweep.spec import SECTIONS
 
 # Hydra's own groups are empty here, so that a folder which chooses a launcher still composes.
 _HYDRA_GROUPS = "output launcher sweeper help hydra_help hydra_logging job_logging callbacks env"
@@ -44,6 +51,11 @@ class Composed:
     origins: dict[str, Path]
     stated: dict[str, tuple[str, Any]]
     notices: list[str]
+
+    def options(self, group: str) -> list[str]:
+        """The group's chosen options: none, one, or those of a list."""
+        choice = self.choices.get(group) or []
+        return [choice] if isinstance(choice, str) else choice
 
     def origin(self, key: str) -> Path | None:
         """The user's file that set this key, or the last that set something inside it."""
@@ -81,7 +93,7 @@ class _Attempt:
             pass
         origins: dict[str, Path] = {}
         stated: dict[str, tuple[str, Any]] = {}
-        notices = []
+        notices: list[str] = []
         for name, package in composition.layers:
             if not (file := self._files.get(name)):
                 continue
@@ -94,8 +106,7 @@ class _Attempt:
                     origins[key] = file.path
                 if is_named:
                     stated[key] = group, value
-            if is_own and shipped(without_ending(name)):
-                notices.append(f"{file.path} is used in place of coverlab's own {name}.yaml.")
+            notices += replacement_notices(name, file.path)
             if name.startswith(f"{EXPERIMENT}/") and package == EXPERIMENT:
                 raise _not_global(file)
         for name in SECTIONS:  # as after `limits:` with all of its keys commented out
@@ -116,8 +127,7 @@ class _Attempt:
         except InputError:
             raise
         except MissingConfigException as error:
-            inside = re.match("In '(.+?)':", str(error))
-            file = self._files.get(inside[1]) if inside else None
+            file = self._blamed(error)
             where = f"{file.path}: " if file and not file.path.is_relative_to(CONF) else ""
             name = str(error.missing_cfg_file)
             if name.rpartition("/")[2] in map(str, self._choices.values()):
@@ -126,18 +136,21 @@ class _Attempt:
         except RecursionError:
             raise InputError("The defaults lists of the configs include each other.") from None
         except (HydraException, OmegaConfBaseException, ValueError, TypeError) as error:
-            if (unused := _UNUSED.search(str(error))) and self._admit(unused[2], str(error)):
+            if (unused := _UNUSED.search(str(error))) and self._admit(unused[2], error):
                 return None
             raise InputError(f"Hydra cannot compose the config. {_one_line(error)}") from None
 
     def _rank(self, key: str) -> int:
         return self._order.index(key) if key in self._order else -1
 
-    def _admit(self, key: str, complaint: str) -> bool:
+    def _blamed(self, error: Exception) -> ConfigFile | None:
+        inside = re.match("In '(.+?)':", str(error))
+        return self._files.get(inside[1]) if inside else None
+
+    def _admit(self, key: str, error: Exception) -> bool:
         """Makes room for a group that the defaults list lacks."""
-        inside = re.match("In '(.+?)':", complaint)
-        if inside and f"@{EXPERIMENT}" in key and inside[1] in self._files:
-            raise _not_global(self._files[inside[1]])
+        if f"@{EXPERIMENT}" in key and (file := self._blamed(error)):
+            raise _not_global(file)
         if key in self._leading or (key in self._appended and key in self._choices):
             return False
         if key in self._appended:  # the file that overrides it comes earlier in the list
@@ -153,16 +166,16 @@ class _Attempt:
             return False
         return True
 
-    def _load(self, name: str) -> tuple[Any, dict[str, str | None]] | None:
+    def _load(self, name: str) -> Loaded | None:
         group, _, option = without_ending(name).rpartition("/")
         if name == "hydra/config":
-            return {"defaults": [{g: None} for g in _HYDRA_GROUPS.split()]}, header_of("")
+            return _without_file({"defaults": [{g: None} for g in _HYDRA_GROUPS.split()]})
         is_shipped = name.endswith(_SHIPPED)
         path = shipped(name.removesuffix(_SHIPPED)) if is_shipped else self._folders.find(name)
         if path is None:
             if group.startswith("hydra/"):
-                return {}, header_of("")
-            return ({"name": option}, header_of("")) if option in registered(group) else None
+                return _without_file({})
+            return _without_file({"name": option}) if option in registered(group) else None
         file = self._files[name] = self._folders.read(path)
         content = _checked(file, is_experiment=group == EXPERIMENT)
         if isinstance(entries := content.get("defaults", []), list):
@@ -172,12 +185,15 @@ class _Attempt:
                 entries = [*({key: None} for key in self._leading), *entries]
             content = content | {"defaults": entries}
         try:
-            OmegaConf.create(content)
-            return content, header_of(file.text)
+            return OmegaConf.create(content), header_of(file.text)
         except (OmegaConfBaseException, ValueError) as error:
             key = getattr(error, "full_key", None)
             cause = f"{key} is not valid: " if key else ""
             raise InputError(f"{path}: {cause}{str(error).splitlines()[0]}.") from None
+
+
+def _without_file(content: dict[str, Any]) -> Loaded:
+    return OmegaConf.create(content), header_of("")
 
 
 def _spread(section: Any, config: dict[str, Any]) -> Any:

@@ -8,12 +8,12 @@ from pathlib import Path
 from coverlab.errors import InputError, suggest
 from coverlab.problems.registry import get_problem, problem_names
 from coverlab.sweep.composition.config_file import ENDINGS, ConfigFile, without_ending
+from coverlab.sweep.spec import SECTIONS
 
 _PACKAGE = Path(__file__).parents[2]
 # A wheel carries the folder inside the package. An editable install leaves it in the checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 ROOT = "config"
-SECTIONS = ("problem", "method", "solver", "limits")
 EXPERIMENT = "experiment"
 
 
@@ -83,6 +83,13 @@ def registered(group: str) -> list[str]:
 
 def shipped(name: str) -> Path | None:
     return _file_in(CONF, name)
+
+
+def replacement_notices(name: str, path: Path) -> list[str]:
+    """One if the file is a user's that takes the place of ours, and otherwise none."""
+    if path.is_relative_to(CONF) or not shipped(without_ending(name)):
+        return []
+    return [f"{path} is used in place of coverlab's own {name}.yaml."]
 
 
 def _file_in(folder: Path, name: str) -> Path | None:

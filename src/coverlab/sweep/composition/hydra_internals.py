@@ -19,12 +19,13 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType, ValueType
 from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
 from hydra.version import VersionBase, setbase
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.basecontainer import BaseContainer
 
 Choice = str | list[str] | None
-# Gives the content of a config by its name, and its package header. None if there is none.
-Load = Callable[[str], tuple[Any, dict[str, str | None]] | None]
+# Gives a fresh config by its name, and its package header. None if there is none.
+Loaded = tuple[DictConfig, dict[str, str | None]]
+Load = Callable[[str], Loaded | None]
 _LOCK = threading.RLock()
 _PARSER = OverridesParser.create()
 
@@ -114,10 +115,10 @@ class _Repository(ConfigRepository):
         if config_path not in self._loaded:
             result = None
             if found := self._load(config_path):
-                config = OmegaConf.create(found[0])
+                config, header = found
                 entries = self._extract_defaults_list(config_path, config)
                 defaults = self._create_defaults_list(config_path, entries)
-                result = ConfigResult("coverlab", config_path, config, found[1], defaults)
+                result = ConfigResult("coverlab", config_path, config, header, defaults)
             self._loaded[config_path] = result
         return self._loaded[config_path]
 

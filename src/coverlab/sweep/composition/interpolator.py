@@ -7,9 +7,8 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.sweep.composition.hydra_internals import Choice
 from coverlab.sweep.composition.interpolation import interpolates, resolve
-from coverlab.sweep.composition.nested import ABSENT, get_key, leaves, overlap, with_keys
+from coverlab.sweep.composition.nested import ABSENT, Config, get_key, leaves, overlap, with_keys
 
-Config = dict[str, Any]
 Pending = list[tuple[str, Any]]
 # Gives a config's values after validation, or None if it is invalid.
 Derive = Callable[[Config], Config | None]

@@ -5,6 +5,7 @@ from typing import Any
 
 from coverlab.errors import InputError
 
+Config = dict[str, Any]
 ABSENT: Any = object()
 
 
