@@ -13,8 +13,10 @@ from coverlab.paths import user_path
 if TYPE_CHECKING:
     from coverlab.report.contents import Report
     from coverlab.report.declared import PlotLayout
+    from coverlab.report.known.reading import KnownFile
+    from coverlab.report.tables import Table
 
-_MOST_ROWS, _MOST_WARNINGS = 20, 10
+_MOST_ROWS, _MOST_LISTED = 20, 10
 
 
 def command(
@@ -25,7 +27,23 @@ def command(
     ] = None,
     baseline: Annotated[
         str | None,
-        typer.Option(metavar="METHOD", help="Of speed-ups. Default: compact, or the slowest."),
+        typer.Option(
+            metavar="METHOD",
+            help="Of speed-ups and tests: its strongest variant, or variant=NAME. "
+            "Default: compact, or the slowest method.",
+        ),
+    ] = None,
+    known: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of best known values to compare with."),
+    ] = None,
+    known_column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=MEANING",
+            help="What a column of that table holds: a config key, objective, metrics.NAME, "
+            "optimal or ignore.",
+        ),
     ] = None,
     plot: Annotated[
         list[str] | None,
@@ -46,6 +64,7 @@ def command(
     from coverlab.sweep.experiment import load_experiment
 
     opened, plots = Store.open(store), list(map(_plot, plot or []))
+    known_file = _known_file(known, known_column or [])
     if experiment is None and len(listings := opened.listings()) == 1:
         experiment = listings[0].name
     stored = None if experiment is None else opened.listing(experiment).report
@@ -54,14 +73,31 @@ def command(
     folder = user_path(out or store / "reports" / file_name(experiment or "all"))
     check_folder(folder)
     with plugged_in(plugin or []):
-        report = Report(opened, experiment, chosen.model_copy(update=changes))
+        report = Report(opened, experiment, chosen.model_copy(update=changes), known=known_file)
         if baseline and report.baseline_error:
             raise InputError(report.baseline_error)
         write_files(folder, report_files(report))
-    for warning in report.warnings[:_MOST_WARNINGS]:
+    print(_overview(report), flush=True)
+    # After the tables, which would scroll them away.
+    unmatched = [report.known.unmatched] if report.known and report.known.unmatched else []
+    for warning in _first([*unmatched, *report.warnings]):
         display.note(warning)
-    print(_overview(report))
-    print(f"\nWrote {folder / PAGE}, with tables/ and figures/ beside it.")
+    print(f"\nWrote {folder / PAGE}, with setup.tex, setup.md, tables/ and figures/ beside it.")
+
+
+def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
+    from coverlab.inputs.files import InputFile
+    from coverlab.report.known.reading import KnownFile
+
+    if columns and path is None:
+        raise InputError("--known-column describes a table. Give that with --known FILE.")
+    meanings = {}
+    for text in columns:
+        column, _, meaning = (part.strip() for part in text.rpartition("="))
+        if not (column and meaning):
+            raise InputError(f"--known-column {text}: write it as in sensors=problem.budget.")
+        meanings[column] = meaning
+    return KnownFile(InputFile.read(path), meanings) if path else None
 
 
 def _plot(text: str) -> "PlotLayout":
@@ -84,19 +120,50 @@ def _plot(text: str) -> "PlotLayout":
 
 
 def _overview(report: "Report") -> str:
+    from coverlab.report.setup.parameters import limits_text
+
+    parts = [_verdict(report)]
+    sections = report.sections[-len(report.families) :]
+    for family, section in zip(report.families, sections, strict=True):
+        parts += map(_table, [*section.tables, *section.checks])
+        parts.append(display.printable(f"{family.name}: {limits_text(family)}"))
+    lists = {
+        "Known values": [" ".join(report.known.notes)] if report.known else [],
+        "New records": report.new_records,
+        "Contradictions": [*map(str, report.contradictions), *report.known_contradictions],
+    }
+    for heading, lines in lists.items():
+        parts += ["\n  ".join([heading, *map(display.printable, _first(lines))])] if lines else []
+    return "\n\n".join(parts)
+
+
+def _verdict(report: "Report") -> str:
     troubles = {
-        "contradiction": len(report.contradictions),
+        "contradiction": len(report.contradictions) + len(report.known_contradictions),
         "failed run": len(report.failed),
         "missing run": len(report.missing),
     }
-    wrong = ", ".join(display.count(count, noun) for noun, count in troubles.items() if count)
+    wrong = [display.count(count, noun) for noun, count in troubles.items() if count]
+    wrong += ["no known value matches a run"] if report.known and report.known.unmatched else []
+    verdict = ", ".join(wrong) or "nothing is wrong"
+    verdict += f" (see {display.count(len(report.warnings), 'warning')})" if report.warnings else ""
     runs = display.count(len(report.records), "stored run")
-    parts = [f"{display.printable(report.title)}: {runs}; {wrong or 'nothing is wrong'}."]
-    for section in report.sections[-len(report.families) :]:
-        for table in section.tables:
-            header = table.flat_headings()
-            rows = [[cell.shown for cell in row] for row in table.rows[:_MOST_ROWS]]
-            more = len(table.rows) - len(rows)
-            body = display.table(header, rows, right=header[1:])
-            parts.append(f"{table.title}\n{body}" + (f"\nand {more:,} more" if more else ""))
-    return "\n\n".join(parts)
+    return f"{display.printable(report.title)}: {runs}; {verdict}."
+
+
+def _table(table: "Table") -> str:
+    from coverlab.report.runs import grouped
+
+    header = table.flat_headings()
+    rows = [[cell.shown for cell in row] for row in table.rows[:_MOST_ROWS]]
+    lines = [table.caption, display.table(header, rows, right=header[table.stubs :])]
+    lines += [f"and {more:,} more"] if (more := len(table.rows) - len(rows)) else []
+    columns = grouped(range(len(table.subheadings)), table.subheadings.__getitem__)
+    keys = [f"{', '.join(header[c] for c in own)}: {how}" for how, own in columns.items() if how]
+    lines += [f"({'; '.join(keys)})"] if keys else []
+    return display.printable("\n".join(lines))
+
+
+def _first(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LISTED
+    return lines[:_MOST_LISTED] + [f"And {more:,} more."] * (more > 0)

@@ -1,37 +1,44 @@
 """What a report says, in the order of its page."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from coverlab.contradictions import Contradiction, find_contradictions
 from coverlab.errors import InputError, suggest
 from coverlab.record import STATUSES, Record
 from coverlab.report import curves
+from coverlab.report.baseline import baseline_names, choose_baseline, named_variants
 from coverlab.report.declared import Layout, PlotLayout, TableLayout
+from coverlab.report.differences import significance_tables
 from coverlab.report.figures import Figure
 from coverlab.report.groups import Names
+from coverlab.report.known import summary
+from coverlab.report.known.reading import KnownFile, KnownValues
 from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
 from coverlab.report.runs import Family, Run, grouped
 from coverlab.report.scores import add_scores
+from coverlab.report.setup.machines import mixed_conditions
+from coverlab.report.setup.prose import describe_setup
 from coverlab.report.stand_ins import with_stand_ins
-from coverlab.report.standings import choose_baseline, proof_table, quality_table
+from coverlab.report.standings import proof_table, quality_table
 from coverlab.report.tables import Table
-from coverlab.report.trends import trend_chart, usual_trends
+from coverlab.report.trends import trend_chart, usual_charts
+from coverlab.report.variability import seed_table, spread_chart
 from coverlab.store import Store
 from coverlab.store.results import read_labels, read_records
 
 _MOST_SIDE_BY_SIDE = 12
-_CONDITIONS = {"cpu": "kinds of CPU", "scip": "versions of SCIP", "fingerprint": "states of code"}
 
 
 @dataclass
 class Section:
-    """`details` are long tables, which come last and folded."""
+    """`checks` say how far the `tables` can be trusted. `details` are long, and come folded."""
 
     title: str
     tables: list[Table] = field(default_factory=list)
+    checks: list[Table] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     details: list[Table] = field(default_factory=list)
 
@@ -39,12 +46,19 @@ class Section:
 class Report:
     """One experiment's report, or the whole store's.
 
-    A `brief` one draws only the layout's plots and a profile per family. `warnings` are doubts
-    about the comparison, and parts of the layout that the runs cannot fill.
+    A `brief` one draws only the layout's plots and a profile per family, and has no tests of
+    significance, whose import is slow. `warnings` are doubts about the comparison, and parts of
+    the layout that the runs cannot fill.
     """
 
     def __init__(
-        self, store: Store, experiment: str | None, layout: Layout, *, brief: bool = False
+        self,
+        store: Store,
+        experiment: str | None,
+        layout: Layout,
+        *,
+        brief: bool = False,
+        known: KnownFile | None = None,
     ) -> None:
         listings = store.listings() if experiment is None else [store.listing(experiment)]
         self.title = experiment or "All experiments"
@@ -56,7 +70,7 @@ class Report:
         self.missing = planned - {record.run_id for record in self.records}
         self.failed = [record for record in self.records if record.failed]
         self.contradictions = _contradictions(store, self.records)
-        self.warnings = list(_warnings(self.records))
+        self.warnings = list(mixed_conditions(self.records))
 
         refuted = {found.claim.run_id for found in self.contradictions}
         by_problem = grouped(self.records, lambda record: record.problem).values()
@@ -65,13 +79,21 @@ class Report:
         runs = [run for family in self.families for run in family.runs]
         add_scores(store, runs)
         self._store, self._layout, self._names = store, layout, Names(layout.labels)
-        firsts = (f.variants[variant][0].values for f in self.families for variant in f.exact)
-        exact = {run[name] for run in firsts for name in ("variant", "method", "method.name")}
-        self.baseline_error = None
-        if layout.baseline and layout.baseline not in exact:
-            hint = suggest(layout.baseline, exact)
-            self.baseline_error = f"The baseline {layout.baseline} is no exact method here. {hint}"
-            self.warnings.append(self.baseline_error)
+        self.baselines = {
+            family.name: choose_baseline(family, layout.baseline, layout.labels)
+            for family in self.families
+        }
+        self.baseline_error = self._baseline_error()
+        self.known = KnownValues(known, self.families, layout.labels) if known else None
+        self.known_contradictions = (
+            summary.contradictions(self.known, self._names) if self.known else []
+        )
+        self.new_records = summary.new_records(self.known, self._names) if self.known else []
+        self.warnings += filter(
+            None, [self.baseline_error, *(self.known.warnings if self.known else ())]
+        )
+        self.warnings += dict.fromkeys(note for r in self.records for note in r.notes or ())
+        self.setup = describe_setup(self.records, self.families, self.baselines)
         own = self._own_section(runs)
         self.sections = [own] if own.tables or own.figures else []
         self.sections += [self._family_section(family, brief) for family in self.families]
@@ -80,8 +102,16 @@ class Report:
         counts = Counter(record.status for record in self.records)
         return {status: counts[status] for status in STATUSES if counts[status]}
 
+    def _baseline_error(self) -> str | None:
+        wanted, labels = self._layout.baseline, self._layout.labels
+        if not wanted or any(named_variants(family, wanted, labels) for family in self.families):
+            return None
+        hint = suggest(wanted, (name for own in self.families for name in baseline_names(own)))
+        return f"The baseline {wanted} is no exact method here. {hint}"
+
     def _own_section(self, runs: Sequence[Run]) -> Section:
         section = Section("The experiment's tables and plots")
+        palette = list(dict.fromkeys(self._names.value(run.variant) for run in runs))
         known = {name for run in runs for name in run.values}
         parts: list[TableLayout | PlotLayout] = [*self._layout.tables, *self._layout.plots]
         for part in parts:
@@ -91,7 +121,7 @@ class Report:
                 self.warnings.append(f"{part.title} is left out: no run matches its `where`.")
             elif isinstance(part, TableLayout):
                 section.tables.append(pivot(part, runs, self._names))
-            elif (chart := trend_chart(part, runs, self._names)).panels:
+            elif (chart := trend_chart(part, runs, self._names, palette)).panels:
                 section.figures.append(Figure.of(chart))
             else:
                 self.warnings.append(f"{part.title} is left out: it has no number to draw.")
@@ -99,7 +129,8 @@ class Report:
 
     def _family_section(self, family: Family, brief: bool) -> Section:
         section, names, labels = Section(family.name), self._names, self._layout.labels
-        if baseline := choose_baseline(family, self._layout.baseline):
+        baseline = self.baselines[family.name]
+        if family.exact:
             section.tables.append(proof_table(family, baseline, labels))
         section.tables.append(quality_table(family, labels))
         section.details.append(pivot(_by_instance(family), family.runs, names))
@@ -108,9 +139,11 @@ class Report:
         if brief:
             section.figures += map(Figure.of, charts[:1])
             return section
-        palette = [names.value(variant) for variant in family.variants]
-        charts += filter(None, [curves.bounds_chart(self._store, family, names)])
-        charts += [trend_chart(plot, family.runs, names, palette) for plot in usual_trends(family)]
+        section.checks += significance_tables(family, baseline, labels)
+        section.checks += filter(None, [seed_table(family, labels)])
+        section.checks += summary.known_tables(self.known, family, labels) if self.known else ()
+        more = [spread_chart(family, names), curves.bounds_chart(self._store, family, names)]
+        charts += [*filter(None, more), *usual_charts(family, names)]
         section.figures += [Figure.of(chart) for chart in charts if chart.panels]
         section.figures += placement_figures(self._store, family, names)
         return section
@@ -125,18 +158,6 @@ def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradicti
     return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
 
 
-def _warnings(records: Sequence[Record]) -> Iterator[str]:
-    for problem, own in grouped(records, lambda record: record.problem).items():
-        by_method = list(grouped(own, lambda record: record.method).values())
-        for key, kinds in _CONDITIONS.items():
-            # A plug-in's source is part of its fingerprint, so methods may rightly differ in it.
-            groups = by_method if key == "fingerprint" else [own]
-            count = max(len({record.environment.get(key) for record in group}) for group in groups)
-            if count > 1:
-                yield f"The runs of {problem} come from {count} {kinds}: compare times with care."
-    yield from dict.fromkeys(note for record in records for note in record.notes or ())
-
-
 def _by_instance(family: Family) -> TableLayout:
     keys = family.instance_keys or ["seed"]
     beside = len(family.variants) <= _MOST_SIDE_BY_SIDE
@@ -144,6 +165,6 @@ def _by_instance(family: Family) -> TableLayout:
         "title": f"{family.name}: mean objective and seconds by instance",
         "rows": keys if beside else [*keys, "variant"],
         "columns": ["variant"] if beside else [],
-        "values": ["objective", "seconds"],
+        "values": {"objective": "objective", "seconds": "sgm(charged_seconds)"},
     }
     return TableLayout.model_validate(layout)

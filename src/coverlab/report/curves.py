@@ -17,7 +17,7 @@ _PERCENT_RANGE = (-2.0, 102.0)
 
 
 def instance_name(family: Family, run: Run, names: Names) -> str:
-    keys = [*family.instance_keys, "seed"]
+    keys = [*family.naming_keys, "seed"]
     return names.group(keys, choice(run, keys))
 
 
@@ -78,7 +78,7 @@ def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
         title, span = instance_name(family, runs[0], names), _near_the_end(series)
         panels.append(Panel("steps", "seconds", "objective", series, title, ["x"], y_range=span))
     note = (
-        "The best objective (solid) and bound (dotted) on the instances that took longest. "
+        "The best objective and the bound (dotted) on the instances that took longest. "
         "Early values may lie off the scale."
     )
     return _chart(family, "bounds over time", panels, note, names)

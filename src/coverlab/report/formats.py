@@ -1,6 +1,8 @@
 """A table as LaTeX, Markdown and CSV. In each, users' text stays text."""
 
+import itertools
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -33,42 +35,53 @@ _LATEX = {
 def latex(table: Table) -> str:
     """A tabular for booktabs, to be put in a table environment with \\input."""
     alignment = "l" * table.stubs + "r" * (len(table.headings) - table.stubs)
-    lines = [f"% {one_line(text)}" for text in (table.title, *table.notes)]
+    lines = [f"% {one_line(text)}" for text in (table.caption, *table.notes)]
     lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     *upper, lowest = table.levels()
     for level in upper:
         cells, rules, first = [], [], 1
         for text, span in level:
-            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{_latex_text(text)}}}")
+            cells.append(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}")
             rules += [rf"\cmidrule(lr){{{first}-{first + span - 1}}}"] if text else []
             first += span
         lines += [" & ".join(cells) + r" \\", " ".join(rules)]
-    lines += [_latex_row(text for text, _ in lowest), r"\midrule"]
+    lines += [_latex_row(text for text, _ in lowest), _latex_subheadings(table), r"\midrule"]
     lines += [_latex_row(cell.shown for cell in row) for row in table.rows]
     return "\n".join([*filter(None, lines), r"\bottomrule", r"\end{tabular}", ""])
 
 
+def _latex_subheadings(table: Table) -> str:
+    cells = []
+    for text, span in table.spanned_subheadings():
+        # In several lines, or each would widen its column.
+        lines = r"\\".join(map(latex_text, textwrap.wrap(text, 12 * span, break_long_words=False)))
+        stack = rf"\scriptsize\shortstack{{{lines}}}" if text else ""
+        cells.append(rf"\multicolumn{{{span}}}{{{'c' if span > 1 else 'r'}}}{{{stack}}}")
+    return " & ".join(cells) + r" \\" if cells else ""
+
+
 def _latex_row(texts: Iterable[str]) -> str:
-    return " & ".join(map(_latex_text, texts)) + r" \\"
+    return " & ".join(map(latex_text, texts)) + r" \\"
 
 
-def _latex_text(text: str) -> str:
+def latex_text(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(c, c) for c in one_line(text)))
 
 
 def markdown(table: Table) -> str:
     rule = [":--"] * table.stubs + ["--:"] * (len(table.headings) - table.stubs)
+    pairs = itertools.zip_longest(table.flat_headings(), table.subheadings)
     rows = [
-        map(_markdown_text, table.flat_headings()),
+        (markdown_text(f"{heading} ({under})" if under else heading) for heading, under in pairs),
         rule,
-        *((_markdown_text(cell.shown) for cell in row) for row in table.rows),
+        *((markdown_text(cell.shown) for cell in row) for row in table.rows),
     ]
     body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    title = f"### {_markdown_text(table.title)}"
-    return "\n\n".join([title, body, *map(_markdown_text, table.notes)]) + "\n"
+    title = f"### {markdown_text(table.caption)}"
+    return "\n\n".join([title, body, *map(markdown_text, table.notes)]) + "\n"
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$#]", r"\\\g<0>", one_line(text))
 
 

@@ -14,7 +14,9 @@ from typing import Any, Self
 from coverlab.errors import InputError, suggest
 from coverlab.record import MEASURES
 
-DERIVED = ("solved", "primal_gap", "primal_integral", "primal_dual_integral")
+DERIVED = ("solved", "charged_seconds", "primal_gap", "primal_integral", "primal_dual_integral")
+ARITHMETIC_MEAN, SHIFTED_MEAN = "arithmetic mean", "shifted geometric mean"
+_IN_WORDS = {"mean": ARITHMETIC_MEAN, "sgm": SHIFTED_MEAN, "min": "minimum", "max": "maximum"}
 _PLAIN = (*MEASURES, *DERIVED, "problem", "method", "solver", "limits", "variant", "seed", "status")
 _SECTIONS = ("problem", "method", "solver", "limits", "metrics")
 _LONGEST = 200
@@ -81,6 +83,10 @@ class Formula:
         names: list[str] = []
         of_run = _compile(node, names, text)
         return cls(aggregate, tuple(names), of_run)
+
+    @property
+    def in_words(self) -> str:
+        return _IN_WORDS.get(self.aggregate, self.aggregate)
 
     def over(self, runs: Iterable[Mapping[str, Any]]) -> float | str | None:
         """The aggregate over the runs that have a value. Texts are listed, each once."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from coverlab.report.formulas import is_number
+from coverlab.report.formulas import SHIFTED_MEAN, Formula, is_number
 from coverlab.report.runs import MISSING, Run, grouped, hashable, value_text, varying
 
 Choice = tuple[Any, ...]
@@ -34,6 +34,30 @@ def setback_marks(runs: Sequence[Run]) -> str:
         "M": sum(run.status == MISSING for run in runs),
     }
     return " ".join(f"{count}{letter}" for letter, count in counts.items() if count)
+
+
+def coverage_mark(formula: Formula, runs: Sequence[Run]) -> str:
+    """Says "3 of 4" if a run is left out of an aggregate without having failed."""
+    if formula.aggregate == "count" or len(runs) < 2:
+        return ""
+    stored = [(run, formula.of_run(run.values) is not None) for run in runs if run.record]
+    counted = sum(has_value for _, has_value in stored)
+    unexplained = any(not (has_value or run.failed) for run, has_value in stored)
+    return f"{counted} of {len(stored)}" if counted and unexplained else ""
+
+
+def aggregate_name(formula: Formula, pools: Iterable[Sequence[Run]]) -> str:
+    """Which mean the formula takes, unless there is never more than one number to take it of."""
+    pooled = (run for pool in pools if len(pool) > 1 for run in pool)
+    numeric = any(is_number(formula.of_run(run.values)) for run in pooled)
+    return formula.in_words if numeric else ""
+
+
+def formula_notes(formulas: Sequence[Formula], aggregates: Iterable[str]) -> list[str]:
+    notes = ["The shifted geometric mean has a shift of 1."] * (SHIFTED_MEAN in aggregates)
+    if any("charged_seconds" in formula.names for formula in formulas):
+        notes.append("An unsolved run of an exact method counts as at least its time limit.")
+    return notes
 
 
 class Names:

@@ -16,7 +16,8 @@ from coverlab.report.figures import Figure
 from coverlab.report.formats import FORMATS
 from coverlab.report.rendering import rendered
 from coverlab.report.runs import grouped
-from coverlab.report.tables import Cell, Table, one_line
+from coverlab.report.setup.prose import setup_files
+from coverlab.report.tables import Cell, Table, one_line, text_cell
 
 PAGE = "index.html"
 _SIGNATURE = b'<meta name="generator" content="coverlab">'
@@ -38,9 +39,9 @@ def report_files(
     report: Report, *, page_only: bool = False, beat: Callable[[], None] = lambda: None
 ) -> dict[str, bytes]:
     """The files by their relative paths. `beat` is called after each figure."""
-    files: dict[str, bytes] = {}
+    files = setup_files(report.setup)
     shown: dict[int, _Shown] = {}
-    tables = [table for section in report.sections for table in section.tables]
+    tables = [table for section in report.sections for table in (*section.tables, *section.checks)]
     tables += [table for section in report.sections for table in section.details]
     troubles = list(_trouble_tables(report))
     cells_left = _ALL_CELLS
@@ -68,7 +69,6 @@ def report_files(
         shown=lambda part: shown[id(part)],
         linked=not page_only,
         most_listed=_MOST_LISTED,
-        conditions=_conditions(report.records),
     )
     return {**({} if page_only else files), PAGE: page.encode(errors="replace")}
 
@@ -107,6 +107,13 @@ def _trouble_tables(report: Report) -> Iterator[Table]:
         rows = [[str(found)] for found in report.contradictions]
         note = "One of the two runs is wrong. The one whose claim is refuted counts as failed."
         yield _text_table("Contradictions", ["claim and counter-example"], rows, note)
+    if report.known_contradictions:
+        rows = [[found] for found in report.known_contradictions]
+        note = (
+            "The run or the file is wrong, or the row is about another instance. "
+            "The other tables take the run as it is."
+        )
+        yield _text_table("Contradictions with known values", ["claim and known value"], rows, note)
     kinds = grouped(report.failed, lambda record: record.status == "invalid")
     for invalid, title in ((True, "Invalid answers"), (False, "Failed runs")):
         if invalid in kinds:
@@ -120,14 +127,8 @@ def _reason(record: Record) -> str:
 
 
 def _text_table(title: str, headings: list[str], rows: list[list[str]], note: str) -> Table:
-    cells = [[Cell(text, text) for text in row] for row in rows]
+    cells = [[text_cell(text) for text in row] for row in rows]
     return Table(title, [(heading,) for heading in headings], cells, len(headings), [note])
-
-
-def _conditions(records: Sequence[Record]) -> dict[str, list[str]]:
-    keys = ("cpu", "platform", "python", "coverlab", "scip", "git_commit")
-    found = {key: {record.environment.get(key) for record in records} for key in keys}
-    return {key: sorted(map(str, own - {None})) for key, own in found.items() if own - {None}}
 
 
 def _template() -> jinja2.Template:

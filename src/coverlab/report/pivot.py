@@ -4,12 +4,22 @@ from collections.abc import Sequence
 
 from coverlab.report.declared import TableLayout, Value
 from coverlab.report.formulas import is_number
-from coverlab.report.groups import Choice, Names, choice, setback_marks, split
+from coverlab.report.groups import (
+    Choice,
+    Names,
+    aggregate_name,
+    choice,
+    coverage_mark,
+    formula_notes,
+    setback_marks,
+    split,
+)
 from coverlab.report.runs import Run, grouped
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell
 
 _MARKS_NOTE = "In brackets: how many of a cell's runs timed out (T), failed (F) or are missing (M)."
+_COVERAGE_NOTE = "'3 of 4' says how many of a cell's runs have the value. The rest are left out."
 Place = tuple[Choice, Choice]
 
 
@@ -19,6 +29,7 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
     places = grouped(runs, lambda run: (choice(run, layout.rows), choice(run, layout.columns)))
     cells: dict[str, dict[Place, Cell]] = {}
     pools: list[list[Run]] = []
+    means: dict[str, str] = {}
     for heading, value in layout.values.items():
         own = {
             at: each_once(run for run in pool if value.admits(run.values))
@@ -26,6 +37,7 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
         }
         cells[heading] = _cells(value, {at: pool for at, pool in own.items() if pool})
         pools += own.values()
+        means[heading] = aggregate_name(value.formula, own.values())
 
     def above(column: Choice) -> tuple[str, ...]:
         pairs = zip(layout.columns, column, strict=True)
@@ -38,6 +50,7 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
         shown = [(c, h) for c in columns for h in cells if (c, h) in used]
         named = len(cells) > 1 or not layout.columns
         headings = [(*above(c), names.key(h)) if named else above(c) for c, h in shown]
+        under = [means[heading] for _, heading in shown]
         body = [
             [Cell(names.value(v), v if is_number(v) else names.value(v)) for v in row]
             + [cells[heading].get((row, column), empty) for column, heading in shown]
@@ -45,15 +58,25 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
         ]
     else:
         stubs, headings = [""], [above(column) or ("value",) for column in columns]
+        # Different means cannot stand under one heading, so then each row names its own.
+        used_means = set(filter(None, means.values()))
+        beside = {
+            h: f" ({mean})" if mean and len(used_means) > 1 else "" for h, mean in means.items()
+        }
+        under = [used_means.pop() if len(used_means) == 1 else ""] * len(columns)
         body = [
-            [Cell(names.key(heading), names.key(heading))]
+            [Cell(names.key(heading) + beside[heading], names.key(heading))]
             + [own_cells.get(((), column), empty) for column in columns]
             for heading, own_cells in cells.items()
         ]
     blanks = ("",) * (max(map(len, headings), default=1) - 1)
     notes = names.pooled(pools, "cell") + stand_in_notes(pools)
-    notes += [_MARKS_NOTE] if any(cell.mark for row in body for cell in row) else []
-    return Table(layout.title, [(*blanks, s) for s in stubs] + headings, body, len(stubs), notes)
+    notes += formula_notes([value.formula for value in layout.values.values()], means.values())
+    marks = " ".join({cell.mark for row in body for cell in row})
+    notes += [_MARKS_NOTE] * any(letter in marks for letter in "TFM")
+    notes += [_COVERAGE_NOTE] * (" of " in marks)
+    headings = [(*blanks, stub) for stub in stubs] + headings
+    return Table(layout.title, headings, body, len(stubs), notes, [""] * len(stubs) + under)
 
 
 def _cells(value: Value, pools: dict[Place, list[Run]]) -> dict[Place, Cell]:
@@ -63,7 +86,8 @@ def _cells(value: Value, pools: dict[Place, list[Run]]) -> dict[Place, Cell]:
     fine = len(formula.names) == 1 and formula.names[0].endswith(("objective", "bound"))
     decimals = decimals_for(results.values(), 6 if fine else 3)
     decimals = decimals if value.digits is None else value.digits
+    marks = {at: (setback_marks(pool), coverage_mark(formula, pool)) for at, pool in pools.items()}
     return {
-        at: number_cell(result, decimals, setback_marks(pools[at]))
+        at: number_cell(result, decimals, ", ".join(filter(None, marks[at])))
         for at, result in results.items()
     }

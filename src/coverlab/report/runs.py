@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
-from coverlab.record import FAILED, MEASURES, Record
+from coverlab.record import FAILED, MEASURES, Record, within_tolerance
 from coverlab.sweep.spec import content_id, id_without_scip, shown_keys
 
 T = TypeVar("T")
@@ -78,6 +78,27 @@ class Run:
     def solved(self) -> bool:
         return self.status in ("optimal", "infeasible") and not self.refuted
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The hashes of the instance's input files, by key."""
+        problem = self.record.config["problem"].items() if self.record else ()
+        return {
+            f"problem.{k}": v["sha256"] for k, v in problem if isinstance(v, dict) and "sha256" in v
+        }
+
+    @property
+    def charged(self) -> float:
+        """The seconds that the run counts for in a comparison."""
+        return float(self.values.get("charged_seconds", 0.0))
+
+    @property
+    def final_gap(self) -> float:
+        if self.values["gap"] is None or self.refuted or self.status == "invalid":
+            return 0.0 if self.solved else 1.0
+        record = self.record
+        closed = record and within_tolerance(record.objective, record.bound, record.tolerance)
+        return 0.0 if closed else float(min(self.values["gap"], 1.0))
+
 
 def scip_setting(run: Run) -> dict[str, Any]:
     return {key: v for key, v in sorted(run.keys.items()) if is_scip_key(key) and v is not None}
@@ -95,6 +116,22 @@ def varying(runs: Iterable[Run], within: Callable[[Run], Hashable] = lambda _: N
     return list(found)
 
 
+def linked(runs: Sequence[Run], keys: Iterable[str]) -> list[list[str]]:
+    """The keys, with those together that split the runs in the same way, as paired axes do.
+
+    Among those a text comes first, since a file's name says more than a number that follows it.
+    """
+
+    def split_by(key: str) -> tuple[int, ...]:
+        parts: dict[Any, int] = {}
+        return tuple(parts.setdefault(hashable(run.values.get(key)), len(parts)) for run in runs)
+
+    def is_no_text(key: str) -> bool:
+        return not isinstance(runs[0].values.get(key), str)
+
+    return [sorted(own, key=is_no_text) for own in grouped(keys, split_by).values()]
+
+
 class Family:
     def __init__(
         self,
@@ -110,6 +147,14 @@ class Family:
         self.variants = grouped(self.runs, lambda run: run.variant)
         self.cases = grouped(self.runs, lambda run: run.case)
         self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
+        self._charge()
+
+    def pairs(self, first: str, second: str) -> list[list[tuple[Run, Run]]]:
+        """For each instance that two variants share, their runs with the same solver seed."""
+        partners = {run.case: run for run in self.variants[first] if run.record}
+        shared = (run for run in self.variants[second] if run.record and run.case in partners)
+        pairs = ((partners[run.case], run) for run in shared)
+        return list(grouped(pairs, lambda pair: pair[0].case[0]).values())
 
     @cached_property
     def swept(self) -> list[str]:
@@ -128,6 +173,21 @@ class Family:
         named = any(run.values["problem"] != self.name for run in self.runs)
         within = varying(self.runs, lambda run: run.values["problem"])
         return [*["problem"] * named, *(key for key in within if key.startswith("problem."))]
+
+    @cached_property
+    def naming_keys(self) -> list[str]:
+        """Enough of the instance's keys to name it: one of each set that changes together."""
+        return [first for first, *_ in linked(self.runs, self.instance_keys)]
+
+    def _charge(self) -> None:
+        """Giving up on a proof gains nothing: it costs the limit, or else the longest time."""
+        exact = set(self.exact)
+        for runs in self.cases.values():
+            longest = max(run.values.get("seconds") or 0.0 for run in runs)
+            for run in (run for run in runs if run.record):
+                gave_up = run.variant in exact and not run.solved
+                least = run.keys["limits.time"] or longest if gave_up else 0.0
+                run.values["charged_seconds"] = max(run.values["seconds"] or 0.0, least)
 
     def _is_exact(self, runs: Sequence[Run]) -> bool:
         try:

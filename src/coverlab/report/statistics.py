@@ -13,7 +13,7 @@ RESAMPLES, CONFIDENCE = 2000, 0.95
 _FEWEST_FOR_INTERVAL = 3
 _DRAWS_AT_ONCE = 1_000_000
 # Below this a clock's reading means nothing, and a ratio of times would be noise or undefined.
-_SHORTEST_TIME = 1e-6
+SHORTEST_TIME = 1e-6
 
 
 def gaps(first: ArrayLike, second: ArrayLike, tolerance: float = 0.0) -> Floats:
@@ -45,7 +45,7 @@ def speed_up(instances: Sequence[Sequence[tuple[float, float]]]) -> SpeedUp:
     Whole instances are resampled, since repeats on one instance are not independent.
     """
     logs = np.array(
-        [np.log1p(np.maximum(pairs, _SHORTEST_TIME) / TIME_SHIFT).mean(0) for pairs in instances]
+        [np.log1p(np.maximum(pairs, SHORTEST_TIME) / TIME_SHIFT).mean(0) for pairs in instances]
     )
 
     def ratio(picked: NDArray[np.int64]) -> Floats:
@@ -67,7 +67,7 @@ def performance_ratios(instances: Sequence[Mapping[str, float]]) -> dict[str, li
     """Dolan and Moré's ratios of each variant's time to the fastest. Unsolved is infinite."""
     ratios: dict[str, list[float]] = {}
     for times in instances:
-        fastest = max(min(times.values()), _SHORTEST_TIME)
+        fastest = max(min(times.values()), SHORTEST_TIME)
         for variant, seconds in times.items():
             ratio = max(seconds / fastest, 1.0) if seconds < np.inf else np.inf
             ratios.setdefault(variant, []).append(ratio)

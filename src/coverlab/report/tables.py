@@ -3,8 +3,9 @@
 import itertools
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from coverlab.report.formulas import is_number
 
@@ -27,13 +28,28 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """Each heading has a text for each level. The first `stubs` columns name the rows."""
+    """Each heading has a text for each level. The first `stubs` columns name the rows.
+
+    Scripts rely on file names and CSV columns, so what varies with the runs stands apart: the
+    `subtitle`, and under each heading a subheading that says how the column was computed.
+    """
 
     title: str
     headings: Sequence[tuple[str, ...]]
     rows: Sequence[Sequence[Cell]]
     stubs: int = 1
     notes: Sequence[str] = ()
+    subheadings: Sequence[str] = ()
+    subtitle: str = ""
+
+    @property
+    def caption(self) -> str:
+        return ", ".join(filter(None, [self.title, self.subtitle]))
+
+    def spanned_subheadings(self) -> list[tuple[str, int]]:
+        """Each with the number of columns that it spans. Empty if the table has none."""
+        texts = self.subheadings if any(self.subheadings) else ()
+        return [(text, len(list(same))) for text, same in itertools.groupby(texts)]
 
     def flat_headings(self) -> list[str]:
         return [", ".join(filter(None, heading)) for heading in self.headings]
@@ -73,3 +89,31 @@ def number_cell(value: float | str | None, decimals: int, mark: str = "") -> Cel
     # A small gap must not read as none.
     text = f"{value:.1g}" if value and not round(value, decimals) else f"{value:z,.{decimals}f}"
     return Cell(text, int(value) if float(value).is_integer() else value, mark)
+
+
+def variant_table(
+    title: str,
+    rows: Mapping[str, Mapping[str, Any]],
+    labels: Mapping[str, str],
+    notes: Sequence[str],
+    subheadings: Mapping[str, str] | None = None,
+    *,
+    marks: Mapping[tuple[str, str], str] | None = None,
+    subtitle: str = "",
+) -> Table:
+    """A row for each variant, from its values or cells by column. `marks` go by both."""
+    names = list(next(iter(rows.values())))
+    decimals = {name: decimals_for(row[name] for row in rows.values()) for name in names}
+
+    def cell(variant: str, name: str) -> Cell:
+        value, mark = rows[variant][name], (marks or {}).get((variant, name), "")
+        return value if isinstance(value, Cell) else number_cell(value, decimals[name], mark)
+
+    cells = [[text_cell(labels.get(v, v)), *(cell(v, name) for name in names)] for v in rows]
+    headings = ["variant", *names]
+    under = [(subheadings or {}).get(name, "") for name in headings]
+    return Table(title, [(name,) for name in headings], cells, 1, notes, under, subtitle)
+
+
+def text_cell(text: str) -> Cell:
+    return Cell(text, text)

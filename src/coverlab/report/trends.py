@@ -1,17 +1,30 @@
 """A chart from a layout: any value against any key."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
 from coverlab.report.declared import PlotLayout, Value
 from coverlab.report.formulas import is_number
-from coverlab.report.groups import Names, setback_marks, split
-from coverlab.report.runs import Family, Run, varying
+from coverlab.report.groups import (
+    Names,
+    aggregate_name,
+    coverage_mark,
+    formula_notes,
+    setback_marks,
+    split,
+)
+from coverlab.report.runs import Family, Run, grouped, linked, varying
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 
-_CROSS_NOTE = "A cross marks a point with runs that timed out, failed or are missing."
+_CROSS_NOTE = (
+    "A cross marks a point with runs that timed out, failed, are missing or lack the value."
+)
+_SPREAD_NOTE = "A whisker spans the values that the point has for each seed alone."
+_APART_NOTE = "Lines are shifted slightly sideways, so that none hides another."
+_AVERAGES = ("mean", "sgm", "median")
 _MOST_KEYS = 3
 # A point's place along the x axis, its runs, and what is shown of them.
 Point = tuple[float, list[Run], Value]
@@ -22,12 +35,15 @@ def trend_chart(
 ) -> Chart:
     runs = [run for run in with_stand_ins(runs, layout.names()) if layout.admits(run.values)]
     runs = [run for run in runs if layout.x is None or run.values.get(layout.x) is not None]
-    panels, pools = [], []
+    panels, pools, all_means = [], [], set()
     for shown in [{h: v} for h, v in layout.y.items()] if layout.x else [layout.y]:
         for values, own in split(runs, layout.panels).items():
             categories, lines = _points(layout, own, shown, names)
             pools += [pool for points in lines.values() for _, pool, _ in points]
             series = [_series(label, points) for label, points in lines.items()]
+            means = {h: _mean_of(value, lines) for h, value in shown.items()}
+            used_means = set(filter(None, means.values()))
+            all_means |= used_means
             if series := [line for line in series if not all(map(math.isnan, line.y))]:
                 panel = Panel(
                     "bars" if categories else "lines",
@@ -37,30 +53,47 @@ def trend_chart(
                     names.group(layout.panels, values),
                     layout.log,
                     categories,
+                    y_note=min(used_means) if len(used_means) == 1 else "",
+                    category_notes=list(means.values()) if len(used_means) > 1 else (),
                 )
                 panels.append(panel)
     notes = names.pooled(pools, "point") + stand_in_notes(pools)
-    notes += [_CROSS_NOTE] if any(s.flagged for panel in panels for s in panel.series) else []
+    notes += formula_notes([value.formula for value in layout.y.values()], all_means)
+    drawn = [series for panel in panels for series in panel.series]
+    notes += [_SPREAD_NOTE] * any(any(series.samples) for series in drawn)
+    notes += [_CROSS_NOTE] * any(series.flagged for series in drawn)
+    notes += [_APART_NOTE] * any(p.kind == "lines" and len(p.series) > 1 for p in panels)
     return Chart(layout.title, panels, notes, palette)
 
 
 def usual_trends(family: Family) -> list[PlotLayout]:
-    """Time and quality against the first few swept keys."""
+    """Time and quality against the first few swept keys. Paired keys would give the same plot."""
     layouts = []
-    for key in family.swept[:_MOST_KEYS]:
+    for key, *paired in linked(family.runs, family.swept)[:_MOST_KEYS]:
         # Objectives of different kinds of instance have no meaningful mean.
         others = [k for k in varying(family.runs) if k.startswith("problem.") and k != key]
         others = [k for k in others if key != "problem" or k in family.instance_keys]
+        others = [k for k in others if k not in paired]
         mixed = any(isinstance(run.keys.get(k), str) for run in family.runs for k in others)
         quality = {"distance to the best, %": "100 * primal_gap"} if mixed else {}
         layout = {
             "title": f"{family.name} by {key}",
             "x": key,
-            "y": {"seconds": "sgm(seconds)"} | (quality or {"objective": "objective"}),
+            "y": {"seconds": "sgm(charged_seconds)"} | (quality or {"objective": "objective"}),
             "lines": "variant" if key.startswith("problem") else "method",
         }
         layouts.append(PlotLayout.model_validate(layout))
     return layouts
+
+
+def usual_charts(family: Family, names: Names) -> Iterator[Chart]:
+    palette = [names.value(variant) for variant in family.variants]
+    paired = {first: others for first, *others in linked(family.runs, family.swept)}
+    for layout in usual_trends(family):
+        chart = trend_chart(layout, family.runs, names, palette)
+        others = ", ".join(paired[layout.x or ""])
+        notes = [f"Along with {layout.x}, the sweep changes {others}."] if others else []
+        yield replace(chart, notes=[*notes, *chart.notes])
 
 
 def _points(
@@ -86,5 +119,24 @@ def _series(label: str, points: Sequence[Point]) -> Series:
         label,
         [place for place, _, _ in points],
         [math.nan if result is None or isinstance(result, str) else result for result in results],
-        [index for index, (_, pool, _) in enumerate(points) if setback_marks(pool)],
+        [
+            index
+            for index, (_, pool, value) in enumerate(points)
+            if setback_marks(pool) or coverage_mark(value.formula, pool)
+        ],
+        samples=[_by_seed(pool, value) for _, pool, value in points],
     )
+
+
+def _by_seed(pool: Sequence[Run], value: Value) -> list[float]:
+    """Other keys that the point pools are averaged, so that the spread is the seeds' alone."""
+    seeds = grouped(pool, lambda run: (run.values["seed"], run.values["solver.seed"]))
+    if len(seeds) < 2 or value.formula.aggregate not in _AVERAGES:
+        return []
+    results = (value.formula.over(run.values for run in own) for own in seeds.values())
+    return [result for result in results if isinstance(result, float)]
+
+
+def _mean_of(value: Value, lines: Mapping[str, Sequence[Point]]) -> str:
+    pools = (pool for points in lines.values() for _, pool, own in points if own is value)
+    return aggregate_name(value.formula, pools)

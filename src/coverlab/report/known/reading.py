@@ -1,0 +1,167 @@
+"""Puts a table's rows beside the instances, and says how it read them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.table import Table, read_table
+from coverlab.report.known.columns import OPTION, is_numeric, plain, read_columns
+from coverlab.report.known.instances import NAME, Instance, instances_of
+from coverlab.report.known.matching import Matcher, differing_keys, places, refuse_hidden_keys
+from coverlab.report.known.measure import Measure, choose_measure
+from coverlab.report.known.values import KnownValue, read_values
+from coverlab.report.known.verdicts import Comparison
+from coverlab.report.runs import Family
+from coverlab.report.setup.wording import counted
+
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True)
+class KnownFile:
+    """`meanings` are the user's, by column."""
+
+    file: InputFile
+    meanings: Mapping[str, str] = field(default_factory=dict)
+
+
+class KnownValues:
+    """`notes` say how the file was read. `unmatched` says why nothing was compared, if so."""
+
+    def __init__(
+        self, source: KnownFile, families: Sequence[Family], labels: Mapping[str, str]
+    ) -> None:
+        table, instances = read_table(source.file), instances_of(families)
+        self.table: Table = replace(table, named_columns={name: name for name in table.header})
+        self.warnings = list(table.notes)
+        self._columns = read_columns(self.table, instances, labels, source.meanings)
+        self.keys = list(self._columns.keys)
+        matcher = Matcher(self.table, self._columns, instances)
+        fits = {row: own for row in range(len(table)) if (own := matcher.instances(row))}
+        self.column = self._value_column() if fits else None
+        values = read_values(self.table, self.column, self._columns.proof) if self.column else {}
+        rows = self._rows_by_instance({row: fits[row] for row in fits if row in values})
+        refuse_hidden_keys(self.table, self._columns, values, rows)
+        self.measure = Measure()
+        self.comparisons = self._compare({own: [values[r] for r in rows[own]] for own in rows})
+        used = sum(len(rows[each.instance]) for each in self.comparisons)
+        self.notes = [
+            f"{table.name}: {used:,} of {counted(len(table), 'row')} matched "
+            f"{len(self.comparisons):,} of the {counted(len(instances), 'instance')}.",
+            *self._column_notes(),
+        ]
+        if empty := [row for row in fits if row not in values]:
+            self.notes.append(f"Left out for an empty value: {places(self.table, empty)}.")
+        if repeats := [row for own in rows.values() if len(own) > 1 for row in own]:
+            self.notes.append(
+                f"Of rows for one instance, the best counts: {places(self.table, repeats)}."
+            )
+        self.unmatched = ""
+        if not self.comparisons:
+            causes = [*matcher.obstacles(), *self.warnings]
+            lead = f"No row of {table.name} could be matched to a run, so nothing was compared."
+            self.unmatched, self.warnings = " ".join([lead, *causes]), []
+
+    def _value_column(self) -> str:
+        name, candidates = self.table.name, self._columns.values
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            raise InputError(
+                f"{name} has several columns that may hold the best known value: "
+                f"{some([repr(column) for column in candidates], _MOST_NAMED)}. "
+                f"Name one, as in {OPTION} {candidates[0]}=objective."
+            )
+        raise InputError(
+            f"{name} has no column for the best known value; its columns are "
+            f"{some(list(map(repr, self.table.header)), _MOST_NAMED)}. "
+            f"Name one with {OPTION} COLUMN=objective."
+        )
+
+    def _rows_by_instance(self, fits: Mapping[int, list[Instance]]) -> dict[Instance, list[int]]:
+        """A row that fits several instances is left out, since its value is that of only one."""
+        rows: dict[Instance, list[int]] = {}
+        unclear = [row for row, own in fits.items() if len(own) > 1]
+        for row, (instance, *others) in fits.items():
+            if not others:
+                rows.setdefault(instance, []).append(row)
+        if unclear:
+            groups = dict.fromkeys(tuple(fits[row]) for row in unclear)
+            keys = list(dict.fromkeys(key for own in groups for key in differing_keys(own)))
+            self.warnings.append(
+                f"{self.table.name}, {places(self.table, unclear)}: not compared, since a row fits "
+                f"several instances, which differ in {some(keys, _MOST_NAMED)}. Add that column."
+            )
+        return rows
+
+    def _compare(self, known: Mapping[Instance, Sequence[KnownValue]]) -> list[Comparison]:
+        if not (known and self.column):
+            return []
+        totals = self._totals()
+        numbers = {own: v.value for own, (v, *_) in known.items() if v.value is not None}
+        sums = {
+            own: totals[v.row].value or 0.0 for own, (v, *_) in known.items() if v.row in totals
+        }
+        stated = self._columns.measure
+        self.measure = choose_measure(self.table.name, self.column, stated, numbers, sums)
+        found, others = [], []
+        for instance, own in known.items():
+            best, offset = self._best(instance, own), self.measure.offset(instance)
+            total = totals.get(best.row) if self.measure.slope < 0 else None
+            offset = total.value if offset is None and total else offset
+            if offset is None:
+                others.append((best.row, f"no run has a placement, and so no {self.measure}"))
+            elif total and not math.isclose(total.value or 0, offset, abs_tol=total.rounding):
+                others.append((best.row, "the total is not that of the runs' instance"))
+            else:
+                found.append(Comparison(instance, best, self.measure, offset))
+        for cause in dict.fromkeys(cause for _, cause in others):
+            places = places(self.table, [row for row, own_cause in others if own_cause == cause])
+            self.warnings.append(f"{self.table.name}, {places}: not compared, since {cause}.")
+        return found
+
+    def _best(self, instance: Instance, values: Sequence[KnownValue]) -> KnownValue:
+        sign = instance.sign * self.measure.slope
+        return min(values, key=lambda v: (v.value is None, sign * (v.value or 0.0), not v.proved))
+
+    def _total_column(self) -> str | None:
+        named = (column for column in self.table.header if plain(column) == "total")
+        return next((c for c in named if c != self.column and is_numeric(self.table, c)), None)
+
+    def _totals(self) -> dict[int, KnownValue]:
+        column = self._total_column()
+        return read_values(self.table, column, None) if column else {}
+
+    def _column_notes(self) -> list[str]:
+        keys, proof = self._columns.keys, self._columns.proof
+        meant = {c: "an input file or a named problem" if k == NAME else k for c, k in keys.items()}
+        named = [column if column == key else f"{column} ({key})" for column, key in meant.items()]
+        total = self._total_column() if self.measure.slope < 0 else None
+        ignored = [
+            c for c in self.table.header if c and c not in (*keys, self.column, proof, total)
+        ]
+        notes = [f"Keys: {', '.join(named) or 'none'}."]
+        if not self.comparisons:
+            return notes
+        notes.append(f"Value: {self.column} ({self.measure}).")
+        if self.measure.slope < 0:
+            notes.append(f"It is {total or 'a constant of the instance'} minus the objective.")
+        if proof or any(each.known.proved for each in self.comparisons):
+            notes.append(
+                f"Proved optimal: {f'by column {proof}' if proof else 'all, by its name'}."
+            )
+        notes.append(f"Ignored: {some(ignored, _MOST_NAMED) or 'none'}.")
+        if unstated := self._unstated_keys():
+            notes.append(f"Taken to be as in the runs: {some(unstated, 2 * _MOST_NAMED)}.")
+        return notes
+
+    def _unstated_keys(self) -> list[str]:
+        stated = {"problem", *self._columns.keys.values()}
+        found: dict[str, None] = {}
+        for instance in (each.instance for each in self.comparisons):
+            named = stated | set(instance.files if NAME in stated else ())
+            found |= {k: None for k, v in instance.keys.items() if v is not None and k not in named}
+        return list(found)

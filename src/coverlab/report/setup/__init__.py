@@ -1,0 +1,1 @@
+"""The experimental set-up as prose for a paper, and doubts about comparing its runs."""

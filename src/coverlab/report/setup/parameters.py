@@ -1,0 +1,133 @@
+"""A family's instances, methods and limits, by the values that its runs really had."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from coverlab.report.formulas import is_number
+from coverlab.report.runs import (
+    DEFAULT,
+    Family,
+    Run,
+    grouped,
+    hashable,
+    is_scip_key,
+    linked,
+    uses_scip,
+    value_text,
+)
+from coverlab.report.setup.wording import counted, joined
+
+_SHORT_HASH = 12
+_UNSET = "default"
+
+
+def instances_text(family: Family) -> str:
+    runs = _stored(family.runs)
+    instances = len({run.case[0] for run in runs})
+    sentences = [f"{counted(len(runs), 'run')} on {counted(instances, 'instance')}."]
+    for name, own in grouped(runs, lambda run: run.values["problem"]).items():
+        settings = _settings(own, lambda key: key.startswith("problem."))
+        subject = "The instances have" if name == family.name else f"{name} has"
+        sentences.append(f"{subject} {settings or 'no parameters'}.")
+    files = dict.fromkeys(
+        (sha256, run.keys[key]) for run in runs for key, sha256 in run.files.items()
+    )
+    if files:
+        hashes = [f"{name} {sha256[:_SHORT_HASH]}" for sha256, name in files]
+        sentences.append(f"The input files, by the start of their SHA-256 hash: {joined(hashes)}.")
+    of_instance, of_solver = (_choices(runs, [key]) for key in ("seed", "solver.seed"))
+    sentences.append(f"The instance seed is {of_instance}, and the solver seed is {of_solver}.")
+    return " ".join(sentences)
+
+
+def methods_text(family: Family) -> str:
+    return " ".join(_method_sentences(family))
+
+
+def limits_text(family: Family) -> str:
+    methods = grouped(_stored(family.runs), lambda run: run.values["method"])
+    alike = grouped(methods, lambda method: _limits(methods[method]))
+    if len(alike) == 1:
+        return f"The runs had {next(iter(alike))}."
+    return " ".join(f"The runs of {joined(own)} had {limits}." for limits, own in alike.items())
+
+
+def _method_sentences(family: Family) -> Iterator[str]:
+    exact = set(family.exact)
+    methods = grouped(_stored(family.runs), lambda run: (run.values["method"], run.keys["method"]))
+    for (name, code), runs in methods.items():
+        kind = "an exact method" if runs[0].variant in exact else "a heuristic"
+        settings = _settings(runs, lambda key: key.startswith("method."))
+        what = kind if name == code else f"{code}, {kind},"
+        yield f"{name} is {what} with {settings}." if settings else f"{name} is {what.strip(',')}."
+        if not uses_scip(family.name, code):
+            continue
+        options = grouped(runs, lambda run: run.values["solver"])
+        for option, own in options.items():
+            changed = _settings(own, lambda key: "." in key and is_scip_key(key))
+            if changed or len(options) > 1:
+                under = "" if option == DEFAULT else f" under {option}"
+                yield f"Its SCIP{under} has {changed or 'no setting changed'}."
+
+
+def _limits(runs: Sequence[Run]) -> str:
+    kinds: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "time": ("time limit", lambda seconds: f"{value_text(seconds)} s"),
+        "memory": ("memory limit", _size),
+        "gap": ("relative gap limit", lambda gap: f"{100 * gap:.6g}%"),
+    }
+    parts = []
+    for key, (name, text) in kinds.items():
+        values: set[Any] = {run.keys.get(f"limits.{key}") for run in runs}
+        texts = [*map(text, sorted(values - {None})), *["none"] * (None in values)]
+        parts.append(f"no {name}" if values == {None} else f"a {name} of {_either(texts)}")
+    return joined(parts)
+
+
+def _size(size: int) -> str:
+    return f"{size / 2**30:.4g} GiB" if size >= 2**30 else f"{size / 2**20:.4g} MiB"
+
+
+def _settings(runs: Sequence[Run], wanted: Callable[[str], bool]) -> str:
+    """The fixed keys, then the swept ones. Keys that change together are listed together."""
+    keys = dict.fromkeys(k for run in runs for k, value in run.keys.items() if value is not None)
+    swept, fixed = [], []
+    for key in filter(wanted, keys):
+        if any(run.keys.get(key) != runs[0].keys.get(key) for run in runs):
+            swept.append(key)
+        else:
+            fixed.append(f"{_short(key)} = {value_text(runs[0].keys[key])}")
+    axes = [
+        f"{_tuple(map(_short, own))} swept over {_choices(runs, own, joined)}"
+        for own in linked(runs, swept)
+    ]
+    return "; ".join(filter(None, [", ".join(fixed), *axes]))
+
+
+def _either(texts: Sequence[str]) -> str:
+    return " or ".join(joined(texts).rsplit(" and ", 1))
+
+
+def _choices(
+    runs: Sequence[Run], keys: Sequence[str], join: Callable[[Sequence[str]], str] = _either
+) -> str:
+    found = list(dict.fromkeys(tuple(hashable(run.keys.get(k)) for k in keys) for run in runs))
+    if all(is_number(own[0]) for own in found):
+        found.sort(key=lambda own: own[0])
+        first = found[0][0]
+        if len(found) > 3 and found == [(first + step,) for step in range(len(found))]:
+            return f"{value_text(first)} to {value_text(found[-1][0])}"
+    return join([_tuple(_UNSET if v is None else value_text(v) for v in own) for own in found])
+
+
+def _tuple(texts: Iterable[str]) -> str:
+    first, *others = texts
+    return f"({', '.join([first, *others])})" if others else first
+
+
+def _short(key: str) -> str:
+    return key.partition(".")[2].removeprefix("params.")
+
+
+def _stored(runs: Iterable[Run]) -> list[Run]:
+    return [run for run in runs if run.record]

@@ -1,0 +1,101 @@
+"""How much of a result is luck: the spread over the solver's seed, and over all seeds."""
+
+from collections.abc import Mapping, Sequence
+from statistics import fmean, geometric_mean, median
+from typing import Any
+
+from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.formulas import SHIFTED_MEAN, shifted_geometric_mean
+from coverlab.report.groups import Choice, Names, setback_marks, split
+from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.statistics import SHORTEST_TIME, TIME_SHIFT
+from coverlab.report.tables import Table, variant_table
+
+_MOST_GROUPS = 8
+_TABLE_NOTE = (
+    "On the instances that a variant ran with several values of solver.seed. Fastest and slowest "
+    "take each instance's best and worst seed. The ratio is the slowest over the fastest time on "
+    "one instance: a speed-up no larger than that may be luck. An unsolved run of an exact method "
+    "counts as at least its time limit, which hides some of the spread. The objective range is "
+    "that of the distance to the best placement, in percentage points."
+)
+_CHART_NOTE = (
+    "A dot is a run, the marker is the median, and the line spans all runs. An unsolved run of an "
+    "exact method counts as at least its time limit, and a cross marks a group with runs that "
+    "timed out, failed or are missing."
+)
+
+
+def seed_table(family: Family, labels: Mapping[str, str]) -> Table | None:
+    rows = {}
+    for variant, runs in family.variants.items():
+        instances = grouped((run for run in runs if run.record), lambda run: run.case[0])
+        if repeated := [own for own in instances.values() if len(own) > 1]:
+            rows[variant] = _seed_row(repeated, exact=variant in family.exact)
+    if not rows:
+        return None
+    under = dict.fromkeys(("fastest seconds", "slowest seconds"), SHIFTED_MEAN)
+    under |= {"ratio": "geometric mean", "objective range %": "arithmetic mean"}
+    title = f"{family.name}: variability over solver.seed"
+    return variant_table(title, rows, labels, [_TABLE_NOTE], under)
+
+
+def _seed_row(instances: Sequence[Sequence[Run]], *, exact: bool) -> dict[str, Any]:
+    times = [sorted(max(run.charged, SHORTEST_TIME) for run in own) for own in instances]
+    ratios = [own[-1] / own[0] for own in times]
+    distances = [[run.values.get("primal_gap", 1.0) for run in own] for own in instances]
+    sometimes = sum(len({run.solved for run in own}) > 1 for own in instances)
+    return {
+        "instances": len(instances),
+        "seeds": max(map(len, instances)),
+        "fastest seconds": shifted_geometric_mean([own[0] for own in times], TIME_SHIFT),
+        "slowest seconds": shifted_geometric_mean([own[-1] for own in times], TIME_SHIFT),
+        "ratio": geometric_mean(ratios),
+        "largest ratio": max(ratios),
+        "solved by some seeds only": sometimes if exact else None,
+        "objective range %": fmean(100 * (max(own) - min(own)) for own in distances),
+    }
+
+
+def spread_chart(family: Family, names: Names) -> Chart | None:
+    """Every run, grouped so that the runs of a group differ in their seeds alone."""
+    groups = split(family.runs, family.instance_keys)
+    groups = {at: own for at, own in groups.items() if len({run.case for run in own}) > 1}
+    if not groups:
+        return None
+    longest = sorted(groups, key=lambda at: -sum(run.charged for run in groups[at]))[:_MOST_GROUPS]
+    notes = [_CHART_NOTE]
+    if len(longest) < len(groups):
+        notes.append(f"These are the {len(longest)} of {len(groups):,} groups that took longest.")
+    groups = {at: own for at, own in groups.items() if at in longest}
+    keys = family.naming_keys
+    x_label = ", ".join(map(names.key, keys))
+    categories = [", ".join(names.value(r[0].values.get(k)) for k in keys) for r in groups.values()]
+    times = _samples(groups, "charged_seconds", 1, names)
+    panels = [Panel("samples", x_label, "seconds", times, log=["y"], categories=categories)]
+    distances = _samples(groups, "primal_gap", 100, names)
+    if any(any(own) for series in distances for own in series.samples):
+        y_label = "distance to the best, %"
+        panels.append(Panel("samples", x_label, y_label, distances, categories=categories))
+    palette = list(map(names.value, family.variants))
+    return Chart(f"{family.name}: spread over seeds", panels, notes, palette)
+
+
+def _samples(
+    groups: Mapping[Choice, Sequence[Run]], name: str, scale: float, names: Names
+) -> list[Series]:
+    found: dict[str, list[tuple[int, list[float], str]]] = {}
+    for place, runs in enumerate(groups.values()):
+        for variant, own in grouped(runs, lambda run: run.variant).items():
+            if values := [scale * run.values[name] for run in own if name in run.values]:
+                found.setdefault(variant, []).append((place, values, setback_marks(own)))
+    return [
+        Series(
+            names.value(variant),
+            [place for place, _, _ in points],
+            [median(values) for _, values, _ in points],
+            [index for index, (_, _, marks) in enumerate(points) if marks],
+            samples=[values for _, values, _ in points],
+        )
+        for variant, points in found.items()
+    ]
