@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_LINES, MOST_PANELS = 16, 12
-_MOST_TICKS, _LONGEST_LABEL = 30, 60
+_MOST_TICKS, _MOST_ABREAST, _LONGEST_LABEL = 30, 18, 60
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,10 @@ def draw(chart: Chart) -> "Figure":
     agreed = len(chart.palette) <= MOST_LINES and set(labels) <= set(chart.palette)
     styles = {label: list(chart.palette if agreed else labels).index(label) for label in labels}
     across = 3 if len(panels) % 3 == 0 else min(len(panels), 2)
-    down, width = math.ceil(len(panels) / across), 5.6 if across == 1 else 4.2 * across
+    width = 5.6 if across == 1 else 4.2 * across
+    if any(p.kind == "samples" and len(p.categories) * len(labels) > _MOST_ABREAST for p in panels):
+        across, width = 1, 8.4
+    down = math.ceil(len(panels) / across)
     per_row = max(1, int(width / (0.85 + 0.075 * max(len(_text(label)) for label in labels))))
     height = 3.3 * down + 0.22 * math.ceil(len(labels) / per_row)
     figure = Figure(figsize=(width, height), layout="constrained")
@@ -134,7 +137,9 @@ def _dress(axes: Any, panel: Panel) -> None:
             axis.set_ticks(range(0, len(panel.categories), step), texts, parse_math=False, **slant)
         elif _is_log(panel, name):
             axes.set(**{f"{name}scale": "log"})
-            steps = (1, 2, 5) if values.max() < 300 * values.min() else (1,)
+            steps = (
+                (1, 2, 5) if values.max() < (150 if name == "x" else 300) * values.min() else (1,)
+            )
             axis.set_major_locator(ticker.LogLocator(subs=steps))
             axis.set_major_formatter(lambda v, _: f"{v:,.0f}" if 1 <= v < 1e7 else f"{v:g}")
             axis.set_minor_locator(ticker.NullLocator())
@@ -142,6 +147,8 @@ def _dress(axes: Any, panel: Panel) -> None:
             whole = bool((values == values.round()).all())
             axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
             axis.get_major_formatter().set_useOffset(False)
+    for edge in range(1, len(panel.categories)) if panel.kind == "samples" else ():
+        axes.axvline(edge - 0.5, color="#bbbbbb", linewidth=0.6)
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
     axes.set_xlabel(_text(panel.x_label), parse_math=False)

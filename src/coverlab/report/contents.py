@@ -17,6 +17,7 @@ from coverlab.report.known import summary
 from coverlab.report.known.reading import KnownFile, KnownValues
 from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
+from coverlab.report.repeats import repeated_instances
 from coverlab.report.runs import Family, Run, grouped
 from coverlab.report.scores import add_scores
 from coverlab.report.setup.machines import mixed_conditions
@@ -30,6 +31,10 @@ from coverlab.store import Store
 from coverlab.store.results import read_labels, read_records
 
 _MOST_SIDE_BY_SIDE = 12
+_REPEATS = (
+    "Some instances of {} are the same for every `seed`, so their runs count as repeats in tests "
+    "and intervals. Sweep solver.seed to vary the solver."
+)
 
 
 @dataclass
@@ -78,6 +83,9 @@ class Report:
         self.families = [Family(records, refuted, self.missing, labels) for records in by_problem]
         runs = [run for family in self.families for run in family.runs]
         add_scores(store, runs)
+        for family in () if brief else self.families:
+            family.repeats = repeated_instances(store, family)
+            self.warnings += [_REPEATS.format(family.name)] if family.repeats else []
         self._store, self._layout, self._names = store, layout, Names(layout.labels)
         self.baselines = {
             family.name: choose_baseline(family, layout.baseline, layout.labels)

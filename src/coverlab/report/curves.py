@@ -8,7 +8,7 @@ import numpy as np
 from coverlab.context import TracePoint
 from coverlab.report.charts import MOST_LINES, Chart, Panel, Series
 from coverlab.report.groups import Names, choice
-from coverlab.report.runs import Family, Run
+from coverlab.report.runs import Family, Run, grouped
 from coverlab.report.statistics import distribution, performance_ratios
 from coverlab.store import Store
 
@@ -67,7 +67,9 @@ def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
         return len(runs), sum(run.values.get("seconds") or 0.0 for run in runs)
 
     panels = []
-    for runs in sorted(family.cases.values(), key=effort, reverse=True)[:_MOST_INSTANCES]:
+    cases = sorted(family.cases.values(), key=effort, reverse=True)
+    instances = grouped(cases, lambda runs: family.instance_of(runs[0]))
+    for runs, *other_seeds in list(instances.values())[:_MOST_INSTANCES]:
         ids = {run.record.run_id: run for run in runs[:MOST_LINES] if run.record}
         traces = store.traces(ids)
         series = [
@@ -76,6 +78,7 @@ def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
             for line in _trace_lines(names.value(run.variant), traces.get(run_id, []))
         ]
         title, span = instance_name(family, runs[0], names), _near_the_end(series)
+        title += f", solver.seed = {runs[0].case[1]}" if other_seeds else ""
         panels.append(Panel("steps", "seconds", "objective", series, title, ["x"], y_range=span))
     note = (
         "The best objective and the bound (dotted) on the instances that took longest. "

@@ -98,6 +98,7 @@ class PlotLayout(_Filtered):
     lines: Keys = ["variant"]
     panels: Keys = []
     log: Annotated[list[Literal["x", "y"]], BeforeValidator(_listed)] = []
+    spread: bool = True
 
     @model_validator(mode="after")
     def _check_log(self) -> Self:

@@ -48,7 +48,7 @@ def _lines(axes: Any, series: "Series", style: Style, slot: Slot) -> Any:
         (x[i], v) for i in kept for v in (y[i], *(series.samples[i] if series.samples else ()))
     ]
     axes.update_datalim(reach)
-    axes.autoscale_view()
+    axes.margins(x=0.07)
     return handle
 
 
@@ -60,7 +60,8 @@ def _steps(axes: Any, series: "Series", style: Style, slot: Slot) -> Any:
     dotted = {"linestyle": (0, (1, 1.5))} if series.dashed else {}
     axes.step(x, y, where="post", **style.line() | dotted)
     # Each curve has its markers in other places, so that curves which coincide all show.
-    shares = (np.arange(_MARKERS_ON_STEPS) + (slot.place + 0.5) / slot.count) / _MARKERS_ON_STEPS
+    count = _MARKERS_ON_STEPS if x[-1] > 2 * x[0] or not slot.log_x else 1
+    shares = (np.arange(count) + (slot.place + 0.5) / slot.count) / count
     geometric = slot.log_x and x[0] > 0
     at = x[0] * (x[-1] / x[0]) ** shares if geometric else x[0] + (x[-1] - x[0]) * shares
     heights = y[np.maximum(np.searchsorted(x, at, side="right") - 1, 0)]
@@ -86,9 +87,9 @@ def _samples(axes: Any, series: "Series", style: Style, slot: Slot) -> Any:
         shown = np.sort(values)[_evenly(len(values), _MOST_DOTS)]
         across += list(middle + 0.5 * width * (np.arange(len(shown)) * 0.618 % 1 - 0.5))
         up += list(shown)
-    axes.plot(across, up, ".", color=style.colour, ms=3, mew=0, alpha=0.7)
+    axes.plot(across, up, ".", color=style.colour, ms=4, mew=0)
     _whiskers(axes, series, x, kept, color=style.colour)
-    (handle,) = axes.plot(x, y, linestyle="none", **style.points() | {"ms": 8, "mew": 1.4})
+    (handle,) = axes.plot(x, y, linestyle="none", **style.points() | {"ms": 6.5})
     _crosses(axes, series, x, kept)
     return handle
 

@@ -147,14 +147,18 @@ class Family:
         self.variants = grouped(self.runs, lambda run: run.variant)
         self.cases = grouped(self.runs, lambda run: run.case)
         self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
+        self.repeats: dict[str, str] = {}  # see `repeated_instances`
         self._charge()
+
+    def instance_of(self, run: Run) -> str:
+        return self.repeats.get(run.case[0], run.case[0])
 
     def pairs(self, first: str, second: str) -> list[list[tuple[Run, Run]]]:
         """For each instance that two variants share, their runs with the same solver seed."""
         partners = {run.case: run for run in self.variants[first] if run.record}
         shared = (run for run in self.variants[second] if run.record and run.case in partners)
         pairs = ((partners[run.case], run) for run in shared)
-        return list(grouped(pairs, lambda pair: pair[0].case[0]).values())
+        return list(grouped(pairs, lambda pair: self.instance_of(pair[0])).values())
 
     @cached_property
     def swept(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 _MARKERS = "osD^vP<>*hXpd8H."
-_DASHES = ((), (5, 2), (6, 2, 1.5, 2), (2.5, 1.5), (10, 3), (5, 1.5, 1, 1.5, 1, 1.5), (3, 4))
+_DASHES = ((), (5, 2), (6, 2, 1.5, 2), (11, 3), (6, 1.5, 1.5, 1.5, 1.5, 1.5), (3, 4), (10, 2, 4, 2))
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "oo")
 _WIDE_HATCHES = ("++", "//", "..", "\\\\", "xx", "--", "||", "**")
 
@@ -35,8 +35,10 @@ class Style:
         }
 
     def bars(self) -> dict[str, Any]:
+        """A pale fill, so that the hatching shows."""
+        pale = tuple((255 + part) / 510 for part in bytes.fromhex(self.colour[1:]))
         return {
-            "facecolor": (self.colour, 0.55),
+            "facecolor": pale,
             "edgecolor": "#222222",
             "hatch": self.hatch,
             "lw": 0.5,

@@ -22,7 +22,7 @@ from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 _CROSS_NOTE = (
     "A cross marks a point with runs that timed out, failed, are missing or lack the value."
 )
-_SPREAD_NOTE = "A whisker spans the values that the point has for each seed alone."
+_SPREAD_NOTE = "A whisker runs from the lowest to the highest value that a seed gives."
 _APART_NOTE = "Lines are shifted slightly sideways, so that none hides another."
 _AVERAGES = ("mean", "sgm", "median")
 _MOST_KEYS = 3
@@ -40,7 +40,7 @@ def trend_chart(
         for values, own in split(runs, layout.panels).items():
             categories, lines = _points(layout, own, shown, names)
             pools += [pool for points in lines.values() for _, pool, _ in points]
-            series = [_series(label, points) for label, points in lines.items()]
+            series = [_series(label, points, layout.spread) for label, points in lines.items()]
             means = {h: _mean_of(value, lines) for h, value in shown.items()}
             used_means = set(filter(None, means.values()))
             all_means |= used_means
@@ -113,7 +113,7 @@ def _points(
     return [] if numeric else list(map(names.value if keys else names.key, steps)), lines
 
 
-def _series(label: str, points: Sequence[Point]) -> Series:
+def _series(label: str, points: Sequence[Point], spread: bool) -> Series:
     results = (value.formula.over(run.values for run in pool) for _, pool, value in points)
     return Series(
         label,
@@ -124,7 +124,7 @@ def _series(label: str, points: Sequence[Point]) -> Series:
             for index, (_, pool, value) in enumerate(points)
             if setback_marks(pool) or coverage_mark(value.formula, pool)
         ],
-        samples=[_by_seed(pool, value) for _, pool, value in points],
+        samples=[_by_seed(pool, value) for _, pool, value in points] if spread else (),
     )
 
 

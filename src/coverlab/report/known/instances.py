@@ -51,6 +51,8 @@ class Instance:
             return options.union(*map(self.spellings, self.files))
         if key in self.files:
             return {name for run in self.runs for name in file_spellings(run.keys[key])}
+        if key == "seed":
+            return {spelling(run.keys[key]) for run in self.runs}
         if key == "problem":
             return {spelling(self.family.name), *self.spellings(NAME)}
         return {spelling(self.family.name if key == "problem.name" else self.keys.get(key))}
@@ -60,7 +62,7 @@ def instances_of(families: Sequence[Family]) -> list[Instance]:
     return [
         Instance(family, runs)
         for family in families
-        for runs in grouped((r for r in family.runs if r.record), lambda r: r.case[0]).values()
+        for runs in grouped((r for r in family.runs if r.record), family.instance_of).values()
     ]
 
 

@@ -38,7 +38,7 @@ class KnownValues:
         self.table: Table = replace(table, named_columns={name: name for name in table.header})
         self.warnings = list(table.notes)
         self._columns = read_columns(self.table, instances, labels, source.meanings)
-        self.keys = list(self._columns.keys)
+        self.keys = [name for name in dict.fromkeys(table.header) if name in self._columns.keys]
         matcher = Matcher(self.table, self._columns, instances)
         fits = {row: own for row in range(len(table)) if (own := matcher.instances(row))}
         self.column = self._value_column() if fits else None
@@ -119,8 +119,8 @@ class KnownValues:
             else:
                 found.append(Comparison(instance, best, self.measure, offset))
         for cause in dict.fromkeys(cause for _, cause in others):
-            places = places(self.table, [row for row, own_cause in others if own_cause == cause])
-            self.warnings.append(f"{self.table.name}, {places}: not compared, since {cause}.")
+            where = places(self.table, [row for row, own_cause in others if own_cause == cause])
+            self.warnings.append(f"{self.table.name}, {where}: not compared, since {cause}.")
         return found
 
     def _best(self, instance: Instance, values: Sequence[KnownValue]) -> KnownValue:

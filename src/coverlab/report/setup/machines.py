@@ -26,8 +26,10 @@ def machine_text(records: Sequence[Record]) -> str:
     sentences = []
     if cpus:
         machines = f"{counted(len(hosts), 'machine')} with " if hosts else ""
-        kinds = "the CPU" if len(cpus) == 1 else f"{len(cpus)} kinds of CPU:"
-        sentences.append(f"The runs were made on {machines}{kinds} {joined(named)}.")
+        kinds = "one kind" if len(cpus) == 1 else f"{len(cpus)} kinds"
+        cpu = f"{kinds} of CPU: {joined(named)}"
+        where = f"one machine (CPU: {named[0]})" if len(hosts) == len(cpus) == 1 else machines + cpu
+        sentences.append(f"The runs were made on {where}.")
     if unknown := len(records) - cpus.total():
         sentences.append(f"The CPU of {counted(unknown, 'run')} was not recorded.")
     if platforms := _values(records, "platform"):

@@ -14,6 +14,7 @@ from coverlab.report.runs import (
     linked,
     uses_scip,
     value_text,
+    varying,
 )
 from coverlab.report.setup.wording import counted, joined
 
@@ -23,7 +24,7 @@ _UNSET = "default"
 
 def instances_text(family: Family) -> str:
     runs = _stored(family.runs)
-    instances = len({run.case[0] for run in runs})
+    instances = len(set(map(family.instance_of, runs)))
     sentences = [f"{counted(len(runs), 'run')} on {counted(instances, 'instance')}."]
     for name, own in grouped(runs, lambda run: run.values["problem"]).items():
         settings = _settings(own, lambda key: key.startswith("problem."))
@@ -41,7 +42,7 @@ def instances_text(family: Family) -> str:
 
 
 def methods_text(family: Family) -> str:
-    return " ".join(_method_sentences(family))
+    return " ".join([*_method_sentences(family), *_scip_sentences(family)])
 
 
 def limits_text(family: Family) -> str:
@@ -60,14 +61,22 @@ def _method_sentences(family: Family) -> Iterator[str]:
         settings = _settings(runs, lambda key: key.startswith("method."))
         what = kind if name == code else f"{code}, {kind},"
         yield f"{name} is {what} with {settings}." if settings else f"{name} is {what.strip(',')}."
-        if not uses_scip(family.name, code):
-            continue
-        options = grouped(runs, lambda run: run.values["solver"])
-        for option, own in options.items():
-            changed = _settings(own, lambda key: "." in key and is_scip_key(key))
-            if changed or len(options) > 1:
-                under = "" if option == DEFAULT else f" under {option}"
-                yield f"Its SCIP{under} has {changed or 'no setting changed'}."
+
+
+def _scip_sentences(family: Family) -> Iterator[str]:
+    runs = [run for run in _stored(family.runs) if uses_scip(family.name, run.keys["method"])]
+    choices = grouped(runs, lambda run: (run.values["solver"], run.values["method"]))
+    changed = {
+        at: _settings(own, lambda key: "." in key and is_scip_key(key))
+        for at, own in choices.items()
+    }
+    if runs and not any(changed.values()):
+        yield "The sweep changed none of SCIP's settings."
+        return
+    for (option, settings), own in grouped(choices, lambda at: (at[0], changed[at])).items():
+        methods = joined([method for _, method in own])
+        under = "" if option == DEFAULT else f" under {option}"
+        yield f"For {methods}{under}, SCIP had {settings or 'no setting changed'}."
 
 
 def _limits(runs: Sequence[Run]) -> str:
@@ -80,7 +89,9 @@ def _limits(runs: Sequence[Run]) -> str:
     for key, (name, text) in kinds.items():
         values: set[Any] = {run.keys.get(f"limits.{key}") for run in runs}
         texts = [*map(text, sorted(values - {None})), *["none"] * (None in values)]
-        parts.append(f"no {name}" if values == {None} else f"a {name} of {_either(texts)}")
+        by_instance = len(values) > 1 and f"limits.{key}" not in varying(runs, lambda run: run.case)
+        limit = f"a {name} of {_either(texts)}" + " (depending on the instance)" * by_instance
+        parts.append(f"no {name}" if values == {None} else limit)
     return joined(parts)
 
 
