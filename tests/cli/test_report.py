@@ -62,6 +62,35 @@ def test_another_layout_serves_without_running_again(store, tmp_path):
     assert "seconds,1.5,2F" in (tmp_path / "out" / "tables" / "new.csv").read_text()
 
 
+def test_the_terminal_has_the_baseline_the_means_the_limits_and_every_doubt(tmp_path):
+    records = [
+        made("a", 0, 1, "error", environment={"cpu": "Xeon"}),
+        made("b", 0, 2, "infeasible", environment={"cpu": "M1"}),
+    ]
+    store, known = store_of(tmp_path / "store", records).path, tmp_path / "known.csv"
+    known.write_text("k,best\n0,10\n")
+    said = command("report", "--store", store, "--known", known, "--known-column", "k=seed")
+    for text in (
+        "1 contradiction, 1 failed run (see 1 warning)",
+        "time to a proof, against a",
+        "seconds, nodes: shifted geometric mean",
+        "a time limit of 100 s",
+        "2 kinds of CPU",
+        "1 of 1 row matched",
+        "calls the instance infeasible, but 10 is known",
+    ):
+        assert text in said
+    assert "Xeon" in (store / "reports" / "trial" / "setup.tex").read_text()
+
+
+def test_known_values_that_match_nothing_are_a_trouble(store, tmp_path):
+    (tmp_path / "known.csv").write_text("seed,best\n7,10\n")
+    said = command("report", "--store", store, "--known", tmp_path / "known.csv")
+    page = (store / "reports" / "trial" / "index.html").read_text()
+    assert "no known value matches a run" in said.splitlines()[0]
+    assert all("No row of known.csv could be matched" in text for text in (said, page))
+
+
 def test_the_whole_store_counts_a_shared_run_once(store):
     store_of(store, [made("a", 0, 1, "error"), made("c", 0, 1, "error")], name="second")
     assert "All experiments: 3 stored runs" in command("report", "--store", store)
@@ -80,6 +109,9 @@ def test_only_a_report_is_overwritten(store, tmp_path):
     [
         (["trail"], "Did you mean trial?"),
         (["--baseline", "z"], "Choose from: a, b"),
+        (["--known", "absent.csv"], "There is no file"),
+        (["--known-column", "a=seed"], "Give that with --known FILE"),
+        (["--known", __file__, "--known-column", "a"], "write it as in"),
         (["--plot", "seconds"], "write it as Y:X"),
         (["--plot", "secs:seed"], "Did you mean seconds?"),
         (["--out", __file__], "Give another --out"),

@@ -88,3 +88,15 @@ def command(*arguments, code=0):
         raise result.exception
     assert result.exit_code == code, result.output
     return result.output
+
+
+def values_of(table):
+    """{first cell of a row: {heading: value}}"""
+    rows = by_name(table).items()
+    return {name: {heading: cell.value for heading, cell in row.items()} for name, row in rows}
+
+
+def part_of(report, title):
+    """The table or figure whose title ends so, or None."""
+    parts = (p for s in report.sections for p in (*s.tables, *s.checks, *s.figures, *s.details))
+    return next((part for part in parts if part.title.endswith(title)), None)

@@ -6,6 +6,7 @@ import io
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -25,6 +26,7 @@ TABLE = Table(
     [("", "name"), ("top_1", "α ≥ 1"), ("top_1", "=b")],
     [[Cell(name, name), Cell("1.23", 1.2345, "1T"), Cell("-5", -5)] for name in NAMES],
 )
+NOTED = replace(TABLE, subheadings=["", *[" ".join(NAMES)] * 2], subtitle=NAMES[0])
 
 
 class Page(HTMLParser):
@@ -64,14 +66,14 @@ def test_latex():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles(tmp_path):
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text(f"{start}\n{formats.latex(TABLE)}\\end{{document}}")
+    (tmp_path / "t.tex").write_text(f"{start}\n{formats.latex(NOTED)}\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "t.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
 
 def test_markdown_renders_to_the_same_text():
-    page = Page(MarkdownIt().enable("table").render(formats.markdown(TABLE)))
+    page = Page(MarkdownIt().enable("table").render(formats.markdown(NOTED)))
     assert set(NAMES) <= set(page.texts)
     assert page.tags == {"h3", "table", "thead", "tbody", "tr", "th", "td"}
 

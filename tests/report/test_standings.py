@@ -5,14 +5,11 @@ import pytest
 from coverlab.report import curves
 from coverlab.report.groups import Names
 from coverlab.testing import run_method
-from tests.report.stores import by_name, made, report_of, store_of
+from tests.report.stores import by_name, made, report_of, store_of, values_of
 
 
 def tables(report):
-    return [
-        {variant: {name: cell.value for name, cell in row.items()} for variant, row in rows.items()}
-        for rows in map(by_name, report.sections[-1].tables)
-    ]
+    return list(map(values_of, report.sections[-1].tables))
 
 
 @pytest.fixture(scope="module")

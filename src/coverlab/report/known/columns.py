@@ -17,23 +17,29 @@ _VALUE = re.compile(
     r"(best|known|bestknown|optimal|optimum|opt)?(objective|obj)?(value|solution|cost)?|bks|bkv"
 )
 _PROOFS = ("optimal", "isoptimal", "opt", "proved", "proven", "provedoptimal", "status")
-# Columns about how a value was found, which are neither a key nor the value.
-_REMARK = re.compile(
+_SOURCE = re.compile(
     r"source|ref(erence)?s?|notes?|comments?|remarks?|authors?|paper|url|doi|date|year|algorithm|"
-    r"foundby|variant|(run|cpu)?time|total|lb|ub|.*bound|(method|solver|limits|metrics|label).*"
+    r"foundby|variant|runid|(method|solver).*"
 )
+# Columns about how a value was found, which are neither a key nor the value.
+_REMARK = re.compile(r"(run|cpu)?time|lb|ub|.*bound|(limits|metrics|label).*")
 _RECORD_FIELDS = {normal(name) for name in ROW_FIELDS}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
 @dataclass
 class Columns:
-    """`values` may hold the value. `unexplained` ones are ignored, but could be keys."""
+    """`values` may hold the value, and `sources` say where it is from.
+
+    `unexplained` ones are ignored too, but could be keys.
+    """
 
     keys: dict[str, str] = field(default_factory=dict)
     values: list[str] = field(default_factory=list)
     measure: str | None = None
     proof: str | None = None
+    total: str | None = None
+    sources: list[str] = field(default_factory=list)
     unexplained: list[str] = field(default_factory=list)
 
 
@@ -74,7 +80,8 @@ def read_columns(
     if chosen := [column for column in found.values if column in meanings]:
         found.values = chosen
     elif not found.values:
-        found.values = [column for column in found.unexplained if is_numeric(table, column)]
+        metrics = [c for c in table.header if c.startswith("metrics.") and c not in meanings]
+        found.values = [c for c in (*found.unexplained, *metrics) if is_numeric(table, c)]
     return found
 
 
@@ -113,7 +120,9 @@ def _take_stated(
         found.proof = column
     elif normal(meaning) in keys:
         found.keys[column] = keys[normal(meaning)]
-    elif meaning != IGNORE:
+    elif meaning == IGNORE:
+        found.sources.append(column)
+    else:
         hint = suggest(meaning, [OBJECTIVE, PROOF, IGNORE, *metrics, *keys.values()])
         raise InputError(f"{OPTION} {column}={meaning}: the runs have no such key or value. {hint}")
 
@@ -128,6 +137,10 @@ def _take_by_name(found: Columns, table: Table, column: str, keys: Mapping[str, 
         found.values.append(column)
     elif name in keys or column.startswith("problem."):
         found.keys[column] = keys.get(name, column)
+    elif name == "total" and numeric:
+        found.total = column
+    elif _SOURCE.fullmatch(name):
+        found.sources.append(column)
     elif cells and not (_REMARK.fullmatch(name) or name in _RECORD_FIELDS):
         found.unexplained.append(column)
 

@@ -1,6 +1,7 @@
 """The instances of a report, and the ways in which a table may spell their keys."""
 
 import json
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +72,7 @@ def spelling(value: Any) -> str:
     if is_number(value):
         return str(int(value)) if value == int(value) else f"{value:.12g}"
     text = value if isinstance(value, str) else UNSET if value is None else json.dumps(value)
-    return "".join(text.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")
 
 
 def file_spellings(name: str) -> Iterator[str]:

@@ -1,17 +1,15 @@
 """Which instances each row of the table fits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from coverlab.errors import InputError
 from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 from coverlab.report.known.columns import OPTION, Columns, filled_cells, is_numeric
 from coverlab.report.known.instances import NAME, UNSET, Instance, file_spellings, spelling
-from coverlab.report.known.values import KnownValue
-from coverlab.report.runs import grouped, hashable, value_text
+from coverlab.report.runs import hashable, value_text
 
 _MOST_EXAMPLES, _MOST_PLACES = 4, 12
 
@@ -90,32 +88,6 @@ def differing_keys(instances: Sequence[Instance]) -> list[str]:
     keys = dict.fromkeys(key for instance in instances for key in instance.keys)
     found = [key for key in keys if len({hashable(own.keys.get(key)) for own in instances}) > 1]
     return found or ["the content of an input file"]
-
-
-def refuse_hidden_keys(
-    table: Table,
-    columns: Columns,
-    values: Mapping[int, KnownValue],
-    matched: Mapping[Instance, Sequence[int]],
-) -> None:
-    """Rows that disagree under the same keys show that an ignored column may be one more key."""
-    keys = [spelt_cells(table, column) for column in columns.keys]
-    alike = grouped(values, lambda row: tuple(cells[row] for cells in keys))
-    groups = (*matched.values(), *alike.values()) if matched else ()
-    disagreeing = [rows for rows in groups if len({values[row].value for row in rows}) > 1]
-    names = [column for column, key in columns.keys.items() if key == NAME]
-    suspects = [c for c in (*names, *columns.unexplained) if c not in columns.values]
-    for column in suspects if disagreeing else ():
-        cells = spelt_cells(table, column)
-        for rows in (rows for rows in disagreeing if len({cells[row] for row in rows}) > 1):
-            seen = set(cells) - {UNSET}
-            fitting = (k for own in matched for k in own.keys if own.spellings(k) & seen)
-            key = next((k for k in fitting if k not in columns.keys.values()), "problem.KEY")
-            raise InputError(
-                f"{table.name}, {places(table, rows)}: the keys do not tell these rows apart, but "
-                f"their values differ, and so does column {column!r}. If it is a key, name it, as "
-                f"in {OPTION} {column}={key}. If not, give {OPTION} {column}=ignore."
-            )
 
 
 def places(table: Table, rows: Sequence[int]) -> str:

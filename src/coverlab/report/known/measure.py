@@ -60,27 +60,29 @@ def choose_measure(
         )
     if not placed and names_the_objective(column):
         return Measure()
-    distances = {measure: _distance(measure, placed) for measure in (Measure(), *related)}
-    named = [m for m in related if plain(m.metric or "").startswith(plain(column))]
+    start = plain(column.removeprefix("metrics."))
+    named = [measure for measure in related if plain(measure.metric or "").startswith(start)]
     chosen = named[0] if len(named) == 1 else Measure()
-    rivals = [m for m, far in distances.items() if far < _CLOSE < distances[chosen]]
-    is_clear = names_the_objective(column) or distances[chosen] <= _PLAUSIBLE
-    if is_clear and not rivals and len(named) < 2:
+    distance = _distance(chosen.metric, placed)
+    # A name such as "best" rules out most metrics, but not the objective seen from the other side.
+    is_plain = names_the_objective(column)
+    suspects = [None, *([m.metric for m in related] if is_plain else metrics)]
+    rivals = [Measure(m) for m in suspects if _distance(m, placed) < _CLOSE < distance]
+    if (is_plain or distance <= _PLAUSIBLE) and not rivals and len(named) < 2:
         return chosen
-    choices = " or ".join(f"{OPTION} {column}={measure}" for measure in distances)
+    choices = " or ".join(f"{OPTION} {column}={measure}" for measure in (Measure(), *related))
     cause = f"close to the runs' {rivals[0]}" if rivals else f"not close to the runs' {chosen}"
     raise InputError(
         f"It is not clear what column {column!r} of {file} measures: its values are {cause}. "
-        f"Give {choices}."
+        f"Say what it is with {choices}."
     )
 
 
-def _distance(measure: Measure, known: Mapping[Instance, float]) -> float:
-    found = [
-        float(gaps(offset + measure.slope * (instance.best.objective or 0.0), value))
-        for instance, value in known.items()
-        if instance.best and (offset := measure.offset(instance)) is not None
-    ]
+def _distance(metric: str | None, known: Mapping[Instance, float]) -> float:
+    """Of the best runs' metric, or else their objective."""
+    bests = ((own.best, value) for own, value in known.items() if own.best)
+    pairs = ((best.metrics.get(metric) if metric else best.objective, v) for best, v in bests)
+    found = [float(gaps(ours, theirs)) for ours, theirs in pairs if ours is not None]
     return median(found) if found else math.inf
 
 

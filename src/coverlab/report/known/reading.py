@@ -8,10 +8,12 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table, read_table
-from coverlab.report.known.columns import OPTION, is_numeric, plain, read_columns
-from coverlab.report.known.instances import NAME, Instance, instances_of
-from coverlab.report.known.matching import Matcher, differing_keys, places, refuse_hidden_keys
+from coverlab.report.known.columns import OPTION, read_columns
+from coverlab.report.known.duplicates import doubtful_rows
+from coverlab.report.known.instances import Instance, instances_of
+from coverlab.report.known.matching import Matcher, differing_keys, places
 from coverlab.report.known.measure import Measure, choose_measure
+from coverlab.report.known.notes import column_notes
 from coverlab.report.known.values import KnownValue, read_values
 from coverlab.report.known.verdicts import Comparison
 from coverlab.report.runs import Family
@@ -44,14 +46,20 @@ class KnownValues:
         self.column = self._value_column() if fits else None
         values = read_values(self.table, self.column, self._columns.proof) if self.column else {}
         rows = self._rows_by_instance({row: fits[row] for row in fits if row in values})
-        refuse_hidden_keys(self.table, self._columns, values, rows)
+        self._doubtful = doubtful_rows(self.table, self._columns, values, rows)
+        if self._doubtful:
+            self.warnings.append(
+                f"{table.name}, {places(table, list(self._doubtful))}: rows with the same keys "
+                "have different values, so a key may be missing. A run is compared with the best "
+                "of them, and is flagged only if it contradicts them all."
+            )
         self.measure = Measure()
         self.comparisons = self._compare({own: [values[r] for r in rows[own]] for own in rows})
         used = sum(len(rows[each.instance]) for each in self.comparisons)
         self.notes = [
             f"{table.name}: {used:,} of {counted(len(table), 'row')} matched "
             f"{len(self.comparisons):,} of the {counted(len(instances), 'instance')}.",
-            *self._column_notes(),
+            *column_notes(table.header, self._columns, self.comparisons),
         ]
         if empty := [row for row in fits if row not in values]:
             self.notes.append(f"Left out for an empty value: {places(self.table, empty)}.")
@@ -100,7 +108,7 @@ class KnownValues:
     def _compare(self, known: Mapping[Instance, Sequence[KnownValue]]) -> list[Comparison]:
         if not (known and self.column):
             return []
-        totals = self._totals()
+        totals = read_values(self.table, self._columns.total, None) if self._columns.total else {}
         numbers = {own: v.value for own, (v, *_) in known.items() if v.value is not None}
         sums = {
             own: totals[v.row].value or 0.0 for own, (v, *_) in known.items() if v.row in totals
@@ -109,7 +117,8 @@ class KnownValues:
         self.measure = choose_measure(self.table.name, self.column, stated, numbers, sums)
         found, others = [], []
         for instance, own in known.items():
-            best, offset = self._best(instance, own), self.measure.offset(instance)
+            best, *worse = self._best_first(instance, own)
+            offset = self.measure.offset(instance)
             total = totals.get(best.row) if self.measure.slope < 0 else None
             offset = total.value if offset is None and total else offset
             if offset is None:
@@ -117,51 +126,15 @@ class KnownValues:
             elif total and not math.isclose(total.value or 0, offset, abs_tol=total.rounding):
                 others.append((best.row, "the total is not that of the runs' instance"))
             else:
-                found.append(Comparison(instance, best, self.measure, offset))
+                rivals = [value for value in worse if value.row in self._doubtful]
+                found.append(Comparison(instance, best, self.measure, offset, rivals))
         for cause in dict.fromkeys(cause for _, cause in others):
             where = places(self.table, [row for row, own_cause in others if own_cause == cause])
             self.warnings.append(f"{self.table.name}, {where}: not compared, since {cause}.")
         return found
 
-    def _best(self, instance: Instance, values: Sequence[KnownValue]) -> KnownValue:
+    def _best_first(self, instance: Instance, values: Sequence[KnownValue]) -> list[KnownValue]:
         sign = instance.sign * self.measure.slope
-        return min(values, key=lambda v: (v.value is None, sign * (v.value or 0.0), not v.proved))
-
-    def _total_column(self) -> str | None:
-        named = (column for column in self.table.header if plain(column) == "total")
-        return next((c for c in named if c != self.column and is_numeric(self.table, c)), None)
-
-    def _totals(self) -> dict[int, KnownValue]:
-        column = self._total_column()
-        return read_values(self.table, column, None) if column else {}
-
-    def _column_notes(self) -> list[str]:
-        keys, proof = self._columns.keys, self._columns.proof
-        meant = {c: "an input file or a named problem" if k == NAME else k for c, k in keys.items()}
-        named = [column if column == key else f"{column} ({key})" for column, key in meant.items()]
-        total = self._total_column() if self.measure.slope < 0 else None
-        ignored = [
-            c for c in self.table.header if c and c not in (*keys, self.column, proof, total)
-        ]
-        notes = [f"Keys: {', '.join(named) or 'none'}."]
-        if not self.comparisons:
-            return notes
-        notes.append(f"Value: {self.column} ({self.measure}).")
-        if self.measure.slope < 0:
-            notes.append(f"It is {total or 'a constant of the instance'} minus the objective.")
-        if proof or any(each.known.proved for each in self.comparisons):
-            notes.append(
-                f"Proved optimal: {f'by column {proof}' if proof else 'all, by its name'}."
-            )
-        notes.append(f"Ignored: {some(ignored, _MOST_NAMED) or 'none'}.")
-        if unstated := self._unstated_keys():
-            notes.append(f"Taken to be as in the runs: {some(unstated, 2 * _MOST_NAMED)}.")
-        return notes
-
-    def _unstated_keys(self) -> list[str]:
-        stated = {"problem", *self._columns.keys.values()}
-        found: dict[str, None] = {}
-        for instance in (each.instance for each in self.comparisons):
-            named = stated | set(instance.files if NAME in stated else ())
-            found |= {k: None for k, v in instance.keys.items() if v is not None and k not in named}
-        return list(found)
+        return sorted(
+            values, key=lambda v: (v.value is None, sign * (v.value or 0.0), not v.proved)
+        )

@@ -1,8 +1,8 @@
 """What the runs on one instance say about its known value."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from coverlab.record import Record
@@ -17,12 +17,16 @@ _USUAL_TOLERANCE = 1e-6
 
 @dataclass(eq=False)
 class Comparison:
-    """Numbers are in the table's own terms. `offset` is the measure's on this instance."""
+    """Numbers are in the table's own terms. `offset` is the measure's on this instance.
+
+    `rivals` are worse values, any of which may be the one that is meant for the instance.
+    """
 
     instance: Instance
     known: KnownValue
     measure: Measure
     offset: float
+    rivals: Sequence[KnownValue] = ()
 
     def shown(self, objective: float | None) -> float | None:
         return None if objective is None else self.offset + self.measure.slope * objective
@@ -58,6 +62,8 @@ class Comparison:
 
     def conflicts(self, record: Record) -> Iterator[str]:
         """What the run claims that cannot be true if the table is."""
+        if not all(any(replace(self, known=v, rivals=()).conflicts(record)) for v in self.rivals):
+            return
         known, objective = self.known, record.objective
         if known.value is None:
             if objective is not None and not record.off_candidates:

@@ -1,0 +1,47 @@
+import pytest
+
+from tests.report.stores import made, report_of
+
+USUAL = {"host": "a", "cpu": "Xeon", "scip": "10.0", "fingerprint": "f1", "plugins": {}}
+PLUGGED = {"plugins": {"mine.py": "ab" * 32}, "fingerprint": "f2"}
+
+
+def report_on(path, *runs):
+    """Each run is a method and how its environment differs. None is an empty one."""
+    records = [
+        made(method, seed, environment={} if own is None else USUAL | own)
+        for seed, (method, own) in enumerate(runs)
+    ]
+    report = report_of(path, records)
+    return report.warnings, " ".join(paragraph.text for paragraph in report.setup)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warning"),
+    [
+        (("a", {}), ("b", {"cpu": "M1"}), "2 kinds of CPU (Xeon: 1 run and M1: 1 run)"),
+        (("a", {}), ("b", {"scip": "9.2"}), "2 versions of SCIP"),
+        (("a", {}), ("a", {"fingerprint": "f2"}), "2 states of the source code"),
+        (("a", {}), ("b", {"fingerprint": "f2"}), "(f1 for a; f2 for b)"),
+        (("a", PLUGGED), ("b", {"plugins": {"mine.py": "cd" * 32}}), "2 states of the source"),
+    ],
+)
+def test_mixed_conditions_are_warned_of(tmp_path, first, second, warning):
+    (found,), _ = report_on(tmp_path, first, second)
+    assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("other", "said"),
+    [
+        (PLUGGED, "mine.py (SHA-256 abababababab)"),
+        (None, "The CPU of 1 run was not recorded"),
+        ({"host": "b"}, "2 machines with one kind of CPU: Xeon"),
+        ({"git_commit": "1234"}, "at commit 1234"),
+        ({"reused_from": "0123"}, "1 run of the 2 was not computed again"),
+    ],
+)
+def test_other_differences_are_stated_without_a_warning(tmp_path, other, said):
+    warnings, text = report_on(tmp_path, ("a", {}), ("b", other))
+    assert warnings == []
+    assert said in text
