@@ -53,7 +53,8 @@ def significance_tables(
         notes = [_NOTE, note, *baseline.notes()]
         notes += [_TOO_FEW_NOTE] * any(row["verdict"] == _TOO_FEW for row in rows.values())
         title = f"{family.name}: significance of the {name}"
-        yield variant_table(title, rows, labels, notes, subtitle=f"against {baseline.label}")
+        under = dict.fromkeys(words, f"than {baseline.label}")
+        yield variant_table(title, rows, labels, notes, under, subtitle=f"against {baseline.label}")
 
 
 def _by_instance(pairs: Sequence[Sequence[tuple[Run, Run]]], difference: Difference) -> list[float]:

@@ -26,12 +26,13 @@ def instances_text(family: Family) -> str:
     runs = _stored(family.runs)
     instances = len(set(map(family.instance_of, runs)))
     sentences = [f"{counted(len(runs), 'run')} on {counted(instances, 'instance')}."]
-    for name, own in grouped(runs, lambda run: run.values["problem"]).items():
+    distinct = {(run.values["problem"], run.case[0]): run for run in runs}.values()
+    for name, own in grouped(distinct, lambda run: run.values["problem"]).items():
         settings = _settings(own, lambda key: key.startswith("problem."))
         subject = "The instances have" if name == family.name else f"{name} has"
         sentences.append(f"{subject} {settings or 'no parameters'}.")
     files = dict.fromkeys(
-        (sha256, run.keys[key]) for run in runs for key, sha256 in run.files.items()
+        (sha256, run.keys[key]) for run in distinct for key, sha256 in run.files.items()
     )
     if files:
         hashes = [f"{name} {sha256[:_SHORT_HASH]}" for sha256, name in files]
