@@ -73,6 +73,16 @@ def wait_lying(n_sites, params, context):
     return wait(n_sites, params, context)
 
 
+def climb(n_sites, params, context):
+    """Lowers its bound until the marker exists. It finds site 2 when a second file appears."""
+    while not Path(params.marker).exists():
+        context.proved(n_sites + 1 / (1 + context.elapsed()))
+        if Path(f"{params.marker}-higher").exists() and context.found(2, [Sensor(2)]):
+            Path(f"{params.marker}-found").touch()
+        time.sleep(0.05)
+    return Outcome([Sensor(n_sites - 1)], n_sites - 1)
+
+
 def hog(*_):
     kept = b"x" * 400 * 2**20
     time.sleep(1)
@@ -153,6 +163,7 @@ MISDEEDS = {
     "wait": wait,
     "wait_proved": wait_proved,
     "wait_lying": wait_lying,
+    "climb": climb,
     "hog": hog,
     "grow": grow,
     "grow_once": grow_once,

@@ -7,10 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from coverlab.api.combining import merge, remove
     from coverlab.api.composed import compose
     from coverlab.api.results import load_results
     from coverlab.api.run_sweep import Summary, run
     from coverlab.api.single import solve
+    from coverlab.api.watching import status
     from coverlab.context import Context, Outcome, Sensor
     from coverlab.errors import InputError
     from coverlab.inputs.files import InputFile
@@ -34,18 +36,23 @@ __all__ = [
     "Summary",
     "compose",
     "load_results",
+    "merge",
     "read_points",
     "read_table",
+    "remove",
     "run",
     "solve",
+    "status",
 ]
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "api.combining": ("merge", "remove"),
     "api.composed": ("compose",),
     "api.results": ("load_results",),
     "api.single": ("solve",),
     "api.run_sweep": ("Summary", "run"),
+    "api.watching": ("status",),
     "context": ("Context", "Outcome", "Sensor"),
     "errors": ("InputError",),
     "inputs.files": ("InputFile",),

@@ -7,10 +7,21 @@ from typing import Any, Literal, get_args
 from coverlab.context import Placement, Sense, Sensor, TracePoint
 
 Status = Literal[
-    "optimal", "feasible", "infeasible", "time_limit", "memory_limit", "crashed", "error", "invalid"
+    "optimal",
+    "feasible",
+    "infeasible",
+    "time_limit",
+    "memory_limit",
+    "crashed",
+    "error",
+    "invalid",
+    "interrupted",  # never among a store's runs
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 FAILED: frozenset[Status] = frozenset({"memory_limit", "crashed", "error", "invalid"})
+PROVED: frozenset[Status] = frozenset({"optimal", "infeasible"})
+# In the environment of a record that was taken over: the id of the run that was computed.
+REUSED_FROM = "reused_from"
 
 # The numbers that every family has.
 MEASURES = (
@@ -74,6 +85,13 @@ class Record:
     def off_candidates(self) -> bool:
         """Whether a sensor left the candidate sites, and so may beat a bound proved for them."""
         return bool(self.metrics.get("off_grid"))
+
+    def better_than(self, other: "Record") -> bool:
+        """Whether it has the better objective, beyond the tolerance. Any is better than none."""
+        if self.objective is None or other.objective is None:
+            return self.objective is not None
+        lead = (other.objective - self.objective) * (1 if self.sense == "min" else -1)
+        return lead > max(self.tolerance or 0.0, other.tolerance or 0.0)
 
     def to_dict(self) -> dict[str, Any]:
         """The record's row as plain JSON values. A sensor has only the fields that apply to it."""

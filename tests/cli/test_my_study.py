@@ -34,7 +34,7 @@ def test_its_experiment_runs_and_its_variant_is_labelled_in_mlflow_and_the_repor
     assert (table["method.max_cuts"], table["limits.time"]) == ([20, 100], [30, 30])
     with closing(sqlite3.connect(tmp_path / "results" / "mlflow.db")) as database:
         names = {name for (name,) in database.execute("select name from runs")}
-    assert f"grid-many_cuts-own_cuts_only-{table['run_id'][1][:8]}" in names
+    assert names == {"rounding", "many_cuts", "summary"}
     page = (tmp_path / "results" / "mlflow-artifacts").rglob("report.html")
     assert "many_cuts own_cuts_only" in next(page).read_text()
 

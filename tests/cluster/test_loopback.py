@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 import shutil
+import socket
 from importlib import metadata
 from pathlib import Path
 
@@ -62,6 +63,10 @@ def cluster():
         yield Cluster(stack)
 
 
+def solving(store):
+    return [run for run in coverlab.status(store=store)["runs"] if run["stage"] == "solving"]
+
+
 def copy_of_coverlab(folder):
     shutil.copytree(Path(coverlab.__file__).parent, folder / "coverlab")
     return folder / "coverlab"
@@ -114,6 +119,8 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
         shutil.rmtree(mine)
         with cluster.worker(1, TEST_GATE=gate) as first:
             driver.until(lambda: any(gate.iterdir()))
+            (run,) = driver.until(lambda: solving(cluster.store))
+            assert (run["method"], run["host"]) == ("held", socket.gethostname())
             family = first.family()
         assert first.process.returncode == 0
         wait_until(lambda: not still_running(family))

@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from typing import NamedTuple
 
 # Each of these characters means something in a URI.
 AWKWARD = "a store?x=1 #é %41 100%"
@@ -61,3 +62,24 @@ def make_old_schema(path, source):
         for table in ("experiments", "runs", "tags"):
             names = ", ".join(row[1] for row in database.execute(f"pragma table_info({table})"))
             database.execute(f"insert into main.{table} select {names} from source.{table}")
+
+
+class Shown(NamedTuple):
+    id: str
+    name: str
+    status: str
+    bounds: list[float]
+
+
+def shown_runs(path):
+    """The solver runs that MLflow lists, oldest first. It never creates the file."""
+    runs = (
+        "select run_uuid, name, status from runs join tags using (run_uuid) "
+        "where key = 'run_id' and lifecycle_stage = 'active' order by runs.rowid"
+    )
+    bounds = "select value from metrics where run_uuid = ? and key = 'bound' order by step"
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, timeout=30)) as database:
+        return [
+            Shown(*row, [value for (value,) in database.execute(bounds, row[:1])])
+            for row in database.execute(runs).fetchall()
+        ]

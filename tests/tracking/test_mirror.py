@@ -153,6 +153,6 @@ def test_a_run_that_a_later_sweep_names_is_renamed_in_place(copy):
     assert synchronise(copy, None, ["angular"]) == 0
     named, other = mirrored(copy)[1]
     assert named.info.run_id == before.info.run_id
-    assert named.info.run_name == before.info.run_name.replace("greedy", "fine")
+    assert named.info.run_name == "fine seed=0"
     assert (named.data.tags["label.method"], named.data.params["method"]) == ("fine", "greedy")
     assert "label.method" not in other.data.tags

@@ -6,7 +6,6 @@ import psutil
 import pytest
 
 from coverlab.testing import run_method
-from coverlab.tracking import entries
 from tests.commands import PATIENCE, coverlab, start, still_running, wait_until
 from tests.report.stores import store_of
 from tests.tracking.browser import chromium, click, close_assistant, row_of, text_at, until
@@ -25,7 +24,7 @@ def test_two_runs_of_a_moved_store_are_compared_by_their_bounds(tmp_path):
     first = store_of(tmp_path / "first", records).path
     coverlab("sync", "--store", first)
     moved = first.rename(tmp_path / "moved é")
-    compared = {entries.name(record, {}): record for record in records[:2]}
+    compared = {record.method: record for record in records[:2]}
 
     with chromium(tmp_path / "profile") as browser:
         ui = start("ui", "--store", moved)

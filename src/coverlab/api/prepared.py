@@ -1,10 +1,11 @@
 """A sweep that has been checked and compared with its store, before anything is started."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from coverlab.api.request import Argument, ConfigDir, PathLike, read_request
+from coverlab.api.reuse import find_proofs
 from coverlab.errors import InputError, suggest
 from coverlab.execution.environment import fingerprint
 from coverlab.record import Record
@@ -20,13 +21,17 @@ _LONGEST_NAME = 200
 
 @dataclass(frozen=True)
 class PreparedSweep:
-    """`due` are the runs to compute, and `redone` the ids of those among them that are stored."""
+    """`due` are the runs to compute. `redone` has the `finished_at` of those that are stored.
+
+    `reused` has the runs that a stored proof answers, each with the id of that proof.
+    """
 
     store: Store
     listing: Listing
     specs: Sequence[RunSpec]
     due: Sequence[RunSpec]
-    redone: frozenset[str]
+    redone: Mapping[str, str | None]
+    reused: Mapping[str, str]
     notices: Sequence[str]
 
 
@@ -37,9 +42,13 @@ def prepare(
     rerun: str | None,
     config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
+    *,
+    reuse_solved: bool = False,
 ) -> PreparedSweep:
     if rerun is not None and rerun not in get_args(Rerun):
         raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
+    if reuse_solved and rerun == "all":
+        raise InputError("--rerun all computes every run, so it cannot go with --reuse-solved.")
     request, store = read_request(arguments, config_dir, config_name), Store(path)
     plan = make_plan(request.experiment, request.overrides)
     check_layout(plan.report)
@@ -47,16 +56,22 @@ def prepare(
     if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
         raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
     specs = {spec.run_id: spec for spec in plan.specs}
-    run_ids, notices = list(specs), dict.fromkeys(plan.notices)
+    run_ids, notices = list(specs), dict.fromkeys([*plan.notices, *store.missing_notices()])
 
-    stored, redone, stale = set(), set(), 0
+    stored, redone, stale = set(), {}, 0
     for record in store.records(run_ids, placements=False):
         stored.add(record.run_id)
         if {"all": True, "failed": record.failed, "stale": _is_stale(record)}.get(rerun or ""):
-            redone.add(record.run_id)
+            redone[record.run_id] = record.finished_at
         else:
             stale += _is_stale(record)
             notices |= dict.fromkeys(_other_names(specs[record.run_id], record))
+    reused, new = {}, [spec for spec in plan.specs if spec.run_id not in stored]
+    for run_id, proofs in find_proofs(store, new).items() if reuse_solved else ():
+        proof = min(proofs, key=_is_stale)
+        if not (_is_stale(proof) and rerun == "stale"):
+            reused[run_id], stale = proof.run_id, stale + _is_stale(proof)
+    done = stored.union(reused).difference(redone)
     if stale:
         advice = f"{stale:,} of the stored runs came from other code. --rerun stale redoes them."
         notices[advice] = None
@@ -64,8 +79,9 @@ def prepare(
         store,
         Listing(name, plan.description, plan.report, [request.words], run_ids, plan.labels),
         plan.specs,
-        [spec for spec in plan.specs if spec.run_id not in stored or spec.run_id in redone],
-        frozenset(redone),
+        [spec for spec in plan.specs if spec.run_id not in done],
+        redone,
+        reused,
         list(notices),
     )
 

@@ -13,7 +13,7 @@ from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Supervisor
 from coverlab.execution.verdict import judge
 from coverlab.problems.registry import get_problem
-from coverlab.record import Record, sensor_dict
+from coverlab.record import REUSED_FROM, Record, sensor_dict
 from coverlab.sweep.spec import RunSpec
 
 _LIMITS = ("time_limit", "memory_limit")
@@ -77,7 +77,9 @@ def compare(spec: RunSpec, logged: Record, again: Record) -> Reproduction:
     for name in ("status", "objective", "bound", "nodes"):
         then, now = getattr(logged, name), getattr(again, name)
         near = name in ("objective", "bound") and _near(then, now, tolerance)
-        checks.append(Check(name, then, now, near or then == now, judged=not limited))
+        # A method may plan its search by the time limit, and a reused run had another.
+        judged = not (limited or (name == "nodes" and REUSED_FROM in logged.environment))
+        checks.append(Check(name, then, now, near or then == now, judged))
     if limited:
         crossed = find_contradictions([logged, replace(again, instance_id=logged.instance_id)])
         checks.append(Check("consistent bounds", None, None, not crossed))
@@ -135,4 +137,4 @@ def _environment(record: Record) -> dict[str, Any]:
     """Plug-ins count by content, since the logged copy of one has its hash for a name."""
     plugins = record.environment.get("plugins")
     hashes = sorted(str(sha)[:16] for sha in plugins.values()) if isinstance(plugins, dict) else []
-    return {**record.environment, "plugins": ", ".join(hashes) or None}
+    return {**record.environment, "plugins": ", ".join(hashes) or None, REUSED_FROM: None}

@@ -10,6 +10,7 @@ from omegaconf import ListConfig, OmegaConf
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
+from coverlab.paths import PathLike as PathLike
 from coverlab.paths import user_path
 from coverlab.problems.plugins import using_plugins
 from coverlab.problems.registry import check_plugins
@@ -21,7 +22,6 @@ from coverlab.sweep.globs import matching_options
 from coverlab.sweep.grids import parse_grid
 from coverlab.sweep.overrides import parse_override
 
-PathLike = str | os.PathLike[str]
 ConfigDir = PathLike | Sequence[PathLike] | None
 Argument = PathLike | Sequence[str] | Mapping[str, Any]
 

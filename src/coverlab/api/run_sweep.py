@@ -1,31 +1,39 @@
 """Runs a sweep: Ray computes, this process writes Parquet, and MLflow follows."""
 
-import logging
+import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from coverlab.api.computing import Computing
+from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep, Rerun, prepare
 from coverlab.api.request import Argument, ConfigDir, PathLike, plugged_in
-from coverlab.contradictions import find_contradictions
+from coverlab.api.reuse import reused_record
 from coverlab.errors import InputError, TrackingError
-from coverlab.execution.cluster import check_address, connected, usable_cores
-from coverlab.execution.scheduler import Scheduler
+from coverlab.execution.cluster import check_address
 from coverlab.problems.plugins import active_plugins
-from coverlab.record import FAILED, Record
-from coverlab.sweep.spec import RunSpec
+from coverlab.record import FAILED
+from coverlab.store.board import OwnBoard, clear_dead
+from coverlab.store.ledger import Ledger
+from coverlab.store.results import contradictions_of
 from coverlab.tracking.background import BackgroundMirror, Stamp
 from coverlab.tracking.location import chosen_uri
+from coverlab.tracking.names import swept_keys
 
 # How long the end of a sweep waits for the user's MLflow server: so much, and more for each run.
 _PATIENCE_SECONDS, _PATIENCE_PER_RUN = 30.0, 0.25
+# So many runs show the swept keys. Any that they miss is added to the names in the end.
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
 class Summary:
-    """How a sweep went. `statuses` counts all its runs, and `computed` the new ones."""
+    """How a sweep went. `statuses` counts all its runs, and `computed` the new ones.
+
+    `reused` counts those that `reuse_solved` took over from another time limit.
+    """
 
     experiment: str
     store: Path
@@ -33,29 +41,12 @@ class Summary:
     computed: int
     statuses: Mapping[str, int]
     contradictions: Sequence[str]
+    reused: int = 0
 
     @property
     def ok(self) -> bool:
         """Whether no run failed and no two runs contradict each other."""
         return not (self.contradictions or FAILED.intersection(self.statuses))
-
-
-class Listener:
-    """Follows a sweep. This one only logs notices, each once."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def notice(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self.show(text)
-
-    def show(self, text: str) -> None:
-        logging.getLogger("coverlab").warning("%s", text)
-
-    def stage(self, text: str) -> None: ...
-    def finished(self, record: Record) -> None: ...
 
 
 def run(
@@ -69,6 +60,7 @@ def run(
     plugins: Sequence[PathLike] = (),
     config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
+    reuse_solved: bool = False,
 ) -> Summary:
     """Runs a sweep on Ray, skipping what the store already holds.
 
@@ -76,7 +68,9 @@ def run(
     strings or as a mapping. Bad input raises `InputError` before any work starts.
     """
     with plugged_in(plugins):
-        sweep = prepare(arguments, store, name, rerun, config_dir, config_name)
+        sweep = prepare(
+            arguments, store, name, rerun, config_dir, config_name, reuse_solved=reuse_solved
+        )
         return carry_out(sweep, address, workers, tracking_uri, Listener())
 
 
@@ -97,48 +91,45 @@ def carry_out(
     files = {file.sha256: file.data for spec in sweep.specs for file in spec.files()}
     store.create()
     store.add_inputs(files | {plugin.file.sha256: plugin.file.data for plugin in active_plugins()})
-    store.add_listing(sweep.listing)
+    ledger = Ledger(store.path, name)
+    with store.writing():
+        ledger.catch_up(store.table(sweep.listing.run_ids, ["run_id"])["run_id"].to_pylist())
+        store.add_listing(sweep.listing)
+    reused = _reuse(sweep, ledger)
+    clear_dead(store, name)
 
     computed, stamp = 0, Stamp(store, name)
     if sweep.due or uri or not stamp.holds():
+        swept = _swept(sweep)
         with (
-            BackgroundMirror(store, uri, [name], listener.notice, hurry=True) as mirror,
-            ExitStack() as cluster,
+            OwnBoard(store, name, len(sweep.due)) as board,
+            BackgroundMirror(store, uri, [name], listener.notice, (board.token, swept)) as mirror,
         ):
+            following = Following(sweep, swept, board, listener)
             if sweep.due:
-                listener.stage("Joining Ray" if address else "Starting Ray")
-                cores = min(workers or usable_cores(), len(sweep.due))
                 size = sum(map(len, files.values()))
-                cluster.enter_context(connected(address, cores, size, listener.notice))
-                computed = _compute(sweep, workers if address else None, mirror, listener)
-            cluster.close()
-            listener.stage("Updating MLflow")
+                computing = Computing(sweep, ledger, mirror, following, listener)
+                computed = computing.run(address, workers, size)
+            following.stage("Updating MLflow")
             if _await_mirror(mirror, uri, len(sweep.specs), listener) and not uri:
                 stamp.renew()
-    return _summary(sweep, computed)
+    return _summary(sweep, computed, reused)
 
 
-def _compute(
-    sweep: PreparedSweep, most_at_once: int | None, mirror: BackgroundMirror, listener: Listener
-) -> int:
-    store, computed = sweep.store, 0
+def _reuse(sweep: PreparedSweep, ledger: Ledger) -> int:
+    store, reused = sweep.store, 0
+    for spec in sweep.specs if sweep.reused else ():
+        if spec.run_id in sweep.reused:
+            record = reused_record(spec, next(store.whole_records([sweep.reused[spec.run_id]])))
+            reused += store.add(replace(record, experiment=sweep.listing.name), overwrite=False)
+            ledger.add(spec.run_id)
+    return reused
 
-    def wanted(spec: RunSpec) -> bool:
-        """Another sweep on this store may have done it meanwhile."""
-        if spec.run_id in sweep.redone or not store.has(spec.run_id):
-            return True
-        listener.finished(next(store.records([spec.run_id], placements=False)))
-        return False
 
-    listener.stage("Running")
-    for record in Scheduler(most_at_once, listener.notice, wanted).run(sweep.due):
-        named = replace(record, experiment=sweep.listing.name)
-        computed += store.add(named, overwrite=record.run_id in sweep.redone)
-        mirror.add(record.run_id)
-        for note in record.notes:
-            listener.notice(note)
-        listener.finished(record)
-    return computed
+def _swept(sweep: PreparedSweep) -> list[str]:
+    sample = random.Random(0).sample(sweep.specs, min(_SAMPLE, len(sweep.specs)))
+    runs = ((spec.config, sweep.listing.labels.get(spec.run_id, {})) for spec in sample)
+    return sorted(swept_keys(runs))
 
 
 def _await_mirror(mirror: BackgroundMirror, uri: str | None, runs: int, listener: Listener) -> bool:
@@ -150,18 +141,8 @@ def _await_mirror(mirror: BackgroundMirror, uri: str | None, runs: int, listener
     return True
 
 
-def _summary(sweep: PreparedSweep, computed: int) -> Summary:
-    store, run_ids = sweep.store, sweep.listing.run_ids
+def _summary(sweep: PreparedSweep, computed: int, reused: int) -> Summary:
+    store, name, run_ids = sweep.store, sweep.listing.name, sweep.listing.run_ids
     statuses = Counter(row["status"] for row in store.rows(run_ids, ["run_id", "status"]))
-    # Runs of other sweeps on the same instances can refute these too.
-    instances, ours = {spec.instance_id for spec in sweep.specs}, set(run_ids)
-    rows = store.rows(None, ["run_id", "instance_id"])
-    related = [row["run_id"] for row in rows if row["instance_id"] in instances]
-    contradictions = [
-        str(found)
-        for found in find_contradictions(store.records(related, placements=False))
-        if {found.claim.run_id, found.witness.run_id} & ours
-    ]
-    return Summary(
-        sweep.listing.name, store.path, run_ids, computed, dict(statuses), contradictions
-    )
+    contradictions = list(map(str, contradictions_of(store, run_ids)))
+    return Summary(name, store.path, run_ids, computed, dict(statuses), contradictions, reused)

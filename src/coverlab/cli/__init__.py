@@ -1,12 +1,27 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
 import io
+import logging
 import os
 import sys
 
 import typer
 
-from coverlab.cli import listing, report, reproduce, results, run, show, solve, sync, ui
+from coverlab.cli import (
+    display,
+    listing,
+    merge,
+    remove,
+    report,
+    reproduce,
+    results,
+    run,
+    show,
+    solve,
+    status,
+    sync,
+    ui,
+)
 from coverlab.cli.help_text import Command
 from coverlab.cli.signals import Signals
 from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
@@ -22,12 +37,15 @@ app = typer.Typer(
 _COMMANDS = {
     "run": run,
     "solve": solve,
+    "status": status,
     "results": results,
     "show": show,
     "report": report,
     "reproduce": reproduce,
     "ui": ui,
     "sync": sync,
+    "merge": merge,
+    "remove": remove,
     "list": listing,
 }
 for _name, _module in _COMMANDS.items():
@@ -42,12 +60,23 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+class _Notes(logging.Handler):
+    """What the functions log as a warning, a command prints as a note."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        display.note(record.getMessage())
+
+
 @app.callback()
 def _options(
+    context: typer.Context,
     _: bool = typer.Option(
         False, "--version", callback=_print_version, is_eager=True, help="Print the version."
     ),
-) -> None: ...
+) -> None:
+    logger, handler = logging.getLogger("coverlab"), _Notes()
+    logger.addHandler(handler)
+    context.call_on_close(lambda: logger.removeHandler(handler))
 
 
 def main() -> None:

@@ -11,7 +11,6 @@ from coverlab.cli import display
 from coverlab.record import FAILED, STATUSES, within_tolerance
 from coverlab.store import Store
 
-_MOST_LISTED = 5
 _PROOF = ("objective", "bound", "tolerance")
 
 
@@ -19,9 +18,10 @@ def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
     columns = ["run_id", "problem", "method", "status", "seconds", "gap", "error", *_PROOF]
     position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
     rows = sorted(Store(store).rows(summary.run_ids, columns), key=lambda r: position[r["run_id"]])
+    reused = f", {summary.reused:,} reused from another time limit" if summary.reused else ""
     parts = [
         f"{summary.experiment}: {display.count(len(rows), 'run')}, {summary.computed:,} computed "
-        f"now and {len(rows) - summary.computed:,} from the store.",
+        f"now{reused} and {len(rows) - summary.computed - summary.reused:,} from the store.",
         _by_method(rows, Store(store).listing(summary.experiment).labels),
     ]
     failed = [row for row in rows if row["status"] in FAILED]
@@ -30,13 +30,13 @@ def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
             f"{r['run_id']} {r['status']}: {(r['error'] or '-').splitlines()[0]}" for r in failed
         ]
         parts.append(
-            _listed(
+            display.listed(
                 f"{display.count(len(failed), 'run')} failed. --rerun failed tries again.", lines
             )
         )
     if summary.contradictions:
         heading = f"{display.count(len(summary.contradictions), 'contradiction')} between runs."
-        parts.append(_listed(heading, list(summary.contradictions)))
+        parts.append(display.listed(heading, list(summary.contradictions)))
     steps = [(display.command_line("results", store, summary.experiment), "the records")]
     if own_mlflow:
         steps.append((display.command_line("ui", store), "compare runs in MLflow"))
@@ -65,8 +65,3 @@ def _by_method(rows: list[dict[str, Any]], labels: Mapping[str, Mapping[str, str
 
 def _open_gap(run: dict[str, Any]) -> float:
     return 0.0 if within_tolerance(*(run[name] for name in _PROOF)) else float(run["gap"])
-
-
-def _listed(heading: str, lines: list[str]) -> str:
-    more = [f"and {len(lines) - _MOST_LISTED:,} more"] if len(lines) > _MOST_LISTED else []
-    return "\n  ".join([heading, *map(display.printable, lines[:_MOST_LISTED]), *more])

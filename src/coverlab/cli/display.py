@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,12 @@ def percent(share: float | None) -> str:
 
 def seconds(value: float | None) -> str:
     return "-" if value is None else f"{value:,.2f}"
+
+
+def clock(seconds: float) -> str:
+    # A limit may be too large for a timedelta.
+    whole = str(timedelta(seconds=int(seconds))) if seconds < 1e9 else f"{seconds:g} s"
+    return whole.removeprefix("0:")
 
 
 def note(text: str) -> None:
@@ -60,6 +67,16 @@ def table(
         ).rstrip()
         for line in lines
     )
+
+
+def listed(heading: str, lines: Sequence[str], most: int = 5) -> str:
+    more = [f"and {len(lines) - most:,} more"] if len(lines) > most else []
+    return "\n  ".join([heading, *map(printable, lines[:most]), *more])
+
+
+def kept_placements(run_ids: Sequence[str], store: Path) -> str:
+    heading = f"The best that {count(len(run_ids), 'interrupted run')} had found is kept:"
+    return listed(heading, [command_line("show", store, run_id) for run_id in run_ids], 10)
 
 
 def command_line(command: str, store: Path, *words: str) -> str:

@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import time
-from datetime import timedelta
 from typing import Self
 
 from rich.console import Console
@@ -54,9 +53,9 @@ class LiveStatus(Follower):
         return self._interrupts.received
 
     def _text(self) -> Text:
-        clock = _clock(time.monotonic() - self._since)
+        clock = display.clock(time.monotonic() - self._since)
         if self._stage == "solving" and self._time_limit:
-            clock += f" of {_clock(self._time_limit)}"
+            clock += f" of {display.clock(self._time_limit)}"
         facts = [f"{_TITLES[self._stage]} {clock}"]
         if self._stage != "building":
             _, objective, bound = self._best
@@ -65,9 +64,3 @@ class LiveStatus(Follower):
             facts.append(f"gap {display.percent(gap)}")
         hint = _CHECKING if self._told else "Ctrl-C stops and keeps the best placement so far."
         return Text.assemble("  ".join(facts), "\n", (hint, "dim"))
-
-
-def _clock(seconds: float) -> str:
-    # A limit may be too large for a timedelta.
-    whole = str(timedelta(seconds=int(seconds))) if seconds < 1e9 else f"{seconds:g} s"
-    return whole.removeprefix("0:")

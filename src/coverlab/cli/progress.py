@@ -1,19 +1,30 @@
 """A sweep's progress on standard error: a live bar in a terminal, plain lines elsewhere."""
 
+import contextlib
 import sys
 import time
 from collections import Counter
+from collections.abc import Sequence
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self
 
-from rich.console import Console
+from rich.console import Console, Group
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
 
-from coverlab.api.run_sweep import Listener
+from coverlab.api.following import Listener
+from coverlab.api.watching import describe
 from coverlab.cli.display import note
+from coverlab.cli.running import running_lines, running_table
+from coverlab.execution.progress import REPORT_SECONDS
 from coverlab.record import STATUSES, Record
+from coverlab.store.board import Entry
 
 _SECONDS_BETWEEN_LINES = 10.0
+# A log hears of the running runs ever more seldom, so that a sweep of days leaves a short one.
+_PAUSE_SHARE, _LONGEST_PAUSE_SECONDS = 0.2, 300.0
+_MOST_LOGGED = 16
 
 
 def status_counts(counts: Counter[str]) -> str:
@@ -24,47 +35,75 @@ class ProgressDisplay(Listener):
     def __init__(self, total: int) -> None:
         super().__init__()
         self.counts: Counter[str] = Counter()
+        self.kept: Sequence[str] = []
         self._total, self._start, self._printed = total, time.monotonic(), float("-inf")
-        self._live = sys.stderr.isatty() and total > 0
+        self._listed = 0.0
+        self._runs: list[dict[str, Any]] = []
+        self._drawn, self._console = sys.stderr.isatty() and total > 0, Console(stderr=True)
         self._bar = Progress(
             TextColumn("{task.description}"),
             BarColumn(bar_width=24),
             MofNCompleteColumn(),
             TimeElapsedColumn(),
             TextColumn("{task.fields[state]}"),
-            console=Console(stderr=True),
-            refresh_per_second=4,
-            transient=True,
-            disable=not self._live,
+            console=self._console,
         )
         self._task = self._bar.add_task("", total=total + 1e-9, state="")
+        self._live = Live(console=self._console, get_renderable=self._picture, transient=True)
 
     def __enter__(self) -> Self:
-        if self._live:
-            self._bar.start()
+        if self._drawn:
+            self._live.start(refresh=True)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._live:
-            self._bar.stop()
+        with contextlib.suppress(OSError):  # the terminal was closed
+            self._live.stop()
 
     def show(self, text: str) -> None:
         note(text)
 
     def stage(self, text: str) -> None:
-        self._start = time.monotonic()
+        self._start, self._runs = time.monotonic(), []
         self._bar.update(self._task, description=text)
-        if not self._live:
-            print(f"{text}...", file=sys.stderr)
+        self._log(f"{text}...")
+
+    def running(self, entries: Sequence[Entry]) -> None:
+        reported = (entry for entry in entries if entry.progress.age >= REPORT_SECONDS)
+        self._runs = sorted(map(describe, reported), key=lambda run: -run["seconds"])
+        elapsed = time.monotonic() - self._start
+        pause = min(max(_SECONDS_BETWEEN_LINES, _PAUSE_SHARE * elapsed), _LONGEST_PAUSE_SECONDS)
+        if self._runs and not self._drawn and elapsed - self._listed >= pause:
+            self._listed, more = elapsed, len(self._runs) - _MOST_LOGGED
+            heading = f"{self.counts.total():,}/{self._total:,} done, {len(entries):,} running:"
+            rest = [f"  and {more:,} more: `coverlab status` lists all"] * (more > 0)
+            self._log("\n".join([heading, *running_lines(self._runs[:_MOST_LOGGED]), *rest]))
 
     def finished(self, record: Record) -> None:
         self.counts[record.status] += 1
+        self._runs = [run for run in self._runs if run["run_id"] != record.run_id]
         done, now = self.counts.total(), time.monotonic()
         state = status_counts(self.counts)
         if done < self._total:
             left = (now - self._start) / done * (self._total - done)
             state += f"; about {timedelta(seconds=round(left))} left"
         self._bar.update(self._task, completed=done, state=state)
-        if not self._live and (done == self._total or now - self._printed > _SECONDS_BETWEEN_LINES):
+        if done == self._total or now - self._printed > _SECONDS_BETWEEN_LINES:
             self._printed = now
-            print(f"{done:,}/{self._total:,} runs: {state}", file=sys.stderr)
+            self._log(f"{done:,}/{self._total:,} runs: {state}")
+
+    def interrupted(self, run_ids: Sequence[str]) -> None:
+        self.kept = run_ids
+
+    def _log(self, text: str) -> None:
+        if not self._drawn:
+            with contextlib.suppress(OSError):  # Ctrl-C also ends a `tee` that reads it
+                print(text, file=sys.stderr)
+
+    def _picture(self) -> Group:
+        """It must fit the screen, since only what is visible can be drawn over."""
+        runs, room = self._runs, max(1, self._console.height - 5)
+        lines = running_table(runs[:room]).splitlines() if runs else []
+        if len(runs) > room:
+            lines.append(f"and {len(runs) - room:,} more: `coverlab status` lists all")
+        return Group(self._bar, *(Text(line, no_wrap=True, overflow="ellipsis") for line in lines))

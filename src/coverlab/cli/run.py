@@ -47,6 +47,10 @@ def command(
     rerun: Annotated[
         str | None, typer.Option(metavar="failed|stale|all", help="Redo these stored runs.")
     ] = None,
+    reuse_solved: Annotated[
+        bool,
+        typer.Option("--reuse-solved", help="Take over runs proved under another limits.time."),
+    ] = False,
     tracking_uri: TrackingOption = None,
     plugin: PluginOption = None,
     _multirun: Annotated[bool, typer.Option("-m", "--multirun", hidden=True)] = False,
@@ -71,7 +75,9 @@ def command(
     from coverlab.tracking.location import chosen_uri
 
     with plugged_in(plugin or []):
-        sweep = prepare(arguments or [], store, name, rerun, config_dir, config_name)
+        sweep = prepare(
+            arguments or [], store, name, rerun, config_dir, config_name, reuse_solved=reuse_solved
+        )
         progress = ProgressDisplay(len(sweep.due))
         if dry_run:
             for notice in sweep.notices:
@@ -84,7 +90,9 @@ def command(
         except KeyboardInterrupt:
             again = "the same command without --rerun all" if rerun == "all" else "the same command"
             done = f"{progress.counts.total():,} of {display.count(len(sweep.due), 'run')}"
-            print(f"Interrupted with {done} stored. To resume, run {again}.", file=sys.stderr)
+            lines = [display.kept_placements(progress.kept, store)] if progress.kept else []
+            lines.append(f"Interrupted with {done} stored. To resume, run {again}.")
+            print("\n".join(lines), file=sys.stderr)
             raise typer.Exit(130) from None
     print(closing_text(summary, store, own_mlflow=chosen_uri(tracking_uri) is None))
     raise typer.Exit(0 if summary.ok else 1)
@@ -94,7 +102,7 @@ def _preview(sweep: "PreparedSweep") -> str:
     from coverlab.sweep.spec import shown_keys, varying_keys
 
     shown, due = sweep.specs[:_MOST_SHOWN], {spec.run_id for spec in sweep.due}
-    labels = sweep.listing.labels
+    labels, reused = sweep.listing.labels, sweep.reused
     configs = [shown_keys(spec.config, labels.get(spec.run_id, {})) for spec in shown]
     keys = [*varying_keys(configs), "seed"]
     rows = [
@@ -102,14 +110,16 @@ def _preview(sweep: "PreparedSweep") -> str:
             spec.run_id,
             *display.run_names(spec.problem, spec.method, labels.get(spec.run_id, {})),
             *(display.number(config.get(key)) for key in keys),
-            "to run" if spec.run_id in due else "stored",
+            "to run" if spec.run_id in due else "to reuse" if spec.run_id in reused else "stored",
         ]
         for spec, config in zip(shown, configs, strict=True)
     ]
     more = len(sweep.specs) - len(shown)
+    stored = len(sweep.specs) - len(due) - len(reused)
+    reusing = f", {len(reused):,} to reuse" if reused else ""
     return (
         display.table(["run_id", "problem", "method", *keys, "state"], rows)
         + (f"\nand {more:,} more" if more else "")
         + f"\n\n{sweep.listing.name}: {display.count(len(sweep.specs), 'run')}, {len(due):,} to "
-        f"compute and {len(sweep.specs) - len(due):,} in the store. Nothing was started."
+        f"compute{reusing} and {stored:,} in the store. Nothing was started."
     )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,28 +13,32 @@ from coverlab.errors import InputError
 
 if TYPE_CHECKING:
     from coverlab.record import Record
+    from coverlab.store import Store
 
 _LOG_LINES = 20
 _WORK = ("nodes", "cuts", "iterations", "cpu_seconds", "instance_seconds")
 
 
 def command(
-    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="Any unique start of the id.")],
+    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="The id, or a unique prefix.")],
     store: StoreOption = DEFAULT_STORE,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the record.")] = False,
     log: Annotated[bool, typer.Option("--log", help="Print only the log, all of it.")] = False,
+    interrupted: Annotated[
+        bool, typer.Option("--interrupted", help="Show an interrupted try, not the stored run.")
+    ] = False,
     out: OutOption = None,
     plot: PlotOption = None,
     plugin: PluginOption = None,
 ) -> None:
-    """Show one stored run: its answer, placement, config and log."""
+    """Show one stored or interrupted run: its answer, placement, config and log."""
     from coverlab.api.reproduce_sources import runnable, stored_original
     from coverlab.api.request import plugged_in
     from coverlab.cli.outputs import check_outputs, write_outputs
     from coverlab.store import Store
 
     opened = Store.open(store)
-    record = opened.record(run_id)
+    record = _find(opened, run_id, plugin or [], interrupted=interrupted)
     if as_json:
         text = json.dumps(record.to_dict())
     else:
@@ -53,6 +58,22 @@ def command(
         write_outputs(out, plot, spec, record)
 
 
+def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool) -> "Record":
+    from coverlab.api.request import plugged_in
+    from coverlab.api.unfinished import best_unfinished
+    from coverlab.store.store import full_id
+    from coverlab.store.unfinished import Unfinished
+
+    cut_off = Unfinished(store).run_ids()
+    run_id = full_id(prefix, store.run_ids() | cut_off)
+    if interrupted or not store.has(run_id):
+        with plugged_in(plugins):
+            return best_unfinished(store, run_id)
+    if run_id in cut_off:
+        display.note("Another try of this run has not finished. --interrupted shows its best.")
+    return next(store.whole_records([run_id]))
+
+
 def _description(record: "Record") -> str:
     from coverlab.cli.answer import answer_text
     from coverlab.execution.memory import in_units
@@ -67,6 +88,7 @@ def _description(record: "Record") -> str:
         "peak_memory": record.peak_memory and in_units(record.peak_memory),
     }
     lines = record.log.rstrip().splitlines()
+    no_log = "Its log is not kept." if record.status == "interrupted" else "The run wrote no log."
     heading = "Log:" if len(lines) <= _LOG_LINES else "The log's end (--log prints all of it):"
     return "\n\n".join(
         [
@@ -75,7 +97,7 @@ def _description(record: "Record") -> str:
             _listed("Config:", flatten(record.config)),
             _listed("Run:", run),
             _listed("Environment:", flatten(record.environment)),
-            "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else "The run wrote no log.",
+            "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else no_log,
         ]
     )
 

@@ -7,6 +7,7 @@ import time
 from dataclasses import replace
 from typing import NamedTuple, Self
 
+from coverlab.context import Placement
 from coverlab.execution.ray_calls import checkpoint_key
 from coverlab.execution.ray_internals import portable_writer
 from coverlab.execution.run import Attempt, thinned
@@ -14,7 +15,7 @@ from coverlab.execution.supervisor import Follower, Stage
 
 # The share of a run's time that may go to saving, and that a first try may lose.
 _SHARE = 0.05
-_FIRST_SECONDS = 1.0
+FIRST_SECONDS = 1.0
 
 
 class Checkpoint(NamedTuple):
@@ -28,8 +29,17 @@ class Checkpoint(NamedTuple):
         return self.attempt.trace[-1].objective if has_placement else None
 
 
+def read_checkpoint(data: bytes | None) -> Checkpoint | None:
+    try:
+        return pickle.loads(data) if data else None
+    except Exception:  # the worker has other code
+        return None
+
+
 class Saver(Follower):
-    """A first try saves seldom, and a short one never. An `eager` one saves each change.
+    """A first try saves a better placement soon and other changes seldom. A short one never does.
+
+    An `eager` one saves each change.
 
     A thread does the writing, since a silent head must not keep the supervisor from its limits.
     """
@@ -37,7 +47,9 @@ class Saver(Follower):
     def __init__(self, task: str, *, eager: bool) -> None:
         self._key, self._eager, self._write = checkpoint_key(task), eager, portable_writer()
         self._start = time.monotonic()
-        self._due = self._start + (0.0 if eager else _FIRST_SECONDS)
+        self._due = self._placement_due = self._start + (0.0 if eager else FIRST_SECONDS)
+        self.saves = 0
+        self._saved_placement: Placement | None = None
         self._solving_since: float | None = None
         self._saved_points = self._saved_peak = 0
         self._thread: threading.Thread | None = None
@@ -53,13 +65,13 @@ class Saver(Follower):
     def stage(self, stage: Stage) -> None:
         self._solving_since = time.monotonic() if stage == "solving" else None
 
+    def holds_best(self, attempt: Attempt) -> bool:
+        return attempt.outcome.placement is self._saved_placement
+
     def looked(self, attempt: Attempt, peak_memory: int) -> None:
         changed = len(attempt.trace) > self._saved_points or peak_memory > 1.05 * self._saved_peak
-        if (
-            not changed
-            or time.monotonic() < self._due
-            or (self._thread and self._thread.is_alive())
-        ):
+        due = self._due if self.holds_best(attempt) else self._placement_due
+        if not changed or time.monotonic() < due or (self._thread and self._thread.is_alive()):
             return
         self._saved_points, self._saved_peak = len(attempt.trace), peak_memory
         copy = replace(attempt, trace=attempt.trace[:], measures=dict(attempt.measures))
@@ -73,7 +85,10 @@ class Saver(Follower):
         attempt.trace = list(thinned(attempt.trace))
         with contextlib.suppress(Exception):  # a run must not fail for want of a spare copy
             self._write(self._key, pickle.dumps(Checkpoint(attempt, peak_memory)))
+            self._saved_placement, self.saves = attempt.outcome.placement, self.saves + 1
         now, pause = time.monotonic(), (time.thread_time() - start) / _SHARE
-        if not self._eager:
-            pause = max(pause, _FIRST_SECONDS, _SHARE * (now - self._start))
-        self._due = now + pause
+        if self._eager:
+            self._due = self._placement_due = now + pause
+        else:
+            self._placement_due = now + max(pause, FIRST_SECONDS)
+            self._due = max(self._placement_due, now + _SHARE * (now - self._start))

@@ -22,6 +22,8 @@ _LEAVING_SECONDS = 8.0
 class GatewayProcess:
     def __init__(self, entry: Entry, environment: Mapping[str, str]) -> None:
         self._entry, self._connected = entry, False
+        # What an interrupt may leave in the pipe: an answer that nobody read, or half a message.
+        self._unread = self._torn = False
         self._connection, far_end = Pipe()
         self._log = Path(entry.folder, "gateway.log")
         arguments = ["coverlab.execution.gateway", str(os.getpid()), str(far_end.fileno())]
@@ -60,21 +62,32 @@ class GatewayProcess:
             self._process.poll()
 
     def _ask(self, request: object, patience: float) -> Any:
-        deadline = time.monotonic() + patience
+        if self._torn:
+            raise ChildProcessError("a message to Ray's client process was cut short")
         try:
+            if self._unread:
+                self._answer(patience)
+            self._torn = True
             self._connection.send(request)
-            while not (answered := self._connection.poll(_POLL_SECONDS)):
-                if self._process.poll() is not None:
-                    raise EOFError
-                if time.monotonic() > deadline:
-                    break
-            silence = ChildProcessError(f"no answer within {patience:g} s")
-            result, error = self._connection.recv() if answered else (None, silence)
+            self._unread, self._torn = True, False
+            result, error = self._answer(patience)
         except (EOFError, OSError):
             raise ChildProcessError(f"Ray's client process ended{self._last_words()}") from None
         if error:
             raise error
         return result
+
+    def _answer(self, patience: float) -> Any:
+        deadline = time.monotonic() + patience
+        while not self._connection.poll(_POLL_SECONDS):
+            if self._process.poll() is not None:
+                raise EOFError
+            if time.monotonic() > deadline:
+                return None, ChildProcessError(f"no answer within {patience:g} s")
+        self._torn = True
+        answer = self._connection.recv()
+        self._unread = self._torn = False
+        return answer
 
     def _last_words(self) -> str:
         with contextlib.suppress(OSError):

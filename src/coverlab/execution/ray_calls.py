@@ -40,6 +40,10 @@ def checkpoint_key(task: str) -> str:
     return f"{task}/checkpoint"
 
 
+def progress_key(task: str) -> str:
+    return f"{task}/progress"
+
+
 def cluster_lost(cause: str) -> ClusterError:
     return ClusterError(
         f"The cluster is lost: {cause}. What finished is stored. To resume, run the same command."
@@ -62,6 +66,7 @@ class RayCalls:
         self._task = ray.remote(num_cpus=1, max_retries=0)(_portable_task())
         self._files: dict[str, Any] = {}
         self._sent: dict[Any, str] = {}
+        self._latest: tuple[str, Ending] | None = None
 
     def call(self, name: str, *arguments: Any) -> Any:
         try:
@@ -107,7 +112,8 @@ class RayCalls:
             return None
         task, errors = self._sent.pop(ready[0]), self._ray.exceptions
         try:
-            return task, Ending(*self._ray.get(ready[0]))
+            self._latest = task, Ending(*self._ray.get(ready[0]))
+            return self._latest
         except errors.OutOfMemoryError:
             return task, self._remains(task)._replace(kind="out_of_memory")
         except errors.WorkerCrashedError as error:
@@ -115,11 +121,23 @@ class RayCalls:
         except errors.RayError as error:
             return task, self._remains(task)._replace(content=one_line(error))
 
+    def latest(self) -> tuple[str, Ending] | None:
+        """The last answer of a task, again. An interrupt may have kept it from the caller."""
+        return self._latest
+
     def unfinished(self) -> dict[str, str | None]:
         """Each task that has not ended, and its node if it has begun."""
         sent = list(self._sent)
         waiting = self._ray.wait(sent, num_returns=len(sent), timeout=0)[1] if sent else ()
         return {task: self._node_of(task) for task in map(self._sent.__getitem__, waiting)}
+
+    def progress(self, tasks: Sequence[str]) -> dict[str, bytes | None]:
+        """Each of the tasks that is under way, with its latest report if it has made one."""
+        found = self._glance([*tasks, *map(progress_key, tasks)])
+        return {task: found.get(progress_key(task)) for task in tasks if task in found}
+
+    def checkpoint(self, task: str) -> bytes | None:
+        return self._glance([checkpoint_key(task)]).get(checkpoint_key(task))
 
     def cancel(self, task: str) -> Ending:
         reference = next(reference for reference, id_ in self._sent.items() if id_ == task)
@@ -135,6 +153,13 @@ class RayCalls:
             for task in self._sent.values():
                 self._erase(task)
 
+    def _glance(self, keys: Sequence[str]) -> dict[str, bytes]:
+        """A slow head is no reason to end the sweep: `nodes` decides when it is lost."""
+        try:
+            return self._head.read_many(keys, ray_internals.ANSWER_SECONDS)
+        except self._ray.exceptions.RayError:
+            return {}
+
     def _node_of(self, task: str) -> str | None:
         node = self._head.read(task, _HEAD_PATIENCE)
         return node.decode() if node else None
@@ -148,7 +173,7 @@ class RayCalls:
         return ending
 
     def _erase(self, task: str) -> None:
-        for key in (task, checkpoint_key(task)):
+        for key in (task, checkpoint_key(task), progress_key(task)):
             self._head.erase(key)
 
     def _await_head(self) -> None:

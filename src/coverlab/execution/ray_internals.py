@@ -6,7 +6,7 @@ here against it, then change `SUPPORTED` and the range in pyproject.toml.
 
 import functools
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
@@ -149,6 +149,13 @@ class Head:
     def read(self, key: str, timeout: float = ANSWER_SECONDS) -> bytes | None:
         value: bytes | None = self._client.internal_kv_get(key.encode(), _NAMESPACE, timeout)
         return value
+
+    @_private()
+    def read_many(self, keys: Sequence[str], timeout: float) -> dict[str, bytes]:
+        """The values of those keys that are set."""
+        asked = [key.encode() for key in keys]
+        found = self._client.internal_kv_multi_get(asked, _NAMESPACE, timeout)
+        return {key.decode(): value for key, value in found.items()}
 
     @_private()
     def erase(self, key: str) -> None:

@@ -159,9 +159,9 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
     )
 
 
-def thinned(trace: Sequence[TracePoint]) -> Sequence[TracePoint]:
+def thinned(trace: Sequence[TracePoint], most: int = MAX_TRACE_POINTS) -> Sequence[TracePoint]:
     """Keeps the first point, and the last in each of so many equal slices of the run's time."""
-    if len(trace) < MAX_TRACE_POINTS:
+    if len(trace) < most:
         return trace
-    width = max(trace[-1].seconds, 1e-9) / (MAX_TRACE_POINTS - 3)
+    width = max(trace[-1].seconds, 1e-9) / (most - 3)
     return [trace[0], *{int(point.seconds / width): point for point in trace[1:]}.values()]

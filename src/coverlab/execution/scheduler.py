@@ -6,19 +6,21 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from coverlab.execution.checkpoint import Checkpoint
+from coverlab.execution.checkpoint import read_checkpoint
 from coverlab.execution.cluster import current_connection
 from coverlab.execution.memory import in_units
 from coverlab.execution.nodes import Nodes, other_code
 from coverlab.execution.ray_calls import Ending, Needs, one_line
 from coverlab.execution.retries import Run
 from coverlab.execution.supervisor import KILLED_BY_KERNEL
+from coverlab.execution.watch import Audience, Watch
 from coverlab.problems.plugins import plugin_files
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
 
 _LOOK_SECONDS = 2.0
 _WAIT_SECONDS = 0.5
+_LAST_REPORT_SECONDS = 2.5
 
 
 class Scheduler:
@@ -29,9 +31,11 @@ class Scheduler:
         most_at_once: int | None,
         notify: Callable[[str], None],
         wanted: Callable[[RunSpec], bool],
+        audience: Audience,
     ) -> None:
         self._ray = current_connection()
         self._nodes = Nodes(self._ray, notify)
+        self._watch = Watch(self._ray, audience)
         self._most_at_once, self._notify, self._wanted = most_at_once, notify, wanted
         self._shared: set[str] = set()
         self._waiting: list[Run] = []
@@ -50,6 +54,38 @@ class Scheduler:
             self._notify(obstacle.partition("\n")[0])
             yield run.best(run.ended or run.failed("error", obstacle))
 
+    def last_look(self) -> Iterator[Record]:
+        """After an interrupt: hands what each run has found to the audience, and starts no other.
+
+        It waits a moment for a newer report of each, and yields the runs that end meanwhile.
+        """
+        yield from self._finished(self._ray("latest"))
+        before = self._watch.read(self._solving())
+        deadline, awaited = time.monotonic() + _LAST_REPORT_SECONDS, set(before)
+        while awaited and time.monotonic() < deadline:
+            reports = self._watch.read(self._solving())
+            awaited = {
+                task
+                for task in awaited & reports.keys()
+                if not (reports[task].age > before[task].age and reports[task].saved)
+            }
+            while ended := self._ray("wait", _WAIT_SECONDS / 5):
+                yield from self._finished(ended)
+                if ended[0] not in before:
+                    break
+        self._watch.fetch_all(self._solving())
+
+    def _finished(self, ended: tuple[str, Ending] | None) -> Iterator[Record]:
+        if ended and ended[0] in self._solving():
+            run = self._running.pop(ended[0])[0]
+            record = self._record_of(run, ended[1])
+            if record and record.status != "crashed":  # the signal may have been the cause
+                yield run.best(record)
+
+    def _solving(self) -> dict[str, RunSpec]:
+        """The tasks that have been sent, without those that only have a placement evaluated."""
+        return {task: run.spec for task, (run, _) in self._running.items() if not run.ended}
+
     def _busy(self) -> bool:
         return bool(self._waiting or self._running or self._paused)
 
@@ -64,6 +100,8 @@ class Scheduler:
                 self._reconsider()
                 next_look = time.monotonic() + _LOOK_SECONDS
             self._fill()
+            if self._watch.due():
+                self._watch.look(self._solving())
             if not self._running:
                 time.sleep(_WAIT_SECONDS if self._paused else 0)
             elif (ended := self._ray("wait", _WAIT_SECONDS)) and (record := self._collect(*ended)):
@@ -89,7 +127,7 @@ class Scheduler:
     def _reconsider(self) -> None:
         for task, (run, _) in list(self._running.items()):
             if self._obstacle(run):  # it was sent when there were other nodes, or none
-                run.keep(_checkpoint_of(self._ray("cancel", task)))
+                run.keep(read_checkpoint(self._ray("cancel", task).checkpoint))
                 self._set_aside.append(self._running.pop(task)[0])
         aside, self._set_aside = self._set_aside, []
         for run in aside:
@@ -177,7 +215,7 @@ class Scheduler:
         """How the run ends, or None if it gets another try."""
         if answer and answer.status != "crashed":
             return answer
-        found, nodes = answer or _checkpoint_of(ending), self._nodes
+        found, nodes = answer or read_checkpoint(ending.checkpoint), self._nodes
         run.keep(found)
         if answer is None:
             nodes.look()
@@ -206,10 +244,3 @@ class Scheduler:
         self._notify(reason)
         run.refusals[str(ending.node)] = f"{reason}\n{refusal['traceback']}"
         self._waiting.append(run)
-
-
-def _checkpoint_of(ending: Ending) -> Checkpoint | None:
-    try:
-        return pickle.loads(ending.checkpoint) if ending.checkpoint else None
-    except Exception:  # the worker has other code
-        return None

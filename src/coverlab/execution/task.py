@@ -8,6 +8,7 @@ from typing import Any
 
 from coverlab.execution.checkpoint import Saver
 from coverlab.execution.job import Job
+from coverlab.execution.progress import Reporter
 from coverlab.execution.supervisor import Supervisor
 from coverlab.inputs.files import InputFile
 from coverlab.record import Record
@@ -38,8 +39,9 @@ def run_task(
     with _SHARED.borrowed() as supervisor:
         if attempt is not None:
             return supervisor.judge(job, pickle.loads(attempt))
-        with Saver(ray.get_runtime_context().get_task_id(), eager=retried) as saver:
-            return supervisor.run(job, saver)
+        task = ray.get_runtime_context().get_task_id()
+        with Saver(task, eager=retried) as saver, Reporter(task, saver) as reporter:
+            return supervisor.run(job, reporter)
 
 
 class _SharedSupervisor:

@@ -39,7 +39,7 @@ def judge(
     problem: Problem, instance: Any, outcome: Outcome, sense: Sense, gap_limit: float
 ) -> Verdict:
     if outcome.placement is None:
-        bound = _real(outcome.bound)
+        bound = real_bound(outcome.bound)
         if outcome.stop == "finished":
             reason = outcome.reason or "The method ended without a placement."
             return Verdict("error", bound=bound, error=reason)
@@ -54,11 +54,11 @@ def judge(
         return replace(verdict, status="invalid", error=reason)
     if outcome.stop != "finished":
         verdict = replace(verdict, status=outcome.stop, error=outcome.reason)
-    bound = _real(outcome.bound, verdict)
+    bound = real_bound(outcome.bound, verdict)
     return verdict if bound is None else _with_bound(verdict, bound, sense, gap_limit)
 
 
-def _real(bound: float | None, verdict: Verdict | None = None) -> float | None:
+def real_bound(bound: float | None, verdict: Verdict | None = None) -> float | None:
     """The bound, unless it stands for infinity. A cost of exactly 1e20 is still a cost."""
     if bound is None or not math.isfinite(bound):
         return None
@@ -73,7 +73,7 @@ def _accept(evaluation: Evaluation) -> Verdict:
         "feasible",
         float(evaluation.objective),
         tolerance=float(evaluation.tolerance),
-        placement=[_plain(sensor) for sensor in evaluation.placement],
+        placement=[plain_sensor(sensor) for sensor in evaluation.placement],
         metrics=evaluation.metrics,
         notes=evaluation.notes,
     )
@@ -93,7 +93,7 @@ def _with_bound(verdict: Verdict, bound: float, sense: Sense, gap_limit: float) 
     return replace(verdict, bound=bound, gap=gap)
 
 
-def _plain(sensor: Sensor) -> Sensor:
+def plain_sensor(sensor: Sensor) -> Sensor:
     """The sensor in Python's own types, which JSON and Parquet can hold."""
     changes: dict[str, Any] = {}
     for name, kind, value in zip(SENSOR_FIELDS, _SENSOR_TYPES, _read_sensor(sensor), strict=True):

@@ -41,9 +41,13 @@ class Listing:
         return json.dumps(content, indent=0, default=str).encode()
 
 
-def listing_file(name: str) -> str:
+def name_hash(name: str) -> str:
     """Names are the user's text, so they never become paths."""
-    return hashlib.sha256(name.encode()).hexdigest()[:16] + ".json"
+    return hashlib.sha256(name.encode()).hexdigest()[:16]
+
+
+def listing_file(name: str) -> str:
+    return f"{name_hash(name)}.json"
 
 
 def read_listing(path: Path) -> Listing:

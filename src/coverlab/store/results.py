@@ -1,12 +1,13 @@
 """Stored runs for people and for analysis: in the sweep's order, a column for each parameter."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
+from coverlab.contradictions import Contradiction, find_contradictions
 from coverlab.record import Record
 from coverlab.store.store import Store
 from coverlab.sweep.spec import flatten
@@ -28,6 +29,20 @@ def read_records(store: Store, experiment: str | None, *, placements: bool = Tru
     position = _positions(store, experiment)
     ordered = sorted(records, key=lambda record: position.get(record.run_id, len(position)))
     return [replace(record, experiment=experiment or record.experiment) for record in ordered]
+
+
+def on_instances(store: Store, instances: Collection[str]) -> list[Record]:
+    """Every record on these instances, without its placement."""
+    rows = store.rows(None, ["run_id", "instance_id"])
+    related = [row["run_id"] for row in rows if row["instance_id"] in instances]
+    return list(store.records(related, placements=False))
+
+
+def contradictions_of(store: Store, run_ids: Collection[str]) -> list[Contradiction]:
+    """Those in which one of these runs has a part. Any run on its instance may have the other."""
+    instances = {row["instance_id"] for row in store.rows(run_ids, ["run_id", "instance_id"])}
+    found, ours = find_contradictions(on_instances(store, instances)), set(run_ids)
+    return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
 
 
 def results_table(store: Store, experiment: str | None) -> pa.Table:

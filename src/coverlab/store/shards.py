@@ -17,19 +17,37 @@ from coverlab.store.atomic import write_atomically
 PREFIX = 2
 
 
+def by_prefix(run_ids: Collection[str]) -> dict[str, list[str]]:
+    """The ids that share each file."""
+    groups: dict[str, list[str]] = {}
+    for run_id in run_ids:
+        groups.setdefault(run_id[:PREFIX], []).append(run_id)
+    return groups
+
+
 class Shards:
     def __init__(self, folder: Path, schema: pa.Schema, scratch: Path) -> None:
         self._folder, self._schema, self._scratch = folder, schema, scratch
 
-    def replace(self, run_id: str, rows: pa.Table) -> None:
-        """Sets a run's rows. The caller holds the store's lock."""
-        path = self._path(run_id)
+    def replace(self, run_ids: Sequence[str], rows: pa.Table | None) -> None:
+        """Sets the rows of runs that share a file. The caller holds the store's lock."""
+        path, parts = self._path(run_ids[0]), [] if rows is None else [rows]
         if path.exists():
             old = self._read(path, self._schema.names)
-            rows = pa.concat_tables([old.filter(pc.not_equal(old["run_id"], run_id)), rows])
-        buffer = pa.BufferOutputStream()
-        pq.write_table(rows, buffer, compression="zstd", write_statistics=["run_id"])
+            parts.insert(0, old.filter(pc.invert(pc.is_in(old["run_id"], pa.array(run_ids)))))
+        if not parts:
+            return
+        buffer, table = pa.BufferOutputStream(), pa.concat_tables(parts)
+        pq.write_table(table, buffer, compression="zstd", write_statistics=["run_id"])
         write_atomically(path, memoryview(buffer.getvalue()), self._scratch)
+
+    def prefixes(self) -> list[str]:
+        return sorted(path.stem for path in self._folder.glob("[0-9a-f]" * PREFIX + ".parquet"))
+
+    def starting(self, prefix: str, columns: Sequence[str]) -> pa.Table:
+        """The rows of one file."""
+        path = self._path(prefix)
+        return self._read(path, columns) if path.exists() else self.read([], columns)
 
     def read(
         self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
@@ -41,13 +59,10 @@ class Shards:
     def parts(self, run_ids: Collection[str] | None, columns: Sequence[str]) -> Iterator[pa.Table]:
         """The rows of the given runs, or of all, one file at a time."""
         if run_ids is None:
-            for path in sorted(self._folder.glob("[0-9a-f]" * PREFIX + ".parquet")):
-                yield self._read(path, columns)
+            for prefix in self.prefixes():
+                yield self._read(self._path(prefix), columns)
             return
-        wanted: dict[str, list[str]] = {}
-        for run_id in run_ids:
-            wanted.setdefault(run_id[:PREFIX], []).append(run_id)
-        for prefix, ids in sorted(wanted.items()):
+        for prefix, ids in sorted(by_prefix(run_ids).items()):
             if self._path(prefix).exists():
                 table = self._read(self._path(prefix), columns)
                 yield table.filter(pc.is_in(table["run_id"], pa.array(ids)))

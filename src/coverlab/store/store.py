@@ -3,11 +3,13 @@
 import gzip
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 import pyarrow as pa
@@ -20,9 +22,25 @@ from coverlab.record import Record
 from coverlab.store import schema
 from coverlab.store.atomic import write_atomically
 from coverlab.store.experiments import Listing, listing_file, read_listing
-from coverlab.store.shards import PREFIX, Shards
+from coverlab.store.ledger import Ledger, missing_notices
+from coverlab.store.packed import pack
+from coverlab.store.shards import PREFIX, Shards, by_prefix
 
 _MARKER = "store.json"
+REPLACED = "replaced"
+
+
+def full_id(prefix: str, run_ids: Collection[str]) -> str:
+    """The one id that starts so."""
+    found = sorted(run_id for run_id in run_ids if run_id.startswith(prefix.lower()))
+    if not found:
+        raise InputError(f"The store has no run {prefix!r}. `coverlab results` lists the ids.")
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} run ids start with {prefix!r}, such as {found[0]} and {found[1]}. "
+            "Give more of the id."
+        )
+    return found[0]
 
 
 class Store:
@@ -31,10 +49,10 @@ class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
         self.path = user_path(path).absolute()
-        self._scratch = self.path / ".writing"
+        self.scratch = self.path / ".writing"
         self._lock = FileLock(self.path / ".lock")
-        self._runs = Shards(self.path / "runs", schema.RUNS, self._scratch)
-        self._traces = Shards(self.path / "traces", schema.TRACES, self._scratch)
+        self.run_shards = Shards(self.path / "runs", schema.RUNS, self.scratch)
+        self.trace_shards = Shards(self.path / "traces", schema.TRACES, self.scratch)
         if self.exists():
             self._check_format()
         elif self.path.is_file():
@@ -42,54 +60,72 @@ class Store:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
+        """A store that exists. Runs that it has lost are logged as a warning."""
         store = cls(path)
         if not store.exists():
             raise InputError(
                 f"There is no store in {path}. Run a sweep first, or give --store DIR."
             )
+        for notice in store.missing_notices():
+            logging.getLogger("coverlab").warning("%s", notice)
         return store
 
     def exists(self) -> bool:
         return (self.path / _MARKER).is_file()
 
     def create(self) -> None:
-        with self._writing():
+        with self.writing():
             if not self.exists():
-                self._write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
+                self.write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
                 (self.path / "runs").mkdir(exist_ok=True)
 
     def add(self, record: Record, *, overwrite: bool = True) -> bool:
         """Writes the record last, so that a run which is listed is whole. False if refused."""
-        with self._writing():
+        with self.writing():
             if self.has(record.run_id):
                 if not overwrite:
                     return False
-                self._set_aside(next(self.whole_records([record.run_id])))
-            log = self._log_name(record.run_id)
+                self.set_aside(next(self.whole_records([record.run_id])))
+            log = self.log_path(record.run_id)
             if record.log:
-                self._write(log, gzip.compress(record.log.encode(errors="replace"), 6))
+                self.write(log, gzip.compress(record.log.encode(errors="replace"), 6))
             else:
-                (self.path / log).unlink(missing_ok=True)
-            self._traces.replace(record.run_id, schema.trace_rows([record]))
-            self._runs.replace(record.run_id, schema.run_rows([record]))
+                log.unlink(missing_ok=True)
+            self.trace_shards.replace([record.run_id], schema.trace_rows([record]))
+            self.run_shards.replace([record.run_id], schema.run_rows([record]))
         return True
 
     def add_inputs(self, files: Mapping[str, bytes]) -> None:
         """Keeps files under their SHA-256 hashes."""
-        with self._writing():
+        with self.writing():
             for sha256, data in files.items():
                 if not (self.path / "inputs" / sha256).exists():
-                    self._write(f"inputs/{sha256}", data)
+                    self.write(f"inputs/{sha256}", data)
 
     def add_listing(self, listing: Listing) -> None:
         name = f"experiments/{listing_file(listing.name)}"
-        with self._writing():
+        with self.writing():
             if (self.path / name).exists():
                 listing = listing.merged_into(read_listing(self.path / name))
-            self._write(name, listing.encode())
+            self.replace_listing(listing)
+
+    def replace_listing(self, listing: Listing) -> None:
+        with self.writing():
+            self.write(f"experiments/{listing_file(listing.name)}", listing.encode())
+
+    def missing_notices(self) -> list[str]:
+        """One for each experiment whose runs are gone."""
+        try:
+            accounts = [(each, Ledger(self.path, each.name).read()) for each in self.listings()]
+            return list(missing_notices(accounts, self.run_ids()))
+        except InputError:  # a damaged file is reported by the command that needs it
+            return []
+
+    def run_ids(self) -> set[str]:
+        return set(self.table(None, ["run_id"])["run_id"].to_pylist())
 
     def has(self, run_id: str) -> bool:
-        return bool(self._runs.read([run_id], ["run_id"]).num_rows)
+        return bool(self.run_shards.read([run_id], ["run_id"]).num_rows)
 
     def listings(self) -> list[Listing]:
         found = map(read_listing, (self.path / "experiments").glob("*.json"))
@@ -106,12 +142,12 @@ class Store:
         self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
     ) -> pa.Table:
         """Rows as stored, in no particular order. `columns` must include run_id."""
-        return self._runs.read(run_ids, columns)
+        return self.run_shards.read(run_ids, columns)
 
     def rows(
         self, run_ids: Collection[str] | None, columns: Sequence[str]
     ) -> Iterator[dict[str, Any]]:
-        for part in self._runs.parts(run_ids, columns):
+        for part in self.run_shards.parts(run_ids, columns):
             yield from part.to_pylist()
 
     def records(
@@ -123,23 +159,11 @@ class Store:
 
     def record(self, prefix: str) -> Record:
         """The whole record, trace and log included, of the one run whose id starts so."""
-        ids = self.table(None, ["run_id"])["run_id"].to_pylist()
-        found = sorted(run_id for run_id in ids if run_id.startswith(prefix.lower()))
-        if not found:
-            raise InputError(f"The store has no run {prefix!r}. `coverlab results` lists the ids.")
-        if len(found) > 1:
-            raise InputError(
-                f"{len(found)} run ids start with {prefix!r}, such as {found[0]} and {found[1]}. "
-                "Give more of the id."
-            )
-        return next(self.whole_records(found))
+        return next(self.whole_records([full_id(prefix, self.run_ids())]))
 
     def whole_records(self, run_ids: Collection[str]) -> Iterator[Record]:
         """Records with their traces and logs, reading one file at a time."""
-        groups: dict[str, list[str]] = {}
-        for run_id in run_ids:
-            groups.setdefault(run_id[:PREFIX], []).append(run_id)
-        for ids in groups.values():
+        for ids in by_prefix(run_ids).values():
             traces = self.traces(ids)
             for record in self.records(ids):
                 trace = traces.get(record.run_id, [])
@@ -147,17 +171,17 @@ class Store:
 
     def traces(self, run_ids: Collection[str] | None = None) -> dict[str, list[TracePoint]]:
         traces: dict[str, list[TracePoint]] = {}
-        columns = self._traces.read(run_ids).to_pydict().values()
+        columns = self.trace_shards.read(run_ids).to_pydict().values()
         for run_id, *point in zip(*columns, strict=True):
             traces.setdefault(run_id, []).append(TracePoint(*point))
         return traces
 
     def trace_table(self, run_ids: Collection[str]) -> pa.Table:
         """The points of a run stand together, in their order."""
-        return self._traces.read(run_ids)
+        return self.trace_shards.read(run_ids)
 
     def log(self, run_id: str) -> str:
-        path = self.path / self._log_name(run_id)
+        path = self.log_path(run_id)
         return gzip.decompress(path.read_bytes()).decode() if path.exists() else ""
 
     def input(self, sha256: str) -> bytes:
@@ -169,20 +193,25 @@ class Store:
             raise InputError(f"{path} has changed since it was stored. Restore it.")
         return data
 
-    def _set_aside(self, old: Record) -> None:
-        """A rerun may turn out worse than the run that it replaces."""
-        data = json.dumps(old.to_dict() | {"trace": old.trace, "log": old.log}).encode()
-        name = f"replaced/{old.run_id}-{hashlib.sha256(data).hexdigest()[:8]}.json.gz"
-        self._write(name, gzip.compress(data, 6))
+    def set_aside(self, old: Record) -> None:
+        """A rerun may turn out worse than the run that it replaces. The caller holds the lock.
 
-    def _log_name(self, run_id: str) -> str:
-        return f"logs/{run_id[:PREFIX]}/{run_id}.log.gz"
+        The first copy stays: after a crash, the old row may stand beside the new trace and log.
+        """
+        row = json.dumps([old.finished_at, old.status, old.objective, old.seconds]).encode()
+        name = f"{REPLACED}/{old.run_id}-{hashlib.sha256(row).hexdigest()[:8]}.json.gz"
+        if not (self.path / name).exists():
+            self.write(name, pack(old))
 
-    def _write(self, name: str, data: bytes) -> None:
-        write_atomically(self.path / name, data, self._scratch)
+    def log_path(self, run_id: str) -> Path:
+        return self.path / "logs" / run_id[:PREFIX] / f"{run_id}.log.gz"
+
+    def write(self, name: str | Path, data: bytes) -> None:
+        """The caller holds the lock, through `writing`."""
+        write_atomically(self.path / name, data, self.scratch)
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()

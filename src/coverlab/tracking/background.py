@@ -15,15 +15,19 @@ from typing import Any, Self
 
 from coverlab.errors import TrackingError
 from coverlab.store import Store
+from coverlab.tracking.inbox import STOP
 from coverlab.tracking.location import COMPANIONS, DATABASE, mlflow_environment, without_password
 
 _SILENCE_SECONDS = 90.0
+# Counts the changes in how runs are shown, after each of which a mirror is brought up to date.
+_LAYOUT = 2
 
 
 class BackgroundMirror:
     """`notice` is called from another thread, when a damaged mirror is replaced.
 
-    With `hurry` a large mirror is checked only briefly, so that a short sweep does not wait for it.
+    Given a `sweep`, as its token and its swept keys, it also follows the runs under way. It then
+    checks a large mirror only briefly, so that a short sweep does not wait for it.
     """
 
     def __init__(
@@ -32,8 +36,7 @@ class BackgroundMirror:
         uri: str | None,
         experiments: Sequence[str],
         notice: Callable[[str], None] = lambda _: None,
-        *,
-        hurry: bool = False,
+        sweep: tuple[str, Sequence[str]] | None = None,
     ) -> None:
         self._notice = notice
         self._place = without_password(uri) if uri else str(store.path / DATABASE)
@@ -54,7 +57,7 @@ class BackgroundMirror:
         threading.Thread(target=self._read, daemon=True).start()
         # Through the pipe, since the URI may hold a password and arguments are public.
         request = {"store": str(store.path), "uri": uri, "experiments": list(experiments)}
-        settings = {"hurry": hurry, "parent": os.getpid()}
+        settings = {"sweep": sweep, "parent": os.getpid()}
         self._process.stdin.write(json.dumps(request | settings).encode() + b"\n")
         os.set_blocking(self._process.stdin.fileno(), False)
 
@@ -72,6 +75,10 @@ class BackgroundMirror:
         # An id that does not get through is caught by the pass over the whole experiment.
         with contextlib.suppress(OSError):
             self._process.stdin.write(f"{run_id}\n".encode())
+
+    def stop_early(self) -> None:
+        """Asks it only to close the runs that are under way. `finish` then waits for that."""
+        self.add(STOP)
 
     def finish(self, patience: float | None = None) -> int:
         """Waits for the mirror while it gets on, and returns how many runs it wrote."""
@@ -127,7 +134,7 @@ class Stamp:
         # Whatever may have made the database unusable must end the stamp too.
         changed = database.stat().st_ctime_ns if database.exists() else time.time_ns()
         beside = [(self._store.path / f"{DATABASE}{ending}").exists() for ending in COMPANIONS]
-        state = [str(database), changed, beside, metadata.version("mlflow"), versions]
+        state = [_LAYOUT, str(database), changed, beside, metadata.version("mlflow"), versions]
         return hashlib.sha256(json.dumps(state).encode()).hexdigest().encode()
 
 

@@ -5,17 +5,18 @@ a sweep. These are the rows that it would write. It takes over if the tables are
 """
 
 import sqlite3
+import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
-from coverlab.record import Record
 from coverlab.store import Store
-from coverlab.sweep.spec import Labels
-from coverlab.tracking import entries
+from coverlab.tracking.entries import HELD_TAGS, LIVE, NAMED, Held, Item
 from coverlab.tracking.location import ARTIFACTS, DATABASE, artifact_root
+from coverlab.tracking.writer import Growth, Renaming, Writer, Writing
 
+_NAME_TAG = "mlflow.runName"
 _COLUMNS = {
     "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time "
     "end_time source_version lifecycle_stage artifact_uri experiment_id deleted_time",
@@ -26,9 +27,12 @@ _COLUMNS = {
 }
 
 
-class BulkWriter:
-    def __init__(self, store: Store, experiment_id: str) -> None:
-        self._store, self._experiment = store, int(experiment_id)
+class BulkWriter(Writer):
+    def __init__(
+        self, client: Any, experiment_id: str, beat: Callable[[], None], store: Store
+    ) -> None:
+        super().__init__(client, experiment_id, beat)
+        self._store = store
 
     def usable(self) -> bool:
         with self._transaction() as database:
@@ -38,56 +42,99 @@ class BulkWriter:
                 for table, columns in _COLUMNS.items()
             )
 
-    def holdings(self) -> list[tuple[str, str, str | None, str | None]]:
-        """For each mirrored run: its id, MLflow's id, its version if it is whole, its labels."""
+    def holdings(self) -> Iterator[Held]:
+        tag = "(select value from tags where tags.run_uuid = runs.run_uuid and key = ?)"
         with self._transaction() as database:
-            return database.execute(
-                "select id.value, run_uuid, case when status != 'RUNNING' then version.value end, "
-                "(select value from tags own where own.run_uuid = runs.run_uuid and own.key = ?) "
-                "from runs join tags id using (run_uuid) join tags version using (run_uuid) "
-                "where id.key = 'run_id' and version.key = 'finished_at' "
-                "and experiment_id = ? and lifecycle_stage = 'active'",
-                (entries.LABELS, self._experiment),
+            rows = database.execute(
+                f"select run_uuid, status, name, {', '.join(tag for _ in HELD_TAGS)} from runs "
+                "where experiment_id = ? and lifecycle_stage = 'active'",
+                (*HELD_TAGS, int(self._experiment)),
             ).fetchall()
+        return (held for held in map(Held._make, rows) if held.run_id)
 
-    def write(self, records: Iterable[Record], labels: Mapping[str, Labels]) -> list[str]:
-        """Returns MLflow's ids. The artifacts go first, so that a run that is listed has them."""
-        rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _COLUMNS}
-        for record in records:
-            run = uuid.uuid4().hex
+    def write(self, writings: Sequence[Writing]) -> list[str]:
+        """The artifacts go first, so that a run that is listed has them.
+
+        A run that was under way keeps its id, its name and the user's tags. Its history becomes
+        the stored trace, as in a mirror that is rebuilt.
+        """
+        runs = [held.mlflow_id if held else uuid.uuid4().hex for _, held in writings]
+        for run, (item, _) in zip(runs, writings, strict=True):
             folder = self._store.path / ARTIFACTS / run / "artifacts"
-            folder.mkdir(parents=True)
-            for name, data in entries.artifacts(record).items():
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, data in item.artifacts.items():
                 (folder / name).write_bytes(data)
-            self._add_rows(record, labels.get(record.run_id, {}), run, rows)
         with self._transaction() as database:
-            for table, columns in _COLUMNS.items():
-                names, marks = ", ".join(columns.split()), ", ".join("?" for _ in columns.split())
-                database.executemany(f"insert into {table} ({names}) values ({marks})", rows[table])
-        return [row[0] for row in rows["runs"]]
+            for run, (item, held) in zip(runs, writings, strict=True):
+                if held:
+                    _complete(database, run, item)
+                else:
+                    self._create(database, run, item)
+                _put(database, "params", [(*param, run) for param in item.params.items()])
+                _put_tags(database, run, item.tags)
+                _put_metrics(database, (run, item.start, item.metrics))
+        return runs
 
-    def _add_rows(
-        self,
-        record: Record,
-        labels: Labels,
-        run: str,
-        rows: dict[str, list[tuple[Any, ...]]],
-    ) -> None:
-        (start, end), name = entries.period(record), entries.name(record, labels)
-        source, state = ("UNKNOWN", "", "", "unknown"), (entries.status(record), start, end)
-        place = f"{artifact_root(self._store)}/{run}/artifacts"
-        rows["runs"].append(
-            (run, name, *source, *state, "", "active", place, self._experiment, None)
+    def extend(self, growths: Iterable[Growth]) -> None:
+        with self._transaction() as database:
+            for growth in growths:
+                _put_metrics(database, growth)
+
+    def rename(self, renamings: Iterable[Renaming]) -> None:
+        with self._transaction() as database:
+            for held, name, tags in renamings:
+                run = held.mlflow_id
+                database.execute("update runs set name = ? where run_uuid = ?", (name, run))
+                database.execute(
+                    "delete from tags where run_uuid = ? and key glob 'label.*'", [run]
+                )
+                _put_tags(database, run, {**tags, _NAME_TAG: name})
+
+    def delete(self, runs: Iterable[Held]) -> None:
+        with self._transaction() as database:
+            database.executemany(
+                "update runs set lifecycle_stage = 'deleted', deleted_time = ?, "
+                "status = replace(status, 'RUNNING', 'KILLED') where run_uuid = ?",
+                [(round(1000 * time.time()), held.mlflow_id) for held in runs],
+            )
+
+    def _create(self, database: sqlite3.Connection, run: str, item: Item) -> None:
+        source, state = ("UNKNOWN", "", "", "unknown"), (item.status, item.start, item.end)
+        place = (f"{artifact_root(self._store)}/{run}/artifacts", int(self._experiment))
+        _put(
+            database, "runs", [(run, item.tags[NAMED], *source, *state, "", "active", *place, None)]
         )
-        rows["params"] += [(*item, run) for item in entries.params(record).items()]
-        tags = entries.tags(record, labels) | entries.identity(record) | {"mlflow.runName": name}
-        rows["tags"] += [(*item, run) for item in tags.items()]
-        metrics = [(k, v, start + step, step, 0, run) for k, v, step in entries.metrics(record)]
-        rows["metrics"] += metrics
-        rows["latest_metrics"] += {row[0]: row for row in metrics}.values()
+        _put_tags(database, run, {_NAME_TAG: item.tags[NAMED]})
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         address = f"{(self._store.path / DATABASE).as_uri()}?mode=rw"
         with closing(sqlite3.connect(address, uri=True, timeout=30)) as database, database:
             yield database
+
+
+def _complete(database: sqlite3.Connection, run: str, item: Item) -> None:
+    database.execute(
+        "update runs set status = ?, start_time = ?, end_time = ? where run_uuid = ?",
+        (item.status, item.start, item.end, run),
+    )
+    database.execute("delete from tags where run_uuid = ? and key = ?", (run, LIVE))
+    for table in ("metrics", "latest_metrics"):
+        database.execute(f"delete from {table} where run_uuid = ?", (run,))
+
+
+def _put_tags(database: sqlite3.Connection, run: str, tags: Mapping[str, str]) -> None:
+    _put(database, "tags", [(*tag, run) for tag in tags.items()])
+
+
+def _put_metrics(database: sqlite3.Connection, growth: Growth) -> None:
+    run, start, points = growth
+    rows = [(key, value, start + step, step, 0, run) for key, value, step in points]
+    _put(database, "metrics", rows)
+    _put(database, "latest_metrics", {row[0]: row for row in rows}.values())
+
+
+def _put(database: sqlite3.Connection, table: str, rows: Iterable[Sequence[Any]]) -> None:
+    columns = _COLUMNS[table].split()
+    names, marks = ", ".join(columns), ", ".join("?" for _ in columns)
+    database.executemany(f"insert or replace into {table} ({names}) values ({marks})", rows)

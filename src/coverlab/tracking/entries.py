@@ -1,65 +1,101 @@
-"""A record in MLflow's terms: params, metrics, tags and artifacts."""
+"""A run in MLflow's terms: params, metrics, tags and artifacts."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from coverlab.export import placement_csv
 from coverlab.record import MEASURES, Record
+from coverlab.store.board import Entry
 from coverlab.sweep.spec import Labels, flatten
 
-LABELS = "labels"
-_LONGEST_NAME = 250
+LABELS, NAMED, LIVE = "labels", "named", "live"
 _LONGEST_VALUE = 6000
 
-
-def name(record: Record, labels: Labels) -> str:
-    parts = [labels.get("problem", record.problem), labels.get("method", record.method)]
-    parts += [*filter(None, [labels.get("solver")]), record.run_id[:8]]
-    return "-".join(parts)[-_LONGEST_NAME:]
+# A name, a value, and as its step the milliseconds since the method's start.
+Point = tuple[str, float, int]
 
 
-def label_tags(labels: Labels) -> dict[str, str]:
-    """Each named option, and all of them in one tag, which shows whether they have changed."""
+class Item(NamedTuple):
+    """One MLflow run as it should be. Times are in milliseconds since 1970."""
+
+    status: str
+    start: int
+    end: int | None
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+    metrics: Sequence[Point]
+    artifacts: Mapping[str, bytes]
+
+
+class Held(NamedTuple):
+    """One run that MLflow holds. The fields from `run_id` on are its tags of those names.
+
+    `named` is the name that coverlab gave it, and `live` marks the try that began it.
+    """
+
+    mlflow_id: str
+    status: str
+    name: str
+    run_id: str
+    finished_at: str | None
+    named: str | None
+    labels: str | None
+    live: str | None
+
+    @classmethod
+    def of(cls, mlflow_id: str, status: str, name: str, tags: Mapping[str, str]) -> "Held":
+        return cls._make([mlflow_id, status, name, *map(tags.get, HELD_TAGS)])
+
+    @property
+    def under_way(self) -> bool:
+        return self.status == "RUNNING" and self.live is not None
+
+
+HELD_TAGS = Held._fields[3:]
+
+
+def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
+    end = round(1000 * datetime.fromisoformat(record.finished_at or "1970-01-02").timestamp())
+    start = end - round(1000 * (record.seconds or 0))
+    own = ("run_id", "instance_id", "status", "sense", "error", "finished_at")
+    facts = {name: getattr(record, name) for name in own}
+    facts |= {f"environment.{name}": value for name, value in record.environment.items()}
+    tags, files = _tags(record.config, facts | dict(naming)), _artifacts(record)
+    state = "FAILED" if record.failed else "FINISHED"
+    return Item(state, start, end, _params(record.config), tags, list(_metrics(record)), files)
+
+
+def running_item(entry: Entry, naming: Mapping[str, str], live: str, start: int) -> Item:
+    facts = {"run_id": entry.run_id, "instance_id": entry.instance_id, "status": "running"}
+    facts |= {LIVE: live, "environment.host": entry.progress.host or "", **naming}
+    files = {"config.json": _config_file(entry.config).encode(errors="replace")}
+    return Item(
+        "RUNNING", start, None, _params(entry.config), _tags(entry.config, facts), [], files
+    )
+
+
+def naming_tags(name: str, labels: Labels) -> dict[str, str]:
+    """The name and each named option. One tag has all options, to show whether they changed."""
     whole = " ".join(f"{group}={option}" for group, option in labels.items())
     own = {f"label.{group}": option for group, option in labels.items()}
-    return own | {LABELS: whole} if labels else {}
+    tags = {NAMED: name, **own, LABELS: whole}
+    return {_key(key): _text(value) for key, value in tags.items() if value}
 
 
-def status(record: Record) -> str:
-    return "FAILED" if record.failed else "FINISHED"
+def _params(config: Mapping[str, Any]) -> dict[str, str]:
+    return {_key(key): _text(v) for key, v in flatten(config).items() if v is not None}
 
 
-def identity(record: Record) -> dict[str, str | None]:
-    """The tags that tell a run from all others, and from the one that it replaced."""
-    return {"run_id": record.run_id, "finished_at": record.finished_at}
+def _tags(config: Mapping[str, Any], facts: Mapping[str, Any]) -> dict[str, str]:
+    code = {section: config[section]["name"] for section in ("problem", "method")}
+    return {_key(k): _text(value) for k, value in {"kind": "run", **code, **facts}.items() if value}
 
 
-def params(record: Record) -> dict[str, str]:
-    flat = {key: value for key, value in flatten(record.config).items() if value is not None}
-    return {_key(key): _text(value) for key, value in flat.items()}
-
-
-def tags(record: Record, labels: Labels) -> dict[str, str]:
-    found = {name: getattr(record, name) for name in ("run_id", "instance_id", "status", "sense")}
-    found |= {
-        "kind": "run",
-        "problem": record.problem,
-        "method": record.method,
-        "error": record.error,
-    }
-    found |= label_tags(labels)
-    found |= {f"environment.{name}": value for name, value in record.environment.items()}
-    return {_key(key): _text(value) for key, value in found.items() if value}
-
-
-def metrics(record: Record) -> Iterator[tuple[str, float, int]]:
-    """(name, value, step), where the step is the milliseconds since the method's start.
-
-    MLflow shows the value at the last step, so the verified one goes after all of the trace.
-    """
+def _metrics(record: Record) -> Iterator[Point]:
+    """MLflow shows the value at the last step, so the verified one goes after all of the trace."""
     last = 0
     for name in ("objective", "bound"):
         if getattr(record, name) is None:
@@ -74,8 +110,8 @@ def metrics(record: Record) -> Iterator[tuple[str, float, int]]:
     yield from ((name, float(value), last) for name, value in final.items() if value is not None)
 
 
-def artifacts(record: Record) -> dict[str, bytes]:
-    files = {"config.json": json.dumps(record.config, indent=2, ensure_ascii=False) + "\n"}
+def _artifacts(record: Record) -> dict[str, bytes]:
+    files = {"config.json": _config_file(record.config)}
     files["record.json"] = json.dumps(record.to_dict()) + "\n"
     if record.placement is not None:
         files["placement.csv"] = placement_csv(record)
@@ -84,10 +120,8 @@ def artifacts(record: Record) -> dict[str, bytes]:
     return {name: text.encode(errors="replace") for name, text in files.items()}
 
 
-def period(record: Record) -> tuple[int, int]:
-    """The start and the end of the run, in milliseconds since 1970."""
-    end = round(1000 * datetime.fromisoformat(record.finished_at or "1970-01-02").timestamp())
-    return end - round(1000 * (record.seconds or 0)), end
+def _config_file(config: Mapping[str, Any]) -> str:
+    return json.dumps(config, indent=2, ensure_ascii=False) + "\n"
 
 
 def _key(name: str) -> str:

@@ -19,6 +19,7 @@ from coverlab.tracking.sqlite_file import read_only
 
 _MLFLOW_ID = "[0-9a-f]{32}"
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_UNFINISHED = ("RUNNING", "KILLED")
 _QUIETER = {"MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 
 
@@ -79,7 +80,7 @@ class Tracked:
         run = self._source.run(mlflow_id)
         if run and run.kind == summary.NAME:
             return _whole(self._source.runs(run.experiment))
-        return [run] if run and run.run_id else []
+        return _whole([run]) if run and run.run_id else []
 
     def _download(self, run: LoggedRun, name: str) -> bytes:
         with self._asking(), tempfile.TemporaryDirectory() as folder:
@@ -116,4 +117,4 @@ def _source(uri: str) -> Source:
 
 def _whole(runs: list[LoggedRun]) -> list[LoggedRun]:
     """Each whole run once, though several experiments may list it."""
-    return list({run.run_id: run for run in runs if run.status != "RUNNING"}.values())
+    return list({run.run_id: run for run in runs if run.status not in _UNFINISHED}.values())

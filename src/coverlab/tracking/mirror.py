@@ -1,24 +1,30 @@
 """Copies stored runs to MLflow: each once per experiment, however often it is asked."""
 
+import json
 import uuid
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from filelock import FileLock
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
 
 from coverlab.errors import TrackingError
 from coverlab.record import Record
 from coverlab.store import Store
-from coverlab.tracking import entries
+from coverlab.store.removal import removed_runs
+from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.database import create_if_missing
+from coverlab.tracking.entries import Held
+from coverlab.tracking.holdings import Holdings, Mark
 from coverlab.tracking.location import DATABASE, artifact_root, follow_move, own_uri
-from coverlab.tracking.summary import SummaryRun, log_files
+from coverlab.tracking.summary import SummaryRun
+from coverlab.tracking.writer import Renaming, Writer
 
 _BATCH = 100
-_METRIC_BATCH = 800
+# The experiment remembers its swept keys, so that a sweep which was cut off keeps its names.
+_SWEPT_TAG, _LONGEST_TAG = "swept", 5000
 
 
 def mirror_lock(store: Store) -> FileLock:
@@ -32,12 +38,11 @@ class Mirror:
     def __init__(
         self, store: Store, uri: str | None, experiment: str, beat: Callable[[], None]
     ) -> None:
-        self._store, self._experiment, self._beat = store, experiment, beat
+        self.store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
-        self._mirrored: dict[str, list[tuple[str, str | None]]] = {}
         self._labels = store.listing(experiment).labels
-        self._shown_labels: dict[str, str | None] = {}
+        self._swept: set[str] = set()
         with self._lock:
             create_if_missing(store, uri)
             self._own_file = None if uri else (store.path / DATABASE).stat().st_ino
@@ -46,35 +51,64 @@ class Mirror:
             self.client = MlflowClient(uri or own_uri(store))
             self.experiment_id = self._open(experiment, None if uri else artifact_root(store))
             self._summary = SummaryRun(self.client, self.experiment_id, store)
-            bulk = None if uri else BulkWriter(store, self.experiment_id)
-            self._bulk = bulk if bulk and bulk.usable() else None
+            bulk = BulkWriter(self.client, self.experiment_id, beat, store)
+            usable = uri is None and bulk.usable()
+            self.writer = bulk if usable else Writer(self.client, self.experiment_id, beat)
+        self.held = Holdings(self.writer)
         beat()
+
+    def learn_keys(self, planned: Collection[str] = ()) -> None:
+        """Finds the swept keys that name the runs: those of the stored runs, and `planned`."""
+        rows = self.store.rows(self.store.listing(self._experiment).run_ids, ["run_id", "config"])
+        runs = ((json.loads(row["config"]), self._labels.get(row["run_id"], {})) for row in rows)
+        if not (found := names.swept_keys(runs).union(planned)) <= self._swept:
+            self._swept |= found
+            with self.writing():
+                if len(tag := json.dumps(sorted(self._swept))) <= _LONGEST_TAG:
+                    self.client.set_experiment_tag(self.experiment_id, _SWEPT_TAG, tag)
+                self._summary.show_columns(names.config_keys(self._swept), self._labels)
 
     def update(self, run_ids: Collection[str]) -> int:
         """Mirrors those of the runs that are stored and not yet mirrored, and counts them."""
         written, ids = 0, sorted(run_ids)
         for first in range(0, len(ids), _BATCH):
-            with self._writing():
-                self._refresh()
-                stored = self._store.rows(ids[first : first + _BATCH], ["run_id", "finished_at"])
-                due = [row["run_id"] for row in stored if self._is_due(**row)]
-                self._replace(list(self._store.whole_records(due)))
-                self._relabel(ids[first : first + _BATCH])
+            with self.writing():
+                columns = ["run_id", "finished_at", "config"]
+                rows = list(self.store.rows(ids[first : first + _BATCH], columns))
+                due = [row["run_id"] for row in rows if self._is_due(row)]
+                self._replace(list(self.store.whole_records(due)))
+                self.held.rename([each for row in rows for each in self._renamings(row)])
                 written += len(due)
             self._beat()
         return written
 
+    def prune(self) -> None:
+        """Deletes what `remove` took out. Other unlisted runs may be those of another store."""
+        removed = set(removed_runs(self.store).get(self._experiment, ()))
+        with self.writing():
+            removed -= set(self.store.listing(self._experiment).run_ids)
+            self.held.delete([held for run_id in removed for held in self.held.of(run_id)])
+
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""
-        with self._writing():
-            self._summary.update(self._store.listing(self._experiment), self._beat)
+        with self.writing():
+            listing = self.store.listing(self._experiment)
+            self._summary.update(listing, names.config_keys(self._swept), self._beat)
+
+    def naming(self, run_id: str, config: Mapping[str, Any]) -> dict[str, str]:
+        labels = self._labels.get(run_id, {})
+        return entries.naming_tags(names.run_name(config, labels, self._swept), labels)
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
+        """Within the block, `held` is what MLflow holds."""
         with self._lock:
             # In a database that another command has rebuilt, our id is some other experiment's.
-            if self._own_file and self._own_file != (self._store.path / DATABASE).stat().st_ino:
+            if self._own_file and self._own_file != (self.store.path / DATABASE).stat().st_ino:
                 raise TrackingError("its database was replaced meanwhile")
+            if not (self._last_writer.exists() and self._last_writer.read_bytes() == self._me):
+                self.held.read()
+                self._last_writer.write_bytes(self._me)
             yield
 
     def _open(self, name: str, artifact_location: str | None) -> str:
@@ -85,81 +119,48 @@ class Mirror:
             return str(self.client.create_experiment(name, artifact_location, tags))
         if found.lifecycle_stage == "deleted":  # its name stays taken
             self.client.restore_experiment(found.experiment_id)
+        self._swept = _remembered(found.tags.get(_SWEPT_TAG, "[]"))
         return str(found.experiment_id)
 
-    def _refresh(self) -> None:
-        """Reads what MLflow holds, at the start and whenever another process has written since."""
-        if self._last_writer.exists() and self._last_writer.read_bytes() == self._me:
-            return
-        self._mirrored = {}
-        holdings = self._bulk.holdings() if self._bulk else self._holdings()
-        for run_id, run, version, labels in holdings:
-            self._mirrored.setdefault(run_id, []).append((run, version))
-            self._shown_labels[run_id] = labels
-        self._last_writer.write_bytes(self._me)
-
-    def _holdings(self) -> Iterator[tuple[str, str, str | None, str | None]]:
-        token = None
-        while True:
-            page = self.client.search_runs([self.experiment_id], max_results=1000, page_token=token)
-            for run in page:
-                if run_id := run.data.tags.get("run_id"):
-                    whole = run.info.status != "RUNNING"
-                    yield (
-                        run_id,
-                        run.info.run_id,
-                        run.data.tags.get("finished_at") if whole else None,
-                        run.data.tags.get(entries.LABELS),
-                    )
-            self._beat()
-            if not (token := page.token):
-                return
-
-    def _is_due(self, run_id: str, finished_at: str) -> bool:
-        return [version for _, version in self._mirrored.get(run_id, [])] != [finished_at]
+    def _is_due(self, row: Mapping[str, Any]) -> bool:
+        """A later try that is under way or was cut off may stand beside the stored run."""
+        version = row["finished_at"]
+        others = [held for held in self.held.of(row["run_id"]) if not _redoes(held, version)]
+        return [(h.finished_at, h.status == "RUNNING") for h in others] != [(version, False)]
 
     def _replace(self, records: Sequence[Record]) -> None:
+        """A record completes the MLflow run that showed it under way. Any other is outdated."""
+        writings, outdated = [], []
         for record in records:
-            for outdated, _ in self._mirrored.pop(record.run_id, []):
-                self.client.delete_run(outdated)
+            others = [h for h in self.held.of(record.run_id) if not _redoes(h, record.finished_at)]
+            begun = next((held for held in others if held.under_way), None)
+            outdated += [held for held in others if held is not begun]
+            naming = self.naming(record.run_id, record.config)
+            if begun:  # `rename` decides, since the user may have given it a name
+                naming = {entries.NAMED: begun.named or begun.name}
+            writings.append((entries.finished_item(record, naming), begun))
             self._summary.keep_inputs(record)
-        runs = self._bulk.write(records, self._labels) if self._bulk else map(self._write, records)
-        for record, run in zip(records, runs, strict=True):
-            self._mirrored[record.run_id] = [(run, record.finished_at)]
-            self._shown_labels[record.run_id] = self._label_tags(record.run_id).get(entries.LABELS)
+        self.held.delete(outdated)
+        self.held.write(writings)
 
-    def _label_tags(self, run_id: str) -> dict[str, str]:
-        return entries.label_tags(self._labels.get(run_id, {}))
+    def _renamings(self, row: Mapping[str, Any]) -> Iterator[Renaming]:
+        """For a sweep that has grown. In place, which keeps the user's own notes and names."""
+        tags = self.naming(row["run_id"], json.loads(row["config"]))
+        for held in self.held.of(row["run_id"]):
+            if (held.named, held.labels) != (tags[entries.NAMED], tags.get(entries.LABELS)):
+                # Earlier releases ended a name with the start of the id.
+                ours = held.name == held.named or held.name.endswith(f"-{held.run_id[:8]}")
+                yield held, tags[entries.NAMED] if ours else held.name, tags
 
-    def _relabel(self, run_ids: Sequence[str]) -> None:
-        """For runs that a later sweep has named. In place, which keeps the user's own notes."""
-        due = [
-            run_id
-            for run_id in self._labels.keys() & run_ids & self._mirrored.keys()
-            if self._shown_labels[run_id] != self._label_tags(run_id)[entries.LABELS]
-        ]
-        for record in self._store.records(due, placements=False) if due else ():
-            run, tags = self._mirrored[record.run_id][0][0], self._label_tags(record.run_id)
-            for key in self.client.get_run(run).data.tags.keys() - tags.keys():
-                if key.startswith("label."):
-                    self.client.delete_tag(run, key)
-            self.client.update_run(run, name=entries.name(record, self._labels[record.run_id]))
-            self.client.log_batch(run, tags=[RunTag(*item) for item in tags.items()])
-            self._shown_labels[record.run_id] = tags[entries.LABELS]
-            self._beat()
 
-    def _write(self, record: Record) -> str:
-        (start, end), identity = entries.period(record), entries.identity(record)
-        labels = self._labels.get(record.run_id, {})
-        name, own_tags = entries.name(record, labels), entries.tags(record, labels)
-        run = str(self.client.create_run(self.experiment_id, start, identity, name).info.run_id)
-        params = [Param(*item) for item in entries.params(record).items()]
-        tags = [RunTag(*item) for item in own_tags.items() if item[0] not in identity]
-        metrics = [Metric(key, v, start + step, step) for key, v, step in entries.metrics(record)]
-        while params or tags or metrics:
-            self.client.log_batch(run, metrics[:_METRIC_BATCH], params[:_BATCH], tags[:_BATCH])
-            metrics, params, tags = metrics[_METRIC_BATCH:], params[_BATCH:], tags[_BATCH:]
-        log_files(self.client, run, entries.artifacts(record))
-        self.client.set_terminated(run, entries.status(record), end)
-        self._beat()
-        return run
+def _redoes(held: Held, finished_at: str | None) -> bool:
+    """Whether it shows a try that was begun to replace the record of that time."""
+    unfinished = held.status in ("RUNNING", "KILLED")
+    return unfinished and held.live is not None and Mark.read(held.live).replaces == finished_at
+
+
+def _remembered(tag: str) -> set[str]:
+    try:
+        return set(map(str, json.loads(tag)))
+    except (ValueError, TypeError):  # someone has edited it
+        return set()

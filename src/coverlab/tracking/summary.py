@@ -18,7 +18,7 @@ from coverlab.record import Record
 from coverlab.report.logged import named_files
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.sweep.spec import flatten
+from coverlab.sweep.spec import Labels, flatten
 from coverlab.tracking import view
 
 NAME = "summary"
@@ -68,8 +68,16 @@ class SummaryRun:
             if not any(f.path.endswith(sha256) and f.file_size == len(data) for f in listed):
                 log_files(self._client, self._id, {sha256: data}, INPUTS)
 
-    def update(self, listing: Listing, beat: Callable[[], None]) -> None:
-        """Logs the config and the report, unless neither the sweep nor its runs have changed."""
+    def show_columns(self, swept: Iterable[str], labels: Mapping[str, Labels]) -> None:
+        labelled = dict.fromkeys(group for own in labels.values() for group in own)
+        columns = view.saved_view(swept, labelled, round(1000 * time.time()))
+        self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
+
+    def update(self, listing: Listing, planned: Iterable[str], beat: Callable[[], None]) -> None:
+        """Logs the config and the report, unless neither the sweep nor its runs have changed.
+
+        `planned` are swept keys that the stored runs may not show yet.
+        """
         rows = self._store.rows(listing.run_ids, ["run_id", "finished_at"])
         state = sorted(f"{row['run_id']} {row['finished_at']}" for row in rows)
         version = hashlib.sha256(listing.encode() + " ".join(state).encode()).hexdigest()[:16]
@@ -96,10 +104,8 @@ class SummaryRun:
         config = json.dumps(sweep, indent=2, ensure_ascii=False).encode(errors="replace")
         page = _page(self._store, listing, len(state), beat)
         log_files(self._client, self._id, {"sweep.json": config, "report.html": page})
-        swept = {key: None for own in values.values() for key in own if len(own[key]) > 1}
-        labelled = dict.fromkeys(group for own in listing.labels.values() for group in own)
-        columns = view.saved_view(swept, labelled, round(1000 * time.time()))
-        self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
+        swept = [key for own in values.values() for key in own if len(own[key]) > 1]
+        self.show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
         self._client.set_tag(self._id, "version", version)
         self._version = version
 

@@ -1,0 +1,105 @@
+"""Joins stores, and takes runs out of one."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from coverlab.errors import InputError, TrackingError
+from coverlab.paths import PathLike
+from coverlab.store import Store
+from coverlab.store.merging import Merger
+from coverlab.store.removal import Removal, carry_out_removal, plan_removal
+from coverlab.store.results import contradictions_of
+from coverlab.tracking.background import synchronise
+from coverlab.tracking.location import DATABASE, chosen_uri
+
+_LOG = logging.getLogger("coverlab")
+
+
+@dataclass(frozen=True)
+class Merged:
+    """What became of the sources' runs, each counted once.
+
+    They were `added`, or `replaced` the store's record, or the store `kept` its own against them,
+    or had the `same`. `set_aside` counts the records that lost, which are in `replaced/`.
+    """
+
+    store: Path
+    added: int
+    replaced: int
+    kept: int
+    same: int
+    set_aside: int
+    experiments: Sequence[str]
+    contradictions: Sequence[str]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no two runs contradict each other."""
+        return not self.contradictions
+
+
+def merge(*sources: PathLike | Sequence[PathLike], store: PathLike = "results") -> Merged:
+    """Joins stores into `store`, which may be new. The sources are only read.
+
+    Where several have a run, a result beats a failure, and the loser goes to `replaced/`.
+    """
+    target = Store(store)
+    groups = ([each] if isinstance(each, str | os.PathLike) else each for each in sources)
+    merger = Merger(_opened([path for group in groups for path in group], target), target)
+    merger.merge(_LOG.warning)
+    for notice in target.missing_notices():
+        _LOG.warning("%s", notice)
+    disputes = [
+        f"{found} They are two records of one run: the loser is in replaced/."
+        for found in merger.contradictions
+    ]
+    disputes += map(str, contradictions_of(target, merger.run_ids))
+    counts = {key: merger.counts[key] for key in ("added", "replaced", "kept", "same", "set_aside")}
+    names = sorted({listing.name for listing, _ in merger.listings})
+    return Merged(target.path, experiments=names, contradictions=disputes, **counts)
+
+
+def remove(
+    reference: str, *, store: PathLike = "results", tracking_uri: str | None = None
+) -> Removal:
+    """Deletes a run, given by its id, or an experiment, given by its name. It does not ask.
+
+    The runs of an experiment that another one lists stay. MLflow follows.
+    """
+    return remove_if(lambda _: True, reference, store, tracking_uri)[0]
+
+
+def remove_if(
+    agrees: Callable[[Removal], bool], reference: str, path: PathLike, tracking_uri: str | None
+) -> tuple[Removal, bool]:
+    store, uri = Store.open(path), chosen_uri(tracking_uri)
+    removal = plan_removal(store, reference)
+    if not agrees(removal):
+        return removal, False
+    carry_out_removal(store, reference, removal)
+    changed = [] if removal.experiment else list(removal.unlisted)
+    for mirror in [None] * (store.path / DATABASE).exists() + [uri] * bool(uri):
+        try:
+            synchronise(store, mirror, changed, _LOG.warning)
+        except TrackingError as error:
+            _LOG.warning("%s The store has changed: `coverlab sync` catches up later.", error)
+    return removal, True
+
+
+def _opened(paths: Sequence[PathLike], target: Store) -> list[Store]:
+    """Each source once. All are checked before anything is written."""
+    sources, place = {}, target.path.resolve()
+    for path in paths:
+        source = Store(path)
+        if not source.exists():
+            raise InputError(f"There is no store in {path}: it has no store.json. Check the path.")
+        if source.path.resolve() in place.parents:
+            raise InputError(f"The store lies inside the source {path}. Give another --store.")
+        sources[source.path.resolve()] = source
+    sources.pop(place, None)
+    if not sources:
+        raise InputError("Give at least one source besides the store that they are merged into.")
+    return list(sources.values())

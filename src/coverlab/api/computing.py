@@ -1,0 +1,102 @@
+"""Computes a sweep's due runs and stores them. If it is cut off, it saves what it can."""
+
+import contextlib
+import contextvars
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from coverlab.api.following import Following, Listener
+from coverlab.api.prepared import PreparedSweep
+from coverlab.errors import ClusterError, TrackingError
+from coverlab.execution.cluster import connected, usable_cores
+from coverlab.execution.scheduler import Scheduler
+from coverlab.record import Record
+from coverlab.store.ledger import Ledger
+from coverlab.sweep.spec import RunSpec
+from coverlab.tracking.background import BackgroundMirror
+
+# Stopping must fit into the 30 s that Slurm and Kubernetes allow after SIGTERM by default.
+_FETCHING_SECONDS, _MIRROR_SECONDS = 6.0, 3.0
+
+
+class Computing:
+    def __init__(
+        self,
+        sweep: PreparedSweep,
+        ledger: Ledger,
+        mirror: BackgroundMirror,
+        following: Following,
+        listener: Listener,
+    ) -> None:
+        self._sweep, self._ledger, self._mirror = sweep, ledger, mirror
+        self._following, self._notify = following, listener.notice
+        self._computed = 0
+        self._in_hand: Record | None = None
+
+    def run(self, address: str | None, workers: int | None, input_bytes: int) -> int:
+        """Returns how many runs it added to the store."""
+        self._following.stage("Joining Ray" if address else "Starting Ray")
+        cores = min(workers or usable_cores(), len(self._sweep.due))
+        try:
+            with connected(address, cores, input_bytes, self._notify):
+                self._schedule(workers if address else None)
+        except (KeyboardInterrupt, ClusterError):
+            self._mirror.stop_early()
+            self._following.check_kept()
+            if self._following.had_lasting_run:
+                with contextlib.suppress(TrackingError):  # a later `sync` closes them
+                    self._mirror.finish(_MIRROR_SECONDS)
+            raise
+        return self._computed
+
+    def _schedule(self, most_at_once: int | None) -> None:
+        self._following.stage("Running")
+        scheduler = Scheduler(most_at_once, self._notify, self._wanted, self._following)
+        try:
+            for record in scheduler.run(self._sweep.due):
+                self._store(record)
+        except KeyboardInterrupt:
+            _briefly(lambda: self._save_the_rest(scheduler))
+            self._following.stage("Stopping")
+            raise
+
+    def _save_the_rest(self, scheduler: Scheduler) -> None:
+        if self._in_hand:
+            self._store(self._in_hand)
+        for record in scheduler.last_look():
+            self._store(record)
+
+    def _wanted(self, spec: RunSpec) -> bool:
+        """Another sweep on this store may have done it meanwhile."""
+        store = self._sweep.store
+        if spec.run_id in self._sweep.redone or not store.has(spec.run_id):
+            return True
+        self._finished(next(store.records([spec.run_id], placements=False)))
+        return False
+
+    def _store(self, record: Record) -> None:
+        sweep, self._in_hand = self._sweep, record
+        named = replace(record, experiment=sweep.listing.name)
+        self._computed += sweep.store.add(named, overwrite=record.run_id in sweep.redone)
+        self._in_hand = None
+        for note in record.notes:
+            self._notify(note)
+        self._finished(record)
+
+    def _finished(self, record: Record) -> None:
+        self._ledger.add(record.run_id)
+        self._mirror.add(record.run_id)
+        self._following.finished(record)
+
+
+def _briefly(work: Callable[[], None]) -> None:
+    """For the last questions to a cluster, which the same signal may have ended or frozen."""
+
+    def attempt() -> None:
+        with contextlib.suppress(Exception):
+            work()
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[attempt], daemon=True)
+    thread.start()
+    thread.join(_FETCHING_SECONDS)

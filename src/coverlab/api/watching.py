@@ -1,0 +1,78 @@
+"""How far a store's sweeps are, as another process sees it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from coverlab.context import relative_gap
+from coverlab.paths import PathLike
+from coverlab.record import FAILED
+from coverlab.store import Store
+from coverlab.store.board import Board, Entry, read_boards
+from coverlab.store.unfinished import Unfinished
+
+
+def status(experiment: str | None = None, *, store: PathLike = "results") -> dict[str, Any]:
+    """What `coverlab status --json` prints, for one experiment or all.
+
+    `done`, `running` and `waiting` count runs. `runs` describes the running ones, `sweeps` their
+    drivers and any that died, and `experiments` has the counts for each.
+    """
+    opened = Store.open(store)
+    # Boards first: a run that finishes in between is then known to be done.
+    boards = [b for b in read_boards(opened) if experiment in (None, b.experiment)]
+    listings = opened.listings() if experiment is None else [opened.listing(experiment)]
+    listed = {run_id for listing in listings for run_id in listing.run_ids}
+    rows = {r["run_id"]: r for r in opened.rows(listed, ["run_id", "status", "finished_at"])}
+    runs = [
+        describe(entry) | {"experiment": board.experiment}
+        for board in boards
+        for entry in board.running
+        if board.driver != "dead"
+        and rows.get(entry.run_id, {}).get("finished_at") == entry.replaces
+    ]
+    running, cut_off = {run["run_id"] for run in runs}, Unfinished(opened).run_ids()
+
+    def counts(run_ids: set[str]) -> dict[str, int]:
+        done = run_ids.intersection(rows) - running
+        waiting = run_ids - done - running
+        return {
+            "done": len(done),
+            "failed": sum(rows[run_id]["status"] in FAILED for run_id in done),
+            "running": len(run_ids & running),
+            "waiting": len(waiting),
+            "interrupted": len(waiting & cut_off),
+        }
+
+    return {
+        **counts(listed),
+        "experiments": [{"name": each.name, **counts(set(each.run_ids))} for each in listings],
+        "sweeps": list(map(_sweep, boards)),
+        "runs": sorted(runs, key=lambda run: -run["seconds"]),
+        "interrupted_runs": sorted(listed.intersection(cut_off) - running - rows.keys()),
+    }
+
+
+def describe(entry: Entry) -> dict[str, Any]:
+    """Objective and bound are the method's word. Until it starts, `seconds` is the run's age."""
+    progress, (_, objective, bound) = entry.progress, entry.progress.best
+    return {
+        "run_id": entry.run_id,
+        "problem": entry.config["problem"]["name"],
+        "method": entry.config["method"]["name"],
+        "seed": entry.config["seed"],
+        "stage": progress.stage,
+        "seconds": progress.age if progress.seconds is None else progress.seconds,
+        "objective": objective,
+        "bound": bound,
+        "gap": None if objective is None or bound is None else relative_gap(objective, bound),
+        "host": progress.host,
+        "labels": entry.labels,
+        "swept": entry.swept,
+        "config": entry.config,
+    }
+
+
+def _sweep(board: Board) -> dict[str, Any]:
+    heard = datetime.fromtimestamp(board.heard, UTC).isoformat(timespec="seconds")
+    facts = ("experiment", "driver", "host", "pid", "stage", "due", "finished")
+    return {name: getattr(board, name) for name in facts} | {"last_heard": heard}

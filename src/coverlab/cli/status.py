@@ -1,0 +1,51 @@
+"""coverlab status"""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coverlab.cli import display
+from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, StoreOption
+
+_COUNTS = ("done", "failed", "running", "waiting")
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    store: StoreOption = DEFAULT_STORE,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show which runs are done, running and waiting, and how the running ones are doing."""
+    from coverlab.api.watching import status
+
+    state = status(experiment, store=store)
+    print(json.dumps(state) if as_json else "\n\n".join(_paragraphs(state, store)))
+
+
+def _paragraphs(state: Mapping[str, Any], store: Path) -> Iterator[str]:
+    from coverlab.cli.running import running_table
+
+    rows = [[own["name"], *(f"{own[key]:,}" for key in _COUNTS)] for own in state["experiments"]]
+    header = ["experiment", "done", "of them failed", "running", "waiting"]
+    yield display.table(header, rows, right=header[1:])
+    yield "\n".join(map(_sweep, state["sweeps"])) or "No sweep is running."
+    if state["runs"]:
+        yield running_table(state["runs"])
+    if cut_off := state["interrupted_runs"]:
+        yield display.kept_placements(cut_off, store)
+
+
+def _sweep(sweep: Mapping[str, Any]) -> str:
+    driver = f"The driver of {sweep['experiment']} (process {sweep['pid']} on {sweep['host']})"
+    done = f"{sweep['finished']:,} of {display.count(sweep['due'], 'run')} computed"
+    heard = sweep["last_heard"].replace("T", " ").replace("+00:00", " UTC")
+    texts = {
+        "alive": f"{driver} is alive. {sweep['stage']}: {done}.",
+        "silent": f"{driver} has been silent since {heard}: it may be suspended or stuck.",
+        "dead": f"{driver} has died. It was last heard at {heard}, with {done}. "
+        "To resume, run the same command.",
+    }
+    return display.printable(texts[sweep["driver"]])

@@ -1,0 +1,141 @@
+"""Copies stores into one. Sources are only read, and each step can be done again.
+
+A run's row goes last and the experiments after all rows, so a kill leaves no half of anything.
+"""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from coverlab.contradictions import Contradiction, find_contradictions
+from coverlab.errors import InputError
+from coverlab.store import unfinished
+from coverlab.store.ledger import Ledger
+from coverlab.store.packed import unpack
+from coverlab.store.rivals import winner
+from coverlab.store.store import REPLACED, Store
+from coverlab.store.unfinished import Unfinished
+
+_VERSION = ("run_id", "finished_at", "status", "objective", "bound", "seconds")
+
+
+class Merger:
+    """`counts` has the runs that were `added`, `replaced`, `kept` or the `same`."""
+
+    def __init__(self, sources: Sequence[Store], target: Store) -> None:
+        self._sources, self._target = sources, target
+        self.counts: Counter[str] = Counter()
+        self.contradictions: list[Contradiction] = []
+        self.run_ids: set[str] = set()
+        # First, so that whatever a running sweep adds meanwhile is not missed as if it were gone.
+        self.listings = [
+            (listing, Ledger(source.path, listing.name).read())
+            for source in sources
+            for listing in source.listings()
+        ]
+
+    def merge(self, notify: Callable[[str], None]) -> None:
+        self._target.create()
+        for source in self._sources:
+            self._copy_inputs(source, notify)
+            for folder in (REPLACED, unfinished.FOLDER):
+                for path in _files(source.path / folder, "*.json.gz"):
+                    self._copy(source, path)
+        for prefix in sorted({p for source in self._sources for p in source.run_shards.prefixes()}):
+            with self._target.writing():
+                self._merge_shard(prefix)
+        self._merge_listings()
+        tries = Unfinished(self._target)
+        for record in self._target.records(tries.run_ids(), placements=False):
+            tries.settle(record)
+
+    def _copy_inputs(self, source: Store, notify: Callable[[str], None]) -> None:
+        for path in _files(source.path / "inputs", "[0-9a-f]" * 64):
+            if not (self._target.path / "inputs" / path.name).exists():
+                try:
+                    self._target.add_inputs({path.name: source.input(path.name)})
+                except InputError as error:  # one damaged file must not hold up all the runs
+                    notify(f"{error} It was not copied.")
+
+    def _copy(self, source: Store, path: Path, *, overwrite: bool = False) -> None:
+        name = path.relative_to(source.path)
+        if overwrite or not (self._target.path / name).exists():
+            with contextlib.suppress(FileNotFoundError), self._target.writing():
+                self._target.write(str(name), path.read_bytes())
+
+    def _merge_shard(self, prefix: str) -> None:
+        """The runs whose ids start so. Only those that the stores disagree on are decoded."""
+        holders: dict[str, dict[tuple[str, ...], Store]] = {}
+        offered: set[str] = set()
+        for store in (self._target, *self._sources):
+            for row in store.run_shards.starting(prefix, _VERSION).to_pylist():
+                holders.setdefault(row["run_id"], {}).setdefault(tuple(row.values()), store)
+                offered.update([row["run_id"]] * (store is not self._target))
+        chosen: dict[Store, list[str]] = {}
+        for run_id in sorted(offered):
+            stores = list(holders[run_id].values())
+            best = stores[0] if len(stores) == 1 else self._decide(run_id, stores)
+            chosen.setdefault(best, []).append(run_id)
+            if stores[0] is not self._target:
+                self.counts["added"] += 1
+            elif best is not self._target:
+                self.counts["replaced"] += 1
+            else:
+                self.counts["same" if len(stores) == 1 else "kept"] += 1
+        self.run_ids |= offered
+        chosen.pop(self._target, None)
+        for source, run_ids in chosen.items():
+            self._take(source, run_ids)
+
+    def _decide(self, run_id: str, stores: Sequence[Store]) -> Store:
+        """Sets the losers aside, and returns the store that has the winner."""
+        rivals = [next(store.whole_records([run_id])) for store in stores]
+        self.contradictions += find_contradictions(rivals)
+        best = winner(rivals, set(self._superseded(run_id)))
+        for record in rivals:
+            if record is not best:
+                self._target.set_aside(record)
+        self.counts["set_aside"] += len(rivals) - 1
+        return next(store for store, own in zip(stores, rivals, strict=True) if own is best)
+
+    def _superseded(self, run_id: str) -> Iterator[str | None]:
+        for path in (self._target.path / REPLACED).glob(f"{run_id}-*.json.gz"):
+            with contextlib.suppress(InputError):
+                yield unpack(path)[0].finished_at
+
+    def _take(self, source: Store, run_ids: Sequence[str]) -> None:
+        rows, traces = source.table(run_ids), source.trace_table(run_ids)
+        for run_id in run_ids:
+            if source.log_path(run_id).exists():
+                self._copy(source, source.log_path(run_id), overwrite=True)
+            else:
+                self._target.log_path(run_id).unlink(missing_ok=True)
+        self._target.trace_shards.replace(run_ids, traces)
+        self._target.run_shards.replace(run_ids, rows)
+
+    def _merge_listings(self) -> None:
+        """What the target says of an experiment stays, and the source adds to it."""
+        target = self._target
+        stored, own = target.run_ids(), {listing.name: listing for listing in target.listings()}
+        for listing, had in self.listings:
+            # Without a ledger nobody knows whether a missing run is gone, and that must stay so.
+            old = own.get(listing.name)
+            ledger = Ledger(target.path, listing.name)
+            planned = {*listing.run_ids, *(old.run_ids if old else ())}
+            if had is not None or planned <= stored:
+                ledger.catch_up((had or set()) | (planned & stored))
+            if old:
+                listing = replace(
+                    listing,
+                    description=old.description or listing.description,
+                    report=listing.report if old.report is None else old.report,
+                    labels={**listing.labels, **old.labels},
+                )
+            target.add_listing(listing)
+            own[listing.name] = target.listing(listing.name)
+
+
+def _files(folder: Path, pattern: str) -> list[Path]:
+    return sorted(path for path in folder.glob(pattern) if path.is_file())

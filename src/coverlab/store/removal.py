@@ -1,0 +1,119 @@
+"""Takes a run or an experiment out of a store. A removal that was cut short can be done again."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from coverlab.errors import InputError, suggest
+from coverlab.store import unfinished
+from coverlab.store.board import clear_dead, read_boards
+from coverlab.store.experiments import Listing, listing_file
+from coverlab.store.ledger import Ledger
+from coverlab.store.shards import by_prefix
+from coverlab.store.store import REPLACED, Store, full_id
+from coverlab.store.unfinished import Unfinished
+
+# What has left each experiment, so that any later `sync` can take it out of MLflow too.
+_TRAIL = "removed"
+
+
+@dataclass(frozen=True)
+class Removal:
+    """What a removal takes. `experiment` is None if it is of one run.
+
+    `run_ids` leave the store, and `stored` of them have a record. `kept` are the stored runs that
+    stay, since another experiment lists them. `unlisted` has the runs that leave each experiment.
+    """
+
+    experiment: str | None
+    run_ids: Sequence[str]
+    stored: int
+    kept: Sequence[str]
+    unlisted: Mapping[str, Sequence[str]]
+
+
+def plan_removal(store: Store, reference: str) -> Removal:
+    """`reference` is the name of an experiment, or else the start of one run's id."""
+    listings, stored = store.listings(), store.run_ids()
+    lists = {each.name: [*each.run_ids, *_only_in_ledger(store, each)] for each in listings}
+    if reference in lists:
+        own = lists.pop(reference)
+        others = {run_id for run_ids in lists.values() for run_id in run_ids}
+        going = [run_id for run_id in own if run_id not in others]
+        kept = [run_id for run_id in own if run_id in others and run_id in stored]
+        removal = Removal(reference, going, len(stored.intersection(going)), kept, {reference: own})
+    else:
+        known = stored.union(Unfinished(store).run_ids(), *lists.values())
+        if not (reference and any(run_id.startswith(reference.lower()) for run_id in known)):
+            hint = suggest(reference, lists)
+            raise InputError(f"The store has no run or experiment {reference!r}. {hint}")
+        run_id = full_id(reference, known)
+        unlisted = {name: [run_id] for name, run_ids in lists.items() if run_id in run_ids}
+        removal = Removal(None, [run_id], int(run_id in stored), [], unlisted)
+    for board in read_boards(store):
+        if board.driver != "dead" and board.experiment in removal.unlisted:
+            raise InputError(
+                f"A sweep of {board.experiment!r} is running (process {board.pid} on "
+                f"{board.host}). Stop it or let it finish, then remove."
+            )
+    return removal
+
+
+def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
+    with store.writing():
+        if plan_removal(store, reference) != agreed:
+            raise InputError("The store has changed meanwhile. Nothing was removed: try again.")
+        for name, run_ids in agreed.unlisted.items():
+            trail = {
+                "name": name,
+                "run_ids": sorted({*removed_runs(store).get(name, ()), *run_ids}),
+            }
+            store.write(f"{_TRAIL}/{listing_file(name)}", json.dumps(trail).encode())
+            Ledger(store.path, name).strike(run_ids, store.scratch)
+        _delete_runs(store, agreed.run_ids)
+        # The listings go last, since they are how the same command finds what is left.
+        for name, run_ids in agreed.unlisted.items():
+            if agreed.experiment is None:
+                store.replace_listing(_without(store.listing(name), run_ids))
+            else:
+                clear_dead(store, name)
+                (store.path / "experiments" / listing_file(name)).unlink()
+                Ledger(store.path, name).delete()
+
+
+def removed_runs(store: Store) -> dict[str, list[str]]:
+    """The ids that have been removed from each experiment. Some may be back."""
+    found = {}
+    for path in (store.path / _TRAIL).glob("*.json"):
+        try:
+            trail = json.loads(path.read_bytes())
+            found[trail["name"]] = trail["run_ids"]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path} is damaged. Delete it: no run is lost.") from None
+    return found
+
+
+def _only_in_ledger(store: Store, listing: Listing) -> list[str]:
+    """Runs that the listing lost when another store was copied over this one."""
+    return sorted((Ledger(store.path, listing.name).read() or set()).difference(listing.run_ids))
+
+
+def _delete_runs(store: Store, run_ids: Sequence[str]) -> None:
+    for ids in by_prefix(run_ids).values():
+        store.run_shards.replace(ids, None)
+        store.trace_shards.replace(ids, None)
+        for run_id in ids:
+            store.log_path(run_id).unlink(missing_ok=True)
+    going = set(run_ids)
+    for folder in (REPLACED, unfinished.FOLDER):
+        for path in (store.path / folder).glob("*.json.gz"):
+            if path.name.partition("-")[0] in going:
+                path.unlink()
+
+
+def _without(listing: Listing, run_ids: Sequence[str]) -> Listing:
+    return replace(
+        listing,
+        run_ids=[run_id for run_id in listing.run_ids if run_id not in run_ids],
+        labels={run_id: own for run_id, own in listing.labels.items() if run_id not in run_ids},
+    )

@@ -1,0 +1,41 @@
+"""Takes experiments that were removed from the store out of MLflow too."""
+
+from collections.abc import Callable
+
+from mlflow import MlflowClient
+
+from coverlab.store import Store
+from coverlab.store.removal import removed_runs
+from coverlab.tracking import summary
+from coverlab.tracking.database import create_if_missing
+from coverlab.tracking.location import own_uri
+from coverlab.tracking.mirror import mirror_lock
+from coverlab.tracking.writer import Writer
+
+
+def drop_removed_experiments(store: Store, uri: str | None, beat: Callable[[], None]) -> None:
+    """An experiment that also has other people's runs loses only those of this store."""
+    listed = {listing.name for listing in store.listings()}
+    removed = {name: set(ids) for name, ids in removed_runs(store).items() if name not in listed}
+    if not removed:
+        return
+    with mirror_lock(store):
+        create_if_missing(store, uri)
+        client = MlflowClient(uri or own_uri(store))
+        for name, run_ids in removed.items():
+            found = client.get_experiment_by_name(name)
+            if found is None or found.lifecycle_stage != "active":
+                continue
+            number, writer = found.experiment_id, Writer(client, found.experiment_id, beat)
+            ours = [held for held in writer.holdings() if held.run_id in run_ids]
+            summaries = len(client.search_runs([number], summary.FILTER))
+            page = client.search_runs([number], max_results=min(50_000, len(ours) + summaries + 1))
+            if len(page) > len(ours) + summaries or page.token:
+                writer.delete(ours)
+                continue
+            for held in ours:
+                if held.status == "RUNNING":
+                    writer.cut_off(held.mlflow_id)
+            # A deleted experiment keeps its name, and a new sweep would bring its runs back.
+            client.rename_experiment(number, f"{name} (removed, {number})")
+            client.delete_experiment(number)

@@ -1,0 +1,180 @@
+import itertools
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coverlab import InputError, load_results, merge
+from coverlab.store import Store
+from coverlab.store.experiments import Listing
+from coverlab.store.packed import unpack
+from coverlab.store.unfinished import Try, Unfinished
+from tests.report.stores import command, made, store_of
+from tests.store.faults import Killed, contents, killed_at
+
+FORMAT1 = Path(__file__).with_name("format1")
+
+
+def version(day, status="optimal", **fields):
+    """One of several records of the same run."""
+    record = made("a", status=status, log=f"log {day}", **fields)
+    return replace(record, finished_at=f"2026-01-{day:02}T00:00:00+00:00")
+
+
+def whole(path):
+    store = Store(path)
+    return {record.run_id: record for record in store.whole_records(store.run_ids())}
+
+
+def set_aside(path):
+    records = (unpack(file)[0] for file in (path / "replaced").glob("*"))
+    return sorted(records, key=lambda record: record.finished_at)
+
+
+def test_stores_that_share_files_lose_nothing_and_are_not_changed(tmp_path):
+    runs = [replace(made("a", n, log=f"log {n}"), run_id=f"{n % 3:02}{n:014}") for n in range(9)]
+    first, second = store_of(tmp_path / "a", runs[:5]), store_of(tmp_path / "b", runs[4:])
+    second.add_listing(Listing("more", "More.", run_ids=[runs[8].run_id]))
+    second.add_listing(Listing("trial", "Theirs.", labels={runs[8].run_id: {"method": "fine"}}))
+    released = shutil.copytree(FORMAT1, tmp_path / "released")
+    sources, target = [first.path, second.path, released], tmp_path / "new" / "all"
+    before = [contents(source, every=True) for source in sources]
+
+    merged = merge(*sources, store=target)
+
+    assert (merged.added, merged.set_aside, merged.ok) == (14, 0, True)
+    assert whole(target) == {run.run_id: run for run in runs} | whole(released)
+    assert load_results(target, "kept") == load_results(released, "kept")
+    trial = Store(target).listing("trial")
+    assert (trial.run_ids, trial.description) == ([run.run_id for run in runs], "A trial.")
+    assert trial.labels == {runs[8].run_id: {"method": "fine"}}
+    assert merged.experiments == ["kept", "more", "trial"]
+    assert contents(target / "inputs") == contents(released / "inputs")
+    assert [contents(source, every=True) for source in sources] == before
+    once = contents(target)
+    assert merge(sources, store=target).same == 14
+    assert contents(target) == once
+
+
+@pytest.mark.parametrize("swap", [False, True])
+@pytest.mark.parametrize(
+    ("better", "worse"),
+    [
+        (version(1, "time_limit"), version(2, "crashed", objective=10.0)),
+        (version(1), version(2, "time_limit", objective=10.0, bound=9.0)),
+        (version(1, "time_limit", objective=11.0), version(2, "time_limit", objective=12.0)),
+        (
+            version(1, "feasible", objective=12.0, sense="max"),
+            version(2, "feasible", objective=11.0, sense="max"),
+        ),
+        (
+            version(1, "time_limit", objective=11.0, bound=9.0),
+            version(2, "time_limit", objective=11.0, bound=8.0),
+        ),
+        (version(1, "crashed", objective=11.0), version(2, "error")),
+    ],
+)
+def test_the_better_record_wins_and_the_other_is_set_aside_whole(tmp_path, better, worse, swap):
+    own, theirs = (worse, better) if swap else (better, worse)
+    target, source = store_of(tmp_path / "a", [own]), store_of(tmp_path / "b", [theirs])
+    merged = merge(source.path, store=target.path)
+    assert (merged.replaced, merged.kept, merged.ok) == (swap, not swap, True)
+    winner, (loser,) = whole(target.path)[own.run_id], set_aside(target.path)
+    for found, expected in ((winner, better), (loser, worse)):
+        assert (found.to_dict(), found.log) == (expected.to_dict(), expected.log)
+        assert list(found.trace) == list(expected.trace)
+
+
+def test_contradictions_are_reported_and_a_refuted_proof_loses(tmp_path):
+    first = store_of(tmp_path / "a", [version(1), made("b", 1)])
+    witnesses = [version(2, "time_limit", objective=9.0), made("c", 1, objective=8.0)]
+    second = store_of(tmp_path / "b", witnesses)
+    said = command("merge", first.path, second.path, "--store", tmp_path / "all", code=1)
+    assert "2 contradictions" in said
+    assert "has a verified 9. They are two records of one run" in said
+    assert "has a verified 8." in said
+    assert whole(tmp_path / "all")[witnesses[0].run_id].objective == 9
+
+
+def test_a_rerun_is_taken_over_and_never_undone(tmp_path):
+    laptop = store_of(tmp_path / "laptop", [version(1, "time_limit", objective=11.0)])
+    cluster = Store(shutil.copytree(laptop.path, tmp_path / "cluster"))
+    backup = shutil.copytree(laptop.path, tmp_path / "backup")
+    cluster.add(version(2, "time_limit", objective=12.0))
+    assert merge(cluster.path, store=laptop.path).replaced == 1
+    assert merge(backup, store=laptop.path).kept == 1
+    assert [record.objective for record in set_aside(laptop.path)] == [11]
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(
+        st.sampled_from(["optimal", "time_limit", "feasible", "error"]), min_size=2, max_size=3
+    ),
+    st.randoms(),
+)
+def test_any_order_keeps_every_record_and_ends_with_the_same_winner(statuses, random):
+    records = [
+        version(day, status, objective=10.0 if status == "optimal" else random.choice([10.0, 12.0]))
+        for day, status in enumerate(statuses, 1)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        stores = [store_of(Path(folder, r.finished_at), [r]).path for r in records]
+        together, stepwise = Path(folder, "together"), Path(folder, "stepwise")
+        merge(stores, store=together)
+        for source in random.sample(stores, len(stores)) * 2:
+            merge(source, store=stepwise)
+        outcomes = set()
+        for target in (together, stepwise):
+            (best,) = whole(target).values()
+            assert sorted(r.log for r in (best, *set_aside(target))) == [r.log for r in records]
+            outcomes.add((best.failed, best.status == "optimal", best.objective))
+        assert len(outcomes) == 1
+        assert best.failed == all(record.failed for record in records)
+
+
+def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
+    own = store_of(tmp_path / "own", [version(1, "crashed", objective=12.0), made("b")])
+    source = store_of(tmp_path / "source", [version(2), made("c", log="c")], name="theirs")
+    source.add_inputs({"ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb": b"a"})
+    Unfinished(source).keep(Try("x", made("d", status="interrupted", objective=3.0), True))
+    expected = shutil.copytree(own.path, tmp_path / "expected")
+    merge(source.path, store=expected)
+    assert len(list(expected.glob("unfinished/*"))) == 1
+    for step in itertools.count():
+        target = shutil.copytree(own.path, tmp_path / str(step))
+        try:
+            with killed_at(step):
+                merge(source.path, store=target)
+            break
+        except Killed:
+            assert len(load_results(target, "trial")) == 2
+            assert Store(target).missing_notices() == []
+            merge(source.path, store=target)
+            assert contents(target) == contents(expected)
+    assert step >= 10
+
+
+def test_bad_sources_are_refused_before_anything_is_written(tmp_path):
+    good = store_of(tmp_path / "good", [made("a")]).path
+    for sources, target, cause in (
+        ([good, tmp_path / "typo"], tmp_path / "new", "no store in .*typo"),
+        ([good], good / "inner", "inside the source"),
+        ([good], good, "at least one source"),
+    ):
+        before = contents(tmp_path, every=True)
+        with pytest.raises(InputError, match=cause):
+            merge(*sources, store=target)
+        assert contents(tmp_path, every=True) == before
+
+
+def test_a_damaged_input_file_is_named_and_holds_up_no_run(tmp_path):
+    source = shutil.copytree(FORMAT1, tmp_path / "source")
+    next((source / "inputs").iterdir()).write_text("edited")
+    said = command("merge", source, "--store", tmp_path / "all")
+    assert "It was not copied." in said
+    assert "Merged 5 runs of 1 experiment" in said

@@ -1,0 +1,53 @@
+"""A store says when runs that it had are gone, and not when they are only still to come."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from coverlab import load_results, merge
+from coverlab.api.prepared import prepare
+from coverlab.store.ledger import Ledger
+from tests.report.stores import command, made, store_of
+
+RUNS = [replace(made("a", n), run_id=f"{n % 2:02}{n:014}") for n in range(6)]
+
+
+def swept(path, runs, name, missing=()):
+    store = store_of(path, runs, name=name, missing=missing)
+    Ledger(store.path, name).catch_up([run.run_id for run in runs])
+    return store.path
+
+
+@pytest.mark.parametrize(("name", "share"), [("cluster", "3 of the 3"), ("laptop", "3 of the 6")])
+def test_a_store_that_was_copied_over_says_so_until_it_is_merged(tmp_path, caplog, name, share):
+    laptop, cluster = (
+        swept(tmp_path / "a", RUNS[:3], "laptop"),
+        swept(tmp_path / "b", RUNS[3:], name),
+    )
+    backup = shutil.copytree(laptop, tmp_path / "backup")
+    shutil.copytree(cluster, laptop, dirs_exist_ok=True)
+    notice = f"{share} runs of 'laptop' were stored and are now gone."
+
+    assert len(load_results(laptop)) == 3
+    assert notice in caplog.text
+    for words in (["results"], ["status"], ["show", RUNS[3].run_id]):
+        assert command(*words, "--store", laptop).count(f"note: {notice}") == 1
+    assert notice in prepare(["problem=angular"], laptop, None, None).notices[0]
+    assert notice in command("merge", laptop, "--store", tmp_path / "elsewhere")
+    merge(backup, store=laptop)
+    assert "note:" not in command("results", "--store", laptop)
+
+
+def test_runs_that_are_still_to_come_are_not_missed(tmp_path):
+    store = swept(tmp_path, RUNS[:1], "trial", missing=RUNS[1:])
+    assert "note:" not in command("results", "--store", store)
+
+
+def test_a_released_store_cannot_tell_the_two_apart_and_says_both(tmp_path):
+    store = shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "old")
+    assert "note:" not in command("results", "--store", store)
+    (store / "runs" / "a7.parquet").unlink()
+    said = command("results", "--store", store)
+    assert "1 of the 5 runs of 'kept' are missing from the store: either its sweep did not" in said
