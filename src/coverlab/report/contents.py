@@ -100,7 +100,7 @@ class Report:
         self.warnings += filter(
             None, [self.baseline_error, *(self.known.warnings if self.known else ())]
         )
-        self.warnings += dict.fromkeys(note for r in self.records for note in r.notes or ())
+        self.warnings += dict.fromkeys(note for record in self.records for note in _notes(record))
         self.setup = describe_setup(self.records, self.families, self.baselines)
         own = self._own_section(runs)
         self.sections = [own] if own.tables or own.figures else []
@@ -164,6 +164,12 @@ def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradicti
     related = {row["run_id"] for row in rows if row["instance_id"] in instances} - ours
     found = find_contradictions([*records, *store.records(related, placements=False)])
     return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
+
+
+def _notes(record: Record) -> list[str]:
+    """Without the one on where a run was copied from: the set-up counts those runs."""
+    original = record.environment.get("reused_from")
+    return [note for note in record.notes or () if not (original and original in note)]
 
 
 def _by_instance(family: Family) -> TableLayout:

@@ -45,3 +45,9 @@ def test_other_differences_are_stated_without_a_warning(tmp_path, other, said):
     warnings, text = report_on(tmp_path, ("a", {}), ("b", other))
     assert warnings == []
     assert said in text
+
+
+def test_a_reused_run_keeps_only_its_own_notes_as_warnings(tmp_path):
+    notes = ["A target is out of range.", "Reused from run 0123, which had limits.time=5."]
+    record = made("a", environment={"reused_from": "0123"}, notes=notes)
+    assert report_of(tmp_path, [record]).warnings == notes[:1]

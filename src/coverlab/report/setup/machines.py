@@ -102,4 +102,4 @@ def _plugins(record: Record) -> dict[str, str]:
 
 
 def _values(records: Iterable[Record], key: str) -> Counter[str]:
-    return Counter(str(value) for record in records if (value := record.environment.get(key)))
+    return Counter(filter(None, [record.environment.get(key) for record in records]))

@@ -1,6 +1,7 @@
 """A family's instances, methods and limits, by the values that its runs really had."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from coverlab.report.formulas import is_number
@@ -102,13 +103,14 @@ def _size(size: int) -> str:
 
 def _settings(runs: Sequence[Run], wanted: Callable[[str], bool]) -> str:
     """The fixed keys, then the swept ones. Keys that change together are listed together."""
-    keys = dict.fromkeys(k for run in runs for k, value in run.keys.items() if value is not None)
+    keys = list(filter(wanted, dict.fromkeys(chain.from_iterable(run.keys for run in runs))))
     swept, fixed = [], []
-    for key in filter(wanted, keys):
-        if any(run.keys.get(key) != runs[0].keys.get(key) for run in runs):
+    for key in keys:
+        values = [run.keys.get(key) for run in runs]
+        if values.count(values[0]) < len(values):
             swept.append(key)
-        else:
-            fixed.append(f"{_short(key)} = {value_text(runs[0].keys[key])}")
+        elif values[0] is not None:
+            fixed.append(f"{_short(key)} = {value_text(values[0])}")
     axes = [
         f"{_tuple(map(_short, own))} swept over {_choices(runs, own, joined)}"
         for own in linked(runs, swept)
