@@ -103,7 +103,10 @@ class ProgressDisplay(Listener):
     def _picture(self) -> Group:
         """It must fit the screen, since only what is visible can be drawn over."""
         runs, room = self._runs, max(1, self._console.height - 5)
-        lines = running_table(runs[:room]).splitlines() if runs else []
+        shown = [run | {"run_id": run["run_id"][:8]} for run in runs[:room]]
+        lines = [Text(line) for line in running_table(shown).splitlines()] if runs else []
         if len(runs) > room:
-            lines.append(f"and {len(runs) - room:,} more: `coverlab status` lists all")
-        return Group(self._bar, *(Text(line, no_wrap=True, overflow="ellipsis") for line in lines))
+            lines.append(Text(f"and {len(runs) - room:,} more: `coverlab status` lists all"))
+        for line in lines:  # or the ^C that the terminal echoes would start a new line
+            line.truncate(max(1, self._console.width - 3), overflow="ellipsis")
+        return Group(self._bar, *lines)

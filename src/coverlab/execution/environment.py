@@ -11,7 +11,7 @@ from typing import Any
 
 from coverlab.problems.registry import plugins_behind, sources
 
-_PACKAGES = ("coverlab", "pyscipopt", "numpy", "scipy", "numba", "ray")
+_PACKAGES = ("coverlab", "pyscipopt", "highspy", "numpy", "scipy", "numba", "ray")
 _SOURCE = Path(__file__).parents[1]
 
 

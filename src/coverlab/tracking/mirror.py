@@ -66,7 +66,7 @@ class Mirror:
             with self.writing():
                 if len(tag := json.dumps(sorted(self._swept))) <= _LONGEST_TAG:
                     self.client.set_experiment_tag(self.experiment_id, _SWEPT_TAG, tag)
-                self._summary.show_columns(names.config_keys(self._swept), self._labels)
+                self._summary.preview_columns(names.config_keys(self._swept), self._labels)
 
     def update(self, run_ids: Collection[str]) -> int:
         """Mirrors those of the runs that are stored and not yet mirrored, and counts them."""

@@ -68,7 +68,12 @@ class SummaryRun:
             if not any(f.path.endswith(sha256) and f.file_size == len(data) for f in listed):
                 log_files(self._client, self._id, {sha256: data}, INPUTS)
 
-    def show_columns(self, swept: Iterable[str], labels: Mapping[str, Labels]) -> None:
+    def preview_columns(self, planned: Iterable[str], labels: Mapping[str, Labels]) -> None:
+        """For the experiment's first sweep, whose summary comes only when it ends."""
+        if self._version is None:
+            self._show_columns(planned, labels)
+
+    def _show_columns(self, swept: Iterable[str], labels: Mapping[str, Labels]) -> None:
         labelled = dict.fromkeys(group for own in labels.values() for group in own)
         columns = view.saved_view(swept, labelled, round(1000 * time.time()))
         self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
@@ -105,7 +110,7 @@ class SummaryRun:
         page = _page(self._store, listing, len(state), beat)
         log_files(self._client, self._id, {"sweep.json": config, "report.html": page})
         swept = [key for own in values.values() for key in own if len(own[key]) > 1]
-        self.show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
+        self._show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
         self._client.set_tag(self._id, "version", version)
         self._version = version
 
