@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from coverlab.report.family import Family
 from coverlab.report.formulas import shifted_geometric_mean
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 from coverlab.report.statistics import TIME_SHIFT
 
 _USUAL = "compact"

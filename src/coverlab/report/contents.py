@@ -11,6 +11,7 @@ from coverlab.report import curves
 from coverlab.report.baseline import baseline_names, choose_baseline, named_variants
 from coverlab.report.declared import Layout, PlotLayout, TableLayout
 from coverlab.report.differences import significance_tables
+from coverlab.report.family import Family
 from coverlab.report.figures import Figure
 from coverlab.report.groups import Names
 from coverlab.report.known import summary
@@ -18,7 +19,7 @@ from coverlab.report.known.reading import KnownFile, KnownValues
 from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
 from coverlab.report.repeats import repeated_instances
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 from coverlab.report.scores import add_scores
 from coverlab.report.setup.machines import mixed_conditions
 from coverlab.report.setup.prose import describe_setup

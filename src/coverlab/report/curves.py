@@ -7,8 +7,9 @@ import numpy as np
 
 from coverlab.context import TracePoint
 from coverlab.report.charts import MOST_LINES, Chart, Panel, Series
+from coverlab.report.family import Family
 from coverlab.report.groups import Names, choice
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 from coverlab.report.statistics import distribution, performance_ratios
 from coverlab.store import Store
 

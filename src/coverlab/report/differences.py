@@ -7,7 +7,8 @@ from typing import Any
 
 from coverlab.record import within_tolerance
 from coverlab.report.baseline import Baseline
-from coverlab.report.runs import Family, Run
+from coverlab.report.family import Family
+from coverlab.report.runs import Run
 from coverlab.report.significance import LEVEL, PairedTest, holm, signed_rank_test
 from coverlab.report.statistics import TIME_SHIFT
 from coverlab.report.tables import Cell, Table, variant_table

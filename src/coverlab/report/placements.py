@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
 from coverlab.report.curves import instance_name
+from coverlab.report.family import Family
 from coverlab.report.figures import Figure
 from coverlab.report.groups import Names
 from coverlab.report.logged import logged_spec
-from coverlab.report.runs import Family, Run
+from coverlab.report.runs import Run
 from coverlab.store import Store
 
 if TYPE_CHECKING:

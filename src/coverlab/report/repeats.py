@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
+from coverlab.report.family import Family
 from coverlab.report.logged import logged_spec
-from coverlab.report.runs import Family, grouped
+from coverlab.report.runs import grouped
 from coverlab.store import Store
 from coverlab.sweep.spec import content_id
 

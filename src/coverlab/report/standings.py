@@ -5,8 +5,9 @@ from statistics import fmean
 from typing import Any
 
 from coverlab.report.baseline import Baseline
+from coverlab.report.family import Family
 from coverlab.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
-from coverlab.report.runs import MISSING, Family, Run
+from coverlab.report.runs import MISSING, Run
 from coverlab.report.statistics import NODE_SHIFT, TIME_SHIFT, speed_up
 from coverlab.report.tables import Table, variant_table
 

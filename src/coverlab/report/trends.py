@@ -7,6 +7,7 @@ from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
 from coverlab.report.declared import PlotLayout, Value
+from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
 from coverlab.report.groups import (
     Names,
@@ -16,7 +17,7 @@ from coverlab.report.groups import (
     setback_marks,
     split,
 )
-from coverlab.report.runs import Family, Run, grouped, linked, varying
+from coverlab.report.runs import Run, grouped, linked, varying
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 
 _CROSS_NOTE = (

@@ -5,9 +5,10 @@ from statistics import fmean, geometric_mean, median
 from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.family import Family
 from coverlab.report.formulas import SHIFTED_MEAN, shifted_geometric_mean
 from coverlab.report.groups import Choice, Names, setback_marks, split
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 from coverlab.report.statistics import SHORTEST_TIME, TIME_SHIFT
 from coverlab.report.tables import Table, variant_table
 

@@ -9,8 +9,9 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from coverlab.record import Record
+from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 
 # In place of a key: any input file of the instance, or its named problem.
 NAME = "name"

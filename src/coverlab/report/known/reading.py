@@ -8,6 +8,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table, read_table
+from coverlab.report.family import Family
 from coverlab.report.known.columns import OPTION, read_columns
 from coverlab.report.known.duplicates import doubtful_rows
 from coverlab.report.known.instances import Instance, instances_of
@@ -16,7 +17,6 @@ from coverlab.report.known.measure import Measure, choose_measure
 from coverlab.report.known.notes import column_notes
 from coverlab.report.known.values import KnownValue, read_values
 from coverlab.report.known.verdicts import Comparison
-from coverlab.report.runs import Family
 from coverlab.report.setup.wording import counted
 
 _MOST_NAMED = 12

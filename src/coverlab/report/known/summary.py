@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from coverlab.report.curves import instance_name
+from coverlab.report.family import Family
 from coverlab.report.formulas import ARITHMETIC_MEAN
 from coverlab.report.groups import Names
 from coverlab.report.known.reading import KnownValues
@@ -16,7 +17,7 @@ from coverlab.report.known.verdicts import (
     WORSE,
     Comparison,
 )
-from coverlab.report.runs import Family, Run, grouped
+from coverlab.report.runs import Run, grouped
 from coverlab.report.tables import Table, decimals_for, number_cell, text_cell, variant_table
 
 _RESULTS = (CONTRADICTION, NEW_RECORD, OFF_CANDIDATES, REACHED, WORSE)

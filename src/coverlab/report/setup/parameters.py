@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
+from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
 from coverlab.report.runs import (
     DEFAULT,
-    Family,
     Run,
     grouped,
     hashable,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from coverlab.record import Record
 from coverlab.report.baseline import Baseline
 from coverlab.report.differences import TEST
+from coverlab.report.family import Family
 from coverlab.report.formats import latex_text, markdown_text
-from coverlab.report.runs import Family
 from coverlab.report.setup.machines import machine_text, software_text
 from coverlab.report.setup.parameters import instances_text, limits_text, methods_text
 from coverlab.report.statistics import CONFIDENCE, NODE_SHIFT, RESAMPLES, TIME_SHIFT

@@ -1,0 +1,121 @@
+"""One family's runs arranged for comparison: by variant and by case, missing ones included."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from coverlab.errors import InputError
+from coverlab.problems.registry import get_problem
+from coverlab.record import MEASURES, Record
+from coverlab.report.runs import DEFAULT, MISSING, Case, Run, grouped, linked, varying
+from coverlab.report.variants import name_variants
+from coverlab.sweep.spec import content_id, shown_keys
+
+_MOST_GUESSES = 100_000
+
+
+class Family:
+    def __init__(
+        self,
+        records: Sequence[Record],
+        refuted: Collection[str],
+        missing: Collection[str],
+        labels: Mapping[str, Mapping[str, str]],
+    ) -> None:
+        self.name = records[0].problem
+        self.runs = [_stored(r, r.run_id in refuted, labels.get(r.run_id, {})) for r in records]
+        name_variants(self.runs)
+        self.runs += _missing(self.runs, missing, labels) if missing else []
+        self.variants = grouped(self.runs, lambda run: run.variant)
+        self.cases = grouped(self.runs, lambda run: run.case)
+        self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
+        self.repeats: dict[str, str] = {}  # see `repeated_instances`
+        self._charge()
+
+    def instance_of(self, run: Run) -> str:
+        return self.repeats.get(run.case[0], run.case[0])
+
+    def pairs(self, first: str, second: str) -> list[list[tuple[Run, Run]]]:
+        """For each instance that two variants share, their runs with the same solver seed."""
+        partners = {run.case: run for run in self.variants[first] if run.record}
+        shared = (run for run in self.variants[second] if run.record and run.case in partners)
+        pairs = ((partners[run.case], run) for run in shared)
+        return list(grouped(pairs, lambda pair: self.instance_of(pair[0])).values())
+
+    @cached_property
+    def swept(self) -> list[str]:
+        """The keys that the sweep varies, apart from the method and the seeds."""
+        options = ("method", "solver")
+        within = varying(self.runs, lambda run: tuple(run.values[group] for group in options))
+        others = [k for k in within if k.startswith(("method.", "solver.", "limits."))]
+        keys = [*self.instance_keys, *others]
+        if len({run.values["problem"] for run in self.runs}) == 1 and "problem" in keys:
+            keys.remove("problem")
+        return [key for key in keys if key != "solver.seed"]
+
+    @cached_property
+    def instance_keys(self) -> list[str]:
+        """What tells the instances apart, but for the seed. A named problem stands for its keys."""
+        named = any(run.values["problem"] != self.name for run in self.runs)
+        within = varying(self.runs, lambda run: run.values["problem"])
+        return [*["problem"] * named, *(key for key in within if key.startswith("problem."))]
+
+    @cached_property
+    def naming_keys(self) -> list[str]:
+        """Enough of the instance's keys to name it: one of each set that changes together."""
+        return [first for first, *_ in linked(self.runs, self.instance_keys)]
+
+    def _charge(self) -> None:
+        """Giving up on a proof gains nothing: it costs the limit, or else the longest time."""
+        exact = set(self.exact)
+        for runs in self.cases.values():
+            longest = max(run.values.get("seconds") or 0.0 for run in runs)
+            for run in (run for run in runs if run.record):
+                gave_up = run.variant in exact and not run.solved
+                least = run.keys["limits.time"] or longest if gave_up else 0.0
+                run.values["charged_seconds"] = max(run.values["seconds"] or 0.0, least)
+
+    def _is_exact(self, runs: Sequence[Run]) -> bool:
+        try:
+            return get_problem(self.name).method(runs[0].keys["method"]).exact
+        except InputError:  # a plug-in that is not loaded: only a heuristic ends as "feasible"
+            return all(run.status != "feasible" for run in runs)
+
+
+def _values(keys: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any]:
+    """A group has the name of its chosen option, as on the command line."""
+    code = {f"{group}.name": keys[group] for group in ("problem", "method")}
+    return {**keys, **code, "solver": DEFAULT, "limits": DEFAULT, **labels}
+
+
+def _stored(record: Record, refuted: bool, labels: Mapping[str, str]) -> Run:
+    keys = shown_keys(record.config, labels)
+    values = _values(keys, labels) | {name: getattr(record, name) for name in (*MEASURES, "status")}
+    values |= {f"metrics.{name}": value for name, value in record.metrics.items()}
+    return Run(record, (record.instance_id, keys["solver.seed"]), keys, values, refuted)
+
+
+def _missing(
+    runs: Sequence[Run], missing: Collection[str], labels: Mapping[str, Mapping[str, str]]
+) -> list[Run]:
+    """The store keeps only the id of a planned run, so try each variant on each case it lacks."""
+    found: dict[str, Run] = {}
+    for _, (variant, case, config) in zip(range(_MOST_GUESSES), _unrun(runs), strict=False):
+        if (run_id := content_id(config)) in missing:
+            keys = shown_keys(config, labels.get(run_id, {}))
+            values = _values(keys, labels.get(run_id, {})) | {"variant": variant, "status": MISSING}
+            found[run_id] = Run(None, case, keys, values)
+    return list(found.values())
+
+
+def _unrun(runs: Sequence[Run]) -> Iterator[tuple[str, Case, dict[str, Any]]]:
+    cases = {run.case: run.record.config for run in runs if run.record}
+    for variant, own in grouped(runs, lambda run: run.variant).items():
+        done = {run.case for run in own}
+        configs = (run.record.config for run in own if run.record)
+        shapes = {str([c["method"], c["limits"], {**c["solver"], "seed": 0}]): c for c in configs}
+        for case, other in cases.items():
+            for shape in () if case in done else shapes.values():
+                instance = {"problem": other["problem"], "seed": other["seed"]}
+                solver = {**shape["solver"], "seed": case[1]}
+                yield variant, case, {**shape, **instance, "solver": solver}

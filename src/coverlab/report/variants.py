@@ -1,0 +1,69 @@
+"""Names each run's variant: its method with the settings that the sweep varies."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from coverlab.report.runs import (
+    DEFAULT,
+    Case,
+    Run,
+    grouped,
+    is_scip_key,
+    scip_setting,
+    uses_scip,
+    value_text,
+    varying,
+)
+from coverlab.sweep.spec import id_without_scip
+
+
+def name_variants(runs: Sequence[Run]) -> None:
+    taken: dict[tuple[str, Case], int] = {}
+    for alike in grouped(runs, lambda run: (run.values["method"], run.keys["method"])).values():
+        # A method that ignores SCIP's settings ran under whichever came first for the instance.
+        by_scip = any(map(scip_setting, alike)) and _is_split_by_scip(alike)
+        for run, name in _variant_names(alike, by_scip):
+            # Two files of one name can make two runs read alike.
+            repeat = taken[name, run.case] = taken.get((name, run.case), 0) + 1
+            run.values["variant"] = name if repeat == 1 else f"{name} ({repeat})"
+
+
+def _variant_names(runs: Sequence[Run], by_scip: bool) -> Iterator[tuple[Run, str]]:
+    """A named option stands for its keys, except those that the sweep varies under that name."""
+    is_named = runs[0].values["method"] != runs[0].keys["method"]
+    common = _differing(runs, lambda key: key.startswith("method."), per_problem=is_named)
+    # A limit that only grows with the instance makes no new variant.
+    limits = [key for key in varying(runs, lambda run: run.case) if key.startswith("limits.")]
+    for solver, own in grouped(runs, lambda run: by_scip and run.values["solver"]).items():
+        named = [solver] if solver and solver != DEFAULT else []
+        scip = _differing(own, is_scip_key, per_problem=bool(named)) if by_scip else []
+        for run in own:
+            setting = scip_setting(run)
+            shown = [
+                k for k in (*common, *scip, *limits) if k in (setting if k in scip else run.keys)
+            ]
+            words = (f"{_short(key)}={value_text(run.keys[key])}" for key in shown)
+            yield run, " ".join([run.values["method"], *named, *words])
+
+
+def _differing(runs: Sequence[Run], wanted: Callable[[str], bool], per_problem: bool) -> list[str]:
+    """With `per_problem`, a key that only follows the problem's keys does not count."""
+    groups = grouped(
+        runs, lambda run: per_problem and run.record and str(run.record.config["problem"])
+    )
+    keys = dict.fromkeys(key for run in runs for key in run.keys if wanted(key))
+    return [
+        key
+        for key in keys
+        if any(run.keys.get(key) != own[0].keys.get(key) for own in groups.values() for run in own)
+    ]
+
+
+def _is_split_by_scip(runs: Sequence[Run]) -> bool:
+    if uses_scip(runs[0].keys["problem"], runs[0].keys["method"]):
+        return True
+    works = [id_without_scip(run.record.config) for run in runs if run.record]
+    return len(set(works)) < len(works)
+
+
+def _short(key: str) -> str:
+    return key.removeprefix("method.").removeprefix("solver.params.").removeprefix("solver.")
