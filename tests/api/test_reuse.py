@@ -4,6 +4,7 @@ import pytest
 
 from coverlab import InputError, run
 from coverlab.api.prepared import prepare
+from coverlab.api.reuse import reused_record
 from coverlab.api.single import single_spec
 from coverlab.execution.run import execute
 from tests.report.stores import command, store_of
@@ -46,6 +47,13 @@ def test_a_refuted_proof_is_computed_again(tmp_path, proof):
     witness = replace(proof, run_id="f" * 16, status="feasible", objective=-1.0, bound=None)
     store_of(tmp_path, [proof, witness])
     assert prepare(KEYS, tmp_path, None, None, reuse_solved=True).reused == {}
+
+
+def test_a_removed_run_does_not_come_back_from_its_own_copy(tmp_path, proof):
+    store_of(tmp_path, [reused_record(single_spec(KEYS), proof)])
+    for limit, reused in ((100, 0), (200, 1)):
+        sweep = prepare([*KEYS, f"limits.time={limit}"], tmp_path, None, None, reuse_solved=True)
+        assert len(sweep.reused) == reused
 
 
 def test_a_proof_by_other_code_is_pointed_out_or_redone(tmp_path, proof):

@@ -1,15 +1,21 @@
 """What is kept of runs that were cut off, and what the evaluator then says of it."""
 
 import json
+import math
 
 import pytest
 
 from coverlab import Outcome, Sensor
+from coverlab.api.following import Following, Listener
+from coverlab.api.prepared import prepare
 from coverlab.api.request import plugged_in
 from coverlab.api.single import single_spec
 from coverlab.context import TracePoint
 from coverlab.execution.interrupted import claimed_record
+from coverlab.execution.progress import Progress
 from coverlab.execution.run import Attempt
+from coverlab.execution.watch import Running
+from coverlab.store.board import OwnBoard
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
 
@@ -25,6 +31,18 @@ def test_show_gives_the_best_that_the_evaluator_accepts_and_not_the_best_claim(t
     shown = json.loads(command(*words))
     assert (shown["status"], shown["objective"], shown["bound"]) == ("interrupted", 2, None)
     assert shown["environment"]["host"] == "node"
+
+
+@pytest.mark.parametrize("sensor", [Sensor(1, x=math.nan), Sensor(math.inf), "no sensor"])
+def test_a_senseless_placement_on_the_way_does_not_end_the_sweep(tmp_path, sensor):
+    sweep = prepare(["problem=angular"], tmp_path, None, None)
+    with OwnBoard(sweep.store, "angular", 1) as board:
+        following = Following(sweep, [], board, Listener())
+        for task, placement in (("bad", [sensor]), ("good", [Sensor(1)])):
+            attempt = Attempt(Outcome(placement), trace=[TracePoint(1.0, 1.0, None)])
+            following.found(Running(sweep.due[0], task, Progress()), attempt)
+    (kept,) = Unfinished(sweep.store).tries(sweep.due[0].run_id)
+    assert (kept.record.placement, kept.checked) == ([Sensor(1)], False)
 
 
 @pytest.mark.parametrize(

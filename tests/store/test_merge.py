@@ -12,6 +12,7 @@ from coverlab import InputError, load_results, merge
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.store.packed import unpack
+from coverlab.store.rivals import add_or_compete
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
 from tests.store.faults import Killed, contents, killed_at
@@ -153,10 +154,46 @@ def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
             break
         except Killed:
             assert len(load_results(target, "trial")) == 2
-            assert Store(target).missing_notices() == []
+            assert not any(
+                "gone" in text for text in Store(target).missing_notices() if "theirs" in text
+            )
             merge(source.path, store=target)
             assert contents(target) == contents(expected)
     assert step >= 10
+
+
+def test_a_proof_that_only_lost_a_tie_still_beats_a_time_out(tmp_path):
+    records = [version(1), version(2), version(3, "time_limit", objective=12.0)]
+    a, b, c = (store_of(tmp_path / str(n), [record]).path for n, record in enumerate(records))
+    merge(a, b, store=tmp_path / "x"), merge(b, a, store=tmp_path / "y")
+    merge(tmp_path / "y", store=tmp_path / "x")
+    assert merge(c, store=tmp_path / "x").kept == 1
+
+
+@pytest.mark.parametrize("status", ["crashed", "optimal"])
+def test_a_sweeps_result_is_not_lost_to_a_record_that_came_meanwhile(tmp_path, status):
+    store = store_of(tmp_path, [version(1, status)])
+    for _ in range(2):  # an interrupt may make it try again
+        assert add_or_compete(store, version(2)) == (status == "crashed")
+    logs = [record.log for record in (*whole(tmp_path).values(), *set_aside(tmp_path))]
+    assert logs == (["log 2", "log 1"] if status == "crashed" else ["log 1", "log 2"])
+
+
+def test_what_a_partial_copy_lacked_comes_with_the_next_merge(tmp_path):
+    partial = shutil.copytree(FORMAT1, tmp_path / "part", ignore=lambda *_: ["traces", "logs"])
+    merge(partial, store=tmp_path / "all")
+    assert whole(tmp_path / "all") != whole(FORMAT1)
+    merge(FORMAT1, store=tmp_path / "all")
+    assert whole(tmp_path / "all") == whole(FORMAT1)
+
+
+def test_a_damaged_log_is_named_and_an_unreadable_folder_refused(tmp_path):
+    own, source = store_of(tmp_path / "a", [version(1)]), store_of(tmp_path / "b", [version(2)])
+    log = source.log_path(version(2).run_id)
+    log.write_bytes(log.read_bytes()[:12])
+    assert f"{log} is damaged" in command("merge", source.path, "--store", own.path)
+    (source.path / "inputs").symlink_to("inputs")  # which not even root can list
+    assert "Cannot read" in command("merge", source.path, "--store", own.path, code=2)
 
 
 def test_bad_sources_are_refused_before_anything_is_written(tmp_path):

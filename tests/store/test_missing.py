@@ -8,6 +8,7 @@ import pytest
 
 from coverlab import load_results, merge
 from coverlab.api.prepared import prepare
+from coverlab.api.run_sweep import _list_runs
 from coverlab.store.ledger import Ledger
 from tests.report.stores import command, made, store_of
 
@@ -51,3 +52,24 @@ def test_a_released_store_cannot_tell_the_two_apart_and_says_both(tmp_path):
     (store / "runs" / "a7.parquet").unlink()
     said = command("results", "--store", store)
     assert "1 of the 5 runs of 'kept' are missing from the store: either its sweep did not" in said
+
+
+@pytest.mark.parametrize("has_ledger", [True, False])
+def test_runs_that_outlive_their_listing_are_not_dropped_in_silence(tmp_path, has_ledger):
+    ours, theirs = swept(tmp_path / "a", RUNS[:1], "x"), swept(tmp_path / "b", RUNS[1:2], "x")
+    shutil.copytree(theirs, ours, dirs_exist_ok=True)
+    if not has_ledger:
+        shutil.rmtree(ours / "ledger")
+    assert len(load_results(ours, "x")) == 1 + has_ledger
+    said = command("results", "x", "--store", ours)
+    assert ("No experiment lists 1 of the stored runs" in said) != has_ledger
+
+
+def test_a_first_ledger_keeps_what_was_known_and_what_was_not(tmp_path):
+    store = store_of(tmp_path / "old", RUNS[:2], name="angular", missing=RUNS[2:3])
+    _list_runs(prepare(["problem=angular"], store.path, None, None))
+    (store.path / "runs" / "01.parquet").unlink()
+    for path in (store.path, merge(store.path, store=tmp_path / "new").store):
+        said = command("status", "--store", path)
+        assert "1 of the 4 runs of 'angular' were stored and are now gone" in said
+        assert "1 of the 4 runs of 'angular' are missing" in said

@@ -58,8 +58,13 @@ def test_it_asks_first(store, answer, gone):
 
 def test_what_is_unclear_or_has_changed_is_not_removed(store):
     twins = [made("b"), made("c")]
-    store.add_listing(Listing("twins", run_ids=["ffff" + twin.run_id[4:] for twin in twins]))
-    for reference, cause in (("tria", "Did you mean trial"), ("", "no run"), ("ffff", "2 run ids")):
+    store.add_listing(Listing("twins", run_ids=["ffffff" + twin.run_id[6:] for twin in twins]))
+    for reference, cause in (
+        ("tria", "Did you mean trial"),
+        ("", "no run"),
+        ("ffffff", "2 run ids"),
+        (RUNS[0].run_id[:4], "at least 6"),
+    ):
         with pytest.raises(InputError, match=cause):
             remove(reference, store=store.path)
     agreed = plan_removal(store, "trial")

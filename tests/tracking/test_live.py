@@ -11,6 +11,7 @@ from coverlab.execution.progress import Progress
 from coverlab.store.board import Entry, OwnBoard
 from coverlab.store.experiments import Listing
 from coverlab.store.removal import carry_out_removal, plan_removal
+from coverlab.tracking.background import Stamp
 from coverlab.tracking.location import mlflow_environment, own_uri
 from tests.report.stores import made, store_of
 from tests.tracking.databases import query
@@ -18,6 +19,12 @@ from tests.tracking.databases import query
 pytestmark = pytest.mark.xdist_group("mirror")
 TRACE = [TracePoint(1.0, 30.0, 1.0), TracePoint(4.0, 20.0, 2.0), TracePoint(9.0, 10.0, 3.0)]
 RUN = made("slow", seconds=12.0, trace=TRACE)
+
+
+ELSEWHERE = (
+    "update tags set value = 'another' where key = 'store' "
+    "and run_uuid in (select run_uuid from tags where {})"
+)
 
 
 class Rig:
@@ -141,6 +148,7 @@ def test_sync_closes_the_runs_of_a_sweep_that_is_over_but_not_another_stores(rig
     with OwnBoard(rig.store, "live", 1) as board:
         LiveRuns(board.token).follow(rig.mirror, [at(5)])
     LiveRuns("elsewhere").follow(rig.mirror, [at(5, "theirs")])
+    query(rig.store.path / "mlflow.db", ELSEWHERE.format("key = 'live' and value like 'else%'"))
     rig.sync("live")
     states = [run.info.status for run in rig.runs()]
     assert states == ["KILLED", "KILLED" if rig.own else "RUNNING"]
@@ -181,6 +189,7 @@ def test_what_is_removed_leaves_mlflow_and_other_peoples_runs_stay(rig):
     remove(runs[0].run_id)
     rig.sync("live")
     assert {r.data.tags["run_id"] for r in rig.runs()} == {"f", runs[1].run_id, runs[2].run_id}
+    rig.sync("other")
     remove("live"), remove("other")
     rig.sync()
     assert [run.info.run_id for run in rig.runs()] == [theirs.info.run_id]
@@ -190,6 +199,23 @@ def test_what_is_removed_leaves_mlflow_and_other_peoples_runs_stay(rig):
         rig.client.search_runs([rig.another_process("other").experiment_id], "tags.kind='run'")
         == []
     )
+
+
+@pytest.mark.parametrize("reference", ["live", RUN.run_id])
+def test_a_removed_run_that_another_store_has_logged_stays_on_a_server(rig, reference):
+    rig.store.add(RUN)
+    rig.sync("live")
+    query(rig.store.path / "mlflow.db", ELSEWHERE.format("true"))
+    carry_out_removal(rig.store, reference, plan_removal(rig.store, reference))
+    rig.sync(*["live"] * (reference != "live"))
+    assert len(rig.runs()) == (not rig.own)
+
+
+def test_the_end_of_a_sweep_ends_the_stamp(store):
+    with OwnBoard(store, "trial", 1):
+        Stamp(store, "trial").renew()
+        assert Stamp(store, "trial").holds()
+    assert not Stamp(store, "trial").holds()
 
 
 def test_the_mirror_outlives_a_fault_during_a_sweep(rig, board, tmp_path, monkeypatch):

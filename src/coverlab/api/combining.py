@@ -9,7 +9,7 @@ from pathlib import Path
 from coverlab.errors import InputError, TrackingError
 from coverlab.paths import PathLike
 from coverlab.store import Store
-from coverlab.store.merging import Merger
+from coverlab.store.merging import Merger, check_readable
 from coverlab.store.removal import Removal, carry_out_removal, plan_removal
 from coverlab.store.results import contradictions_of
 from coverlab.tracking.background import synchronise
@@ -98,6 +98,7 @@ def _opened(paths: Sequence[PathLike], target: Store) -> list[Store]:
             raise InputError(f"There is no store in {path}: it has no store.json. Check the path.")
         if source.path.resolve() in place.parents:
             raise InputError(f"The store lies inside the source {path}. Give another --store.")
+        check_readable(source)
         sources[source.path.resolve()] = source
     sources.pop(place, None)
     if not sources:

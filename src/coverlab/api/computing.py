@@ -13,6 +13,7 @@ from coverlab.execution.cluster import connected, usable_cores
 from coverlab.execution.scheduler import Scheduler
 from coverlab.record import Record
 from coverlab.store.ledger import Ledger
+from coverlab.store.rivals import add_or_compete
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.background import BackgroundMirror
 
@@ -78,7 +79,8 @@ class Computing:
     def _store(self, record: Record) -> None:
         sweep, self._in_hand = self._sweep, record
         named = replace(record, experiment=sweep.listing.name)
-        self._computed += sweep.store.add(named, overwrite=record.run_id in sweep.redone)
+        redone = record.run_id in sweep.redone
+        self._computed += sweep.store.add(named) if redone else add_or_compete(sweep.store, named)
         self._in_hand = None
         for note in record.notes:
             self._notify(note)

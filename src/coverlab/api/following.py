@@ -67,7 +67,7 @@ class Following:
     def found(self, run: Running, attempt: Attempt) -> None:
         try:
             record = claimed_record(run.spec, attempt, run.progress.host)
-        except (ValueError, TypeError, AttributeError):  # no placement, as the evaluator will say
+        except Exception:  # whatever a method reports, the sweep goes on
             return
         name = f"{self._own}{run.task[:8]}"
         self._unfinished.keep(

@@ -24,7 +24,7 @@ def find_proofs(store: Store, specs: Sequence[RunSpec]) -> dict[str, list[Record
         if record.status in PROVED and record.run_id not in refuted:
             proofs.setdefault(_without_time(record.config), []).append(record)
     found = (
-        (spec, [p for p in proofs.get(_without_time(spec.config), ()) if _in_time(p, spec)])
+        (spec, [p for p in proofs.get(_without_time(spec.config), ()) if _answers(p, spec)])
         for spec in specs
     )
     return {spec.run_id: fitting for spec, fitting in found if fitting}
@@ -48,6 +48,8 @@ def _without_time(config: Mapping[str, Any]) -> str:
     return content_id({**config, "limits": {**config["limits"], "time": None}})
 
 
-def _in_time(proof: Record, spec: RunSpec) -> bool:
+def _answers(proof: Record, spec: RunSpec) -> bool:
+    if proof.environment.get(REUSED_FROM) == spec.run_id:  # someone has removed that run
+        return False
     limits = (proof.config["limits"].get("time") or math.inf, spec.limits.time or math.inf)
     return proof.seconds is not None and proof.seconds <= min(limits)

@@ -91,10 +91,7 @@ def carry_out(
     files = {file.sha256: file.data for spec in sweep.specs for file in spec.files()}
     store.create()
     store.add_inputs(files | {plugin.file.sha256: plugin.file.data for plugin in active_plugins()})
-    ledger = Ledger(store.path, name)
-    with store.writing():
-        ledger.catch_up(store.table(sweep.listing.run_ids, ["run_id"])["run_id"].to_pylist())
-        store.add_listing(sweep.listing)
+    ledger = _list_runs(sweep)
     reused = _reuse(sweep, ledger)
     clear_dead(store, name)
 
@@ -111,9 +108,22 @@ def carry_out(
                 computing = Computing(sweep, ledger, mirror, following, listener)
                 computed = computing.run(address, workers, size)
             following.stage("Updating MLflow")
-            if _await_mirror(mirror, uri, len(sweep.specs), listener) and not uri:
-                stamp.renew()
+            complete = _await_mirror(mirror, uri, len(sweep.specs), listener)
+        if complete and not uri:
+            stamp.renew()
     return _summary(sweep, computed, reused)
+
+
+def _list_runs(sweep: PreparedSweep) -> Ledger:
+    store, listing = sweep.store, sweep.listing
+    ledger, planned = Ledger(store.path, listing.name), set(listing.run_ids)
+    with store.writing():
+        earlier = store.listing(listing.name).run_ids if store.has_listing(listing.name) else ()
+        unknown = ledger.account(earlier).unknown
+        stored = store.table(planned | unknown, ["run_id"])["run_id"].to_pylist()
+        ledger.catch_up(stored, unknown - planned)
+        store.add_listing(listing)
+    return ledger
 
 
 def _reuse(sweep: PreparedSweep, ledger: Ledger) -> int:

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -36,22 +37,14 @@ def read_checkpoint(data: bytes | None) -> Checkpoint | None:
         return None
 
 
-class Saver(Follower):
-    """A first try saves a better placement soon and other changes seldom. A short one never does.
-
-    An `eager` one saves each change.
+class Sender(Follower):
+    """Keeps a value with the head for the length of the block.
 
     A thread does the writing, since a silent head must not keep the supervisor from its limits.
     """
 
-    def __init__(self, task: str, *, eager: bool) -> None:
-        self._key, self._eager, self._write = checkpoint_key(task), eager, portable_writer()
-        self._start = time.monotonic()
-        self._due = self._placement_due = self._start + (0.0 if eager else FIRST_SECONDS)
-        self.saves = 0
-        self._saved_placement: Placement | None = None
-        self._solving_since: float | None = None
-        self._saved_points = self._saved_peak = 0
+    def __init__(self, key: str) -> None:
+        self._key, self._write = key, portable_writer()
         self._thread: threading.Thread | None = None
 
     def __enter__(self) -> Self:
@@ -60,7 +53,34 @@ class Saver(Follower):
     def __exit__(self, *_: object) -> None:
         if self._thread:
             self._thread.join()
-            self._write(self._key, None)
+            self._send(None)
+
+    def _busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def _in_background(self, work: Callable[..., object], *arguments: object) -> None:
+        self._thread = threading.Thread(target=work, args=arguments, daemon=True)
+        self._thread.start()
+
+    def _send(self, value: bytes | None) -> None:
+        with contextlib.suppress(Exception):  # a run must not fail for want of a spare copy
+            self._write(self._key, value)
+
+
+class Saver(Sender):
+    """A first try saves a better placement soon and other changes seldom. A short one never does.
+
+    An `eager` one saves each change.
+    """
+
+    def __init__(self, task: str, *, eager: bool) -> None:
+        super().__init__(checkpoint_key(task))
+        self._eager, self._start = eager, time.monotonic()
+        self._due = self._placement_due = self._start + (0.0 if eager else FIRST_SECONDS)
+        self.saves = 0
+        self._saved_placement: Placement | None = None
+        self._solving_since: float | None = None
+        self._saved_points = self._saved_peak = 0
 
     def stage(self, stage: Stage) -> None:
         self._solving_since = time.monotonic() if stage == "solving" else None
@@ -71,21 +91,19 @@ class Saver(Follower):
     def looked(self, attempt: Attempt, peak_memory: int) -> None:
         changed = len(attempt.trace) > self._saved_points or peak_memory > 1.05 * self._saved_peak
         due = self._due if self.holds_best(attempt) else self._placement_due
-        if not changed or time.monotonic() < due or (self._thread and self._thread.is_alive()):
+        if not changed or time.monotonic() < due or self._busy():
             return
         self._saved_points, self._saved_peak = len(attempt.trace), peak_memory
         copy = replace(attempt, trace=attempt.trace[:], measures=dict(attempt.measures))
         if self._solving_since:
             copy.measures["seconds"] = time.monotonic() - self._solving_since
-        self._thread = threading.Thread(target=self._save, args=(copy, peak_memory), daemon=True)
-        self._thread.start()
+        self._in_background(self._save, copy, peak_memory)
 
     def _save(self, attempt: Attempt, peak_memory: int) -> None:
         start = time.thread_time()
         attempt.trace = list(thinned(attempt.trace))
-        with contextlib.suppress(Exception):  # a run must not fail for want of a spare copy
-            self._write(self._key, pickle.dumps(Checkpoint(attempt, peak_memory)))
-            self._saved_placement, self.saves = attempt.outcome.placement, self.saves + 1
+        self._send(pickle.dumps(Checkpoint(attempt, peak_memory)))
+        self._saved_placement, self.saves = attempt.outcome.placement, self.saves + 1
         now, pause = time.monotonic(), (time.thread_time() - start) / _SHARE
         if self._eager:
             self._due = self._placement_due = now + pause

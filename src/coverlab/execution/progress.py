@@ -1,20 +1,17 @@
 """How a run is going. Its worker leaves a report with the cluster's head, for the driver."""
 
-import contextlib
 import json
 import math
 import socket
-import threading
 import time
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from coverlab.context import TracePoint
-from coverlab.execution.checkpoint import FIRST_SECONDS, Saver
+from coverlab.execution.checkpoint import FIRST_SECONDS, Saver, Sender
 from coverlab.execution.ray_calls import progress_key
-from coverlab.execution.ray_internals import portable_writer
 from coverlab.execution.run import Attempt, thinned
-from coverlab.execution.supervisor import Follower, Stage
+from coverlab.execution.supervisor import Stage
 from coverlab.execution.verdict import real_bound
 
 REPORT_SECONDS = 1.0
@@ -48,12 +45,12 @@ class Progress(NamedTuple):
         return self.points[-1] if self.points else TracePoint(0.0, None, None)
 
 
-class Reporter(Follower):
+class Reporter(Sender):
     """Reports once a second, so a short run never does. It also drives the run's `Saver`."""
 
     def __init__(self, task: str, saver: Saver) -> None:
-        self._key, self._saver, self._write = progress_key(task), saver, portable_writer()
-        self._start = time.monotonic()
+        super().__init__(progress_key(task))
+        self._saver, self._start = saver, time.monotonic()
         # Just after the first checkpoint, so that the first report can tell of it.
         self._due = self._start + FIRST_SECONDS + 0.2
         self._stage: Stage = "building"
@@ -61,15 +58,6 @@ class Reporter(Follower):
         self._points: Sequence[TracePoint] = ()
         self._seen = 0
         self._seconds: float | None = None
-        self._thread: threading.Thread | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._thread:
-            self._thread.join()
-            self._send(None)
 
     def stage(self, stage: Stage) -> None:
         self._saver.stage(stage)
@@ -79,7 +67,7 @@ class Reporter(Follower):
     def looked(self, attempt: Attempt, peak_memory: int) -> None:
         self._saver.looked(attempt, peak_memory)
         now = time.monotonic()
-        if now < self._due or (self._thread and self._thread.is_alive()):
+        if now < self._due or self._busy():
             return
         self._due = now + REPORT_SECONDS
         self._read_clock()
@@ -88,17 +76,11 @@ class Reporter(Follower):
         place, clocks = (self._stage, socket.gethostname()), (now - self._start, self._seconds)
         saving = (self._saver.saves, self._saver.holds_best(attempt))
         report = json.dumps(Progress(*place, *clocks, self._points, *saving)).encode()
-        # As with checkpoints, a silent head must not keep the supervisor from its limits.
-        self._thread = threading.Thread(target=self._send, args=(report,), daemon=True)
-        self._thread.start()
+        self._in_background(self._send, report)
 
     def _read_clock(self) -> None:
         if self._solving_since:
             self._seconds = time.monotonic() - self._solving_since
-
-    def _send(self, report: bytes | None) -> None:
-        with contextlib.suppress(Exception):  # a run must not fail for want of an audience
-            self._write(self._key, report)
 
 
 def _finite(point: TracePoint) -> TracePoint:

@@ -66,7 +66,7 @@ class OwnBoard:
 
     def __init__(self, store: Store, experiment: str, due: int) -> None:
         self._changed, self._ended = threading.Event(), False
-        self.token = f"{_new_store_mark(store)}-{secrets.token_hex(6)}"
+        self.token = f"{store_mark(store)}-{secrets.token_hex(6)}"
         self._board = Board(self.token, experiment, socket.gethostname(), os.getpid(), due)
         self._path = store.path / _FOLDER / f"{self.token}.json"
         # A thread, so that the board stays fresh while the driver waits for Ray.
@@ -134,7 +134,7 @@ def clear_dead(store: Store, experiment: str) -> None:
 
 
 def is_of_store(store: Store, token: str) -> bool:
-    """Whether the sweep wrote to this store. Other stores may log to the same MLflow server."""
+    """Whether a token or a mark is this store's. Others may log to the same MLflow server."""
     return any(token.startswith(mark) for mark in _store_marks(store))
 
 
@@ -142,7 +142,8 @@ def _store_marks(store: Store) -> Iterator[str]:
     return (path.stem for path in (store.path / _FOLDER).glob("*.mark"))
 
 
-def _new_store_mark(store: Store) -> str:
+def store_mark(store: Store) -> str:
+    """A random name for the store, which starts the tokens of its sweeps."""
     mark = next(_store_marks(store), None)
     if mark is None:
         mark = secrets.token_hex(6)

@@ -7,17 +7,23 @@ leaves both accounts. A line is written after its run, so a crash can only under
 import re
 import secrets
 from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Set as AbstractSet
 from pathlib import Path
+from typing import NamedTuple
 
 from coverlab.errors import StoreError
 from coverlab.store.atomic import write_atomically
 from coverlab.store.experiments import Listing, name_hash
 
-_RUN_ID = re.compile(r"^[0-9a-f]{16}$", re.MULTILINE)
-_ADVICE = (
-    "Copying one store over another loses runs: join stores with `coverlab merge`. "
-    "Running the sweep again computes what is missing."
-)
+_LINE = re.compile(r"^\??[0-9a-f]{16}$", re.MULTILINE)
+_ADVICE = "Copying one store over another loses runs: join stores with `coverlab merge`."
+
+
+class Account(NamedTuple):
+    """`had` were stored. `unknown` were listed before there was a ledger, and may have been."""
+
+    had: AbstractSet[str] = frozenset()
+    unknown: AbstractSet[str] = frozenset()
 
 
 class Ledger:
@@ -25,16 +31,21 @@ class Ledger:
         self._folder, self._stem = store / "ledger", name_hash(experiment)
         self._own = self._folder / f"{self._stem}-{secrets.token_hex(6)}.txt"
 
-    def read(self) -> set[str] | None:
-        """None for an experiment that has no ledger, as those of the first release."""
-        files = self._files()
-        return {run_id for path in files for run_id in _ids(path)} if files else None
+    def account(self, listed: Collection[str] = ()) -> Account:
+        """`listed` counts only if there is no ledger, as in a store of the first release."""
+        if not (files := self._files()):
+            return Account(unknown=set(listed))
+        lines = {line for path in files for line in _lines(path)}
+        had = {line for line in lines if not line.startswith("?")}
+        return Account(had, {line[1:] for line in lines - had} - had)
 
-    def catch_up(self, run_ids: Collection[str]) -> None:
+    def catch_up(self, had: Collection[str], unknown: Collection[str] = ()) -> None:
         """Adds those that it lacks. The ledger then exists, even if there are none."""
-        known = self.read()
-        if (new := sorted(set(run_ids) - (known or set()))) or known is None:
-            self.add(*new)
+        old = self.account()
+        lines = sorted(set(had) - old.had)
+        lines += sorted(f"?{run_id}" for run_id in set(unknown).difference(had, *old))
+        if lines or not self._files():
+            self.add(*lines)
 
     def add(self, *run_ids: str) -> None:
         try:
@@ -46,12 +57,12 @@ class Ledger:
                 f"Cannot write {self._own}: {error.strerror}. What finished earlier is safe."
             ) from None
 
-    def strike(self, run_ids: Collection[str], scratch: Path) -> None:
+    def strike(self, run_ids: AbstractSet[str], scratch: Path) -> None:
         """For runs that are removed on purpose. The caller holds the store's lock."""
         for path in self._files():
-            if (ids := set(_ids(path))) & set(run_ids):
-                text = "".join(f"{run_id}\n" for run_id in sorted(ids.difference(run_ids)))
-                write_atomically(path, text.encode(), scratch)
+            lines = _lines(path)
+            if len(kept := [line for line in lines if line[-16:] not in run_ids]) < len(lines):
+                write_atomically(path, "".join(f"{line}\n" for line in kept).encode(), scratch)
 
     def delete(self) -> None:
         for path in self._files():
@@ -62,26 +73,28 @@ class Ledger:
 
 
 def missing_notices(
-    accounts: Sequence[tuple[Listing, set[str] | None]], stored: Collection[str]
+    accounts: Sequence[tuple[Listing, Account]], stored: AbstractSet[str]
 ) -> Iterator[str]:
-    """`accounts` pairs each experiment with its ledger, read before `stored` was."""
-    for listing, had in accounts:
-        missing = set(listing.run_ids if had is None else had).difference(stored)
-        if not missing:
-            continue
-        total = len((had or set()).union(listing.run_ids))
-        share = f"{len(missing):,} of the {total:,} runs of {listing.name!r}"
-        if had is None:
+    """The accounts were read before `stored` was."""
+    for listing, (had, unknown) in accounts:
+        whole = f"of the {len(listing.run_ids):,} runs of {listing.name!r}"
+        advice = f"{_ADVICE} Running the sweep again computes what is missing."
+        if gone := had - stored:
+            yield f"{len(gone):,} {whole} were stored and are now gone. {advice}"
+        if missing := unknown - stored:
             yield (
-                f"{share} are missing from the store: either its sweep did not finish, or they "
-                f"are gone. {_ADVICE}"
+                f"{len(missing):,} {whole} are missing from the store: either its sweep did not "
+                f"finish, or they are gone. {advice}"
             )
-        else:
-            yield f"{share} were stored and are now gone. {_ADVICE}"
+    if accounts and (strays := set(stored).difference(*(each.run_ids for each, _ in accounts))):
+        yield (
+            f"No experiment lists {len(strays):,} of the stored runs. {_ADVICE} Running their "
+            "sweep again, or a merge that was cut short, lists them."
+        )
 
 
-def _ids(path: Path) -> list[str]:
+def _lines(path: Path) -> list[str]:
     try:
-        return _RUN_ID.findall(path.read_text(errors="replace"))
+        return _LINE.findall(path.read_text(errors="replace"))
     except FileNotFoundError:  # its experiment is being removed
         return []

@@ -4,6 +4,7 @@ A run's row goes last and the experiments after all rows, so a kill leaves no ha
 """
 
 import contextlib
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -18,6 +19,16 @@ from coverlab.store.rivals import winner
 from coverlab.store.store import REPLACED, Store
 from coverlab.store.unfinished import Unfinished
 
+_FOLDERS = (
+    "runs",
+    "traces",
+    "logs",
+    "inputs",
+    "experiments",
+    "ledger",
+    REPLACED,
+    unfinished.FOLDER,
+)
 _VERSION = ("run_id", "finished_at", "status", "objective", "bound", "seconds")
 
 
@@ -31,7 +42,7 @@ class Merger:
         self.run_ids: set[str] = set()
         # First, so that whatever a running sweep adds meanwhile is not missed as if it were gone.
         self.listings = [
-            (listing, Ledger(source.path, listing.name).read())
+            (listing, source.account(listing))
             for source in sources
             for listing in source.listings()
         ]
@@ -67,43 +78,53 @@ class Merger:
 
     def _merge_shard(self, prefix: str) -> None:
         """The runs whose ids start so. Only those that the stores disagree on are decoded."""
-        holders: dict[str, dict[tuple[str, ...], Store]] = {}
+        holders: dict[str, dict[tuple[object, ...], list[Store]]] = {}
         offered: set[str] = set()
         for store in (self._target, *self._sources):
-            for row in store.run_shards.starting(prefix, _VERSION).to_pylist():
-                holders.setdefault(row["run_id"], {}).setdefault(tuple(row.values()), store)
-                offered.update([row["run_id"]] * (store is not self._target))
+            rows = store.run_shards.starting(prefix, _VERSION).to_pylist()
+            for row in rows:
+                versions = holders.setdefault(row["run_id"], {})
+                versions.setdefault(tuple(row.values()), []).append(store)
+            if store is not self._target:
+                offered.update(row["run_id"] for row in rows)
         chosen: dict[Store, list[str]] = {}
+        alike: dict[Store, list[str]] = {}
         for run_id in sorted(offered):
-            stores = list(holders[run_id].values())
-            best = stores[0] if len(stores) == 1 else self._decide(run_id, stores)
+            rivals = list(holders[run_id].values())
+            best, *others = rivals[0] if len(rivals) == 1 else self._decide(run_id, rivals)
             chosen.setdefault(best, []).append(run_id)
-            if stores[0] is not self._target:
+            for other in others:
+                alike.setdefault(other, []).append(run_id)
+            if rivals[0][0] is not self._target:
                 self.counts["added"] += 1
             elif best is not self._target:
                 self.counts["replaced"] += 1
             else:
-                self.counts["same" if len(stores) == 1 else "kept"] += 1
+                self.counts["same" if len(rivals) == 1 else "kept"] += 1
         self.run_ids |= offered
         chosen.pop(self._target, None)
         for source, run_ids in chosen.items():
             self._take(source, run_ids)
+        for source, run_ids in alike.items():
+            self._complete(source, run_ids)
 
-    def _decide(self, run_id: str, stores: Sequence[Store]) -> Store:
-        """Sets the losers aside, and returns the store that has the winner."""
-        rivals = [next(store.whole_records([run_id])) for store in stores]
+    def _decide(self, run_id: str, holders: Sequence[list[Store]]) -> list[Store]:
+        """Sets the losers aside, and returns the stores that have the winner."""
+        rivals = [next(stores[0].whole_records([run_id])) for stores in holders]
         self.contradictions += find_contradictions(rivals)
         best = winner(rivals, set(self._superseded(run_id)))
         for record in rivals:
             if record is not best:
-                self._target.set_aside(record)
+                self._target.set_aside(record, "rival")
         self.counts["set_aside"] += len(rivals) - 1
-        return next(store for store, own in zip(stores, rivals, strict=True) if own is best)
+        return next(stores for stores, own in zip(holders, rivals, strict=True) if own is best)
 
     def _superseded(self, run_id: str) -> Iterator[str | None]:
         for path in (self._target.path / REPLACED).glob(f"{run_id}-*.json.gz"):
             with contextlib.suppress(InputError):
-                yield unpack(path)[0].finished_at
+                record, more = unpack(path)
+                if more.get("reason", "rerun") == "rerun":
+                    yield record.finished_at
 
     def _take(self, source: Store, run_ids: Sequence[str]) -> None:
         rows, traces = source.table(run_ids), source.trace_table(run_ids)
@@ -115,17 +136,23 @@ class Merger:
         self._target.trace_shards.replace(run_ids, traces)
         self._target.run_shards.replace(run_ids, rows)
 
+    def _complete(self, source: Store, run_ids: Sequence[str]) -> None:
+        """The target may have these records from a copy that lacked their traces or logs."""
+        traced = self._target.trace_shards.read(run_ids, ["run_id"])["run_id"].to_pylist()
+        if (bare := list(set(run_ids).difference(traced))) and (traces := source.trace_table(bare)):
+            self._target.trace_shards.replace(bare, traces)
+        for run_id in run_ids:
+            self._copy(source, source.log_path(run_id))
+
     def _merge_listings(self) -> None:
         """What the target says of an experiment stays, and the source adds to it."""
         target = self._target
         stored, own = target.run_ids(), {listing.name: listing for listing in target.listings()}
-        for listing, had in self.listings:
-            # Without a ledger nobody knows whether a missing run is gone, and that must stay so.
+        for listing, (had, unknown) in self.listings:
             old = own.get(listing.name)
-            ledger = Ledger(target.path, listing.name)
             planned = {*listing.run_ids, *(old.run_ids if old else ())}
-            if had is not None or planned <= stored:
-                ledger.catch_up((had or set()) | (planned & stored))
+            unknown = {*unknown, *(target.account(old).unknown if old else ())}
+            Ledger(target.path, listing.name).catch_up({*had, *(planned & stored)}, unknown)
             if old:
                 listing = replace(
                     listing,
@@ -135,6 +162,22 @@ class Merger:
                 )
             target.add_listing(listing)
             own[listing.name] = target.listing(listing.name)
+
+
+def check_readable(source: Store) -> None:
+    """A folder that cannot be listed would look empty, and the merge complete."""
+
+    def refuse(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}. Nothing was merged.")
+
+    for name in _FOLDERS:
+        for folder, _, files in os.walk(source.path / name, onerror=refuse):
+            for file in files:
+                try:
+                    Path(folder, file).open("rb").close()
+                except OSError as error:
+                    refuse(error)
 
 
 def _files(folder: Path, pattern: str) -> list[Path]:

@@ -15,6 +15,8 @@ from coverlab.store.unfinished import Unfinished
 
 # What has left each experiment, so that any later `sync` can take it out of MLflow too.
 _TRAIL = "removed"
+# Or a mistyped name such as 2024 could be taken for a run.
+_SHORTEST_PREFIX = 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Removal:
 def plan_removal(store: Store, reference: str) -> Removal:
     """`reference` is the name of an experiment, or else the start of one run's id."""
     listings, stored = store.listings(), store.run_ids()
-    lists = {each.name: [*each.run_ids, *_only_in_ledger(store, each)] for each in listings}
+    lists = {each.name: each.run_ids for each in listings}
     if reference in lists:
         own = lists.pop(reference)
         others = {run_id for run_ids in lists.values() for run_id in run_ids}
@@ -47,6 +49,11 @@ def plan_removal(store: Store, reference: str) -> Removal:
         if not (reference and any(run_id.startswith(reference.lower()) for run_id in known)):
             hint = suggest(reference, lists)
             raise InputError(f"The store has no run or experiment {reference!r}. {hint}")
+        if len(reference) < _SHORTEST_PREFIX:
+            raise InputError(
+                f"The store has no experiment {reference!r}. To remove a run, give at least "
+                f"{_SHORTEST_PREFIX} characters of its id."
+            )
         run_id = full_id(reference, known)
         unlisted = {name: [run_id] for name, run_ids in lists.items() if run_id in run_ids}
         removal = Removal(None, [run_id], int(run_id in stored), [], unlisted)
@@ -69,7 +76,7 @@ def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
                 "run_ids": sorted({*removed_runs(store).get(name, ()), *run_ids}),
             }
             store.write(f"{_TRAIL}/{listing_file(name)}", json.dumps(trail).encode())
-            Ledger(store.path, name).strike(run_ids, store.scratch)
+            Ledger(store.path, name).strike(set(run_ids), store.scratch)
         _delete_runs(store, agreed.run_ids)
         # The listings go last, since they are how the same command finds what is left.
         for name, run_ids in agreed.unlisted.items():
@@ -91,11 +98,6 @@ def removed_runs(store: Store) -> dict[str, list[str]]:
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path} is damaged. Delete it: no run is lost.") from None
     return found
-
-
-def _only_in_ledger(store: Store, listing: Listing) -> list[str]:
-    """Runs that the listing lost when another store was copied over this one."""
-    return sorted((Ledger(store.path, listing.name).read() or set()).difference(listing.run_ids))
 
 
 def _delete_runs(store: Store, run_ids: Sequence[str]) -> None:

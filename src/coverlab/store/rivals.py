@@ -1,17 +1,15 @@
-"""Which of several records of one run a merged store keeps."""
+"""Which of several records of one run a store keeps."""
 
 import math
 from collections.abc import Collection, Sequence
 
 from coverlab.contradictions import find_contradictions
 from coverlab.record import PROVED, REUSED_FROM, Record
+from coverlab.store.store import Store
 
 
 def winner(rivals: Sequence[Record], superseded: Collection[str | None]) -> Record:
-    """The first of the best. `superseded` has the `finished_at` of records in some `replaced/`.
-
-    Without that, merging again would undo a rerun.
-    """
+    """The first of the best. `superseded` has the `finished_at` of those that were rerun."""
     refuted = [found.claim for found in find_contradictions(rivals)]
 
     def standing(record: Record) -> tuple[bool, ...]:
@@ -26,6 +24,19 @@ def winner(rivals: Sequence[Record], superseded: Collection[str | None]) -> Reco
     left = [record for record in rivals if standing(record) == top]
     left = [record for record in left if not any(other.better_than(record) for other in left)]
     return max(left, key=lambda record: (_reach(record), REUSED_FROM not in record.environment))
+
+
+def add_or_compete(store: Store, record: Record) -> bool:
+    """For a run that a merge or another sweep may have stored meanwhile. False if it lost."""
+    with store.writing():
+        if store.add(record, overwrite=False):
+            return True
+        stored = next(store.whole_records([record.run_id]))
+        if stored.finished_at == record.finished_at:
+            return True
+        wins = winner([stored, record], ()) is record
+        store.set_aside(stored if wins else record, "rival")
+        return wins and store.add(record)
 
 
 def _reach(record: Record) -> float:

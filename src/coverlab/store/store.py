@@ -6,11 +6,12 @@ import json
 import logging
 import os
 import re
+import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import pyarrow as pa
 from filelock import FileLock
@@ -22,12 +23,13 @@ from coverlab.record import Record
 from coverlab.store import schema
 from coverlab.store.atomic import write_atomically
 from coverlab.store.experiments import Listing, listing_file, read_listing
-from coverlab.store.ledger import Ledger, missing_notices
+from coverlab.store.ledger import Account, Ledger, missing_notices
 from coverlab.store.packed import pack
 from coverlab.store.shards import PREFIX, Shards, by_prefix
 
 _MARKER = "store.json"
 REPLACED = "replaced"
+_LOG = logging.getLogger("coverlab")
 
 
 def full_id(prefix: str, run_ids: Collection[str]) -> str:
@@ -67,7 +69,7 @@ class Store:
                 f"There is no store in {path}. Run a sweep first, or give --store DIR."
             )
         for notice in store.missing_notices():
-            logging.getLogger("coverlab").warning("%s", notice)
+            _LOG.warning("%s", notice)
         return store
 
     def exists(self) -> bool:
@@ -116,10 +118,13 @@ class Store:
     def missing_notices(self) -> list[str]:
         """One for each experiment whose runs are gone."""
         try:
-            accounts = [(each, Ledger(self.path, each.name).read()) for each in self.listings()]
+            accounts = [(each, self.account(each)) for each in self.listings()]
             return list(missing_notices(accounts, self.run_ids()))
         except InputError:  # a damaged file is reported by the command that needs it
             return []
+
+    def account(self, listing: Listing) -> Account:
+        return Ledger(self.path, listing.name).account(listing.run_ids)
 
     def run_ids(self) -> set[str]:
         return set(self.table(None, ["run_id"])["run_id"].to_pylist())
@@ -127,16 +132,18 @@ class Store:
     def has(self, run_id: str) -> bool:
         return bool(self.run_shards.read([run_id], ["run_id"]).num_rows)
 
+    def has_listing(self, name: str) -> bool:
+        return (self.path / "experiments" / listing_file(name)).exists()
+
     def listings(self) -> list[Listing]:
-        found = map(read_listing, (self.path / "experiments").glob("*.json"))
+        found = map(self._read_listing, (self.path / "experiments").glob("*.json"))
         return sorted(found, key=lambda listing: listing.name)
 
     def listing(self, name: str) -> Listing:
-        path = self.path / "experiments" / listing_file(name)
-        if not path.exists():
+        if not self.has_listing(name):
             hint = suggest(name, (listing.name for listing in self.listings()))
             raise InputError(f"The store has no experiment {name!r}. {hint}")
-        return read_listing(path)
+        return self._read_listing(self.path / "experiments" / listing_file(name))
 
     def table(
         self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
@@ -182,7 +189,13 @@ class Store:
 
     def log(self, run_id: str) -> str:
         path = self.log_path(run_id)
-        return gzip.decompress(path.read_bytes()).decode() if path.exists() else ""
+        try:
+            return gzip.decompress(path.read_bytes()).decode(errors="replace")
+        except FileNotFoundError:
+            return ""
+        except (OSError, EOFError, zlib.error):  # the run's result does not depend on it
+            _LOG.warning("%s is damaged or cannot be read, so the run has no log.", path)
+            return ""
 
     def input(self, sha256: str) -> bytes:
         path = self.path / "inputs" / sha256
@@ -193,7 +206,7 @@ class Store:
             raise InputError(f"{path} has changed since it was stored. Restore it.")
         return data
 
-    def set_aside(self, old: Record) -> None:
+    def set_aside(self, old: Record, reason: Literal["rerun", "rival"] = "rerun") -> None:
         """A rerun may turn out worse than the run that it replaces. The caller holds the lock.
 
         The first copy stays: after a crash, the old row may stand beside the new trace and log.
@@ -201,7 +214,7 @@ class Store:
         row = json.dumps([old.finished_at, old.status, old.objective, old.seconds]).encode()
         name = f"{REPLACED}/{old.run_id}-{hashlib.sha256(row).hexdigest()[:8]}.json.gz"
         if not (self.path / name).exists():
-            self.write(name, pack(old))
+            self.write(name, pack(old, reason=reason))
 
     def log_path(self, run_id: str) -> Path:
         return self.path / "logs" / run_id[:PREFIX] / f"{run_id}.log.gz"
@@ -223,6 +236,12 @@ class Store:
             yield
         finally:
             self._lock.release()
+
+    def _read_listing(self, path: Path) -> Listing:
+        """The ledger has what the file lost if another store was copied over this one."""
+        listing = read_listing(path)
+        lost = set(self.account(listing).had).difference(listing.run_ids)
+        return replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
 
     def _check_format(self) -> None:
         try:

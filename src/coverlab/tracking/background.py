@@ -15,6 +15,7 @@ from typing import Any, Self
 
 from coverlab.errors import TrackingError
 from coverlab.store import Store
+from coverlab.store.board import read_boards
 from coverlab.tracking.inbox import STOP
 from coverlab.tracking.location import COMPANIONS, DATABASE, mlflow_environment, without_password
 
@@ -131,6 +132,9 @@ class Stamp:
         listing = self._store.listing(self._experiment)
         stored = self._store.table(listing.run_ids, ["run_id", "finished_at"])
         versions = [*sorted(stored[1].to_pylist()), listing.labels]
+        # A sweep that ends or dies may leave runs to close.
+        boards = read_boards(self._store)
+        versions += [(b.token, b.driver) for b in boards if b.experiment == self._experiment]
         # Whatever may have made the database unusable must end the stamp too.
         changed = database.stat().st_ctime_ns if database.exists() else time.time_ns()
         beside = [(self._store.path / f"{DATABASE}{ending}").exists() for ending in COMPANIONS]

@@ -37,8 +37,7 @@ class Duties:
 
     def follow(self, inbox: Inbox, token: str, swept: Sequence[str]) -> None:
         """Until the sweep ends. It may last for days, so it outlives a fault of MLflow."""
-        name, live, own = self._experiments[0], LiveRuns(token), self._uri is None
-        failed = False
+        name, live, failed = self._experiments[0], LiveRuns(token), False
         while True:
             ended = inbox.ended.is_set()
             try:
@@ -47,11 +46,11 @@ class Duties:
                     mirror.learn_keys(swept)
                     if failed:
                         self.written += mirror.update(self._store.listing(name).run_ids)
-                    close_abandoned(mirror, own_database=own)
+                    close_abandoned(mirror)
                 board, mirror = read_board(self._store, token), self._mirror(name)
                 self.written += mirror.update(inbox.take())
                 if ended:
-                    return close_abandoned(mirror, own_database=own, ended=token)
+                    return close_abandoned(mirror, ended=token)
                 if board:
                     self.written += live.follow(mirror, board.running)
                 inbox.ended.wait(_GATHER_SECONDS)
@@ -66,7 +65,7 @@ class Duties:
             mirror = self._mirror(name)
             mirror.learn_keys()
             self.written += mirror.update(self._store.listing(name).run_ids)
-            close_abandoned(mirror, own_database=self._uri is None)
+            close_abandoned(mirror)
             mirror.prune()
             mirror.summarise()
             del self._mirrors[name]

@@ -11,7 +11,7 @@ from coverlab.record import MEASURES, Record
 from coverlab.store.board import Entry
 from coverlab.sweep.spec import Labels, flatten
 
-LABELS, NAMED, LIVE = "labels", "named", "live"
+LABELS, NAMED, LIVE, STORE = "labels", "named", "live", "store"
 _LONGEST_VALUE = 6000
 
 # A name, a value, and as its step the milliseconds since the method's start.
@@ -33,7 +33,8 @@ class Item(NamedTuple):
 class Held(NamedTuple):
     """One run that MLflow holds. The fields from `run_id` on are its tags of those names.
 
-    `named` is the name that coverlab gave it, and `live` marks the try that began it.
+    `named` is the name that coverlab gave it, `live` marks the try that began it, and `store` the
+    store that logged it.
     """
 
     mlflow_id: str
@@ -44,6 +45,7 @@ class Held(NamedTuple):
     named: str | None
     labels: str | None
     live: str | None
+    store: str | None
 
     @classmethod
     def of(cls, mlflow_id: str, status: str, name: str, tags: Mapping[str, str]) -> "Held":

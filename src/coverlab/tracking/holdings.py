@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
-from coverlab.tracking.entries import LABELS, NAMED, Held
+from coverlab.store import Store
+from coverlab.store.board import is_of_store
+from coverlab.tracking.entries import LABELS, NAMED, STORE, Held
 from coverlab.tracking.writer import Renaming, Writer, Writing
 
 
@@ -22,11 +24,16 @@ class Mark(NamedTuple):
         return " ".join(self).strip()
 
 
-class Holdings:
-    """The caller holds the mirror's lock."""
+def logged_by(store: Store, held: Held, *, own_database: bool) -> bool:
+    """Earlier releases left no mark, and their runs count as this store's."""
+    return own_database or held.store is None or is_of_store(store, held.store)
 
-    def __init__(self, writer: Writer) -> None:
-        self._writer = writer
+
+class Holdings:
+    """The caller holds the mirror's lock. What it writes gets the store's `mark`."""
+
+    def __init__(self, writer: Writer, mark: str) -> None:
+        self._writer, self._mark = writer, mark
         self._runs: dict[str, dict[str, Held]] = {}
 
     def read(self) -> None:
@@ -41,6 +48,8 @@ class Holdings:
         return list(self._runs.get(run_id, {}).values())
 
     def write(self, writings: Sequence[Writing]) -> list[str]:
+        mark = {STORE: self._mark}
+        writings = [(item._replace(tags={**item.tags, **mark}), held) for item, held in writings]
         runs = self._writer.write(writings) if writings else []
         for run, (item, begun) in zip(runs, writings, strict=True):
             held = Held.of(run, item.status, item.tags[NAMED], item.tags)

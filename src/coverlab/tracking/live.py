@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from coverlab.context import TracePoint, relative_gap
 from coverlab.execution.progress import Progress
 from coverlab.execution.watch import LASTING_SECONDS
-from coverlab.store.board import Entry, is_of_store, read_boards
+from coverlab.store.board import Entry, read_boards
 from coverlab.tracking import entries
 from coverlab.tracking.entries import Held, Point
 from coverlab.tracking.holdings import Mark
@@ -89,7 +89,7 @@ class LiveRuns:
             self._shown[entry.task] = _Shown(entry.run_id, run, start)
 
 
-def close_abandoned(mirror: Mirror, *, own_database: bool, ended: str | None = None) -> None:
+def close_abandoned(mirror: Mirror, ended: str | None = None) -> None:
     """Marks as KILLED the runs whose sweep is over. `ended` is the token of one that just is."""
     with mirror.writing():
         alive = {b.token for b in read_boards(mirror.store) if b.driver != "dead"} - {ended}
@@ -97,8 +97,8 @@ def close_abandoned(mirror: Mirror, *, own_database: bool, ended: str | None = N
             held
             for held in mirror.held
             if held.under_way
-            and (token := Mark.read(held.live or "").token) not in alive
-            and (own_database or is_of_store(mirror.store, token))
+            and Mark.read(held.live or "").token not in alive
+            and mirror.is_ours(held)
         ]
         mirror.update({held.run_id for held in abandoned})  # some were stored at the last moment
         for held in abandoned:

@@ -12,12 +12,13 @@ from mlflow import MlflowClient
 from coverlab.errors import TrackingError
 from coverlab.record import Record
 from coverlab.store import Store
+from coverlab.store.board import store_mark
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.database import create_if_missing
 from coverlab.tracking.entries import Held
-from coverlab.tracking.holdings import Holdings, Mark
+from coverlab.tracking.holdings import Holdings, Mark, logged_by
 from coverlab.tracking.location import DATABASE, artifact_root, follow_move, own_uri
 from coverlab.tracking.summary import SummaryRun
 from coverlab.tracking.writer import Renaming, Writer
@@ -54,7 +55,7 @@ class Mirror:
             bulk = BulkWriter(self.client, self.experiment_id, beat, store)
             usable = uri is None and bulk.usable()
             self.writer = bulk if usable else Writer(self.client, self.experiment_id, beat)
-        self.held = Holdings(self.writer)
+        self.held = Holdings(self.writer, store_mark(store))
         beat()
 
     def learn_keys(self, planned: Collection[str] = ()) -> None:
@@ -87,7 +88,11 @@ class Mirror:
         removed = set(removed_runs(self.store).get(self._experiment, ()))
         with self.writing():
             removed -= set(self.store.listing(self._experiment).run_ids)
-            self.held.delete([held for run_id in removed for held in self.held.of(run_id)])
+            copies = (held for run_id in removed for held in self.held.of(run_id))
+            self.held.delete(list(filter(self.is_ours, copies)))
+
+    def is_ours(self, held: Held) -> bool:
+        return logged_by(self.store, held, own_database=self._own_file is not None)
 
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""

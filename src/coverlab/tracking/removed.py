@@ -8,6 +8,7 @@ from coverlab.store import Store
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import summary
 from coverlab.tracking.database import create_if_missing
+from coverlab.tracking.holdings import logged_by
 from coverlab.tracking.location import own_uri
 from coverlab.tracking.mirror import mirror_lock
 from coverlab.tracking.writer import Writer
@@ -27,7 +28,10 @@ def drop_removed_experiments(store: Store, uri: str | None, beat: Callable[[], N
             if found is None or found.lifecycle_stage != "active":
                 continue
             number, writer = found.experiment_id, Writer(client, found.experiment_id, beat)
-            ours = [held for held in writer.holdings() if held.run_id in run_ids]
+            listed_once = (held for held in writer.holdings() if held.run_id in run_ids)
+            ours = [held for held in listed_once if logged_by(store, held, own_database=not uri)]
+            if uri and not ours:  # another store may have begun an experiment of that name
+                continue
             summaries = len(client.search_runs([number], summary.FILTER))
             page = client.search_runs([number], max_results=min(50_000, len(ours) + summaries + 1))
             if len(page) > len(ours) + summaries or page.token:
