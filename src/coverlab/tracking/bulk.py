@@ -98,6 +98,17 @@ class BulkWriter(Writer):
                 [(round(1000 * time.time()), held.mlflow_id) for held in runs],
             )
 
+    def cut_off(self, runs: Iterable[Held]) -> None:
+        last = "select max(timestamp) from latest_metrics where run_uuid = ?1"
+        with self._transaction() as database:
+            for held in runs:
+                database.execute(
+                    f"update runs set status = 'KILLED', end_time = coalesce(({last}), start_time) "
+                    "where run_uuid = ?1",
+                    [held.mlflow_id],
+                )
+                _put_tags(database, held.mlflow_id, {"status": "interrupted"})
+
     def _create(self, database: sqlite3.Connection, run: str, item: Item) -> None:
         source, state = ("UNKNOWN", "", "", "unknown"), (item.status, item.start, item.end)
         place = (f"{artifact_root(self._store)}/{run}/artifacts", int(self._experiment))

@@ -68,9 +68,11 @@ class Holdings:
         for held in runs:
             del self._runs[held.run_id][held.mlflow_id]
 
-    def cut_off(self, held: Held) -> None:
-        self._writer.cut_off(held.mlflow_id)
-        self._note(held._replace(status="KILLED"))
+    def cut_off(self, runs: Sequence[Held]) -> None:
+        if runs:
+            self._writer.cut_off(runs)
+        for held in runs:
+            self._note(held._replace(status="KILLED"))
 
     def _note(self, held: Held) -> None:
         self._runs.setdefault(held.run_id, {})[held.mlflow_id] = held

@@ -61,9 +61,7 @@ class LiveRuns:
             ended = {task: self._shown.pop(task) for task in self._shown.keys() - lasting.keys()}
             # The driver stores a run before it takes it off the board. Any other was lost.
             written = mirror.update({shown.run_id for shown in ended.values()})
-            for shown in ended.values():
-                if held := _under_way(mirror, shown):
-                    mirror.held.cut_off(held)
+            mirror.held.cut_off([h for each in ended.values() if (h := _under_way(mirror, each))])
             self._begin(mirror, [e for task, e in lasting.items() if task not in self._shown])
             mirror.writer.extend(
                 (shown.mlflow_id, shown.start, points)
@@ -76,17 +74,20 @@ class LiveRuns:
         rows = mirror.store.rows([entry.run_id for entry in new], ["run_id", "finished_at"])
         stored = {row["run_id"]: row["finished_at"] for row in rows}
         # Some may have finished since the board was read.
-        for entry in (entry for entry in new if stored.get(entry.run_id) == entry.replaces):
+        new = [entry for entry in new if stored.get(entry.run_id) == entry.replaces]
+        items, outdated = [], []
+        for entry in new:
             mark = str(Mark(self._token, entry.task, entry.replaces or ""))
             start = round(1000 * (time.time() - (entry.progress.seconds or 0.0)))
-            # A try with this mark is one that was begun before MLflow went down.
-            old = [
-                h for h in mirror.held.of(entry.run_id) if h.status == "KILLED" or h.live == mark
-            ]
-            mirror.held.delete(old)
             naming = mirror.naming(entry.run_id, entry.config)
-            (run,) = mirror.held.write([(entries.running_item(entry, naming, mark, start), None)])
-            self._shown[entry.task] = _Shown(entry.run_id, run, start)
+            items.append(entries.running_item(entry, naming, mark, start))
+            # A try with this mark is one that was begun before MLflow went down.
+            copies = mirror.held.of(entry.run_id)
+            outdated += [held for held in copies if held.status == "KILLED" or held.live == mark]
+        mirror.held.delete(outdated)
+        runs = mirror.held.write([(item, None) for item in items])
+        for entry, item, run in zip(new, items, runs, strict=True):
+            self._shown[entry.task] = _Shown(entry.run_id, run, item.start)
 
 
 def close_abandoned(mirror: Mirror, ended: str | None = None) -> None:
@@ -101,9 +102,7 @@ def close_abandoned(mirror: Mirror, ended: str | None = None) -> None:
             and mirror.is_ours(held)
         ]
         mirror.update({held.run_id for held in abandoned})  # some were stored at the last moment
-        for held in abandoned:
-            if held in mirror.held.of(held.run_id):
-                mirror.held.cut_off(held)
+        mirror.held.cut_off([held for held in abandoned if held in mirror.held.of(held.run_id)])
 
 
 def _under_way(mirror: Mirror, shown: _Shown) -> Held | None:

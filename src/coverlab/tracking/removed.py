@@ -37,9 +37,7 @@ def drop_removed_experiments(store: Store, uri: str | None, beat: Callable[[], N
             if len(page) > len(ours) + summaries or page.token:
                 writer.delete(ours)
                 continue
-            for held in ours:
-                if held.status == "RUNNING":
-                    writer.cut_off(held.mlflow_id)
+            writer.cut_off(held for held in ours if held.status == "RUNNING")
             # A deleted experiment keeps its name, and a new sweep would bring its runs back.
             client.rename_experiment(number, f"{name} (removed, {number})")
             client.delete_experiment(number)

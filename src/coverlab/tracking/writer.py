@@ -64,13 +64,14 @@ class Writer:
             self._client.delete_run(held.mlflow_id)
             self._beat()
 
-    def cut_off(self, run: str) -> None:
-        """It ends at its last sign of life, which may be days ago."""
-        history = self._client.get_metric_history(run, "seconds")
-        end = max((point.timestamp for point in history), default=None)
-        self._client.set_tag(run, "status", "interrupted")
-        self._client.set_terminated(run, "KILLED", end or self._client.get_run(run).info.start_time)
-        self._beat()
+    def cut_off(self, runs: Iterable[Held]) -> None:
+        """Each ends at its last sign of life, which may be days ago."""
+        for run in (held.mlflow_id for held in runs):
+            signs = [point.timestamp for point in self._client.get_metric_history(run, "seconds")]
+            end = max(signs) if signs else self._client.get_run(run).info.start_time
+            self._client.set_tag(run, "status", "interrupted")
+            self._client.set_terminated(run, "KILLED", end)
+            self._beat()
 
     def _write(self, item: Item, held: Held | None) -> str:
         """The status goes last, so that a run which has one is whole."""
