@@ -56,6 +56,12 @@ class TracePoint(NamedTuple):
     objective: float | None
     bound: float | None
 
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.bound is None:
+            return None
+        return relative_gap(self.objective, self.bound)
+
 
 class OutOfTime(Exception):
     """Ends a method at its time limit. The run keeps what the context was told."""

@@ -1,6 +1,6 @@
 """Runs on one instance whose claims cannot both be true."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from coverlab.record import Record
@@ -33,6 +33,12 @@ def find_contradictions(records: Iterable[Record]) -> list[Contradiction]:
     for record in records:
         instances.setdefault(record.instance_id, []).append(record)
     return [found for runs in instances.values() for found in _on_one_instance(runs)]
+
+
+def involving(run_ids: Collection[str], found: Iterable[Contradiction]) -> list[Contradiction]:
+    """Those in which one of these runs is the claim or the witness."""
+    ours = set(run_ids)
+    return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
 
 
 def _on_one_instance(runs: Sequence[Record]) -> Iterator[Contradiction]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coverlab.api.request import Argument, ConfigDir, PathLike, Request, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, Request, plugged_in, read_request
+from coverlab.paths import PathLike
 from coverlab.sweep.plan import checked_blocks
 from coverlab.sweep.printout import composed_configs
 

@@ -48,7 +48,6 @@ class Following:
     ) -> None:
         self._sweep, self._swept, self._board = sweep, swept, board
         self._listener, self._unfinished = listener, Unfinished(sweep.store)
-        self._own = board.token[-12:]
         self._kept: dict[str, dict[str, RunSpec]] = {}
         self._earlier = self._unfinished.run_ids()
         self._finished = 0
@@ -69,7 +68,7 @@ class Following:
             record = claimed_record(run.spec, attempt, run.progress.host)
         except Exception:  # whatever a method reports, the sweep goes on
             return
-        name = f"{self._own}{run.task[:8]}"
+        name = f"{self._board.token}{run.task[:8]}"
         self._unfinished.keep(
             Try(name, replace(record, experiment=self._sweep.listing.name), False)
         )
@@ -77,7 +76,7 @@ class Following:
 
     def finished(self, record: Record) -> None:
         if self._kept.pop(record.run_id, None) or record.run_id in self._earlier:
-            self._unfinished.settle(record, self._own)
+            self._unfinished.settle(record, self._board.token)
         self._finished += 1
         self._listener.finished(record)
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from coverlab.api.request import Argument, ConfigDir, PathLike, read_request
+from coverlab.api.request import Argument, ConfigDir, read_request
 from coverlab.api.reuse import find_proofs
 from coverlab.errors import InputError, suggest
 from coverlab.execution.environment import fingerprint
+from coverlab.paths import PathLike
 from coverlab.record import Record
 from coverlab.report.declared import check_layout
 from coverlab.store import Store

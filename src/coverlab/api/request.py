@@ -10,8 +10,7 @@ from omegaconf import ListConfig, OmegaConf
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.paths import PathLike as PathLike
-from coverlab.paths import user_path
+from coverlab.paths import PathLike, user_path
 from coverlab.problems.plugins import using_plugins
 from coverlab.problems.registry import check_plugins
 from coverlab.sweep.axes import Axis, Grid, override

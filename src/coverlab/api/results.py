@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from coverlab.api.request import PathLike
+from coverlab.paths import PathLike
 from coverlab.store import Store
 from coverlab.store.results import results_table
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep, Rerun, prepare
-from coverlab.api.request import Argument, ConfigDir, PathLike, plugged_in
+from coverlab.api.request import Argument, ConfigDir, plugged_in
 from coverlab.api.reuse import reused_record
 from coverlab.errors import InputError, TrackingError
 from coverlab.execution.cluster import check_address
+from coverlab.paths import PathLike
 from coverlab.problems.plugins import active_plugins
 from coverlab.record import FAILED
 from coverlab.store.board import OwnBoard, clear_dead

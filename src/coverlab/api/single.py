@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from coverlab.api.request import Argument, ConfigDir, PathLike, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, plugged_in, read_request
 from coverlab.errors import InputError
 from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Follower, Supervisor
+from coverlab.paths import PathLike
 from coverlab.record import Record
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import RunSpec

@@ -3,7 +3,6 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from coverlab.context import relative_gap
 from coverlab.paths import PathLike
 from coverlab.record import FAILED
 from coverlab.store import Store
@@ -54,7 +53,7 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
 
 def describe(entry: Entry) -> dict[str, Any]:
     """Objective and bound are the method's word. Until it starts, `seconds` is the run's age."""
-    progress, (_, objective, bound) = entry.progress, entry.progress.best
+    progress, best = entry.progress, entry.progress.best
     return {
         "run_id": entry.run_id,
         "problem": entry.config["problem"]["name"],
@@ -62,9 +61,9 @@ def describe(entry: Entry) -> dict[str, Any]:
         "seed": entry.config["seed"],
         "stage": progress.stage,
         "seconds": progress.age if progress.seconds is None else progress.seconds,
-        "objective": objective,
-        "bound": bound,
-        "gap": None if objective is None or bound is None else relative_gap(objective, bound),
+        "objective": best.objective,
+        "bound": best.bound,
+        "gap": best.gap,
         "host": progress.host,
         "labels": entry.labels,
         "swept": entry.swept,

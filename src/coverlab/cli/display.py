@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.cli.options import DEFAULT_STORE
+from coverlab.wording import count as count
 
 
 def number(value: Any, digits: int = 8) -> str:
@@ -44,10 +45,6 @@ def _labelled(name: str, labels: Mapping[str, str], *groups: str) -> str:
 
 def run_names(problem: str, method: str, labels: Mapping[str, str]) -> tuple[str, str]:
     return _labelled(problem, labels, "problem"), _labelled(method, labels, "method", "solver")
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def printable(text: str) -> str:

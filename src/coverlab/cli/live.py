@@ -11,7 +11,7 @@ from rich.text import Text
 
 from coverlab.cli import display
 from coverlab.cli.interrupts import Interrupts
-from coverlab.context import TracePoint, relative_gap
+from coverlab.context import TracePoint
 from coverlab.execution.supervisor import Follower, Stage
 
 _TITLES = {"building": "Preparing", "solving": "Solving", "judging": "Checking"}
@@ -59,8 +59,7 @@ class LiveStatus(Follower):
         facts = [f"{_TITLES[self._stage]} {clock}"]
         if self._stage != "building":
             _, objective, bound = self._best
-            gap = None if objective is None or bound is None else relative_gap(objective, bound)
             facts += [f"objective {display.number(objective)}", f"bound {display.number(bound)}"]
-            facts.append(f"gap {display.percent(gap)}")
+            facts.append(f"gap {display.percent(self._best.gap)}")
         hint = _CHECKING if self._told else "Ctrl-C stops and keeps the best placement so far."
         return Text.assemble("  ".join(facts), "\n", (hint, "dim"))

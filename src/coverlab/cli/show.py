@@ -64,9 +64,9 @@ def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool
     from coverlab.store.store import full_id
     from coverlab.store.unfinished import Unfinished
 
-    cut_off = Unfinished(store).run_ids()
-    run_id = full_id(prefix, store.run_ids() | cut_off)
-    if interrupted or not store.has(run_id):
+    cut_off, stored = Unfinished(store).run_ids(), store.run_ids()
+    run_id = full_id(prefix, stored | cut_off)
+    if interrupted or run_id not in stored:
         with plugged_in(plugins):
             return best_unfinished(store, run_id)
     if run_id in cut_off:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from coverlab.contradictions import Contradiction, find_contradictions
+from coverlab.contradictions import Contradiction, find_contradictions, involving
 from coverlab.errors import InputError, suggest
-from coverlab.record import STATUSES, Record
+from coverlab.record import REUSED_FROM, STATUSES, Record
 from coverlab.report import curves
 from coverlab.report.baseline import baseline_names, choose_baseline, named_variants
 from coverlab.report.declared import Layout, PlotLayout, TableLayout
@@ -29,7 +29,7 @@ from coverlab.report.tables import Table
 from coverlab.report.trends import trend_chart, usual_charts
 from coverlab.report.variability import seed_table, spread_chart
 from coverlab.store import Store
-from coverlab.store.results import read_labels, read_records
+from coverlab.store.results import on_instances, read_labels, read_records
 
 _MOST_SIDE_BY_SIDE = 12
 _REPEATS = (
@@ -161,15 +161,13 @@ class Report:
 def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradiction]:
     """Runs of other experiments on the same instances can refute these too."""
     ours, instances = {r.run_id for r in records}, {r.instance_id for r in records}
-    rows = store.rows(None, ["run_id", "instance_id"])
-    related = {row["run_id"] for row in rows if row["instance_id"] in instances} - ours
-    found = find_contradictions([*records, *store.records(related, placements=False)])
-    return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
+    others = on_instances(store, instances, apart_from=ours)
+    return involving(ours, find_contradictions([*records, *others]))
 
 
 def _notes(record: Record) -> list[str]:
     """Without the one on where a run was copied from: the set-up counts those runs."""
-    original = record.environment.get("reused_from")
+    original = record.environment.get(REUSED_FROM)
     return [note for note in record.notes or () if not (original and original in note)]
 
 

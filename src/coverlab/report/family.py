@@ -54,6 +54,11 @@ class Family:
         return [key for key in keys if key != "solver.seed"]
 
     @cached_property
+    def axes(self) -> dict[str, list[str]]:
+        """Of each set of swept keys that change together: the first, and the others."""
+        return {first: others for first, *others in linked(self.runs, self.swept)}
+
+    @cached_property
     def instance_keys(self) -> list[str]:
         """What tells the instances apart, but for the seed. A named problem stands for its keys."""
         named = any(run.values["problem"] != self.name for run in self.runs)

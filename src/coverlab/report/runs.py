@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
-from coverlab.record import FAILED, Record, within_tolerance
+from coverlab.record import FAILED, PROVED, Record, within_tolerance
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -72,7 +72,7 @@ class Run:
 
     @property
     def solved(self) -> bool:
-        return self.status in ("optimal", "infeasible") and not self.refuted
+        return self.status in PROVED and not self.refuted
 
     @property
     def files(self) -> dict[str, str]:

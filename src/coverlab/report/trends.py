@@ -17,7 +17,7 @@ from coverlab.report.groups import (
     setback_marks,
     split,
 )
-from coverlab.report.runs import Run, grouped, linked, varying
+from coverlab.report.runs import Run, grouped, varying
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 
 _CROSS_NOTE = (
@@ -70,7 +70,7 @@ def trend_chart(
 def usual_trends(family: Family) -> list[PlotLayout]:
     """Time and quality against the first few swept keys. Paired keys would give the same plot."""
     layouts = []
-    for key, *paired in linked(family.runs, family.swept)[:_MOST_KEYS]:
+    for key, paired in list(family.axes.items())[:_MOST_KEYS]:
         # Objectives of different kinds of instance have no meaningful mean.
         others = [k for k in varying(family.runs) if k.startswith("problem.") and k != key]
         others = [k for k in others if key != "problem" or k in family.instance_keys]
@@ -89,10 +89,9 @@ def usual_trends(family: Family) -> list[PlotLayout]:
 
 def usual_charts(family: Family, names: Names) -> Iterator[Chart]:
     palette = [names.value(variant) for variant in family.variants]
-    paired = {first: others for first, *others in linked(family.runs, family.swept)}
     for layout in usual_trends(family):
         chart = trend_chart(layout, family.runs, names, palette)
-        others = ", ".join(paired[layout.x or ""])
+        others = ", ".join(family.axes[layout.x or ""])
         notes = [f"Along with {layout.x}, the sweep changes {others}."] if others else []
         yield replace(chart, notes=[*notes, *chart.notes])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
 from coverlab.report.family import Family
-from coverlab.report.formulas import SHIFTED_MEAN, shifted_geometric_mean
+from coverlab.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
 from coverlab.report.groups import Choice, Names, setback_marks, split
 from coverlab.report.runs import Run, grouped
 from coverlab.report.statistics import SHORTEST_TIME, TIME_SHIFT
@@ -36,7 +36,7 @@ def seed_table(family: Family, labels: Mapping[str, str]) -> Table | None:
     if not rows:
         return None
     under = dict.fromkeys(("fastest seconds", "slowest seconds"), SHIFTED_MEAN)
-    under |= {"ratio": "geometric mean", "objective range %": "arithmetic mean"}
+    under |= {"ratio": "geometric mean", "objective range %": ARITHMETIC_MEAN}
     title = f"{family.name}: variability over solver.seed"
     return variant_table(title, rows, labels, [_TABLE_NOTE], under)
 

@@ -12,7 +12,7 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -66,7 +66,7 @@ class OwnBoard:
 
     def __init__(self, store: Store, experiment: str, due: int) -> None:
         self._changed, self._ended = threading.Event(), False
-        self.token = f"{store_mark(store)}-{secrets.token_hex(6)}"
+        self.token = secrets.token_hex(6)
         self._board = Board(self.token, experiment, socket.gethostname(), os.getpid(), due)
         self._path = store.path / _FOLDER / f"{self.token}.json"
         # A thread, so that the board stays fresh while the driver waits for Ray.
@@ -74,6 +74,7 @@ class OwnBoard:
 
     def __enter__(self) -> Self:
         try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
             self._lock = self._path.with_suffix(".lock").open("wb")
             fcntl.flock(self._lock, fcntl.LOCK_EX)
         except OSError as error:
@@ -131,25 +132,6 @@ def clear_dead(store: Store, experiment: str) -> None:
     for board in read_boards(store):
         if board.experiment == experiment and board.driver == "dead":
             _delete(store.path / _FOLDER / f"{board.token}.json")
-
-
-def is_of_store(store: Store, token: str) -> bool:
-    """Whether a token or a mark is this store's. Others may log to the same MLflow server."""
-    return any(token.startswith(mark) for mark in _store_marks(store))
-
-
-def _store_marks(store: Store) -> Iterator[str]:
-    return (path.stem for path in (store.path / _FOLDER).glob("*.mark"))
-
-
-def store_mark(store: Store) -> str:
-    """A random name for the store, which starts the tokens of its sweeps."""
-    mark = next(_store_marks(store), None)
-    if mark is None:
-        mark = secrets.token_hex(6)
-        with store.writing():
-            store.write(f"{_FOLDER}/{mark}.mark", b"")
-    return mark
 
 
 def _is_locked(path: Path) -> bool:

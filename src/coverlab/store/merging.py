@@ -74,7 +74,7 @@ class Merger:
         name = path.relative_to(source.path)
         if overwrite or not (self._target.path / name).exists():
             with contextlib.suppress(FileNotFoundError), self._target.writing():
-                self._target.write(str(name), path.read_bytes())
+                self._target.write(name, path.read_bytes())
 
     def _merge_shard(self, prefix: str) -> None:
         """The runs whose ids start so. Only those that the stores disagree on are decoded."""
@@ -89,9 +89,12 @@ class Merger:
                 offered.update(row["run_id"] for row in rows)
         chosen: dict[Store, list[str]] = {}
         alike: dict[Store, list[str]] = {}
+        replaced = _files(self._target.path / REPLACED, f"{prefix}*.json.gz")
         for run_id in sorted(offered):
             rivals = list(holders[run_id].values())
-            best, *others = rivals[0] if len(rivals) == 1 else self._decide(run_id, rivals)
+            best, *others = (
+                rivals[0] if len(rivals) == 1 else self._decide(run_id, rivals, replaced)
+            )
             chosen.setdefault(best, []).append(run_id)
             for other in others:
                 alike.setdefault(other, []).append(run_id)
@@ -108,23 +111,18 @@ class Merger:
         for source, run_ids in alike.items():
             self._complete(source, run_ids)
 
-    def _decide(self, run_id: str, holders: Sequence[list[Store]]) -> list[Store]:
+    def _decide(
+        self, run_id: str, holders: Sequence[list[Store]], replaced: Sequence[Path]
+    ) -> list[Store]:
         """Sets the losers aside, and returns the stores that have the winner."""
         rivals = [next(stores[0].whole_records([run_id])) for stores in holders]
         self.contradictions += find_contradictions(rivals)
-        best = winner(rivals, set(self._superseded(run_id)))
+        best = winner(rivals, set(_superseded(run_id, replaced)))
         for record in rivals:
             if record is not best:
                 self._target.set_aside(record, "rival")
         self.counts["set_aside"] += len(rivals) - 1
         return next(stores for stores, own in zip(holders, rivals, strict=True) if own is best)
-
-    def _superseded(self, run_id: str) -> Iterator[str | None]:
-        for path in (self._target.path / REPLACED).glob(f"{run_id}-*.json.gz"):
-            with contextlib.suppress(InputError):
-                record, more = unpack(path)
-                if more.get("reason", "rerun") == "rerun":
-                    yield record.finished_at
 
     def _take(self, source: Store, run_ids: Sequence[str]) -> None:
         rows, traces = source.table(run_ids), source.trace_table(run_ids)
@@ -178,6 +176,14 @@ def check_readable(source: Store) -> None:
                     Path(folder, file).open("rb").close()
                 except OSError as error:
                     refuse(error)
+
+
+def _superseded(run_id: str, replaced: Sequence[Path]) -> Iterator[str | None]:
+    for path in (path for path in replaced if path.name.startswith(f"{run_id}-")):
+        with contextlib.suppress(InputError):
+            record, more = unpack(path)
+            if more.get("reason", "rerun") == "rerun":
+                yield record.finished_at
 
 
 def _files(folder: Path, pattern: str) -> list[Path]:

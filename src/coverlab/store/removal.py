@@ -84,7 +84,7 @@ def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
                 store.replace_listing(_without(store.listing(name), run_ids))
             else:
                 clear_dead(store, name)
-                (store.path / "experiments" / listing_file(name)).unlink()
+                store.listing_path(name).unlink()
                 Ledger(store.path, name).delete()
 
 

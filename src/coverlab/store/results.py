@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from coverlab.contradictions import Contradiction, find_contradictions
+from coverlab.contradictions import Contradiction, find_contradictions, involving
 from coverlab.record import Record
 from coverlab.store.store import Store
 from coverlab.sweep.spec import flatten
@@ -31,18 +31,19 @@ def read_records(store: Store, experiment: str | None, *, placements: bool = Tru
     return [replace(record, experiment=experiment or record.experiment) for record in ordered]
 
 
-def on_instances(store: Store, instances: Collection[str]) -> list[Record]:
-    """Every record on these instances, without its placement."""
+def on_instances(
+    store: Store, instances: Collection[str], apart_from: Collection[str] = ()
+) -> list[Record]:
+    """The records on these instances, without their placements."""
     rows = store.rows(None, ["run_id", "instance_id"])
-    related = [row["run_id"] for row in rows if row["instance_id"] in instances]
-    return list(store.records(related, placements=False))
+    related = {row["run_id"] for row in rows if row["instance_id"] in instances}
+    return list(store.records(related.difference(apart_from), placements=False))
 
 
 def contradictions_of(store: Store, run_ids: Collection[str]) -> list[Contradiction]:
     """Those in which one of these runs has a part. Any run on its instance may have the other."""
     instances = {row["instance_id"] for row in store.rows(run_ids, ["run_id", "instance_id"])}
-    found, ours = find_contradictions(on_instances(store, instances)), set(run_ids)
-    return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
+    return involving(run_ids, find_contradictions(on_instances(store, instances)))
 
 
 def results_table(store: Store, experiment: str | None) -> pa.Table:

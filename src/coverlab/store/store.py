@@ -105,15 +105,14 @@ class Store:
                     self.write(f"inputs/{sha256}", data)
 
     def add_listing(self, listing: Listing) -> None:
-        name = f"experiments/{listing_file(listing.name)}"
         with self.writing():
-            if (self.path / name).exists():
-                listing = listing.merged_into(read_listing(self.path / name))
+            if self.has_listing(listing.name):
+                listing = listing.merged_into(read_listing(self.listing_path(listing.name)))
             self.replace_listing(listing)
 
     def replace_listing(self, listing: Listing) -> None:
         with self.writing():
-            self.write(f"experiments/{listing_file(listing.name)}", listing.encode())
+            self.write(self.listing_path(listing.name), listing.encode())
 
     def missing_notices(self) -> list[str]:
         """One for each experiment whose runs are gone."""
@@ -133,7 +132,7 @@ class Store:
         return bool(self.run_shards.read([run_id], ["run_id"]).num_rows)
 
     def has_listing(self, name: str) -> bool:
-        return (self.path / "experiments" / listing_file(name)).exists()
+        return self.listing_path(name).exists()
 
     def listings(self) -> list[Listing]:
         found = map(self._read_listing, (self.path / "experiments").glob("*.json"))
@@ -143,7 +142,7 @@ class Store:
         if not self.has_listing(name):
             hint = suggest(name, (listing.name for listing in self.listings()))
             raise InputError(f"The store has no experiment {name!r}. {hint}")
-        return self._read_listing(self.path / "experiments" / listing_file(name))
+        return self._read_listing(self.listing_path(name))
 
     def table(
         self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
@@ -215,6 +214,9 @@ class Store:
         name = f"{REPLACED}/{old.run_id}-{hashlib.sha256(row).hexdigest()[:8]}.json.gz"
         if not (self.path / name).exists():
             self.write(name, pack(old, reason=reason))
+
+    def listing_path(self, name: str) -> Path:
+        return self.path / "experiments" / listing_file(name)
 
     def log_path(self, run_id: str) -> Path:
         return self.path / "logs" / run_id[:PREFIX] / f"{run_id}.log.gz"

@@ -16,6 +16,7 @@ from typing import Any, Self
 from coverlab.errors import TrackingError
 from coverlab.store import Store
 from coverlab.store.board import read_boards
+from coverlab.store.experiments import name_hash
 from coverlab.tracking.inbox import STOP
 from coverlab.tracking.location import COMPANIONS, DATABASE, mlflow_environment, without_password
 
@@ -116,8 +117,7 @@ class Stamp:
 
     def __init__(self, store: Store, experiment: str) -> None:
         self._store, self._experiment = store, experiment
-        name = hashlib.sha256(experiment.encode()).hexdigest()[:16]
-        self._path = store.path / ".mlflow.stamps" / name
+        self._path = store.path / ".mlflow.stamps" / name_hash(experiment)
 
     def holds(self) -> bool:
         return self._path.exists() and self._path.read_bytes() == self._state()

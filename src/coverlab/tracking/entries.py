@@ -12,6 +12,8 @@ from coverlab.store.board import Entry
 from coverlab.sweep.spec import Labels, flatten
 
 LABELS, NAMED, LIVE, STORE = "labels", "named", "live", "store"
+# The statuses of an MLflow run that has no record.
+UNFINISHED = ("RUNNING", "KILLED")
 _LONGEST_VALUE = 6000
 
 # A name, a value, and as its step the milliseconds since the method's start.

@@ -13,13 +13,13 @@ from typing import Any
 from coverlab.errors import InputError, TrackingError
 from coverlab.store import Store
 from coverlab.tracking import summary
+from coverlab.tracking.entries import UNFINISHED
 from coverlab.tracking.location import DATABASE, mlflow_environment, without_password
 from coverlab.tracking.sources import LoggedRun, Server, Source
 from coverlab.tracking.sqlite_file import read_only
 
 _MLFLOW_ID = "[0-9a-f]{32}"
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-_UNFINISHED = ("RUNNING", "KILLED")
 _QUIETER = {"MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 
 
@@ -117,4 +117,4 @@ def _source(uri: str) -> Source:
 
 def _whole(runs: list[LoggedRun]) -> list[LoggedRun]:
     """Each whole run once, though several experiments may list it."""
-    return list({run.run_id: run for run in runs if run.status not in _UNFINISHED}.values())
+    return list({run.run_id: run for run in runs if run.status not in UNFINISHED}.values())

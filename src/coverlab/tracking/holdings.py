@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
-from coverlab.store import Store
-from coverlab.store.board import is_of_store
 from coverlab.tracking.entries import LABELS, NAMED, STORE, Held
 from coverlab.tracking.writer import Renaming, Writer, Writing
 
@@ -22,11 +20,6 @@ class Mark(NamedTuple):
 
     def __str__(self) -> str:
         return " ".join(self).strip()
-
-
-def logged_by(store: Store, held: Held, *, own_database: bool) -> bool:
-    """Earlier releases left no mark, and their runs count as this store's."""
-    return own_database or held.store is None or is_of_store(store, held.store)
 
 
 class Holdings:

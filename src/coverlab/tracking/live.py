@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from coverlab.context import TracePoint, relative_gap
+from coverlab.context import TracePoint
 from coverlab.execution.progress import Progress
 from coverlab.execution.watch import LASTING_SECONDS
 from coverlab.store.board import Entry, read_boards
@@ -111,7 +111,5 @@ def _under_way(mirror: Mirror, shown: _Shown) -> Held | None:
 
 
 def _metrics(point: TracePoint, step: int) -> Iterator[Point]:
-    seconds, objective, bound = point
-    gap = None if objective is None or bound is None else relative_gap(objective, bound)
-    values = {"objective": objective, "bound": bound, "gap": gap, "seconds": seconds}
+    values = {name: getattr(point, name) for name in ("objective", "bound", "gap", "seconds")}
     return ((name, value, step) for name, value in values.items() if value is not None)

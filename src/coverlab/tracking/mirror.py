@@ -12,20 +12,22 @@ from mlflow import MlflowClient
 from coverlab.errors import TrackingError
 from coverlab.record import Record
 from coverlab.store import Store
-from coverlab.store.board import store_mark
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.database import create_if_missing
 from coverlab.tracking.entries import Held
-from coverlab.tracking.holdings import Holdings, Mark, logged_by
+from coverlab.tracking.holdings import Holdings, Mark
 from coverlab.tracking.location import DATABASE, artifact_root, follow_move, own_uri
+from coverlab.tracking.ownership import logged_by, store_mark
 from coverlab.tracking.summary import SummaryRun
 from coverlab.tracking.writer import Renaming, Writer
 
 _BATCH = 100
 # The experiment remembers its swept keys, so that a sweep which was cut off keeps its names.
 _SWEPT_TAG, _LONGEST_TAG = "swept", 5000
+# The tags that name each run, by its id.
+_Namings = Mapping[str, Mapping[str, str]]
 
 
 def mirror_lock(store: Store) -> FileLock:
@@ -76,9 +78,13 @@ class Mirror:
             with self.writing():
                 columns = ["run_id", "finished_at", "config"]
                 rows = list(self.store.rows(ids[first : first + _BATCH], columns))
-                due = [row["run_id"] for row in rows if self._is_due(row)]
-                self._replace(list(self.store.whole_records(due)))
-                self.held.rename([each for row in rows for each in self._renamings(row)])
+                namings = {
+                    row["run_id"]: self.naming(row["run_id"], json.loads(row["config"]))
+                    for row in rows
+                }
+                due = [r["run_id"] for r in rows if self._is_due(r["run_id"], r["finished_at"])]
+                self._replace(list(self.store.whole_records(due)), namings)
+                self.held.rename(list(self._renamings(namings)))
                 written += len(due)
             self._beat()
         return written
@@ -127,20 +133,22 @@ class Mirror:
         self._swept = _remembered(found.tags.get(_SWEPT_TAG, "[]"))
         return str(found.experiment_id)
 
-    def _is_due(self, row: Mapping[str, Any]) -> bool:
-        """A later try that is under way or was cut off may stand beside the stored run."""
-        version = row["finished_at"]
-        others = [held for held in self.held.of(row["run_id"]) if not _redoes(held, version)]
-        return [(h.finished_at, h.status == "RUNNING") for h in others] != [(version, False)]
+    def _copies(self, run_id: str, version: str | None) -> list[Held]:
+        """Without a later try that is under way or was cut off, which may stand beside the run."""
+        return [held for held in self.held.of(run_id) if not _redoes(held, version)]
 
-    def _replace(self, records: Sequence[Record]) -> None:
+    def _is_due(self, run_id: str, version: str) -> bool:
+        states = [(h.finished_at, h.status == "RUNNING") for h in self._copies(run_id, version)]
+        return states != [(version, False)]
+
+    def _replace(self, records: Sequence[Record], namings: _Namings) -> None:
         """A record completes the MLflow run that showed it under way. Any other is outdated."""
         writings, outdated = [], []
         for record in records:
-            others = [h for h in self.held.of(record.run_id) if not _redoes(h, record.finished_at)]
+            others = self._copies(record.run_id, record.finished_at)
             begun = next((held for held in others if held.under_way), None)
             outdated += [held for held in others if held is not begun]
-            naming = self.naming(record.run_id, record.config)
+            naming = namings[record.run_id]
             if begun:  # `rename` decides, since the user may have given it a name
                 naming = {entries.NAMED: begun.named or begun.name}
             writings.append((entries.finished_item(record, naming), begun))
@@ -148,10 +156,10 @@ class Mirror:
         self.held.delete(outdated)
         self.held.write(writings)
 
-    def _renamings(self, row: Mapping[str, Any]) -> Iterator[Renaming]:
+    def _renamings(self, namings: _Namings) -> Iterator[Renaming]:
         """For a sweep that has grown. In place, which keeps the user's own notes and names."""
-        tags = self.naming(row["run_id"], json.loads(row["config"]))
-        for held in self.held.of(row["run_id"]):
+        for held in (held for run_id in namings for held in self.held.of(run_id)):
+            tags = namings[held.run_id]
             if (held.named, held.labels) != (tags[entries.NAMED], tags.get(entries.LABELS)):
                 # Earlier releases ended a name with the start of the id.
                 ours = held.name == held.named or held.name.endswith(f"-{held.run_id[:8]}")
@@ -160,7 +168,7 @@ class Mirror:
 
 def _redoes(held: Held, finished_at: str | None) -> bool:
     """Whether it shows a try that was begun to replace the record of that time."""
-    unfinished = held.status in ("RUNNING", "KILLED")
+    unfinished = held.status in entries.UNFINISHED
     return unfinished and held.live is not None and Mark.read(held.live).replaces == finished_at
 
 

@@ -8,9 +8,9 @@ from coverlab.store import Store
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import summary
 from coverlab.tracking.database import create_if_missing
-from coverlab.tracking.holdings import logged_by
 from coverlab.tracking.location import own_uri
 from coverlab.tracking.mirror import mirror_lock
+from coverlab.tracking.ownership import logged_by
 from coverlab.tracking.writer import Writer
 
 

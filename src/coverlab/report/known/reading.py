@@ -17,7 +17,7 @@ from coverlab.report.known.measure import Measure, choose_measure
 from coverlab.report.known.notes import column_notes
 from coverlab.report.known.values import KnownValue, read_values
 from coverlab.report.known.verdicts import Comparison
-from coverlab.report.setup.wording import counted
+from coverlab.wording import count
 
 _MOST_NAMED = 12
 
@@ -57,8 +57,8 @@ class KnownValues:
         self.comparisons = self._compare({own: [values[r] for r in rows[own]] for own in rows})
         used = sum(len(rows[each.instance]) for each in self.comparisons)
         self.notes = [
-            f"{table.name}: {used:,} of {counted(len(table), 'row')} matched "
-            f"{len(self.comparisons):,} of the {counted(len(instances), 'instance')}.",
+            f"{table.name}: {used:,} of {count(len(table), 'row')} matched "
+            f"{len(self.comparisons):,} of the {count(len(instances), 'instance')}.",
             *column_notes(table.header, self._columns, self.comparisons),
         ]
         if empty := [row for row in fits if row not in values]:

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from coverlab.record import Record
+from coverlab.record import REUSED_FROM, Record
 from coverlab.report.runs import grouped
-from coverlab.report.setup.wording import counted, joined
+from coverlab.report.setup.wording import SHORT_HASH, joined
+from coverlab.wording import count
 
 _SOFTWARE = {
     "coverlab": "coverlab",
@@ -17,30 +18,29 @@ _SOFTWARE = {
     "scipy": "SciPy",
     "numba": "Numba",
 }
-_SHORT_HASH = 12
 
 
 def machine_text(records: Sequence[Record]) -> str:
     cpus, hosts = _values(records, "cpu"), _values(records, "host")
-    named = [cpu if len(cpus) == 1 else f"{cpu} ({counted(n, 'run')})" for cpu, n in cpus.items()]
+    named = [cpu if len(cpus) == 1 else f"{cpu} ({count(n, 'run')})" for cpu, n in cpus.items()]
     sentences = []
     if cpus:
-        machines = f"{counted(len(hosts), 'machine')} with " if hosts else ""
+        machines = f"{count(len(hosts), 'machine')} with " if hosts else ""
         kinds = "one kind" if len(cpus) == 1 else f"{len(cpus)} kinds"
         cpu = f"{kinds} of CPU: {joined(named)}"
         where = f"one machine (CPU: {named[0]})" if len(hosts) == len(cpus) == 1 else machines + cpu
         sentences.append(f"The runs were made on {where}.")
     if unknown := len(records) - cpus.total():
-        sentences.append(f"The CPU of {counted(unknown, 'run')} was not recorded.")
+        sentences.append(f"The CPU of {count(unknown, 'run')} was not recorded.")
     if platforms := _values(records, "platform"):
         sentences.append(f"The platform was {joined(list(platforms))}.")
     sentences.append(
         "Each run used one thread. Times are wall-clock seconds of the method, without the "
         "time to build the instance."
     )
-    if reused := _values(records, "reused_from").total():
+    if reused := _values(records, REUSED_FROM).total():
         sentences.append(
-            f"{counted(reused, 'run')} of the {len(records):,} {'was' if reused == 1 else 'were'} "
+            f"{count(reused, 'run')} of the {len(records):,} {'was' if reused == 1 else 'were'} "
             "not computed again, but copied from a solved run with another time limit."
         )
     return " ".join(sentences)
@@ -50,10 +50,10 @@ def software_text(records: Sequence[Record]) -> str:
     found = {name: sorted(_values(records, key)) for key, name in _SOFTWARE.items()}
     versions = [f"{name} {' or '.join(own)}" for name, own in found.items() if own]
     sentences = [f"The runs used {joined(versions)}." if versions else "No version was recorded."]
-    if commits := [commit[:_SHORT_HASH] for commit in _values(records, "git_commit")]:
+    if commits := [commit[:SHORT_HASH] for commit in _values(records, "git_commit")]:
         sentences.append(f"The checkout of coverlab was at commit {joined(commits)}.")
     plugins = {pair for record in records for pair in _plugins(record).items()}
-    if files := [f"{name} (SHA-256 {sha256[:_SHORT_HASH]})" for name, sha256 in sorted(plugins)]:
+    if files := [f"{name} (SHA-256 {sha256[:SHORT_HASH]})" for name, sha256 in sorted(plugins)]:
         sentences.append(f"The plug-in code was {joined(files)}.")
     for problem, own in grouped(records, lambda record: record.problem).items():
         if mixed := _mixed_source(own):
@@ -73,7 +73,7 @@ def mixed_conditions(records: Sequence[Record]) -> Iterator[str]:
 
 
 def _several(kinds: str, values: Counter[str]) -> str:
-    each = [f"{value}: {counted(runs, 'run')}" for value, runs in values.items()]
+    each = [f"{value}: {count(runs, 'run')}" for value, runs in values.items()]
     return f"{len(values)} {kinds} ({joined(each)})"
 
 

@@ -17,16 +17,16 @@ from coverlab.report.runs import (
     value_text,
     varying,
 )
-from coverlab.report.setup.wording import counted, joined
+from coverlab.report.setup.wording import SHORT_HASH, joined
+from coverlab.wording import count
 
-_SHORT_HASH = 12
 _UNSET = "default"
 
 
 def instances_text(family: Family) -> str:
     runs = _stored(family.runs)
     instances = len(set(map(family.instance_of, runs)))
-    sentences = [f"{counted(len(runs), 'run')} on {counted(instances, 'instance')}."]
+    sentences = [f"{count(len(runs), 'run')} on {count(instances, 'instance')}."]
     distinct = {(run.values["problem"], run.case[0]): run for run in runs}.values()
     for name, own in grouped(distinct, lambda run: run.values["problem"]).items():
         settings = _settings(own, lambda key: key.startswith("problem."))
@@ -36,7 +36,7 @@ def instances_text(family: Family) -> str:
         (sha256, run.keys[key]) for run in distinct for key, sha256 in run.files.items()
     )
     if files:
-        hashes = [f"{name} {sha256[:_SHORT_HASH]}" for sha256, name in files]
+        hashes = [f"{name} {sha256[:SHORT_HASH]}" for sha256, name in files]
         sentences.append(f"The input files, by the start of their SHA-256 hash: {joined(hashes)}.")
     of_instance, of_solver = (_choices(runs, [key]) for key in ("seed", "solver.seed"))
     sentences.append(f"The instance seed is {of_instance}, and the solver seed is {of_solver}.")

@@ -1,12 +1,9 @@
-"""Counts and lists as they stand in a sentence."""
+"""Lists and hashes as they stand in a sentence."""
 
 from collections.abc import Sequence
 
+SHORT_HASH = 12
 _MOST_LISTED = 24
-
-
-def counted(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def joined(texts: Sequence[str]) -> str:
