@@ -22,6 +22,8 @@ FAILED: frozenset[Status] = frozenset({"memory_limit", "crashed", "error", "inva
 PROVED: frozenset[Status] = frozenset({"optimal", "infeasible"})
 # In the environment of a record that was taken over: the id of the run that was computed.
 REUSED_FROM = "reused_from"
+# In the environment of a run on files: how they were read, and the system of the sensors' x and y.
+READ_AS, CRS = "read_as", "crs"
 
 # The numbers that every family has.
 MEASURES = (

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO, Self
 from pydantic_core import core_schema
 
 from coverlab.errors import InputError
+from coverlab.inputs.archives import MAX_BYTES
+from coverlab.inputs.side_files import with_side_files
 from coverlab.paths import user_path
-
-MAX_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class InputFile:
     """A file that a parameter names. In a config it stands as `{"file": name, "sha256": hash}`.
 
     As the type of a parameter it accepts a path, or that mapping when the validation context
-    maps the hash to the bytes. The content alone decides equality.
+    maps the hash to the bytes. The content alone decides equality. A file with side files, such as
+    a shapefile, is one input: its bytes are a zip archive of them all.
     """
 
     name: str = field(compare=False)
@@ -33,6 +34,9 @@ class InputFile:
             with file.open("rb") as stream:
                 too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
                 data = b"" if too_large else _read_to_limit(stream)
+            data = with_side_files(file, data)
+        except InputError:
+            raise
         except FileNotFoundError:
             raise InputError(f"There is no file {file.absolute()}. Check the path.") from None
         except (OSError, ValueError) as error:

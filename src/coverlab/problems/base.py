@@ -1,7 +1,7 @@
 """What a problem family and its methods declare to the runner."""
 
 import pkgutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -68,7 +68,8 @@ class Evaluation:
 
     `tolerance` is the absolute distance from the objective within which a bound proves it
     optimal, and beyond which a crossing bound makes the run invalid. `notes` are sentences for the
-    user about an instance that is valid but suspect.
+    user about an instance that is valid but suspect. `read_as` are lines on how the user's files
+    were understood, and `crs` is the coordinate system of the sensors' x and y, if it is known.
     """
 
     objective: float
@@ -76,6 +77,8 @@ class Evaluation:
     metrics: Mapping[str, float] = field(default_factory=dict)
     tolerance: float = 1e-6
     notes: Sequence[str] = ()
+    read_as: Sequence[str] = ()
+    crs: str | None = None
 
 
 class Deferred:
@@ -137,6 +140,8 @@ class Problem:
     - `evaluate(instance, placement)` shares no code with any model.
     - `plot(instance, placement, figure)` draws on an empty Matplotlib figure. By default it marks
       the sensors.
+    - `assumed(params, given)` gives notes on defaults that shape the result. `given` are the names
+      of the keys that the config does not leave null.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
       ends within a second, and ones that no exact method ends within two.
     """
@@ -152,6 +157,7 @@ class Problem:
     check: Callable[[Any], None] = lambda _: None
     small: Sequence[Mapping[str, object]] = ()
     hard: Sequence[Mapping[str, object]] = ()
+    assumed: Callable[[Any, Collection[str]], Sequence[str]] = lambda *_: ()
 
     def __post_init__(self) -> None:
         if not (callable(self.sense) or self.sense in ("min", "max")):

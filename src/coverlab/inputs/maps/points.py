@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field
 
 from coverlab.context import Placement, Sensor
 from coverlab.errors import InputError
+from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.origin import Origin
 from coverlab.inputs.tables.table import Table
 
@@ -32,6 +33,10 @@ SkipBlank = Annotated[
 class Points:
     """Rows of (x, y), (x, y, z) or, when `geographic`, (longitude, latitude) in degrees.
 
+    Distances are measured between these `coordinates`, whose `system` may be unknown. Where an
+    answer states other x and y than these, they are `written`, which has no columns if it states
+    none. `degrees` are the WGS 84 longitudes and latitudes of planar points, if they are known.
+
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
     """
@@ -40,9 +45,23 @@ class Points:
     geographic: bool = False
     ids: Sequence[str] | None = None
     origin: Origin | None = None
+    system: System | None = None
+    written: NDArray[np.float64] | None = None
+    degrees: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
+
+    def positions(self) -> dict[str, NDArray[np.float64]]:
+        """The x, y, z, lat and lon of an answer, as far as they are known. NaN marks a gap."""
+        names = ("lon", "lat") if self.geographic else ("x", "y", "z")
+        known = dict(zip(names, self.coordinates.T, strict=False))
+        if self.written is not None:
+            known = {name: known[name] for name in known if name not in ("x", "y")}
+            known |= dict(zip("xy", self.written.T, strict=False))
+        if self.degrees is not None:
+            known |= {"lon": self.degrees[:, 0], "lat": self.degrees[:, 1]}
+        return {name: known[name] for name in ("x", "y", "z", "lat", "lon") if name in known}
 
     def in_space(self) -> NDArray[np.float64]:
         """Cartesian coordinates for a neighbour search. Geographic points lie on a unit sphere."""

@@ -39,8 +39,29 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Geometry:
+    """A position or shape for each row. The sheet's first two columns hold a point of each.
+
+    `source` says where the file keeps them, and `crs` is the system that it declares. With none,
+    the two columns are called lon and lat if degrees are the format's custom, and else x and y.
+    `shapes` are shapely's, and None if all are single points.
+    """
+
+    source: str
+    crs: str | None = None
+    shapes: NDArray[np.object_] | None = None
+
+
+@dataclass(frozen=True)
 class Sheet:
-    """`lines` number the rows as the user's own program does, and `unit` is its word for them."""
+    """`lines` number the rows as the user's own program does, and `unit` is its word for them.
+
+    - `notes` tell the user of choices that the reader made.
+    - `units` are the cells of a row of units, by column.
+    - `layer` names the layer or worksheet, if the file has several.
+    - `in_lengths` says that the format's x and y are never degrees.
+    - `outlines` is a GeoParquet file's geometry, which the file's own columns may overrule.
+    """
 
     header: Sequence[str]
     columns: Sequence[Column]
@@ -48,6 +69,12 @@ class Sheet:
     unit: str
     delimiter: str | None = None
     guessed_code_page: str | None = None
+    notes: Sequence[str] = ()
+    units: Sequence[str] = ()
+    layer: str | None = None
+    in_lengths: bool = False
+    geometry: Geometry | None = None
+    outlines: "Sheet | None" = None
 
 
 def as_text(value: Any) -> str:

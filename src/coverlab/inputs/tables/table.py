@@ -1,6 +1,6 @@
 """The one reader of users' tables, in any format, with columns found by their role."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -104,6 +104,10 @@ class Table:
     def with_note(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))
 
+    def notes_on(self, roles: Iterable[str]) -> list[str]:
+        """The choices that were made to read these roles' columns as numbers."""
+        return []
+
     def place(self, row: int) -> str:
         """Where the user finds a row, such as "line 7"."""
         return f"{self.sheet.unit} {self.lines[row]}"
@@ -175,11 +179,16 @@ class Table:
         return InputError(f"{self.name}, {self.place(row)}, column {column!r}: {fault}. {mend}")
 
 
-def read_table(file: InputFile, columns: Mapping[Any, str] | None = None) -> Table:
-    """Reads a table. `columns` maps a role to the user's own name for that column."""
-    sheet = read_sheet(file)
+def read_table(
+    file: InputFile, columns: Mapping[Any, str] | None = None, layer: str | None = None
+) -> Table:
+    """Reads a table. `columns` maps a role to the user's own name for that column.
+
+    `layer` chooses among the layers or worksheets of a file that has several.
+    """
+    sheet = read_sheet(file, layer)
     rows = np.arange(len(sheet.lines))
-    table = Table(file.name, sheet, rows, sheet.lines, columns or {})
+    table = Table(file.name, sheet, rows, sheet.lines, columns or {}, sheet.notes)
     if not ends_in_totals(sheet):
         return table
     note = f"Left out as a row of totals in {file.name}: {table.place(-1)}."

@@ -18,7 +18,7 @@ from coverlab.inputs.tables.sheet import Column, Sheet, as_text, check_size
 _LAST_ROW = 2**20  # Excel's own
 
 
-def parse_workbook(data: bytes, name: str) -> Sheet:
+def parse_workbook(data: bytes, name: str, layer: str | None = None) -> Sheet:
     import openpyxl
 
     try:

@@ -1,0 +1,75 @@
+"""Zip archives, read in memory and within the limit for a file."""
+
+import io
+import zipfile
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+
+from coverlab.errors import InputError
+
+MAX_BYTES = 2**30
+_MAX_MEMBERS = 100_000
+
+
+def is_archive(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def pack(members: Mapping[str, bytes]) -> bytes:
+    """The same members give the same bytes on every machine, and so the same run id."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name in sorted(members):
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3
+            archive.writestr(entry, members[name])
+    return packed.getvalue()
+
+
+class Archive:
+    """`names` leaves out folders, and the hidden files that macOS adds."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._name = name
+        if data.count(b"PK\x01\x02") > _MAX_MEMBERS:
+            raise InputError(f"{name} holds more than {_MAX_MEMBERS:,} files. Unpack it.")
+        try:
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
+            raise InputError(
+                f"{name} is cut short or damaged: it is not a readable workbook or zip archive. "
+                "Save or download it again."
+            ) from None
+        entries = self._zip.infolist()
+        if sum(entry.file_size for entry in entries) > MAX_BYTES:
+            raise InputError(
+                f"{name} unpacks to more than 1 GiB, the limit. Save only what is needed."
+            )
+        paths = {entry.filename.replace("\\", "/"): entry for entry in entries}
+        self._entries = {
+            path: entry
+            for path, entry in paths.items()
+            if not path.endswith("/") and not PurePosixPath(path).name.startswith(".")
+        }
+        self.names = list(self._entries)
+
+    def read(self, member: str) -> bytes:
+        entry = self._entries[member]
+        if entry.flag_bits & 1:
+            raise InputError(f"{self._name} has a password. Unpack it.")
+        # The other methods unpack without a limit, whatever size the archive states.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{self._name} is packed by an unusual method. Unpack it.")
+        try:
+            with self._zip.open(entry) as stream:
+                return stream.read(entry.file_size + 1)
+        except Exception:  # zlib and zipfile each have several errors for damage
+            raise InputError(
+                f"{self._name} is damaged at {member[:80]!r}. Save or download it again."
+            ) from None
+
+    def with_side_files(self, member: str) -> dict[str, bytes]:
+        """The member and those that differ from it only in their suffix, by that suffix."""
+        stem = member.rpartition(".")[0].casefold()
+        parts = ((name, *name.casefold().rpartition(".")) for name in self.names)
+        return {f".{suffix}": self.read(name) for name, own, _, suffix in parts if own == stem}

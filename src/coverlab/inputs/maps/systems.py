@@ -1,0 +1,153 @@
+"""Coordinate systems. pyproj is imported only for one other than WGS 84, and is kept offline."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+
+Floats = NDArray[np.float64]
+
+PLANAR = "planar"
+_IS_WGS84 = re.compile(
+    r"(?i)(urn:ogc:def:crs:|https?://www\.opengis\.net/def/crs/)?"
+    r"(EPSG[:/]([\d.]*[:/])?4326|(OGC[:/]([\d.]*[:/])?)?CRS:?84)"
+)
+_IS_LOCAL = re.compile(r"(?i)\s*(LOCAL_CS|ENGCRS|ENGINEERINGCRS)\s*\[")
+# Through these PROJ would open a file of the definition's choice.
+_NAMES_A_FILE = re.compile(
+    r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|geoid_model|\"value\"\s*:\s*\""
+    r"|(grids\s*=(?!\s*@?null(\s|\"|$))|(file|model)\s*=|init\s*=(?!\s*(epsg|esri):\d+(\s|\"|$)))"
+)
+
+
+@dataclass(frozen=True)
+class System:
+    """Positions are always east first. `metres` is the length of a projected system's unit."""
+
+    definition: str
+    name: str
+    geographic: bool
+    unit: str
+    metres: float = 1.0
+
+    @property
+    def crs(self) -> Any:
+        return _crs(self.definition)
+
+    def __str__(self) -> str:
+        has_code = re.fullmatch(r"\w+:\w+", self.definition)
+        return f"{self.name} ({self.definition})" if has_code else self.name
+
+
+WGS84 = System("EPSG:4326", "WGS 84", True, "degrees")
+
+
+@functools.lru_cache(maxsize=32)
+def read_system(text: str, source: str) -> System | None:
+    """The system that `source`, a file or a key, states. None for a plane that lies nowhere."""
+    text = text.strip()
+    if text == PLANAR or _IS_LOCAL.match(text):
+        return None
+    if _IS_WGS84.fullmatch(text):
+        return WGS84
+    refuse_named_files(text, source)
+    from pyproj.exceptions import ProjError
+
+    try:
+        crs = _crs(text)
+    except (ProjError, ValueError, RecursionError):
+        raise InputError(
+            f"{source}: {text[:60]!r} is no known coordinate system. "
+            "Use a code such as EPSG:25832, WKT or a PROJ string."
+        ) from None
+    return None if crs.is_engineering else _system_of(crs, source)
+
+
+def refuse_named_files(text: str, source: str) -> None:
+    if _NAMES_A_FILE.search(text):
+        raise InputError(
+            f"{source}: its coordinate system names a grid or another file, and coverlab opens "
+            "none. State the system by its EPSG code."
+        )
+
+
+def convert(positions: Floats, source: System, target: System) -> Floats:
+    """Rows of two coordinates in another system, and infinite where that has no place for them."""
+    if source == target:
+        return positions
+    with _offline():
+        return np.column_stack(_transformer(source, target).transform(*positions.T.tolist()))
+
+
+def flat_around(degrees: Floats) -> System:
+    """A plane of metres on the ground, about the middle of rows of longitude and latitude."""
+    middle = np.median(beside(degrees[:, 0], degrees[0, 0]))
+    lon, lat = round(float(beside(middle, 0.0)), 4), round(float(np.median(degrees[:, 1])), 4)
+    definition = f"+proj=aeqd +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m +type=crs"
+    return System(definition, f"a local plane about lat {lat}, lon {lon}", False, "metres")
+
+
+def beside(lon: Any, centre: float) -> Any:
+    """Longitudes within 180° of a centre, so that the date line parts no neighbours."""
+    return lon - 360 * np.round((lon - centre) / 360)
+
+
+def _system_of(crs: Any, source: str) -> System:
+    crs = crs.sub_crs_list[0] if crs.is_compound else crs
+    if not (crs.is_geographic or crs.is_projected) or not crs.geodetic_crs.ellipsoid:
+        raise InputError(f"{source}: {crs.name} is no system for maps. Use another one.")
+    # An Esri .prj has no code, and without one neither an area of use nor the best datum shift.
+    code = None if crs.is_bound else crs.to_authority(min_confidence=90)
+    definition = ":".join(code) if code else crs.to_wkt()
+    if _IS_WGS84.fullmatch(definition):
+        return WGS84
+    crs = _crs(definition)
+    name, axis = "a custom system" if crs.name == "unknown" else crs.name, crs.axis_info[0]
+    unit = re.sub(r"(metre|degree|grad|yard|link|chain)$", r"\1s", axis.unit_name)
+    metres = 1.0 if crs.is_geographic else axis.unit_conversion_factor
+    system = System(definition, name, crs.is_geographic, unit.replace("foot", "feet"), metres)
+    from pyproj.exceptions import ProjError
+
+    try:
+        with _offline():
+            _transformer(system, WGS84)
+    except ProjError:
+        raise InputError(
+            f"{source}: PROJ cannot place {name} on the Earth. Use another system, or planar."
+        ) from None
+    return system
+
+
+@functools.lru_cache(maxsize=32)
+def _crs(definition: str) -> Any:
+    import pyproj
+
+    # The old spelling gives the same system, with a warning.
+    return pyproj.CRS(re.sub(r"(?i)^\+?init=(\w+:\d+)$", r"\1", definition))
+
+
+@functools.lru_cache(maxsize=32)
+def _transformer(source: System, target: System) -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_crs(source.crs, target.crs, always_xy=True)
+
+
+@contextlib.contextmanager
+def _offline() -> Iterator[None]:
+    """With PROJ_NETWORK=ON, PROJ would download grids. A calling program keeps its setting."""
+    from pyproj import network
+
+    before = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(before)

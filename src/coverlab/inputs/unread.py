@@ -1,0 +1,117 @@
+"""Names the formats that coverlab does not read, so that none is refused for a wrong cause."""
+
+import re
+from collections.abc import Sequence
+
+from coverlab.errors import InputError
+
+_AS_LAYER = "Export it as GeoPackage, GeoJSON or CSV"
+_AS_TABLE = "Save the table as CSV or .xlsx"
+_AS_MESH = "Export it as OBJ, STL, PLY or GLB"
+_AS_CLOUD = "Export the points as PLY, PCD or CSV"
+_AS_GRID = "Export elevations as GeoTIFF"
+_UNPACK = "Unpack it"
+
+# How a file starts, what it is then, and what to do.
+_BINARY = (
+    (rb"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", _AS_TABLE),
+    (rb"\x1f\x8b", "packed with gzip", _UNPACK),
+    (rb"BZh\d1AY&SY", "packed with bzip2", _UNPACK),
+    (rb"\xfd7zXZ", "packed with xz", _UNPACK),
+    (rb"\x28\xb5\x2f\xfd", "packed with Zstandard", _UNPACK),
+    (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
+    (rb"Rar!\x1a", "a RAR archive", _UNPACK),
+    (rb".{257}ustar[\0 ][0 ]", "a tar archive", _UNPACK),
+    (rb"%PDF-", "a PDF", _AS_TABLE),
+    (rb"\x89PNG", "a PNG image", "Give coordinates, not a picture"),
+    (rb"\xff\xd8\xff", "a JPEG image", "Give coordinates, not a picture"),
+    (rb"GIF8[79]a", "a GIF image", "Give coordinates, not a picture"),
+    (rb"\0\0\0\x0cjP  ", "a JPEG 2000 image", _AS_GRID),
+    (rb"\x89HDF|CDF[\x01\x02\x05]", "an HDF5 or NetCDF file", f"{_AS_GRID}, and points as CSV"),
+    (rb"EHFA_HEADER", "an Erdas Imagine raster", _AS_GRID),
+    (rb"LASF.{0,40}\0", "a LAS or LAZ point cloud", _AS_CLOUD),
+    (rb"ASTM-E57", "an E57 point cloud", _AS_CLOUD),
+    (rb"fgb[\x01-\x04]fgb", "a FlatGeobuf file", _AS_LAYER),
+    (rb"PMTiles\x03", "a PMTiles archive of map tiles", _AS_LAYER),
+    (rb"\0\0\0.\n\tOSMHeader", "an OpenStreetMap PBF file", _AS_LAYER),
+    (rb"AC1\d{3}\0", "an AutoCAD DWG drawing", f"{_AS_LAYER}, or a scene as OBJ"),
+    (rb"AutoCAD Binary DXF", "an AutoCAD DXF drawing", f"{_AS_LAYER}, or a scene as OBJ"),
+    (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database or personal geodatabase", _AS_LAYER),
+    (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", "Write it as Parquet"),
+    (rb"\x93NUMPY", "a NumPy array", _AS_TABLE),
+    (rb"MATLAB \d\.\d MAT", "a MATLAB file", _AS_TABLE),
+    (rb"\x80[\x04\x05]\x95", "a Python pickle", "Write it as Parquet or CSV"),
+    (rb"Kaydara FBX|; FBX", "an FBX scene", _AS_MESH),
+    (rb"BLENDER[-_\d]", "a Blender file", _AS_MESH),
+    (rb"PXR-USDC|#usda", "a USD scene", _AS_MESH),
+    (rb"3D Geometry File Format", "a Rhino model", _AS_MESH),
+    (rb"\xff\xfe\xff\x0eS\0k\0", "a SketchUp model", _AS_MESH),
+    (rb"\0\0\x27\x0a", "a shapefile's index (.shx)", "Give the .shp file"),
+    (
+        rb"[\x03\x30\x83\x8b].[\x01-\x0c][\x01-\x1f].{8}\0\0",
+        "a dBASE table, such as a shapefile's .dbf",
+        "Give the .shp file, or save the table as CSV",
+    ),
+)
+_PROLOGUE = r"(?><\?[^>]*>\s*|<!--.*?-->\s*)*"
+_TEXT = (
+    (r"version https://git-lfs", "a Git LFS pointer, not the data", "Run git lfs pull"),
+    (_PROLOGUE + r"<(!doctype html|html)", "a web page", "Download the data file itself"),
+    (_PROLOGUE + r"<OGRVRT|<VRTDataset", "a GDAL VRT, which only names other files", "Give those"),
+    (_PROLOGUE + r"<osm\b", "OpenStreetMap XML", _AS_LAYER),
+    (_PROLOGUE + r"<COLLADA", "a COLLADA scene", _AS_MESH),
+    (_PROLOGUE + r"<(\w+:)?CityModel", "CityGML", _AS_MESH),
+    (_PROLOGUE + r"<(!DOCTYPE )?svg", "an SVG drawing", "Give coordinates, not a picture"),
+    (_PROLOGUE + r"<(!DOCTYPE )?qgis", "a QGIS project", "Give one of its layers' files"),
+    (_PROLOGUE + r"<Workbook", "an Excel 2003 XML workbook", _AS_TABLE),
+    (_PROLOGUE + r"<[^>]*opengis\.net/(gml|wfs)", "GML", _AS_LAYER),
+    (r'\{.*?"type"\s*:\s*"Topology"', "TopoJSON", _AS_LAYER),
+    (r'\{.*?"type"\s*:\s*"CityJSON"', "CityJSON", _AS_MESH),
+    (r'\{.*?"geometryType"\s*:\s*"esri', "Esri JSON", f"Ask the server for f=geojson. {_AS_LAYER}"),
+    (r'\{.*?"generator"\s*:\s*"Overpass', "Overpass JSON", "Export it as GeoJSON"),
+    (r'\{.*?"asset"\s*:\s*\{[^}]*"version"', "a glTF scene in JSON", "Export one GLB file"),
+    (r"(999\s*\n.*?\n\s*)?0\s*\nSECTION\s", "an AutoCAD DXF drawing", _AS_LAYER),
+    (r"ISO-10303-21;", "an IFC or STEP model", _AS_MESH),
+    (r"!table\s+!version|version\s+\d+\s+charset", "a MapInfo table", _AS_LAYER),
+    (r"# vtk DataFile", "a VTK file", _AS_MESH),
+    (r"#VRML", "a VRML scene", _AS_MESH),
+    (r"(PROJCS|GEOGCS|PROJCRS|GEOGCRS)\[", "a coordinate system (.prj)", "Give the .shp file"),
+)
+# By a member that each has.
+_ARCHIVES = (
+    (r"\.gdbtable$", "an Esri file geodatabase", _AS_LAYER),
+    (r"^content\.xml$", "an OpenDocument file, such as .ods, and no .xlsx workbook", _AS_TABLE),
+    (r"^xl/workbook\.bin$", "a binary .xlsb workbook", _AS_TABLE),
+    (r"^Index/Document\.iwa$", "an Apple Numbers file", _AS_TABLE),
+    (r"^word/document\.xml$", "a Word document", _AS_TABLE),
+    (r"^3D/.*\.model$", "a 3MF model", _AS_MESH),
+    (r"\.qgs$", "a QGIS project", "Give one of its layers' files"),
+    (r"\.npy$", "a NumPy archive", _AS_TABLE),
+    (r"\.(tab|mif)$", "an archive of MapInfo tables", _AS_LAYER),
+    (r"\.gml$", "an archive of GML", _AS_LAYER),
+)
+
+
+def refuse_unread(data: bytes, name: str) -> None:
+    """Raises if the file's first bytes show a format that no reader takes."""
+    start = data[:4096]
+    for mark, kind, fix in _BINARY:
+        if re.match(mark, start, re.DOTALL):
+            raise _refusal(name, kind, fix)
+    # Dropping the zeros makes UTF-16 readable enough.
+    text = start.replace(b"\0", b"").decode("ascii", errors="ignore").lstrip()
+    if re.search(r'"type"\s*:\s*"Feature', text):
+        return
+    for pattern, kind, fix in _TEXT:
+        if re.match(pattern, text, re.DOTALL | re.IGNORECASE):
+            raise _refusal(name, kind, fix)
+
+
+def refuse_unread_archive(members: Sequence[str], name: str) -> None:
+    for pattern, kind, fix in _ARCHIVES:
+        if any(re.search(pattern, member, re.IGNORECASE) for member in members):
+            raise _refusal(name, kind, fix)
+
+
+def _refusal(name: str, kind: str, fix: str) -> InputError:
+    return InputError(f"{name} is {kind}, which coverlab does not read. {fix}.")
