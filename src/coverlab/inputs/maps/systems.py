@@ -20,6 +20,7 @@ _IS_WGS84 = re.compile(
     r"(EPSG[:/]([\d.]*[:/])?4326|(OGC[:/]([\d.]*[:/])?)?CRS:?84)"
 )
 _IS_LOCAL = re.compile(r"(?i)\s*(LOCAL_CS|ENGCRS|ENGINEERINGCRS)\s*\[")
+_GEOID = re.compile(r',\s*EXTENSION\["PROJ4_GRIDS","[^"]*"\]')  # concerns only heights
 # Through these PROJ would open a file of the definition's choice.
 _NAMES_A_FILE = re.compile(
     r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|geoid_model|\"value\"\s*:\s*\""
@@ -57,6 +58,7 @@ def read_system(text: str, source: str) -> System | None:
         return None
     if _IS_WGS84.fullmatch(text):
         return WGS84
+    text = _GEOID.sub("", text)
     refuse_named_files(text, source)
     from pyproj.exceptions import ProjError
 

@@ -1,0 +1,87 @@
+"""The config keys that say how to read a map file. Each has one value, or one for each file."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from coverlab.errors import InputError, suggest
+from coverlab.inputs.maps.systems import PLANAR
+
+T = TypeVar("T")
+
+
+def _per_file(read: Callable[[Any], Any]) -> BeforeValidator:
+    def validate(value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return None if value is None else read(value)
+        return {str(key): read(own) for key, own in value.items() if own is not None} or None
+
+    return BeforeValidator(validate)
+
+
+def _crs(value: Any) -> str:
+    """4326 and epsg:4326 are one value, and so one run."""
+    if type(value) not in (int, str) or not (text := str(value).strip()):
+        raise ValueError("expected a code such as EPSG:4326, WKT, a PROJ string or planar")
+    if code := re.fullmatch(r"(?i)(?:epsg\s*:*\s*)?(\d+)", text):
+        return f"EPSG:{code[1]}"
+    return PLANAR if text.casefold() == PLANAR else text
+
+
+def _layer(value: Any) -> str:
+    if type(value) not in (int, float, str):
+        raise ValueError("expected a layer's name; put it in quotes")
+    return str(value)
+
+
+def _spacing(value: Any) -> float:
+    try:
+        spacing = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        spacing = math.nan
+    if not 0 < spacing < math.inf:
+        raise ValueError("expected a length above 0")
+    return spacing
+
+
+# False becomes None, which leaves a run's id as it is without the key.
+SkipBlank = Annotated[
+    bool | None,
+    AfterValidator(lambda asked: asked or None),
+    Field(description="Skip a table's rows with blank coordinates, instead of refusing them."),
+]
+Crs = Annotated[
+    str | dict[str, str] | None,
+    _per_file(_crs),
+    Field(description="The system of x and y where a file declares none: EPSG:4326, or planar."),
+]
+Layer = Annotated[
+    str | dict[str, str] | None,
+    _per_file(_layer),
+    Field(description="The layer or worksheet to read; for one file, as in layer.sites=NAME."),
+]
+Spacing = Annotated[
+    float | dict[str, float] | None,
+    _per_file(_spacing),
+    Field(description="Sample polygons and lines this far apart. Default: one point for each."),
+]
+
+
+def for_file(value: T | dict[str, T] | None, key: str) -> T | None:
+    """A key's value for the file in `problem.<key>`."""
+    return value.get(key) if isinstance(value, dict) else value
+
+
+def settled_keys(params: Any, *file_keys: str) -> dict[str, None]:
+    """Checks which files the keys name. Without any file they have no effect, and are cleared."""
+    names = [name for name in ("crs", "layer", "spacing") if name in type(params).model_fields]
+    given = [key for key in file_keys if getattr(params, key)]
+    for name in names:
+        value = getattr(params, name)
+        for key in value if isinstance(value, dict) else ():
+            if key not in file_keys:
+                raise InputError(f"problem.{name}.{key} names no file. {suggest(key, file_keys)}")
+    return {} if given else dict.fromkeys(names)
