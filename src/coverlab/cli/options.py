@@ -33,10 +33,23 @@ TrackingOption = Annotated[
 ]
 OutOption = Annotated[
     Path | None,
-    typer.Option("--out", metavar="FILE", help="Write the placement: .csv or .geojson."),
+    typer.Option(
+        "--out", metavar="FILE", help="Write the placement: .csv, .xlsx, .geojson, .gpkg or .kml."
+    ),
+]
+TargetsOutOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--targets-out",
+        metavar="FILE",
+        help="Write each target, and which sensor covers it. The formats are those of --out.",
+    ),
 ]
 PlotOption = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")
+    Path | None,
+    typer.Option(
+        "--plot", metavar="FILE", help="Draw it: .png, .svg, .pdf, or .html for a map that zooms."
+    ),
 ]
 ConfigDirOption = Annotated[
     list[Path] | None,

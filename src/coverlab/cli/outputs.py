@@ -26,7 +26,14 @@ _WRITERS = {".csv": placement_csv, ".geojson": placement_geojson}
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def check_outputs(out: Path | None, plot: Path | None, spec: RunSpec | None) -> None:
+def check_outputs(
+    out: Path | None,
+    plot: Path | None,
+    spec: RunSpec | None,
+    record: Record | None = None,
+    *,
+    targets_out: Path | None = None,
+) -> None:
     """A wrong path must not cost a long run, nor an input file."""
     for option, path, suffixes in (("--out", out, tuple(_WRITERS)), ("--plot", plot, _PICTURES)):
         if path is None:
@@ -44,7 +51,12 @@ def check_outputs(out: Path | None, plot: Path | None, spec: RunSpec | None) -> 
 
 
 def write_outputs(
-    out: Path | None, plot: Path | None, spec: RunSpec | None, record: Record
+    out: Path | None,
+    plot: Path | None,
+    spec: RunSpec | None,
+    record: Record,
+    *,
+    targets_out: Path | None = None,
 ) -> None:
     """Writes what it can. If that is not all, it says why and ends the command with code 1.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coverlab.cli import display
+from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
 from coverlab.errors import InputError
 
@@ -28,6 +28,7 @@ def command(
         bool, typer.Option("--interrupted", help="Show an interrupted try, not the stored run.")
     ] = False,
     out: OutOption = None,
+    targets_out: options.TargetsOutOption = None,
     plot: PlotOption = None,
     plugin: PluginOption = None,
 ) -> None:
@@ -43,19 +44,19 @@ def command(
         text = json.dumps(record.to_dict())
     else:
         text = display.printable(record.log if log else _description(record))
-    if not (out or plot):
+    if not (out or targets_out or plot):
         print(text)
         return
     with plugged_in(plugin or []):
         try:
             spec = runnable(stored_original(opened, record))
-        except InputError:  # a plug-in is not loaded, which a table can do without
-            if plot:
+        except InputError:  # a plug-in is not loaded, which the placement's table can do without
+            if plot or targets_out:
                 raise
             spec = None
-        check_outputs(out, plot, spec)
+        check_outputs(out, plot, spec, record, targets_out=targets_out)
         print(text, flush=True)
-        write_outputs(out, plot, spec, record)
+        write_outputs(out, plot, spec, record, targets_out=targets_out)
 
 
 def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool) -> "Record":

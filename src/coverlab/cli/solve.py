@@ -28,6 +28,7 @@ def command(
     package: options.PackageOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the record.")] = False,
     out: OutOption = None,
+    targets_out: options.TargetsOutOption = None,
     plot: PlotOption = None,
     log: Annotated[bool, typer.Option("--log", help="Print the solver's log to stderr.")] = False,
     plugin: PluginOption = None,
@@ -53,7 +54,7 @@ def command(
 
             stack.enter_context(plugged_in(plugin or []))
             spec = single_spec(overrides or [], display.note, config_dir, config_name)
-            check_outputs(out, plot, spec)
+            check_outputs(out, plot, spec, targets_out=targets_out)
             interrupts = stack.enter_context(Interrupts())
         with (
             _on_interrupt("Interrupted again, before the placement was checked. Nothing is kept."),
@@ -64,7 +65,7 @@ def command(
             try:
                 _print_answer(record, as_json=as_json, log=log)
             finally:  # a closed pipe, as with `| head`, must not cost the files
-                write_outputs(out, plot, spec, record)
+                write_outputs(out, plot, spec, record, targets_out=targets_out)
         except (OSError, typer.Exit):
             if not interrupts.received:  # Ctrl-C also ends whatever reads the pipe
                 raise
