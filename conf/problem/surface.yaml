@@ -11,6 +11,7 @@ sites: null
 targets: null
 columns: null
 skip_blank: null
+crs: null
 earth_radius: 6371008.8
 occlusion: true
 threshold: null

@@ -6,7 +6,8 @@ from coverlab.errors import InputError
 from coverlab.inputs.archives import MAX_BYTES, pack
 
 SHAPEFILE = b"\x00\x00\x27\x0a"
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
+TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def with_side_files(path: Path, data: bytes) -> bytes:
@@ -29,8 +30,8 @@ def with_side_files(path: Path, data: bytes) -> bytes:
 def _kind(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
     if data.startswith(SHAPEFILE) and path.suffix.lower() != ".shx":
         return ".shp", (".shx", ".dbf", ".prj", ".cpg")
-    if data.startswith(_TIFF):
-        return ".tif", (".prj", ".tfw")
+    if data.startswith(TIFF):
+        return ".tif", (".prj", *WORLD_FILES)
     start = data[:400].replace(b"\0", b"").lower()
     if b"ncols" in start and b"nrows" in start and b"xll" in start:
         return ".asc", (".prj",)

@@ -8,6 +8,7 @@ import pytest
 import trimesh
 
 from coverlab.errors import InputError
+from coverlab.inputs.archives import pack
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.meshes.mesh import read_mesh
 
@@ -123,7 +124,7 @@ def test_a_binary_stl_may_begin_like_a_text_one():
         ("a.obj", " \n", "is empty"),
         ("a.obj", "v 0 0 0\nv 1 0 0\n", "no face"),
         ("a.obj", "v 0 0 0\nv 1 0 0\nv 2 0 0\nf 1 2 3\n", "no face with an area"),
-        ("a.obj", "<html>Not found</html>", "no face"),
+        ("a.obj", "<html>Not found</html>", "a web page"),
         ("a.obj", SQUARE.replace("2 1 0", "2 1"), "line 3: a vertex needs three numbers"),
         ("a.obj", SQUARE.replace("2 1 0", "2 nan 0"), "not a finite number"),
         ("a.obj", SQUARE + "f 1 2\n", "line 6: a face needs three"),
@@ -135,7 +136,15 @@ def test_a_binary_stl_may_begin_like_a_text_one():
         ("a.ply", "ply\nformat ascii 1.0\nelement vertex 9999999999\nend_header\n", "not a PLY"),
         ("a.off", "OFF\n", "not an OFF"),
         ("a.glb", "hello", "not a GLB"),
-        ("a.fbx", "hello", "OBJ, STL, PLY, GLB or OFF"),
+        ("a.mesh", "hello", "no known mesh format.*OBJ, STL, PLY, GLB or OFF"),
+        ("a.FBX", "hello", "an FBX scene"),
+        ("a.stl", "Kaydara FBX Binary  \0", "an FBX scene"),
+        ("a.hgt", "\1\2", "SRTM tile.*GeoTIFF"),
+        ("a.csv", "x,y\n0,0\n", "a table.*problem.targets"),
+        ("a.json", '{"type": "FeatureCollection"}', "a map layer.*problem.targets"),
+        ("a.zip", pack({"layer.shp": b""}), "a map layer"),
+        ("a.zip", pack({"room.obj": b""}), "zip archive.*Unpack"),
+        ("a.3mf", pack({"3D/3dmodel.model": b""}), "a 3MF model"),
     ],
 )
 def test_unreadable_meshes_are_named(name, content, message):

@@ -10,7 +10,13 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.meshes.ply import parse_ply
+from coverlab.inputs.meshes.other_formats import (
+    CLOUD,
+    belongs_in_a_table,
+    refuse_by_content,
+    refuse_by_suffix,
+)
+from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply
 from coverlab.inputs.meshes.polygons import Triangles, triangulate
 from coverlab.inputs.meshes.text_formats import parse_obj, parse_off, parse_text_stl
 
@@ -20,23 +26,34 @@ _GLB_COMPRESSIONS = ("draco", "meshopt", "quantization")
 _GLB_TRIANGLE_FAN = 6
 
 
+def is_glb(file: InputFile) -> bool:
+    return file.data.startswith(b"glTF")
+
+
 def _format(file: InputFile) -> str:
     """The format's usual suffix, by the content where it tells and else by the name."""
-    if file.data.startswith(b"glTF"):
+    if is_glb(file):
         return "glb"
-    if file.data.startswith((b"ply\n", b"ply\r")):
+    if file.data.startswith((b"ply\n", b"ply\r")) or is_ply(file.data):
         return "ply"
     suffix = PurePath(file.name).suffix.lower().lstrip(".")
     if suffix not in ("obj", "stl", "ply", "glb", "off"):
+        refuse_by_suffix(file.name)
         raise InputError(
-            f"{file.name} is in no known mesh format. Export it as OBJ, STL, PLY, GLB or OFF."
+            f"{file.name} is in no known mesh format. Export it as OBJ, STL, PLY, GLB or OFF, "
+            "or a terrain as GeoTIFF."
         )
     return suffix
 
 
 def read_mesh(file: InputFile) -> Triangles:
     """The corners of every triangle that has an area, with all parts moved into place."""
-    return _read(file, file.name)
+    try:
+        return _read(file, file.name)
+    except InputError:
+        # Only now, since a binary STL file may start with any bytes.
+        refuse_by_content(file)
+        raise
 
 
 @functools.lru_cache(maxsize=2)
@@ -44,6 +61,8 @@ def _read(file: InputFile, name: str) -> Triangles:
     kind = _format(file)
     if not file.data.strip():
         raise InputError(f"{name} is empty. Export the mesh again.")
+    if kind == "ply" and not has_faces(file.data, name):
+        raise belongs_in_a_table(name, CLOUD)
     if kind == "glb":
         triangles = _glb(file.data, name)
     elif kind == "stl":

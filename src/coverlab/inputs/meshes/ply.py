@@ -1,21 +1,24 @@
 """PLY, as text or binary. Read here because trimesh needs all faces of a binary file alike."""
 
+import contextlib
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coverlab.errors import InputError
+from coverlab.inputs.meshes.point_fields import Fields, check_points, read_rows
 from coverlab.inputs.meshes.polygons import Polygons, Vertices
-from coverlab.inputs.meshes.text_formats import lines_of
+from coverlab.inputs.meshes.text_formats import first_lines, lines_of
 from coverlab.inputs.text import decode
 
 _TYPES = {
     **{"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"},
     **{"int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"},
     **{"float": "f", "double": "d", "float32": "f", "float64": "d"},
+    **{"int64": "q", "uint64": "Q"},
 }
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
 
@@ -29,20 +32,68 @@ class _Element(NamedTuple):
     properties: dict[str, list[str]]  # one type, or for a list the length's and the items'
 
 
+def is_ply(data: bytes) -> bool:
+    return bool(re.match(r"ply[ \t]*\n(.*\n)*?[ \t]*format\s", first_lines(data)))
+
+
+def has_faces(data: bytes, name: str) -> bool:
+    with _refusing_damage(name):
+        _, elements, _ = _split(data, name)
+    if not any(element.name == "vertex" for element in elements):
+        raise InputError(f"{name} has no vertices, so it is not a PLY file. Export it again.")
+    return any(element.size for element in elements if element.name in ("face", "tristrips"))
+
+
 def parse_ply(data: bytes, name: str) -> tuple[Vertices, Polygons]:
-    if b"format binary" not in data[:4096]:
-        data = decode(data, name).encode()
-    try:
-        header, body = re.split(rb"end_header[ \t]*\r?\n", data, maxsplit=1)
-        layout, elements = _parse_header(header.decode("latin-1"))
-        take = _text(body) if layout == "ascii" else _binary(body, _BYTE_ORDERS[layout])
-        columns = {element.name: _parse_element(element, take) for element in elements}
+    with _refusing_damage(name):
+        layout, elements, body = _split(data, name)
+        columns = _parse_elements(layout, elements, body)
         vertices = np.column_stack([columns["vertex"][axis] for axis in "xyz"])
         faces = columns.get("face", {"vertex_index": []})
         indices = faces["vertex_indices" if "vertex_indices" in faces else "vertex_index"]
         return vertices.astype(np.float64), [tuple(map(int, face)) for face in indices]
+
+
+def parse_ply_points(data: bytes, name: str) -> Fields:
+    with _refusing_damage(name):
+        layout, elements, body = _split(data, name)
+        position = [element.name for element in elements].index("vertex")
+        _, size, properties = elements[position]
+        check_points(name, size, len(properties))
+        kinds = {field: types[0] for field, types in properties.items() if len(types) == 1}
+        if position or len(kinds) < len(properties):  # rare, and read one value at a time
+            values = _parse_elements(layout, elements[: position + 1], body)["vertex"]
+            is_text = layout == "ascii"
+            return {f: np.array(values[f], "d" if is_text else kind) for f, kind in kinds.items()}
+        if layout == "ascii":
+            rows = read_rows(body, size, len(kinds), name, more_follows=len(elements) > 1)
+            return dict(zip(kinds, rows.T, strict=True))
+        point = np.dtype([(field, _BYTE_ORDERS[layout] + kind) for field, kind in kinds.items()])
+        points = np.frombuffer(body, point, size)
+        return {field: points[field] for field in kinds}
+
+
+@contextlib.contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except (ValueError, LookupError, TypeError, OverflowError, struct.error):
         raise InputError(f"{name} is cut short or is not a PLY file. Export it again.") from None
+
+
+def _split(data: bytes, name: str) -> tuple[str, list[_Element], bytes]:
+    """The layout and the elements that the header states, and all that follows it."""
+    if b"format binary" not in data[:4096]:
+        data = decode(data, name).encode()
+    header, body = re.split(rb"end_header[ \t]*\r?\n", data, maxsplit=1)
+    return *_parse_header(header.decode("latin-1")), body
+
+
+def _parse_elements(layout: str, elements: list[_Element], body: bytes) -> dict[str, Any]:
+    take = _text(body) if layout == "ascii" else _binary(body, _BYTE_ORDERS[layout])
+    return {element.name: _parse_element(element, take) for element in elements}
 
 
 def _parse_header(header: str) -> tuple[str, list[_Element]]:

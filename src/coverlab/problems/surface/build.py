@@ -55,10 +55,11 @@ def _sight(scenery: Scenery) -> tuple[Layout, np.ndarray | None]:
         return layout, None
     visible = layout.scene.rays.visible(layout.sites.coordinates, layout.targets.coordinates)
     if not visible.any():
-        raise InputError(
+        cause = (
             f"No site sees any of the {len(layout.targets):,} targets. Check that the sites and "
             "targets are in the scene's unit and axes, and check problem.up and problem.height."
         )
+        raise InputError(" ".join([cause, *layout.notes]))
     return layout, np.packbits(visible, axis=1)
 
 

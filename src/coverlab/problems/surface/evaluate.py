@@ -52,8 +52,15 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     }
     dark = instance.objective == "cumulative" and not covered
     notes = _notes(instance, reachable, n_targets, dark=dark)
+    source = instance.layout.source
     return Evaluation(
-        objective if radius is None else radius, located, metrics, tolerance, notes=notes
+        objective if radius is None else radius,
+        located,
+        metrics,
+        tolerance,
+        notes=notes,
+        read_as=source.read_as,
+        crs=source.system.definition if source.system else None,
     )
 
 
@@ -111,7 +118,9 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     if instance.is_buried(position):
         raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall or a solid.")
     x, y, z = position.tolist()
-    return Sensor(x=x, y=y, z=z)
+    degrees = layout.source.degrees(position[None])
+    lon, lat = (None, None) if degrees is None else degrees[0].tolist()
+    return Sensor(x=x, y=y, z=z, lat=lat, lon=lon)
 
 
 def _angles(sensor: Sensor, targets: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -126,6 +135,7 @@ def _angles(sensor: Sensor, targets: NDArray[np.float64]) -> NDArray[np.float64]
 
 def _notes(instance: Instance, reachable: int, n_targets: int, *, dark: bool) -> list[str]:
     notes = input_notes(instance.layout.sites, instance.layout.targets, ~instance.reachable)
+    notes += instance.layout.notes
     if reachable < _ALMOST_NONE * n_targets:
         notes.append(
             f"Only {reachable:,} of {n_targets:,} targets can be seen from any site. "

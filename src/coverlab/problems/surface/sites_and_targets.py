@@ -1,14 +1,13 @@
 """From the config keys to a scene, sites and targets: all that precedes the lines of sight."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.geometry.built_scenes import TERRAIN_SKY, build_scene
 from coverlab.geometry.faces import not_pointing_down, turned_towards
-from coverlab.geometry.rays import Rays
 from coverlab.geometry.sampling import (
     Coordinates,
     lengths,
@@ -19,9 +18,10 @@ from coverlab.geometry.sampling import (
 from coverlab.geometry.scene import Scene
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.meshes.mesh import read_mesh
 from coverlab.inputs.tables.table import Table, check_named_columns, read_table
 from coverlab.problems.surface.params import SurfaceParams
+from coverlab.problems.surface.scene_files import Source, load_scene
+from coverlab.problems.surface.scene_notes import notes_on_plane, notes_on_sky
 
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
@@ -36,6 +36,7 @@ class Layout:
     """`height` is the sensor plane's, or None when the sites come from a table.
 
     Targets without `normals` face every way. Points in lat and lon have an `earth_radius`.
+    `notes` are those on the scene and its sensor plane.
     """
 
     scene: Scene
@@ -44,6 +45,8 @@ class Layout:
     targets: Points
     normals: Coordinates | None
     earth_radius: float | None
+    source: Source
+    notes: Sequence[str]
 
 
 class Scenery:
@@ -92,17 +95,19 @@ def lay_out(params: SurfaceParams, seed: int) -> Layout:
                 "both problem.sites and problem.targets in lat and lon and no scene."
             )
         require_same_kind(sites, targets)
-    scene = _scene(params, tables)
+    scene, source = _scene(params, tables)
+    notes = list(source.notes)
     if sites is None:
         height = scene.default_height() if params.height is None else params.height
         scene.check_height(height)
-        sites = Points(scene.sites(height, params.n_sites or 0))
+        plane = scene.sites(height, params.n_sites or 0)
+        sites = Points(plane, system=source.system, degrees=source.degrees(plane))
+        notes += _plane_notes(params, scene, source, sites)
     if targets is None:
         viewpoints = sites.coordinates if height is None else scene.sites(height, 4 * _VIEWPOINTS)
-        targets, normals = _sample_targets(params, scene, viewpoints, seed)
-    return Layout(
-        scene, height, sites, targets, normals, params.earth_radius if geographic else None
-    )
+        targets, normals = _sample_targets(params, scene, source, viewpoints, seed)
+    earth_radius = params.earth_radius if geographic else None
+    return Layout(scene, height, sites, targets, normals, earth_radius, source, notes)
 
 
 def threshold_of(params: SurfaceParams, layout: Layout) -> float:
@@ -152,27 +157,30 @@ def _read_normals(table: Table) -> Coordinates | None:
     return normals / lengths(normals)[:, None]
 
 
-def _scene(params: SurfaceParams, tables: list[Points]) -> Scene:
-    up = 1 if params.up == "y" else 2
-    if not (params.mesh or params.scene):
-        points = np.concatenate([table.in_space() for table in tables])
-        return Scene(points.min(axis=0), points.max(axis=0), up)
-    triangles = read_mesh(params.mesh) if params.mesh else build_scene(str(params.scene))
-    low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
-    if params.scene == "terrain":
-        high[up] = TERRAIN_SKY
-    return Scene(low, high, up, triangles, Rays(triangles))
+def _scene(params: SurfaceParams, tables: list[Points]) -> tuple[Scene, Source]:
+    if params.mesh or params.scene:
+        return load_scene(params)
+    points = np.concatenate([table.in_space() for table in tables])
+    return Scene(points.min(axis=0), points.max(axis=0), params.up_axis), Source()
+
+
+def _plane_notes(params: SurfaceParams, scene: Scene, source: Source, sites: Points) -> list[str]:
+    by_default = params.height is None
+    if source.grids:
+        return notes_on_sky(scene, sites.coordinates[0, 2], by_default=by_default)
+    return notes_on_plane(scene, sites.coordinates, by_default=by_default) if source.meshes else []
 
 
 def _sample_targets(
-    params: SurfaceParams, scene: Scene, viewpoints: Coordinates, seed: int
+    params: SurfaceParams, scene: Scene, source: Source, viewpoints: Coordinates, seed: int
 ) -> tuple[Points, Coordinates]:
     triangles = scene.triangles
     if triangles is None or scene.rays is None:
         raise InputError("There is nothing to cover. Give problem.targets, mesh or scene.")
-    if params.mesh:
+    if source.meshes:
         viewpoints = viewpoints[spread_out(viewpoints, _VIEWPOINTS)]
         triangles = turned_towards(triangles, viewpoints, scene.rays)
     triangles = not_pointing_down(triangles, scene.up)
     points, faces = sample_surface(triangles, params.n_targets or 0, seed)
-    return Points(points), unit_normals(triangles)[faces]
+    targets = Points(points, system=source.system, degrees=source.degrees(points))
+    return targets, unit_normals(triangles[faces])

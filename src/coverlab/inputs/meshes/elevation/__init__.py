@@ -1,0 +1,1 @@
+"""Elevation grids, which become the triangles of a terrain."""

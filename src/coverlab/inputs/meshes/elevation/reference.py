@@ -1,0 +1,87 @@
+"""What a grid's numbers refer to: the system of its x and y, and the unit of its heights."""
+
+import re
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.maps.systems import System, read_system
+from coverlab.inputs.meshes.elevation.grid import Grid
+
+_UNITS = (
+    (r"m|met(re|er)s?", "metres", 1.0),
+    (r"(international )?(ft|f[oe]{2}t)", "feet", 0.3048),
+    (r"us.?(survey.?)?(ft|f[oe]{2}t)|(ft|foot).?us", "US survey feet", 1200 / 3937),
+    (r"dm|decimet(re|er)s?", "decimetres", 0.1),
+    (r"cm|centimet(re|er)s?", "centimetres", 0.01),
+    (r"mm|millimet(re|er)s?", "millimetres", 0.001),
+    (r"km|kilomet(re|er)s?", "kilometres", 1000.0),
+)
+# The unit in a compound system's vertical part, in WKT 1 and 2, or in ArcInfo's .prj.
+_VERTICAL_UNIT = re.compile(r'(?is)VERT_?CR?S\[.*?UNIT\["([^"]*)"|\bZunits\s+(?!NO\b)([a-z]+)')
+_LARGEST_DEGREE_CELL = 0.01
+_STEEPEST = 5
+
+
+def system_of(grid: Grid, crs: str | None) -> tuple[System | None, list[str]]:
+    """The file's own system or else that of problem.crs, and notes on the choice."""
+    given = read_system(crs, "problem.crs") if crs else None
+    if grid.crs and re.match(r"(?i)projection\s", grid.crs):
+        own = _from_arcinfo(grid.crs, grid.name)
+        if own is None and not crs:
+            raise InputError(
+                f"The .prj of {grid.name} is in ArcInfo's old format, with a system that coverlab "
+                "cannot tell. State it with problem.crs, as in problem.crs=EPSG:2263."
+            )
+    else:
+        own = read_system(grid.crs, grid.name) if grid.crs else None
+    if own and crs and own != given:
+        return own, [f"{grid.name} declares {own}, which was used in place of problem.crs."]
+    if not (own or crs) and _looks_like_degrees(grid):
+        raise InputError(
+            f"{grid.name} declares no coordinate system, and its cell size of {grid.cell_size:g} "
+            "looks like degrees. Give problem.crs=EPSG:4326 if it is, or problem.crs=planar if "
+            "x, y and the heights have one unit."
+        )
+    return own or given, []
+
+
+def height_unit_of(grid: Grid) -> tuple[str, float] | None:
+    """The name of the unit and its length in metres, if the file states one that we know."""
+    vertical = _VERTICAL_UNIT.search(grid.crs or "")
+    for stated in (grid.height_unit, vertical and (vertical[1] or vertical[2])):
+        for pattern, unit, metres in _UNITS:
+            if stated and re.fullmatch(pattern, stated.strip(), re.IGNORECASE):
+                return unit, metres
+    return None
+
+
+def _looks_like_degrees(grid: Grid) -> bool:
+    """Within the range of degrees, and with tiny cells or far higher than wide."""
+    corners = grid.centres(2)
+    if (np.abs(corners) > (360, 90)).any():
+        return False
+    known = grid.heights[np.isfinite(grid.heights)]
+    too_steep = len(known) and np.ptp(known) > _STEEPEST * np.ptp(corners, axis=0).max()
+    return bool(grid.cell_size < _LARGEST_DEGREE_CELL or too_steep)
+
+
+def _from_arcinfo(text: str, name: str) -> System | None:
+    """ArcInfo's lines of keys and values, which PROJ does not read. Only the usual cases."""
+    keys = dict(re.findall(r"(?m)^\s*(\w+)[ \t]+(\S+)", text.upper()))
+    datum, zone = keys.get("DATUM"), keys.get("ZONE", "")
+    shifted = any(re.search(r"[1-9]", keys.get(key, "")) for key in ("XSHIFT", "YSHIFT"))
+    if datum not in ("WGS84", "NAD83", "NAD27") or shifted:
+        return None
+    kind = keys.get("PROJECTION"), keys.get("UNITS")
+    if kind == ("GEOGRAPHIC", "DD"):
+        code = {"WGS84": 4326, "NAD83": 4269, "NAD27": 4267}[datum]
+    elif (
+        kind == ("UTM", "METERS")
+        and zone.isdigit()
+        and 1 <= int(zone) <= (60 if datum == "WGS84" else 22)
+    ):
+        code = {"WGS84": 32600, "NAD83": 26900, "NAD27": 26700}[datum] + int(zone)
+    else:
+        return None
+    return read_system(f"EPSG:{code}", name)

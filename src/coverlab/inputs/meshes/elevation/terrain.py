@@ -1,0 +1,160 @@
+"""Elevation grids as triangles that face up, in one unit for x, y and z."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.distortion import is_distorted
+from coverlab.inputs.maps.systems import WGS84, System, convert, flat_around
+from coverlab.inputs.meshes.elevation.formats import read_grid
+from coverlab.inputs.meshes.elevation.grid import MAX_CELLS, Floats, Grid
+from coverlab.inputs.meshes.elevation.reference import height_unit_of, system_of
+from coverlab.inputs.meshes.polygons import Triangles
+
+_SAMPLE = 9
+_EARTH_RADIUS = 6.371e6
+# In metres. Up to the first the Earth's bulge is under 8 m, and up to the second a plane's
+# distances are true to 0.5%.
+_NEARLY_FLAT, _WIDEST = 20e3, 2000e3
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """The triangles of each grid, in `system`. That is a local plane if `own_system` is unfit."""
+
+    tiles: Sequence[Triangles]
+    system: System | None
+    own_system: System | None
+    read_as: Sequence[str]
+    notes: Sequence[str]
+
+
+def read_terrain(files: Sequence[InputFile], crs: str | None) -> Terrain:
+    """`crs` is the system of the grids that declare none."""
+    grids = _read_grids(files)
+    own, notes = _shared_system(grids, crs)
+    plane = own and _plane_for(grids, own)
+    tiles, read_as = [], []
+    for grid in grids:
+        centres = convert(grid.centres(), own, plane) if own and plane else grid.centres()
+        scale, unit, remarks = _height_scale(grid, own, plane)
+        tiles.append(_triangulate(centres, grid.heights * scale, grid.name))
+        read_as.append(_describe(grid, own, unit))
+        notes += [*grid.notes, *remarks]
+    if plane:
+        notes += _on_curvature(grids, own or plane, plane)
+    return Terrain(tiles, plane, own, sorted(read_as), notes)
+
+
+def _read_grids(files: Sequence[InputFile]) -> list[Grid]:
+    grids = []
+    for file in files:
+        grids.append(read_grid(file))
+        if sum(grid.heights.size for grid in grids) > MAX_CELLS:
+            raise InputError(
+                f"The grids in problem.mesh have more than {MAX_CELLS:,} cells together, the limit "
+                "for a terrain. Give fewer, or make their cells larger."
+            )
+    return grids
+
+
+def _shared_system(grids: Sequence[Grid], crs: str | None) -> tuple[System | None, list[str]]:
+    found = [system_of(grid, crs) for grid in grids]
+    first = found[0][0]
+    for grid, (system, _) in zip(grids, found, strict=True):
+        if system != first:
+            raise InputError(
+                f"{grids[0].name} is in {first or 'no stated system'} but {grid.name} is in "
+                f"{system or 'no stated system'}. Export them in one system, or state a missing "
+                "one with problem.crs."
+            )
+    return first, [note for _, notes in found for note in notes]
+
+
+def _plane_for(grids: Sequence[Grid], system: System) -> System:
+    """The system itself if its unit is a length on the ground, and else a local plane."""
+    sample = np.concatenate([grid.centres(_SAMPLE) for grid in grids])
+    degrees = convert(sample, system, WGS84)
+    if not (np.abs(degrees) <= (360, 90)).all():
+        raise InputError(
+            f"{grids[0].name} lies off the Earth in {system}: it starts at "
+            f"x = {sample[0, 0]:.10g}, y = {sample[0, 1]:.10g}. Check its .prj, or problem.crs."
+        )
+    if not (system.geographic or is_distorted(system, sample)):
+        return system
+    plane = flat_around(degrees)
+    if not _width(grids, system, plane) <= _WIDEST:
+        raise InputError(
+            f"{grids[0].name} is more than {_WIDEST / 1000:,.0f} km across in {system}, which no "
+            "plane can hold. Crop it, or check problem.crs."
+        )
+    return plane
+
+
+def _width(grids: Sequence[Grid], system: System, plane: System) -> float:
+    """The diagonal in metres."""
+    sample = convert(np.concatenate([grid.centres(_SAMPLE) for grid in grids]), system, plane)
+    return float(np.hypot(*np.ptp(sample, axis=0))) * plane.metres
+
+
+def _on_curvature(grids: Sequence[Grid], system: System, plane: System) -> list[str]:
+    width = _width(grids, system, plane)
+    if width <= _NEARLY_FLAT:
+        return []
+    return [
+        f"The terrain is {width / 1000:,.0f} km across, and lines of sight ignore the Earth's "
+        f"curvature, which would raise its middle by {width**2 / (8 * _EARTH_RADIUS):,.0f} m."
+    ]
+
+
+def _height_scale(
+    grid: Grid, own: System | None, plane: System | None
+) -> tuple[float, str, list[str]]:
+    """The factor that gives heights the plane's unit, the unit that they had, and notes."""
+    if own is None or plane is None:
+        return 1.0, "the unit of x and y", []
+    stated = height_unit_of(grid)
+    unit, metres = stated or (("metres", 1.0) if own.geographic else (own.unit, own.metres))
+    notes = []
+    if not stated and metres != 1:
+        notes.append(
+            f"{grid.name} states no unit for its heights. They were taken to be in {unit}, as its "
+            "x and y are. If they are in metres, convert them."
+        )
+    scale = metres / plane.metres
+    if abs(scale - 1) < 1e-5:  # the two kinds of foot, whose names files mix up
+        return 1.0, unit, notes
+    return scale, f"{unit}, converted to {plane.unit}", notes
+
+
+def _describe(grid: Grid, own: System | None, unit: str) -> str:
+    rows, columns = grid.heights.shape
+    size = f"{grid.cell_size:.6g}" + (f" {own.unit}" if own else "")
+    holes = np.isnan(grid.heights).sum()
+    return (
+        f"{grid.name}: {columns:,} × {rows:,} cells of {size}"
+        + (f", {holes:,} without data" if holes else "")
+        + f", heights in {unit}"
+    )
+
+
+def _triangulate(centres: Floats, heights: Floats, name: str) -> Triangles:
+    """Two triangles between each four neighbouring centres, or one if a corner has no height."""
+    vertices = np.column_stack([centres, heights.ravel()])
+    index = np.arange(heights.size, dtype=np.int32).reshape(heights.shape)
+    squares = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1)
+    squares = squares.reshape(-1, 4)
+    (ax, ay), (bx, by) = centres[squares[0, 1:3]] - centres[squares[0, 0]]
+    if ax * by < ay * bx:  # clockwise from above, as when the rows run from the south
+        squares = squares[:, [1, 0, 3, 2]]
+    known = np.isfinite(heights).ravel()[squares]
+    whole, partial = squares[known.all(axis=1)], known.sum(axis=1) == 3
+    corners = np.concatenate(
+        [whole[:, [0, 1, 2]], whole[:, [0, 2, 3]], squares[partial][known[partial]].reshape(-1, 3)]
+    )
+    if not len(corners):
+        raise InputError(f"{name} has no three neighbouring cells with a height. Check its export.")
+    return vertices[corners]
