@@ -57,11 +57,11 @@ def _decode_by_guess(data: bytes) -> tuple[str, str]:
     whole = len(text) - len(text.encode("ascii", errors="ignore")) - strays
     if whole > strays:
         return data.decode(errors="replace"), "damaged UTF-8"
-    page = _guess_code_page(data)
+    page = guess_code_page(data)
     return data.decode(page, errors="replace"), page
 
 
-def _guess_code_page(data: bytes) -> str:
+def guess_code_page(data: bytes) -> str:
     """Numbers read the same in every code page. Only names can suffer from a wrong guess."""
     from charset_normalizer import from_bytes
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from coverlab.errors import InputError
+from coverlab.inputs.side_files import TIFF
 
 _AS_LAYER = "Export it as GeoPackage, GeoJSON or CSV"
 _AS_TABLE = "Save the table as CSV or .xlsx"
@@ -77,6 +78,7 @@ _TEXT = (
     (r"#VRML", "a VRML scene", _AS_MESH),
     (r"(PROJCS|GEOGCS|PROJCRS|GEOGCRS)\[", "a coordinate system (.prj)", "Give the .shp file"),
 )
+_MESH = rb"\AglTF|\A\s*solid\b.*\s+facet normal|\AC?OFF\s+\d|(?m:(^v( +[-+.\deE]+){3,}\s+){3})"
 # By a member that each has.
 _ARCHIVES = (
     (r"\.gdbtable$", "an Esri file geodatabase", _AS_LAYER),
@@ -105,6 +107,22 @@ def refuse_unread(data: bytes, name: str) -> None:
     for pattern, kind, fix in _TEXT:
         if re.match(pattern, text, re.DOTALL | re.IGNORECASE):
             raise _refusal(name, kind, fix)
+
+
+def is_raster(data: bytes) -> bool:
+    start = data[:800].replace(b"\0", b"").lower()
+    is_grid = all(re.search(rb"\b%s\s+[-+\d]" % key, start) for key in (b"ncols", b"nrows"))
+    return is_grid or data.startswith(TIFF)
+
+
+def refuse_scene(data: bytes, name: str) -> None:
+    """Raises for a mesh where a table is wanted."""
+    start = data[:4096]
+    is_binary_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
+    if is_binary_stl or re.search(_MESH, start):
+        raise InputError(
+            f"{name} is a 3D mesh, and no table. The surface family takes it as problem.mesh."
+        )
 
 
 def refuse_unread_archive(members: Sequence[str], name: str) -> None:

@@ -72,8 +72,12 @@ def read_system(text: str, source: str) -> System | None:
     return None if crs.is_engineering else _system_of(crs, source)
 
 
+def names_a_file(text: str) -> bool:
+    return bool(_NAMES_A_FILE.search(_GEOID.sub("", text)))
+
+
 def refuse_named_files(text: str, source: str) -> None:
-    if _NAMES_A_FILE.search(text):
+    if names_a_file(text):
         raise InputError(
             f"{source}: its coordinate system names a grid or another file, and coverlab opens "
             "none. State the system by its EPSG code."

@@ -2,10 +2,19 @@
 
 import functools
 import re
+from dataclasses import replace
+from pathlib import PurePath
 
 from coverlab.errors import InputError
+from coverlab.inputs.archives import Archive, is_archive
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.geojson import parse_geojson
+from coverlab.inputs.layers.geojson import parse_geojson
+from coverlab.inputs.layers.geopackage import SQLITE, parse_geopackage
+from coverlab.inputs.layers.gpx import parse_gpx
+from coverlab.inputs.layers.kml import parse_kml
+from coverlab.inputs.layers.markup import root_name, stated_text
+from coverlab.inputs.layers.shapefile import parse_shapefile
+from coverlab.inputs.layers.zipped import choose_member, is_workbook, raster_refusal
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
 from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.delimited import parse_delimited
@@ -14,17 +23,11 @@ from coverlab.inputs.tables.sheet import Sheet
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
 from coverlab.inputs.tables.workbook import parse_workbook
 from coverlab.inputs.text import decode_and_tell
+from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread
 
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "packed with gzip. Unpack it",
-    b"\x00\x00\x27\x0a": "a shapefile. Export it as GeoJSON or CSV",
-    b"SQLite format 3\0": "a GeoPackage or database. Export it as GeoJSON or CSV",
-    b"%PDF-": "a PDF. Give the table as CSV or .xlsx",
-}
 # A header may start with a bracket too, as in "[id],x,y".
 _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
-_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|kml|gpx)", re.IGNORECASE)
+_MARKUP = {"kml": parse_kml, "document": parse_kml, "folder": parse_kml, "gpx": parse_gpx}
 
 
 def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
@@ -44,19 +47,46 @@ def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
 
 
 def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
-    if data.startswith(b"PK\x03\x04"):
-        return parse_workbook(data, name, layer)
+    if is_archive(data):
+        archive = Archive(data, name)
+        if is_workbook(archive):
+            return parse_workbook(data, name, layer)
+        return _parse_member(archive, name, layer)
     if data.startswith(b"PAR1") and b"\0" in data:
         return parse_parquet(data, name)
+    if data.startswith(SQLITE):
+        return parse_geopackage(data, name, layer)
     if is_cloud(data):
         return parse_cloud(data, name)
-    for mark, cause in _UNREAD.items():
-        if data.startswith(mark):
-            raise InputError(f"{name} is {cause}.")
+    if is_raster(data):
+        raise raster_refusal(name)
+    refuse_unread(data, name)
+    refuse_scene(data, name)
+    return _parse_text(data, name, layer)
+
+
+def _parse_text(data: bytes, name: str, layer: str | None) -> Sheet:
     text, guess = decode_and_tell(data, name)
-    if _MARKUP.match(text):
-        raise InputError(f"{name} is XML or a web page. Export the table as CSV or GeoJSON.")
+    root = root_name(text[: 2**16])
+    if root in _MARKUP:
+        text, guess = stated_text(data, text, guess)
+        return _MARKUP[root](text, name, layer, guess)
+    if re.match(r"\s*<(\?xml|!doctype)", text, re.IGNORECASE):
+        raise InputError(f"{name} is XML, but neither KML nor GPX. Export it as CSV or GeoJSON.")
     if is_tsplib(text):
         return parse_tsplib(text, name)
     is_json = _JSON.match(text) or re.search(r'"type":\s*"FeatureCollection"', text[:1000])
     return (parse_geojson if is_json else parse_delimited)(text, name, guess)
+
+
+def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
+    member, title = choose_member(archive, name, layer)
+    if member.lower().endswith(".shp"):
+        is_loose = name.lower().endswith(".shp")
+        sheet = parse_shapefile(archive.with_side_files(member), name)
+        return replace(sheet, layer=PurePath(name).stem if is_loose else title)
+    data = archive.read(member)
+    if is_archive(data):
+        raise InputError(f"{name} holds another archive, {member[:60]!r}. Unpack it.")
+    sheet = _parse(data, name, layer)
+    return sheet if sheet.layer and layer != title else replace(sheet, layer=title)

@@ -1,10 +1,13 @@
 """Tables in Parquet files."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coverlab.errors import InputError
+from coverlab.inputs.layers.features import with_shapes
+from coverlab.inputs.layers.geoparquet import read_geometry
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, check_size, filled_rows
 
 _MAX_UNPACKED_BYTES = 2**32
@@ -28,7 +31,13 @@ def parse_parquet(data: bytes, name: str) -> Sheet:
     header = [column.strip() for column in table.column_names]
     columns = [_column(values) for values in table.columns]
     keep = filled_rows(header, columns, len(table))
-    return Sheet(header, [column.take(keep) for column in columns], np.flatnonzero(keep) + 1, "row")
+    found = read_geometry(file, table, name)
+    if found:
+        keep |= np.array([shape is not None for shape in found[0]], dtype=bool)
+    sheet = Sheet(header, [own.take(keep) for own in columns], np.flatnonzero(keep) + 1, "row")
+    if not found:
+        return sheet
+    return replace(sheet, outlines=with_shapes(sheet, found[0][keep], found[1], name))
 
 
 def _column(values: Any) -> Column:

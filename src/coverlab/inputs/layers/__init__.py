@@ -1,0 +1,1 @@
+"""GIS formats, each read into a table with a position or shape for every row."""

@@ -1,0 +1,108 @@
+"""GeoJSON. Read here because GDAL takes only UTF-8, and follows a link to a coordinate system."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
+from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
+
+_BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
+
+
+def parse_geojson(text: str, name: str, guessed_code_page: str | None = None) -> Sheet:
+    features, system = _features(text, name)
+    shapes = [_shape(feature, f"{name}, feature {n}") for n, feature in enumerate(features, 1)]
+    rows = [_properties(feature) for feature in features]
+    sheet = attribute_sheet(rows, name, guessed_code_page=guessed_code_page)
+    geometry = Geometry("the geometry", _declared(system))
+    if all(shape["type"] == "Point" for shape in shapes):
+        points = [shape["coordinates"] for shape in shapes]
+        axes = [Column.of_values([p[i] if i < len(p) else None for p in points]) for i in range(3)]
+        return with_points(sheet, axes, geometry, name, in_degrees=True)
+    outlines = np.empty(len(shapes), dtype=object)
+    outlines[:] = [_outline(shape, f"{name}, feature {n}") for n, shape in enumerate(shapes, 1)]
+    return with_shapes(sheet, outlines, geometry, name, in_degrees=True)
+
+
+def _features(text: str, name: str) -> tuple[list[Any], Any]:
+    """The features of a collection, of a list, or one to a line, and the coordinate system."""
+    try:
+        values = list(_values(text))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}, column {error.colno}: {error.msg}. Correct the JSON."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{name} is not readable JSON. Export it again as GeoJSON.") from None
+    features, system = [], None
+    for value in values:
+        if isinstance(value, dict) and isinstance(value.get("features"), list):
+            value, system = value["features"], value.get("crs")
+        elif isinstance(value, dict):
+            system = value.get("crs", system)
+        features += value if isinstance(value, list) else [value]
+    return features, system
+
+
+def _values(text: str) -> Iterator[Any]:
+    decoder, end = json.JSONDecoder(strict=False), 0
+    while (gap := _BETWEEN_VALUES.match(text, end)) and gap.end() < len(text):
+        value, end = decoder.raw_decode(text, gap.end())
+        yield value
+
+
+def _shape(feature: Any, where: str) -> dict[str, Any]:
+    """The geometry. A point, and a missing geometry, have a list for their coordinates."""
+    if isinstance(feature, dict) and "coordinates" in feature and "type" in feature:
+        feature = {"geometry": feature}
+    if not (isinstance(feature, dict) and ("geometry" in feature or "properties" in feature)):
+        raise InputError(f"{where}: this is not a GeoJSON feature. Give a FeatureCollection.")
+    shape = feature.get("geometry") or {"type": "Point"}
+    if not (isinstance(shape, dict) and isinstance(shape.get("type"), str)):
+        raise InputError(f"{where}: its geometry has no type. Export the layer again.")
+    kind, position = shape["type"].strip().casefold(), shape.get("coordinates") or []
+    if kind == "multipoint" and isinstance(position, list) and len(position) == 1:
+        kind, position = "point", position[0]
+    if kind != "point":
+        return shape
+    if not isinstance(position, list):
+        raise InputError(f"{where}: its coordinates are no list. Export the layer again.")
+    return {"type": "Point", "coordinates": position}
+
+
+def _outline(shape: dict[str, Any], where: str) -> Any:
+    import shapely.geometry
+
+    try:
+        with np.errstate(invalid="ignore"):  # NaN is refused later
+            return shapely.geometry.shape(shape)
+    except Exception:  # shapely raises whatever the damage happens to cause
+        raise InputError(
+            f"{where}: its geometry is no valid {shape['type'][:30]!r}. Repair or remove it."
+        ) from None
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    own = feature.get("properties")
+    own = own if isinstance(own, dict) else {}
+    if feature.get("id") is None or any(key.strip().casefold() == "id" for key in own):
+        return own
+    return {"id": feature["id"], **own}
+
+
+def _declared(system: Any) -> str | None:
+    """Map programs write projected GeoJSON too, and state the system in one of several ways."""
+    if not system:
+        return None
+    about = system.get("properties") if isinstance(system, dict) else None
+    if isinstance(about, dict):
+        link = re.search(r"(?i)(epsg|esri)[/:](?:0/)?(\d+)", str(about.get("href")))
+        code = about.get("code") and f"{system.get('type')}:{about['code']}"
+        system = about.get("name") or about.get("urn") or code or (link and ":".join(link.groups()))
+        return str(system or about.get("href"))
+    return system if isinstance(system, str) else json.dumps(system)

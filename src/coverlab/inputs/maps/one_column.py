@@ -1,0 +1,191 @@
+"""Positions in one column of a table: WKT, WKB or GeoJSON, or a pair such as (lat, lon)."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.layers.features import number_column, with_points, with_shapes
+from coverlab.inputs.maps.angles import is_marked, read_pair
+from coverlab.inputs.maps.likeness import Likeness, like_degrees
+from coverlab.inputs.maps.shapes import corners_of
+from coverlab.inputs.maps.systems import WGS84, Floats
+from coverlab.inputs.tables.roles import normal
+from coverlab.inputs.tables.sheet import Geometry, Sheet
+from coverlab.inputs.tables.table import Table
+
+ROLES = ("geometry", "lat_lon", "lon_lat")
+
+_SRID = re.compile(r"(?i)SRID=(\d+);\s*")
+_WKT = re.compile(
+    r"(?i)(SRID=\d+;\s*)?((MULTI)?(POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION"
+    r"|CURVEPOLYGON|COMPOUNDCURVE|CIRCULARSTRING)\s*Z?M?\s*(\(|EMPTY)"
+)
+_WKB = re.compile(r"(?i)(\\x)?0[01][0-9a-f]{40,}$")
+_JSON = re.compile(r'\{.*"coordinates"', re.DOTALL)
+_NUMBER = r"([-+−]?\d+(?:{mark}\d+)?(?:[eE][-+]?\d+)?)"
+_POINT, _COMMA = _NUMBER.format(mark=r"\."), _NUMBER.format(mark=",")
+_PAIRS = (
+    re.compile(rf"{_POINT}(?:\s*[,;/]\s*|\s+){_POINT}"),
+    re.compile(rf"{_COMMA}(?:\s*[;/]\s*|,?\s+){_COMMA}"),
+)
+# Some portals put the address before it.
+_BRACKETED = re.compile(r"(?:^|\s)[(\[]([^()\[\]]+)[)\]]$")
+_POSITION = re.compile(r"(?i)coord|koord|geo|loc|pos|point|gps|lat|lon|xy|cent")
+_SAMPLE = 20
+
+
+def candidates(table: Table) -> list[int]:
+    """The columns that hold positions, by their first cells."""
+    found = []
+    for column, name in enumerate(table.header):
+        cells = table.sheet.columns[column].cells
+        sample = cells[np.flatnonzero(np.strings.str_len(cells) > 4)[:_SAMPLE]].tolist()
+        if 2 * sum(_is_shape(cell) or _is_pair(cell, name) for cell in sample) > len(sample):
+            found.append(column)
+    return found
+
+
+def from_one_column(table: Table) -> Table:
+    """The table with coordinates from the column that holds them. Unchanged if there is none."""
+    named = [role for role in ROLES if table.has_named(role)]
+    if len(named) > 1:
+        raise InputError(f"Name one of problem.columns.{named[0]} and {named[1]}, not both.")
+    role = named[0] if named else "geometry"
+    columns = [table.find(role) or 0] if named else candidates(table)
+    sheets = [_read(table, column, role) for column in columns]
+    if not all(_agree(sheets[0], other) for other in sheets[1:]):
+        names = " and ".join(repr(table.header[column]) for column in columns)
+        raise InputError(
+            f"{table.name} has other positions in each of the columns {names}. "
+            "Choose one with problem.columns.geometry=NAME."
+        )
+    return with_sheet(table, sheets[0]) if sheets else table
+
+
+def with_sheet(table: Table, sheet: Sheet) -> Table:
+    added = [note for note in sheet.notes if note not in table.notes]
+    return replace(table, sheet=sheet, notes=[*table.notes, *added])
+
+
+def _is_shape(cell: str) -> bool:
+    return bool(_WKT.match(cell) or _WKB.match(cell) or _JSON.match(cell))
+
+
+def _is_pair(cell: str, name: str) -> bool:
+    """12,5 and "3 4" could be anything, unless the column's name speaks of positions."""
+    if _pair(cell) is None:
+        return False
+    decimals = len(re.findall(r"\d[.,]\d{3}", cell)) == 2
+    return (
+        decimals or is_marked(cell) or bool(_POSITION.search(name) and re.search(r"[ (\[]", cell))
+    )
+
+
+def _agree(first: Sheet, second: Sheet) -> bool:
+    a, b = (
+        np.array([np.where(own.cells == "", "nan", own.cells) for own in sheet.columns[:2]], float)
+        for sheet in (first, second)
+    )
+    return bool(np.allclose(a, b, rtol=0, atol=1e-5, equal_nan=True))
+
+
+def _read(table: Table, column: int, role: str) -> Sheet:
+    title = table.header[column]
+    # Every row is read, since the new columns join the whole sheet.
+    rows = np.arange(len(table.sheet.lines))
+    whole = replace(table, rows=rows, lines=table.sheet.lines, named_columns={"geometry": title})
+    given = np.isin(rows, table.rows) & ~whole.blank("geometry")
+    cells = [cell if keep else "" for cell, keep in zip(whole.text("geometry"), given, strict=True)]
+    # A column such as "location" would pass for the id.
+    header = ["" if own == column else name for own, name in enumerate(table.header)]
+    sheet, geometry = replace(table.sheet, header=header), Geometry(f"column {title!r}")
+    if role == "geometry" and any(map(_is_shape, cells)):
+        return _read_shapes(whole, cells, sheet, geometry)
+    return _read_pairs(whole, cells, sheet, geometry, role)
+
+
+def _read_shapes(table: Table, cells: list[str], sheet: Sheet, geometry: Geometry) -> Sheet:
+    import shapely
+
+    shapes = np.full(len(cells), None)
+    texts = np.array([_SRID.sub("", cell).removeprefix("\\x") for cell in cells], dtype=object)
+    readers = {_WKT: shapely.from_wkt, _WKB: shapely.from_wkb, _JSON: shapely.from_geojson}
+    for pattern, read in readers.items():
+        rows = np.array([bool(pattern.match(cell)) for cell in cells])
+        try:
+            with np.errstate(invalid="ignore"):
+                shapes[rows] = read(texts[rows], on_invalid="ignore")
+        except NotImplementedError:
+            table.refuse(rows, "geometry", "or a later shape has curves", "Export straight lines.")
+    fix = "Correct or remove it. Excel cuts a cell short at 32,767 characters."
+    table.refuse(shapely.is_missing(shapes) & (texts != ""), "geometry", "is no whole shape", fix)
+    codes = {int(found[1]) for cell in cells if (found := _SRID.match(cell))}
+    codes = (codes | set(shapely.get_srid(shapes).tolist())) - {0, -1}
+    if len(codes) > 1:
+        raise InputError(f"{table.name} has shapes in several systems. Export them in one.")
+    geometry = replace(geometry, crs=f"EPSG:{codes.pop()}" if codes else None)
+    in_degrees = like_degrees(corners_of(shapes)) >= Likeness.LIKELY
+    return with_shapes(sheet, shapes, geometry, table.name, in_degrees=in_degrees)
+
+
+def _pair(cell: str) -> tuple[float, float, str | None] | None:
+    if inner := _BRACKETED.search(cell[-200:]):
+        cell = inner[1].strip()
+    for pattern in _PAIRS:
+        if found := pattern.fullmatch(cell):
+            x, y = (float(part.replace(",", ".").replace("−", "-")) for part in found.groups())
+            return x, y, None
+    return read_pair(cell) if is_marked(cell) else None
+
+
+def _read_pairs(
+    table: Table, cells: list[str], sheet: Sheet, geometry: Geometry, role: str
+) -> Sheet:
+    pairs = [_pair(cell) if cell else (math.nan, math.nan, None) for cell in cells]
+    fix = "Write it as (60.17, 24.94), or leave it empty and set problem.skip_blank=true."
+    table.refuse(np.array([pair is None for pair in pairs]), "geometry", "is no position", fix)
+    values = np.array([pair[:2] for pair in pairs if pair])
+    firsts = [pair[2] for pair in pairs if pair]
+    first = {"lat_lon": "lat", "lon_lat": "lon"}.get(role) or _named_first(table)
+    is_stated = first in ("lat", "lon") or any(map(is_marked, cells))
+    if first is None and not all(own for own, cell in zip(firsts, cells, strict=True) if cell):
+        first = _likely_first(table, cells, values[~np.isnan(values[:, 0])], is_stated)
+        if first != "x":
+            order, other = ("latitude", "lon_lat") if first == "lat" else ("longitude", "lat_lon")
+            note = (
+                f"In {table.name}, {geometry.source} was read as degrees with the {order} first. "
+                f"For the other order, name it in problem.columns.{other}."
+            )
+            sheet = replace(sheet, notes=[*sheet.notes, note])
+    swap = np.array([(own or first) == "lat" for own in firsts])
+    values[swap] = values[swap, ::-1]
+    geometry = replace(geometry, crs=WGS84.definition if is_stated else None)
+    axes = [number_column(axis) for axis in values.T]
+    return with_points(sheet, axes, geometry, table.name, in_degrees=first != "x")
+
+
+def _named_first(table: Table) -> str | None:
+    name = normal(table.named_columns["geometry"])
+    if re.search(r"lat.*(lon|lng)", name):
+        return "lat"
+    if re.search(r"(lon|lng).*lat", name):
+        return "lon"
+    return "x" if re.search(r"x,?y|east.*north", name) else None
+
+
+def _likely_first(table: Table, cells: list[str], values: Floats, is_stated: bool) -> str:
+    if not is_stated and like_degrees(values) == Likeness.NOT:
+        return "x"
+    beyond_poles = np.abs(values).max(axis=0, initial=0) > 90
+    if beyond_poles.any():
+        return "lat" if beyond_poles[1] else "lon"
+    if any(cell.endswith("]") for cell in cells):  # as JSON has it, which puts either first
+        name = table.named_columns["geometry"]
+        raise InputError(
+            f"{table.name}: column {name!r} may have the latitude or the longitude first. "
+            "Name it in problem.columns.lat_lon or problem.columns.lon_lat."
+        )
+    return "lat"
