@@ -23,7 +23,7 @@ from coverlab.problems.surface.params import SurfaceParams
 from coverlab.problems.surface.scene_notes import Part, notes_on_parts
 
 # The sky over a terrain that is flat, as a share of its diagonal.
-_LEAST_SKY = 0.02
+_LEAST_SKY = 0.01
 
 
 @dataclass(frozen=True)

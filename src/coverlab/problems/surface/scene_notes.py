@@ -110,6 +110,6 @@ def _on_mixed_formats(parts: Sequence[Part], up: int) -> list[str]:
 
 
 def _rounded(value: float, scene: Scene) -> str:
-    """To about a hundredth of the scene's height, however far that is from 0."""
+    """To about a thousandth of the scene's height, however far that is from 0."""
     span = float((scene.high - scene.low)[scene.up]) or scene.diagonal
-    return f"{round(value, 2 - int(np.floor(np.log10(span)))):z.10g}"
+    return f"{round(value, 3 - int(np.floor(np.log10(span)))):z.10g}"
