@@ -92,7 +92,7 @@ def test_the_summary_says_how_good_the_answer_is(solved, changes, words):
 @pytest.mark.parametrize(
     ("out", "plot", "message"),
     [
-        ("a.xlsx", None, "end the name in .csv or .geojson"),
+        ("a.shp", None, "end the name in .csv, .xlsx, .geojson, .gpkg or .kml"),
         (None, "a.gif", "end the name in .png"),
         ("masts.csv/a.csv", None, "cannot be written"),
         ("folder.csv", None, "cannot be written"),

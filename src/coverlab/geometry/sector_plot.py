@@ -7,6 +7,7 @@ from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
 from coverlab.context import Placement
+from coverlab.geometry.outlines import outline
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
 
 COLOUR = "tab:blue"
@@ -31,17 +32,13 @@ def draw_sectors(
 ) -> None:
     """Draws a wedge of radius `reach` for each sensor."""
     centres = map_positions(sites, sites)[[sensor.site or 0 for sensor in placement]]
-    sector = np.array([sensor.sector or 0 for sensor in placement])
-    angles = 2 * np.pi * (sector[:, None] + np.linspace(0, 1, 3 + 72 // sectors)) / sectors
-    if sites.geographic:
-        rims = _travel(centres, angles, reach / (earth_radius or EARTH_RADIUS))
-    else:
-        rims = centres[:, None] + reach * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    outlines = rims if sectors == 1 else np.concatenate([centres[:, None], rims], axis=1)
+    radius = (earth_radius or EARTH_RADIUS) if sites.geographic else None
+    outlines = [
+        outline(centre, reach, sensor.sector or 0, sectors, radius)
+        for centre, sensor in zip(centres, placement, strict=True)
+    ]
     axes.add_collection(
-        PolyCollection(
-            list(outlines), facecolor=(COLOUR, 0.13), edgecolor=(COLOUR, 0.5), linewidth=0.5
-        )
+        PolyCollection(outlines, facecolor=(COLOUR, 0.13), edgecolor=(COLOUR, 0.5), linewidth=0.5)
     )
 
 
@@ -62,13 +59,3 @@ def draw_sites(axes: Any, sites: Points, placement: Placement) -> None:
     else:
         axes.set(xlabel="x", ylabel="y", aspect="equal")
     axes.ticklabel_format(useOffset=False)
-
-
-def _travel(
-    centres: NDArray[np.float64], angles: NDArray[np.float64], arc: float
-) -> NDArray[np.float64]:
-    """The places at an arc's distance from each centre, in the directions `angles` from east."""
-    lon, lat = np.radians(centres).T[:, :, None]
-    rise = np.sin(lat) * np.cos(arc) + np.cos(lat) * np.sin(arc) * np.sin(angles)
-    turn = np.arctan2(np.cos(angles) * np.sin(arc) * np.cos(lat), np.cos(arc) - np.sin(lat) * rise)
-    return np.degrees(np.stack([lon + turn, np.arcsin(np.clip(rise, -1, 1))], axis=-1))

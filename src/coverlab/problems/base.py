@@ -4,12 +4,15 @@ import pkgutil
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 from coverlab.context import Context, Outcome, Placement, Sense
 from coverlab.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from coverlab.problems.survey import Survey
 
 
 class Params(BaseModel):
@@ -140,6 +143,8 @@ class Problem:
     - `evaluate(instance, placement)` shares no code with any model.
     - `plot(instance, placement, figure)` draws on an empty Matplotlib figure. By default it marks
       the sensors.
+    - `survey(instance, placement)` tells which sensors cover which targets, and what a map shows.
+      It gets a record's placement, or before the run an empty one.
     - `assumed(params, given)` gives notes on defaults that shape the result. `given` are the names
       of the keys that the config does not leave null.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
@@ -158,6 +163,7 @@ class Problem:
     small: Sequence[Mapping[str, object]] = ()
     hard: Sequence[Mapping[str, object]] = ()
     assumed: Callable[[Any, Collection[str]], Sequence[str]] = lambda *_: ()
+    survey: Callable[[Any, Placement], "Survey"] | None = None
 
     def __post_init__(self) -> None:
         if not (callable(self.sense) or self.sense in ("min", "max")):

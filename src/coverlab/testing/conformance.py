@@ -21,6 +21,7 @@ from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Problem
 from coverlab.problems.plugins import plugin_files, using_plugins
 from coverlab.problems.registry import get_problem, plugins_behind, problem_names
+from coverlab.problems.surveyed import Surveyed
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
 from coverlab.testing.runs import PluginPaths, loaded
@@ -99,6 +100,8 @@ def _answers_soundly(spec: RunSpec) -> None:
     _require(first.status in allowed, f"it ended as {first.status}: {first.error}")
     _require(_answer(first) == _answer(second), "two runs gave different answers")
     _require_sound_trace(first)
+    if spec.method == problem.default_method:
+        _require_sound_survey(problem, spec, first)
     others = (m for m in problem.methods if m.exact and m.name != spec.method)
     if peer := next((m for m in others if not m.unsuitable(spec.problem_params)), None):
         rival = RunSpec.from_config(
@@ -136,6 +139,18 @@ def _require_sound_trace(record: Record) -> None:
         if point.objective is not None:
             better = sign * (record.objective - point.objective) > slack
             _require(not better, f"it reported {point.objective}, but has {record.objective}")
+
+
+def _require_sound_survey(problem: Problem, spec: RunSpec, record: Record) -> None:
+    """The family's survey, if it has one, takes the answer and also an empty placement."""
+    if problem.survey is None:
+        return
+    instance = problem.build(spec.problem_params, spec.seed)
+    for placement in ((), record.placement or ()):
+        try:
+            Surveyed(problem.survey(instance, placement), placement)
+        except InputError as error:
+            raise AssertionError(f"The family does not conform: {error}") from None
 
 
 def _answer(record: Record) -> tuple[Any, ...]:

@@ -25,6 +25,7 @@ PROBLEM = Problem(
     build=_part("instance:build"),
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
+    survey=_part("survey:survey"),
     methods=(
         Method(
             "tuned",

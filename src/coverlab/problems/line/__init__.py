@@ -15,6 +15,7 @@ PROBLEM = Problem(
     check=_part("instance:check"),
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
+    survey=_part("survey:survey"),
     methods=(
         Method(
             "tuned",

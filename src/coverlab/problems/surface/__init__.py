@@ -28,6 +28,7 @@ PROBLEM = Problem(
     build=_part("build:build"),
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
+    survey=_part("survey:survey"),
     methods=(
         Method(
             "tuned",

@@ -14,6 +14,7 @@ from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
 from coverlab.inputs.meshes.polygons import Triangles
 from coverlab.problems.surface.evaluate import Exposure, covered_targets, expose
 from coverlab.problems.surface.instance import Instance, Mask, Matrix
+from coverlab.problems.surface.survey import measured
 
 _ELEVATION, _AZIMUTH = 38, -65
 _MOST_FACES = 20_000
@@ -24,6 +25,7 @@ _SENSOR_COLOURS = np.array([to_rgba(f"C{n}") for n in (0, 1, 2, 4, 9, 8, 5, 6)])
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     layout = instance.layout
+    placement, sensors = measured(instance, placement)
     exposure = expose(instance, placement)
     covered, seen = covered_targets(instance, exposure), np.isfinite(exposure.distance)
     colours = _colours(instance, exposure, covered)
@@ -31,15 +33,13 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     order = [2, 0, 1] if layout.scene.up == 1 else [0, 1, 2]
     if layout.earth_radius:
         targets = np.pad(layout.targets.coordinates, ((0, 0), (0, 1)))
-        sensors = np.array([(s.lon, s.lat, 0) for s in placement], dtype=float).reshape(-1, 3)
+        sensors = np.pad(sensors, ((0, 0), (0, 1)))
         centre = targets[0, 0]
         for points in (targets, sensors):  # neighbours across the date line stay neighbours
             points[:, 0] = (points[:, 0] - centre + 180) % 360 - 180 + centre
     else:
         targets = layout.targets.coordinates[:, order]
-        sensors = np.array([(s.x, s.y, s.z) for s in placement], dtype=float).reshape(-1, 3)[
-            :, order
-        ]
+        sensors = sensors[:, order]
     names = ["lon", "lat"] if layout.earth_radius else ["xyz"[axis] for axis in order]
     marks = _Marks(
         targets, colours, seen, instance.reachable, sensors, instance.objective == "cumulative"

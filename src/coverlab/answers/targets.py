@@ -1,0 +1,49 @@
+"""One row for each target: whether it is covered, and by which sensor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.export import Layer
+from coverlab.inputs.maps.points import Points
+from coverlab.problems.surveyed import Coverage
+from coverlab.record import CRS, Record
+
+
+def target_layer(coverage: Coverage, record: Record) -> Layer:
+    points, nearest = coverage.points, coverage.nearest.tolist()
+    columns: dict[str, list[Any]] = {"target": file_positions(points).tolist()}
+    if points.origin:
+        columns["line"] = points.origin.lines.tolist()
+    if points.ids:
+        columns["id"] = [name or None for name in points.ids]
+    for name, values in (points.positions() | coverage.columns).items():
+        columns[name] = plain(values)
+    columns["covered"] = coverage.covered.tolist()
+    if coverage.out_of_reach is not None:
+        columns["out_of_reach"] = coverage.out_of_reach.tolist()
+    columns["sensors"] = coverage.count.tolist()
+    columns["sensor"] = [None if sensor < 0 else sensor for sensor in nearest]
+    for name in ("site", "id"):
+        # The entry at -1 is for the targets that no sensor serves.
+        of_sensor = [*(getattr(sensor, name) for sensor in record.placement or ()), None]
+        if name == "site" or any(of_sensor):
+            columns[f"sensor_{name}"] = [of_sensor[sensor] for sensor in nearest]
+    columns["distance"] = plain(coverage.distance)
+    rows = [
+        {name: value for name, value in zip(columns, row, strict=True) if value is not None}
+        for row in zip(*columns.values(), strict=True)
+    ]
+    return Layer("targets", list(columns), rows, record.environment.get(CRS))
+
+
+def file_positions(points: Points) -> NDArray[np.int64]:
+    return points.origin.rows if points.origin else np.arange(len(points))
+
+
+def plain(values: NDArray[Any]) -> list[Any]:
+    """Python's own values, with None for what is not finite: most formats cannot hold that."""
+    if values.dtype.kind == "f":
+        values = np.where(np.isfinite(values), values, np.array(None))
+    return list(values.tolist())
