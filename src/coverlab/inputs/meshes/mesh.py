@@ -58,9 +58,9 @@ def read_mesh(file: InputFile) -> Triangles:
 
 @functools.lru_cache(maxsize=2)
 def _read(file: InputFile, name: str) -> Triangles:
-    kind = _format(file)
     if not file.data.strip():
         raise InputError(f"{name} is empty. Export the mesh again.")
+    kind = _format(file)
     if kind == "ply" and not has_faces(file.data, name):
         raise belongs_in_a_table(name, CLOUD)
     if kind == "glb":
