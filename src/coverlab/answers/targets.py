@@ -35,7 +35,7 @@ def target_layer(coverage: Coverage, record: Record) -> Layer:
         {name: value for name, value in zip(columns, row, strict=True) if value is not None}
         for row in zip(*columns.values(), strict=True)
     ]
-    return Layer("targets", list(columns), rows, record.environment.get(CRS))
+    return Layer("targets", list(columns), rows, points.crs or record.environment.get(CRS))
 
 
 def file_positions(points: Points) -> NDArray[np.int64]:
