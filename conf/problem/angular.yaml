@@ -14,4 +14,7 @@ targets: null
 distances: null
 columns: null
 skip_blank: null
+crs: null
+layer: null
+spacing: null
 earth_radius: null

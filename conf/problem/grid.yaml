@@ -7,3 +7,6 @@ demand: 1.0
 field: null
 columns: null
 skip_blank: null
+crs: null
+layer: null
+spacing: null

@@ -5,7 +5,7 @@ n_sites: null
 n_targets: null
 area: null
 layout: null
-sectors: 8
+sectors: null
 max_range: null
 penalty: null
 requirement: null
@@ -13,4 +13,7 @@ sites: null
 targets: null
 columns: null
 skip_blank: null
+crs: null
+layer: null
+spacing: null
 earth_radius: null

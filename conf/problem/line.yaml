@@ -1,6 +1,7 @@
 name: line
 sites: null
 columns: null
+layer: null
 n_sites: 10
 costs: low
 length: 1.0

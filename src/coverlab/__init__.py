@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from coverlab.context import Context, Outcome, Sensor
     from coverlab.errors import InputError
     from coverlab.inputs.files import InputFile
-    from coverlab.inputs.maps.points import read_points
+    from coverlab.inputs.maps.places import read_points
     from coverlab.inputs.tables.table import read_table
     from coverlab.problems.base import Evaluation, InvalidPlacement, Method, Params, Problem
+    from coverlab.problems.survey import Survey
     from coverlab.record import Record
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Record",
     "Sensor",
     "Summary",
+    "Survey",
     "compose",
     "load_results",
     "merge",
@@ -56,9 +58,10 @@ _HOMES = {
     "context": ("Context", "Outcome", "Sensor"),
     "errors": ("InputError",),
     "inputs.files": ("InputFile",),
-    "inputs.maps.points": ("read_points",),
+    "inputs.maps.places": ("read_points",),
     "inputs.tables.table": ("read_table",),
     "problems.base": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
+    "problems.survey": ("Survey",),
     "record": ("Record",),
 }
 

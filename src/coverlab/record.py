@@ -1,7 +1,7 @@
 """What is known about a run once it has ended."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
 from coverlab.context import Placement, Sense, Sensor, TracePoint
@@ -87,6 +87,10 @@ class Record:
     def off_candidates(self) -> bool:
         """Whether a sensor left the candidate sites, and so may beat a bound proved for them."""
         return bool(self.metrics.get("off_grid"))
+
+    def with_notes(self, notes: Sequence[str]) -> "Record":
+        added = [note for note in notes if note not in self.notes]
+        return replace(self, notes=[*self.notes, *added]) if added else self
 
     def better_than(self, other: "Record") -> bool:
         """Whether it has the better objective, beyond the tolerance. Any is better than none."""

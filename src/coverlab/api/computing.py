@@ -32,6 +32,7 @@ class Computing:
     ) -> None:
         self._sweep, self._ledger, self._mirror = sweep, ledger, mirror
         self._following, self._notify = following, listener.notice
+        self._assumed = {spec.run_id: spec.assumed for spec in sweep.due if spec.assumed}
         self._computed = 0
         self._in_hand: Record | None = None
 
@@ -78,6 +79,7 @@ class Computing:
 
     def _store(self, record: Record) -> None:
         sweep, self._in_hand = self._sweep, record
+        record = record.with_notes(self._assumed.get(record.run_id, ()))
         named = replace(record, experiment=sweep.listing.name)
         redone = record.run_id in sweep.redone
         self._computed += sweep.store.add(named) if redone else add_or_compete(sweep.store, named)

@@ -13,7 +13,7 @@ from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Supervisor
 from coverlab.execution.verdict import judge
 from coverlab.problems.registry import get_problem
-from coverlab.record import REUSED_FROM, Record, sensor_dict
+from coverlab.record import CRS, READ_AS, REUSED_FROM, Record, sensor_dict
 from coverlab.sweep.spec import RunSpec
 
 _LIMITS = ("time_limit", "memory_limit")
@@ -137,4 +137,5 @@ def _environment(record: Record) -> dict[str, Any]:
     """Plug-ins count by content, since the logged copy of one has its hash for a name."""
     plugins = record.environment.get("plugins")
     hashes = sorted(str(sha)[:16] for sha in plugins.values()) if isinstance(plugins, dict) else []
-    return {**record.environment, "plugins": ", ".join(hashes) or None, REUSED_FROM: None}
+    of_the_run = dict.fromkeys((REUSED_FROM, READ_AS, CRS))
+    return {**record.environment, "plugins": ", ".join(hashes) or None, **of_the_run}

@@ -52,4 +52,4 @@ def single_spec(
 
 def solve_spec(spec: RunSpec, follower: Follower | None = None) -> Record:
     with Supervisor() as supervisor:
-        return supervisor.run(Job.of(spec), follower)
+        return supervisor.run(Job.of(spec), follower).with_notes(spec.assumed)

@@ -5,7 +5,7 @@ from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
 from coverlab.export import placement_rows
-from coverlab.record import Record, within_tolerance
+from coverlab.record import READ_AS, Record, within_tolerance
 
 _MOST_SENSORS = 20
 
@@ -26,6 +26,13 @@ def answer_text(record: Record) -> str:
     if record.placement is not None:
         lines.append(f"\n{_sensors(record)}")
     return "\n".join(lines)
+
+
+def reading_text(record: Record) -> list[str]:
+    """The paragraphs after an answer: how its files were read, and its notes."""
+    lines = [display.printable(line) for line in record.environment.get(READ_AS, ())]
+    block = ["\n  ".join(["read as:", *lines])] if lines else []
+    return [*block, *(f"note: {display.printable(note)}" for note in record.notes or ())]
 
 
 def _objective(record: Record) -> str:

@@ -10,6 +10,7 @@ import typer
 from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
 from coverlab.errors import InputError
+from coverlab.record import READ_AS
 
 if TYPE_CHECKING:
     from coverlab.record import Record
@@ -76,7 +77,7 @@ def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool
 
 
 def _description(record: "Record") -> str:
-    from coverlab.cli.answer import answer_text
+    from coverlab.cli.answer import answer_text, reading_text
     from coverlab.execution.memory import in_units
     from coverlab.sweep.spec import flatten
 
@@ -94,10 +95,10 @@ def _description(record: "Record") -> str:
     return "\n\n".join(
         [
             answer_text(record),
-            *(f"note: {note}" for note in record.notes or ()),
+            *reading_text(record),
             _listed("Config:", flatten(record.config)),
             _listed("Run:", run),
-            _listed("Environment:", flatten(record.environment)),
+            _listed("Environment:", flatten(record.environment) | {READ_AS: None}),
             "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else no_log,
         ]
     )

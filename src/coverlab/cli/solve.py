@@ -82,12 +82,11 @@ def _on_interrupt(message: str) -> Iterator[None]:
 
 
 def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:
-    from coverlab.cli.answer import answer_text
+    from coverlab.cli.answer import answer_text, reading_text
 
     if log:
         print(display.printable(record.log), file=sys.stderr)
     print(json.dumps(record.to_dict()) if as_json else answer_text(record))
-    for note in record.notes:
-        text = f"note: {display.printable(note)}"
+    for text in reading_text(record):
         print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
     sys.stdout.flush()

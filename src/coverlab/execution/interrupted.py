@@ -7,7 +7,7 @@ from coverlab.execution.job import Job
 from coverlab.execution.run import Attempt, unjudged_record
 from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.execution.verdict import plain_sensor, real_bound
-from coverlab.record import Record, Status
+from coverlab.record import CRS, READ_AS, Record, Status
 from coverlab.sweep.spec import RunSpec
 
 _CUT_OFF: tuple[Status, str] = (
@@ -43,5 +43,7 @@ def checked_record(
     record = supervisor.judge(Job.of(spec), attempt, follower)
     if record.objective is None and record.status != "invalid":
         return None
-    kept = ("run_id", "instance_id", "experiment", "environment", "finished_at")
+    kept = ("run_id", "instance_id", "experiment", "finished_at")
+    reading = {key: value for key, value in record.environment.items() if key in (READ_AS, CRS)}
+    record = replace(record, environment={**claimed.environment, **reading})
     return replace(record, **{name: getattr(claimed, name) for name in kept})

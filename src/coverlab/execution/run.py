@@ -15,7 +15,7 @@ from coverlab.execution.solver_params import WatchedParams
 from coverlab.execution.verdict import Verdict, judge
 from coverlab.problems.base import Deferred, Method
 from coverlab.problems.registry import get_problem
-from coverlab.record import Record, Status
+from coverlab.record import CRS, READ_AS, Record, Status
 from coverlab.sweep.spec import RunSpec
 
 MAX_TRACE_POINTS = 500
@@ -132,6 +132,7 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
     metrics = {**attempt.metrics, **verdict.metrics}
     end = TracePoint(attempt.measures.get("seconds", 0.0), verdict.objective, verdict.bound)
     has_end = verdict.objective is not None or verdict.bound is not None
+    reading = {READ_AS: list(map(str, verdict.read_as)), CRS: verdict.crs and str(verdict.crs)}
     return Record(
         run_id=spec.run_id,
         instance_id=spec.instance_id,
@@ -150,7 +151,8 @@ def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
         },
         placement=verdict.placement,
         config=spec.config,
-        environment=describe_environment(spec.problem, spec.method),
+        environment=describe_environment(spec.problem, spec.method)
+        | {key: value for key, value in reading.items() if value},
         error=verdict.error and verdict.error.encode(errors="replace").decode(),
         notes=[*verdict.notes, *attempt.notes],
         finished_at=datetime.now(UTC).isoformat(timespec="microseconds"),

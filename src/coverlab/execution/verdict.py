@@ -33,6 +33,8 @@ class Verdict:
     metrics: Mapping[str, float] = field(default_factory=dict)
     error: str | None = None
     notes: Sequence[str] = ()
+    read_as: Sequence[str] = ()
+    crs: str | None = None
 
 
 def judge(
@@ -76,6 +78,8 @@ def _accept(evaluation: Evaluation) -> Verdict:
         placement=[plain_sensor(sensor) for sensor in evaluation.placement],
         metrics=evaluation.metrics,
         notes=evaluation.notes,
+        read_as=evaluation.read_as,
+        crs=evaluation.crs,
     )
 
 

@@ -79,6 +79,7 @@ class Resolver:
         keys = self._sections.validated(SolverKeys, "solver", with_slashes(config["solver"]))
         for name, origin in self._loading_code(keys):
             raise loads_code(name, origin)
+        given = {name for name, value in config["problem"].items() if value is not None}
         spec = RunSpec(
             block.problem.name,
             params,
@@ -87,6 +88,7 @@ class Resolver:
             validate(Seed, "", {"seed": config.get("seed", 0)}).seed,
             self._sections.solver(keys),
             self._sections.validated(Limits, "limits", config["limits"]),
+            tuple(block.problem.assumed(params, given)),
         )
         self._sections.note_rivals(spec)
         labels = block.labels

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from coverlab.errors import InputError
@@ -22,7 +22,11 @@ SECTIONS = ("problem", "method", "solver", "limits")
 
 @dataclass(frozen=True)
 class RunSpec:
-    """Everything that decides a run's answer. `config` is the same as plain JSON."""
+    """Everything that decides a run's answer. `config` is the same as plain JSON.
+
+    `assumed` are notes on defaults. Only the driver has them, as a resolved config does not show
+    which keys the user gave.
+    """
 
     problem: str
     problem_params: Params
@@ -31,6 +35,7 @@ class RunSpec:
     seed: int
     solver: Solver
     limits: Limits
+    assumed: Sequence[str] = field(default=(), compare=False)
 
     @classmethod
     def from_config(

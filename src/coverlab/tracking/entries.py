@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from coverlab.export import placement_csv
-from coverlab.record import MEASURES, Record
+from coverlab.record import MEASURES, READ_AS, Record
 from coverlab.store.board import Entry
 from coverlab.sweep.spec import Labels, flatten
 
@@ -67,6 +67,7 @@ def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
     own = ("run_id", "instance_id", "status", "sense", "error", "finished_at")
     facts = {name: getattr(record, name) for name in own}
     facts |= {f"environment.{name}": value for name, value in record.environment.items()}
+    facts.pop(f"environment.{READ_AS}", None)  # too long for a tag; record.json has it
     tags, files = _tags(record.config, facts | dict(naming)), _artifacts(record)
     state = "FAILED" if record.failed else "FINISHED"
     return Item(state, start, end, _params(record.config), tags, list(_metrics(record)), files)

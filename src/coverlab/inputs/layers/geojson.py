@@ -11,6 +11,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
 
+_CUT_OFF = re.compile(r'"exceededTransferLimit"\s*:\s*true')  # as ArcGIS servers write
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 
@@ -18,7 +19,9 @@ def parse_geojson(text: str, name: str, guessed_code_page: str | None = None) ->
     features, system = _features(text, name)
     shapes = [_shape(feature, f"{name}, feature {n}") for n, feature in enumerate(features, 1)]
     rows = [_properties(feature) for feature in features]
-    sheet = attribute_sheet(rows, name, guessed_code_page=guessed_code_page)
+    note = f"{name} says that its server left features out. Download the whole layer."
+    notes = [note] if _CUT_OFF.search(text[:1000] + text[-1000:]) else []
+    sheet = attribute_sheet(rows, name, guessed_code_page=guessed_code_page, notes=notes)
     geometry = Geometry("the geometry", _declared(system))
     if all(shape["type"] == "Point" for shape in shapes):
         points = [shape["coordinates"] for shape in shapes]

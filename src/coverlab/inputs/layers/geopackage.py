@@ -15,6 +15,7 @@ from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
 
 SQLITE = b"SQLite format 3\0"
 _SYSTEM = ("gpkg", "rtree_")  # tables that GDAL reads whichever layer it is asked for
+_TECHNICAL = ("layer_styles", "ogr_empty_table")
 _UNDEFINED_SYSTEMS = (-1, 0, 99999)
 _PLAIN = re.compile(r"(?i)CREATE\s+TABLE\b")
 _INDEX = re.compile(r"(?i)CREATE VIRTUAL TABLE (\"[^\"]+\"|'[^']+'|\w+) USING (rtree|fts\d)\s*\(")
@@ -32,6 +33,8 @@ def parse_geopackage(data: bytes, name: str, layer: str | None) -> Sheet:
         with contextlib.closing(sqlite3.connect(":memory:")) as database:
             database.deserialize(data)
             layer, key, is_placed = _inspect(database, name, layer)
+    except InputError:
+        raise
     except (sqlite3.Error, ValueError, TypeError):
         raise InputError(f"{name} is cut short or damaged. Export the layer again.") from None
     sheet, keys, shapes, crs = read_features(data, name, layer)
@@ -63,7 +66,7 @@ def _inspect(database: sqlite3.Connection, name: str, wanted: str | None) -> tup
     layers = [
         (table, system)
         for table, kind, system in contents
-        if kind in ("features", "attributes", "aspatial") and table != "layer_styles"
+        if kind in ("features", "attributes", "aspatial") and table not in _TECHNICAL
     ]
     if contents and not layers:
         raise InputError(f"{name} is a GeoPackage of rasters. Give a layer of features.")

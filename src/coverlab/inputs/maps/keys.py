@@ -12,6 +12,9 @@ from coverlab.inputs.maps.systems import PLANAR
 
 T = TypeVar("T")
 
+ONE_COLUMN_ROLES = ("geometry", "lat_lon", "lon_lat")
+POSITION_ROLES = ("id", "x", "y", "lat", "lon", *ONE_COLUMN_ROLES)
+
 
 def _per_file(read: Callable[[Any], Any]) -> BeforeValidator:
     def validate(value: Any) -> Any:

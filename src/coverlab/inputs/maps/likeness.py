@@ -32,14 +32,16 @@ def like_degrees(positions: Floats) -> Likeness:
         return Likeness.SURELY
     if away >= 100 * extent > 0 and _share_with(2, points) > 0:
         return Likeness.SURELY
-    if _share_with(3, points) < 0.5:
-        return Likeness.NOT
     count = len(np.unique(points, axis=0))
     # A few points in a room may all lie in its far half.
-    is_region = away >= 20 and away >= (0.6 if count >= 8 else 3) * extent
+    is_region = count > 1 and away >= 20 and away >= (0.6 if count >= 8 else 3) * extent
     is_world = count >= 8 and low.min() < -90 and high.max() > 90
-    is_fine = _share_with(4, points) >= 0.5
-    return Likeness.LIKELY if is_fine and (is_region or is_world) else Likeness.POSSIBLY
+    if _share_with(2 if count >= 8 else 3, points) >= 0.5 and is_region:
+        return Likeness.LIKELY
+    if _share_with(4, points) >= 0.5 and is_world:
+        return Likeness.LIKELY
+    is_fine = _share_with(1 if away >= 20 or is_world else 3, points) >= 0.5
+    return Likeness.POSSIBLY if is_fine else Likeness.NOT
 
 
 def core(positions: Floats) -> Floats:

@@ -9,14 +9,13 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import number_column, with_points, with_shapes
 from coverlab.inputs.maps.angles import is_marked, read_pair
+from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
 from coverlab.inputs.maps.likeness import Likeness, like_degrees
 from coverlab.inputs.maps.shapes import corners_of
 from coverlab.inputs.maps.systems import WGS84, Floats
 from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.sheet import Geometry, Sheet
 from coverlab.inputs.tables.table import Table
-
-ROLES = ("geometry", "lat_lon", "lon_lat")
 
 _SRID = re.compile(r"(?i)SRID=(\d+);\s*")
 _WKT = re.compile(
@@ -50,7 +49,7 @@ def candidates(table: Table) -> list[int]:
 
 def from_one_column(table: Table) -> Table:
     """The table with coordinates from the column that holds them. Unchanged if there is none."""
-    named = [role for role in ROLES if table.has_named(role)]
+    named = [role for role in ONE_COLUMN_ROLES if table.has_named(role)]
     if len(named) > 1:
         raise InputError(f"Name one of problem.columns.{named[0]} and {named[1]}, not both.")
     role = named[0] if named else "geometry"

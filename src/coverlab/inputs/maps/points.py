@@ -1,9 +1,10 @@
 """Positions from a table: planar, or latitude and longitude."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,8 +35,8 @@ class Points:
     """Rows of (x, y), (x, y, z) or, when `geographic`, (longitude, latitude) in degrees.
 
     Distances are measured between these `coordinates`, whose `system` may be unknown. Where an
-    answer states other x and y than these, they are `written`, which has no columns if it states
-    none. `degrees` are the WGS 84 longitudes and latitudes of planar points, if they are known.
+    answer states other x and y than these, they are `written`, in the system `written_in`, or have
+    no columns. `degrees` are the WGS 84 longitudes and latitudes of planar points, if known.
 
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
@@ -48,6 +49,7 @@ class Points:
     system: System | None = None
     written: NDArray[np.float64] | None = None
     degrees: NDArray[np.float64] | None = None
+    written_in: System | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -63,6 +65,19 @@ class Points:
             known |= {"lon": self.degrees[:, 0], "lat": self.degrees[:, 1]}
         return {name: known[name] for name in ("x", "y", "z", "lat", "lon") if name in known}
 
+    @property
+    def crs(self) -> str | None:
+        """The system of an answer's x and y, if it has them and the system is known."""
+        system = self.system if self.written is None else self.written_in
+        return system.definition if system and "x" in self.positions() else None
+
+    def told(self, notes: Sequence[str] = (), read_as: Sequence[str] = ()) -> "Points":
+        """With more notes, and more lines on how the file was read."""
+        if not (old := self.origin):
+            return self
+        origin = replace(old, notes=[*old.notes, *notes], read_as=[*old.read_as, *read_as])
+        return replace(self, origin=origin)
+
     def in_space(self) -> NDArray[np.float64]:
         """Cartesian coordinates for a neighbour search. Geographic points lie on a unit sphere."""
         if not self.geographic:
@@ -74,8 +89,8 @@ class Points:
         """The sensor with its site's id, coordinates and position in the file."""
         if sensor.site is None:
             return sensor
-        names = ("lon", "lat") if self.geographic else ("x", "y", "z")
-        position = dict(zip(names, self.coordinates[sensor.site].tolist(), strict=False))
+        stated = ((name, float(own[sensor.site])) for name, own in self.positions().items())
+        position: dict[str, Any] = {name: own for name, own in stated if not math.isnan(own)}
         site = int(self.origin.rows[sensor.site]) if self.origin else sensor.site
         name = self.ids[sensor.site] if self.ids else None
         return replace(sensor, site=site, id=name or None, **position)
@@ -179,6 +194,16 @@ def input_notes(
             f"{targets.origin.file}: {targets.origin.name_rows(unreachable, targets.ids)}."
         )
     return notes
+
+
+def input_reading(*points: Points) -> list[str]:
+    """The lines that say how the user's tables were read."""
+    parts = [list(own.origin.read_as) for own in points if own.origin and own.origin.read_as]
+    if len(parts) == 2:
+        first, second = parts
+        if ["targets" + first[0].removeprefix("sites"), *first[1:]] == second[: len(first)]:
+            return [f"sites and {second[0]}", *second[1:]]
+    return [line for part in parts for line in part]
 
 
 def _noting_unused_heights(table: Table) -> Table:

@@ -20,6 +20,11 @@ _IS_WGS84 = re.compile(
     r"(EPSG[:/]([\d.]*[:/])?4326|(OGC[:/]([\d.]*[:/])?)?CRS:?84)"
 )
 _IS_LOCAL = re.compile(r"(?i)\s*(LOCAL_CS|ENGCRS|ENGINEERINGCRS)\s*\[")
+_UNITS = {
+    **dict.fromkeys(("metre", "meter"), "metres"),
+    **dict.fromkeys(("us survey foot", "foot_us"), "US survey feet"),
+    **{"foot": "feet", "degree": "degrees", "kilometre": "kilometres"},
+}
 _GEOID = re.compile(r',\s*EXTENSION\["PROJ4_GRIDS","[^"]*"\]')  # concerns only heights
 # Through these PROJ would open a file of the definition's choice.
 _NAMES_A_FILE = re.compile(
@@ -116,9 +121,9 @@ def _system_of(crs: Any, source: str) -> System:
         return WGS84
     crs = _crs(definition)
     name, axis = "a custom system" if crs.name == "unknown" else crs.name, crs.axis_info[0]
-    unit = re.sub(r"(metre|degree|grad|yard|link|chain)$", r"\1s", axis.unit_name)
+    unit = _UNITS.get(axis.unit_name.casefold(), axis.unit_name)
     metres = 1.0 if crs.is_geographic else axis.unit_conversion_factor
-    system = System(definition, name, crs.is_geographic, unit.replace("foot", "feet"), metres)
+    system = System(definition, name, crs.is_geographic, unit, metres)
     from pyproj.exceptions import ProjError
 
     try:

@@ -27,7 +27,7 @@ from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread
 
 # A header may start with a bracket too, as in "[id],x,y".
 _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
-_MARKUP = {"kml": parse_kml, "document": parse_kml, "folder": parse_kml, "gpx": parse_gpx}
+_MARKUP = dict.fromkeys(("kml", "document", "folder", "placemark"), parse_kml) | {"gpx": parse_gpx}
 
 
 def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
@@ -71,7 +71,7 @@ def _parse_text(data: bytes, name: str, layer: str | None) -> Sheet:
     if root in _MARKUP:
         text, guess = stated_text(data, text, guess)
         return _MARKUP[root](text, name, layer, guess)
-    if re.match(r"\s*<(\?xml|!doctype)", text, re.IGNORECASE):
+    if root and (text.rstrip().endswith(">") or text.lstrip().startswith("<?")):
         raise InputError(f"{name} is XML, but neither KML nor GPX. Export it as CSV or GeoJSON.")
     if is_tsplib(text):
         return parse_tsplib(text, name)

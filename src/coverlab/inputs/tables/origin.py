@@ -18,10 +18,18 @@ class Origin:
     rows: NDArray[np.int64]
     lines: NDArray[np.int64]
     notes: Sequence[str] = ()
+    read_as: Sequence[str] = ()
 
     def name_rows(self, marked: NDArray[np.bool_], ids: Sequence[str] | None = None) -> str:
         """The marked rows by their ids, or else as "lines 3, 7, 9"."""
-        rows, total = np.flatnonzero(marked)[:_MOST_NAMED].tolist(), int(marked.sum())
+        found = np.flatnonzero(marked)
+        # The samples of a polygon share its line and its id.
+        is_new = np.diff(self.lines[found], prepend=-1) != 0
+        if ids and not is_new.all():
+            own = np.array(ids, dtype=object)[found]
+            is_new[1:] |= own[1:] != own[:-1]
+        found = found[is_new]
+        rows, total = found[:_MOST_NAMED].tolist(), len(found)
         if ids:
             names = [repr(ids[r][:60]) if ids[r] else f"{self.unit} {self.lines[r]}" for r in rows]
             return some(names, _MOST_NAMED, total)

@@ -1,6 +1,6 @@
 """Directional sensors that may miss: minimise the expected weight of targets missed."""
 
-from coverlab.problems.angular.params import AngularParams, RltParams
+from coverlab.problems.angular.params import AngularParams, RltParams, assumed
 from coverlab.problems.base import Deferred, Method, Problem
 from coverlab.problems.tuned_params import TunedParams
 
@@ -20,6 +20,8 @@ PROBLEM = Problem(
     build=_part("instance:build"),
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
+    survey=_part("survey:survey"),
+    assumed=assumed,
     methods=(
         Method(
             "tuned",

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sightings import find_sightings
 from coverlab.geometry.ties import widened
-from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes
+from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes, input_reading
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.base import Evaluation, InvalidPlacement, check_sensors
 
@@ -37,7 +37,11 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     decisions = sorted((sensor.site or 0, sensor.sector) for sensor in placement)
     located = [instance.sites.locate(Sensor(site, sector=sector)) for site, sector in decisions]
     notes = input_notes(instance.sites, instance.targets, lost)
-    return Evaluation(missed, located, metrics, _tolerance(instance, miss, missed), notes)
+    tolerance, read_as = (
+        _tolerance(instance, miss, missed),
+        input_reading(instance.sites, instance.targets),
+    )
+    return Evaluation(missed, located, metrics, tolerance, notes, read_as, instance.sites.crs)
 
 
 def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> float:

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from coverlab.errors import InputError
 from coverlab.geometry.sectors import MAX_PAIRS, check_reach
 from coverlab.geometry.ties import site_blur
-from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables.table import check_named_columns, read_table
+from coverlab.inputs.maps.places import Needs, read_places
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.opening import open_tables
 from coverlab.numerics.resolution import Resolution
 from coverlab.numerics.seeded import uniform
 from coverlab.problems.angular.params import AngularParams
-from coverlab.problems.angular.roads import Roads, noting_unused_weights, read_roads, read_weights
+from coverlab.problems.angular.roads import Roads, read_roads, read_weights
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,13 @@ class Instance:
 
 
 def build(params: AngularParams, seed: int) -> Instance:
-    roads = None
+    roads, tables = None, open_tables(params, "sites", "targets", "distances")
     if params.distances:
-        sites, targets, weights, roads = read_roads(params, params.distances)
-    elif params.sites and params.targets:
-        site_table, table = (
-            skip_blank_rows(read_table(file, params.columns), params.skip_blank)
-            for file in (params.sites, params.targets)
-        )
-        sites, targets = read_points(site_table), read_points(noting_unused_weights(table))
-        require_same_kind(sites, targets)
-        weights = read_weights(table)
+        sites, targets, weights, roads = read_roads(params, tables)
+    elif tables:
+        places = read_places(params, tables, Needs({"targets": ["weight"]}, params.range))
+        sites, targets = places["sites"].points, places["targets"].points
+        weights = places["targets"].shared(read_weights(places["targets"].table))
     else:
         sites = Points(uniform(seed, 0, params.n_sites or 0, 2))
         targets = Points(uniform(seed, 1, params.n_targets or 0, 2))
@@ -84,7 +81,6 @@ def build(params: AngularParams, seed: int) -> Instance:
 
 
 def check(params: AngularParams) -> None:
-    check_named_columns(params.columns, [params.sites, params.targets, params.distances])
     instance = build(params, 0)
     room = len(instance.sites) * instance.per_site
     if instance.budget > room:

@@ -1,6 +1,7 @@
 """The angular family's config keys."""
 
 import math
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -8,11 +9,11 @@ from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
-_ROLES = among_roles("id", "x", "y", "lat", "lon", "weight", "site", "target", "distance")
+_ROLES = among_roles(*POSITION_ROLES, "weight", "site", "target", "distance")
 _GENERATED = {"n_sites": 50, "n_targets": 100}
 
 
@@ -47,12 +48,15 @@ class AngularParams(Params):
         None, description="Table of targets: x,y or lat,lon, and optionally weight."
     )
     distances: InputFile | None = Field(
-        None, description="Table of site, target, distance and optionally weight, as along roads."
+        None, description="Distances along roads: a matrix, or rows of site, target, distance."
     )
     columns: Annotated[dict[str, str] | None, _ROLES] = Field(
         None, description="Column names by role, as in problem.columns.weight=POP2000."
     )
     skip_blank: SkipBlank = None
+    crs: Crs = None
+    layer: Layer = None
+    spacing: Spacing = None
     earth_radius: float | None = Field(
         None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
     )
@@ -66,7 +70,7 @@ class AngularParams(Params):
             raise InputError("Give problem.budget or problem.budget_share, not both.")
         if self.budget is None and self.budget_share is None:
             values["budget_share"] = 0.1
-        vars(self).update(values)
+        vars(self).update(values | settled_keys(self, "sites", "targets", "distances"))
         if self.sure > self.range:
             raise InputError(
                 f"problem.sure_range={self.sure} exceeds problem.max_range={self.range}. "
@@ -112,6 +116,18 @@ class AngularParams(Params):
         if self.budget is not None:
             return self.budget
         return math.ceil(Fraction(str(self.budget_share)) * n_sites)
+
+
+def assumed(params: AngularParams, given: Collection[str]) -> list[str]:
+    notes = []
+    if params.sites and not params.distances and "sectors" not in given:
+        notes.append(
+            "Each sensor faces one of six 60° sectors, since problem.sectors is not set. "
+            "For sensors that see all round, set problem.sectors=1."
+        )
+    if (params.sites or params.distances) and not {"budget", "budget_share"} & set(given):
+        notes.append("A tenth of the sites get a sensor, since problem.budget is not set.")
+    return notes
 
 
 class RltParams(Params):

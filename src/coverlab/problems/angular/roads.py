@@ -1,29 +1,26 @@
-"""A long table of distances, joined by name to the tables of sites and targets if there are any."""
+"""A table of distances, joined by name to the tables of sites and targets if there are any."""
 
-import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import (
-    Points,
-    has_points,
-    read_points,
-    require_same_kind,
-    skip_blank_rows,
-)
-from coverlab.inputs.tables.table import Table, read_table
+from coverlab.inputs.maps.places import Needs, read_places
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.stated import has_points
+from coverlab.inputs.tables.matrix import as_long, infinite
+from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.use import describe_table, unused_columns
 from coverlab.problems.angular.params import AngularParams
+from coverlab.wording import count
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-_LIKE_WEIGHT = re.compile(r"(?i)(\b|_|tot(al)?)pop|weight|demand|people|resident|inhabitant")
+_SIDES = {"sites": "site", "targets": "target"}
 
 
 @dataclass(frozen=True)
@@ -48,62 +45,80 @@ def read_weights(table: Table) -> Floats:
     return weights
 
 
-def noting_unused_weights(table: Table) -> Table:
-    """Without this note, a column such as POP2000 would be passed over in silence."""
-    likely = [name for name in table.header if _LIKE_WEIGHT.search(name)]
-    likely = [name for name in likely if name not in table.named_columns.values()]
-    if table.has("weight") or not likely:
-        return table
-    return table.with_note(
-        f"Each target in {table.name} counts 1. "
-        f"To weigh them by its column {likely[0]!r}, name that in problem.columns.weight."
-    )
-
-
-def read_roads(params: AngularParams, file: InputFile) -> tuple[Points, Points, Floats, Roads]:
-    table = read_table(file, params.columns)
-    site_table = read_table(params.sites, params.columns) if params.sites else None
-    target_table = read_table(params.targets, params.columns) if params.targets else None
-    if target_table is None:
-        table = noting_unused_weights(table)
-    elif not table.has("weight"):
-        target_table = noting_unused_weights(target_table)
-    sites, site, _ = _join(table, "site", site_table, params.skip_blank)
-    targets, target, target_table = _join(table, "target", target_table, params.skip_blank)
-    if sites.coordinates.size and targets.coordinates.size:
-        require_same_kind(sites, targets)
+def read_roads(
+    params: AngularParams, tables: Mapping[str, Table]
+) -> tuple[Points, Points, Floats, Roads]:
+    table = as_long(tables["distances"], tables.get("sites"), tables.get("targets"))
+    names = {key: _named_places(table, role) for key, role in _SIDES.items()}
+    keyed = {
+        key: _joined(table, role, tables[key], names[key])
+        for key, role in _SIDES.items()
+        if key in tables
+    }
+    points, kept_tables = _places(params, table, keyed, names)
+    sites, targets = points["sites"], points["targets"]
+    site, target = (_positions(names[key], _plain(points[key].ids or [])) for key in _SIDES)
+    target_table = kept_tables.get("targets")
     weights = _weights(table.where(target >= 0), target[target >= 0], target_table, len(targets))
 
-    kept = (site >= 0) & (target >= 0)
+    kept = (site >= 0) & (target >= 0) & ~infinite(table, "distance")
     table, site, target = table.where(kept), site[kept], target[kept]
     routed = ~table.blank("distance")
     if not params.skip_blank:
         mend = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
         table.refuse(~routed, "distance", "is no distance", mend)
     elif not routed.all():
-        rows = table.origin.name_rows(~routed)
+        # A line of a matrix may have many blanks.
+        rows = table.origin.name_rows(~routed & ~_repeats(np.where(routed, -1, table.lines)))
         table = table.with_note(f"Out of range for a blank distance in {table.name}: {rows}.")
         table, site, target = table.where(routed), site[routed], target[routed]
     distance = table.numbers("distance")
     table.refuse(distance < 0, "distance", "is negative")
     table.refuse(_repeats(site * len(targets) + target), "target", "is listed twice for its site")
-    return sites, _with_notes(targets, table.notes), weights, Roads(site, target, distance)
+    roles = ["site", "target", "distance", "weight"]
+    notes = [*table.notes, *table.notes_on(roles)]
+    notes += [] if target_table else unused_columns(table, "distances", roles)
+    sides = f"{count(len(sites), 'site')} and {count(len(targets), 'target')}"
+    amount = f"{count(len(table), 'pair')} of {sides}"
+    read_as = describe_table("distances", amount, table, roles)
+    # A matrix has no columns with roles.
+    read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
+    return sites, targets.told(notes, read_as), weights, Roads(site, target, distance)
 
 
-def _with_notes(points: Points, notes: Sequence[str]) -> Points:
-    """Notes reach the user by way of the points, even where those have a table of their own."""
-    origin = points.origin
-    return replace(points, origin=origin and replace(origin, notes=[*notes, *origin.notes]))
+def _places(
+    params: AngularParams,
+    table: Table,
+    keyed: Mapping[str, Table],
+    names: Mapping[str, Sequence[str]],
+) -> tuple[dict[str, Points], dict[str, Table]]:
+    """The sites and the targets, and their tables without the skipped rows."""
+    has_weights = "targets" in keyed and (keyed["targets"].has("weight") or not table.has("weight"))
+    roles = {"targets": ["weight"] * has_weights}
+    mapped = {key: own for key, own in keyed.items() if has_points(own)}
+    places = read_places(params, mapped, Needs(roles, reach=0, whole=True))
+    points = {key: place.points for key, place in places.items()}
+    for key in _SIDES.keys() - places.keys():
+        if key not in keyed:
+            points[key] = _listed(table, _SIDES[key], names[key])
+            continue
+        own, used = keyed[key], roles.get(key, [])
+        nowhere = Points(np.empty((len(own), 0)), ids=_names(own, "id"), origin=own.origin)
+        read_as = describe_table(
+            key, f"{count(len(own), 'place')} without coordinates", own, ["id", *used]
+        )
+        points[key] = nowhere.told([*own.notes_on(used), *unused_columns(own, key, used)], read_as)
+    return points, {**keyed, **{key: place.table for key, place in places.items()}}
 
 
-def _weights(table: Table, target: Integers, target_table: Table | None, count: int) -> Floats:
+def _weights(table: Table, target: Integers, target_table: Table | None, amount: int) -> Floats:
     """From the table of targets if it has them, or else from each target's rows of distances."""
     has_weights = Table.has_named if "weight" in table.named_columns else Table.has
     if target_table is not None and (
         has_weights(target_table, "weight") or not has_weights(table, "weight")
     ):
         return read_weights(target_table)
-    listed, weights = read_weights(table), np.full(count, np.nan)
+    listed, weights = read_weights(table), np.full(amount, np.nan)
     weights[target[::-1]] = listed[::-1]
     table.refuse(weights[target] != listed, "weight", "differs from the target's first weight")
     unlisted = np.isnan(weights)
@@ -116,36 +131,39 @@ def _weights(table: Table, target: Integers, target_table: Table | None, count: 
     return weights
 
 
-def _join(
-    table: Table, role: str, places: Table | None, skip_blank: bool | None
-) -> tuple[Points, Integers, Table | None]:
-    """The places, the one that each row of distances names (-1 if skipped), and their table."""
+def _named_places(table: Table, role: str) -> list[str]:
     names = _names(table, role)
     if not all(names):
         table.refuse(np.array(names) == "", role, "is empty")
-    if places is None:
-        ids = list(dict.fromkeys(names))
-        found = _positions(names, ids)
-        first = _with_id(table, table.find(role) or 0).where(~_repeats(found)).origin
-        origin = replace(first, rows=np.arange(len(ids)))
-        return Points(np.empty((len(ids), 0)), ids=ids, origin=origin), found, None
+    return names
 
+
+def _listed(table: Table, role: str, names: Sequence[str]) -> Points:
+    """The places that the distances name, in order of first appearance."""
+    ids = list(dict.fromkeys(names))
+    is_first = ~_repeats(_positions(names, ids))
+    first = _with_id(table, table.find(role) or 0).where(is_first).origin
+    return Points(np.empty((len(ids), 0)), ids=ids, origin=replace(first, rows=np.arange(len(ids))))
+
+
+def _joined(table: Table, role: str, places: Table, names: Sequence[str]) -> Table:
+    """The table of places, which must have each of the names once."""
     places = _keyed(places, role, set(names))
     ids = _names(places, "id")
     places.refuse(_repeats(np.array(ids)) & (np.array(ids) != ""), "id", "names an earlier row too")
     mend = "Write the names alike in both files, leading zeros included."
     table.refuse(_positions(names, ids) < 0, role, f"is not in {places.name}", mend)
-    places = skip_blank_rows(places, skip_blank)
-    ids = _names(places, "id")
-    nowhere = Points(np.empty((len(ids), 0)), ids=ids, origin=places.origin)
-    return read_points(places) if has_points(places) else nowhere, _positions(names, ids), places
+    return places
 
 
 def _names(table: Table, role: str) -> list[str]:
+    return _plain(table.text(role))
+
+
+def _plain(names: Sequence[str]) -> list[str]:
     """Names that look the same are the same, whatever kind of space or accent they were given."""
-    names = table.text(role)
     if "".join(names).isascii():
-        return names
+        return list(names)
     return [unicodedata.normalize("NFC", name).replace("\u00a0", " ") for name in names]
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.inputs.maps.points import input_notes
+from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
 
@@ -43,7 +43,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "mean_coverage": float(received.mean()),
     }
     tolerance = instance.tolerance(cost)
-    return Evaluation(cost, located, metrics, tolerance, notes=input_notes(instance.cells))
+    notes, read_as = input_notes(instance.cells), input_reading(instance.cells)
+    return Evaluation(cost, located, metrics, tolerance, notes, read_as, instance.cells.crs)
 
 
 def received_by_cells(instance: Instance, placement: Placement) -> NDArray[np.float64]:

@@ -10,8 +10,10 @@ from scipy.spatial import KDTree
 
 from coverlab.errors import InputError
 from coverlab.geometry.ties import site_blur
-from coverlab.inputs.maps.points import Points, skip_blank_rows
-from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.inputs.maps.places import Needs, Places, read_places
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.opening import open_tables
+from coverlab.inputs.tables.table import Table
 from coverlab.numerics.resolution import Resolution
 from coverlab.problems.grid.params import GridParams
 
@@ -52,8 +54,7 @@ class Instance:
         return self.resolution.tolerance(cost, 1e-6 * self.resolution.least + 1e-9 * cost)
 
     def name(self, cell: int) -> str:
-        x, y = self.cells.coordinates[cell]
-        return f"({x:.12g}, {y:.12g})"
+        return _name(self.cells, cell)
 
     def spacing(self) -> float:
         """The usual distance from a cell to its nearest neighbour."""
@@ -70,11 +71,14 @@ def build(params: GridParams, seed: int) -> Instance:
     """Nothing is random, so the seed has no effect. Generated cells are listed row by row."""
     costs = np.array([kind.cost for kind in params.sensor_types()])
     ranges = np.array([kind.range for kind in params.sensor_types()])
-    if params.field is not None:
-        table = skip_blank_rows(read_table(params.field, params.columns), params.skip_blank)
-        demand = table.numbers("demand", default=params.demand)
-        table.refuse(demand < 0, "demand", "is negative")
-        return Instance(_read_cells(table), demand, _read_allowed(table), costs, ranges)
+    if tables := open_tables(params, "field"):
+        needs = Needs({"field": ["demand", "allowed"]}, float(ranges.max()), ground="plane")
+        field = read_places(params, tables, needs)["field"]
+        demand = field.table.numbers("demand", default=params.demand)
+        field.table.refuse(demand < 0, "demand", "is negative")
+        _check_cells(field)
+        allowed = field.each(_read_allowed(field.table))
+        return Instance(field.points, field.each(demand), allowed, costs, ranges)
     width, height = params.sides()
     y, x = np.divmod(np.arange(width * height), width)
     cells = Points(np.column_stack([x, y]).astype(np.float64))
@@ -82,7 +86,6 @@ def build(params: GridParams, seed: int) -> Instance:
 
 
 def check(params: GridParams) -> None:
-    check_named_columns(params.columns, [params.field])
     instance = build(params, 0)
     cheapest, dearest = instance.costs.min(), instance.costs.max()
     if dearest > _MAX_COST_RATIO * cheapest:
@@ -106,18 +109,24 @@ def count_cells(params: GridParams) -> int:
     return math.prod(params.sides()) if params.field is None else len(build(params, 0).cells)
 
 
-def _read_cells(table: Table) -> Points:
-    xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+def _name(cells: Points, cell: int) -> str:
+    first, second, *_ = (axis[cell] for axis in cells.positions().values())
+    return f"({first:.12g}, {second:.12g})"
+
+
+def _check_cells(field: Places) -> None:
+    table, xy = field.table, field.points.coordinates
     for axis, role in enumerate("xy"):
-        table.refuse(np.abs(xy[:, axis]) > 1e12, role, "is beyond ±1e12")
-    first_row: dict[tuple[float, float], int] = {}
-    for row, (x, y) in enumerate(xy.tolist()):
-        if first_row.setdefault((x, y), row) != row:
+        beyond = np.isin(np.arange(len(table)), field.rows[np.abs(xy[:, axis]) > 1e12])
+        table.refuse(beyond, role, "is beyond ±1e12")
+    first_at: dict[tuple[float, float], int] = {}
+    for cell, (x, y) in enumerate(xy.tolist()):
+        if (first := first_at.setdefault((x, y), cell)) != cell:
             raise InputError(
-                f"{table.name}, {table.place(row)}: the cell ({x:.12g}, {y:.12g}) is already on "
-                f"{table.place(first_row[x, y])}. Keep one of the two rows."
+                f"{table.name}, {table.place(field.rows[cell])}: the cell "
+                f"{_name(field.points, cell)} is already on {table.place(field.rows[first])}. "
+                "Keep one of the two rows."
             )
-    return Points(xy, ids=table.text("id") if table.has("id") else None, origin=table.origin)
 
 
 def _read_allowed(table: Table) -> NDArray[np.bool_]:

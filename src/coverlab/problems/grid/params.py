@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 MAX_CELLS = 1_000_000
-_ROLES = among_roles("x", "y", "demand", "allowed", "id")
+_ROLES = among_roles(*POSITION_ROLES, "demand", "allowed")
 
 
 class SensorType(Params):
@@ -38,9 +38,12 @@ class GridParams(Params):
         None, description="A table of cells, for any shape: x, y, and optionally demand, allowed."
     )
     columns: Annotated[dict[str, str] | None, _ROLES] = Field(
-        None, description="Your names for the field's columns, by role: x, y, demand, allowed, id."
+        None, description="Your names for the field's columns, by role, as in columns.demand=NEED."
     )
     skip_blank: SkipBlank = None
+    crs: Crs = None
+    layer: Layer = None
+    spacing: Spacing = None
 
     @field_validator("types", mode="before")
     @classmethod
@@ -67,7 +70,7 @@ class GridParams(Params):
             square = self.width is None and self.height is None
             shape |= {"size": self.size} if square else {"width": width, "height": height}
             shape["skip_blank"] = None
-        self.__dict__.update(shape)
+        self.__dict__.update(shape | settled_keys(self, "field"))
         return self
 
     def sensor_types(self) -> list[SensorType]:

@@ -5,7 +5,7 @@ visual sensor networks".
 """
 
 from coverlab.problems.base import Deferred, Method, Problem
-from coverlab.problems.heterogeneous.params import HeterogeneousParams, RazaliParams
+from coverlab.problems.heterogeneous.params import HeterogeneousParams, RazaliParams, assumed
 
 _OBJECTIVES = ("linear", "quadratic", "prioritized", "balanced")
 
@@ -25,6 +25,8 @@ PROBLEM = Problem(
     build=_part("instance:build"),
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
+    survey=_part("survey:survey"),
+    assumed=assumed,
     methods=(
         Method(
             "tuned",

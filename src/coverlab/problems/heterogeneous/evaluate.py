@@ -6,7 +6,7 @@ import numpy as np
 
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sightings import Sightings, find_sightings
-from coverlab.inputs.maps.points import input_notes
+from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, check_sensors
 from coverlab.problems.heterogeneous.instance import Instance, Integers
 
@@ -58,6 +58,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         {name: float(value) for name, value in metrics.items()},
         _tolerance(instance, objective),
         notes=[*notes, *input_notes(instance.sites, instance.targets, in_range == 0)],
+        read_as=input_reading(instance.sites, instance.targets),
+        crs=instance.sites.crs,
     )
 
 

@@ -10,8 +10,10 @@ from scipy import sparse
 
 from coverlab.errors import InputError
 from coverlab.geometry.sectors import check_reach, find_reach
-from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.inputs.maps.places import Needs, read_places
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.opening import open_tables
+from coverlab.inputs.tables.table import Table
 from coverlab.numerics.seeded import uniform
 from coverlab.problems.heterogeneous.params import (
     MAX_REQUIREMENT,
@@ -61,12 +63,12 @@ def check(params: HeterogeneousParams) -> None:
 
 def build(params: HeterogeneousParams, seed: int) -> Instance:
     sites, targets, requirement = _deploy(params, seed)
-    max_range = params.max_range or 0.0
-    reach = find_reach(sites, targets, params.sectors, max_range, params.earth_radius)
+    max_range, sectors = params.max_range or 0.0, params.sectors or 1
+    reach = find_reach(sites, targets, sectors, max_range, params.earth_radius)
     # The conversion is a counting sort by option, and it keeps distances of zero.
     by_option = sparse.csr_array(
         (reach.distance, (reach.option, reach.target)),
-        shape=(len(sites) * params.sectors, len(targets)),
+        shape=(len(sites) * sectors, len(targets)),
     )
     options = np.flatnonzero(np.diff(by_option.indptr))
     sees = sparse.csr_array(
@@ -82,7 +84,7 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
         sites=sites,
         targets=targets,
         requirement=requirement,
-        sectors=params.sectors,
+        sectors=sectors,
         max_range=max_range,
         penalty=resolve_penalty(params.penalty, len(sites)),
         earth_radius=params.earth_radius,
@@ -93,16 +95,13 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
 
 
 def _deploy(params: HeterogeneousParams, seed: int) -> tuple[Points, Points, Integers]:
-    check_named_columns(params.columns, [params.sites, params.targets])
-    if params.sites and params.targets:
-        site_table, table = (
-            skip_blank_rows(read_table(file, params.columns), params.skip_blank)
-            for file in (params.sites, params.targets)
-        )
-        sites, targets = read_points(site_table), read_points(table)
-        require_same_kind(sites, targets)
+    if tables := open_tables(params, "sites", "targets"):
+        roles = {"targets": ["requirement"] * (params.requirement is None)}
+        places = read_places(params, tables, Needs(roles, params.max_range))
+        sites, targets = places["sites"].points, places["targets"].points
         if params.requirement is None:
-            return sites, targets, _read_requirements(table)
+            own = _read_requirements(places["targets"].table)
+            return sites, targets, places["targets"].each(own)
     else:
         cameras = uniform(seed, _SITES, params.n_sites or 0, 2)
         if params.layout == "zipf":

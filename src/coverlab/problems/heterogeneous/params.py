@@ -1,17 +1,18 @@
 """The family's config keys."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import SkipBlank
+from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["linear", "quadratic", "prioritized", "balanced"]
-_ROLES = among_roles("id", "x", "y", "lat", "lon", "requirement")
+_ROLES = among_roles(*POSITION_ROLES, "requirement")
 
 # Beyond this the cubes of `prioritized` would round the penalty away.
 MAX_REQUIREMENT = 1000
@@ -33,7 +34,9 @@ class HeterogeneousParams(Params):
     layout: Literal["uniform", "zipf"] | None = Field(
         None, description="uniform (default), or zipf: 80% of the cameras in 20% of the square."
     )
-    sectors: int = Field(8, ge=1, le=360, description="The pans that a camera chooses from.")
+    sectors: int | None = Field(
+        None, ge=1, le=360, description="The pans that a camera chooses from. Default 8."
+    )
     max_range: float | None = Field(
         None, gt=0, description="How far a camera sees. Default 20; none with files."
     )
@@ -57,6 +60,9 @@ class HeterogeneousParams(Params):
         None, description="Column names by role, as in problem.columns.requirement=CAMERAS."
     )
     skip_blank: SkipBlank = None
+    crs: Crs = None
+    layer: Layer = None
+    spacing: Spacing = None
     earth_radius: float | None = Field(
         None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
     )
@@ -78,8 +84,17 @@ class HeterogeneousParams(Params):
             )
         else:
             resolved |= dict.fromkeys(_GENERATOR)
-        vars(self).update(resolved)
+        resolved["sectors"] = self.sectors or 8
+        vars(self).update(resolved | settled_keys(self, "sites", "targets"))
         return self
+
+
+def assumed(params: HeterogeneousParams, given: Collection[str]) -> list[str]:
+    note = (
+        "Each camera faces one of eight 45° sectors, since problem.sectors is not set. "
+        "For cameras that see all round, set problem.sectors=1."
+    )
+    return [note] if params.sites and "sectors" not in given else []
 
 
 class RazaliParams(Params):

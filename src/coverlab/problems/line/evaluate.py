@@ -38,7 +38,9 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "cost_per_sensor": cost / len(diameters),
     }
     sensors = _lay_out(instance, diameters)
-    return Evaluation(cost, sensors, metrics, _COST_TOLERANCE * cost, notes=instance.notes)
+    return Evaluation(
+        cost, sensors, metrics, _COST_TOLERANCE * cost, instance.notes, instance.read_as
+    )
 
 
 def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:

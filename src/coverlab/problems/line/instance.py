@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError, suggest
-from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.inputs.opening import open_tables
+from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.use import describe_table, unused_columns
 from coverlab.numerics.seeded import uniform
 from coverlab.problems.line.params import LARGEST, ROLES, SMALLEST, LineParams
+from coverlab.wording import count
 
 Floats = NDArray[np.float64]
 Sites = NDArray[np.intp]
@@ -28,6 +31,7 @@ class Instance:
     length: float
     ids: Sequence[str] | None = None
     notes: Sequence[str] = ()
+    read_as: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.fixed)
@@ -42,7 +46,7 @@ def build(params: LineParams, seed: int) -> Instance:
     if params.sites is None:
         instance = _generate(params, seed)
     else:
-        instance = _read(read_table(params.sites, params.columns), params.length)
+        instance = _read(open_tables(params, "sites")["sites"], params.length)
     if params.max_diameter is None:
         return instance
     return replace(instance, limit=np.minimum(instance.limit, params.max_diameter))
@@ -52,23 +56,22 @@ def check(params: LineParams) -> None:
     for role in params.columns or {}:
         if role not in ROLES:
             raise InputError(f"problem.columns.{role} is not a role. {suggest(role, ROLES)}")
-    check_named_columns(params.columns, [params.sites])
-    if params.sites is not None:
+    if open_tables(params, "sites"):
         build(params, seed=0)
 
 
 def _generate(params: LineParams, seed: int) -> Instance:
-    count = params.n_sites or 0
-    draws = uniform(seed, 0, count)
+    n_sites = params.n_sites or 0
+    draws = uniform(seed, 0, n_sites)
     if params.costs == "partition":
         fixed = 1 + np.floor(1000 * draws)
         total = fixed.sum()
         quadratic = total * total / (4 * fixed)
     else:
-        least, most = (1, count) if params.costs == "low" else (count, 10 * count)
+        least, most = (1, n_sites) if params.costs == "low" else (n_sites, 10 * n_sites)
         fixed = least + (most - least) * draws
-        quadratic = 10 * count + 90 * count * uniform(seed, 1, count)
-    return Instance(fixed, quadratic, np.full(count, np.inf), params.length)
+        quadratic = 10 * n_sites + 90 * n_sites * uniform(seed, 1, n_sites)
+    return Instance(fixed, quadratic, np.full(n_sites, np.inf), params.length)
 
 
 def _read(table: Table, length: float) -> Instance:
@@ -77,7 +80,9 @@ def _read(table: Table, length: float) -> Instance:
     table.refuse(fixed > LARGEST, "fixed_cost", f"is above {LARGEST:g}")
     quadratic = _positive(table, "quadratic_cost")
     ids = table.text("id") if table.has("id") else None
-    return Instance(fixed, quadratic, _limits(table), length, ids, table.origin.notes)
+    notes = [*table.origin.notes, *table.notes_on(ROLES), *unused_columns(table, "sites", ROLES)]
+    read_as = describe_table("sites", count(len(table), "sensor"), table, ROLES)
+    return Instance(fixed, quadratic, _limits(table), length, ids, notes, read_as)
 
 
 def _limits(table: Table) -> Floats:

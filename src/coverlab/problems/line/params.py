@@ -1,10 +1,11 @@
 """The config keys of the line family."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.keys import Layer, settled_keys
 from coverlab.problems.base import Params
 
 # Within this range no product that a method forms can overflow.
@@ -22,6 +23,7 @@ class LineParams(Params):
     columns: dict[str, str] | None = Field(
         None, description="Your own column names by role, as in columns.fixed_cost=price."
     )
+    layer: Layer = None
     n_sites: int | None = Field(10, ge=1, le=10**8, description="Number of sensors to generate.")
     costs: Literal["low", "high", "partition"] | None = Field(
         "low", description="Generator: low or high fixed costs, or partition, where all rates tie."
@@ -51,6 +53,11 @@ class LineParams(Params):
     @classmethod
     def _none_when_empty(cls, value: dict[str, str] | None) -> dict[str, str] | None:
         return value or None
+
+    @model_validator(mode="after")
+    def _settle_layer(self) -> Self:
+        vars(self).update(settled_keys(self, "sites"))
+        return self
 
 
 class OaParams(Params):

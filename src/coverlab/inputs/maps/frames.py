@@ -1,0 +1,124 @@
+"""The frame in which distances are measured, and a table's points in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.maps.distortion import TOLERATED, is_distorted, stretch
+from coverlab.inputs.maps.likeness import core
+from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.shapes import Rows, moved, spread
+from coverlab.inputs.maps.stated import Stated
+from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert, flat_around
+
+# Where distances are measured if the sites' own unit is no length on the ground:
+# on the sphere, in a local plane, or in their system all the same, as a mesh shares it.
+Ground = Literal["sphere", "plane", "as stated"]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Distances are measured in `system`, and answers give x and y in `answers`, if at all."""
+
+    system: System | None = None
+    answers: System | None = None
+
+    @property
+    def geographic(self) -> bool:
+        return self.system == WGS84
+
+
+def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) -> Frame:
+    """The first file leads. Either all files have a system, or none has."""
+    own = files[0].system
+    if own is None:
+        return Frame()
+    answers = own if _states_xy(files[0], own) else None
+    if scene:
+        return Frame(scene, answers if files[0].request.key == "sites" else scene)
+    if not own.geographic:
+        everything = np.concatenate([convert(f.xy, f.system or own, own) for f in files])
+        # A projection has no place for a point on the far side of the Earth.
+        fits = np.isfinite(everything).all() or own.metres != 1
+        if ground == "as stated" or (fits and not is_distorted(own, everything)):
+            return Frame(own, own)
+    if ground != "plane":
+        return Frame(WGS84, answers)
+    degrees = np.concatenate([_converted(file, file.xy, WGS84) for file in files])
+    plane = flat_around(degrees)
+    if abs(stretch(plane, core(convert(degrees, WGS84, plane))) - 1) > TOLERATED:
+        raise InputError(
+            f"{files[0].table.name} spans too much of the Earth for the plane that this problem "
+            "needs. Use a smaller area, or project it yourself and set problem.crs=planar."
+        )
+    return Frame(plane, answers)
+
+
+def in_frame(
+    file: Stated, frame: Frame, radius: float | None, *, whole: bool
+) -> tuple[Points, Rows]:
+    """The points, and the table's row for each. With `whole`, each row is one point."""
+    table, origin = file.table, file.table.origin
+    xy, rows = _converted(file, file.xy, frame.system), np.arange(len(table))
+    is_spread = False
+    if file.shapes is not None and not whole:
+        shapes = file.shapes
+        if file.system != frame.system:
+            shapes = moved(shapes, lambda corners: _converted(file, corners, frame.system))
+        degree = np.radians(radius or EARTH_RADIUS) if frame.geographic else None
+        centres, (xy, rows) = xy, spread(shapes, xy, file.request.spacing, degree, table.name)
+        is_spread = len(xy) > len(table) or bool((xy != centres).any())
+    if len(rows) > len(table):
+        origin = replace(origin, rows=np.arange(len(rows)), lines=origin.lines[rows])
+    ids = table.text("id") if table.has("id") else None
+    ids = [ids[row] for row in rows.tolist()] if ids and is_spread else ids
+    if frame.geographic and file.shapes is not None:
+        xy = np.column_stack([beside(xy[:, 0], 0), xy[:, 1]])
+
+    def stated_in(system: System) -> Floats:
+        if system == file.system and not is_spread:
+            return file.xy
+        found = convert(xy, frame.system or system, system).round(9 if system.geographic else 4)
+        return np.where(np.isfinite(found), found, np.nan)
+
+    points = Points(xy, frame.geographic, ids, origin, frame.system, degrees=file.degrees)
+    if file.request.with_z and not frame.geographic:
+        z = np.zeros(len(table)) if file.z is None else file.z * _height_scale(file, frame)
+        points = replace(points, coordinates=np.column_stack([xy, z[rows]]))
+    if frame.system is None:
+        return points, rows
+    if not frame.geographic:
+        points = replace(points, degrees=stated_in(WGS84))
+    if frame.answers != frame.system:
+        written = stated_in(frame.answers) if frame.answers else np.empty((len(xy), 0))
+        points = replace(points, written=written, written_in=frame.answers)
+    return points, rows
+
+
+def _states_xy(file: Stated, system: System) -> bool:
+    """Degrees on an older datum can lie hundreds of metres from the same numbers in WGS 84."""
+    if not system.geographic:
+        return True
+    return not np.allclose(convert(file.xy[:1], system, WGS84), file.xy[:1], rtol=0, atol=1e-4)
+
+
+def _converted(file: Stated, positions: Floats, system: System | None) -> Floats:
+    if not (file.system and system):
+        return positions
+    found = convert(positions, file.system, system)
+    lost = np.asarray(~np.isfinite(found).all(axis=1))
+    if lost.any():
+        where = file.table.origin.name_rows(lost) if positions is file.xy else "a shape"
+        raise InputError(
+            f"{file.table.name}, {where}: the position cannot be taken from {file.system} to "
+            f"{system}. Check it, and check problem.crs."
+        )
+    return found
+
+
+def _height_scale(file: Stated, frame: Frame) -> float:
+    """Heights are in the unit of their own file's x and y, and in metres beside degrees."""
+    return file.system.metres / frame.system.metres if file.system and frame.system else 1.0

@@ -1,0 +1,146 @@
+"""A problem's tables of positions, read together into one frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.inputs.maps.agreement import settle
+from coverlab.inputs.maps.description import describe_file, describe_unit
+from coverlab.inputs.maps.doubts import doubts_on, doubts_on_pair, doubts_on_scale
+from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame
+from coverlab.inputs.maps.keys import for_file
+from coverlab.inputs.maps.one_column import candidates
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.shapes import Rows
+from coverlab.inputs.maps.stated import Request, Stated, read_stated
+from coverlab.inputs.maps.systems import PLANAR, Floats, System, read_system
+from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.use import unused_columns
+
+
+@dataclass(frozen=True)
+class Places:
+    """A table and its points. Row `rows[i]` of the table gave point i; a polygon may give many."""
+
+    points: Points
+    table: Table
+    rows: Rows
+
+    def each(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A value for each point, from one for each row."""
+        return values[self.rows]
+
+    def shared(self, values: Floats) -> Floats:
+        """Each row's value in equal parts among its points."""
+        return (values / np.bincount(self.rows))[self.rows]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a family asks of its positions.
+
+    - `reach` is the sensors' range, if it has one.
+    - `scene` is the system of a terrain, in which the points must then lie.
+    - `whole` keeps each row one point, and `roles` names the other columns that are read, by key.
+    """
+
+    roles: Mapping[str, Sequence[str]]
+    reach: float | None = None
+    with_z: bool = False
+    ground: Ground = "sphere"
+    scene: System | None = None
+    whole: bool = False
+
+
+def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[str, Places]:
+    """Reads by the parameters' `crs`, `spacing` and `skip_blank`. The first table leads."""
+    if not tables:
+        return {}
+    requests = [(table, _request(params, key, needs)) for key, table in tables.items()]
+    files = settle(requests, needs.reach, needs.scene)
+    frame = choose_frame(files, needs.ground, needs.scene)
+    radius = getattr(params, "earth_radius", None)
+    places = {}
+    for file in files:
+        key, (points, rows) = file.request.key, in_frame(file, frame, radius, whole=needs.whole)
+        roles = needs.roles.get(key, ())
+        # One file may hold both sites and targets.
+        shared = [
+            r
+            for k, t in tables.items()
+            if t.sheet is tables[key].sheet
+            for r in needs.roles.get(k, ())
+        ]
+        notes = [
+            *file.table.notes_on(roles),
+            *doubts_on(file),
+            *unused_columns(file.table, key, roles, shared),
+        ]
+        lines = describe_file(file, points, roles, whole=needs.whole)
+        places[key] = Places(points.told(notes, lines), file.table, rows)
+    last = files[-1].request.key
+    notes = [*_unused_keys(files, params, needs), *_doubts(files, frame, places, needs.reach)]
+    lines = [] if needs.whole else [describe_unit(files, frame, radius)]
+    places[last] = replace(places[last], points=places[last].points.told(notes, lines))
+    return places
+
+
+def read_points(table: Table, *, with_z: bool = False, crs: str | None = None) -> Points:
+    """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0.
+
+    `crs` is the system of x and y, unless the file declares one. Points in a system that distorts
+    lengths, as Web Mercator does, come as degrees. A line or polygon gives one point.
+    """
+    file = read_stated(table, Request(crs=crs, with_z=with_z))
+    frame = choose_frame([file], "sphere" if file.geographic or not with_z else "as stated", None)
+    points = in_frame(file, frame, None, whole=True)[0]
+    return points.told([*doubts_on(file), *_doubts([file], frame, {}, None)])
+
+
+def _request(params: Any, key: str, needs: Needs) -> Request:
+    crs = for_file(params.crs, key)
+    return Request(
+        key,
+        crs,
+        insist=crs is not None and isinstance(params.crs, dict),
+        spacing=for_file(params.spacing, key),
+        skip_blank=bool(params.skip_blank),
+        with_z=needs.with_z,
+    )
+
+
+def _doubts(
+    files: Sequence[Stated], frame: Frame, places: Mapping[str, Places], reach: float | None
+) -> list[str]:
+    notes: list[str] = []
+    own = files[0].system
+    if own and frame.system == own and not own.geographic:
+        notes += doubts_on_scale(own, files[0].xy)
+        if own.metres != 1 and any(
+            file.system and file.system.metres != own.metres for file in files
+        ):
+            notes.append(f"Ranges are in {own.unit}, the unit of {files[0].table.name}.")
+    if len(places) == 2:
+        notes += doubts_on_pair(places["sites"].points, places["targets"].points, reach)
+    return notes
+
+
+def _unused_keys(files: Sequence[Stated], params: Any, needs: Needs) -> list[str]:
+    notes = []
+    if isinstance(params.crs, str) and not needs.scene and all(f.basis != "named" for f in files):
+        asked = read_system(params.crs, "problem.crs")
+        if other := next((file for file in files if file.system != asked), None):
+            notes.append(
+                f"problem.crs={asked.definition if asked else PLANAR} is not used, since "
+                f"{other.table.name} states its own system: {other.system}."
+            )
+    sampled = [file for file in files if file.request.spacing]
+    if sampled and (needs.whole or all(file.shapes is None for file in sampled)):
+        why = "problem.distances names whole places" if needs.whole else "only points were read"
+        has_outlines = not needs.whole and any(candidates(file.table) for file in sampled)
+        hint = " To use a column of shapes, name it in problem.columns.geometry." * has_outlines
+        notes.append(f"problem.spacing has no effect, since {why}.{hint}")
+    return notes

@@ -1,0 +1,197 @@
+"""One table's positions as its file states them, and the system that they are in."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.maps.columns import (
+    GLOBE,
+    PLANE,
+    Pair,
+    are_written_as_degrees,
+    as_pair,
+    choose_pair,
+    has_pair,
+    other_degrees,
+    read_degrees,
+    with_positions,
+)
+from coverlab.inputs.maps.distortion import is_mercator_of
+from coverlab.inputs.maps.shapes import Shapes, across_date_line, central_points
+from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, System, read_system
+from coverlab.inputs.tables.sheet import Geometry
+from coverlab.inputs.tables.table import Table
+
+# Beyond this the squares in a distance overflow.
+_LARGEST = 1e150
+_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)|^ele$")
+
+Basis = Literal["declared", "named", "customary", "unknown"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read the file in `problem.<key>`.
+
+    `crs` holds where the file declares no system, and with `insist` in any case.
+    """
+
+    key: str = "sites"
+    crs: str | None = None
+    insist: bool = False
+    spacing: float | None = None
+    skip_blank: bool = False
+    with_z: bool = False
+    prefer: Pair | None = None
+
+
+@dataclass(frozen=True)
+class Stated:
+    """`xy` are in `system`, east first, and `basis` says how that is known.
+
+    `degrees` are the longitudes and latitudes that a table has beside its x and y.
+    """
+
+    request: Request
+    table: Table
+    xy: Floats
+    system: System | None
+    basis: Basis
+    z: Floats | None = None
+    shapes: Shapes | None = None
+    degrees: Floats | None = None
+
+    @property
+    def geographic(self) -> bool:
+        return self.system is not None and self.system.geographic
+
+    @property
+    def roles(self) -> Pair:
+        return GLOBE if self.geographic else PLANE
+
+    @property
+    def geometry(self) -> Geometry | None:
+        return _geometry(self.table, self.roles)
+
+    def with_note(self, note: str) -> "Stated":
+        return replace(self, table=self.table.with_note(note))
+
+
+def has_points(table: Table) -> bool:
+    table = with_positions(table)
+    return has_pair(table, PLANE) or has_pair(table, GLOBE)
+
+
+def read_stated(table: Table, request: Request) -> Stated:
+    table = with_positions(table, request.spacing)
+    if not (has_pair(table, PLANE) or has_pair(table, GLOBE)):
+        raise InputError(
+            f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "
+            "Rename them, or name them as in problem.columns.x=NAME."
+        )
+    prefer = request.prefer or (PLANE if request.crs == PLANAR else None)
+    table, pair = choose_pair(table, prefer=prefer)
+    table, system, basis = _find_system(table, pair, request)
+    roles = GLOBE if system and system.geographic else PLANE
+    table = as_pair(table, pair, roles)
+    with_z = request.with_z and table.has("z")
+    if request.skip_blank:
+        table = _without_blanks(table, [*roles, *["z"] * with_z])
+    if _geometry(table, roles) and (empty := table.blank(roles[0]) & table.blank(roles[1])).any():
+        raise InputError(
+            f"{table.name} has no position for {table.origin.name_rows(empty)}. "
+            "Fill it in, or skip such rows with problem.skip_blank=true."
+        )
+    table, xy = read_degrees(table) if roles == GLOBE else (table, _lengths(table, *PLANE))
+    z = _lengths(table, "z")[:, 0] if with_z else None
+    if request.with_z and not with_z and roles == PLANE:
+        table = _noting_unused_heights(table)
+    stated = Stated(request, table, xy, system, basis, z)
+    if (geometry := stated.geometry) and geometry.shapes is not None:
+        return _with_shapes(stated, geometry.shapes[np.asarray(table.rows)])
+    if roles == PLANE and pair == PLANE and (degrees := other_degrees(table)) is not None:
+        return _with_degrees(stated, degrees)
+    return stated
+
+
+def _geometry(table: Table, pair: Pair) -> Geometry | None:
+    """The file's geometry, unless the user named other columns."""
+    return table.sheet.geometry if list(map(table.find, pair)) == [0, 1] else None
+
+
+def _find_system(table: Table, pair: Pair, request: Request) -> tuple[Table, System | None, Basis]:
+    asked = read_system(request.crs, "problem.crs") if request.crs else None
+    geometry = _geometry(table, pair)
+    declared = read_system(geometry.crs, table.name) if geometry and geometry.crs else None
+    is_wrong = declared and declared.geographic and request.crs and _beyond_degrees(table)
+    if declared and asked != declared and (request.insist or is_wrong):
+        note = f"{table.name} declares {declared}, which problem.crs overrules."
+        return table.with_note(note), asked, "named"
+    if declared:
+        return table, declared, "declared"
+    if asked and asked.geographic:
+        return table, asked, "named"
+    if pair == GLOBE:
+        # A geometry is in degrees only by custom, whereas columns are so by their names.
+        if geometry and request.crs and (request.insist or not asked or _beyond_degrees(table)):
+            return table, asked, "named"
+        return table, WGS84, "customary"
+    if are_written_as_degrees(table):
+        return table, WGS84, "customary"
+    if request.crs:
+        return table, asked, "named"
+    is_plane = table.sheet.in_lengths or (geometry is not None and geometry.crs is not None)
+    return table, None, "declared" if is_plane else "unknown"
+
+
+def _beyond_degrees(table: Table) -> bool:
+    filled = table.where(~(table.blank("lon") | table.blank("lat")))
+    lon, lat = np.abs(filled.numbers("lon")), np.abs(filled.numbers("lat"))
+    return bool(len(filled) and np.median(np.maximum(lon, lat)) > 360)
+
+
+def _without_blanks(table: Table, roles: list[str]) -> Table:
+    blank = np.logical_or.reduce([table.blank(role) for role in roles])
+    if blank.all():
+        raise InputError(f"{table.name} has no row with all of {', '.join(roles)}. Fill them in.")
+    if not blank.any():
+        return table
+    rows = table.origin.name_rows(blank)
+    return table.where(~blank).with_note(f"Skipped for blank coordinates in {table.name}: {rows}.")
+
+
+def _lengths(table: Table, *roles: str) -> Floats:
+    columns = [table.numbers(role) for role in roles]
+    for role, values in zip(roles, columns, strict=True):
+        table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
+    return np.column_stack(columns)
+
+
+def _noting_unused_heights(table: Table) -> Table:
+    likely = [name for name in table.header if _LIKE_Z.search(name)]
+    if not likely:
+        return table
+    return table.with_note(
+        f"Each point in {table.name} lies at z = 0. "
+        f"To take z from its column {likely[0]!r}, name that in problem.columns.z."
+    )
+
+
+def _with_shapes(stated: Stated, shapes: Shapes) -> Stated:
+    if not stated.geographic:
+        return replace(stated, shapes=shapes)
+    whole, xy = across_date_line(shapes), stated.xy.copy()
+    joined = np.array([new is not old for new, old in zip(whole, shapes, strict=True)])
+    xy[joined] = central_points(whole[joined])[:, :2]
+    return replace(stated, xy=xy, shapes=whole)
+
+
+def _with_degrees(stated: Stated, degrees: Floats) -> Stated:
+    """The degrees may show that x and y, which the user named, are Web Mercator."""
+    known = ~np.isnan(degrees[:, 0])
+    if stated.basis == "unknown" and is_mercator_of(stated.xy[known], degrees[known]):
+        return replace(stated, system=read_system("EPSG:3857", "coverlab"), basis="customary")
+    return replace(stated, degrees=degrees)

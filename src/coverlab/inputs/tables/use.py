@@ -1,0 +1,74 @@
+"""Tells the user which columns of a table were used, and which look as if they were meant to be."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+
+from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.table import Table
+
+_LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|priorit|einwohner"
+# What a column seems to hold, the files in which it would matter, and its name.
+_LOOKS = (
+    ("weights", ("targets", "distances", "field"), _LIKE_WEIGHTS),
+    ("normals", ("targets",), r"^n ?[xyz]$|normal|\bnorm ?[xyz]\b|\b[xyz] norm\b|^nrm"),
+    ("costs", ("sites", "field"), r"cost|price|\b(fee|rent|capex|preis|kosten|prix)\b"),
+    ("ranges", ("sites", "field"), r"\b(max ?)?(range|radius|reach)\b"),
+    ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
+)
+
+
+def describe_table(
+    key: str, amount: str, table: Table, roles: Sequence[str], first: Sequence[str] = ()
+) -> list[str]:
+    """Two lines: what the table in `problem.<key>` gave, and its columns for these roles."""
+    layer = table.sheet.layer
+    is_telling = layer and layer not in (PurePath(table.name).stem, "doc", "Document", "kml")
+    source = f"{table.name}, layer {layer!r}" if is_telling else table.name
+    names = {role: table.header[own] for role in roles if (own := table.find(role)) is not None}
+    columns = [role if name == role else f"{role} = {name[:60]!r}" for role, name in names.items()]
+    return [f"{key}: {amount} in {source}", f"  columns: {', '.join([*first, *columns])}"]
+
+
+def unused_columns(
+    table: Table, key: str, roles: Sequence[str], also: Sequence[str] = ()
+) -> Iterator[str]:
+    """Notes for the table in `problem.<key>`, of which `roles` are read, and elsewhere `also`."""
+    used = {table.find(role) for role in ("id", *roles, *also)}
+    for kind, keys, pattern in _LOOKS:
+        likely = [
+            name
+            for column, name in enumerate(table.header)
+            if key in keys and column not in used and name not in table.named_columns.values()
+            if re.search(pattern, _words(name)) and _has_values(table, column, kind)
+        ]
+        role = {"weights": "weight" if key != "field" else "demand", "normals": "nx"}.get(kind, "")
+        if not likely or (role in roles and table.has(role)):
+            continue
+        names = some([repr(name[:60]) for name in likely], 3)
+        if role == "weight" and role in roles:
+            yield (
+                f"Each target in {table.name} counts 1. "
+                f"To weigh them by its column {likely[0]!r}, name that in problem.columns.weight."
+            )
+        elif role in roles:
+            wanted = "nx, ny and nz" if role == "nx" else role
+            yield (
+                f"{table.name} may have {kind} in {names}, which were not used. "
+                f"To use them, name them in problem.columns.{wanted}."
+            )
+        else:
+            yield f"{table.name} may have {kind} in {names}. This problem does not use them."
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
+
+
+def _has_values(table: Table, column: int, kind: str) -> bool:
+    """A column such as "Mountain range" or "popup" holds no amounts."""
+    cells = [cell for cell in table.sheet.columns[column].cells[:200].tolist() if cell]
+    if kind == "existing sensors":
+        return bool(cells)
+    return any(is_number(re.sub(r"^[^\d\s]{0,3} ?| ?[^\d\s]{0,3}$", "", cell)) for cell in cells)

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import coverlab
+from coverlab.testing import run_method
+from tests.inputs.saved import file_of
+from tests.inputs.town import DEGREES, answer, csv, keys, projected
+from tests.report.stores import command
+
+UTM = projected(25832)
+
+
+def degrees(rows):
+    return csv("lon,lat", *np.transpose(rows))
+
+
+def plane(rows):
+    return csv("x,y", *np.transpose(rows))
+
+
+CASES = {
+    "Latitude and longitude seem to be swapped in one": (
+        degrees(DEGREES[:, ::-1]),
+        degrees(DEGREES),
+    ),
+    "x and y seem to be swapped in one": (plane(UTM), plane(UTM[:, ::-1])),
+    "swapped in some rows of t.csv, which lie far from the rest: line 6": (
+        degrees([*DEGREES, DEGREES[0, ::-1]]),
+    ),
+    "lies in the Antarctic": (degrees([[40.7, -74], [40.71, -74.01]]),),
+    "a point at 0, 0, which often stands for an unknown position: line 6": (
+        degrees([*DEGREES, [0, 0]]),
+    ),
+    "a point at 0, 0, which often stands for an unknown position: line 2": (plane([[0, 0], *UTM]),),
+    "far from every target in t.csv. Check their": (degrees(DEGREES + 1), degrees(DEGREES)),
+    "far from every target in t.csv: line 6": (plane([*UTM, UTM[0] + 1e5]), plane(UTM)),
+    "could be Web Mercator": (plane(projected(3857)),),
+}
+
+
+@pytest.mark.parametrize("note", CASES)
+def test_suspect_positions_get_a_note(note):
+    assert note in " ".join(answer(*CASES[note]).notes)
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        degrees(DEGREES),
+        plane(UTM),
+        plane([[0, 0], [1, 0], [0, 1], [5, 5]]),
+        degrees([[0, 0], [0.001, 0.002]]),
+    ],
+)
+def test_ordinary_positions_get_none(file):
+    assert answer(file).notes == []
+
+
+def test_columns_that_look_meant_to_be_used_are_pointed_out():
+    sites = file_of(
+        "x,y,Unit price,MaxRange,is_existing,Mountain range\n0,0,$5,9,yes,Alps\n", "s.csv"
+    )
+    targets = file_of("x,y,TOTPOP,normal_x,popup\n1,1,7,1,Hello\n")
+    assert answer(sites, targets).notes == [
+        "s.csv may have costs in 'Unit price'. This problem does not use them.",
+        "s.csv may have ranges in 'MaxRange'. This problem does not use them.",
+        "s.csv may have existing sensors in 'is_existing'. This problem does not use them.",
+        "Each target in t.csv counts 1. "
+        "To weigh them by its column 'TOTPOP', name that in problem.columns.weight.",
+        "t.csv may have normals in 'normal_x'. This problem does not use them.",
+    ]
+    panels = file_of("x,y,z,norm_x,norm_y,norm_z,weight\n1,1,0,0,0,1,2\n")
+    weights, normals = run_method(
+        "surface", "greedy", {"sites": plane([[0, 0]]), "targets": panels}
+    ).notes
+    assert "weights in 'weight'" in weights
+    assert "name them in problem.columns.nx, ny and nz" in normals
+
+
+def test_default_sectors_are_noted_only_if_the_user_named_none(tmp_path):
+    (path := tmp_path / "town.csv").write_bytes(degrees(DEGREES).data)
+    given = {f"problem.{key}": value for key, value in keys(str(path)).items() if key != "sectors"}
+    given |= {"problem": "angular", "method": "greedy"}
+    unnamed, named = coverlab.solve(given), coverlab.solve(given | {"problem.sectors": 6})
+    assert (unnamed.run_id, named.notes) == (named.run_id, [])
+    assert "six 60° sectors" in unnamed.notes[0]
+
+
+def test_solve_prints_how_the_files_were_read(tmp_path):
+    (path := tmp_path / "town.csv").write_bytes(csv("E,N,POP", *UTM.T, [1, 2, 4, 5]).data)
+    more = {"columns.x": "E", "columns.y": "N", "columns.weight": "POP", "crs": "EPSG:25832"}
+    words = [f"problem.{key}={value}" for key, value in keys(path, **more).items()]
+    printed = command("solve", "problem=angular", "method=greedy", *words).stdout
+    (west, south), (east, north) = UTM.min(axis=0).round(), UTM.max(axis=0).round()
+    assert printed.endswith(
+        "  targets: 4 points in town.csv\n"
+        "    columns: x = 'E', y = 'N', weight = 'POP'\n"
+        "    system: ETRS89 / UTM zone 32N (EPSG:25832) in metres, from problem.crs\n"
+        f"    extent: x {west:.0f} to {east:.0f}, y {south:.0f} to {north:.0f} "
+        "(about lat 59.900, lon 10.711)\n"
+        "  distances: in metres, the unit of ETRS89 / UTM zone 32N\n"
+    )

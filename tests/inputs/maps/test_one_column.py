@@ -1,0 +1,120 @@
+import json
+import math
+
+import pytest
+import shapely
+
+from coverlab import InputError, read_points
+from coverlab.inputs.maps.angles import read_angle
+from tests.inputs.saved import file_of, table_of
+from tests.inputs.town import DEGREES, NAMES, WEIGHTS, answer, assert_right, csv, projected
+
+
+def sexagesimal(degrees):
+    minutes, seconds = divmod(round(degrees * 3600, 3), 60)
+    return f"{minutes // 60:.0f}°{minutes % 60:02.0f}'{seconds:.3f}\""
+
+
+def in_column(name, write, xy=DEGREES):
+    cells = ['"' + write(x, y).replace('"', '""') + '"' for x, y in xy.tolist()]
+    return csv(f"name,weight,{name}", NAMES, WEIGHTS, cells)
+
+
+WAYS = {
+    "the_geom": lambda x, y: f"POINT ({x} {y})",
+    "WKT": lambda x, y: shapely.Point(x, y).buffer(1e-4).wkt.lower(),
+    "geom": lambda x, y: shapely.to_wkb(shapely.Point(x, y), hex=True),
+    "Geo Shape": lambda x, y: json.dumps({"coordinates": [x, y], "type": "Point"}),
+    "Location": lambda x, y: f"12 Main St\nOSLO, 0150\n({y}, {x})",
+    "Geo Point": lambda x, y: f"{y},{x}",
+    "LngLat": lambda x, y: f"[{x}, {y}]",
+    "Koordinaten": lambda x, y: f"{y}; {x}".replace(".", ","),
+    "where": lambda x, y: f"{sexagesimal(y)}N {sexagesimal(x)}E",
+    "east first": lambda x, y: f"E {x}°, N {y}°",
+}
+
+
+@pytest.mark.parametrize("name", WAYS)
+def test_positions_in_one_column(name):
+    assert_right(answer(in_column(name, WAYS[name])))
+
+
+def test_projected_positions_in_one_column():
+    xy = projected(3857)
+    assert_right(answer(in_column("g", lambda x, y: f"SRID=3857;POINT({x} {y})", xy)))
+    assert_right(answer(in_column("g", lambda x, y: f"POINT({x} {y})", xy), crs=3857))
+    assert_right(answer(in_column("position", lambda x, y: f"({x}, {y})", xy), crs=3857))
+
+
+def test_small_shapes_are_planar_and_the_key_settles_it():
+    assert not read_points(table_of("wkt\nPOINT (1 2)\nPOINT (8.5 3)\n")).geographic
+    assert answer(in_column("g", WAYS["the_geom"]), crs="planar").objective == 0
+
+
+def test_an_order_that_nothing_shows_is_asked_for():
+    file = in_column("coordinates", WAYS["LngLat"])
+    with pytest.raises(InputError, match=r"problem\.columns\.lon_lat"):
+        read_points(table_of(file.data))
+    assert_right(answer(file, columns={"lon_lat": "coordinates"}))
+    points = read_points(table_of('pos\n"(-118.2437, 34.0522)"\n"(-118.25, 34.06)"\n'))
+    assert points.coordinates[0].tolist() == [-118.2437, 34.0522]
+    assert "longitude first" in points.origin.notes[0]
+
+
+def test_the_column_is_not_taken_for_the_id_and_blanks_are_skipped_on_request():
+    file = file_of('location,n\n"(59.9001, 10.7001)",1\n,2\n"(59.9002, 10.7002)",3\n')
+    record = answer(file, skip_blank=True, budget=2)
+    assert [(sensor.site, sensor.id) for sensor in record.placement] == [(0, None), (2, None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('g,n\n"POINT (1 2)",1\n"POINT (3 4)",1\n"POLYGON ((0 0, 1",2', "line 4.*no whole shape"),
+        ('a,b\n"POINT (1 2)","POINT (3 4)"', r"'a' and 'b'.*problem\.columns\.geometry"),
+        (
+            'pos,n\n"(1, 2)",1\n"(3, 4)",1\nunknown,2',
+            "line 4, column 'pos': 'unknown' is no position",
+        ),
+        ("g,n\nSRID=4326;POINT(1 2),1\nSRID=3857;POINT(1 2),2", "several systems"),
+        ("lat,lon\n10°42'E,59°54'N", "is a longitude, so the columns may be swapped"),
+        ("lat,lon\n59°54'N,1\n59°74'N,1", "line 3, column 'lat'.*is no angle"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError, match=message):
+        read_points(table_of(text))
+
+
+@pytest.mark.parametrize(
+    ("cell", "degrees"),
+    [
+        ("33°51'36\"S", -33.86),
+        ("33º 51’ 36,0” s", -33.86),
+        ("S 33 51.6", -33.86),
+        ("-33:51:36", -33.86),
+        ("33d 51m 36s N", 33.86),
+        ("033-51-36.00W", -33.86),
+        ("-0°30'", -0.5),
+        ("33.86° S", -33.86),
+        ("-33.86N", math.nan),
+        ("33.5°30'", math.nan),
+        ("335136", 335136),
+        ("N 33 S", math.nan),
+    ],
+)
+def test_angles(cell, degrees):
+    assert read_angle(cell)[0] == pytest.approx(degrees, nan_ok=True)
+
+
+@pytest.mark.parametrize("header", ["lon,lat", "X,Y"])
+def test_degrees_minutes_and_seconds_in_two_columns(header):
+    lon, lat = (
+        [sexagesimal(v) + side for v in own] for own, side in zip(DEGREES.T, "EN", strict=True)
+    )
+    assert_right(answer(csv(f"name,weight,{header}", NAMES, WEIGHTS, lon, lat)))
+
+
+def test_a_column_of_degrees_west_is_turned():
+    points = read_points(table_of("Lat (N),Lon (°W)\n40.5,74.25\n"))
+    assert points.coordinates.tolist() == [[-74.25, 40.5]]

@@ -1,0 +1,101 @@
+import numpy as np
+import pyproj
+import pytest
+import shapely
+from shapely.geometry import mapping
+
+from coverlab import InputError
+from coverlab.problems.registry import get_problem
+from coverlab.testing import make_instance, run_method
+from tests.inputs.saved import collection, file_of
+from tests.inputs.town import answer, csv, instance, keys, reading
+
+ONE_SITE = csv("x,y", [0], [0])
+HORSESHOE = shapely.box(0, 0, 30, 30) - shapely.box(10, 10, 20, 30)
+
+
+def layer(*shapes, crs='LOCAL_CS["plan"]', **columns):
+    features = [
+        {
+            "geometry": mapping(shape),
+            "properties": {"name": f"s{row}"} | {key: own[row] for key, own in columns.items()},
+        }
+        for row, shape in enumerate(shapes)
+    ]
+    return file_of(collection(features, crs=crs), "t.geojson")
+
+
+def test_each_shape_is_one_point_on_it_with_its_weight():
+    bend = shapely.LineString([(0, 0), (10, 0), (10, 30)])
+    file = layer(shapely.box(0, 0, 4, 2), bend, HORSESHOE, weight=[3, 5, 7])
+    made = instance(ONE_SITE, file)
+    assert made.targets.coordinates[:2].tolist() == [[2, 1], [10, 10]]
+    assert shapely.contains_xy(HORSESHOE, *made.targets.coordinates[2])
+    assert made.weights.tolist() == [3, 5, 7]
+    assert "3 representative points, one for each of 1 line and 2 polygons" in reading(answer(file))
+
+
+def test_samples_share_the_weight():
+    road = shapely.MultiLineString([[(100, 0), (120, 0)], [(100, 50), (120, 50)]])
+    shapes = HORSESHOE, road, shapely.box(201, 1, 203, 3), shapely.MultiPoint([(7, 7), (8, 8)])
+    made = instance(ONE_SITE, layer(*shapes, weight=[14, 2, 9, 6]), spacing=10)
+    assert made.weights.tolist() == [2] * 7 + [0.5] * 4 + [9, 3, 3]
+    assert made.targets.coordinates[7:12].tolist() == [
+        [105, 0],
+        [115, 0],
+        [105, 50],
+        [115, 50],
+        [202, 2],
+    ]
+    assert shapely.contains_xy(HORSESHOE, *made.targets.coordinates[:7].T).all()
+    record = answer(ONE_SITE, layer(HORSESHOE, weight=[14]), spacing=10, max_range=16)
+    assert record.objective == 8
+    assert "7 samples at a spacing of 10, of 1 polygon" in reading(record)
+    assert record.notes[-1].endswith("4 of the 7 targets in t.geojson: 's0'.")
+
+
+def test_neighbours_get_no_sample_twice_and_lose_none():
+    file = layer(shapely.box(5, 5, 25, 25), shapely.box(25, 5, 45, 25))
+    samples = instance(ONE_SITE, file, spacing=10).targets.coordinates
+    assert len(samples) == len(np.unique(samples, axis=0)) == 8
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
+@pytest.mark.parametrize("west", [10, 179.99])
+def test_the_spacing_is_metres_on_the_ground(crs, west):
+    lon = (np.array([west, west + 0.036, west + 0.036, west]) + 180) % 360 - 180
+    lat = [60, 60, 60.009, 60.009]
+    corners = np.transpose(
+        pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
+    )
+    file = layer(shapely.Polygon(corners), shapely.LineString(corners[:2]), crs=crs)
+    targets = instance(file, spacing={"targets": 50}).targets
+    assert targets.ids.count("s0") == pytest.approx(40 * 20, rel=0.03)
+    assert targets.ids.count("s1") == 41
+    assert (np.abs((targets.positions()["lon"] - west - 0.018 + 180) % 360 - 180) < 0.018).all()
+
+
+def test_sampled_sites_are_numbered_and_keep_their_shapes_id():
+    sites, target = layer(shapely.Point(99, 99), HORSESHOE), csv("x,y", [26], [24])
+    record = answer(sites, target, spacing=10, max_range=2)
+    (sensor,) = record.placement
+    assert (record.objective, sensor.site, sensor.id, sensor.x, sensor.y) == (0, 7, "s1", 25, 25)
+    made = instance(sites, target, spacing=10, max_range=2)
+    assert get_problem("angular").evaluate(made, record.placement).placement == record.placement
+
+
+def test_each_sample_has_its_shapes_requirement_or_demand():
+    file = layer(HORSESHOE, shapely.box(40, 0, 60, 10), requirement=[1, 2], demand=[0.5, 1])
+    cameras = keys(file, spacing=10)
+    del cameras["budget"]
+    assert make_instance("heterogeneous", cameras).requirement.tolist() == [1] * 7 + [2] * 2
+    field = {"field": file, "spacing": 10, "types": [{"cost": 1, "range": 5}]}
+    assert make_instance("grid", field).demand.tolist() == [0.5] * 7 + [1] * 2
+    assert run_method("grid", "compact", field).objective == 9
+
+
+def test_a_spacing_that_is_too_fine_or_has_no_effect():
+    for spacing in (0.001, 1e-300):
+        with pytest.raises(InputError, match=r"problem\.spacing is too fine"):
+            instance(layer(HORSESHOE), spacing=spacing)
+    assert "problem.spacing has no effect" in answer(ONE_SITE, spacing=1).notes[0]

@@ -1,0 +1,267 @@
+import numpy as np
+import pyproj
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coverlab import InputError
+from coverlab.inputs.maps.distortion import is_distorted
+from coverlab.inputs.maps.likeness import Likeness, like_degrees
+from coverlab.inputs.maps.systems import WGS84, convert, read_system
+from coverlab.problems.registry import get_problem
+from coverlab.record import CRS
+from coverlab.testing import make_instance, run_method
+from tests.inputs.saved import collection, file_of, point
+from tests.inputs.town import (
+    DEGREES,
+    NAMES,
+    WEIGHTS,
+    answer,
+    assert_right,
+    csv,
+    instance,
+    keys,
+    projected,
+    reading,
+    xy_table,
+)
+
+UTM, MERCATOR = "EPSG:25832", "EPSG:3857"
+IN_FEET = "+proj=utm +zone=32 +datum=WGS84 +units=us-ft"
+LAT_LON = csv("name,weight,lon,lat", NAMES, WEIGHTS, *DEGREES.T)
+
+
+def geojson(xy, crs=None):
+    rows = zip(np.asarray(xy).tolist(), NAMES, WEIGHTS, strict=False)
+    system = {"type": "name", "properties": {"name": crs}} if isinstance(crs, str) else crs
+    features = [point(position, name=name, weight=weight) for position, name, weight in rows]
+    return file_of(collection(features, crs=system), "t.geojson")
+
+
+def with_both(crs):
+    return csv("name,weight,X,Y,LON,LAT", NAMES, WEIGHTS, *projected(crs).T, *DEGREES.T)
+
+
+def has_note(record, text):
+    return any(text in note for note in record.notes)
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [4326, UTM, MERCATOR, "ESRI:54009", "EPSG:4087", "EPSG:3006", "EPSG:4230", "+proj=merc"],
+)
+def test_the_answer_is_the_same_in_every_system_and_is_given_in_it(crs):
+    xy = projected(crs)
+    record = answer(xy_table(xy), crs=crs)
+    assert_right(record)
+    (sensor,) = record.placement
+    assert [sensor.x, sensor.y] == ([None, None] if crs == 4326 else xy[1].tolist())
+    assert crs == 4326 or pyproj.CRS(record.environment[CRS]) == pyproj.CRS(crs)
+    again = get_problem("angular").evaluate(instance(xy_table(xy), crs=crs), record.placement)
+    assert again.placement == record.placement
+
+
+def test_a_range_stays_in_feet_and_the_answer_says_so():
+    table = xy_table(projected(IN_FEET))
+    assert answer(table, crs=IN_FEET).objective == 7
+    record = answer(table, LAT_LON, crs=IN_FEET, max_range=1450)
+    assert_right(record)
+    assert "distances: in US survey feet" in reading(record)
+    assert has_note(record, "Ranges are in US survey feet")
+
+
+@pytest.mark.parametrize(
+    ("crs", "place", "distorted"),
+    [
+        (MERCATOR, (3, 1), True),
+        ("EPSG:3413", (-45, 55), True),
+        ("EPSG:3035", (-16, 28), True),
+        ("EPSG:3035", (10, 50), False),
+        (UTM, (-9, 39), False),
+        ("EPSG:2263", (-74, 40.7), False),
+    ],
+)
+def test_which_systems_keep_their_unit(crs, place, distorted):
+    system = read_system(crs, "test")
+    assert is_distorted(system, convert(np.array([place], float), WGS84, system)) == distorted
+
+
+def test_sites_and_targets_in_different_systems():
+    in_utm, in_mercator = xy_table(projected(UTM)), geojson(projected(MERCATOR), MERCATOR)
+    assert_right(answer(in_utm, in_mercator, crs=UTM))
+    assert_right(answer(in_mercator, in_utm, crs=UTM))
+    assert_right(answer(in_utm, geojson(DEGREES), crs=UTM))
+    assert_right(answer(LAT_LON, in_utm, crs=UTM))
+    assert_right(answer(in_utm, xy_table(), crs={"sites": UTM, "targets": 4326}))
+    with pytest.raises(InputError, match=r"problem\.crs\.targets=EPSG:4326"):
+        instance(in_utm, xy_table(), crs=UTM)
+    with pytest.raises(InputError, match=r"unknown system.*problem\.crs"):
+        instance(in_utm, LAT_LON)
+
+
+def test_a_table_without_a_system_takes_that_of_the_other_file():
+    record = answer(xy_table(projected(MERCATOR)), geojson(projected(MERCATOR), MERCATOR))
+    assert_right(record)
+    assert has_note(record, "was taken to be in that of t.geojson")
+
+
+def test_a_declaration_holds_against_the_key_unless_the_key_names_the_file():
+    file = geojson(projected(UTM), "urn:ogc:def:crs:EPSG::25832")
+    record = answer(file, crs=MERCATOR)
+    assert_right(record)
+    assert has_note(record, "problem.crs=EPSG:3857 is not used")
+    wrong = geojson(projected(MERCATOR), UTM)
+    assert_right(answer(wrong, LAT_LON, crs={"sites": MERCATOR}))
+
+
+@pytest.mark.parametrize(
+    ("declared", "crs"),
+    [
+        (None, MERCATOR),
+        ("urn:ogc:def:crs:OGC:1.3:CRS84", MERCATOR),
+        ("no such system", MERCATOR),
+        ({"type": "EPSG", "properties": {"code": 3857}}, None),
+        ({"type": "link", "properties": {"href": "http://localhost/ref/epsg/3857/proj4/"}}, None),
+    ],
+)
+def test_projected_geojson_however_it_is_declared(declared, crs):
+    assert_right(answer(geojson(projected(MERCATOR), declared), crs=crs))
+
+
+@pytest.mark.parametrize("declared", [UTM, "EPSG:2154", "EPSG:2277", 'LOCAL_CS["yard"]'])
+def test_geojson_with_a_projected_system_is_projected_however_small_its_numbers(declared):
+    record = answer(geojson([[0, 5], [30, 5], [60, 5], [170, 80]], declared), max_range=31)
+    assert (record.objective, record.placement[0].x) == (5, 30)
+    assert has_note(record, "right") == (declared[0] == "E")
+
+
+def test_a_system_that_names_a_file_is_not_opened():
+    definition = "+proj=utm +zone=32 +nadgrids=/own/grid.gsb"
+    assert has_note(answer(geojson(projected(UTM), definition)), "names a grid")
+    for crs in (definition, "+init=/own/list:1"):
+        with pytest.raises(InputError, match="names a grid or another file"):
+            instance(xy_table(), crs=crs)
+
+
+def test_proj_stays_offline_and_a_calling_program_keeps_its_setting():
+    from coverlab.inputs.maps.systems import _offline
+
+    pyproj.network.set_network_enabled(True)
+    try:
+        with _offline():
+            assert not pyproj.network.is_network_enabled()
+        assert pyproj.network.is_network_enabled()
+    finally:
+        pyproj.network.set_network_enabled(False)
+
+
+def test_a_table_with_both_kinds():
+    assert_right(answer(with_both(MERCATOR)))
+    assert_right(answer(with_both("EPSG:3395")))
+    assert_right(answer(with_both(MERCATOR), columns={"x": "X", "y": "Y"}))
+    assert_right(answer(with_both(UTM), LAT_LON))
+    assert_right(answer(with_both(UTM), with_both("EPSG:25833")))
+    assert_right(answer(with_both(UTM), crs="EPSG:25833"))
+    in_feet = answer(with_both(IN_FEET), max_range=1450)
+    assert_right(in_feet)
+    assert "about 0.3 m" in reading(in_feet)
+
+
+def test_spellings_of_one_system_are_one_run_and_unused_keys_change_no_id():
+    assert len({answer(xy_table(), crs=crs).run_id for crs in (4326, "4326", "epsg:4326")}) == 1
+    generated = [
+        run_method("angular", "greedy", more) for more in ({}, {"crs": 4326, "spacing": 2})
+    ]
+    assert generated[0].run_id == generated[1].run_id
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"crs": "EPSG:999999"}, r"problem\.crs: 'EPSG:999999' is no known"),
+        ({"crs": "EPSG:4978"}, "no system for maps"),
+        ({"crs": {"site": 4326}}, "Did you mean sites"),
+        ({"crs": [4326]}, "expected a code"),
+        ({"spacing": 0}, "length above 0"),
+    ],
+)
+def test_bad_keys(more, message):
+    with pytest.raises(InputError, match=message):
+        instance(LAT_LON, **more)
+
+
+FAMILIES = {
+    "angular": lambda file: keys(file),
+    "heterogeneous": lambda file: {
+        "sites": file,
+        "targets": file,
+        "max_range": 450,
+        "requirement": 1,
+        "sectors": 1,
+    },
+    "surface": lambda file: {"sites": file, "targets": file, "objective": "quality", "budget": 2},
+    "grid": lambda file: {"field": file, "types": [{"cost": 1, "range": 900}], "demand": 0.5},
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_refuses_degrees_as_a_plane_and_measures_on_the_ground(family):
+    def solved(file, **more):
+        return run_method(family, "compact", FAMILIES[family](file) | more)
+
+    with pytest.raises(InputError, match=r"look like longitude and latitude.*problem\.crs"):
+        make_instance(family, FAMILIES[family](xy_table()))
+    assert make_instance(family, FAMILIES[family](xy_table()) | {"crs": "planar"})
+    right = {"angular": 5, "heterogeneous": 0.0002, "surface": 400.16, "grid": 2}[family]
+    for crs in ("EPSG:4326", MERCATOR, UTM):
+        record = solved(xy_table(projected(crs)), crs=crs)
+        assert record.objective == pytest.approx(right, rel=5e-3 if crs == UTM else 1e-4)
+        (sensor,) = (sensor for sensor in record.placement if sensor.id == NAMES[1])
+        assert [sensor.lon, sensor.lat] == pytest.approx(DEGREES[1].tolist(), abs=1e-7)
+        assert crs in reading(record)
+
+
+RANDOM = np.random.default_rng(5).random((30, 2))
+DEGREE_LIKE = {
+    "a town": DEGREES,
+    "a town, swapped": [34.05, -118.25] + 0.1 * RANDOM,
+    "a town near the equator": [3.3, 6.4] + 0.3 * RANDOM,
+    "a town with a point at 0, 0": [*DEGREES, [0, 0]],
+    "a town with a projected row": [*(DEGREES[0] + 0.1 * RANDOM), [597000, 6640000]],
+    "a town with two decimals": (DEGREES[0] + 0.2 * RANDOM).round(2),
+    "a country": ([-6, 50] + 8 * RANDOM).round(2),
+    "a continent": [-125, 25] + [58, 24] * RANDOM,
+    "the world": [-170, -50] + [340, 120] * RANDOM,
+}
+
+
+@pytest.mark.parametrize("case", DEGREE_LIKE)
+def test_degrees_with_a_range_in_metres_are_refused(case):
+    with pytest.raises(InputError, match=r"problem\.crs=EPSG:4326"):
+        instance(csv("X,Y", *np.transpose(DEGREE_LIKE[case])))
+
+
+def test_degrees_beside_metres_are_refused_and_a_range_in_degrees_gets_a_note():
+    with pytest.raises(InputError, match="look like longitude"):
+        instance(xy_table(), xy_table(projected(UTM)))
+    record = answer(xy_table(), max_range=0.008)
+    assert (record.objective, has_note(record, "read as planar")) == (5, True)
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(
+    seed=st.integers(0, 10**6),
+    count=st.integers(4, 60),
+    size=st.sampled_from([(1, 1), (4, 3), (10, 8), (25, 15), (100, 100), (150, 60)]),
+    decimals=st.sampled_from([0, 1, 2, 6, 15]),
+    centred=st.booleans(),
+)
+def test_a_room_does_not_look_like_degrees(seed, count, size, decimals, centred):
+    xy = (np.random.default_rng(seed).random((count, 2)) - centred / 2) * size
+    assert like_degrees(xy.round(decimals)) < Likeness.LIKELY
+
+
+@pytest.mark.parametrize("max_range", [0.3, 600, 1e9])
+def test_the_unit_square_works_without_a_word_whatever_the_range(max_range):
+    record = answer(csv("x,y", *RANDOM.T), max_range=max_range)
+    assert (record.status, record.notes) == ("feasible", [])
