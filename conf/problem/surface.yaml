@@ -12,6 +12,8 @@ targets: null
 columns: null
 skip_blank: null
 crs: null
+layer: null
+spacing: null
 earth_radius: 6371008.8
 occlusion: true
 threshold: null

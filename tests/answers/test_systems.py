@@ -4,8 +4,10 @@ import pyproj
 import pytest
 import shapely
 
+from coverlab import InputError
 from tests.answers.solved import content_of, saved, solved, spec_of
 from tests.export.test_layers import read_back
+from tests.inputs.town import write_layer
 
 GLOBE = pyproj.Geod(ellps="WGS84")
 
@@ -44,3 +46,12 @@ def test_sensors_views_and_targets_lie_where_they_are(tmp_path, crs, lon, lat, m
     assert (columns["covered"].tolist(), columns["sensor_site"][0]) == ([True, False], 1)
     assert columns["distance"][0] == pytest.approx(980, rel=0.005)
     assert content_of(page)["scale"]["unit"] == unit
+
+
+def test_a_geopackage_with_the_users_own_layers_is_not_replaced(tmp_path):
+    spec, path = spec_of("angular"), tmp_path / "project.gpkg"
+    solved(spec, out=path)
+    solved(spec, out=path)
+    write_layer(path, layer="roads")
+    with pytest.raises(InputError, match="would replace a GeoPackage"):
+        solved(spec, out=path)

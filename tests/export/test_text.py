@@ -4,9 +4,8 @@ import json
 
 import pytest
 
-from coverlab import Record, Sensor
+from coverlab import Record, Sensor, read_points
 from coverlab.export import placement_csv, placement_geojson, placement_rows, to_csv
-from coverlab.inputs.maps.points import read_points
 from tests.inputs.saved import table_of
 
 

@@ -4,8 +4,8 @@ import hashlib
 import io
 import json
 
+from coverlab import read_points
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import read_points
 from coverlab.inputs.tables.table import read_table
 
 HEADER = ["id", "lat", "lon", "weight"]

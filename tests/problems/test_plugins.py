@@ -80,7 +80,7 @@ def test_the_fingerprint_covers_all_that_a_family_imports(family):
     graph, sources = grimp.build_graph("coverlab", cache_dir=None), _built_in_sources(family)
     used = graph.find_upstream_modules(f"coverlab.problems.{family}", as_package=True)
     # These shape messages and file names, and plots are no part of an answer.
-    exempt = ("errors", "paths", "plot")
+    exempt = ("errors", "paths", "wording", "plot")
     for name in (name for name in used if not name.endswith(exempt)):
         assert Path(importlib.util.find_spec(name).origin).read_bytes() in sources, name
 

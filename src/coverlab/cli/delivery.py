@@ -24,6 +24,11 @@ def check_path(option: str, path: Path, spec: RunSpec | None) -> None:
         ) from None
     if spec and any(_holds(real_path(path), file.data) for file in spec.files()):
         raise InputError(f"{option} {path} would overwrite an input. Give another name.")
+    if others := _other_layers(real_path(path)):
+        raise InputError(
+            f"{option} {path} would replace a GeoPackage that has the layer {others[0]!r}. "
+            "Give another name."
+        )
 
 
 def deliver(path: Path, data: bytes, last_resort: Callable[[], str] | None = None) -> bool:
@@ -55,6 +60,21 @@ def real_path(path: Path) -> Path:
 def say(text: str) -> None:
     with contextlib.suppress(OSError):  # as with `2>&1 | head`, or a closed terminal
         print(printable(text), file=sys.stderr)
+
+
+def _other_layers(target: Path) -> list[str]:
+    """People keep a whole project in one GeoPackage, and may expect a layer to be added."""
+    if target.suffix.lower() != ".gpkg" or not target.is_file():
+        return []
+    import sqlite3
+
+    try:
+        opened = sqlite3.connect(f"{target.as_uri()}?immutable=1", uri=True)
+        with contextlib.closing(opened) as database:
+            layers = database.execute("SELECT table_name FROM gpkg_contents").fetchall()
+    except sqlite3.Error:
+        return []
+    return [name for (name,) in layers if name not in ("sensors", "targets")]
 
 
 def _try_writing(target: Path) -> None:

@@ -90,10 +90,14 @@ def id_without_scip(config: Mapping[str, Any]) -> str:
     return content_id({**config, "solver": {"seed": config["solver"]["seed"]}})
 
 
+def _is_file(value: Any) -> bool:
+    return isinstance(value, Mapping) and value.keys() == {"file", "sha256"}
+
+
 def _essence(value: Any) -> Any:
     """Leaves out file names, and unset keys so that a key added later changes no id."""
     if isinstance(value, dict):
-        if value.keys() == {"file", "sha256"}:
+        if _is_file(value):
             return value["sha256"]
         return {key: _essence(item) for key, item in value.items() if item not in (None, {})}
     if isinstance(value, list):
@@ -115,9 +119,11 @@ def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     """A config under its dotted keys. A file stands as its name, and a group as its choice."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        if not isinstance(value, Mapping):
+        if isinstance(value, list):
+            flat[key] = [item["file"] if _is_file(item) else item for item in value]
+        elif not isinstance(value, Mapping):
             flat[key] = value
-        elif value.keys() == {"file", "sha256"}:
+        elif _is_file(value):
             flat[key] = value["file"]
         else:
             for inner, item in flatten(value).items():

@@ -90,7 +90,7 @@ def test_solve_prints_how_the_files_were_read(tmp_path):
     (path := tmp_path / "town.csv").write_bytes(csv("E,N,POP", *UTM.T, [1, 2, 4, 5]).data)
     more = {"columns.x": "E", "columns.y": "N", "columns.weight": "POP", "crs": "EPSG:25832"}
     words = [f"problem.{key}={value}" for key, value in keys(path, **more).items()]
-    printed = command("solve", "problem=angular", "method=greedy", *words).stdout
+    printed = command("solve", "problem=angular", "method=greedy", *words)
     (west, south), (east, north) = UTM.min(axis=0).round(), UTM.max(axis=0).round()
     assert printed.endswith(
         "  targets: 4 points in town.csv\n"

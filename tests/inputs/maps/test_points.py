@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from coverlab import InputError, Sensor
-from coverlab.inputs.maps.points import input_notes, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables.table import check_named_columns
+from coverlab import InputError, Sensor, read_points
+from coverlab.inputs.maps.points import input_notes
+from coverlab.inputs.maps.stated import Request, read_stated
 from coverlab.problems.registry import get_problem
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import file_of, meaning, table_of
+from tests.inputs.town import instance
 
 GAPS = "id,x,y,z\na,0,0,1\nb,,1,1\nc,2,2,\nd,NA,NA,1\ne,4,4,1\n"
 
@@ -14,11 +15,11 @@ GAPS = "id,x,y,z\na,0,0,1\nb,,1,1\nc,2,2,\nd,NA,NA,1\ne,4,4,1\n"
 def test_blank_coordinates_are_named_with_the_way_to_skip_them():
     wanted = r"line 3, column 'x': the cell is empty \(also line 5\).*problem\.skip_blank=true"
     with pytest.raises(InputError, match=wanted):
-        read_points(skip_blank_rows(table_of(GAPS), None))
+        read_points(table_of(GAPS))
 
 
 def test_skipped_rows_are_told_and_leave_the_other_positions_alone():
-    points = read_points(skip_blank_rows(table_of(GAPS), True))
+    points = instance(file_of(GAPS), skip_blank=True).sites
     assert points.ids == ["a", "c", "e"]
     assert input_notes(points, points) == ["Skipped for blank coordinates in t.csv: lines 3, 5."]
     located = points.locate(Sensor(site=1, sector=3))
@@ -48,7 +49,10 @@ def test_every_family_that_reads_points_skips_on_request(family, tables, params)
 
 
 def test_a_blank_height_counts_only_where_heights_do():
-    assert skip_blank_rows(table_of(GAPS), True, with_z=True).text("id") == ["a", "e"]
+    assert read_stated(table_of(GAPS), Request(skip_blank=True, with_z=True)).table.text("id") == [
+        "a",
+        "e",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +67,7 @@ def test_a_blank_height_counts_only_where_heights_do():
 )
 def test_skipping_excuses_nothing_else(text, message):
     with pytest.raises(InputError, match=message):
-        read_points(skip_blank_rows(table_of(text), True))
+        instance(file_of(text), skip_blank=True)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +87,9 @@ def test_which_pair_of_columns_gives_the_position(text, columns, geographic, tol
 
 
 def test_degrees_in_one_file_and_a_plane_in_the_other_are_refused():
-    sites, targets = table_of("x,y\n1,2\n", name="s.csv"), table_of("lat,lon\n1,2\n")
+    sites, targets = file_of("x,y\n1,2\n", name="s.csv"), file_of("lat,lon\n1,2\n")
     with pytest.raises(InputError, match=r"targets \(t\.csv\) has lat.*sites \(s\.csv\) has x"):
-        require_same_kind(read_points(sites), read_points(targets))
+        instance(sites, targets)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +107,7 @@ def test_a_likely_id_must_tell_the_rows_apart(header, ids):
 
 def test_a_named_column_that_no_table_has_is_refused():
     with pytest.raises(InputError, match=r"problem\.columns\.weight: no table has a column 'POP'"):
-        check_named_columns({"weight": "POP"}, [file_of("x,y\n1,2\n"), None])
+        instance(file_of("x,y\n1,2\n"), columns={"weight": "POP"})
 
 
 def test_unreachable_targets_are_named_by_id_or_line_up_to_a_limit():

@@ -5,8 +5,7 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from coverlab import InputError, InputFile
-from coverlab.inputs.maps.points import read_points
+from coverlab import InputError, InputFile, read_points
 from coverlab.inputs.tables import sheet
 from tests.inputs.saved import (
     CLEAN,
@@ -91,7 +90,7 @@ def archive(name, content):
     return packed.getvalue()
 
 
-LINE = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}}
+LINE = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[0, 0]]}}
 BROKEN = {
     "row 4, column 'y': '#DIV/0!'": lambda: workbook([["T"], ["x", "y"], [1, 2], [3, "#DIV/0!"]]),
     "row 2, column 'x': 'True'": lambda: workbook([["x", "y"], [True, 2]]),
@@ -102,8 +101,8 @@ BROKEN = {
     "row 2, column 'x': the cell is empty": lambda: parquet({"x": [1, None], "y": [1, 2]}),
     "row 1, column 'x': 'nan'": lambda: parquet({"x": [float("nan")], "y": [1]}),
     "not readable Parquet": lambda: parquet(COLUMNS)[:-9],
-    "feature 2: its geometry is 'LineString'": lambda: collection([FEATURES[0], LINE]),
-    "feature 2, column 'lat': the cell is empty": lambda: collection([FEATURES[0], point(None)]),
+    "feature 2: its geometry is no valid 'LineString'": lambda: collection([FEATURES[0], LINE]),
+    "no position for feature 2": lambda: collection([FEATURES[0], point(None)]),
     "feature 1, column 'lat': '395000' is not a lat": lambda: collection([point([3e5, 395000])]),
     "feature 1: this is not a GeoJSON feature": lambda: '[{"x": 1, "y": 2}]',
     "line 1, column .*Correct the JSON": lambda: collection(FEATURES)[:-5],

@@ -89,7 +89,7 @@ def test_a_table_without_demands_takes_the_key(tmp_path):
         ("x,y,demand", [(0, 0, -1)], "line 2, column 'demand'"),
         ("x,y,allowed", [(0, 0, 1), (0, 1, "maybe")], "line 3, column 'allowed'"),
         ("x,y", [(0, 1e300)], "column 'y'"),
-        ("lat,lon", [(0, 0)], "no column for 'x'"),
+        ("a,b", [(0, 0)], "needs the columns x and y"),
     ],
 )
 def test_bad_tables_are_refused(tmp_path, header, rows, message):

@@ -31,7 +31,7 @@ def settle(
     if not any(file.basis == "named" for file in files):
         files = [_taking_key(file, table) for file, (table, _) in zip(files, tables, strict=True)]
     known = [(file.system, file.table.name) for file in files if file.system]
-    known += [(scene, "the terrain")] if scene else []
+    known += [(scene, "the scene")] if scene else []
     for row, (table, request) in enumerate(tables):
         if _needs_its_degrees(files[row], files, known[0][0] if known else None):
             files[row] = read_stated(table, replace(request, prefer=GLOBE))

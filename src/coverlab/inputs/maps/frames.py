@@ -10,7 +10,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.distortion import TOLERATED, is_distorted, stretch
 from coverlab.inputs.maps.likeness import core
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
-from coverlab.inputs.maps.shapes import Rows, moved, spread
+from coverlab.inputs.maps.shapes import Rows, across_date_line, moved, spread
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert, flat_around
 
@@ -37,15 +37,17 @@ def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) 
     if own is None:
         return Frame()
     answers = own if _states_xy(files[0], own) else None
+    has_sites = files[0].request.key != "targets"
     if scene:
-        return Frame(scene, answers if files[0].request.key == "sites" else scene)
+        return Frame(scene, answers if has_sites else scene)
     if not own.geographic:
         everything = np.concatenate([convert(f.xy, f.system or own, own) for f in files])
         # A projection has no place for a point on the far side of the Earth.
         fits = np.isfinite(everything).all() or own.metres != 1
         if ground == "as stated" or (fits and not is_distorted(own, everything)):
             return Frame(own, own)
-    if ground != "plane":
+    has_heights = not own.geographic and any(file.z is not None for file in files)
+    if ground != "plane" and not has_heights:
         return Frame(WGS84, answers)
     degrees = np.concatenate([_converted(file, file.xy, WGS84) for file in files])
     plane = flat_around(degrees)
@@ -54,7 +56,7 @@ def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) 
             f"{files[0].table.name} spans too much of the Earth for the plane that this problem "
             "needs. Use a smaller area, or project it yourself and set problem.crs=planar."
         )
-    return Frame(plane, answers)
+    return Frame(plane, answers if has_sites else plane)
 
 
 def in_frame(
@@ -68,6 +70,7 @@ def in_frame(
         shapes = file.shapes
         if file.system != frame.system:
             shapes = moved(shapes, lambda corners: _converted(file, corners, frame.system))
+            shapes = across_date_line(shapes) if frame.geographic else shapes
         degree = np.radians(radius or EARTH_RADIUS) if frame.geographic else None
         centres, (xy, rows) = xy, spread(shapes, xy, file.request.spacing, degree, table.name)
         is_spread = len(xy) > len(table) or bool((xy != centres).any())

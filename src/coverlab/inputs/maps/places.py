@@ -43,7 +43,8 @@ class Needs:
     """What a family asks of its positions.
 
     - `reach` is the sensors' range, if it has one.
-    - `scene` is the system of a terrain, in which the points must then lie.
+    - `scene` is the system of a terrain, in which the points must then lie, and `scene_stated`
+      that of its file.
     - `whole` keeps each row one point, and `roles` names the other columns that are read, by key.
     """
 
@@ -52,6 +53,7 @@ class Needs:
     with_z: bool = False
     ground: Ground = "sphere"
     scene: System | None = None
+    scene_stated: System | None = None
     whole: bool = False
 
 
@@ -60,8 +62,15 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     if not tables:
         return {}
     requests = [(table, _request(params, key, needs)) for key, table in tables.items()]
-    files = settle(requests, needs.reach, needs.scene)
+    files = settle(requests, needs.reach, needs.scene_stated)
     frame = choose_frame(files, needs.ground, needs.scene)
+    if (
+        needs.with_z
+        and needs.ground == "sphere"
+        and not frame.geographic
+        and any(f.geographic for f in files)
+    ):
+        return read_places(params, tables, replace(needs, ground="plane"))  # now heights count
     radius = getattr(params, "earth_radius", None)
     places = {}
     for file in files:
@@ -109,6 +118,7 @@ def _request(params: Any, key: str, needs: Needs) -> Request:
         spacing=for_file(params.spacing, key),
         skip_blank=bool(params.skip_blank),
         with_z=needs.with_z,
+        in_plane=needs.ground != "sphere",
     )
 
 

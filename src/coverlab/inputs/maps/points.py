@@ -1,33 +1,19 @@
-"""Positions from a table: planar, or latitude and longitude."""
+"""Points in a plane or on the globe, with where they came from."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field
 
 from coverlab.context import Placement, Sensor
-from coverlab.errors import InputError
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.origin import Origin
-from coverlab.inputs.tables.table import Table
 
 EARTH_RADIUS = 6371008.8
-# Beyond this the squares in a distance overflow.
-_LARGEST = 1e150
-_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)")
 _MOST_LABELS, _LONGEST_LABEL = 25, 20
-
-# False becomes None, which leaves a run's id as it is without the key.
-SkipBlank = Annotated[
-    bool | None,
-    AfterValidator(lambda asked: asked or None),
-    Field(description="Skip a table's rows with blank coordinates, instead of refusing them."),
-]
 
 
 @dataclass(frozen=True)
@@ -120,68 +106,6 @@ class Points:
         ]
 
 
-def has_points(table: Table) -> bool:
-    return (table.has("x") and table.has("y")) or (table.has("lat") and table.has("lon"))
-
-
-def skip_blank_rows(table: Table, asked: bool | None, *, with_z: bool = False) -> Table:
-    """If asked, the table without the rows that lack a coordinate, and with a note of them."""
-    if not (asked and has_points(table)):
-        return table
-    roles = _roles(table)
-    if with_z and "x" in roles and table.has("z"):
-        roles = (*roles, "z")
-    blank = np.logical_or.reduce([table.blank(role) for role in roles])
-    if blank.all():
-        raise InputError(f"{table.name} has no row with all of {', '.join(roles)}. Fill them in.")
-    if not blank.any():
-        return table
-    rows = table.origin.name_rows(blank)
-    return table.where(~blank).with_note(f"Skipped for blank coordinates in {table.name}: {rows}.")
-
-
-def read_points(table: Table, *, with_z: bool = False) -> Points:
-    """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0."""
-    if not has_points(table):
-        raise InputError(
-            f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "
-            "Rename them, or name them as in problem.columns.x=NAME."
-        )
-    ids = table.text("id") if table.has("id") else None
-    if _roles(table) == ("lon", "lat"):
-        lat, lon = table.numbers("lat"), table.numbers("lon")
-        mend = "Check that lat and lon are in degrees, and not swapped."
-        table.refuse(np.abs(lat) > 90, "lat", "is not a latitude, which lies within ±90", mend)
-        table.refuse(np.abs(lon) > 360, "lon", "is not a longitude, which lies within ±360", mend)
-        return Points(np.column_stack([lon, lat]), True, ids, table.origin)
-
-    columns = {"x": table.numbers("x"), "y": table.numbers("y")}
-    if with_z:
-        columns["z"] = table.numbers("z", default=0)
-        table = _noting_unused_heights(table)
-    for role, values in columns.items():
-        table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
-    if table.has("lat") and table.has("lon") and not table.has_named("x"):
-        table = table.with_note(
-            f"{table.name} has both x, y and lat, lon. Its x and y were used; "
-            "naming problem.columns.lat chooses the others."
-        )
-    return Points(np.column_stack(list(columns.values())), False, ids, table.origin)
-
-
-def require_same_kind(sites: Points, targets: Points) -> None:
-    if sites.geographic != targets.geographic:
-        names = [
-            f"problem.{key}" + (f" ({points.origin.file})" if points.origin else "")
-            for key, points in (("sites", sites), ("targets", targets))
-        ]
-        first, second = names if sites.geographic else reversed(names)
-        raise InputError(
-            f"{first} has lat and lon but {second} has x and y. Give both in the same "
-            "coordinates; if a table has both kinds, name problem.columns.lat."
-        )
-
-
 def input_notes(
     sites: Points, targets: Points | None = None, unreachable: NDArray[np.bool_] | None = None
 ) -> list[str]:
@@ -204,38 +128,3 @@ def input_reading(*points: Points) -> list[str]:
         if ["targets" + first[0].removeprefix("sites"), *first[1:]] == second[: len(first)]:
             return [f"sites and {second[0]}", *second[1:]]
     return [line for part in parts for line in part]
-
-
-def _noting_unused_heights(table: Table) -> Table:
-    likely = [name for name in table.header if _LIKE_Z.search(name)]
-    if table.has("z") or not likely:
-        return table
-    return table.with_note(
-        f"Each point in {table.name} lies at z = 0. "
-        f"To take z from its column {likely[0]!r}, name that in problem.columns.z."
-    )
-
-
-def _roles(table: Table) -> tuple[str, ...]:
-    """Which pair of columns gives the position, in a table that has at least one."""
-    planar, geographic = ("x", "y"), ("lon", "lat")
-    if not all(map(table.has, geographic)):
-        return planar
-    if not all(map(table.has, planar)) or any(map(table.has_named, geographic)):
-        return geographic
-    if any(map(table.has_named, planar)):
-        return planar
-    return geographic if _repeats_degrees(table) else planar
-
-
-def _repeats_degrees(table: Table) -> bool:
-    """Map programs add X and Y to an export, which are then the degrees once more."""
-    filled = ~np.logical_or.reduce([table.blank(role) for role in ("x", "y", "lon", "lat")])
-    both = table.where(filled)
-    try:
-        x, y, lon, lat = (both.numbers(role) for role in ("x", "y", "lon", "lat"))
-    except InputError:
-        return False
-    if not filled.any():
-        return bool(table.blank("x").all())
-    return bool(np.median(np.abs(x - lon) + np.abs(y - lat)) < 0.01)

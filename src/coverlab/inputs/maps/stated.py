@@ -36,7 +36,8 @@ Basis = Literal["declared", "named", "customary", "unknown"]
 class Request:
     """How to read the file in `problem.<key>`.
 
-    `crs` holds where the file declares no system, and with `insist` in any case.
+    `crs` holds where the file declares no system, and with `insist` in any case. `with_z`
+    asks for heights, which beside degrees count only if the points will lie `in_plane`.
     """
 
     key: str = "sites"
@@ -45,6 +46,7 @@ class Request:
     spacing: float | None = None
     skip_blank: bool = False
     with_z: bool = False
+    in_plane: bool = False
     prefer: Pair | None = None
 
 
@@ -97,7 +99,12 @@ def read_stated(table: Table, request: Request) -> Stated:
     table, system, basis = _find_system(table, pair, request)
     roles = GLOBE if system and system.geographic else PLANE
     table = as_pair(table, pair, roles)
-    with_z = request.with_z and table.has("z")
+    has_z = request.with_z and table.has("z")
+    with_z = has_z and (roles == PLANE or request.in_plane)
+    if has_z and not with_z:
+        table = table.with_note(
+            f"The heights in {table.name} are not used: degrees lie on a sphere."
+        )
     if request.skip_blank:
         table = _without_blanks(table, [*roles, *["z"] * with_z])
     if _geometry(table, roles) and (empty := table.blank(roles[0]) & table.blank(roles[1])).any():

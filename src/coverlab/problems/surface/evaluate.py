@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
+from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.ties import scene_blur
-from coverlab.inputs.maps.points import input_notes
+from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
 
@@ -29,7 +30,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     located = [_located(instance, sensor) for sensor in instance.layout.sites.decisions(placement)]
     if len(set(located)) < len(located):
         raise InvalidPlacement("It has two sensors at one site.")
-    exposure = expose(instance, located)
+    exposure = expose(instance, measured(instance, placement)[0])
     seen = int(np.isfinite(exposure.distance).sum())
     objective = covered = int(covered_targets(instance, exposure).sum())
     radius, tolerance = None, 1e-6
@@ -52,20 +53,31 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     }
     dark = instance.objective == "cumulative" and not covered
     notes = _notes(instance, reachable, n_targets, dark=dark)
-    source = instance.layout.source
+    layout = instance.layout
     return Evaluation(
         objective if radius is None else radius,
         located,
         metrics,
         tolerance,
         notes=notes,
-        read_as=source.read_as,
-        crs=source.system.definition if source.system else None,
+        read_as=[*layout.source.read_as, *input_reading(layout.sites, layout.targets)],
+        crs=layout.sites.crs,
     )
 
 
+def measured(instance: Instance, placement: Placement) -> tuple[list[Sensor], Coordinates]:
+    """The sensors and their positions as distances are measured, which a record need not state."""
+    sites = instance.layout.sites
+    placement = sites.decisions(placement)
+    places = [(s.x, s.y, s.z) if s.site is None else sites.coordinates[s.site] for s in placement]
+    positions = np.array(places, dtype=float).reshape(-1, sites.coordinates.shape[1])
+    if sites.geographic:
+        return [Sensor(lon=lon, lat=lat) for lon, lat in positions.tolist()], positions
+    return [Sensor(x=x, y=y, z=z) for x, y, z in positions.tolist()], positions
+
+
 def expose(instance: Instance, placement: Placement) -> Exposure:
-    """What located sensors do to every target."""
+    """What measured sensors do to every target."""
     layout, targets = instance.layout, instance.layout.targets.coordinates
     nearest_sensor = np.full(len(targets), -1)
     nearest, dose = np.full(len(targets), np.inf), np.zeros(len(targets))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import Crs, SkipBlank, settled_keys
+from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.maps.points import EARTH_RADIUS
 from coverlab.inputs.meshes.elevation.formats import is_grid
 from coverlab.inputs.meshes.mesh import is_glb
@@ -14,7 +14,7 @@ from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["visibility", "quality", "cumulative"]
-_ROLES = among_roles("id", "x", "y", "z", "lat", "lon", "nx", "ny", "nz")
+_ROLES = among_roles(*POSITION_ROLES, "z", "nx", "ny", "nz")
 
 
 def _as_one_scene(mesh: Any) -> Any:
@@ -61,6 +61,8 @@ class SurfaceParams(Params):
     )
     skip_blank: SkipBlank = None
     crs: Crs = None
+    layer: Layer = None
+    spacing: Spacing = None
     earth_radius: float | None = Field(
         EARTH_RADIUS, gt=0, description="In metres, for tables with lat and lon"
     )
@@ -110,6 +112,8 @@ class SurfaceParams(Params):
             "n_targets": not self.targets,
             "earth_radius": bool(self.sites and self.targets) and not solid,
             "skip_blank": bool(self.sites or self.targets),
+            "layer": bool(self.sites or self.targets),
+            "spacing": bool(self.sites or self.targets),
             "occlusion": solid,
             "threshold": self.objective == "cumulative",
             "coverage_share": self.objective == "quality",

@@ -12,9 +12,8 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from coverlab.context import Placement
 from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
 from coverlab.inputs.meshes.polygons import Triangles
-from coverlab.problems.surface.evaluate import Exposure, covered_targets, expose
+from coverlab.problems.surface.evaluate import Exposure, covered_targets, expose, measured
 from coverlab.problems.surface.instance import Instance, Mask, Matrix
-from coverlab.problems.surface.survey import measured
 
 _ELEVATION, _AZIMUTH = 38, -65
 _MOST_FACES = 20_000
@@ -150,6 +149,8 @@ def _draw_space(
     axes.set_box_aspect(np.maximum(extent, extent.max() / 20), zoom=1.05)
     axes.set(**{f"{name}label": "xyz"[axis] for name, axis in zip("xyz", order, strict=True)})
     axes.locator_params(nbins=4)
+    if extent[2] < extent.max() / 8:  # a wide terrain has no room for more
+        axes.locator_params(axis="z", nbins=1)
     axes.grid(False)
 
 

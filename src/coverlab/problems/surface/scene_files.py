@@ -131,6 +131,6 @@ def _describe(
     if terrain.system != terrain.own_system:
         place += f", moved there from {terrain.own_system}"
     return [
-        f"Scene: {count:,} triangles from {listed}, with {'xyz'[up]} up",
-        f"Scene's extent: {spans}; {place}",
+        f"scene: {count:,} triangles from {listed}, with {'xyz'[up]} up",
+        f"  extent: {spans}; {place}",
     ]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,18 +10,16 @@ from coverlab.errors import InputError
 from coverlab.geometry.faces import not_pointing_down, turned_towards
 from coverlab.geometry.sampling import (
     Coordinates,
-    lengths,
     sample_surface,
     spread_out,
     unit_normals,
 )
 from coverlab.geometry.scene import Scene
-from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.points import Points, read_points, require_same_kind, skip_blank_rows
-from coverlab.inputs.tables.table import Table, check_named_columns, read_table
+from coverlab.inputs.maps.points import Points
 from coverlab.problems.surface.params import SurfaceParams
 from coverlab.problems.surface.scene_files import Source, load_scene
 from coverlab.problems.surface.scene_notes import notes_on_plane, notes_on_sky
+from coverlab.problems.surface.tables import read_tables
 
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
@@ -77,25 +75,17 @@ def check(params: SurfaceParams) -> None:
 
 
 def lay_out(params: SurfaceParams, seed: int) -> Layout:
-    check_named_columns(params.columns, [params.sites, params.targets])
-    sites = targets = normals = height = None
-    if params.sites:
-        sites = read_points(_table(params.sites, params), with_z=True)
-    if params.targets:
-        table = _table(params.targets, params)
-        targets, normals = read_points(table, with_z=True), _read_normals(table)
+    scene, source = load_scene(params) if params.mesh or params.scene else (None, Source())
+    sites, targets, normals = read_tables(params, scene, source)
     sizes = len(sites or ()) or params.n_sites or 0, len(targets or ()) or params.n_targets or 0
     _check_pairs(params, *sizes)
     tables = [points for points in (sites, targets) if points is not None]
-    geographic = any(points.geographic for points in tables)
-    if geographic:
-        if sites is None or targets is None or params.scene or params.mesh:
-            raise InputError(
-                "A table with lat and lon fits no scene or sensor plane. Give x, y and z, or give "
-                "both problem.sites and problem.targets in lat and lon and no scene."
-            )
-        require_same_kind(sites, targets)
-    scene, source = _scene(params, tables)
+    geographic, height = any(points.geographic for points in tables), None
+    if scene is None:
+        everything = np.concatenate([points.in_space() for points in tables])
+        scene = Scene(everything.min(axis=0), everything.max(axis=0), params.up_axis)
+    if tables and not (source.system or geographic) and params.up != "y":
+        source = replace(source, system=tables[0].system)  # the scene shares the tables' system
     notes = list(source.notes)
     if sites is None:
         height = scene.default_height() if params.height is None else params.height
@@ -142,26 +132,6 @@ def _check_pairs(params: SurfaceParams, n_sites: int, n_targets: int) -> None:
             f"{n_sites:,} sites × {n_targets:,} targets are too many pairs{memory}. Lower "
             f"problem.n_sites or problem.n_targets, or shorten a table, to {most:,} pairs."
         )
-
-
-def _table(file: InputFile, params: SurfaceParams) -> Table:
-    return skip_blank_rows(read_table(file, params.columns), params.skip_blank, with_z=True)
-
-
-def _read_normals(table: Table) -> Coordinates | None:
-    roles = ("nx", "ny", "nz")
-    if not any(map(table.has, roles)):
-        return None
-    normals = np.column_stack([table.numbers(role) for role in roles])
-    table.refuse(lengths(normals) == 0, "nx", "gives, with ny and nz, a normal of length 0")
-    return normals / lengths(normals)[:, None]
-
-
-def _scene(params: SurfaceParams, tables: list[Points]) -> tuple[Scene, Source]:
-    if params.mesh or params.scene:
-        return load_scene(params)
-    points = np.concatenate([table.in_space() for table in tables])
-    return Scene(points.min(axis=0), points.max(axis=0), params.up_axis), Source()
 
 
 def _plane_notes(params: SurfaceParams, scene: Scene, source: Source, sites: Points) -> list[str]:

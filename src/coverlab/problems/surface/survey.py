@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.context import Placement, Sensor
+from coverlab.context import Placement
 from coverlab.geometry.outlines import outline
 from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
 from coverlab.geometry.scene import Scene
-from coverlab.problems.surface.evaluate import covered_targets, expose
+from coverlab.problems.surface.evaluate import covered_targets, expose, measured
 from coverlab.problems.surface.instance import Instance
 from coverlab.problems.survey import Survey
 
@@ -45,17 +45,6 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         backdrop=_walls(layout.scene, axes),
         axes=axes,
     )
-
-
-def measured(instance: Instance, placement: Placement) -> tuple[list[Sensor], Coordinates]:
-    """The sensors and their positions as distances are measured, which a record need not state."""
-    sites = instance.layout.sites
-    placement = sites.decisions(placement)
-    places = [(s.x, s.y, s.z) if s.site is None else sites.coordinates[s.site] for s in placement]
-    positions = np.array(places, dtype=float).reshape(-1, sites.coordinates.shape[1])
-    if sites.geographic:
-        return [Sensor(lon=lon, lat=lat) for lon, lat in positions.tolist()], positions
-    return [Sensor(x=x, y=y, z=z) for x, y, z in positions.tolist()], positions
 
 
 def _pairs(instance: Instance, sensors: Placement, radius: float) -> tuple[Any, Any, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
+from coverlab.report.logged import named_files
 from coverlab.report.runs import (
     DEFAULT,
     Run,
@@ -32,15 +33,20 @@ def instances_text(family: Family) -> str:
         settings = _settings(own, lambda key: key.startswith("problem."))
         subject = "The instances have" if name == family.name else f"{name} has"
         sentences.append(f"{subject} {settings or 'no parameters'}.")
-    files = dict.fromkeys(
-        (sha256, run.keys[key]) for run in distinct for key, sha256 in run.files.items()
-    )
+    files = dict.fromkeys(file for run in distinct for file in _files(run))
     if files:
         hashes = [f"{name} {sha256[:SHORT_HASH]}" for sha256, name in files]
         sentences.append(f"The input files, by the start of their SHA-256 hash: {joined(hashes)}.")
     of_instance, of_solver = (_choices(runs, [key]) for key in ("seed", "solver.seed"))
     sentences.append(f"The instance seed is {of_instance}, and the solver seed is {of_solver}.")
     return " ".join(sentences)
+
+
+def _files(run: Run) -> list[tuple[str, str]]:
+    """The hash and the name of each of the instance's files, those in a list included."""
+    problem = run.record.config["problem"].values() if run.record else ()
+    listed = named_files([value for value in problem if isinstance(value, list)])
+    return [*((sha256, run.keys[key]) for key, sha256 in run.files.items()), *listed]
 
 
 def methods_text(family: Family) -> str:

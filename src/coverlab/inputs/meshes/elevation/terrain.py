@@ -135,7 +135,7 @@ def _describe(grid: Grid, own: System | None, unit: str) -> str:
     size = f"{grid.cell_size:.6g}" + (f" {own.unit}" if own else "")
     holes = np.isnan(grid.heights).sum()
     return (
-        f"{grid.name}: {columns:,} × {rows:,} cells of {size}"
+        f"  {grid.name}: {columns:,} × {rows:,} cells of {size}"
         + (f", {holes:,} without data" if holes else "")
         + f", heights in {unit}"
     )
