@@ -1,7 +1,7 @@
 import pytest
 
 from coverlab import InputError
-from coverlab.inputs.maps.points import read_points
+from coverlab import read_points
 from coverlab.problems.registry import problem_names
 from coverlab.testing import make_instance
 from tests.inputs.saved import meaning, table_of

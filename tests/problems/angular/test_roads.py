@@ -124,3 +124,73 @@ def test_san_francisco_runs_as_published(data, weight):
     record = run_method("angular", "compact", params)
     assert (record.status, record.metrics["covered_weight"]) == ("optimal", 875_247)
     assert all(sensor.id.startswith("Store_") for sensor in record.placement)
+
+
+def pairs(instance):
+    roads, sites, targets = instance.roads, instance.sites.ids, instance.targets.ids
+    listed = zip(roads.site, roads.target, roads.distance, strict=True)
+    return {sites[site] + targets[target]: distance for site, target, distance in listed}
+
+
+ACROSS, DOWN = "p,q,r\nA,1,2.5,3\nB,4,5,6\n", "A,B\np,1,4\nq,2.5,5\nr,3,6\n"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"distances": "from," + ACROSS},
+        {"distances": "," + ACROSS},
+        {"distances": "Distance (km)," + ACROSS},
+        {"distances": "Depots\n\n" + ("depot," + ACROSS).replace(",", ";").replace(".", ",")},
+        {"distances": "site,p,q,r,Total\nA,1,2.5,3,6.5\nB,4,5,6,15\nTotal,5,7.5,9,21.5\n"},
+        {"distances": "demand," + DOWN},
+        {"distances": "to\\from," + DOWN},
+        {"distances": "hut," + DOWN, "columns": {"target": "hut"}},
+        {"distances": "from," + DOWN, "sites": "id\nA\nB\n"},
+        {"distances": "," + DOWN, "targets": "hut,weight\np,1\nq,1\nr,1\n"},
+    ],
+)
+def test_a_matrix_lists_every_pair(files, given):
+    instance = make_instance("angular", files(**given))
+    assert pairs(instance) == {"Ap": 1, "Aq": 2.5, "Ar": 3, "Bp": 4, "Bq": 5, "Br": 6}
+    assert instance.weights.tolist() == [1, 1, 1]
+
+
+def test_a_matrix_says_how_to_turn_it(files):
+    assert make_instance("angular", files("hut," + DOWN)).targets.origin.notes[0] == (
+        "distances.csv was read as a matrix: its rows are sites, its columns targets. "
+        "If the rows are targets, set problem.columns.target=hut."
+    )
+
+
+@pytest.mark.parametrize("text", [",p,q\nA,1,2\nweight,7,8\n", "hut,pop,A,B\np,7,1,2\nq,8,3,4\n"])
+def test_a_matrix_may_hold_the_weights(files, text):
+    instance = make_instance("angular", files(text))
+    assert (instance.targets.ids, instance.weights.tolist()) == (["p", "q"], [7, 8])
+
+
+def test_a_target_with_no_route_stays_a_target(files):
+    instance = make_instance("angular", files(",p,q,r\nA,1,inf,\nB,,Inf,NA\n", skip_blank=True))
+    assert (pairs(instance), instance.targets.ids) == ({"Ap": 1}, ["p", "q", "r"])
+    assert "blank distance in distances.csv: lines 2, 3." in " ".join(instance.targets.origin.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",p,q\nA,1,2\nB,3,x\n", "line 3, column 'q': 'x' is not a finite"),
+        (",p,q\nA,1,\nB,3,4\n", "line 2, column 'q': the cell is empty.*skip_blank"),
+        (",p,q\nA,1,2\nweight,3,-4\n", "line 3, column 'q': '-4' is negative"),
+        (",p,p\nA,1,2\n", "2 columns called 'p'"),
+        (",a,b,c\na,0,1,2\nb,,0,3\nc,,,0\n", "one side of its diagonal"),
+        ("site,pop,p,q\nA,7,1,2\n", "weights are the sites'.*problem.columns.target=site"),
+        ("from,to,minutes\n1,2,3\n2,1,4\n", "no column for 'site'"),
+        ("a,b,c\nA,p,3\nB,q,4\n", "no column for 'site'"),
+        ("a,b,c\n1,1,3\n1,2,4\n", "no column for 'site'"),
+        (",a,b,c\n0,1,1,3\n1,1,2,4\n2,2,1,5\n3,2,2,6\n", "no column for 'site'"),
+        ("id,x,y\nA,1,2\nB,3,4\n", "no column for 'site'"),
+    ],
+)
+def test_a_matrix_is_refused_by_cell_and_a_long_table_is_none(files, text, message):
+    with pytest.raises(InputError, match=message):
+        make_instance("angular", files(text))

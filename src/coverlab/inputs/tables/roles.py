@@ -25,6 +25,11 @@ _KNOWN = {
     *(name for role, names in _SPELLINGS.items() for name in (role, *names)),
     *("requirement", "allowed", "fixedcost", "quadraticcost"),
 }
+# What the first cell of a matrix may call its rows.
+_CORNERS = {
+    "site": r"from|origin|source|site|facilit(?:y|ie)|sensor|candidate",
+    "target": r"to|dest(?:ination)?|target|demand(?:point)?|customer|client",
+}
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -64,6 +69,13 @@ def columns_for(header: Sequence[str], role: str) -> list[int]:
             if spelling in names:
                 return [column for column, name in enumerate(names) if name == spelling]
     return []
+
+
+def corner_role(cell: str) -> str | None:
+    """The role of a matrix's rows, if its first cell tells it, as "site" and "from/to" do."""
+    word = _without_unit(re.split(r"[/\\|]", cell)[0])
+    roles = (r for r, words in _CORNERS.items() if re.fullmatch(f"({words})s?(id|name)?", word))
+    return next(roles, None)
 
 
 def id_like(header: Sequence[str]) -> list[int]:

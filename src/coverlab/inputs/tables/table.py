@@ -11,6 +11,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.decimals import read_numbers
 from coverlab.inputs.tables.formats import read_sheet
+from coverlab.inputs.tables.header import lacks_header
 from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
@@ -154,7 +155,8 @@ class Table:
                 return [column]
         return []
 
-    def _require(self, role: str) -> int:
+    def require(self, role: str) -> int:
+        """The position of the role's column, which the table must have."""
         column = self.find(role)
         if column is None:
             raise InputError(
@@ -164,7 +166,11 @@ class Table:
         return column
 
     def _column(self, role: str) -> Column:
-        column = self.sheet.columns[self._require(role)]
+        return self.column(self.require(role))
+
+    def column(self, position: int) -> Column:
+        """A column's cells in this table's rows."""
+        column = self.sheet.columns[position]
         whole = len(self) == len(column.cells)
         return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
 
@@ -175,7 +181,7 @@ class Table:
         if others:
             lines = some([str(self.lines[other]) for other in others], 10, int(wrong.sum()) - 1)
             fault += f" (also {self.sheet.unit}{'s' * (len(others) > 1)} {lines})"
-        column = self.header[self._require(role)]
+        column = self.header[self.require(role)]
         return InputError(f"{self.name}, {self.place(row)}, column {column!r}: {fault}. {mend}")
 
 
@@ -186,12 +192,20 @@ def read_table(
 
     `layer` chooses among the layers or worksheets of a file that has several.
     """
-    sheet = read_sheet(file, layer)
+    return as_table(read_sheet(file, layer), file.name, columns or {})
+
+
+def as_table(sheet: Sheet, name: str, columns: Mapping[Any, str]) -> Table:
+    if lacks_header(sheet, [columns[role] for role in ("site", "target") if role in columns]):
+        raise InputError(
+            f"{name} has no header. Add a first row that names the columns, as x,y. "
+            "In a matrix of distances, leave the first cell empty or write site in it."
+        )
     rows = np.arange(len(sheet.lines))
-    table = Table(file.name, sheet, rows, sheet.lines, columns or {}, sheet.notes)
+    table = Table(name, sheet, rows, sheet.lines, columns, sheet.notes)
     if not ends_in_totals(sheet):
         return table
-    note = f"Left out as a row of totals in {file.name}: {table.place(-1)}."
+    note = f"Left out as a row of totals in {name}: {table.place(-1)}."
     return table.where(rows < rows[-1]).with_note(note)
 
 

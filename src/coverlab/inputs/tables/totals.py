@@ -9,9 +9,13 @@ from coverlab.inputs.tables.sheet import Sheet
 _LABEL = re.compile(r"(?i)(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt)\s*:?")
 
 
+def is_total(label: str) -> bool:
+    return bool(_LABEL.fullmatch(label))
+
+
 def ends_in_totals(sheet: Sheet) -> bool:
     """The label is not enough, since a place may be called Total: each number must be a sum."""
-    if len(sheet.lines) < 3 or not any(_LABEL.fullmatch(c.cells[-1]) for c in sheet.columns):
+    if len(sheet.lines) < 3 or not any(is_total(c.cells[-1]) for c in sheet.columns):
         return False
     columns = (read_numbers(column, sheet, small=False)[0].tolist() for column in sheet.columns)
     sums = [

@@ -1,0 +1,211 @@
+"""A wide matrix of distances, read as the long table that lists the same pairs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.tables.matrix_shape import looks_wide
+from coverlab.inputs.tables.roles import columns_for, columns_named, corner_role
+from coverlab.inputs.tables.sheet import TEXT, Column, Mask, Sheet
+from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.totals import is_total
+
+_OTHER = {"site": "target", "target": "site"}
+_INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
+
+
+@dataclass(frozen=True)
+class _Melted(Table):
+    """A row for each cell of a matrix, whose columns are the places of the role `across`."""
+
+    across: str = "target"
+    corner: str = ""
+    weight_line: int | None = None
+
+    def _refusal(self, wrong: Mask, role: str, cause: str, mend: str) -> InputError:
+        row = int(np.argmax(wrong))
+        cell, across = (str(self._column(own).cells[row]) for own in (role, self.across))
+        line, column = self.place(row), across
+        if role == self.across:
+            line = "the header"
+        elif role == "weight" and self.weight_line is not None:
+            line = f"{self.sheet.unit} {self.weight_line}"
+        elif role == "weight":
+            column = self.header[-1]
+        elif role != "distance":
+            column = self.corner
+        fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
+        if role == "distance" and (more := int(wrong.sum()) - 1):
+            fault += f" (and {more:,} more)"
+        where = f"column {column!r}" if column else "the first column"
+        return InputError(f"{self.name}, {line}, {where}: {fault}. {mend}")
+
+
+def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
+    """The table with a row for each pair. `sites` and `targets` may show which way it runs."""
+    if _names_long_columns(table):
+        return table
+    first, *columns = _filled(table)
+    weight_column = _weights_among([table.header[c] for c in columns], table)
+    weights = None if weight_column is None else columns.pop(weight_column)
+    if len(columns) > 2 and is_total(table.header[columns[-1]]):
+        note = f"Left out as a column of totals in {table.name}: {table.header[columns.pop()]!r}."
+        table = table.with_note(note)
+    weight_row = _weights_among(table.column(first).cells.tolist(), table)
+    body = table.where(np.arange(len(table)) != weight_row)
+    names, labels = [table.header[c] for c in columns], body.column(first)
+    if not (names and len(body)):
+        return table
+
+    known = {"site": _cells(sites), "target": _cells(targets)}
+    square = len(names) > 1 and set(names) == set(labels.cells.tolist())
+    listed = any(own.issuperset(names) for own in known.values())
+    if not (square or listed or looks_wide(names, labels, [body.column(c) for c in columns])):
+        return table
+    _check_names(body, labels.cells.tolist(), names)
+    if names == labels.cells.tolist():
+        _check_halves(body, columns)
+
+    by_weights = "target" if weights is not None else "site" if weight_row is not None else None
+    sure = _by_names(labels.cells.tolist(), names, known) or _by_keys(table, first)
+    down = sure or corner_role(table.header[first]) or by_weights or "site"
+    if by_weights and (weights if down == "target" else weight_row) is None:
+        if not sure:
+            raise InputError(
+                f"{table.name}: its first cell makes each row a {down}, but then the weights are "
+                f"the sites'. {_how_to_turn(table.header[first], down)} Or remove the weights."
+            )
+        body = body.with_note(f"The weights in {table.name} are the sites', and were not used.")
+    note = f"{table.name} was read as a matrix: its rows are {down}s, its columns {_OTHER[down]}s."
+    body = body.with_note(note if sure else f"{note} {_how_to_turn(table.header[first], down)}")
+    melted = _melt(body, first, columns, down)
+    if down == "target" and weights is not None:
+        each = np.repeat(np.arange(len(body)), len(columns))
+        return _weighted(melted, table.header[weights], body.column(weights).take(each))
+    if down == "site" and weight_row is not None:
+        row = table.where(np.arange(len(table)) == weight_row)
+        cells = _by_rows(row, columns).take(np.tile(np.arange(len(columns)), len(body)))
+        melted = replace(melted, weight_line=int(row.lines[0]))
+        return _weighted(melted, str(row.column(first).cells[0]), cells)
+    return melted
+
+
+def infinite(table: Table, role: str) -> Mask:
+    """Routing programs write "inf" where there is no route."""
+    cells = table.column(table.require(role)).cells
+    found = ~np.strings.isdigit(np.strings.lstrip(cells, ".,0123456789") + "0")
+    found[found] = [cell.casefold() in _INFINITE for cell in cells[found].tolist()]
+    return found
+
+
+def _filled(table: Table) -> list[int]:
+    """The columns, without a workbook's margin."""
+    columns = enumerate(zip(table.header, table.sheet.columns, strict=True))
+    return [c for c, (name, column) in columns if name or (column.cells != "").any()]
+
+
+def _names_long_columns(table: Table) -> bool:
+    """The first cell of a matrix may be any one of the three names."""
+    found = [table.find(role) for role in ("site", "target", "distance")]
+    first = next(iter(_filled(table)), 0)
+    named = [column for column in found if column is not None]
+    return len(named) > 1 or any(c != first for c in named) or len(_filled(table)) < 2
+
+
+def _weights_among(names: Sequence[str], table: Table) -> int | None:
+    name = table.named_columns.get("weight")
+    found = columns_named(names, name) if name else columns_for(names, "weight")
+    return found[0] if found else None
+
+
+def _cells(places: Table | None) -> set[str]:
+    """What a table may call its places: any cell but their positions and weights."""
+    if places is None:
+        return set()
+    numbers = [places.find(role) for role in ("x", "y", "z", "lat", "lon", "weight")]
+    others = (c for c in range(len(places.header)) if c not in numbers)
+    return {cell for c in others for cell in places.sheet.columns[c].cells.tolist()}
+
+
+def _by_names(labels: list[str], names: list[str], known: dict[str, set[str]]) -> str | None:
+    """The role of the rows, if the other tables lack fewer of the names that way round."""
+
+    def misses(down: str) -> float:
+        sides = ((labels, known[down]), (names, known[_OTHER[down]]))
+        return sum(len(set(side) - own) / len(side) for side, own in sides if own)
+
+    return None if misses("site") == misses("target") else min(_OTHER, key=misses)
+
+
+def _by_keys(table: Table, first: int) -> str | None:
+    roles = [role for role in _OTHER if table.has_named(role) and table.find(role) == first]
+    return roles[0] if roles else None
+
+
+def _how_to_turn(corner: str, down: str) -> str:
+    role = _OTHER[down]
+    if corner.isidentifier():
+        return f"If the rows are {role}s, set problem.columns.{role}={corner}."
+    return (
+        f"If the rows are {role}s, write {role} in its first cell, or name that cell in "
+        f"problem.columns.{role}."
+    )
+
+
+def _check_names(table: Table, labels: list[str], names: list[str]) -> None:
+    if "" in names:
+        raise InputError(f"{table.name}: a column of the matrix has no name. Name or remove it.")
+    for noun, side in (("columns", names), ("rows", labels)):
+        name, count = Counter(side).most_common(1)[0]
+        if name and count > 1:
+            raise InputError(
+                f"{table.name} has {count} {noun} called {name[:60]!r}. In a matrix, rename or "
+                "remove one. If each row is one pair, name the columns with problem.columns.site, "
+                "problem.columns.target and problem.columns.distance."
+            )
+
+
+def _check_halves(table: Table, columns: Sequence[int]) -> None:
+    """Skipping the blanks of a road atlas's triangle would make every road one-way."""
+    blank = np.column_stack([table.column(c).cells == "" for c in columns])
+    above = np.triu(np.ones_like(blank), 1)
+    halves = blank[above], blank.T[above]
+    if len(columns) > 2 and any(a.all() and not b.any() for a, b in (halves, halves[::-1])):
+        raise InputError(
+            f"{table.name} has distances on one side of its diagonal only. "
+            "Fill in the other side, with inf where there is no route."
+        )
+
+
+def _by_rows(table: Table, columns: Sequence[int]) -> Column:
+    parts = [table.column(column) for column in columns]
+    cells, exact = [part.cells for part in parts], [part.exact for part in parts]
+    return Column(np.column_stack(cells).ravel(), np.column_stack(exact).ravel())
+
+
+def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melted:
+    row, column = np.divmod(np.arange(len(table) * len(columns)), len(columns))
+    names = Column.of_text(np.array([table.header[c] for c in columns], dtype=TEXT))
+    lines = np.asarray(table.lines)[row]
+    sheet = Sheet(
+        [down, _OTHER[down], "distance"],
+        [table.column(first).take(row), names.take(column), _by_rows(table, columns)],
+        lines,
+        table.sheet.unit,
+        table.sheet.delimiter,
+        table.sheet.guessed_code_page,
+        layer=table.sheet.layer,
+    )
+    named = {role: name for role, name in table.named_columns.items() if role == "weight"}
+    rows = np.arange(len(lines))
+    return _Melted(
+        table.name, sheet, rows, lines, named, table.notes, _OTHER[down], table.header[first]
+    )
+
+
+def _weighted(table: _Melted, name: str, weights: Column) -> Table:
+    header, columns = [*table.header, name], [*table.sheet.columns, weights]
+    return replace(table, sheet=replace(table.sheet, header=header, columns=columns))
