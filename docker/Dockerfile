@@ -1,9 +1,9 @@
 # From the repository's root: docker build -f docker/Dockerfile -t coverlab .
 FROM python:3.11-slim-bookworm
 
-# KubeRay's health probes call wget.
+# KubeRay's health probes call wget, and rasterio's wheel needs libexpat.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends wget \
+    && apt-get install -y --no-install-recommends libexpat1 wget \
     && rm -rf /var/lib/apt/lists/*
 
 COPY pyproject.toml constraints.txt README.md /opt/coverlab/

@@ -62,12 +62,12 @@ def test_columns_that_look_meant_to_be_used_are_pointed_out():
     )
     targets = file_of("x,y,TOTPOP,normal_x,popup\n1,1,7,1,Hello\n")
     assert answer(sites, targets).notes == [
-        "s.csv may have costs in 'Unit price'. This problem does not use them.",
-        "s.csv may have ranges in 'MaxRange'. This problem does not use them.",
-        "s.csv may have existing sensors in 'is_existing'. This problem does not use them.",
+        "s.csv may have costs in 'Unit price', which this problem does not use.",
+        "s.csv may have ranges in 'MaxRange', which this problem does not use.",
+        "s.csv may have existing sensors in 'is_existing', which this problem does not use.",
         "Each target in t.csv counts 1. "
         "To weigh them by its column 'TOTPOP', name that in problem.columns.weight.",
-        "t.csv may have normals in 'normal_x'. This problem does not use them.",
+        "t.csv may have normals in 'normal_x', which this problem does not use.",
     ]
     panels = file_of("x,y,z,norm_x,norm_y,norm_z,weight\n1,1,0,0,0,1,2\n")
     weights, normals = run_method(

@@ -59,7 +59,7 @@ def unused_columns(
                 f"To use them, name them in problem.columns.{wanted}."
             )
         else:
-            yield f"{table.name} may have {kind} in {names}. This problem does not use them."
+            yield f"{table.name} may have {kind} in {names}, which this problem does not use."
 
 
 def _words(name: str) -> str:
