@@ -44,6 +44,16 @@ SAVED = {
     "joined files": PLAIN.replace("12,0", f"\ufeff{HEAD}\n12,0"),
     "totals": PLAIN + "Total,13.375,158.249,1235768\n",
     "totals of one column": PLAIN + "Sum:,,,1235768\n",
+    "a row of units": HEAD + "\n,degrees_north,°E,persons\n" + BODY,
+    "units in brackets": "Masts\n" + HEAD + "\n-,[deg],(deg),[per night]\n" + BODY,
+    "tags": HEAD + "\n#loc+name,#geo+lat,#geo+lon,#population\n" + BODY,
+    "units in joined files": PLAIN.replace("12,0", f"{HEAD}\n12,0").replace(
+        "t\n", "t\n,deg,deg,\n"
+    ),
+    "an extra last cell": HEAD + "\n" + BODY.replace("\n", ",0\n"),
+    "units and an extra cell": HEAD + "\n,deg,deg,\n" + BODY.replace("\n", ",ok\n"),
+    "an index": HEAD + "\n" + "".join(f"{n},{row}\n" for n, row in enumerate(BODY.splitlines())),
+    "dollars": PLAIN.replace("1200", '"$1,200"').replace(",0.5", ",$0.50"),
     "capitals": " ID , LATITUDE ,Longitude, Population\n" + BODY,
     "lng": "Name,Lat,lng,weight\n" + BODY,
     "units": "mast_id,Latitude (°N),long [deg],pop\n" + BODY,
@@ -125,17 +135,41 @@ def test_a_header_of_the_users_own_words_is_found_below_a_title():
         ("x y weight\n1 2 3\n4 5\n", "line 3: there are fewer cells"),
         ('x,y,note\n1,2,"open\n3,4,b\n', "line 2: a quote"),
         ('x,y,note\n1,2,"open\n3,4,b\n5,6,"again\n', "line 2: a quote"),
-        ("x,y\nm,m\n1,2\n", "line 2, column 'x': 'm' is not a finite number"),
+        ("x,y\nm,2\n1,2\n", "line 2, column 'x': 'm' is not a finite number"),
         ("x,X,y\n1,2,3\n", "two columns for 'x'"),
         ("a,b\n1,2\n", "needs the columns x and y, or lat and lon; it has 'a', 'b'"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff", "not (a )?text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff", "PNG|picture|image"),
         ("x,y\n1,2\n".encode("utf-16")[:-1], "cut short"),
         ("id,x,y\na\0,1,2\n", "line 2 has a zero byte"),
         (b"\xd0\xcf\x11\xe0\0", r"old \.xls"),
         (b"\x1f\x8b\x08", "gzip"),
-        ("<?xml version='1.0'?><kml/>", "XML"),
+        ("<?xml version='1.0'?><a/>", "XML"),
     ],
 )
 def test_refusals_name_the_cause(content, message):
     with pytest.raises(InputError, match=message):
         meaning(content)
+
+
+@pytest.mark.parametrize(
+    "position",
+    [
+        "POINT (1 2)",
+        "POLYGON ((0 0, 4 0 , 4 3, 0 0))",
+        "(60.16, 24.93)",
+        "60°09'44.8\"N 24° 55' 3\" E",
+    ],
+)
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", None])
+@pytest.mark.parametrize("title", ["", "Huts, north side\n\n"])
+def test_a_table_whose_positions_are_text(position, delimiter, title):
+    cell = f'"{position}"' if delimiter == "," and "," in position else position
+    rows = [["hut", "the place"], ["a b", cell], ["c", cell]]
+    lines = [delimiter.join(row) if delimiter else row[1] for row in rows]
+    table = table_of(title + "\n".join(lines), {"geometry": "the place"})
+    assert table.text("geometry") == [position, position]
+
+
+@pytest.mark.parametrize("text", ["a b\n1.5 2.5\n", "a b\n1 2\n1.5 2.5\n", "a,b\n1.5, 2.5\n"])
+def test_two_columns_of_numbers_are_not_one_of_pairs(text):
+    assert meaning(text, {"x": "a", "y": "b"})[1][-1] == [1.5, 2.5]

@@ -1,7 +1,6 @@
 import pytest
 
-from coverlab import InputError
-from coverlab import read_points
+from coverlab import InputError, read_points
 from coverlab.problems.registry import problem_names
 from coverlab.testing import make_instance
 from tests.inputs.saved import meaning, table_of
@@ -35,11 +34,29 @@ def test_a_column_that_looks_like_heights_is_pointed_out():
 @pytest.mark.parametrize(
     ("text", "mend"),
     [
-        ("lat,lon\n46°31'N,7\n", "decimal degrees"),
-        ("x,y,weight\n1,2,$120\n", "without a unit, currency"),
+        ("lat,lon\n46.5 or so,7\n", "decimal degrees"),
+        ("x,y,weight\n1,2,120 kg\n", "without a unit, currency"),
         ("x,y\n1,NaN\n", "Correct or remove"),
     ],
 )
 def test_the_mend_fits_the_cell(text, mend):
     with pytest.raises(InputError, match=mend):
         meaning(text)
+
+
+@pytest.mark.parametrize("name", ["normal_x", "n_x", "normalx", "Normal X"])
+def test_spellings_of_a_normal(name):
+    assert table_of(f"x,y,{name}\n1,2,3\n").numbers("nx").tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["wgs84_lon,Latitude WGS84", "Längengrad,Breitengrad", "longitud,latitud", "UTM_E,UTM_N"],
+)
+def test_spellings_of_portals(header):
+    assert meaning(f"{header}\n1,2\n")[1] == [[1, 2]]
+
+
+@pytest.mark.parametrize("header", ["utm_x,utm_y,lon,lat", "longitud,lat_wgs84,lon,lat"])
+def test_the_usual_spellings_come_first(header):
+    assert meaning(f"{header}\n5,6,1,2\n")[1] == [[1, 2]]

@@ -6,19 +6,26 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header
+from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.extra_cell import fit_extra_cell, too_many_cells
+from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, find_lone_header
+from coverlab.inputs.tables.roles import is_known
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size, filled_rows
+from coverlab.inputs.tables.units import without_units
 
 _DELIMITERS = "\t;,| "
 _SAMPLE_CHARACTERS = 2**20
 # Small enough that the garbage collector never has many rows to walk.
 _ROWS_AT_ONCE = 512
+# Stands between the cells beyond the header, where a row has several.
+_JOINT = "\uffff"
 
 
 def parse_delimited(text: str, name: str, guessed_code_page: str | None = None) -> Sheet:
@@ -34,10 +41,8 @@ def parse_delimited(text: str, name: str, guessed_code_page: str | None = None) 
     keep = filled_rows([*header, ""], columns, len(lines))
     if not keep.all():
         columns, lines = [column.take(keep) for column in columns], lines[keep]
-    if delimiter in " \t" and _starts_with_row_numbers(columns):
-        header, columns = ["", *header], [*columns, Column.of_text(np.full(len(lines), "", TEXT))]
-    _check_widths(columns, lines, name, delimiter)
-    return Sheet(header, columns[:-1], lines, "line", delimiter, guessed_code_page)
+    sheet = Sheet([*header, ""], columns, lines, "line", delimiter, guessed_code_page)
+    return _fit_widths(without_units(sheet, name), name, text)
 
 
 def _layout(sample: str, name: str) -> tuple[str, int]:
@@ -47,7 +52,11 @@ def _layout(sample: str, name: str) -> tuple[str, int]:
         rows = list(itertools.islice(_filled(_reader(sample, delimiter)), SAMPLE_ROWS))
         if delimiter != " ":
             check_size(name, 1, max(map(len, rows), default=0))
-        if header := find_header(rows):
+        if (lone := find_lone_header(rows)) is not None:
+            # The commas and spaces in a lone column of positions separate nothing.
+            if delimiter == "\t" and _is_one_column([row[0] for row in rows], lone, sample):
+                return delimiter, lone
+        elif header := find_header(rows):
             found.append((header[1], -rank, header[0]))
     if found:
         _, rank, skip = max(found)
@@ -55,6 +64,18 @@ def _layout(sample: str, name: str) -> tuple[str, int]:
     first = sample.lstrip().partition("\n")[0]
     spaced = re.fullmatch(r"[-+.\d\s]+", first)
     return next((d for d in _DELIMITERS[:-1] if d in first), " " if spaced else ","), 0
+
+
+def _is_one_column(lines: Sequence[str], header: int, sample: str) -> bool:
+    """Rows such as "1.5 2.5" are two columns, if a line above them names or holds two."""
+    name, first = lines[header : header + 2]
+    if f'"{name}"\n' in sample and f'"{first}"' in sample:
+        return True
+    above = (re.split(r"[;,|\s]+", line) for line in lines[: header + 1])
+    if any(len(own) > 1 and all(is_known(c) or is_number(c) for c in own) for own in above):
+        return False
+    spaced = len(name.split()) == len(first.split()) > 1 and "(" not in first
+    return not (re.search("[;,|]", name) or (spaced and "," not in first))
 
 
 def _reader(text: str, delimiter: str, *, strict: bool = False) -> Any:
@@ -90,12 +111,16 @@ def _read_body(
         long_rows += zip(starts[-1][spans > 1].tolist(), spans[spans > 1].tolist(), strict=True)
         done = reader.line_num
         if max(map(len, rows)) > width:
-            rows = [[*row[: width - 1], " ".join(row[width - 1 :])] for row in rows]
+            rows = [[*row[: width - 1], _joined(row[width - 1 :])] for row in rows]
         columns = itertools.zip_longest(*rows, fillvalue="")
         for part, column in itertools.zip_longest(parts, columns, fillvalue=("",) * len(rows)):
             part.append(np.array(column, dtype=TEXT))  # type: ignore[union-attr]
     _check_quotes(text, long_rows, name, reader.dialect.delimiter)
     return [np.concatenate(parts.pop(0)) for _ in range(width)], np.concatenate(starts)
+
+
+def _joined(cells: list[str]) -> str:
+    return _JOINT.join(map(str.strip, cells)).rstrip(_JOINT)
 
 
 def _check_quotes(
@@ -113,30 +138,23 @@ def _check_quotes(
             ) from None
 
 
-def _starts_with_row_numbers(columns: Sequence[Column]) -> bool:
-    """R writes them with no name above, which leaves the header one short."""
-    first, beyond = columns[0].cells, columns[-1].cells
-    if len(first) < 2 or not (beyond != "").all():
-        return False
-    counted = (first == np.arange(1, len(first) + 1).astype(TEXT)).all()
-    return bool(counted and (np.strings.find(beyond, " ") < 0).all())
-
-
-def _check_widths(
-    columns: Sequence[Column], lines: NDArray[np.int64], name: str, delimiter: str
-) -> None:
-    width, beyond = len(columns) - 1, columns[-1].cells != ""
+def _fit_widths(sheet: Sheet, name: str, text: str) -> Sheet:
+    """Settles the last column, which holds whatever lies beyond the header."""
+    width, last = len(sheet.header) - 1, sheet.columns[-1].cells
+    beyond = last != ""
     if beyond.any():
-        inside = "a space" if delimiter == " " else repr(delimiter)
+        if not beyond.all() or (np.strings.find(last, _JOINT) >= 0).any():
+            raise too_many_cells(name, sheet.lines[beyond][0], width, sheet.delimiter)
+        lines = text[:_SAMPLE_CHARACTERS].split("\n")
+        written = [lines[n - 1].strip() for n in sheet.lines[:SAMPLE_ROWS] if n <= len(lines)]
+        return fit_extra_cell(sheet, name, written)
+    if sheet.delimiter == " " and width and (short := sheet.columns[-2].cells == "").any():
         raise InputError(
-            f"{name}, line {lines[beyond][0]}: there are more cells than the {width} column "
-            f"names. Quote any cell that contains {inside}, or name the extra column."
-        )
-    if delimiter == " " and width and (short := columns[-2].cells == "").any():
-        raise InputError(
-            f"{name}, line {lines[short][0]}: there are fewer cells than the {width} column "
+            f"{name}, line {sheet.lines[short][0]}: there are fewer cells than the {width} column "
             "names, and spaces do not show which is missing. Write NA in its place."
         )
+    header, columns, units = sheet.header[:-1], sheet.columns[:-1], sheet.units[:-1]
+    return replace(sheet, header=header, columns=columns, units=units)
 
 
 @contextlib.contextmanager

@@ -1,12 +1,15 @@
 """Finds the header among a table's first rows, below any title or remarks."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from coverlab.inputs.tables.cells import BLANKS, is_position, is_value
 from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.roles import columns_named, corner_role, is_known
 from coverlab.inputs.tables.sheet import Sheet
+from coverlab.inputs.tables.units import is_units_row
 
 SAMPLE_ROWS = 120
 _ROWS_COMPARED = 20
@@ -24,31 +27,63 @@ class Fit(NamedTuple):
 
 def find_header(rows: Sequence[Row]) -> tuple[int, Fit] | None:
     """The position of the header among rows that are stripped and not empty."""
-    numeric = [len(row) > 1 and any(map(is_number, row)) for row in rows]
+    if (lone := find_lone_header(rows)) is not None:
+        return lone, Fit(False, True, 1.0)
+    numeric = [len(row) > 1 and any(map(is_value, row)) for row in rows]
+    units = _units_rows(rows)
     best: tuple[tuple[Fit, int, bool], int] | None = None
     for index, row in enumerate(rows[:-1]):
-        names, below = [cell for cell in row if cell], slice(index + 1, index + 1 + _ROWS_COMPARED)
-        numbers = sum(map(is_number, names))
+        if index in units:
+            continue
+        start = index + 1 + (index + 1 in units)
+        names, below = [cell for cell in row if cell], slice(start, start + _ROWS_COMPARED)
+        numbers = sum(map(is_value, names))
         known = sum(map(is_known, names)) > 1
-        if numbers and not any(numeric[:index]) and _heads_matrix(row, rows[below]):
+        is_first = numbers and not any(numeric[:index]) and _are_titles(rows[:index], len(names))
+        if is_first and _heads_matrix(row, rows[below]):
             numbers = 0
         if len(names) - numbers < 2 or not any(numeric[below]) or row in rows[:index]:
             continue
         share = sum(len(other) == len(row) for other in rows[below]) / len(rows[below])
         # A title may name columns too, but the rows below it have another width.
-        fit = Fit(known and (share > 0 or numeric[index + 1]), numbers == 0, share)
-        rank = (fit, len(names), numeric[index + 1])
+        fit = Fit(known and (share > 0 or numeric[start]), numbers == 0, share)
+        rank = (fit, len(names), numeric[start])
         if best is None or rank > best[0]:
             best = (rank, index)
-        if fit.known_names and share > 0.5 and numeric[index + 1]:
+        if fit.known_names and share > 0.5 and numeric[start]:
             break
     return best and (best[1], best[0][0])
+
+
+def find_lone_header(rows: Sequence[Row]) -> int | None:
+    """The position of the header, if the table's only column holds positions."""
+    filled = [[cell for cell in row if cell] for row in rows[:_ROWS_COMPARED]]
+    first = next((index for index, row in enumerate(filled) if is_position(row[0])), 0)
+    if not first or any(len(row) > 1 for row in filled[first - 1 :]):
+        return None
+    header = first - 1
+    while header and (filled[header][0] in BLANKS or re.search(r"\d\.\d|\(\d", filled[header][0])):
+        header -= 1  # a row of data that is blank or mistyped
+    return header
+
+
+def _are_titles(rows: Sequence[Row], width: int) -> bool:
+    return all(sum(map(bool, row)) < max(2, width - 1) for row in rows)
+
+
+def _units_rows(rows: Sequence[Row]) -> set[int]:
+    return {
+        index
+        for index, (above, row) in enumerate(itertools.pairwise(rows[:_ROWS_COMPARED]), start=1)
+        if sum(map(bool, above)) > 1 and not any(map(is_number, above))
+        if is_units_row(above, row, rows[index + 1 : index + 1 + _ROWS_COMPARED])
+    }
 
 
 def lacks_header(sheet: Sheet, corners: Sequence[str] = ()) -> bool:
     """Whether the header is a row of data. `corners` are names for the first column of a matrix."""
     names = [cell for cell in sheet.header if cell]
-    numbers = sum(map(is_number, names))
+    numbers = sum(is_number(name) or is_position(name) for name in names)
     if not numbers or len(names) - numbers > 1:
         return False
     if not is_number(names[0]) and any(columns_named(names[:1], name) for name in corners):
@@ -59,6 +94,8 @@ def lacks_header(sheet: Sheet, corners: Sequence[str] = ()) -> bool:
 
 def _heads_matrix(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row's numbers are the ids of a matrix's columns, and not its first distances."""
+    if len(row) > 1 and len(below) > 1 and all(len(other) == len(row) + 1 for other in below):
+        return all(row)  # R leaves the corner out
     labelled = (c for c, cell in enumerate(row) if cell or any(any(r[c : c + 1]) for r in below))
     first = next(labelled, 0)
     corner, names = row[first], [cell for cell in row[first + 1 :] if cell]

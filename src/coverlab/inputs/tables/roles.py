@@ -15,6 +15,7 @@ _SPELLINGS: Mapping[str, Sequence[str]] = {
     "z": ("zcoord", "zcoordinate", "coordz", "pointz", "zm"),
     "lat": ("latitude", "decimallatitude", "latdd", "latdeg"),
     "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd", "londeg"),
+    **{f"n{axis}": (f"normal{axis}", f"{axis}normal", f"norm{axis}") for axis in "xyz"},
     "weight": ("weights", "population", "pop", "demand"),
     "id": ("name",),
     "site": ("siteid", "sitename", "facility", "facilityid"),
@@ -24,6 +25,25 @@ _SPELLINGS: Mapping[str, Sequence[str]] = {
 _KNOWN = {
     *(name for role, names in _SPELLINGS.items() for name in (role, *names)),
     *("requirement", "allowed", "fixedcost", "quadraticcost"),
+}
+_NUMERIC = (
+    _KNOWN
+    - {"allowed"}
+    - {name for role in ("id", "site", "target") for name in (role, *_SPELLINGS[role])}
+    - {"demand"}
+)
+# Spellings that count only where a table has none of the above, as patterns.
+_DATUM = r"(?:wgs(?:19)?84|wgs|nad83|etrs89|4326|gps|geo|dec(?:imal)?|dd|deg(?:rees)?)"
+_GRID = r"(?:utm(?:\d\d[ns]?)?|itm|bng|osgb(?:36)?|rd|lv95|l93|lambert(?:93)?)"
+_RARER = {
+    "lat": rf"{_DATUM}?(?:lat|latitude|latitud|latitudine|breitengrad|geogr?(?:afische)?breite"
+    rf"|breedtegraad|intptlat){_DATUM}?",
+    "lon": rf"{_DATUM}?(?:lon|lng|long|longitude|longitud|longitudine|l(?:ä|ae|a)ngengrad"
+    rf"|geogr?(?:afische)?l(?:ä|ae)nge|lengtegraad|intptlong?){_DATUM}?",
+    "x": rf"{_GRID}(?:x|e|east|easting)|(?:x|easting){_GRID}|xcoordcd|xkoord(?:inate)?"
+    r"|coordenadax|rechtswert|ostwert",
+    "y": rf"{_GRID}(?:y|n|north|northing)|(?:y|northing){_GRID}|ycoordcd|ykoord(?:inate)?"
+    r"|coordenaday|hochwert|nordwert",
 }
 # What the first cell of a matrix may call its rows.
 _CORNERS = {
@@ -55,6 +75,12 @@ def is_known(name: str) -> bool:
     return _without_unit(name) in _KNOWN
 
 
+def holds_numbers(name: str) -> bool:
+    """Whether a column of this name must be one of numbers."""
+    word = _without_unit(name)
+    return word in _NUMERIC or any(re.fullmatch(own, word) for own in _RARER.values())
+
+
 def columns_named(header: Sequence[str], name: str) -> list[int]:
     """The columns that have this very name, or else this name in another case or spacing."""
     same = [column for column, own in enumerate(header) if own == name.strip()]
@@ -69,6 +95,20 @@ def columns_for(header: Sequence[str], role: str) -> list[int]:
             if spelling in names:
                 return [column for column, name in enumerate(names) if name == spelling]
     return []
+
+
+def rarer_columns_for(header: Sequence[str], role: str) -> list[int]:
+    """The column of a coordinate as some portals spell it, such as lat_wgs84 or utm_e.
+
+    Latitude and longitude come before such an x or y. Of several spellings, none is guessed.
+    """
+    if role not in _RARER:
+        return []
+    degrees = (columns_for(header, own) or rarer_columns_for(header, own) for own in ("lat", "lon"))
+    if role in ("x", "y") and all(degrees):
+        return []
+    found = [c for c, name in enumerate(header) if re.fullmatch(_RARER[role], _without_unit(name))]
+    return found if len(found) == 1 else []
 
 
 def corner_role(cell: str) -> str | None:

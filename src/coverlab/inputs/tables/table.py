@@ -9,16 +9,19 @@ from numpy.typing import NDArray
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.tables.cells import BLANKS
+from coverlab.inputs.tables.currency import first_sign, read_amounts
 from coverlab.inputs.tables.decimals import read_numbers
 from coverlab.inputs.tables.formats import read_sheet
+from coverlab.inputs.tables.formulas import UnsavedColumn, unsaved_refusal
 from coverlab.inputs.tables.header import lacks_header
 from coverlab.inputs.tables.origin import Origin, some
-from coverlab.inputs.tables.roles import columns_for, columns_named, id_like
+from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
 from coverlab.inputs.tables.totals import ends_in_totals
 
 _COORDINATES = ("x", "y", "z", "lat", "lon")
-_BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-")
+_NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
 
 
 @dataclass(frozen=True)
@@ -72,17 +75,23 @@ class Table:
 
     def blank(self, role: str) -> Mask:
         cells = self._column(role).cells
-        short = np.flatnonzero(np.strings.str_len(cells) <= max(map(len, _BLANKS)))
+        short = np.flatnonzero(np.strings.str_len(cells) <= max(map(len, BLANKS)))
         blank = np.zeros(len(cells), dtype=bool)
-        blank[short] = [cell in _BLANKS for cell in cells[short].tolist()]
+        blank[short] = [cell in BLANKS for cell in cells[short].tolist()]
         return blank
 
     def numbers(self, role: str, default: float | None = None) -> NDArray[np.float64]:
         """The column as finite numbers, or `default` throughout when there is no such column."""
         if default is not None and not self.has(role):
             return np.full(len(self), float(default))
-        small = role in ("lat", "lon")
-        values, ambiguous = read_numbers(self._column(role), self.sheet, small=small)
+        if role in _NEVER_MONEY:
+            small = role in ("lat", "lon")
+            values, ambiguous = read_numbers(self._column(role), self.sheet, small=small)
+        else:
+            amounts = read_amounts(self._column(role), self.sheet)
+            cause = f"is in another currency than the column's first, {amounts.sign}"
+            self.refuse(amounts.foreign, role, cause, "Convert all to one currency.")
+            values, ambiguous = amounts.values, amounts.ambiguous
         if np.isfinite(values).all():
             return values
         if role in _COORDINATES:
@@ -107,7 +116,12 @@ class Table:
 
     def notes_on(self, roles: Iterable[str]) -> list[str]:
         """The choices that were made to read these roles' columns as numbers."""
-        return []
+        found = (self.find(role) for role in roles if role not in _NEVER_MONEY)
+        return [
+            f"The column {self.header[column]!r} in {self.name} was read as amounts in {sign}."
+            for column in dict.fromkeys(found)
+            if column is not None and (sign := first_sign(self.sheet.columns[column]))
+        ]
 
     def place(self, row: int) -> str:
         """Where the user finds a row, such as "line 7"."""
@@ -131,7 +145,10 @@ class Table:
         else:
             names = self.named_columns.values()
             taken = {column for name in names for column in columns_named(self.header, name)}
-            columns = columns_for([n * (c not in taken) for c, n in enumerate(self.header)], role)
+            free = [name * (column not in taken) for column, name in enumerate(self.header)]
+            columns = columns_for(free, role)
+            if not columns and self.sheet.geometry is None:
+                columns = rarer_columns_for(free, role)
         cells = [self.sheet.columns[column].cells for column in columns]
         if any((other != cells[0]).any() for other in cells[1:]):
             both = " and ".join(repr(self.header[column]) for column in columns[:2])
@@ -171,6 +188,8 @@ class Table:
     def column(self, position: int) -> Column:
         """A column's cells in this table's rows."""
         column = self.sheet.columns[position]
+        if isinstance(column, UnsavedColumn):
+            raise unsaved_refusal(f"{self.name}, column {self.header[position]!r}", column.unsaved)
         whole = len(self) == len(column.cells)
         return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
 

@@ -4,91 +4,187 @@ import io
 import itertools
 import re
 import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.files import MAX_BYTES
+from coverlab.inputs.archives import Archive
+from coverlab.inputs.tables.extra_cell import fit_extra_cell
+from coverlab.inputs.tables.formulas import (
+    Unsaved,
+    UnsavedColumn,
+    cell_name,
+    find_unsaved,
+    unsaved_refusal,
+)
 from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header
+from coverlab.inputs.tables.layers import choose_layer, same_layer
 from coverlab.inputs.tables.sheet import Column, Sheet, as_text, check_size
+from coverlab.inputs.tables.totals import is_total
+from coverlab.inputs.tables.units import without_units
 
 _LAST_ROW = 2**20  # Excel's own
+_SUM = re.compile(r"(?i)\b(SUM|SUBTOTAL|COUNTA?)\((\d+, ?)?\$?([A-Z]+)\$?(\d+):\$?\3\$?(\d+)\)")
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`rank` is 0 for an empty sheet, 1 without a header, 2 with one and 3 with known names."""
+
+    sheet: Any
+    unsaved: Unsaved
+    rank: int
+    header_row: int
 
 
 def parse_workbook(data: bytes, name: str, layer: str | None = None) -> Sheet:
     import openpyxl
 
+    archive = Archive(data, name)
+    listing = next((n for n in archive.names if re.fullmatch(r"xl/workbook\d*\.xml", n)), None)
+    if listing is None:
+        raise InputError(
+            f"{name} is a zip archive but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
+        )
     try:
-        _check_archive(data, name)
         with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _read(*_choose(book.worksheets, name), name)
+            wanted = _wanted(book.worksheets, layer, name)
+            found = [_examine(own, find_unsaved(archive, listing, own.title)) for own in wanted]
+            chosen = _choose(found, layer, name)
+            sheet = _read(chosen, name)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged part fails in any of many ways
         raise InputError(
             f"{name} is not a readable workbook ({type(error).__name__}). Save it again, or as CSV."
         ) from None
+    return replace(sheet, layer=chosen.sheet.title) if len(book.worksheets) > 1 else sheet
 
 
-def _check_archive(data: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-    if not any(re.fullmatch(r"xl/workbook\d*\.xml", part.filename) for part in parts):
-        raise InputError(
-            f"{name} is a zip archive but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
-        )
-    if sum(part.file_size for part in parts) > MAX_BYTES:
-        raise InputError(f"{name} unpacks to more than 1 GiB, the limit. Save the table as CSV.")
+def _wanted(sheets: list[Any], layer: str | None, name: str) -> list[Any]:
+    """The sheet that the user named, or else the visible ones."""
+    titles = [sheet.title for sheet in sheets]
+    if layer is not None and any(same_layer(title, layer) for title in titles):
+        return [sheets[choose_layer(titles, layer, name, "sheet")]]
+    return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
 
 
-def _choose(sheets: list[Any], name: str) -> tuple[Any, int]:
-    """The one visible sheet that holds a table, and the position of its header."""
-    found = []
-    for sheet in (sheet for sheet in sheets if sheet.sheet_state == "visible"):
-        sample = [list(map(as_text, row)) for _, row in itertools.islice(_rows(sheet), SAMPLE_ROWS)]
-        width = max(map(len, sample), default=0)
-        header = find_header([row + [""] * (width - len(row)) for row in sample])
-        if sample:
-            found.append((1 + header[1].known_names if header else 0, sheet, header))
-    if not found:
+def _examine(sheet: Any, unsaved: Unsaved) -> _Candidate:
+    rows = list(itertools.islice(_rows(sheet, unsaved), SAMPLE_ROWS))
+    if not rows:
+        return _Candidate(sheet, unsaved, 0, 0)
+    width = max(len(row) for _, row in rows)
+    # A formula most likely gives a number.
+    sample = [
+        ["0" if c in unsaved.get(line, ()) else as_text(value) for c, value in enumerate(row, 1)]
+        + [""] * (width - len(row))
+        for line, row in rows
+    ]
+    if header := find_header(sample):
+        return _Candidate(sheet, unsaved, 2 + header[1].known_names, rows[header[0]][0])
+    may_be_table = sum(len(own) > 1 for own in unsaved.values()) > 1
+    return _Candidate(sheet, unsaved, 1 + may_be_table, rows[0][0])
+
+
+def _choose(found: Sequence[_Candidate], layer: str | None, name: str) -> _Candidate:
+    rank = max((own.rank for own in found), default=0)
+    if not rank:
         raise InputError(f"{name} has no data. It needs a header and at least one row.")
-    best = [entry for entry in found if entry[0] == max(entry[0] for entry in found)]
-    if len(best) > 1:
-        titles = " and ".join(repr(sheet.title) for _, sheet, _ in best[:5])
-        raise InputError(
-            f"{name} has tables on the sheets {titles}. "
-            "Hide the others, or save the one you mean as a file of its own."
-        )
-    _, sheet, header = best[0]
-    return sheet, header[0] if header else 0
+    best = [own for own in found if own.rank == rank]
+    return best[choose_layer([own.sheet.title for own in best], layer, name, "sheet")]
 
 
-def _read(sheet: Any, skip: int, name: str) -> Sheet:
-    rows = itertools.islice(_rows(sheet), skip, None)
+def _read(chosen: _Candidate, name: str) -> Sheet:
+    rows = (own for own in _rows(chosen.sheet, chosen.unsaved) if own[0] >= chosen.header_row)
     names = next(rows)[1]
-    values: list[list[Any]] = [[] for _ in names]
-    lines = []
+    width = len(names)
+    values: list[list[Any]] = [[] for _ in range(width + 1)]
+    lines, widest = [], 0
     for line, row in rows:
-        if row != names:
+        if row != names and (line not in chosen.unsaved or any(map(as_text, row))):
             lines.append(line)
-            check_size(name, len(lines), len(names))
+            widest = max(widest, len(row))
+            check_size(name, len(lines), width)
             for column, value in zip(values, itertools.chain(row, itertools.repeat(None))):  # noqa: B905
                 column.append(value)
-    columns = [Column.of_values(column) for column in values]
-    return Sheet(list(map(as_text, names)), columns, np.array(lines, dtype=np.int64), "row")
+    unsaved = {line: own for line, own in chosen.unsaved.items() if line > chosen.header_row}
+    _check_header(chosen, values, name)
+    notes = []
+    last = max([*lines[-1:], *unsaved], default=0)
+    foot = [column[-1] for column in values] if last in lines[-1:] else []
+    if last in unsaved and _holds_totals(foot, list(unsaved[last].values()), last):
+        notes.append(f"Left out as a row of totals in {name}: row {last}.")
+        del unsaved[last]
+        if foot:
+            lines, values = lines[:-1], [column[:-1] for column in values]
+    if unsaved and not lines:
+        raise unsaved_refusal(name, _cell_names(unsaved))
+
+    header, columns = [*map(as_text, names), ""], [Column.of_values(own) for own in values]
+    sheet = Sheet(header, columns, np.array(lines, dtype=np.int64), "row", notes=notes)
+    sheet = without_units(sheet, name)
+    if widest == width + 1 and (sheet.columns[-1].cells != "").all():
+        sheet = fit_extra_cell(sheet, name)
+    else:
+        sheet = replace(sheet, header=header[:-1], columns=sheet.columns[:-1])
+        sheet = replace(sheet, units=sheet.units[:-1])
+    return _marked(sheet, unsaved)
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-    """The rows that are not empty, with their numbers."""
+def _check_header(chosen: _Candidate, values: Sequence[Sequence[Any]], name: str) -> None:
+    """A name that is not known may be any role's. A formula with nothing below it is a remark."""
+    top, width = chosen.header_row, len(values) - 1
+    below = {column for line, own in chosen.unsaved.items() if line > top for column in own}
+    below |= {c for c, own in enumerate(values, 1) if any(value is not None for value in own)}
+    doubtful = {top: {c: "" for c in chosen.unsaved.get(top, ()) if c in below or not below}}
+    if chosen.rank < 3:
+        # The row that was taken for the header may be a title, or the first of the data.
+        near = (top - 1,) if width > 1 else range(top + 1, top + 4)
+        doubtful |= {line: own for line in near if len(own := chosen.unsaved.get(line, {})) > 1}
+    if cells := _cell_names(doubtful):
+        raise unsaved_refusal(name, cells)
+
+
+def _holds_totals(cells: Sequence[Any], formulas: Sequence[str], row: int) -> bool:
+    """Whether the last row has only a label and formulas that add up the rows above."""
+    texts = [text for text in map(as_text, cells) if text]
+    sums = [own for own in map(_SUM.search, formulas) if own and int(own[4]) < int(own[5]) < row]
+    if texts:
+        return all(map(is_total, texts))
+    return bool(sums) and len(sums) == sum(map(bool, formulas))
+
+
+def _marked(sheet: Sheet, unsaved: Unsaved) -> Sheet:
+    """Each column knows its unsaved formulas, also those in rows that hold nothing else."""
+    cells: dict[int, list[str]] = {}
+    for line in sorted(unsaved):
+        for column in unsaved[line]:
+            cells.setdefault(column, []).append(cell_name(line, column))
+    columns = [
+        UnsavedColumn(own.cells, own.exact, cells[column]) if column in cells else own
+        for column, own in enumerate(sheet.columns, 1)
+    ]
+    return replace(sheet, columns=columns)
+
+
+def _cell_names(unsaved: Unsaved) -> list[str]:
+    return [cell_name(line, column) for line in sorted(unsaved) for column in unsaved[line]]
+
+
+def _rows(sheet: Any, unsaved: Unsaved) -> Iterator[tuple[int, list[Any]]]:
+    """The rows that are not empty, with their numbers. A formula with no saved value is None."""
     sheet.reset_dimensions()  # some programs state them wrongly
     for line, cells in enumerate(itertools.islice(sheet.iter_rows(), _LAST_ROW), start=1):
         row = [_value(cell) for cell in cells]
         while row and not as_text(row[-1]):
             row.pop()
+        for column in unsaved.get(line, ()):
+            row += [None] * (column - len(row))
+            row[column - 1] = None
         if row:
             yield line, row
 
