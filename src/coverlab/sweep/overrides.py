@@ -22,6 +22,7 @@ _DELETION = re.compile(rf"~({_KEY})(?:=(.*))?", re.DOTALL)
 _SYNTAX = re.compile(r"""^\s*[\[{'"]|^\s*\w+\(.*\)\s*$|^\s*(range|choice|glob)\(""", re.DOTALL)
 _INNERMOST = re.compile(r"\$\{[^{}]*\}")
 _HELD = re.compile(r"__held(\d+)__")
+_WKT = re.compile(r'\s*\w+\["')  # a coordinate system, whose commas make no sweep
 _SCIP = "solver.params."
 
 
@@ -72,6 +73,8 @@ def axis_of(keys: Sequence[str], values: Sequence[Any]) -> Axis:
 def parse_values(key: str, text: str) -> Sequence[Any]:
     if key.startswith("problem.columns.") and not text.startswith(("'", '"', "${")):
         return text.split(",")  # a column may be named 2020, or Pop(2020)
+    if key.startswith("problem.crs") and _WKT.match(text):
+        return [text]
     try:
         value, sweep = parse_value(text)
     except HydraException as error:

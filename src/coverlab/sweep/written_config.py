@@ -6,6 +6,7 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.sweep.axes import Unset
 from coverlab.sweep.block import Block
+from coverlab.sweep.composition.interpolation import MISSING
 from coverlab.sweep.composition.nested import (
     ABSENT,
     Config,
@@ -19,6 +20,7 @@ from coverlab.sweep.spec import SECTIONS
 
 Point = Mapping[str, Any]
 _SCIP = "solver.params"
+_PER_FILE = ("problem.crs", "problem.layer", "problem.spacing")
 
 
 def base_config(block: Block) -> Config:
@@ -39,8 +41,21 @@ def written_config(base: Config, point: Point) -> Config:
             value = ABSENT
         elif isinstance(value, dict):
             value = merged(get_key(base, key), value)
+        _refuse_one_for_all(key, value, base, point)
         set_key(config, key, value)
     return config
+
+
+def _refuse_one_for_all(key: str, value: Any, base: Config, point: Point) -> None:
+    """problem.crs.sites would replace problem.crs, which the user means for the other files."""
+    outer = key.rpartition(".")[0]
+    if outer in _PER_FILE and value is not ABSENT:
+        shared = point.get(outer, get_key(base, outer))
+        if isinstance(shared, str | int | float) and shared != MISSING:
+            raise InputError(
+                f"{outer}={shared} is for all files, so it cannot go with {key}. Set {outer}=null, "
+                "and give each file its own value."
+            )
 
 
 def with_both_spellings(config: Config, references: Iterable[str]) -> Config:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import InputError
+from coverlab.api.single import single_spec
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.likeness import Likeness, like_degrees
 from coverlab.inputs.maps.systems import WGS84, convert, read_system
@@ -188,6 +189,18 @@ def test_spellings_of_one_system_are_one_run_and_unused_keys_change_no_id():
 def test_bad_keys(more, message):
     with pytest.raises(InputError, match=message):
         instance(LAT_LON, **more)
+
+
+def test_the_key_on_the_command_line(tmp_path):
+    (path := tmp_path / "town.csv").write_bytes(xy_table(projected(UTM)).data)
+    words = ["problem=angular", *(f"problem.{key}={value}" for key, value in keys(path).items())]
+    for crs in (pyproj.CRS(UTM).to_wkt("WKT1_ESRI"), IN_FEET):
+        assert single_spec([*words, f"problem.crs={crs}"]).problem_params.crs == crs
+    own = [f"problem.crs.{key}={UTM}" for key in ("sites", "targets")]
+    assert single_spec([*words, *own]).problem_params.crs == {"sites": UTM, "targets": UTM}
+    for mixed in ([own[0], "problem.crs=4326"], ["problem.crs=4326", own[0]]):
+        with pytest.raises(InputError, match="is for all files"):
+            single_spec([*words, *mixed])
 
 
 FAMILIES = {

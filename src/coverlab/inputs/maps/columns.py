@@ -105,8 +105,9 @@ def read_degrees(table: Table) -> tuple[Table, Floats]:
     """Rows of longitude and latitude, and the table with a note of any sign that was turned."""
     lat, lon = _angles(table, "lat"), _angles(table, "lon")
     fix = "Check that lat and lon are in degrees, and not swapped."
-    if table.sheet.geometry:
-        fix += " If they are projected, name their system in problem.crs."
+    if np.abs(lat).max(initial=0) > 360:
+        fix = "If these are projected coordinates, name their system in problem.crs."
+        fix += "" if table.sheet.geometry else " Name their columns in problem.columns.x and y."
     table.refuse(np.abs(lat) > 90, "lat", "is not a latitude, which lies within ±90", fix)
     table.refuse(np.abs(lon) > 360, "lon", "is not a longitude, which lies within ±360", fix)
     for role, values in (("lon", lon), ("lat", lat)):
