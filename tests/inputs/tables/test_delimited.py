@@ -173,3 +173,8 @@ def test_a_table_whose_positions_are_text(position, delimiter, title):
 @pytest.mark.parametrize("text", ["a b\n1.5 2.5\n", "a b\n1 2\n1.5 2.5\n", "a,b\n1.5, 2.5\n"])
 def test_two_columns_of_numbers_are_not_one_of_pairs(text):
     assert meaning(text, {"x": "a", "y": "b"})[1][-1] == [1.5, 2.5]
+
+
+@pytest.mark.parametrize("text", ["hut,spot\na,lost\nb,{0}\nc,{0}\n", "spot\nlost\n{0}\n{0}\n"])
+def test_a_first_row_without_its_position_is_not_the_header(text):
+    assert table_of(text.format("POINT (1 2)")).text("spot")[0] == "lost"

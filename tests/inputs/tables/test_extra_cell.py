@@ -65,3 +65,8 @@ def test_a_matrix_may_lack_its_corner_and_have_numbers_for_names(text, columns):
     assert table.text("site") == ["A", "A", "B", "B"]
     assert table.text("target") == (["1", "2"] if columns else ["01", "02"]) * 2
     assert table.numbers("distance").tolist() == [1, 2, 3, 4]
+
+
+def test_a_matrix_without_row_names_is_refused():
+    with pytest.raises(InputError, match="If that column holds distances"):
+        as_long(table_of("p,q,r\n1,2,3\n4,5,6\n"), None, None)

@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 from coverlab.inputs.tables.cells import BLANKS, is_position, is_value
 from coverlab.inputs.tables.decimals import is_number
-from coverlab.inputs.tables.roles import columns_named, corner_role, is_known
+from coverlab.inputs.tables.roles import columns_named, corner_role, is_known, normal
 from coverlab.inputs.tables.sheet import Sheet
 from coverlab.inputs.tables.units import is_units_row
 
 SAMPLE_ROWS = 120
 _ROWS_COMPARED = 20
+
+_POSITIONS = re.compile(
+    r"(?:the|geo|wkt|geom|geometry|shape|point|place|position|location|[ck]oord\w*|lat|lon|long"
+    r"|lng|gps|2d)+"
+)
 
 Row = Sequence[str]
 
@@ -47,7 +52,10 @@ def find_header(rows: Sequence[Row]) -> tuple[int, Fit] | None:
         share = sum(len(other) == len(row) for other in rows[below]) / len(rows[below])
         # A title may name columns too, but the rows below it have another width.
         fit = Fit(known and (share > 0 or numeric[start]), numbers == 0, share)
-        rank = (fit, len(names), numeric[start])
+        if any(is_number(cell) for other in rows[below] for cell in other):
+            rank = (fit, len(names), numeric[start])
+        else:  # a first row with a mistyped position is all text, just as a header is
+            rank = (fit, len(names), any(_names_positions(n) or is_known(n) for n in names))
         if best is None or rank > best[0]:
             best = (rank, index)
         if fit.known_names and share > 0.5 and numeric[start]:
@@ -61,10 +69,17 @@ def find_lone_header(rows: Sequence[Row]) -> int | None:
     first = next((index for index, row in enumerate(filled) if is_position(row[0])), 0)
     if not first or any(len(row) > 1 for row in filled[first - 1 :]):
         return None
-    header = first - 1
-    while header and (filled[header][0] in BLANKS or re.search(r"\d\.\d|\(\d", filled[header][0])):
-        header -= 1  # a row of data that is blank or mistyped
-    return header
+    above = list(itertools.takewhile(lambda own: len(filled[own]) == 1, reversed(range(first))))
+    header = next((own for own in above if _names_positions(filled[own][0])), above[-1])
+    cells = [row[0] for row in filled[header + 1 :] if row[0] not in BLANKS]
+    others = [cell for cell in cells if not is_position(cell)]
+    # A title may give a position, above the names of several columns.
+    named = any(re.fullmatch(r"\D+[,;| ]\D+", cell) for cell in others)
+    return None if named or 2 * len(others) >= len(cells) else header
+
+
+def _names_positions(name: str) -> bool:
+    return bool(_POSITIONS.fullmatch(normal(name)[:60]))
 
 
 def _are_titles(rows: Sequence[Row], width: int) -> bool:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coverlab.errors import InputError
+from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.matrix_shape import looks_wide
-from coverlab.inputs.tables.roles import columns_for, columns_named, corner_role
+from coverlab.inputs.tables.roles import columns_for, columns_named, corner_role, id_like, is_known
 from coverlab.inputs.tables.sheet import TEXT, Column, Mask, Sheet
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.totals import is_total
@@ -65,6 +66,8 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     listed = any(own.issuperset(names) for own in known.values())
     if not (square or listed or looks_wide(names, labels, [body.column(c) for c in columns])):
         return table
+    if not (square or any(own.issuperset(labels.cells.tolist()) for own in known.values())):
+        _check_labels(body, first)
     _check_names(body, labels.cells.tolist(), names)
     if names == labels.cells.tolist():
         _check_halves(body, columns)
@@ -153,6 +156,18 @@ def _how_to_turn(corner: str, down: str) -> str:
         f"If the rows are {role}s, write {role} in its first cell, or name that cell in "
         f"problem.columns.{role}."
     )
+
+
+def _check_labels(table: Table, first: int) -> None:
+    """In a matrix without row names, the first distances would pass for them."""
+    corner = table.header[first]
+    told = corner_role(corner) or _by_keys(table, first) or is_known(corner) or id_like([corner])
+    if corner and not told and all(map(is_number, table.column(first).cells.tolist())):
+        raise InputError(
+            f"{table.name} has no column for 'site'; its columns are {table.listing()}. If it is a "
+            f"matrix whose column {corner!r} names the rows, name that in problem.columns.site or "
+            "problem.columns.target. If that column holds distances, put one of names before it."
+        )
 
 
 def _check_names(table: Table, labels: list[str], names: list[str]) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from coverlab.inputs.tables.cells import BLANKS, is_value
 from coverlab.inputs.tables.currency import SIGN
-from coverlab.inputs.tables.roles import holds_numbers
+from coverlab.inputs.tables.roles import holds_numbers, is_known
 from coverlab.inputs.tables.sheet import Sheet, filled_rows
 
 Row = Sequence[str]
@@ -49,7 +49,8 @@ def is_units_row(header: Row, row: Row, below: Sequence[Row]) -> bool:
         has_values = any(is_value(other[column]) for other in below if column < len(other))
         over_values += is_unit and has_values and bool(name)
         # Data servers have units for all that they measure, and write 1 for a ratio.
-        may_be_unit = sum(units) > 1 and has_values and not holds_numbers(name)
+        may_be_unit = sum(units) > 1 and not is_known(name) and (has_values or column > 0)
+        may_be_unit = may_be_unit and not holds_numbers(name)
         if not (is_unit or (may_be_unit and (cell == "1" or not is_value(cell)))):
             return False
     return over_values > 0
