@@ -15,7 +15,7 @@ _SPELLINGS: Mapping[str, Sequence[str]] = {
     "z": ("zcoord", "zcoordinate", "coordz", "pointz", "zm"),
     "lat": ("latitude", "decimallatitude", "latdd", "latdeg"),
     "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd", "londeg"),
-    **{f"n{axis}": (f"normal{axis}", f"{axis}normal", f"norm{axis}") for axis in "xyz"},
+    **{f"n{axis}": (f"normal{axis}", f"{axis}normal") for axis in "xyz"},
     "weight": ("weights", "population", "pop", "demand"),
     "id": ("name",),
     "site": ("siteid", "sitename", "facility", "facilityid"),
