@@ -316,6 +316,7 @@ def test_no_file_makes_a_reader_open_another(tmp_path):
         ('{"geometryType": "esriGeometryPoint", "features": []}', "Esri JSON"),
         ("<?xml version='1.0'?>\n<a:Set xmlns:gml='http://www.opengis.net/gml'/>", "is GML"),
         ("<!DOCTYPE html><html>Sign in</html>", "a web page"),
+        ("from,a,b\na,0,1\nb,1,0", r"a matrix of distances.*problem\.distances"),
         ("<rows><row/></rows>", "neither KML nor GPX"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",

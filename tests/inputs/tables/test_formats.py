@@ -94,7 +94,7 @@ LINE = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": [[0
 BROKEN = {
     "row 4, column 'y': '#DIV/0!'": lambda: workbook([["T"], ["x", "y"], [1, 2], [3, "#DIV/0!"]]),
     "row 2, column 'x': 'True'": lambda: workbook([["x", "y"], [True, 2]]),
-    "sheets 'S0' and 'S1'": lambda: workbook([HEADER, *ROWS], [HEADER, *ROWS]),
+    "sheets 'S0', 'S1'": lambda: workbook([HEADER, *ROWS], [HEADER, *ROWS]),
     "has no data": lambda: workbook([]),
     "not a readable workbook": lambda: workbook([HEADER, *ROWS])[:900],
     "no .xlsx workbook": lambda: archive("content.xml", "<a/>"),

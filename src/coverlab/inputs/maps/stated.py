@@ -90,6 +90,11 @@ def has_points(table: Table) -> bool:
 def read_stated(table: Table, request: Request) -> Stated:
     table = with_positions(table, request.spacing)
     if not (has_pair(table, PLANE) or has_pair(table, GLOBE)):
+        if len(table) > 1 and table.sheet.columns[0].cells.tolist() == list(table.header[1:]):
+            raise InputError(
+                f"{table.name} is a matrix of distances, and has no positions. "
+                "The angular family takes it as problem.distances."
+            )
         raise InputError(
             f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "
             "Rename them, or name them as in problem.columns.x=NAME."

@@ -16,7 +16,6 @@ from coverlab.inputs.layers.markup import root_name, stated_text
 from coverlab.inputs.layers.shapefile import parse_shapefile
 from coverlab.inputs.layers.zipped import choose_member, is_workbook, raster_refusal
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
-from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.delimited import parse_delimited
 from coverlab.inputs.tables.parquet import parse_parquet
 from coverlab.inputs.tables.sheet import Sheet
@@ -37,10 +36,6 @@ def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
 @functools.lru_cache(maxsize=4)
 def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
     sheet = _parse(file.data, name, layer)
-    names = [cell for cell in sheet.header if cell]
-    numbers = sum(map(is_number, names))
-    if numbers and len(names) - numbers < 2:
-        raise InputError(f"{name} has no header. Add a first row that names the columns, as x,y.")
     if not len(sheet.lines):
         raise InputError(f"{name} has no data. It needs a header and at least one row.")
     return sheet

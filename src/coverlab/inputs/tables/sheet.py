@@ -58,7 +58,7 @@ class Sheet:
 
     - `notes` tell the user of choices that the reader made.
     - `units` are the cells of a row of units, by column.
-    - `layer` names the layer or worksheet, if the file has several.
+    - `layer` names the layer or worksheet, in a format that has such.
     - `in_lengths` says that the format's x and y are never degrees.
     - `outlines` is a GeoParquet file's geometry, which the file's own columns may overrule.
     """

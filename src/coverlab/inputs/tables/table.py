@@ -226,17 +226,3 @@ def as_table(sheet: Sheet, name: str, columns: Mapping[Any, str]) -> Table:
         return table
     note = f"Left out as a row of totals in {name}: {table.place(-1)}."
     return table.where(rows < rows[-1]).with_note(note)
-
-
-def check_named_columns(
-    columns: Mapping[Any, str] | None, files: Sequence[InputFile | None]
-) -> None:
-    """Refuses a column name that none of a problem's tables has, which would pass unnoticed."""
-    tables = [read_table(file, columns) for file in files if file is not None]
-    for role, name in (columns or {}).items():
-        if not any(table.has_named(role) for table in tables):
-            found = "; ".join(dict.fromkeys(f"{t.name} has {t.listing()}" for t in tables))
-            raise InputError(
-                f"problem.columns.{role}: no table has a column {name!r}. "
-                + (f"{found}." if found else "Give a table, or drop the key.")
-            )

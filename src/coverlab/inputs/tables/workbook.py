@@ -62,7 +62,7 @@ def parse_workbook(data: bytes, name: str, layer: str | None = None) -> Sheet:
         raise InputError(
             f"{name} is not a readable workbook ({type(error).__name__}). Save it again, or as CSV."
         ) from None
-    return replace(sheet, layer=chosen.sheet.title) if len(book.worksheets) > 1 else sheet
+    return replace(sheet, layer=chosen.sheet.title)
 
 
 def _wanted(sheets: list[Any], layer: str | None, name: str) -> list[Any]:
