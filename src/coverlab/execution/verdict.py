@@ -41,12 +41,8 @@ def judge(
     problem: Problem, instance: Any, outcome: Outcome, sense: Sense, gap_limit: float
 ) -> Verdict:
     if outcome.placement is None:
-        bound = real_bound(outcome.bound)
-        if outcome.stop == "finished":
-            reason = outcome.reason or "The method ended without a placement."
-            return Verdict("error", bound=bound, error=reason)
-        bound = None if outcome.stop == "infeasible" else bound
-        return Verdict(outcome.stop, bound=bound, error=outcome.reason)
+        read_as, notes = problem.reading(instance)
+        return replace(_without_placement(outcome), read_as=read_as, notes=notes)
     try:
         verdict = _accept(problem.evaluate(instance, outcome.placement))
     except InvalidPlacement as refusal:
@@ -58,6 +54,15 @@ def judge(
         verdict = replace(verdict, status=outcome.stop, error=outcome.reason)
     bound = real_bound(outcome.bound, verdict)
     return verdict if bound is None else _with_bound(verdict, bound, sense, gap_limit)
+
+
+def _without_placement(outcome: Outcome) -> Verdict:
+    bound = real_bound(outcome.bound)
+    if outcome.stop == "finished":
+        reason = outcome.reason or "The method ended without a placement."
+        return Verdict("error", bound=bound, error=reason)
+    bound = None if outcome.stop == "infeasible" else bound
+    return Verdict(outcome.stop, bound=bound, error=outcome.reason)
 
 
 def real_bound(bound: float | None, verdict: Verdict | None = None) -> float | None:

@@ -11,6 +11,7 @@ from pydantic_core import core_schema
 from coverlab.errors import InputError
 from coverlab.inputs.archives import MAX_BYTES
 from coverlab.inputs.side_files import with_side_files
+from coverlab.inputs.unread import refuse_unread_archive
 from coverlab.paths import user_path
 
 
@@ -40,6 +41,8 @@ class InputFile:
         except FileNotFoundError:
             raise InputError(f"There is no file {file.absolute()}. Check the path.") from None
         except (OSError, ValueError) as error:
+            if isinstance(error, IsADirectoryError) and file.suffix.lower() == ".gdb":
+                refuse_unread_archive([".gdbtable"], file.name)
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"Cannot read {path}: {cause}.") from None
         if too_large or len(data) > MAX_BYTES:

@@ -147,6 +147,7 @@ class Problem:
       It gets a record's placement, or before the run an empty one.
     - `assumed(params, given)` gives notes on defaults that shape the result. `given` are the names
       of the keys that the config does not leave null.
+    - `reading(instance)` gives an evaluation's `read_as` and `notes`, for a run with no placement.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
       ends within a second, and ones that no exact method ends within two.
     """
@@ -164,6 +165,7 @@ class Problem:
     hard: Sequence[Mapping[str, object]] = ()
     assumed: Callable[[Any, Collection[str]], Sequence[str]] = lambda *_: ()
     survey: Callable[[Any, Placement], "Survey"] | None = None
+    reading: Callable[[Any], tuple[Sequence[str], Sequence[str]]] = lambda _: ((), ())
 
     def __post_init__(self) -> None:
         if not (callable(self.sense) or self.sense in ("min", "max")):

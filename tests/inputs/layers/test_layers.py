@@ -30,6 +30,7 @@ from tests.inputs.town import (
 )
 
 UTM = "EPSG:25832"
+GRID = 'DATUM["own",EXTENSION["PROJ4_GRIDS","own.gsb"]]'
 ATTRIBUTES = {"name": NAMES, "weight": WEIGHTS}
 
 
@@ -198,6 +199,10 @@ def test_a_geopackage_that_is_open_in_a_gis(package):
         (["DROP TABLE homes", "CREATE VIEW homes AS SELECT * FROM Masts"], "'homes' is a view"),
         (["CREATE VIEW gpkg_metadata AS SELECT 1"], "'gpkg_metadata' is a view"),
         (["UPDATE gpkg_spatial_ref_sys SET definition = '+init=own:1'"], "names a grid"),
+        (
+            [f"UPDATE gpkg_spatial_ref_sys SET definition = '{GRID}'"],
+            "names a grid",
+        ),
         (["PRAGMA application_id = 0"], "SQLite database"),
         (["UPDATE gpkg_contents SET data_type = 'tiles'"], "GeoPackage of rasters"),
     ],
@@ -268,6 +273,12 @@ def test_kml_polygons_keep_their_holes():
         .geoms[1]
         .contains(shapely.Point(*read_points(table).coordinates))
     )
+
+
+def test_a_folder_that_is_a_geodatabase_is_named(tmp_path):
+    (tmp_path / "town.gdb").mkdir()
+    with pytest.raises(InputError, match="Esri file geodatabase"):
+        InputFile.read(tmp_path / "town.gdb")
 
 
 def test_gpx_has_a_layer_for_each_kind():

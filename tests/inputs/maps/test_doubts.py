@@ -34,6 +34,7 @@ CASES = {
     "a point at 0, 0, which often stands for an unknown position: line 2": (plane([[0, 0], *UTM]),),
     "far from every target in t.csv. Check their": (degrees(DEGREES + 1), degrees(DEGREES)),
     "far from every target in t.csv: line 6": (plane([*UTM, UTM[0] + 1e5]), plane(UTM)),
+    "lie at one place": (degrees([[24, 60]] * 3),),
     "could be Web Mercator": (plane(projected(3857)),),
 }
 
@@ -58,7 +59,8 @@ def test_ordinary_positions_get_none(file):
 
 def test_columns_that_look_meant_to_be_used_are_pointed_out():
     sites = file_of(
-        "x,y,Unit price,MaxRange,is_existing,Mountain range\n0,0,$5,9,yes,Alps\n", "s.csv"
+        "x,y,Unit price,MaxRange,is_existing,Mountain range,Cost Centre\n0,0,$5,9,yes,Alps,71\n",
+        "s.csv",
     )
     targets = file_of("x,y,TOTPOP,normal_x,popup\n1,1,7,1,Hello\n")
     assert answer(sites, targets).notes == [

@@ -73,8 +73,8 @@ def test_the_column_is_not_taken_for_the_id_and_blanks_are_skipped_on_request():
         ('g,n\n"POINT (1 2)",1\n"POINT (3 4)",1\n"POLYGON ((0 0, 1",2', "line 4.*no whole shape"),
         ('a,b\n"POINT (1 2)","POINT (3 4)"', r"'a' and 'b'.*problem\.columns\.geometry"),
         (
-            'pos,n\n"(1, 2)",1\n"(3, 4)",1\nunknown,2',
-            "line 4, column 'pos': 'unknown' is no position",
+            'pos,n\n"(1, 2)",1\n"(3, 4)",1\n(unknown),2',
+            "line 4, column 'pos': '.unknown.' is no position",
         ),
         ("g,n\nSRID=4326;POINT(1 2),1\nSRID=3857;POINT(1 2),2", "several systems"),
         ("lat,lon\n10°42'E,59°54'N", "is a longitude, so the columns may be swapped"),
@@ -118,3 +118,33 @@ def test_degrees_minutes_and_seconds_in_two_columns(header):
 def test_a_column_of_degrees_west_is_turned():
     points = read_points(table_of("Lat (N),Lon (°W)\n40.5,74.25\n"))
     assert points.coordinates.tolist() == [[-74.25, 40.5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\n33,51,36,-0,30,0\n",
+        "LatDeg,LatMin,LatDir,LonDeg,LonMin,LonDir\n33,51.6,N,0,30,W\n",
+        f"lat,lon\nrad,rad\n{math.radians(33.86)},{math.radians(-0.5)}\n",
+    ],
+)
+def test_degrees_in_parts_and_radians(text):
+    assert read_points(table_of(text)).coordinates[0].tolist() == pytest.approx([-0.5, 33.86])
+
+
+@pytest.mark.parametrize("cell", ["({}, {})", "[{}, {}]"])
+def test_planar_pairs_keep_their_order(cell):
+    file = in_column("position", cell.format, DEGREES - [0.5, 57])
+    (sensor,) = answer(file, crs="planar", max_range=0.008).placement
+    assert [sensor.x, sensor.y] == (DEGREES[1] - [0.5, 57]).tolist()
+
+
+def test_an_address_without_a_position_is_a_blank():
+    file = file_of('Location,n\n"1 Elm St\n(59.9001, 10.7001)",1\n"2 Oak St",2\n')
+    assert "Skipped for blank" in answer(file, skip_blank=True).notes[1]
+
+
+def test_a_shape_goes_before_its_own_point():
+    line = json.dumps(shapely.geometry.mapping(shapely.LineString(DEGREES[[0, 2]])))
+    table = table_of("geo_point_2d;geo_shape\n59.90005, 10.701;" + line + "\n")
+    assert read_points(table).coordinates[0].tolist() == pytest.approx(DEGREES[1].tolist())

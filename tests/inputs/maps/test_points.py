@@ -111,7 +111,7 @@ def test_a_named_column_that_no_table_has_is_refused():
 
 
 def test_unreachable_targets_are_named_by_id_or_line_up_to_a_limit():
-    unnamed = read_points(table_of("x,y\n" + "1,2\n" * 30))
+    unnamed = read_points(table_of("x,y\n" + "1,2\n3,4\n" * 15))
     (note,) = input_notes(unnamed, unnamed, np.arange(30) > 4)
     assert note.startswith("No site reaches 25 of the 30 targets in t.csv: lines 7, 8, ")
     assert note.endswith(" 26 and 5 more.")

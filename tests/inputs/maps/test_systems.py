@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coverlab import InputError
+from coverlab import InputError, read_points
 from coverlab.api.single import single_spec
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.likeness import Likeness, like_degrees
@@ -12,7 +12,7 @@ from coverlab.inputs.maps.systems import WGS84, convert, read_system
 from coverlab.problems.registry import get_problem
 from coverlab.record import CRS
 from coverlab.testing import make_instance, run_method
-from tests.inputs.saved import collection, file_of, point
+from tests.inputs.saved import collection, file_of, point, table_of
 from tests.inputs.town import (
     DEGREES,
     NAMES,
@@ -121,6 +121,7 @@ def test_a_declaration_holds_against_the_key_unless_the_key_names_the_file():
         (None, MERCATOR),
         ("urn:ogc:def:crs:OGC:1.3:CRS84", MERCATOR),
         ("no such system", MERCATOR),
+        ("urn:ogc:def:crs:EPSG::102100", None),
         ({"type": "EPSG", "properties": {"code": 3857}}, None),
         ({"type": "link", "properties": {"href": "http://localhost/ref/epsg/3857/proj4/"}}, None),
     ],
@@ -166,6 +167,56 @@ def test_a_table_with_both_kinds():
     in_feet = answer(with_both(IN_FEET), max_range=1450)
     assert_right(in_feet)
     assert "about 0.3 m" in reading(in_feet)
+    local = projected(UTM) / 1000 - [565, 6601]
+    in_km = csv("name,weight,x,y,lon,lat", NAMES, WEIGHTS, *local.T, *DEGREES.T)
+    assert_right(answer(in_km, max_range=0.45))
+    assert_right(answer(with_both(MERCATOR), xy_table(projected(MERCATOR))))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Location", '"({1}, {0})"'), ("the_geom", "POINT ({} {})"), ("POINT_X,POINT_Y", "{},{}")],
+)
+def test_degrees_in_any_form_go_before_mercator(header, cell):
+    cells = [cell.format(*row) for row in DEGREES.tolist()]
+    assert_right(
+        answer(csv(f"name,weight,X,Y,{header}", NAMES, WEIGHTS, *projected(MERCATOR).T, cells))
+    )
+
+
+def test_stated_units_must_agree_and_heights_are_converted():
+    with pytest.raises(InputError, match="in two units, kilometres and metres"):
+        instance(file_of("x,y\nkm,m\n1,2\n"))
+    with pytest.raises(InputError, match=r"in kilometres, but .* is in metres"):
+        instance(file_of("x (km),y (km)\n595,6641\n"), crs=UTM)
+    heights = read_points(table_of("x (m),y (m),z (ft)\n1,2,100\n"), with_z=True)
+    assert heights.coordinates[0, 2] == pytest.approx(30.48)
+    heights = read_points(
+        table_of("x,y,z\n990000,200000,3.048\n"), with_z=True, crs="EPSG:2263+5703"
+    )
+    assert heights.coordinates[0, 2] == pytest.approx(10, rel=1e-4)
+
+
+def test_a_plugins_reader_has_a_note_on_degrees():
+    assert "look like longitude" in read_points(table_of(xy_table().data)).origin.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("xy", "max_range"),
+    [
+        ((20 + 40 * np.random.default_rng(1).random((30, 2))).round(2), 1000),
+        ([[6.667, 3.333], [7.123, 3.5]], 1000),
+        ([[100 + x / 4, 50 + y / 4] for x in range(4) for y in range(4)], 6),
+    ],
+)
+def test_small_planar_tables_away_from_their_origin_are_not_refused(xy, max_range):
+    assert answer(csv("x,y", *np.transpose(xy)), max_range=max_range).objective == 0
+
+
+def test_a_run_without_a_placement_says_how_its_files_were_read():
+    field = csv("lon,lat,allowed", *DEGREES.T, [1, 1, 1, 0])
+    record = run_method("grid", "greedy", {"field": field})
+    assert (record.status, "distances: in metres" in reading(record)) == ("infeasible", True)
 
 
 def test_spellings_of_one_system_are_one_run_and_unused_keys_change_no_id():
@@ -242,6 +293,10 @@ DEGREE_LIKE = {
     "a town with a point at 0, 0": [*DEGREES, [0, 0]],
     "a town with a projected row": [*(DEGREES[0] + 0.1 * RANDOM), [597000, 6640000]],
     "a town with two decimals": (DEGREES[0] + 0.2 * RANDOM).round(2),
+    "a town east of 180": [286, 40.7] + 0.1 * RANDOM,
+    "a town with many placeholders": [*DEGREES, *[[-9999, -9999]] * 3],
+    "a town with mostly zeros": [*DEGREES, *[[0, 0]] * 9],
+    "a wide country": [30, 43] + [140, 27] * RANDOM,
     "a country": ([-6, 50] + 8 * RANDOM).round(2),
     "a continent": [-125, 25] + [58, 24] * RANDOM,
     "the world": [-170, -50] + [340, 120] * RANDOM,

@@ -49,6 +49,9 @@ def _features(text: str, name: str) -> tuple[list[Any], Any]:
         elif isinstance(value, dict):
             system = value.get("crs", system)
         features += value if isinstance(value, list) else [value]
+    first = features[0] if features and isinstance(features[0], dict) else {}
+    for owner in (first, first.get("geometry")):  # as databases write it
+        system = system or (owner.get("crs") if isinstance(owner, dict) else None)
     return features, system
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
-from coverlab.inputs.maps.systems import WGS84
+from coverlab.inputs.maps.systems import WGS84, Floats
 from coverlab.inputs.tables.layers import choose_layer, same_layer
-from coverlab.inputs.tables.sheet import Geometry, Sheet
+from coverlab.inputs.tables.sheet import TEXT, Geometry, Sheet
 
 _SHAPES = ("Point", "LineString", "LinearRing", "Polygon", "Track")
 # ArcGIS keeps the attributes as a table in the description.
@@ -102,10 +102,14 @@ def _part(part: Element) -> Any:
     return shapely.LineString(corners) if len(corners) > 1 else shapely.Point(*corners)
 
 
-def _corners(part: Element, axes: int) -> list[list[float]]:
-    tuples = re.sub(r" ?, ?", ",", " ".join(text_of(part, "coordinates").split())).split()
-    words = [each.rstrip(",").split(",") for each in tuples]
-    words += [(step.text or "").split() for step in part.iterfind("coord")]
-    if not all(2 <= len(position) <= 3 for position in words):
+def _corners(part: Element, axes: int) -> Floats:
+    steps = (",".join((step.text or "").split()) for step in part.iterfind("coord"))
+    text = " ".join([*text_of(part, "coordinates").split(), *steps])
+    tuples = np.array(text.replace(" ,", ",").replace(", ", ",").split(), dtype=TEXT)
+    tuples = np.strings.rstrip(tuples, ",")
+    commas = np.strings.count(tuples, ",")
+    if ((commas < 1) | (commas > 2)).any():
         raise ValueError("no position")
-    return [[*map(float, position), 0.0][:axes] for position in words]
+    tuples[commas == 1] += ",0"
+    corners = np.fromstring(",".join(tuples.tolist()), sep=",")
+    return corners.reshape(len(tuples), 3)[:, :axes]

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.sheet import check_size
+from coverlab.inputs.tables.sheet import MAX_ROWS, check_size
 
 _ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']((?!utf)[\w-]+)", re.IGNORECASE)
 _PROLOGUE = r"(?>\s*(<\?.*?>|<!--.*?-->|<!DOCTYPE[^>\[]*(\[.*?\])?\s*>))*"
@@ -29,6 +29,12 @@ def stated_text(data: bytes, text: str, guess: str | None) -> tuple[str, str | N
 def parse_markup(text: str, name: str, row_tag: str) -> Element:
     """Tags lose their prefixes, which many programs forget to declare."""
     check_size(name, text.count(f"<{row_tag}"), 3)
+    # Each element takes far more memory than its text, and so does each corner of a KML shape.
+    if text.count("<") // 2 > 2 * MAX_ROWS or text.count(",") > 2 * MAX_ROWS:
+        raise InputError(
+            f"{name} has more than {MAX_ROWS:,} corners or {2 * MAX_ROWS:,} elements, the limits. "
+            "Simplify its shapes, or export it as GeoPackage."
+        )
 
     def refuse_entity(*_: object) -> None:
         raise InputError(f"{name} declares XML entities, which coverlab does not read.")

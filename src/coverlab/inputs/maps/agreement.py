@@ -1,4 +1,4 @@
-"""Settles the systems of a problem's tables together, and refuses x and y that may be degrees."""
+"""Settles the systems of a problem's tables together."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.maps.columns import GLOBE, unit_of
+from coverlab.inputs.maps.columns import GLOBE, PLANE
 from coverlab.inputs.maps.distortion import ground_lengths
+from coverlab.inputs.maps.hidden_degrees import doubt_degrees
+from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.likeness import Likeness, core, diagonal, like_degrees
-from coverlab.inputs.maps.shapes import corners_of
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
-from coverlab.inputs.maps.systems import WGS84, Floats, System, convert
+from coverlab.inputs.maps.systems import WGS84, System, convert
 from coverlab.inputs.tables.table import Table
 
 _SAME_PLACE = 2000.0  # metres, enough for degrees with two decimals
-# A planar table that is as far from its origin as a country may well have a range below this.
-_METRES_AT_LEAST = 50.0
 
 
 def settle(
@@ -30,6 +29,8 @@ def settle(
     files = [read_stated(table, request) for table, request in tables]
     if not any(file.basis == "named" for file in files):
         files = [_taking_key(file, table) for file, (table, _) in zip(files, tables, strict=True)]
+    if any(file.system is None and file.degrees is None for file in files):
+        files = [_as_mercator(file, table) for file, (table, _) in zip(files, tables, strict=True)]
     known = [(file.system, file.table.name) for file in files if file.system]
     known += [(scene, "the scene")] if scene else []
     for row, (table, request) in enumerate(tables):
@@ -39,23 +40,33 @@ def settle(
     if known:
         return [_placed(file, *known[0], files) for file in files]
     _check_units(files)
-    return _unless_degrees(files, reach)
+    for note in doubt_degrees(files, reach):
+        files[0] = files[0].with_note(note)
+    return files
 
 
 def _taking_key(file: Stated, table: Table) -> Stated:
     """No file needs problem.crs, so it may be meant for a GeoJSON file with small numbers."""
     request = file.request
-    if request.crs and file.basis == "customary" and file.geometry and not _likeness(file):
+    if (
+        request.crs
+        and file.basis == "customary"
+        and file.geometry
+        and not like_degrees(file.corners)
+    ):
         return read_stated(table, replace(request, insist=True))
     return file
 
 
-def _likeness(*files: Stated) -> Likeness:
-    return like_degrees(_corners(*files))
-
-
-def _corners(*files: Stated) -> Floats:
-    return np.concatenate([f.xy if f.shapes is None else corners_of(f.shapes) for f in files])
+def _as_mercator(file: Stated, table: Table) -> Stated:
+    """Read by its x and y if they are Web Mercator, so that a table with only those can follow."""
+    if file.basis != "customary" or file.geometry:
+        return file
+    try:
+        other = read_stated(table, replace(file.request, prefer=PLANE))
+    except InputError:
+        return file
+    return other if other.system and not other.geographic else file
 
 
 def _needs_its_degrees(file: Stated, files: Sequence[Stated], system: System | None) -> bool:
@@ -93,8 +104,13 @@ def _placed(file: Stated, system: System, owner: str, files: Sequence[Stated]) -
             "or problem.crs=EPSG:4326 if x and y are degrees."
         )
     least = Likeness.SURELY if file.system else Likeness.LIKELY
-    is_alone = not all(_likeness(other) for other in files)
-    if is_guess and not file.geographic and _likeness(file) >= least and (is_alone or file.system):
+    is_alone = not all(like_degrees(other.corners) for other in files)
+    if (
+        is_guess
+        and not file.geographic
+        and like_degrees(file.corners) >= least
+        and (is_alone or file.system)
+    ):
         raise InputError(
             f"{name}: x and y look like longitude and latitude, not like {file.system or system}. "
             f"Name this file's own system, as in problem.crs.{key}=EPSG:4326."
@@ -112,40 +128,3 @@ def _check_units(files: Sequence[Stated]) -> None:
     if len(units) > 1:
         both = " and ".join(f"{name} in {unit}" for unit, name in units.items())
         raise InputError(f"x and y are in two units: {both}. Convert one, or give problem.crs.")
-
-
-def _unless_degrees(files: list[Stated], reach: float | None) -> list[Stated]:
-    doubted = [
-        file
-        for file in files
-        if file.basis == "unknown" and unit_of(file.table, "x") in (None, "degrees")
-    ]
-    if not doubted:
-        return files
-    # One table in degrees may stand beside one in metres, or one with its axes swapped.
-    alone = [file for file in doubted if len(file.xy) > 2 and _likeness(file) == Likeness.SURELY]
-    if alone and _likeness(*doubted) < Likeness.SURELY and _are_apart(files):
-        doubted = alone[:1]
-    likeness, points = _likeness(*doubted), core(_corners(*doubted))
-    reaches_all = reach is None or 0 < reach >= diagonal(points)
-    names = " and ".join(dict.fromkeys(file.table.name for file in doubted))
-    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    finding = (
-        f"x and y in {names} look like longitude and latitude "
-        f"(x {west:.6g} to {east:.6g}, y {south:.6g} to {north:.6g})"
-    )
-    choice = "Set problem.crs=EPSG:4326 if they are degrees, or problem.crs=planar if they are not."
-    is_wide = likeness == Likeness.LIKELY and (reach or 0) >= _METRES_AT_LEAST
-    if reaches_all and (likeness == Likeness.SURELY or is_wide):
-        effect = f", so in a plane a range of {reach:g} would reach everything" if reach else ""
-        raise InputError(f"{finding}{effect}. {choice}")
-    is_odd = reach is not None and reach >= 10 * diagonal(points) and reach >= _METRES_AT_LEAST
-    if likeness >= Likeness.LIKELY or (likeness and is_odd):
-        return [files[0].with_note(f"The {finding}, but were read as planar. {choice}"), *files[1:]]
-    return files
-
-
-def _are_apart(files: Sequence[Stated]) -> bool:
-    boxes = [core(file.xy) for file in files]
-    middles = np.array([np.median(box, axis=0) for box in boxes])
-    return diagonal(middles) > 5 * max(map(diagonal, boxes))

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coverlab.inputs.maps.columns import unit_of
 from coverlab.inputs.maps.distortion import ground_lengths
 from coverlab.inputs.maps.frames import Frame
+from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
-from coverlab.inputs.maps.shapes import corners_of, kinds_of
+from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
 from coverlab.inputs.tables.use import describe_table
@@ -67,7 +67,7 @@ def _system(file: Stated) -> str:
 
 
 def _extent(file: Stated, points: Points) -> str:
-    xy = file.xy if file.shapes is None else corners_of(file.shapes)
+    xy = file.corners
     if file.geographic:
         lon = beside(xy[:, 0], 180)
         lon = lon if np.ptp(lon) < 180 < np.ptp(xy[:, 0]) else xy[:, 0]  # across the date line

@@ -16,6 +16,8 @@ _MERCATOR_EDGE = 20037509
 
 def doubts_on(file: Stated) -> Iterator[str]:
     name, xy, usual = file.table.name, file.xy, core(file.xy[file.xy.any(axis=1)])
+    if len(xy) > 2 and file.z is None and file.shapes is None and (xy == xy[0]).all():
+        yield f"All {len(xy):,} points in {name} lie at one place. Check their columns."
     if not len(usual):
         return
     ids = file.table.text("id") if file.table.has("id") else None
@@ -44,7 +46,9 @@ def doubts_on(file: Stated) -> Iterator[str]:
         and like_degrees(xy) < Likeness.SURELY
     ):
         yield f"The positions in {name} were taken for degrees. If not, set problem.crs=planar."
-    is_world_map = 1e6 < max(abs(lon), -10 * lon) < _MERCATOR_EDGE and abs(lat) < _MERCATOR_EDGE
+    # No UTM zone has such an easting.
+    is_odd = abs(lon) > 1e6 or (lon < 1e5 and abs(lat) > 1.3e6)
+    is_world_map = is_odd and max(abs(lon), abs(lat)) < _MERCATOR_EDGE
     if file.basis == "unknown" and file.degrees is None and is_world_map:
         yield (
             f"The x and y in {name} could be Web Mercator, whose unit is no metre on the ground. "

@@ -24,38 +24,42 @@ class Likeness(IntEnum):
 def like_degrees(positions: Floats) -> Likeness:
     points = core(positions)
     sizes = np.abs(points).max(axis=0, initial=0)
-    if not (_NEAREST_LAND <= sizes.max() <= 180 and sizes.min() <= 90):
+    # Some count longitudes from 0 to 360.
+    most = 360 if len(points) and has_decimals(4, points) else 180
+    if not (_NEAREST_LAND <= sizes.max() <= most and sizes.min() <= 90):
         return Likeness.NOT
     low, high = points.min(axis=0), points.max(axis=0)
-    away, extent = float(np.hypot(*np.clip(0, low, high))), float((high - low).max())
-    if away >= 10 * extent and _share_with(3, points) >= 0.5:
+    offsets, sides = np.abs(np.clip(0, low, high)), high - low
+    away, extent, count = float(np.hypot(*offsets)), float(sides.max()), len(points)
+    if away >= 10 * extent and has_decimals(3 if count > 2 else 4, points):
         return Likeness.SURELY
-    if away >= 100 * extent > 0 and _share_with(2, points) > 0:
+    if away >= 100 * extent > 0 and has_decimals(2, points, share=1e-9):
         return Likeness.SURELY
-    count = len(np.unique(points, axis=0))
-    # A few points in a room may all lie in its far half.
-    is_region = count > 1 and away >= 20 and away >= (0.6 if count >= 8 else 3) * extent
-    is_world = count >= 8 and low.min() < -90 and high.max() > 90
-    if _share_with(2 if count >= 8 else 3, points) >= 0.5 and is_region:
+    if count >= 8:
+        is_region = ((offsets >= 20) & (offsets >= 0.75 * sides)).any() and has_decimals(2, points)
+    else:  # a few points in a room may all lie in its far half
+        is_region = count > 1 and away >= max(20, 3 * extent) and has_decimals(3, points)
+    is_world = count >= 8 and low.min() < -90 and high.max() > 90 and sizes.max() <= 180
+    if is_region or (is_world and has_decimals(4, points)):
         return Likeness.LIKELY
-    if _share_with(4, points) >= 0.5 and is_world:
-        return Likeness.LIKELY
-    is_fine = _share_with(1 if away >= 20 or is_world else 3, points) >= 0.5
-    return Likeness.POSSIBLY if is_fine else Likeness.NOT
+    at_corner = ((low >= 0) & (low <= 0.15 * extent)).all()
+    is_fine = has_decimals(1 if away >= 20 or is_world else 3, points)
+    return Likeness.POSSIBLY if is_fine and not at_corner else Likeness.NOT
 
 
 def core(positions: Floats) -> Floats:
-    """A sample without the strays: points at 0, 0, and the few that lie far from all others."""
+    """A sample of the distinct points, without 0, 0 and the few that lie far from all others.
+
+    However many rows hold a placeholder such as -9999, it is then one of those few.
+    """
     points = positions[:: max(1, len(positions) // _SAMPLE), :2]
-    points = points[np.isfinite(points).all(axis=1)]
+    points = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     if len(points) < 3:
         return points
     apart = np.abs(points - np.median(points, axis=0)).max(axis=1)
     at_origin = ~points.any(axis=1)
-    if at_origin.all():
-        return points
     usual = np.quantile(apart[~at_origin], 0.8, method="lower")
-    if np.count_nonzero(~at_origin) < 2 or not usual:
+    if not usual:
         return points
     return np.asarray(points[(apart <= 10 * usual) & ~(at_origin & (apart > 1.5 * usual + 10))])
 
@@ -64,6 +68,6 @@ def diagonal(positions: Floats) -> float:
     return float(np.linalg.norm(np.ptp(positions, axis=0))) if len(positions) else 0.0
 
 
-def _share_with(decimals: int, points: Floats) -> float:
-    """The share of the numbers that need at least so many decimals."""
-    return float(np.mean(np.abs(points - points.round(decimals - 1)) > 1e-9))
+def has_decimals(decimals: int, points: Floats, share: float = 0.5) -> bool:
+    """Whether that share of the numbers needs at least so many decimals."""
+    return bool(np.mean(np.abs(points - points.round(decimals - 1)) > 1e-9) >= share)

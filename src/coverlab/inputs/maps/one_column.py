@@ -11,7 +11,7 @@ from coverlab.inputs.layers.features import number_column, with_points, with_sha
 from coverlab.inputs.maps.angles import is_marked, read_pair
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
 from coverlab.inputs.maps.likeness import Likeness, like_degrees
-from coverlab.inputs.maps.shapes import corners_of
+from coverlab.inputs.maps.shapes import Shapes, corners_of
 from coverlab.inputs.maps.systems import WGS84, Floats
 from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.sheet import Geometry, Sheet
@@ -33,28 +33,29 @@ _PAIRS = (
 # Some portals put the address before it.
 _BRACKETED = re.compile(r"(?:^|\s)[(\[]([^()\[\]]+)[)\]]$")
 _POSITION = re.compile(r"(?i)coord|koord|geo|loc|pos|point|gps|lat|lon|xy|cent")
-_SAMPLE = 20
+_SAMPLE, _SEARCHED = 20, 5000
 
 
 def candidates(table: Table) -> list[int]:
     """The columns that hold positions, by their first cells."""
     found = []
     for column, name in enumerate(table.header):
-        cells = table.sheet.columns[column].cells
+        cells = table.sheet.columns[column].cells[:_SEARCHED]
         sample = cells[np.flatnonzero(np.strings.str_len(cells) > 4)[:_SAMPLE]].tolist()
-        if 2 * sum(_is_shape(cell) or _is_pair(cell, name) for cell in sample) > len(sample):
+        if 3 * sum(_is_shape(cell) or _is_pair(cell, name) for cell in sample) > len(sample):
             found.append(column)
     return found
 
 
-def from_one_column(table: Table) -> Table:
+def from_one_column(table: Table, *, planar: bool = False) -> Table:
     """The table with coordinates from the column that holds them. Unchanged if there is none."""
     named = [role for role in ONE_COLUMN_ROLES if table.has_named(role)]
     if len(named) > 1:
         raise InputError(f"Name one of problem.columns.{named[0]} and {named[1]}, not both.")
     role = named[0] if named else "geometry"
     columns = [table.find(role) or 0] if named else candidates(table)
-    sheets = [_read(table, column, role) for column in columns]
+    sheets = [_read(table, column, role, planar) for column in columns]
+    sheets.sort(key=lambda sheet: _shapes_of(sheet) is None)
     if not all(_agree(sheets[0], other) for other in sheets[1:]):
         names = " and ".join(repr(table.header[column]) for column in columns)
         raise InputError(
@@ -88,10 +89,20 @@ def _agree(first: Sheet, second: Sheet) -> bool:
         np.array([np.where(own.cells == "", "nan", own.cells) for own in sheet.columns[:2]], float)
         for sheet in (first, second)
     )
-    return bool(np.allclose(a, b, rtol=0, atol=1e-5, equal_nan=True))
+    if (shapes := _shapes_of(first)) is None or _shapes_of(second) is not None:
+        return bool(np.allclose(a, b, rtol=0, atol=1e-5, equal_nan=True))
+    import shapely
+
+    # Portals give a point for each shape beside the shape itself.
+    box = shapely.bounds(shapes).T
+    return not ((b < box[:2] - 1e-5) | (b > box[2:] + 1e-5)).any()
 
 
-def _read(table: Table, column: int, role: str) -> Sheet:
+def _shapes_of(sheet: Sheet) -> Shapes | None:
+    return sheet.geometry.shapes if sheet.geometry else None
+
+
+def _read(table: Table, column: int, role: str, planar: bool) -> Sheet:
     title = table.header[column]
     # Every row is read, since the new columns join the whole sheet.
     rows = np.arange(len(table.sheet.lines))
@@ -103,7 +114,8 @@ def _read(table: Table, column: int, role: str) -> Sheet:
     sheet, geometry = replace(table.sheet, header=header), Geometry(f"column {title!r}")
     if role == "geometry" and any(map(_is_shape, cells)):
         return _read_shapes(whole, cells, sheet, geometry)
-    return _read_pairs(whole, cells, sheet, geometry, role)
+    first = {"lat_lon": "lat", "lon_lat": "lon"}.get(role) or _named_first(whole)
+    return _read_pairs(whole, cells, sheet, geometry, first or ("x" if planar else None))
 
 
 def _read_shapes(table: Table, cells: list[str], sheet: Sheet, geometry: Geometry) -> Sheet:
@@ -141,14 +153,16 @@ def _pair(cell: str) -> tuple[float, float, str | None] | None:
 
 
 def _read_pairs(
-    table: Table, cells: list[str], sheet: Sheet, geometry: Geometry, role: str
+    table: Table, cells: list[str], sheet: Sheet, geometry: Geometry, first: str | None
 ) -> Sheet:
+    """`first` is the role of a pair's first number, if that is known."""
+    if any(_BRACKETED.search(cell[-200:]) for cell in cells):  # an address that was not found
+        cells = [cell if _pair(cell) or cell.endswith((")", "]")) else "" for cell in cells]
     pairs = [_pair(cell) if cell else (math.nan, math.nan, None) for cell in cells]
     fix = "Write it as (60.17, 24.94), or leave it empty and set problem.skip_blank=true."
     table.refuse(np.array([pair is None for pair in pairs]), "geometry", "is no position", fix)
     values = np.array([pair[:2] for pair in pairs if pair])
     firsts = [pair[2] for pair in pairs if pair]
-    first = {"lat_lon": "lat", "lon_lat": "lon"}.get(role) or _named_first(table)
     is_stated = first in ("lat", "lon") or any(map(is_marked, cells))
     if first is None and not all(own for own, cell in zip(firsts, cells, strict=True) if cell):
         first = _likely_first(table, cells, values[~np.isnan(values[:, 0])], is_stated)
@@ -163,7 +177,7 @@ def _read_pairs(
     values[swap] = values[swap, ::-1]
     geometry = replace(geometry, crs=WGS84.definition if is_stated else None)
     axes = [number_column(axis) for axis in values.T]
-    return with_points(sheet, axes, geometry, table.name, in_degrees=first != "x")
+    return with_points(sheet, axes, geometry, table.name, in_degrees=first != "x" or is_stated)
 
 
 def _named_first(table: Table) -> str | None:

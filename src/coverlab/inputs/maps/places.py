@@ -11,6 +11,7 @@ from coverlab.inputs.maps.agreement import settle
 from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_pair, doubts_on_scale
 from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame
+from coverlab.inputs.maps.hidden_degrees import doubt_degrees
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.one_column import candidates
 from coverlab.inputs.maps.points import Points
@@ -106,7 +107,9 @@ def read_points(table: Table, *, with_z: bool = False, crs: str | None = None) -
     file = read_stated(table, Request(crs=crs, with_z=with_z))
     frame = choose_frame([file], "sphere" if file.geographic or not with_z else "as stated", None)
     points = in_frame(file, frame, None, whole=True)[0]
-    return points.told([*doubts_on(file), *_doubts([file], frame, {}, None)])
+    return points.told(
+        [*doubt_degrees([file], 0), *doubts_on(file), *_doubts([file], frame, {}, None)]
+    )
 
 
 def _request(params: Any, key: str, needs: Needs) -> Request:

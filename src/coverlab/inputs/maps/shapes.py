@@ -25,6 +25,11 @@ def central_points(shapes: Shapes) -> Floats:
     It is a polygon's centroid unless that lies outside, and the middle of a line. The height is
     the mean of the corners' heights.
     """
+    with np.errstate(all="ignore"):  # absurd coordinates are refused later
+        return _central_points(shapes)
+
+
+def _central_points(shapes: Shapes) -> Floats:
     import shapely
 
     centres, dimensions = shapely.centroid(shapes), shapely.get_dimensions(shapes)
@@ -38,8 +43,7 @@ def central_points(shapes: Shapes) -> Floats:
     outside = (dimensions == _POLYGON) & ~inside
     centres[outside] = shapely.point_on_surface(shapes[outside])
     corners, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
-    with np.errstate(invalid="ignore"):
-        z = np.bincount(row, corners[:, 2], len(shapes)) / np.bincount(row, None, len(shapes))
+    z = np.bincount(row, corners[:, 2], len(shapes)) / np.bincount(row, None, len(shapes))
     return np.column_stack([_xy(centres), z])
 
 

@@ -11,22 +11,19 @@ from coverlab.inputs.maps.columns import (
     GLOBE,
     PLANE,
     Pair,
-    are_written_as_degrees,
     as_pair,
     choose_pair,
     has_pair,
-    other_degrees,
-    read_degrees,
     with_positions,
 )
+from coverlab.inputs.maps.degrees import are_written_as_degrees, other_degrees, read_degrees
 from coverlab.inputs.maps.distortion import is_mercator_of
-from coverlab.inputs.maps.shapes import Shapes, across_date_line, central_points
+from coverlab.inputs.maps.lengths import read_heights, read_plane
+from coverlab.inputs.maps.shapes import Shapes, across_date_line, central_points, corners_of
 from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, System, read_system
 from coverlab.inputs.tables.sheet import Geometry
 from coverlab.inputs.tables.table import Table
 
-# Beyond this the squares in a distance overflow.
-_LARGEST = 1e150
 _LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)|^ele$")
 
 Basis = Literal["declared", "named", "customary", "unknown"]
@@ -78,6 +75,10 @@ class Stated:
     def geometry(self) -> Geometry | None:
         return _geometry(self.table, self.roles)
 
+    @property
+    def corners(self) -> Floats:
+        return self.xy if self.shapes is None else corners_of(self.shapes)
+
     def with_note(self, note: str) -> "Stated":
         return replace(self, table=self.table.with_note(note))
 
@@ -88,7 +89,9 @@ def has_points(table: Table) -> bool:
 
 
 def read_stated(table: Table, request: Request) -> Stated:
-    table = with_positions(table, request.spacing)
+    own = read_system(request.crs, "problem.crs") if request.crs and request.insist else None
+    planar = request.crs == PLANAR or (own is not None and not own.geographic)
+    table = with_positions(table, request.spacing, planar=planar)
     if not (has_pair(table, PLANE) or has_pair(table, GLOBE)):
         if len(table) > 1 and table.sheet.columns[0].cells.tolist() == list(table.header[1:]):
             raise InputError(
@@ -117,8 +120,8 @@ def read_stated(table: Table, request: Request) -> Stated:
             f"{table.name} has no position for {table.origin.name_rows(empty)}. "
             "Fill it in, or skip such rows with problem.skip_blank=true."
         )
-    table, xy = read_degrees(table) if roles == GLOBE else (table, _lengths(table, *PLANE))
-    z = _lengths(table, "z")[:, 0] if with_z else None
+    table, xy = read_degrees(table) if roles == GLOBE else (table, read_plane(table, system))
+    table, z = read_heights(table, system) if with_z else (table, None)
     if request.with_z and not with_z and roles == PLANE:
         table = _noting_unused_heights(table)
     stated = Stated(request, table, xy, system, basis, z)
@@ -173,13 +176,6 @@ def _without_blanks(table: Table, roles: list[str]) -> Table:
         return table
     rows = table.origin.name_rows(blank)
     return table.where(~blank).with_note(f"Skipped for blank coordinates in {table.name}: {rows}.")
-
-
-def _lengths(table: Table, *roles: str) -> Floats:
-    columns = [table.numbers(role) for role in roles]
-    for role, values in zip(roles, columns, strict=True):
-        table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
-    return np.column_stack(columns)
 
 
 def _noting_unused_heights(table: Table) -> Table:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,8 @@ _UNITS = {
     **dict.fromkeys(("us survey foot", "foot_us"), "US survey feet"),
     **{"foot": "feet", "degree": "degrees", "kilometre": "kilometres"},
 }
-_GEOID = re.compile(r',\s*EXTENSION\["PROJ4_GRIDS","[^"]*"\]')  # concerns only heights
+_ESRI = re.compile(r"(?i)^(urn:ogc:def:crs:)?EPSG:+(1\d{5})$")  # servers pass these off as EPSG's
+_GEOID = re.compile(r',\s*EXTENSION\["PROJ4_GRIDS","[^"]*"\]')
 # Through these PROJ would open a file of the definition's choice.
 _NAMES_A_FILE = re.compile(
     r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|geoid_model|\"value\"\s*:\s*\""
@@ -35,13 +36,18 @@ _NAMES_A_FILE = re.compile(
 
 @dataclass(frozen=True)
 class System:
-    """Positions are always east first. `metres` is the length of a projected system's unit."""
+    """Positions are always east first.
+
+    `metres` is the length of a projected system's unit, and `height_metres` that of the unit of
+    heights, if the system states one.
+    """
 
     definition: str
     name: str
     geographic: bool
     unit: str
     metres: float = 1.0
+    height_metres: float | None = field(default=None, compare=False)
 
     @property
     def crs(self) -> Any:
@@ -63,7 +69,7 @@ def read_system(text: str, source: str) -> System | None:
         return None
     if _IS_WGS84.fullmatch(text):
         return WGS84
-    text = _GEOID.sub("", text)
+    text = _ESRI.sub(r"ESRI:\2", _GEOID.sub("", text))  # a grid only refines a position
     refuse_named_files(text, source)
     from pyproj.exceptions import ProjError
 
@@ -78,7 +84,8 @@ def read_system(text: str, source: str) -> System | None:
 
 
 def names_a_file(text: str) -> bool:
-    return bool(_NAMES_A_FILE.search(_GEOID.sub("", text)))
+    # JSON can spell any letter as an escape.
+    return bool(_NAMES_A_FILE.search(text) or re.search(r"\\u00[2-7]", text))
 
 
 def refuse_named_files(text: str, source: str) -> None:
@@ -111,7 +118,10 @@ def beside(lon: Any, centre: float) -> Any:
 
 
 def _system_of(crs: Any, source: str) -> System:
-    crs = crs.sub_crs_list[0] if crs.is_compound else crs
+    if crs.is_compound:
+        plane, *_, heights = crs.sub_crs_list
+        metres = heights.axis_info[0].unit_conversion_factor
+        return replace(_system_of(plane, source), height_metres=metres)
     if not (crs.is_geographic or crs.is_projected) or not crs.geodetic_crs.ellipsoid:
         raise InputError(f"{source}: {crs.name} is no system for maps. Use another one.")
     # An Esri .prj has no code, and without one neither an area of use nor the best datum shift.

@@ -37,7 +37,10 @@ def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
 def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
     sheet = _parse(file.data, name, layer)
     if not len(sheet.lines):
-        raise InputError(f"{name} has no data. It needs a header and at least one row.")
+        needs = (
+            "at least one feature" if sheet.unit == "feature" else "a header and at least one row"
+        )
+        raise InputError(f"{name} has no data. It needs {needs}.")
     return sheet
 
 

@@ -25,7 +25,7 @@ def parse_parquet(data: bytes, name: str) -> Sheet:
         if sum(group.total_byte_size for group in groups) > _MAX_UNPACKED_BYTES:
             raise InputError(f"{name} unpacks to more than 4 GiB, the limit. Remove some columns.")
         table = file.read(use_threads=False)
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).splitlines()[0].rstrip(".")
         raise InputError(f"{name} is not readable Parquet: {cause}. Write it again.") from None
     header = [column.strip() for column in table.column_names]

@@ -12,11 +12,16 @@ _LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|prio
 # What a column seems to hold, the files in which it would matter, and its name.
 _LOOKS = (
     ("weights", ("targets", "distances", "field"), _LIKE_WEIGHTS),
-    ("normals", ("targets",), r"^n ?[xyz]$|normal|\bnorm ?[xyz]\b|\b[xyz] norm\b|^nrm"),
+    (
+        "normals",
+        ("targets",),
+        r"^(n|nrm) ?[xyz]$|^normals?$|\bnorm(al)?s? ?[xyz0-2]\b|\b[xyz] ?norm(al)?\b",
+    ),
     ("costs", ("sites", "field"), r"cost|price|\b(fee|rent|capex|preis|kosten|prix)\b"),
     ("ranges", ("sites", "field"), r"\b(max ?)?(range|radius|reach)\b"),
     ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
 )
+_OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 
 
 def describe_table(
@@ -41,7 +46,8 @@ def unused_columns(
             name
             for column, name in enumerate(table.header)
             if key in keys and column not in used and name not in table.named_columns.values()
-            if re.search(pattern, _words(name)) and _has_values(table, column, kind)
+            if re.search(pattern, _words(name)) and not _OTHER_THINGS.search(_words(name))
+            if _has_values(table, column, kind)
         ]
         role = {"weights": "weight" if key != "field" else "demand", "normals": "nx"}.get(kind, "")
         if not likely or (role in roles and table.has(role)):

@@ -1,6 +1,7 @@
 """Checks an angular placement and computes Σ wᵢ Π(1 − pᵢⱼₖ) from the geometry."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +43,11 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         input_reading(instance.sites, instance.targets),
     )
     return Evaluation(missed, located, metrics, tolerance, notes, read_as, instance.sites.crs)
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    both = instance.sites, instance.targets
+    return input_reading(*both), input_notes(*both)
 
 
 def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> float:

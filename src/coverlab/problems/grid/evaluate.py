@@ -1,6 +1,7 @@
 """Checks a placement from the definition of the problem."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,10 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     tolerance = instance.tolerance(cost)
     notes, read_as = input_notes(instance.cells), input_reading(instance.cells)
     return Evaluation(cost, located, metrics, tolerance, notes, read_as, instance.cells.crs)
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    return input_reading(instance.cells), input_notes(instance.cells)
 
 
 def received_by_cells(instance: Instance, placement: Placement) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """Checks a placement, and works out its objective and metrics from the coordinates."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,6 +62,11 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         read_as=input_reading(instance.sites, instance.targets),
         crs=instance.sites.crs,
     )
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    both = instance.sites, instance.targets
+    return input_reading(*both), input_notes(*both)
 
 
 def sightings(instance: Instance, placement: Placement) -> Sightings:

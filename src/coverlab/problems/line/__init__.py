@@ -16,6 +16,7 @@ PROBLEM = Problem(
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
     survey=_part("survey:survey"),
+    reading=_part("evaluate:reading"),
     methods=(
         Method(
             "tuned",

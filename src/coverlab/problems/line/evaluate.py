@@ -1,6 +1,7 @@
 """Checks a placement, prices it, and lays its discs end to end in the order of their sites."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -41,6 +42,10 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     return Evaluation(
         cost, sensors, metrics, _COST_TOLERANCE * cost, instance.notes, instance.read_as
     )
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    return instance.read_as, instance.notes
 
 
 def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:

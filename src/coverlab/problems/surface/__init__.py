@@ -30,6 +30,7 @@ PROBLEM = Problem(
     plot=_part("plot:plot"),
     survey=_part("survey:survey"),
     assumed=assumed,
+    reading=_part("evaluate:reading"),
     methods=(
         Method(
             "tuned",

@@ -1,5 +1,6 @@
 """Scores a placement from rays cast for it alone, so sensors need not stand on the sites."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +61,15 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         metrics,
         tolerance,
         notes=notes,
-        read_as=[*layout.source.read_as, *input_reading(layout.sites, layout.targets)],
+        read_as=reading(instance)[0],
         crs=layout.sites.crs,
     )
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    layout = instance.layout
+    read_as = [*layout.source.read_as, *input_reading(layout.sites, layout.targets)]
+    return read_as, [*input_notes(layout.sites, layout.targets), *layout.notes]
 
 
 def measured(instance: Instance, placement: Placement) -> tuple[list[Sensor], Coordinates]:
