@@ -58,7 +58,7 @@ _PROLOGUE = r"(?><\?[^>]*>\s*|<!--.*?-->\s*)*"
 _TEXT = (
     (r"version https://git-lfs", "a Git LFS pointer, not the data", "Run git lfs pull"),
     (_PROLOGUE + r"<(!doctype html|html)", "a web page", "Download the data file itself"),
-    (_PROLOGUE + r"<OGRVRT|<VRTDataset", "a GDAL VRT, which only names other files", "Give those"),
+    (_PROLOGUE + r"<OGRVRT|<VRTDataset", "a GDAL VRT that names other files", "Give those"),
     (_PROLOGUE + r"<osm\b", "OpenStreetMap XML", _AS_LAYER),
     (_PROLOGUE + r"<COLLADA", "a COLLADA scene", _AS_MESH),
     (_PROLOGUE + r"<(\w+:)?CityModel", "CityGML", _AS_MESH),

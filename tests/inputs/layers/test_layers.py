@@ -369,3 +369,5 @@ def test_a_geoparquet_files_own_columns_hold_unless_they_repeat_the_geometry(tmp
         True,
     )
     assert_right(answer(path, columns={"geometry": "geom"}))
+    damaged = geoparquet(path, [b"\1"] * 4, about, lon=DEGREES[:, 0], lat=DEGREES[:, 1])
+    assert_right(answer(file_of(damaged.read_bytes())))

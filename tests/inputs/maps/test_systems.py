@@ -197,6 +197,16 @@ def test_stated_units_must_agree_and_heights_are_converted():
     assert heights.coordinates[0, 2] == pytest.approx(10, rel=1e-4)
 
 
+def test_a_system_whose_x_is_the_northing():
+    turned = projected(2180)[:, ::-1]
+    assert has_note(answer(xy_table(turned), crs=2180), "calls the northing X")
+    record = answer(xy_table(turned), crs=2180, columns={"x": "Y", "y": "X"})
+    assert_right(record)
+    assert not has_note(record, "calls the northing X")
+    pairs = [f'"({north}, {east})"' for north, east in turned.tolist()]
+    assert_right(answer(csv("name,weight,northing_easting", NAMES, WEIGHTS, pairs), crs=2180))
+
+
 def test_a_plugins_reader_has_a_note_on_degrees():
     assert "look like longitude" in read_points(table_of(xy_table().data)).origin.notes[0]
 

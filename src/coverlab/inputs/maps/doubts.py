@@ -10,6 +10,7 @@ from coverlab.inputs.maps.likeness import Likeness, core, diagonal, like_degrees
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
+from coverlab.inputs.tables.roles import normal
 
 _MERCATOR_EDGE = 20037509
 
@@ -53,6 +54,19 @@ def doubts_on(file: Stated) -> Iterator[str]:
         yield (
             f"The x and y in {name} could be Web Mercator, whose unit is no metre on the ground. "
             "Name their system in problem.crs, as EPSG:3857, or set problem.crs=planar."
+        )
+
+
+def doubts_on_axes(file: Stated) -> Iterator[str]:
+    """Surveyors in much of Europe and Asia call the northing X."""
+    if file.basis != "named" or not file.system or file.geographic or file.geometry:
+        return
+    first = file.system.crs.axis_info[0]
+    is_called_x = normal(file.table.header[file.table.require("x")]) == "x"
+    if is_called_x and (first.abbrev.upper(), first.direction) == ("X", "north"):
+        yield (
+            f"In {file.table.name}, x was read as the easting, though {file.system} calls the "
+            "northing X. If the file does too, set problem.columns.x=Y and problem.columns.y=X."
         )
 
 

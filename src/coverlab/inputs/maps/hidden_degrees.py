@@ -52,7 +52,8 @@ def _must_be_metres(reach: float | None, likeness: Likeness, points: Floats) -> 
         if has_decimals(4, points):
             return reach is None or 0 < reach >= size
         return 0 < (reach or 0) >= 20 * size
-    return likeness == Likeness.LIKELY and (reach or 0) >= max(100, min(3 * size, 400))
+    enough = min(3 * size, 400) if has_decimals(4, points) else 10 * size
+    return likeness == Likeness.LIKELY and (reach or 0) >= max(100, enough)
 
 
 def _are_apart(files: Sequence[Stated]) -> bool:

@@ -31,14 +31,14 @@ def like_degrees(positions: Floats) -> Likeness:
     low, high = points.min(axis=0), points.max(axis=0)
     offsets, sides = np.abs(np.clip(0, low, high)), high - low
     away, extent, count = float(np.hypot(*offsets)), float(sides.max()), len(points)
-    if away >= 10 * extent and has_decimals(3 if count > 2 else 4, points):
+    if count != 2 and away >= 10 * extent and has_decimals(3 if count > 2 else 4, points):
         return Likeness.SURELY
     if away >= 100 * extent > 0 and has_decimals(2, points, share=1e-9):
         return Likeness.SURELY
     if count >= 8:
         is_region = ((offsets >= 20) & (offsets >= 0.75 * sides)).any() and has_decimals(2, points)
     else:  # a few points in a room may all lie in its far half
-        is_region = count > 1 and away >= max(20, 3 * extent) and has_decimals(3, points)
+        is_region = count > 2 and away >= max(20, 3 * extent) and has_decimals(3, points)
     is_world = count >= 8 and low.min() < -90 and high.max() > 90 and sizes.max() <= 180
     if is_region or (is_world and has_decimals(4, points)):
         return Likeness.LIKELY

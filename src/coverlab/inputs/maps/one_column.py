@@ -173,11 +173,13 @@ def _read_pairs(
                 f"For the other order, name it in problem.columns.{other}."
             )
             sheet = replace(sheet, notes=[*sheet.notes, note])
-    swap = np.array([(own or first) == "lat" for own in firsts])
+    swap = np.array([(own or first) in ("lat", "y") for own in firsts])
     values[swap] = values[swap, ::-1]
     geometry = replace(geometry, crs=WGS84.definition if is_stated else None)
     axes = [number_column(axis) for axis in values.T]
-    return with_points(sheet, axes, geometry, table.name, in_degrees=first != "x" or is_stated)
+    return with_points(
+        sheet, axes, geometry, table.name, in_degrees=first not in ("x", "y") or is_stated
+    )
 
 
 def _named_first(table: Table) -> str | None:
@@ -186,6 +188,8 @@ def _named_first(table: Table) -> str | None:
         return "lat"
     if re.search(r"(lon|lng).*lat", name):
         return "lon"
+    if re.search(r"north.*east", name):
+        return "y"
     return "x" if re.search(r"x,?y|east.*north", name) else None
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from coverlab.inputs.maps.agreement import settle
 from coverlab.inputs.maps.description import describe_file, describe_unit
-from coverlab.inputs.maps.doubts import doubts_on, doubts_on_pair, doubts_on_scale
+from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_scale
 from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame
 from coverlab.inputs.maps.hidden_degrees import doubt_degrees
 from coverlab.inputs.maps.keys import for_file
@@ -87,6 +87,7 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         notes = [
             *file.table.notes_on(roles),
             *doubts_on(file),
+            *doubts_on_axes(file),
             *unused_columns(file.table, key, roles, shared),
         ]
         lines = describe_file(file, points, roles, whole=needs.whole)

@@ -8,6 +8,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import with_shapes
 from coverlab.inputs.layers.geoparquet import read_geometry
+from coverlab.inputs.tables.roles import columns_for
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, check_size, filled_rows
 
 _MAX_UNPACKED_BYTES = 2**32
@@ -31,7 +32,12 @@ def parse_parquet(data: bytes, name: str) -> Sheet:
     header = [column.strip() for column in table.column_names]
     columns = [_column(values) for values in table.columns]
     keep = filled_rows(header, columns, len(table))
-    found = read_geometry(file, table, name)
+    try:
+        found = read_geometry(file, table, name)
+    except InputError:
+        if not (columns_for(header, "x") or columns_for(header, "lat")):
+            raise
+        found = None  # its own columns give the positions
     if found:
         keep |= np.array([shape is not None for shape in found[0]], dtype=bool)
     sheet = Sheet(header, [own.take(keep) for own in columns], np.flatnonzero(keep) + 1, "row")
