@@ -41,6 +41,7 @@ def under_way(store, points=1):
     return next((r for r in runs if r.status == "RUNNING" and len(r.bounds) >= points), None)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_latest_placement_of_a_run_that_was_watched(sweep, store, tmp_path):
     ours, theirs = pty.openpty()
     driver = subprocess.Popen(

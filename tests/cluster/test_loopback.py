@@ -91,6 +91,7 @@ def test_the_head_listens_only_on_loopback(cluster):
     assert ends == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_path):
     mine, gate = tmp_path / "mine", tmp_path / "gate"
     mine.mkdir(), gate.mkdir()
