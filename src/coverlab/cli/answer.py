@@ -11,21 +11,30 @@ _MOST_SENSORS = 20
 
 
 def answer_text(record: Record) -> str:
-    took = "" if record.seconds is None else f" in {display.seconds(record.seconds)} s"
-    lines = [f"{record.problem}, {record.method}: {record.status}{took}"]
+    lines = [headline(record)]
     if record.error:
         lines.append(display.printable(record.error.rstrip()))
-    facts = [("objective", _objective(record))] if record.objective is not None else []
-    if record.bound is not None and record.gap != 0:
-        facts.append(("bound", display.number(record.bound, _digits(record))))
-    for name, value in record.metrics.items():
-        shown = _share(value) if name.endswith("_share") else display.number(value)
-        facts.append((name.replace("_", " "), shown))
-    if facts:
-        lines.append(display.table(facts[0], facts[1:]))
+    if rows := facts(record):
+        lines.append(display.table(rows[0], rows[1:]))
     if record.placement is not None:
         lines.append(f"\n{_sensors(record)}")
     return "\n".join(lines)
+
+
+def headline(record: Record) -> str:
+    took = "" if record.seconds is None else f" in {display.seconds(record.seconds)} s"
+    return f"{record.problem}, {record.method}: {record.status}{took}"
+
+
+def facts(record: Record) -> list[tuple[str, str]]:
+    """The objective, the bound and the metrics, each with its name."""
+    rows = [("objective", _objective(record))] if record.objective is not None else []
+    if record.bound is not None and record.gap != 0:
+        rows.append(("bound", display.number(record.bound, _digits(record))))
+    for name, value in record.metrics.items():
+        shown = _share(value) if name.endswith("_share") else display.number(value)
+        rows.append((display.printable(name).replace("_", " "), shown))
+    return rows
 
 
 def reading_text(record: Record) -> list[str]:

@@ -2,11 +2,9 @@
 
 import contextlib
 import io
-import re
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -114,12 +112,9 @@ def _picture(answer: Answer, record: Record, suffix: str) -> bytes:
 
 def _page(answer: Answer, record: Record) -> bytes:
     from coverlab.answers.page import map_page
-    from coverlab.cli.answer import answer_text
+    from coverlab.cli.answer import facts, headline
 
-    # The terminal's own words, without the parts that the page sets out itself.
-    summary = answer_text(replace(record, placement=None, error=None, environment={}))
-    headline, *facts = summary.splitlines()
-    return map_page(record, answer.surveyed, headline, [re.split(" {2,}", f) for f in facts])
+    return map_page(record, answer.surveyed, headline(record), facts(record))
 
 
 def _figure(answer: Answer, kind: str) -> bytes:

@@ -10,7 +10,6 @@ import typer
 from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
 from coverlab.errors import InputError
-from coverlab.record import READ_AS
 
 if TYPE_CHECKING:
     from coverlab.record import Record
@@ -79,6 +78,7 @@ def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool
 def _description(record: "Record") -> str:
     from coverlab.cli.answer import answer_text, reading_text
     from coverlab.execution.memory import in_units
+    from coverlab.record import READ_AS
     from coverlab.sweep.spec import flatten
 
     run = {

@@ -6,13 +6,14 @@ from coverlab.errors import InputError
 from coverlab.inputs.archives import MAX_BYTES, pack
 
 SHAPEFILE = b"\x00\x00\x27\x0a"
+SQLITE = b"SQLite format 3\0"
 WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def with_side_files(path: Path, data: bytes) -> bytes:
     """The file's bytes or, if it has side files, an archive of layer.shp, layer.dbf and so on."""
-    if data.startswith(b"SQLite format 3\0"):
+    if data.startswith(SQLITE):
         _refuse_unsaved_edits(path)
     suffix, wanted = _kind(path, data)
     if not wanted:

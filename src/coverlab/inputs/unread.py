@@ -99,14 +99,14 @@ def refuse_unread(data: bytes, name: str) -> None:
     start = data[:4096]
     for mark, kind, fix in _BINARY:
         if re.match(mark, start, re.DOTALL):
-            raise _refusal(name, kind, fix)
+            raise unread_refusal(name, kind, fix)
     # Dropping the zeros makes UTF-16 readable enough.
     text = start.replace(b"\0", b"").decode("ascii", errors="ignore").lstrip()
     if re.search(r'"type"\s*:\s*"Feature', text):
         return
     for pattern, kind, fix in _TEXT:
         if re.match(pattern, text, re.DOTALL | re.IGNORECASE):
-            raise _refusal(name, kind, fix)
+            raise unread_refusal(name, kind, fix)
 
 
 def is_raster(data: bytes) -> bool:
@@ -128,8 +128,8 @@ def refuse_scene(data: bytes, name: str) -> None:
 def refuse_unread_archive(members: Sequence[str], name: str) -> None:
     for pattern, kind, fix in _ARCHIVES:
         if any(re.search(pattern, member, re.IGNORECASE) for member in members):
-            raise _refusal(name, kind, fix)
+            raise unread_refusal(name, kind, fix)
 
 
-def _refusal(name: str, kind: str, fix: str) -> InputError:
+def unread_refusal(name: str, kind: str, fix: str) -> InputError:
     return InputError(f"{name} is {kind}, which coverlab does not read. {fix}.")

@@ -27,15 +27,6 @@ def box(low, high, lid=True):
     return "".join(corners + [f"f {' '.join(str(int(c) - 8) for c in face)}\n" for face in faces])
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text)
-        return tmp_path / name
-
-    return write
-
-
 def notes(**params):
     return " ".join(evaluate(make_instance("surface", FEW | params), []).notes)
 

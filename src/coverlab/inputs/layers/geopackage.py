@@ -13,7 +13,6 @@ from coverlab.inputs.tables.layers import choose_layer
 from coverlab.inputs.tables.roles import id_like
 from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
 
-SQLITE = b"SQLite format 3\0"
 _SYSTEM = ("gpkg", "rtree_")  # tables that GDAL reads whichever layer it is asked for
 _TECHNICAL = ("layer_styles", "ogr_empty_table")
 _UNDEFINED_SYSTEMS = (-1, 0, 99999)

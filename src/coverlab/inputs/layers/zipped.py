@@ -1,6 +1,5 @@
 """Finds the layer in a zip archive: a shapefile, a KMZ file, or a portal's download."""
 
-import re
 from pathlib import PurePosixPath
 
 from coverlab.errors import InputError
@@ -15,10 +14,6 @@ _SUFFIXES = (
     (".csv", ".tsv", ".tsp", ".pcd", ".ply"),
     (".json", ".txt"),
 )
-
-
-def is_workbook(archive: Archive) -> bool:
-    return any(re.fullmatch(r"xl/workbook\d*\.xml", member) for member in archive.names)
 
 
 def choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str, str]:

@@ -104,12 +104,11 @@ def _placed(file: Stated, system: System, owner: str, files: Sequence[Stated]) -
             "or problem.crs=EPSG:4326 if x and y are degrees."
         )
     least = Likeness.SURELY if file.system else Likeness.LIKELY
-    is_alone = not all(like_degrees(other.corners) for other in files)
     if (
         is_guess
         and not file.geographic
         and like_degrees(file.corners) >= least
-        and (is_alone or file.system)
+        and (file.system or not all(like_degrees(other.corners) for other in files))
     ):
         raise InputError(
             f"{name}: x and y look like longitude and latitude, not like {file.system or system}. "

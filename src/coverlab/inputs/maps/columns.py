@@ -24,12 +24,16 @@ def has_pair(table: Table, pair: Pair) -> bool:
     return all(map(table.has, pair))
 
 
+def has_any_pair(table: Table) -> bool:
+    return has_pair(table, PLANE) or has_pair(table, GLOBE)
+
+
 def with_positions(table: Table, spacing: float | None = None, *, planar: bool = False) -> Table:
     """The table with columns of coordinates, if one column or a GeoParquet geometry holds them.
 
     With `planar`, the user has said that pairs of numbers are no degrees.
     """
-    has_own = has_pair(table, PLANE) or has_pair(table, GLOBE)
+    has_own = has_any_pair(table)
     if outlines := table.sheet.outlines:
         other = with_sheet(table, outlines)
         source = outlines.geometry.source if outlines.geometry else ""

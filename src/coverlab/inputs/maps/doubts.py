@@ -100,7 +100,7 @@ def doubts_on_pair(sites: Points, targets: Points, reach: float | None) -> Itera
     def in_space(rows: Floats) -> Floats:
         return unit * Points(rows[:, :2], sites.geographic).in_space()
 
-    usual, everywhere = in_space(core(targets.coordinates)), in_space(targets.coordinates)
+    usual = in_space(core(targets.coordinates))
     limit = max(10 * reach, 2 * diagonal(usual)) if reach else 10 * diagonal(usual)
     low, high = usual.min(axis=0), usual.max(axis=0)
     far = _gaps(in_space(sites.coordinates), low, high) > limit
@@ -108,7 +108,7 @@ def doubts_on_pair(sites: Points, targets: Points, reach: float | None) -> Itera
         return
     from scipy.spatial import KDTree
 
-    nearest = KDTree(everywhere).query(in_space(sites.coordinates[far]))[0]
+    nearest = KDTree(in_space(targets.coordinates)).query(in_space(sites.coordinates[far]))[0]
     far[far] = nearest > limit
     files = sites.origin.file, targets.origin.file
     if far.all():

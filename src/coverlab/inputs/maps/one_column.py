@@ -34,6 +34,7 @@ _PAIRS = (
 _BRACKETED = re.compile(r"(?:^|\s)[(\[]([^()\[\]]+)[)\]]$")
 _POSITION = re.compile(r"(?i)coord|koord|geo|loc|pos|point|gps|lat|lon|xy|cent")
 _SAMPLE, _SEARCHED = 20, 5000
+_NOWHERE = (math.nan, math.nan, None)
 
 
 def candidates(table: Table) -> list[int]:
@@ -156,9 +157,12 @@ def _read_pairs(
     table: Table, cells: list[str], sheet: Sheet, geometry: Geometry, first: str | None
 ) -> Sheet:
     """`first` is the role of a pair's first number, if that is known."""
-    if any(_BRACKETED.search(cell[-200:]) for cell in cells):  # an address that was not found
-        cells = [cell if _pair(cell) or cell.endswith((")", "]")) else "" for cell in cells]
-    pairs = [_pair(cell) if cell else (math.nan, math.nan, None) for cell in cells]
+    pairs = [_pair(cell) if cell else _NOWHERE for cell in cells]
+    if any(_BRACKETED.search(cell[-200:]) for cell in cells):
+        cells = list(cells)
+        for row, cell in enumerate(cells):
+            if pairs[row] is None and not cell.endswith((")", "]")):  # an address not found
+                cells[row], pairs[row] = "", _NOWHERE
     fix = "Write it as (60.17, 24.94), or leave it empty and set problem.skip_blank=true."
     table.refuse(np.array([pair is None for pair in pairs]), "geometry", "is no position", fix)
     values = np.array([pair[:2] for pair in pairs if pair])

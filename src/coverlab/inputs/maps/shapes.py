@@ -19,17 +19,13 @@ _POINT, _LINE, _POLYGON = range(3)
 _NUDGE = np.array([1e-6, 0.7e-6])
 
 
+@np.errstate(all="ignore")  # absurd coordinates are refused later
 def central_points(shapes: Shapes) -> Floats:
     """Rows of x, y and z, with NaN for what is missing. Each point lies on its shape.
 
     It is a polygon's centroid unless that lies outside, and the middle of a line. The height is
     the mean of the corners' heights.
     """
-    with np.errstate(all="ignore"):  # absurd coordinates are refused later
-        return _central_points(shapes)
-
-
-def _central_points(shapes: Shapes) -> Floats:
     import shapely
 
     centres, dimensions = shapely.centroid(shapes), shapely.get_dimensions(shapes)

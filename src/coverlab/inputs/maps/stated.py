@@ -13,7 +13,7 @@ from coverlab.inputs.maps.columns import (
     Pair,
     as_pair,
     choose_pair,
-    has_pair,
+    has_any_pair,
     with_positions,
 )
 from coverlab.inputs.maps.degrees import are_written_as_degrees, other_degrees, read_degrees
@@ -84,15 +84,14 @@ class Stated:
 
 
 def has_points(table: Table) -> bool:
-    table = with_positions(table)
-    return has_pair(table, PLANE) or has_pair(table, GLOBE)
+    return has_any_pair(with_positions(table))
 
 
 def read_stated(table: Table, request: Request) -> Stated:
     own = read_system(request.crs, "problem.crs") if request.crs and request.insist else None
     planar = request.crs == PLANAR or (own is not None and not own.geographic)
     table = with_positions(table, request.spacing, planar=planar)
-    if not (has_pair(table, PLANE) or has_pair(table, GLOBE)):
+    if not has_any_pair(table):
         if len(table) > 1 and table.sheet.columns[0].cells.tolist() == list(table.header[1:]):
             raise InputError(
                 f"{table.name} is a matrix of distances, and has no positions. "

@@ -8,7 +8,7 @@ from coverlab.inputs.archives import Archive, is_archive
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.meshes.pcd import is_pcd
 from coverlab.inputs.meshes.text_formats import first_lines
-from coverlab.inputs.unread import refuse_unread, refuse_unread_archive
+from coverlab.inputs.unread import refuse_unread, refuse_unread_archive, unread_refusal
 
 CLOUD = "a point cloud, which has no faces"
 _TABLE, _LAYER = "a table", "a map layer"
@@ -75,7 +75,7 @@ def refuse_by_suffix(name: str) -> None:
             raise belongs_in_a_table(name, kind)
     for suffixes, kind, fix in _UNREAD_SUFFIXES:
         if suffix in suffixes.split():
-            raise InputError(f"{name} is {kind}, which coverlab does not read. {fix}.")
+            raise unread_refusal(name, kind, fix)
 
 
 def _refuse_archive(file: InputFile) -> None:

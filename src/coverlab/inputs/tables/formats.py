@@ -9,18 +9,19 @@ from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive, is_archive
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.layers.geojson import parse_geojson
-from coverlab.inputs.layers.geopackage import SQLITE, parse_geopackage
+from coverlab.inputs.layers.geopackage import parse_geopackage
 from coverlab.inputs.layers.gpx import parse_gpx
 from coverlab.inputs.layers.kml import parse_kml
 from coverlab.inputs.layers.markup import root_name, stated_text
 from coverlab.inputs.layers.shapefile import parse_shapefile
-from coverlab.inputs.layers.zipped import choose_member, is_workbook, raster_refusal
+from coverlab.inputs.layers.zipped import choose_member, raster_refusal
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
+from coverlab.inputs.side_files import SQLITE
 from coverlab.inputs.tables.delimited import parse_delimited
 from coverlab.inputs.tables.parquet import parse_parquet
 from coverlab.inputs.tables.sheet import Sheet
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
-from coverlab.inputs.tables.workbook import parse_workbook
+from coverlab.inputs.tables.workbook import parse_workbook, workbook_listing
 from coverlab.inputs.text import decode_and_tell
 from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread
 
@@ -47,8 +48,8 @@ def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
 def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
     if is_archive(data):
         archive = Archive(data, name)
-        if is_workbook(archive):
-            return parse_workbook(data, name, layer)
+        if listing := workbook_listing(archive):
+            return parse_workbook(data, archive, listing, name, layer)
         return _parse_member(archive, name, layer)
     if data.startswith(b"PAR1") and b"\0" in data:
         return parse_parquet(data, name)

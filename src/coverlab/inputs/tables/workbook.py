@@ -40,15 +40,16 @@ class _Candidate:
     header_row: int
 
 
-def parse_workbook(data: bytes, name: str, layer: str | None = None) -> Sheet:
+def workbook_listing(archive: Archive) -> str | None:
+    """The member that lists the sheets, if the archive is a workbook."""
+    return next((n for n in archive.names if re.fullmatch(r"xl/workbook\d*\.xml", n)), None)
+
+
+def parse_workbook(
+    data: bytes, archive: Archive, listing: str, name: str, layer: str | None
+) -> Sheet:
     import openpyxl
 
-    archive = Archive(data, name)
-    listing = next((n for n in archive.names if re.fullmatch(r"xl/workbook\d*\.xml", n)), None)
-    if listing is None:
-        raise InputError(
-            f"{name} is a zip archive but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
-        )
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.geometry.sightings import find_sightings
+from coverlab.geometry.sightings import Sightings, find_sightings
 from coverlab.geometry.ties import widened
 from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes, input_reading
 from coverlab.problems.angular.instance import Instance
@@ -61,13 +61,9 @@ def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> 
     return unsure + resolution.tolerance(missed, 1e-9 * math.fsum(weights))
 
 
-def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.float64]:
-    sites = np.array([sensor.site for sensor in placement], dtype=np.int64)
-    if roads := instance.roads:
-        used = np.isin(roads.site, sites) & (roads.distance <= widened(instance.max_range, 0.0))
-        site, target, distance = roads.site[used], roads.target[used], roads.distance[used]
-    else:
-        seen = find_sightings(
+def sightings(instance: Instance, placement: Placement) -> Sightings:
+    if (roads := instance.roads) is None:
+        return find_sightings(
             instance.sites,
             instance.targets,
             placement,
@@ -75,7 +71,17 @@ def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.f
             instance.max_range,
             instance.earth_radius,
         )
-        site, target, distance = sites[seen.sensor], seen.target, seen.distance
+    sensor_at = np.full(len(instance.sites), -1)
+    sensor_at[[sensor.site or 0 for sensor in placement]] = np.arange(len(placement))
+    sensor = sensor_at[roads.site]
+    used = (sensor >= 0) & (roads.distance <= widened(instance.max_range, 0.0))
+    return Sightings(sensor[used], roads.target[used], roads.distance[used])
+
+
+def miss_probabilities(instance: Instance, placement: Placement) -> NDArray[np.float64]:
+    sites = np.array([sensor.site for sensor in placement], dtype=np.int64)
+    seen = sightings(instance, placement)
+    site, target, distance = sites[seen.sensor], seen.target, seen.distance
     sure = distance <= widened(instance.sure_range, instance.blur[site])
     beyond = np.where(sure, 0.0, distance - instance.sure_range)
     miss = np.ones(len(instance.targets))

@@ -39,10 +39,14 @@ class Instance:
         return Resolution.of(self.weights)
 
     @property
+    def certain(self) -> bool:
+        """Whether no target that a sensor sees can be missed."""
+        return self.sure_range == self.max_range or self.decay == 0
+
+    @property
     def sure_discs(self) -> bool:
         """Whether a sensor detects all that lies in range, which needs no list of the pairs."""
-        certain = self.sure_range == self.max_range or self.decay == 0
-        return certain and self.sectors == 1 and self.roads is None
+        return self.certain and self.sectors == 1 and self.roads is None
 
     @functools.cached_property
     def blur(self) -> NDArray[np.float64]:

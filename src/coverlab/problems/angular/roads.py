@@ -68,8 +68,7 @@ def read_roads(
         mend = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
         table.refuse(~routed, "distance", "is no distance", mend)
     elif not routed.all():
-        # A line of a matrix may have many blanks.
-        rows = table.origin.name_rows(~routed & ~_repeats(np.where(routed, -1, table.lines)))
+        rows = table.origin.name_rows(~routed)
         table = table.with_note(f"Out of range for a blank distance in {table.name}: {rows}.")
         table, site, target = table.where(routed), site[routed], target[routed]
     distance = table.numbers("distance")

@@ -27,8 +27,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     located = [instance.cells.locate(Sensor(site, type=types[site])) for site in sorted(types)]
 
     received = received_by_cells(instance, located)
-    # The last term lets sums that were taken in another order agree at the very edge.
-    short = np.flatnonzero(received < instance.demand * (1 - SHORTFALL - 1e-12))
+    short = np.flatnonzero(received < least_accepted(instance))
     if len(short):
         raise InvalidPlacement(
             f"The cell {instance.name(short[0])} gets {received[short[0]]:.10g} of its demand "
@@ -52,6 +51,18 @@ def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
     return input_reading(instance.cells), input_notes(instance.cells)
 
 
+def least_accepted(instance: Instance) -> NDArray[np.float64]:
+    # The last term lets sums that were taken in another order agree at the very edge.
+    return instance.demand * (1 - SHORTFALL - 1e-12)
+
+
+def in_range(
+    distance: NDArray[np.float64], reach: NDArray[np.float64], blur: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """A cell at the very end of a range receives nothing."""
+    return reach - distance > blur + AT_RANGE * reach
+
+
 def received_by_cells(instance: Instance, placement: Placement) -> NDArray[np.float64]:
     """What each cell receives from a checked placement."""
     xy = instance.cells.coordinates
@@ -62,7 +73,7 @@ def received_by_cells(instance: Instance, placement: Placement) -> NDArray[np.fl
         near = tree.query_ball_point(xy[sensor.site], reach)
         distance = np.linalg.norm(xy[near] - xy[sensor.site], axis=1)
         blur = instance.blur[sensor.site]
-        inside = reach - distance > blur + AT_RANGE * reach
+        inside = in_range(distance, reach, blur)
         received[near] += inside * np.minimum((reach - distance + blur) / reach, 1)
     return received
 

@@ -1,13 +1,12 @@
 """What each cell receives, and from which sensors."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement
 from coverlab.geometry.outlines import outline
-from coverlab.problems.grid.evaluate import received_by_cells
-from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
+from coverlab.problems.grid.evaluate import in_range, least_accepted, received_by_cells
+from coverlab.problems.grid.instance import Instance
 from coverlab.problems.survey import Survey
 
 
@@ -21,28 +20,18 @@ def survey(instance: Instance, placement: Placement) -> Survey:
     near = KDTree(xy[sites]).sparse_distance_matrix(
         KDTree(xy), reach.max(initial=0), output_type="ndarray"
     )
-    near = near[_inside(instance, sites[near["i"]], near["v"], reach[near["i"]])]
+    near = near[in_range(near["v"], reach[near["i"]], instance.blur[sites[near["i"]]])]
     reached, allowed = np.zeros(len(xy), bool), np.flatnonzero(instance.allowed)
     if len(allowed):
         distance, nearest = KDTree(xy[allowed]).query(xy)
-        reached = _inside(instance, allowed[nearest], distance, longest)
+        reached = in_range(distance, longest, instance.blur[allowed[nearest]])
     return Survey(
         cells,
         cells,
         (near["i"], near["j"], near["v"]),
-        covered=received >= instance.demand * (1 - SHORTFALL - 1e-12),
+        covered=received >= least_accepted(instance),
         out_of_reach=~reached,
         columns={"demand": instance.demand, "coverage": received},
         view=lambda sensor: [outline(xy[sites[sensor]], reach[sensor])],
         kinds=[f"type {kind}, range {instance.ranges[kind]:g}" for kind in types],
     )
-
-
-def _inside(
-    instance: Instance,
-    site: NDArray[np.intp],
-    distance: NDArray[np.float64],
-    reach: NDArray[np.float64],
-) -> NDArray[np.bool_]:
-    """A cell at the very end of a range receives nothing."""
-    return reach - distance > instance.blur[site] + AT_RANGE * reach

@@ -19,6 +19,7 @@ from coverlab.inputs.meshes.elevation.formats import is_grid
 from coverlab.inputs.meshes.elevation.terrain import Terrain, read_terrain
 from coverlab.inputs.meshes.mesh import read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
+from coverlab.inputs.tables.origin import some
 from coverlab.problems.surface.params import SurfaceParams
 from coverlab.problems.surface.scene_notes import Part, notes_on_parts
 
@@ -120,8 +121,7 @@ def _describe(
     system: System | None,
     terrain: Terrain,
 ) -> list[str]:
-    names = sorted(file.name for file in files)
-    listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+    listed = some(sorted(file.name for file in files), 5)
     decimals = max(0, 3 - int(np.log10((high - low).max())))
     spans = ", ".join(
         f"{axis} {start:z.{decimals}f} to {end:z.{decimals}f}"
