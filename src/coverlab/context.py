@@ -16,7 +16,10 @@ class Sensor:
     """A placed sensor.
 
     A method gives only its decisions: `site`, or coordinates when it leaves the candidates, and
-    `sector`, `type` or `diameter`. The evaluator fills in the rest.
+    `sector`, `type`, `diameter`, `bearing` or `tilt`. The evaluator fills in the rest.
+
+    `bearing` is in compass degrees, clockwise from north or +y, and None for a sensor that sees all
+    round. `tilt` is in degrees down from level.
     """
 
     site: int | None = None
@@ -29,11 +32,14 @@ class Sensor:
     sector: int | None = None
     type: int | None = None
     diameter: float | None = None
+    bearing: float | None = None
+    tilt: float | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         # Several times faster than the default, which counts when placements cross processes.
         where = (self.x, self.y, self.z, self.lat, self.lon)
-        return Sensor, (self.site, self.id, *where, self.sector, self.type, self.diameter)
+        setting = (self.sector, self.type, self.diameter, self.bearing, self.tilt)
+        return Sensor, (self.site, self.id, *where, *setting)
 
 
 Placement = Sequence[Sensor]
