@@ -41,7 +41,7 @@ class Case:
 
 
 def random_case(seed, *, plain=False):
-    """Unless plain, it has each of costs, needs above 1 and groups with a chance of a half."""
+    """Unless plain, it has each of costs, needs above 1, groups and limits about half the time."""
     random = np.random.default_rng(seed)
     n_rows, n_columns = random.integers(1, 45), random.integers(1, 14)
     table = random.random((n_rows, n_columns)) < random.uniform(0.15, 0.6)
@@ -55,6 +55,10 @@ def random_case(seed, *, plain=False):
         keys["needs"] = random.choice([1, 1, 1, 2, 2, 3], len(table))
     if not plain and random.random() < 0.5:
         keys |= {"groups": random.integers(0, 7, n_columns) * 3, "room": random.integers(1, 3)}
+    kinds, limits = np.zeros(n_columns, dtype=int), [None]
+    if not plain and random.random() < 0.4:
+        kinds, limits = random.integers(3, size=n_columns), [random.integers(1, 4), None, 1]
+        keys |= {"kinds": kinds, "limits": limits}
     if random.random() < 0.8:  # or hardly any case could meet every row
         reached = table.sum(axis=1) > keys.get("needs", 1)
         reached[0] = True
@@ -66,6 +70,8 @@ def random_case(seed, *, plain=False):
     choices = (np.arange(2**n_columns)[:, None] >> np.arange(n_columns)) & 1
     members = cover.groups[:, None] == np.unique(cover.groups)
     choices = choices[(choices @ members <= cover.room).all(axis=1)]
+    for kind, limit in enumerate(limits):
+        choices = choices[choices @ (kinds == kind) <= (limit or n_columns)]
     unmet = choices @ table.T < cover.needs
     return Case(cover, table, choices, choices @ cover.costs, unmet @ cover.weights, ~unmet.any(1))
 

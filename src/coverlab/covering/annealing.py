@@ -41,6 +41,7 @@ class Annealer:
         taken[chosen] = True
         chosen[moving] = _walk(
             *(self._neighbours, *self._moves, self._weights, cover.costs, cover.groups),
+            *(cover.kinds, cover.quotas_left(chosen)),
             *(chosen[moving], lacks, room, taken, self._budget - cover.cost(chosen)),
             *(temperatures, moves, self._exponentials, self._random.integers(1, 2**63)),
         )
@@ -109,8 +110,8 @@ def _differences(starts: Index, rows: Index, n_rows: int, similar: Index, quads:
 
 
 @compiled(
-    "i8[::1](u4[:, ::1], u4[::1], u4[::1], f8[::1], f8[::1], i8[::1], i8[::1], i4[::1], i8[::1],"
-    " b1[::1], f8, f8[::1], i8, f8[::1], u8)",
+    "i8[::1](u4[:, ::1], u4[::1], u4[::1], f8[::1], f8[::1], i8[::1], i8[::1], i8[::1], i8[::1],"
+    " i4[::1], i8[::1], b1[::1], f8, f8[::1], i8, f8[::1], u8)",
     error_model="numpy",
 )
 def _walk(
@@ -120,6 +121,8 @@ def _walk(
     weights: Floats,
     costs: Floats,
     groups: Columns,
+    kinds: Columns,
+    quotas: Columns,
     slots: Columns,
     lacks: np.ndarray,
     room: Columns,
@@ -157,6 +160,10 @@ def _walk(
                 continue
             if room[groups[new]] == 0 and groups[new] != groups[old]:
                 continue
+            if quotas[kinds[new]] == 0 and kinds[new] != kinds[old]:
+                continue
+            quotas[kinds[old]] += 1
+            quotas[kinds[new]] -= 1
             taken[old], taken[new], slots[slot] = False, True, new
             room[groups[old]] += 1
             room[groups[new]] -= 1

@@ -23,6 +23,7 @@ class Choice:
         self._spent = 0.0
         self._free = np.ones(len(cover.labels), dtype=bool)
         self._load = np.zeros(cover.groups.max(initial=0) + 1, dtype=np.int64)
+        self._quotas = cover.limits.copy()
         # A row that needs several columns pays each its share, or no first step would gain.
         self._shares = cover.weights / cover.needs
 
@@ -38,6 +39,7 @@ class Choice:
             self.lacks -= cover.matrix.levels(columns)
             self._free[columns] = False
             np.add.at(self._load, cover.groups[columns], 1)
+            self._quotas = cover.quotas_left(columns)
             return self
         for column in columns.tolist():
             if self._fit(column):
@@ -111,12 +113,14 @@ class Choice:
     def _fit(self, columns: int | slice) -> Mask:
         cover = self._cover
         affordable = self._spent + cover.costs[columns] <= self._budget
-        return self._free[columns] & affordable & (self._load[cover.groups[columns]] < cover.room)
+        fits = self._free[columns] & affordable & (self._load[cover.groups[columns]] < cover.room)
+        return fits & (self._quotas[cover.kinds[columns]] > 0) if len(self._quotas) > 1 else fits
 
     def _flip(self, column: int, sign: int) -> None:
         rows, entries = self._cover.matrix.column(column)
         self.lacks[rows] -= sign * entries
         self._free[column] = sign < 0
         self._load[self._cover.groups[column]] += sign
+        self._quotas[self._cover.kinds[column]] -= sign
         self._spent += sign * self._cover.costs[column]
         (self.columns.append if sign > 0 else self.columns.remove)(column)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,7 +15,8 @@ from coverlab.covering.matrix import Columns, Floats, Mask, Matrix
 class Cover:
     """Row i is *met* when the entries of the chosen columns add up to `needs[i]`.
 
-    At most `room` columns of one group may be chosen. Reductions drop rows and columns: `labels`
+    At most `room` columns of one group may be chosen, and at most `limits[k]` of kind k. Kind 0 has
+    no limit. Reductions drop rows and columns: `labels`
     are the columns' numbers before that, in rising order, and `lost` is the weight of dropped rows
     that nothing can meet. `positions`, by label, lie close for columns that cover much the same.
     """
@@ -26,6 +28,8 @@ class Cover:
     groups: Columns
     room: int
     labels: Columns
+    kinds: Columns
+    limits: Columns
     positions: Floats | None = None
     lost: float = 0.0
 
@@ -39,13 +43,19 @@ class Cover:
         costs: Floats | float = 1,
         groups: Columns | None = None,
         room: int = 1,
+        kinds: Columns | None = None,
+        limits: Sequence[int | None] = (),
         positions: Floats | None = None,
     ) -> Self:
-        """By default each column is a group of its own. Needs are positive, and costs may be 0."""
+        """By default each column is a group of its own. Needs are positive, and costs may be 0.
+
+        Here `kinds` are any positions in `limits`, and a limit is positive or None.
+        """
         rows, labels = np.zeros(matrix.n_rows), np.arange(matrix.n_columns)
         numbers = labels if groups is None else np.unique(groups, return_inverse=True)[1]
         amounts = rows + weights, rows + needs, np.zeros(len(labels)) + costs
-        return cls(matrix, *amounts, numbers, room, labels, positions)
+        quotas = _binding(np.zeros_like(labels) if kinds is None else kinds, limits or [None])
+        return cls(matrix, *amounts, numbers, room, labels, *quotas, positions)
 
     @functools.cached_property
     def crowded(self) -> Mask:
@@ -53,10 +63,15 @@ class Cover:
         return np.bincount(self.groups)[self.groups] > self.room
 
     @functools.cached_property
+    def limited(self) -> Mask:
+        """Marks the columns whose kind has more of them than its limit."""
+        return (np.bincount(self.kinds, minlength=len(self.limits)) > self.limits)[self.kinds]
+
+    @functools.cached_property
     def plain(self) -> bool:
         """Whether any one column meets its rows, all cost 1, and none excludes another."""
         ones = (self.needs == 1).all() and (self.costs == 1).all()
-        return bool(self.matrix.binary and ones and not self.crowded.any())
+        return bool(self.matrix.binary and ones and not (self.crowded | self.limited).any())
 
     def unmet(self, chosen: Columns) -> Mask:
         return self.matrix.levels(chosen) < self.needs
@@ -68,7 +83,12 @@ class Cover:
         return math.fsum(self.costs[chosen])
 
     def fits_groups(self, chosen: Columns) -> bool:
-        return bool(np.bincount(self.groups[chosen]).max(initial=0) <= self.room)
+        """Whether the choice keeps within the groups' room and the kinds' limits."""
+        fullest = np.bincount(self.groups[chosen]).max(initial=0)
+        return bool(fullest <= self.room and (self.quotas_left(chosen) >= 0).all())
+
+    def quotas_left(self, chosen: Columns) -> Columns:
+        return self.limits - np.bincount(self.kinds[chosen], minlength=len(self.limits))
 
     def columns_of(self, labels: Columns) -> Columns:
         """The columns with these labels, as far as they are still here."""
@@ -78,11 +98,18 @@ class Cover:
         if kept.all():
             return self
         matrix = self.matrix.with_columns(np.flatnonzero(kept))
-        costs, groups, labels = self.costs[kept], self.groups[kept], self.labels[kept]
-        return replace(self, matrix=matrix, costs=costs, groups=groups, labels=labels)
+        own = {name: getattr(self, name)[kept] for name in ("costs", "groups", "labels", "kinds")}
+        return replace(self, matrix=matrix, **own)
 
     def with_rows(self, kept: Mask) -> Self:
         if kept.all():
             return self
         weights, needs = self.weights[kept], self.needs[kept]
         return replace(self, matrix=self.matrix.with_rows(kept), weights=weights, needs=needs)
+
+
+def _binding(kinds: Columns, limits: Sequence[int | None]) -> tuple[Columns, Columns]:
+    """Numbers the kinds anew, with 0 for all that cannot exceed their limit."""
+    most = np.array([len(kinds) if limit is None else limit for limit in limits], dtype=np.int64)
+    binds = np.bincount(kinds, minlength=len(most)) > most
+    return (np.cumsum(binds) * binds)[kinds], np.append(len(kinds), most[binds])

@@ -81,6 +81,7 @@ def undominated_columns(cover: Cover, protected: Mask, context: Context) -> Mask
     """Column k replaces j if it alone meets all j's rows, costs no more, and can take its place.
 
     It can if they share a group, or if k's group has room for all of its useful columns.
+    Besides, they must be of one kind, or k's kind must have no limit.
     """
     matrix = full = cover.matrix
     kept = (matrix.column_sizes > 0) | protected
@@ -93,9 +94,9 @@ def undominated_columns(cover: Cover, protected: Mask, context: Context) -> Mask
     order = np.lexsort((cover.costs, -matrix.column_sizes))
     order = order[(kept & ~protected)[order]]
     crowd = np.bincount(cover.groups, kept).astype(np.int64) - cover.room
-    arrays = _arrays(matrix, full)
+    arrays, kinds = _arrays(matrix, full), cover.kinds * cover.limited
     for part in _in_time(order, context):
-        _drop_nested(*arrays, part, cover.costs, cover.groups, crowd, True, kept)
+        _drop_nested(*arrays, part, cover.costs, cover.groups, crowd, kinds, True, kept)
     return kept
 
 
@@ -109,7 +110,7 @@ def _unimplied_rows(cover: Cover, context: Context) -> Mask:
     order, alone = order[rows.column_sizes[order] > 0], np.zeros(len(kept), dtype=np.int64)
     arrays = _arrays(rows, rows)
     for part in _in_time(order, context):
-        _drop_nested(*arrays, part, cover.needs, alone, alone, False, kept)
+        _drop_nested(*arrays, part, cover.needs, alone, alone, alone, False, kept)
     return kept
 
 
@@ -158,7 +159,7 @@ def _hash_rows(
 
 @compiled(
     "void(u4[::1], u4[:, ::1], u8[::1], u4[::1], u4[:, ::1], u8[::1], u4[::1], u4[::1],"
-    " i8[::1], f8[::1], i8[::1], i8[::1], b1, b1[::1])"
+    " i8[::1], f8[::1], i8[::1], i8[::1], i8[::1], b1, b1[::1])"
 )
 def _drop_nested(
     starts: Index,
@@ -173,6 +174,7 @@ def _drop_nested(
     ranks: Floats,
     groups: Columns,
     crowd: Columns,
+    kinds: Columns,
     drop_inner: bool,
     kept: Mask,
 ) -> None:
@@ -190,7 +192,7 @@ def _drop_nested(
             outer = holders[entry]
             if not kept[outer] or outlines[inner] & ~outer_outlines[outer] or outer == inner:
                 continue
-            if ranks[outer] > ranks[inner]:
+            if ranks[outer] > ranks[inner] or 0 < kinds[outer] != kinds[inner]:
                 continue
             if groups[outer] != groups[inner] and crowd[groups[outer]] > 0:
                 continue

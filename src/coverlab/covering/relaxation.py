@@ -6,7 +6,8 @@ reduced cost dⱼ = μcⱼ + ν(its group) − Σᵢ λᵢaᵢⱼ. Then
     Σᵢ λᵢ·needᵢ − room·Σν + Σⱼ min(0, dⱼ)
 
 bounds the cost of meeting every row if μ = 1. Less μB, it bounds the weight missed within the
-budget if λᵢ ≤ weightᵢ / needᵢ. The best prices give the bound of the linear relaxation. They are
+budget if λᵢ ≤ weightᵢ / needᵢ. A kind with a limit has a price too, just as a group has.
+The best prices give the bound of the linear relaxation. They are
 approached by primal-dual hybrid gradient steps with restarted Halpern averaging, which need only
 products with the matrix.
 """
@@ -91,6 +92,7 @@ class Relaxation:
             np.minimum(self._usual_prices, self._caps) if start is None else start._rows.copy()
         )
         self._group_prices = np.zeros(self._groups.max() + 1)
+        self._kind_prices = np.zeros(len(cover.limits))
         self.best = self._evaluate()
         self._level = np.array([self.best.level])
 
@@ -122,19 +124,20 @@ class Relaxation:
 
     def _round(self, context: Context) -> None:
         cover, matrix = self._cover, self._cover.matrix
-        point = self._usage, self._rows, self._group_prices, self._level
+        point = self._usage, self._rows, self._group_prices, self._kind_prices, self._level
         anchor, sizes = [part.copy() for part in point], self._step_sizes()
         portion = max(1, int(_STEPS_PER_ROUND * _WORK_PER_CLOCK_CHECK / self.work_per_round))
         for first in range(0, _STEPS_PER_ROUND, portion):
             _steps(
                 *(matrix.starts, matrix.runs, matrix.values, cover.needs, self._caps, cover.costs),
-                *(self._groups, cover.room, self._budget or 0.0, *point, *anchor, *sizes),
+                *(self._groups, cover.kinds, cover.limits, cover.room, self._budget or 0.0),
+                *(*point, *anchor, *sizes),
                 *(first, min(first + portion, _STEPS_PER_ROUND), _STEPS_PER_ROUND),
             )
             if not context.time_left():
                 break
 
-    def _step_sizes(self) -> tuple[Floats, Floats, Floats, float]:
+    def _step_sizes(self) -> tuple[Floats, Floats, Floats, Floats, float]:
         """Any positive scales give steps that converge. The values so far make good scales."""
         matrix, groups, costs = self._cover.matrix, self._groups, self._cover.costs
         usage = _BALANCE * (np.maximum(self._usage, 0) + self._usual_usage) + 1e-100
@@ -145,13 +148,14 @@ class Relaxation:
             if self._budget is None
             else _SIDE_SHARE * float(worth @ usage / (self._costs @ usage))
         )
-        by_group = _SIDE_SHARE * np.bincount(groups, worth * usage, len(self._group_prices))
-        load = np.bincount(groups, usage, len(by_group)) + 1e-100
-        by_group *= (np.arange(len(load)) > 0) / load
+        kinds = self._cover.kinds
+        by_group, group_steps = _side_scales(groups, len(self._group_prices), worth, usage)
+        by_kind, kind_steps = _side_scales(kinds, len(self._kind_prices), worth, usage)
         return (
-            usage / (worth + level * costs + by_group[groups]),
+            usage / (worth + level * costs + by_group[groups] + by_kind[kinds]),
             rows / np.maximum(matrix.row_sums(usage), 1e-9 * usage.mean()),
-            by_group / load,
+            group_steps,
+            kind_steps,
             level / float(self._costs @ usage),
         )
 
@@ -161,17 +165,20 @@ class Relaxation:
         worth = cover.matrix.careful_column_sums(rows)
         worth *= 1 + (cover.matrix.column_sizes + 8) * _EPSILON
         paid, group_prices = float((rows * cover.needs).sum()), np.maximum(self._group_prices, 0)
-        net = worth - group_prices[self._groups]
+        by_kind = np.maximum(self._kind_prices, 0)
+        net = worth - group_prices[self._groups] - by_kind[cover.kinds]
         if self._budget is None:
-            ratio = _critical(net / self._costs, net, paid - cover.room * group_prices.sum()) or 1
+            left = paid - cover.room * group_prices.sum() - by_kind @ cover.limits
+            ratio = _critical(net / self._costs, net, left) or 1
+            by_kind /= ratio
             rows, worth, paid, level, due = rows / ratio, worth / ratio, paid / ratio, 1.0, 0.0
         else:
             level = _critical(net / self._costs, cover.costs, self._budget)
             due = level * self._budget
-        reduced = level * cover.costs - worth
+        reduced = level * cover.costs + by_kind[cover.kinds] - worth
         group_prices = self._last_in_room(-reduced)
         reduced += group_prices[self._groups]
-        due += cover.room * float(group_prices.sum())
+        due += cover.room * float(group_prices.sum()) + float(by_kind @ cover.limits)
         rounding = 1e-14 * (paid + due + worth[reduced < 1e-14 * worth].sum())
         lost = 0.0 if self._budget is None else cover.lost * (1 - 1e-15)
         bound = lost + (paid - due + float(np.minimum(reduced, 0).sum()) - rounding)
@@ -190,6 +197,14 @@ class Relaxation:
         return prices
 
 
+def _side_scales(sides: Columns, count: int, worth: Floats, usage: Floats) -> tuple[Floats, Floats]:
+    """A usual price and a step for each group or kind. The first has neither."""
+    load = np.bincount(sides, usage, count) + 1e-100
+    usual = _SIDE_SHARE * np.bincount(sides, worth * usage, count)
+    usual *= (np.arange(count) > 0) / load
+    return usual, usual / load
+
+
 def _critical(ratios: Floats, sizes: Floats, capacity: float) -> float:
     """The ratio at which columns, taken from the highest ratio down, fill the capacity."""
     order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > 0)]
@@ -200,8 +215,8 @@ def _critical(ratios: Floats, sizes: Floats, capacity: float) -> float:
 @compiled(
     "void(u4[::1], u4[:, ::1]"
     + 4 * ", f8[::1]"
-    + ", i8[::1], f8, f8"
-    + 11 * ", f8[::1]"
+    + ", i8[::1], i8[::1], i8[::1], f8, f8"
+    + 14 * ", f8[::1]"
     + ", f8, i8, i8, i8)",
     fastmath={"reassoc", "contract", "nsz"},
 )
@@ -213,19 +228,24 @@ def _steps(
     caps: Floats,
     costs: Floats,
     groups: Columns,
+    kinds: Columns,
+    limits: Columns,
     room: float,
     budget: float,
     usage: Floats,
     rows: Floats,
     by_group: Floats,
+    by_kind: Floats,
     level: Floats,
     usage_anchor: Floats,
     row_anchor: Floats,
     group_anchor: Floats,
+    kind_anchor: Floats,
     level_anchor: Floats,
     usage_steps: Floats,
     row_steps: Floats,
     group_steps: Floats,
+    kind_steps: Floats,
     level_step: float,
     first: int,
     last: int,
@@ -237,15 +257,17 @@ def _steps(
         # The round ends on a plain step, which lies within the limits.
         reach, pull = (1.0, 0.0) if step == count - 1 else (2.0, 1 / (step + 2))
         sum_columns(starts, runs, values, rows, ahead)
-        load, spent = np.zeros(len(by_group)), 0.0
+        load, count_of, spent = np.zeros(len(by_group)), np.zeros(len(by_kind)), 0.0
         for column in range(len(usage)):
-            group, old = np.uint32(groups[column]), usage[column]
-            reduced = level[0] * costs[column] + by_group[group] - ahead[column]
+            group, kind, old = np.uint32(groups[column]), np.uint32(kinds[column]), usage[column]
+            reduced = level[0] * costs[column] + by_group[group] + by_kind[kind] - ahead[column]
             new = min(max(old - usage_steps[column] * reduced, 0.0), 1.0)
             ahead[column] = 2 * new - old
             spent += costs[column] * ahead[column]
             if group:
                 load[group] += ahead[column]
+            if kind:
+                count_of[kind] += ahead[column]
             usage[column] = (1 - pull) * (old + reach * (new - old)) + pull * usage_anchor[column]
         sum_rows(starts, runs, values, ahead, levels)
         for row in range(len(rows)):
@@ -256,6 +278,10 @@ def _steps(
             old = by_group[each]
             new = max(old + group_steps[each] * (load[each] - room), 0.0)
             by_group[each] = (1 - pull) * (old + reach * (new - old)) + pull * group_anchor[each]
+        for each in range(1, len(by_kind)):
+            old = by_kind[each]
+            new = max(old + kind_steps[each] * (count_of[each] - limits[each]), 0.0)
+            by_kind[each] = (1 - pull) * (old + reach * (new - old)) + pull * kind_anchor[each]
         old = level[0]
         new = max(old + level_step * (spent - budget), 0.0)
         level[0] = (1 - pull) * (old + reach * (new - old)) + pull * level_anchor[0]

@@ -59,7 +59,8 @@ class Weighting:
             )
             if (lacks <= 0).all():
                 chosen = seats[seats >= 0]
-                return chosen if cover.cost(chosen) <= budget else None
+                fits = cover.cost(chosen) <= budget and cover.fits_groups(chosen)
+                return chosen if fits else None
             effort -= portion
         return None
 
