@@ -13,18 +13,15 @@ from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
 from coverlab.covering.exchange import Exchange
 from coverlab.covering.matrix import Columns, Floats
-from coverlab.covering.most import cover_most
 from coverlab.covering.narrowing import settle
 from coverlab.covering.question import Question
 from coverlab.covering.reductions import reduce_for_all
-from coverlab.covering.relaxation import Prices, Relaxation
+from coverlab.covering.relaxation import Prices
+from coverlab.covering.share import cover_share
 from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
 from coverlab.covering.weighting import Weighting
 from coverlab.mip import Program, Rows
-from coverlab.numerics.resolution import Resolution
-
-_NEWTON_STEPS = 4
 
 
 class All(Question):
@@ -71,7 +68,7 @@ class All(Question):
                 self.cover,
             )
         while not standing.closed:
-            found = self._search.find(_cheaper(standing), work, self.context)
+            found = self._search.find(standing.cheaper, work, self.context)
             if found is None:
                 return
             before = standing.value
@@ -98,51 +95,10 @@ def cover_cheapest(
     bound ends infinite. The search for every row begins at the labels in `start`.
     """
     if spare is not None:
-        _cover_share(cover, spare, standing, tuning)
+        cover_share(cover, spare, standing, tuning)
         return
     question = All(cover, standing, tuning, cover.labels[:0] if start is None else start)
     question.reduce()
     if not standing.closed:
         question.complete(question.start)
         settle(question)
-
-
-def _cover_share(cover: Cover, spare: float, standing: Standing, tuning: Tuning) -> None:
-    """Asks again and again whether a little less than the best cost can meet enough."""
-    context, step = standing.context, Resolution.of(cover.weights).step
-    standing.prove(0.0)
-    chosen = Choice(cover).fill(context, enough=spare).trim().chosen
-    for start in (chosen[:0], chosen):
-        if cover.missed(start) <= spare:
-            standing.offer(cover.labels[start], cover.cost(start))
-    if not standing.closed and cover.matrix.entries:
-        _bound_share(cover, spare, standing)
-    while not standing.closed:
-        inner = Standing(context, step=step, aim=spare)
-        cover_most(cover, min(_cheaper(standing), math.fsum(cover.costs)), inner, tuning)
-        if inner.value <= spare:
-            standing.offer(inner.labels, cover.cost(cover.columns_of(inner.labels)))
-            continue
-        if inner.bound > inner.aim:
-            standing.prove(standing.to_beat if standing.step else _cheaper(standing))
-        return
-
-
-def _bound_share(cover: Cover, spare: float, standing: Standing) -> None:
-    """Each unit of money lowers the bound on the weight missed by at most its price."""
-    budget = min(standing.to_beat, math.fsum(cover.costs))
-    for _ in range(_NEWTON_STEPS):
-        prices = Relaxation(cover, budget).run(8, math.inf, standing.context)
-        if not prices.level:
-            budget /= 2
-            continue
-        shift = (prices.bound - spare) / prices.level
-        least = budget + shift - 1e-12 * (budget + abs(shift))
-        standing.prove(least)
-        budget = float(np.clip(least, budget / 2, math.fsum(cover.costs)))
-
-
-def _cheaper(standing: Standing) -> float:
-    """The most that a choice may cost to count as better."""
-    below = math.nextafter(standing.to_beat, 0) if standing.to_beat < math.inf else math.inf
-    return min(standing.to_beat - max(standing.step, standing.slack), below)

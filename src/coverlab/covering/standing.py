@@ -47,6 +47,12 @@ class Standing:
         return max(lower + self.step / 4, math.nextafter(lower, math.inf)) if self.step else lower
 
     @property
+    def cheaper(self) -> float:
+        """The highest value that counts as better."""
+        below = math.nextafter(self.to_beat, 0) if self.to_beat < math.inf else math.inf
+        return min(self.to_beat - max(self.step, self.slack), below)
+
+    @property
     def slack(self) -> float:
         return self.tolerance(self.value if self.value < math.inf else 0.0)
 
