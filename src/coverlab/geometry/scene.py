@@ -14,6 +14,7 @@ from coverlab.inputs.meshes.polygons import Triangles
 _PROBES = 400
 _BEARINGS = 32
 _ENCLOSED = 0.85
+_MOST_WALLS = 5000
 _MOST_GRID_POINTS_PER_SITE = 50
 
 
@@ -32,8 +33,23 @@ class Scene:
         return [axis for axis in range(3) if axis != self.up]
 
     @property
+    def map_axes(self) -> tuple[int, int]:
+        """The axes that run across and up a map on which the scene is not mirrored."""
+        return (2, 0) if self.up == 1 else (0, 1)
+
+    @property
     def diagonal(self) -> float:
         return float(lengths(self.high - self.low))
+
+    def walls(self) -> list[Coordinates]:
+        """From above, an upright face is a line. The largest ones make a floor plan."""
+        if self.triangles is None:
+            return []
+        vectors = area_vectors(self.triangles)
+        areas = lengths(vectors)
+        upright = np.flatnonzero(np.abs(vectors[:, self.up]) < 0.05 * areas)
+        largest = upright[np.argsort(-areas[upright], kind="stable")[:_MOST_WALLS]]
+        return list(self.triangles[largest][:, :, self.map_axes])
 
     def default_height(self) -> float:
         return float(self.high[self.up] - (self.high - self.low)[self.up] / 10)

@@ -4,8 +4,9 @@ import pytest
 
 from coverlab.context import Sensor
 from coverlab.errors import InputError
+from coverlab.inputs.meshes.keys import assumed_up
 from coverlab.problems.surface.evaluate import evaluate
-from coverlab.problems.surface.params import SurfaceParams, assumed
+from coverlab.problems.surface.params import SurfaceParams
 from coverlab.sweep.spec import RunSpec
 from coverlab.testing import make_instance, run_method
 
@@ -110,10 +111,10 @@ def test_keys_that_do_not_fit_the_files_are_named(file):
 
 def test_the_up_axis_is_stated_where_it_was_a_guess(file):
     room = SurfaceParams(mesh=file("room.obj", box(*ROOM)))
-    assert "z up. If y is up, set problem.up=y" in assumed(room, {"mesh"})[0]
-    assert not assumed(room, {"mesh", "up"})
-    assert not assumed(SurfaceParams(mesh=file("a.asc", RIDGE)), {"mesh"})
-    assert not assumed(SurfaceParams(), set())
+    assert "z up. If y is up, set problem.up=y" in assumed_up(room, {"mesh"})[0]
+    assert not assumed_up(room, {"mesh", "up"})
+    assert not assumed_up(SurfaceParams(mesh=file("a.asc", RIDGE)), {"mesh"})
+    assert not assumed_up(SurfaceParams(), set())
 
 
 def test_a_room_on_its_side_is_noted(file):

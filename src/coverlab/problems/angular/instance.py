@@ -11,11 +11,11 @@ from coverlab.geometry.sectors import MAX_PAIRS, check_reach
 from coverlab.geometry.ties import site_blur
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.roads import Roads, read_roads, read_weights
 from coverlab.inputs.opening import open_tables
 from coverlab.numerics.resolution import Resolution
 from coverlab.numerics.seeded import uniform
 from coverlab.problems.angular.params import AngularParams
-from coverlab.problems.angular.roads import Roads, read_roads, read_weights
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Instance:
 def build(params: AngularParams, seed: int) -> Instance:
     roads, tables = None, open_tables(params, "sites", "targets", "distances")
     if params.distances:
-        sites, targets, weights, roads = read_roads(params, tables)
+        network = read_roads(params, tables)
+        sites, targets, weights = network.sites, network.targets, network.weights
+        roads = network.roads
     elif tables:
         places = read_places(params, tables, Needs({"targets": ["weight"]}, params.range))
         sites, targets = places["sites"].points, places["targets"].points

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from coverlab.context import Placement
 from coverlab.geometry.sector_plot import COLOUR, draw_sectors, draw_sites, map_positions
+from coverlab.inputs.maps.roads import Roads
 from coverlab.problems.angular.evaluate import miss_probabilities, unreachable
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.angular.roads import Roads
 
 _COVERED, _MISSED = "#1b7837", "#d6604d"
 

@@ -1,7 +1,8 @@
 """Cameras, drones and lamps that cover the surfaces of a 3D scene."""
 
+from coverlab.inputs.meshes.keys import assumed_up
 from coverlab.problems.base import Deferred, Method, Problem
-from coverlab.problems.surface.params import CoarseRefineParams, SurfaceParams, assumed
+from coverlab.problems.surface.params import CoarseRefineParams, SurfaceParams
 from coverlab.problems.tuned_params import TunedParams
 
 _part = Deferred.within(__name__)
@@ -29,7 +30,7 @@ PROBLEM = Problem(
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
     survey=_part("survey:survey"),
-    assumed=assumed,
+    assumed=assumed_up,
     reading=_part("evaluate:reading"),
     methods=(
         Method(

@@ -1,30 +1,18 @@
 """The config keys of the surface family and of its methods."""
 
-from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.maps.points import EARTH_RADIUS
-from coverlab.inputs.meshes.elevation.formats import is_grid
-from coverlab.inputs.meshes.mesh import is_glb
+from coverlab.inputs.meshes.keys import Mesh, Up, check_scene_keys, usual_up
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
 Objective = Literal["visibility", "quality", "cumulative"]
 _ROLES = among_roles(*POSITION_ROLES, "z", "nx", "ny", "nz")
-
-
-def _as_one_scene(mesh: Any) -> Any:
-    """The same files are one run in any order, and a list of one is that file."""
-    if not isinstance(mesh, list):
-        return mesh
-    if not mesh:
-        raise ValueError("the list is empty; name a file, or drop the key")
-    files = sorted(dict.fromkeys(mesh), key=lambda file: file.sha256)
-    return files if files[1:] else files[0]
 
 
 class SurfaceParams(Params):
@@ -37,14 +25,8 @@ class SurfaceParams(Params):
     scene: Literal["icu", "bus", "subway", "terrain"] | None = Field(
         None, description="A scene built in code; icu when there is no mesh and no table"
     )
-    mesh: Annotated[InputFile | list[InputFile] | None, AfterValidator(_as_one_scene)] = Field(
-        None,
-        description="Your scene, in a file or a list of them: OBJ, STL, PLY, GLB, OFF, "
-        "or an elevation grid as .asc or GeoTIFF",
-    )
-    up: Literal["y", "z"] | None = Field(
-        None, description="The axis that points up; y for a GLB file and otherwise z"
-    )
+    mesh: Mesh = None
+    up: Up = None
     height: float | None = Field(
         None,
         description="The sensor plane's coordinate along the up axis; "
@@ -81,23 +63,10 @@ class SurfaceParams(Params):
         "or of the most that the budget can see (best_k)",
     )
 
-    @property
-    def mesh_files(self) -> tuple[InputFile, ...]:
-        return (self.mesh,) if isinstance(self.mesh, InputFile) else tuple(self.mesh or ())
-
-    @property
-    def up_axis(self) -> int:
-        return 1 if self.up == "y" else 2
-
     @model_validator(mode="after")
     def _settle_keys(self) -> Self:
         """Clears the keys that have no effect, and gives the others their defaults."""
-        if self.scene and self.mesh:
-            raise ValueError("give problem.scene or problem.mesh, not both")
-        if self.scene and self.up == "y":
-            raise ValueError("the built scenes have z up: drop problem.up")
-        if self.sites and self.height is not None:
-            raise ValueError("problem.sites fixes the sensors' heights: drop problem.height")
+        check_scene_keys(self)
         if not (self.scene or self.mesh or self.targets):
             if self.sites:
                 raise ValueError(
@@ -124,30 +93,13 @@ class SurfaceParams(Params):
             elif getattr(self, key) is None:
                 self._set(key, type(self).model_fields[key].default)
         if not self.scene and self.up is None:
-            self._set("up", self._usual_up())
+            self._set("up", usual_up(self))
         for key, value in settled_keys(self, "mesh", "sites", "targets").items():
             self._set(key, value)
         return self
 
-    def _usual_up(self) -> str:
-        names = {"y" if is_glb(file) else "z": file.name for file in self.mesh_files}
-        if len(names) > 1:
-            raise ValueError(
-                f"{names['y']} would have y up and {names['z']} z up, and no file is turned to fit "
-                "another. Export them with the same axes, and name the axis with problem.up"
-            )
-        return next(iter(names), "z")
-
     def _set(self, key: str, value: Any) -> None:
         object.__setattr__(self, key, value)
-
-
-def assumed(params: SurfaceParams, given: Collection[str]) -> list[str]:
-    files = params.mesh_files
-    if "up" in given or not files or any(map(is_grid, files)):
-        return []
-    other = "z" if params.up == "y" else "y"
-    return [f"The mesh was taken to have {params.up} up. If {other} is up, set problem.up={other}."]
 
 
 class CoarseRefineParams(Params):

@@ -7,25 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.geometry.faces import not_pointing_down, turned_towards
 from coverlab.geometry.sampling import (
     Coordinates,
-    sample_surface,
-    spread_out,
-    unit_normals,
 )
 from coverlab.geometry.scene import Scene
+from coverlab.geometry.scene_files import Source, load_scene
+from coverlab.geometry.scene_points import plane_sites, surface_targets
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.meshes.keys import up_axis
 from coverlab.problems.surface.params import SurfaceParams
-from coverlab.problems.surface.scene_files import Source, load_scene
-from coverlab.problems.surface.scene_notes import notes_on_plane, notes_on_sky
 from coverlab.problems.surface.tables import read_tables
 
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
 # For `quality` without occlusion, where `tuned` looks only at neighbours.
 _MAX_UNTABLED_PAIRS = 10**11
-_VIEWPOINTS = 24
 _GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
 
 
@@ -83,19 +79,15 @@ def lay_out(params: SurfaceParams, seed: int) -> Layout:
     geographic, height = any(points.geographic for points in tables), None
     if scene is None:
         everything = np.concatenate([points.in_space() for points in tables])
-        scene = Scene(everything.min(axis=0), everything.max(axis=0), params.up_axis)
+        scene = Scene(everything.min(axis=0), everything.max(axis=0), up_axis(params))
     if tables and not (source.system or geographic) and params.up != "y":
         source = replace(source, system=tables[0].system)  # the scene shares the tables' system
     notes = list(source.notes)
     if sites is None:
-        height = scene.default_height() if params.height is None else params.height
-        scene.check_height(height)
-        plane = scene.sites(height, params.n_sites or 0)
-        sites = Points(plane, system=source.system, degrees=source.degrees(plane))
-        notes += _plane_notes(params, scene, source, sites)
+        sites, plane_notes = plane_sites(scene, source, params.height, params.n_sites or 0)
+        height, notes = float(sites.coordinates[0, scene.up]), notes + plane_notes
     if targets is None:
-        viewpoints = sites.coordinates if height is None else scene.sites(height, 4 * _VIEWPOINTS)
-        targets, normals = _sample_targets(params, scene, source, viewpoints, seed)
+        targets, normals = surface_targets(scene, source, sites, params.n_targets or 0, seed)
     earth_radius = params.earth_radius if geographic else None
     return Layout(scene, height, sites, targets, normals, earth_radius, source, notes)
 
@@ -132,25 +124,3 @@ def _check_pairs(params: SurfaceParams, n_sites: int, n_targets: int) -> None:
             f"{n_sites:,} sites × {n_targets:,} targets are too many pairs{memory}. Lower "
             f"problem.n_sites or problem.n_targets, or shorten a table, to {most:,} pairs."
         )
-
-
-def _plane_notes(params: SurfaceParams, scene: Scene, source: Source, sites: Points) -> list[str]:
-    by_default = params.height is None
-    if source.grids:
-        return notes_on_sky(scene, sites.coordinates[0, 2], by_default=by_default)
-    return notes_on_plane(scene, sites.coordinates, by_default=by_default) if source.meshes else []
-
-
-def _sample_targets(
-    params: SurfaceParams, scene: Scene, source: Source, viewpoints: Coordinates, seed: int
-) -> tuple[Points, Coordinates]:
-    triangles = scene.triangles
-    if triangles is None or scene.rays is None:
-        raise InputError("There is nothing to cover. Give problem.targets, mesh or scene.")
-    if source.meshes:
-        viewpoints = viewpoints[spread_out(viewpoints, _VIEWPOINTS)]
-        triangles = turned_towards(triangles, viewpoints, scene.rays)
-    triangles = not_pointing_down(triangles, scene.up)
-    points, faces = sample_surface(triangles, params.n_targets or 0, seed)
-    targets = Points(points, system=source.system, degrees=source.degrees(points))
-    return targets, unit_normals(triangles[faces])

@@ -6,13 +6,10 @@ import numpy as np
 
 from coverlab.context import Placement
 from coverlab.geometry.outlines import outline
-from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
-from coverlab.geometry.scene import Scene
+from coverlab.geometry.sampling import Coordinates
 from coverlab.problems.surface.evaluate import covered_targets, expose, measured
 from coverlab.problems.surface.instance import Instance
 from coverlab.problems.survey import Survey
-
-_MOST_WALLS = 5000
 
 
 def survey(instance: Instance, placement: Placement) -> Survey:
@@ -27,8 +24,7 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         columns = {"nearest_in_sight": exposure.distance}
     elif instance.objective == "cumulative":
         columns = {"dose": exposure.dose, "threshold": np.full(len(covered), instance.threshold)}
-    # In this order the scene is not mirrored.
-    axes = (2, 0) if layout.scene.up == 1 and not layout.earth_radius else (0, 1)
+    axes = (0, 1) if layout.earth_radius else layout.scene.map_axes
 
     def disc(sensor: int) -> list[Coordinates]:
         return [outline(positions[sensor, axes], radius, earth_radius=layout.earth_radius)]
@@ -42,7 +38,7 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         columns=columns,
         view=disc if instance.objective == "quality" and not instance.occlusion else None,
         sensors=positions,
-        backdrop=_walls(layout.scene, axes),
+        backdrop=layout.scene.walls(),
         axes=axes,
     )
 
@@ -58,14 +54,3 @@ def _pairs(instance: Instance, sensors: Placement, radius: float) -> tuple[Any, 
         parts.append((np.full(len(target), index), target, alone.distance[target]))
     sensor_of, target_of, distance = map(np.concatenate, zip(*parts, strict=True))
     return sensor_of, target_of, distance
-
-
-def _walls(scene: Scene, axes: tuple[int, int]) -> list[Coordinates]:
-    """From above, an upright face is a line. The largest ones make a floor plan."""
-    if scene.triangles is None:
-        return []
-    vectors = area_vectors(scene.triangles)
-    areas = lengths(vectors)
-    upright = np.flatnonzero(np.abs(vectors[:, scene.up]) < 0.05 * areas)
-    largest = upright[np.argsort(-areas[upright], kind="stable")[:_MOST_WALLS]]
-    return list(scene.triangles[largest][:, :, axes])

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,6 @@ from coverlab.inputs.maps.stated import has_points
 from coverlab.inputs.tables.matrix import as_long, infinite
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.use import describe_table, unused_columns
-from coverlab.problems.angular.params import AngularParams
 from coverlab.wording import count
 
 Integers = NDArray[np.int64]
@@ -32,6 +32,17 @@ class Roads:
     distance: Floats
 
 
+@dataclass(frozen=True)
+class Network:
+    """`tables` are those of the sites and the targets, if given, with a row for each point."""
+
+    sites: Points
+    targets: Points
+    weights: Floats
+    roads: Roads
+    tables: Mapping[str, Table]
+
+
 def read_weights(table: Table) -> Floats:
     name = table.named_columns.get("weight")
     if name is not None and not table.has_named("weight"):
@@ -46,8 +57,9 @@ def read_weights(table: Table) -> Floats:
 
 
 def read_roads(
-    params: AngularParams, tables: Mapping[str, Table]
-) -> tuple[Points, Points, Floats, Roads]:
+    params: Any, tables: Mapping[str, Table], more_roles: Mapping[str, Sequence[str]] | None = None
+) -> Network:
+    """`more_roles` names the columns that the family reads besides the weight, by key."""
     table = as_long(tables["distances"], tables.get("sites"), tables.get("targets"))
     names = {key: _named_places(table, role) for key, role in _SIDES.items()}
     keyed = {
@@ -55,7 +67,7 @@ def read_roads(
         for key, role in _SIDES.items()
         if key in tables
     }
-    points, kept_tables = _places(params, table, keyed, names)
+    points, kept_tables = _places(params, table, keyed, names, more_roles or {})
     sites, targets = points["sites"], points["targets"]
     site, target = (_positions(names[key], _plain(points[key].ids or [])) for key in _SIDES)
     target_table = kept_tables.get("targets")
@@ -82,18 +94,30 @@ def read_roads(
     read_as = describe_table("distances", amount, table, roles)
     # A matrix has no columns with roles.
     read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
-    return sites, targets.told(notes, read_as), weights, Roads(site, target, distance)
+    roads = Roads(site, target, distance)
+    return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables)
+
+
+def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:
+    """The table with the column that names these sites as its id, and the site of each row."""
+    ids = _plain(sites.ids or [])
+    table = _keyed(table, "site", set(ids))
+    found = _positions(_named_places(table, "id"), ids)
+    mend = "With problem.distances, each row must name a site that has distances."
+    table.refuse(found < 0, "id", "is not among the sites", mend)
+    return table, found
 
 
 def _places(
-    params: AngularParams,
+    params: Any,
     table: Table,
     keyed: Mapping[str, Table],
     names: Mapping[str, Sequence[str]],
+    more_roles: Mapping[str, Sequence[str]],
 ) -> tuple[dict[str, Points], dict[str, Table]]:
     """The sites and the targets, and their tables without the skipped rows."""
     has_weights = "targets" in keyed and (keyed["targets"].has("weight") or not table.has("weight"))
-    roles = {"targets": ["weight"] * has_weights}
+    roles = {**more_roles, "targets": [*["weight"] * has_weights, *more_roles.get("targets", ())]}
     mapped = {key: own for key, own in keyed.items() if has_points(own)}
     places = read_places(params, mapped, Needs(roles, reach=0, whole=True))
     points = {key: place.points for key, place in places.items()}
@@ -177,11 +201,12 @@ def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
     def matches(column: int) -> int:
         return len(wanted.intersection(_names(_with_id(places, column), "id")))
 
+    enough = min(len(wanted), len(places))
     likely = [c for key in (role, "id", "name") if (c := places.find(key)) is not None]
     best = max(likely, key=matches, default=None)
     if best is None or not matches(best):
         others = (c for c, name in enumerate(places.header) if places.header.count(name) == 1)
-        best = next((column for column in others if matches(column) == len(wanted)), best)
+        best = next((column for column in others if matches(column) == enough), best)
     return places if best is None else _with_id(places, best)
 
 

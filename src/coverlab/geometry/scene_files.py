@@ -11,17 +11,17 @@ from coverlab.geometry.built_scenes import TERRAIN_SKY, build_scene
 from coverlab.geometry.rays import Rays
 from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.scene import Scene
+from coverlab.geometry.scene_notes import Part, notes_on_parts
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.systems import WGS84, System, convert, read_system
 from coverlab.inputs.meshes.elevation.formats import is_grid
 from coverlab.inputs.meshes.elevation.terrain import Terrain, read_terrain
+from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis
 from coverlab.inputs.meshes.mesh import read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
 from coverlab.inputs.tables.origin import some
-from coverlab.problems.surface.params import SurfaceParams
-from coverlab.problems.surface.scene_notes import Part, notes_on_parts
 
 # The sky over a terrain that is flat, as a share of its diagonal.
 _LEAST_SKY = 0.01
@@ -47,11 +47,11 @@ class Source:
         return convert(positions[:, :2], self.system, WGS84) if self.system else None
 
 
-def load_scene(params: SurfaceParams) -> tuple[Scene, Source]:
+def load_scene(params: SceneKeys) -> tuple[Scene, Source]:
     """For parameters with a built scene or a mesh."""
-    if files := params.mesh_files:
+    if files := mesh_files(params):
         names, crs = tuple(file.name for file in files), for_file(params.crs, "mesh")
-        return _from_files(files, names, params.up_axis, crs)
+        return _from_files(files, names, up_axis(params), crs)
     triangles = build_scene(str(params.scene))
     low, high = _box(triangles)
     if params.scene == "terrain":

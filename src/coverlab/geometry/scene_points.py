@@ -1,0 +1,84 @@
+"""Sites and targets in a scene: from tables, on the sensor plane, or sampled from its surface."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.geometry.faces import not_pointing_down, turned_towards
+from coverlab.geometry.sampling import Coordinates, sample_surface, spread_out, unit_normals
+from coverlab.geometry.scene import Scene
+from coverlab.geometry.scene_files import Source
+from coverlab.geometry.scene_notes import notes_on_plane, notes_on_sky
+from coverlab.inputs.maps.places import Places
+from coverlab.inputs.maps.points import Points
+
+_VIEWPOINTS = 24
+
+
+def points_in(
+    scene: Scene | None, source: Source, places: Mapping[str, Places]
+) -> dict[str, Points]:
+    """The tables' points, which on a terrain get heights if they have none."""
+    if scene and any(place.points.geographic for place in places.values()):
+        raise InputError(
+            "A table with lat and lon fits no scene that has no place on the Earth. Give x, y and "
+            "z, or name the mesh's coordinate system in problem.crs."
+        )
+    return {
+        key: _on_ground(own, scene) if scene and source.grids else own.points
+        for key, own in places.items()
+    }
+
+
+def plane_sites(
+    scene: Scene, source: Source, height: float | None, count: int
+) -> tuple[Points, list[str]]:
+    """Sites on the sensor plane, and notes on that plane."""
+    by_default, height = height is None, scene.default_height() if height is None else height
+    scene.check_height(height)
+    plane = scene.sites(height, count)
+    sites = Points(plane, system=source.system, degrees=source.degrees(plane))
+    if source.grids:
+        return sites, notes_on_sky(scene, plane[0, 2], by_default=by_default)
+    return sites, notes_on_plane(scene, plane, by_default=by_default) if source.meshes else []
+
+
+def surface_targets(
+    scene: Scene, source: Source, sites: Points, count: int, seed: int
+) -> tuple[Points, Coordinates]:
+    """Even samples of the faces that do not point down, and their normals."""
+    triangles, viewpoints = scene.triangles, sites.coordinates
+    if sites.origin is None:  # the targets must not depend on the number of sites
+        viewpoints = scene.sites(viewpoints[0, scene.up], 4 * _VIEWPOINTS)
+    if triangles is None or scene.rays is None:
+        raise InputError("There is nothing to cover. Give problem.targets, mesh or scene.")
+    if source.meshes:
+        viewpoints = viewpoints[spread_out(viewpoints, _VIEWPOINTS)]
+        triangles = turned_towards(triangles, viewpoints, scene.rays)
+    triangles = not_pointing_down(triangles, scene.up)
+    points, faces = sample_surface(triangles, count, seed)
+    targets = Points(points, system=source.system, degrees=source.degrees(points))
+    return targets, unit_normals(triangles[faces])
+
+
+def _on_ground(places: Places, scene: Scene) -> Points:
+    """A map layer seldom has heights, and at z = 0 its points would lie under a terrain."""
+    points, origin = places.points, places.points.origin
+    if places.table.has("z") or scene.rays is None or origin is None:
+        return points
+    above = np.column_stack([points.coordinates[:, :2], np.full(len(points), scene.high[2])])
+    faces, depths = scene.rays.first_hits(above, np.array([0.0, 0.0, -1.0]))
+    if (faces < 0).any():
+        raise InputError(
+            f"{origin.file} has no heights, and the terrain has none for "
+            f"{origin.name_rows(faces < 0, points.ids)}. Add a column z, or remove those rows."
+        )
+    above[:, 2] -= depths
+    notes = [note for note in origin.notes if "lies at z = 0" not in note]
+    notes.append(
+        f"The points in {origin.file} were put on the ground. For masts or known heights, give "
+        "them a column z on the terrain's scale, or name one in problem.columns.z."
+    )
+    return replace(points, coordinates=above, origin=replace(origin, notes=notes))
