@@ -129,6 +129,6 @@ def test_a_damaged_file_and_a_later_format_are_refused(store, record):
     shard.write_bytes(shard.read_bytes()[:100])
     with pytest.raises(InputError, match=f"{shard.name} is damaged"):
         store.add(record)
-    (store.path / "store.json").write_text('{"format": 2}')
+    (store.path / "store.json").write_text('{"format": 3}')
     with pytest.raises(InputError, match="Upgrade coverlab"):
         Store(store.path)

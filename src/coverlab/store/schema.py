@@ -1,4 +1,4 @@
-"""The Parquet schemas of store format 1, and records to and from their rows."""
+"""The Parquet schemas of the store, and records to and from their rows."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -9,16 +9,18 @@ import pyarrow as pa
 from coverlab.context import Sensor, TracePoint
 from coverlab.record import Record
 
-FORMAT = 1
+# Format 1 lacks a sensor's bearing and tilt, which read as null.
+FORMAT = 2
+READABLE_FORMATS = (1, 2)
 
-_SENSOR = pa.struct(
+SENSOR = pa.struct(
     [
         ("site", pa.int64()),
         ("id", pa.string()),
         *((name, pa.float64()) for name in ("x", "y", "z", "lat", "lon")),
         ("sector", pa.int64()),
         ("type", pa.int64()),
-        ("diameter", pa.float64()),
+        *((name, pa.float64()) for name in ("diameter", "bearing", "tilt")),
     ]
 )
 RUNS = pa.schema(
@@ -33,7 +35,7 @@ RUNS = pa.schema(
         *((name, pa.float64()) for name in ("seconds", "instance_seconds", "cpu_seconds")),
         *((name, pa.int64()) for name in ("peak_memory", "nodes", "cuts", "iterations")),
         ("metrics", pa.map_(pa.string(), pa.float64())),
-        ("placement", pa.list_(_SENSOR)),
+        ("placement", pa.list_(SENSOR)),
         ("config", pa.string()),
         ("environment", pa.string()),
         ("error", pa.string()),

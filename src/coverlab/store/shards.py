@@ -25,28 +25,32 @@ def by_prefix(run_ids: Collection[str]) -> dict[str, list[str]]:
     return groups
 
 
+def encode(table: pa.Table) -> memoryview:
+    buffer = pa.BufferOutputStream()
+    pq.write_table(table, buffer, compression="zstd", write_statistics=["run_id"])
+    return memoryview(buffer.getvalue())
+
+
 class Shards:
     def __init__(self, folder: Path, schema: pa.Schema, scratch: Path) -> None:
         self._folder, self._schema, self._scratch = folder, schema, scratch
 
     def replace(self, run_ids: Sequence[str], rows: pa.Table | None) -> None:
         """Sets the rows of runs that share a file. The caller holds the store's lock."""
-        path, parts = self._path(run_ids[0]), [] if rows is None else [rows]
+        path, parts = self.path(run_ids[0]), [] if rows is None else [rows]
         if path.exists():
             old = self._read(path, self._schema.names)
             parts.insert(0, old.filter(pc.invert(pc.is_in(old["run_id"], pa.array(run_ids)))))
         if not parts:
             return
-        buffer, table = pa.BufferOutputStream(), pa.concat_tables(parts)
-        pq.write_table(table, buffer, compression="zstd", write_statistics=["run_id"])
-        write_atomically(path, memoryview(buffer.getvalue()), self._scratch)
+        write_atomically(path, encode(pa.concat_tables(parts)), self._scratch)
 
     def prefixes(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("[0-9a-f]" * PREFIX + ".parquet"))
 
     def starting(self, prefix: str, columns: Sequence[str]) -> pa.Table:
         """The rows of one file."""
-        path = self._path(prefix)
+        path = self.path(prefix)
         return self._read(path, columns) if path.exists() else self.read([], columns)
 
     def read(
@@ -60,14 +64,14 @@ class Shards:
         """The rows of the given runs, or of all, one file at a time."""
         if run_ids is None:
             for prefix in self.prefixes():
-                yield self._read(self._path(prefix), columns)
+                yield self._read(self.path(prefix), columns)
             return
         for prefix, ids in sorted(by_prefix(run_ids).items()):
-            if self._path(prefix).exists():
-                table = self._read(self._path(prefix), columns)
+            if self.path(prefix).exists():
+                table = self._read(self.path(prefix), columns)
                 yield table.filter(pc.is_in(table["run_id"], pa.array(ids)))
 
-    def _path(self, run_id: str) -> Path:
+    def path(self, run_id: str) -> Path:
         return self._folder / f"{run_id[:PREFIX]}.parquet"
 
     def _read(self, path: Path, columns: Sequence[str]) -> pa.Table:
@@ -75,6 +79,7 @@ class Shards:
             # One open file: a writer may replace the name at any time.
             with pq.ParquetFile(pa.OSFile(str(path))) as file:
                 table = file.read(list(columns), use_threads=False)
+            # This also fills in, as null, the fields that an earlier format lacks.
             return table.cast(pa.schema([self._schema.field(name) for name in columns]))
         except (pa.ArrowException, OSError, ValueError) as error:
             raise InputError(

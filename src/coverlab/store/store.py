@@ -26,6 +26,7 @@ from coverlab.store.experiments import Listing, listing_file, read_listing
 from coverlab.store.ledger import Account, Ledger, missing_notices
 from coverlab.store.packed import pack
 from coverlab.store.shards import PREFIX, Shards, by_prefix
+from coverlab.store.upgrade import upgrade_runs
 
 _MARKER = "store.json"
 REPLACED = "replaced"
@@ -55,8 +56,9 @@ class Store:
         self._lock = FileLock(self.path / ".lock")
         self.run_shards = Shards(self.path / "runs", schema.RUNS, self.scratch)
         self.trace_shards = Shards(self.path / "traces", schema.TRACES, self.scratch)
+        self._upgraded = False
         if self.exists():
-            self._check_format()
+            self._format()
         elif self.path.is_file():
             raise InputError(f"{path} is a file, and a store is a folder. Give another --store.")
 
@@ -78,7 +80,7 @@ class Store:
     def create(self) -> None:
         with self.writing():
             if not self.exists():
-                self.write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
+                self._mark_format()
                 (self.path / "runs").mkdir(exist_ok=True)
 
     def add(self, record: Record, *, overwrite: bool = True) -> bool:
@@ -226,7 +228,8 @@ class Store:
         write_atomically(self.path / name, data, self.scratch)
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def writing(self, *, upgrade: bool = True) -> Iterator[None]:
+        """Takes the lock, and brings the store to the present format unless told not to."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
@@ -235,6 +238,8 @@ class Store:
                 f"Cannot write to {self.path}: {error.strerror}. Mend it, or give another --store."
             ) from None
         try:
+            if upgrade and self.exists():
+                self._upgrade()
             yield
         finally:
             self._lock.release()
@@ -245,13 +250,24 @@ class Store:
         lost = set(self.account(listing).had).difference(listing.run_ids)
         return replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
 
-    def _check_format(self) -> None:
+    def _upgrade(self) -> None:
+        """Reads the number at every write, since another release may have changed it meanwhile."""
+        if self._format() != schema.FORMAT or not self._upgraded:
+            upgrade_runs(self.run_shards, self.path / ".upgrading", self._mark_format)
+            self._upgraded = True
+
+    def _mark_format(self) -> None:
+        if not self.exists() or self._format() != schema.FORMAT:
+            self.write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
+
+    def _format(self) -> int:
         try:
             version = json.loads((self.path / _MARKER).read_bytes())["format"]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{self.path / _MARKER} is damaged. Restore it.") from None
-        if version != schema.FORMAT:
+        if version not in schema.READABLE_FORMATS:
             raise InputError(
-                f"The store in {self.path} has format {version}, and this coverlab reads format "
-                f"{schema.FORMAT}. Upgrade coverlab."
+                f"The store in {self.path} has format {version}, and this coverlab reads formats "
+                f"up to {schema.FORMAT}. Upgrade coverlab."
             )
+        return int(version)

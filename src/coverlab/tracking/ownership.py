@@ -13,7 +13,7 @@ def store_mark(store: Store) -> str:
     if marks := _marks(store):
         return marks[0]
     mark = secrets.token_hex(6)
-    with store.writing():
+    with store.writing(upgrade=False):  # looking at a store in MLflow leaves its format alone
         store.write(f"{_FOLDER}/{mark}.mark", b"")
     return mark
 

@@ -1,0 +1,62 @@
+"""Gives all run files of a store the present schema, before anything else is written there.
+
+Other programs take a dataset's schema from its first file, and silently drop what only later files
+have. So the files are converted aside, which may take long or fail, and then renamed into place
+from first to last. Wherever that is cut short, `runs/` reads as one dataset with each run once.
+
+The folder itself is never exchanged: only some file systems can do that in one step, and a reader
+that was listing the old folder could miss runs.
+"""
+
+import contextlib
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from coverlab.errors import InputError, StoreError
+from coverlab.store import schema
+from coverlab.store.atomic import write_atomically
+from coverlab.store.shards import Shards, encode
+
+
+def upgrade_runs(runs: Shards, aside: Path, mark: Callable[[], None]) -> None:
+    """`mark` raises the store's format number. The caller holds the lock."""
+    try:
+        converted = list(_convert(runs, aside))
+        # Before any file changes: an earlier release would rewrite it without the new fields.
+        mark()
+        for path in converted:
+            (aside / path.name).replace(path)
+    except StoreError:
+        raise
+    except OSError as error:
+        raise StoreError(
+            f"Cannot upgrade the store in {aside.parent}: {error.strerror}. No run is lost: "
+            "make its runs folder writable, then run the same command again."
+        ) from None
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def _convert(runs: Shards, aside: Path) -> Iterator[Path]:
+    """Goes by the files and not by the format number, since old ones may have been copied in."""
+    for prefix in runs.prefixes():
+        path = runs.path(prefix)
+        # A damaged file stays as it is, and is reported by the command that needs it.
+        with contextlib.suppress(InputError):
+            if _is_outdated(path):
+                rows = runs.starting(prefix, schema.RUNS.names)
+                write_atomically(aside / path.name, encode(rows), aside / ".writing")
+                yield path
+
+
+def _is_outdated(path: Path) -> bool:
+    try:
+        with pa.OSFile(str(path)) as file:
+            sensor = pq.read_schema(file).field("placement").type.value_type
+        return set(sensor.names) < set(schema.SENSOR.names)
+    except (pa.ArrowException, OSError, KeyError, AttributeError):
+        return False

@@ -1,0 +1,127 @@
+"""A store of format 1 is read as it is, and upgraded by the first write."""
+
+import itertools
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import duckdb
+import pyarrow.parquet as pq
+import pytest
+
+from coverlab import InputError, Sensor, load_results, merge, remove
+from coverlab.errors import StoreError
+from coverlab.store import Store
+from coverlab.store.schema import RUNS
+from coverlab.store.unfinished import Try, Unfinished
+from coverlab.tracking.ownership import store_mark
+from tests.report.stores import made, store_of
+from tests.store.faults import Killed, contents, killed_at
+
+FORMAT1 = Path(__file__).with_name("format1")
+# In the last file, whose fields a reader of mixed files would drop.
+AIMED = replace(made("a", placement=[Sensor(0, type=1, bearing=0.0, tilt=7.5)]), run_id="f" * 16)
+
+
+@pytest.fixture
+def old(tmp_path):
+    return Store(shutil.copytree(FORMAT1, tmp_path / "old"))
+
+
+@pytest.fixture(scope="module")
+def sql():
+    with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as connection:
+        yield connection
+
+
+def whole(store):
+    return {record.run_id: record for record in store.whole_records(store.run_ids())}
+
+
+def format_of(store):
+    return json.loads((store.path / "store.json").read_text())["format"]
+
+
+def is_upgraded(store):
+    schemas = map(pq.read_schema, (store.path / "runs").iterdir())
+    return format_of(store) == 2 and all(schema.equals(RUNS) for schema in schemas)
+
+
+def assert_one_dataset(store, records, sql):
+    assert whole(store) == records
+    expected = [(run_id, records[run_id].placement) for run_id in sorted(records)]
+    table = pq.read_table(store.path / "runs", columns=["run_id", "placement"]).sort_by("run_id")
+    query = "select run_id, placement from read_parquet(?) order by run_id"
+    for rows in (
+        zip(*table.to_pydict().values(), strict=True),
+        sql.execute(query, [f"{store.path}/runs/*.parquet"]).fetchall(),
+    ):
+        assert [(run_id, [Sensor(**s) for s in sensors]) for run_id, sensors in rows] == expected
+
+
+def test_reading_and_mirroring_leave_it_as_it_is(old):
+    assert load_results(old.path)["placement"].type == RUNS.field("placement").type
+    assert contents(old.path, every=True) == contents(FORMAT1, every=True)
+    store_mark(old)
+    assert contents(old.path) == contents(FORMAT1)
+
+
+def test_a_kill_at_any_step_leaves_one_whole_dataset_and_the_next_write_goes_on(tmp_path, sql):
+    before = whole(Store(FORMAT1))
+    for step in itertools.count():
+        store = Store(shutil.copytree(FORMAT1, tmp_path / str(step)))
+        try:
+            with killed_at(step):
+                store.create()
+            break
+        except Killed:
+            assert_one_dataset(store, before, sql)
+        if format_of(store) == 1:  # the first release may still write to it
+            assert contents(store.path) == contents(FORMAT1)
+        Store(store.path).add(AIMED)
+        assert is_upgraded(store)
+        assert_one_dataset(store, before | {AIMED.run_id: AIMED}, sql)
+    assert step > 2 * len(before)
+
+
+def test_merging_into_it_and_removing_from_it_upgrade_it(old, tmp_path, sql):
+    merge(store_of(tmp_path / "new", [AIMED]).path, store=old.path)
+    assert_one_dataset(old, whole(Store(FORMAT1)) | {AIMED.run_id: AIMED}, sql)
+    other = Store(shutil.copytree(FORMAT1, tmp_path / "other"))
+    remove("a71d270d36aeb26f", store=other.path)
+    assert is_upgraded(old)
+    assert is_upgraded(other)
+
+
+def test_old_files_that_are_copied_in_are_converted_by_the_next_write(tmp_path, sql):
+    store = store_of(tmp_path, [AIMED])
+    shutil.copytree(FORMAT1, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["store.json"])
+    Store(tmp_path).create()
+    assert_one_dataset(store, whole(Store(FORMAT1)) | {AIMED.run_id: AIMED}, sql)
+
+
+def test_a_damaged_file_is_kept_and_holds_up_no_other(old):
+    (old.path / "runs" / "47.parquet").write_bytes(b"half")
+    old.add(AIMED)
+    assert (old.path / "runs" / "47.parquet").read_bytes() == b"half"
+    assert pq.read_schema(old.path / "runs" / "4d.parquet").equals(RUNS)
+
+
+def test_an_upgrade_that_cannot_write_changes_nothing(old):
+    (old.path / ".upgrading" / "a7.parquet").mkdir(parents=True)
+    with pytest.raises(StoreError, match="Cannot write"):
+        old.add(AIMED)
+    assert contents(old.path) == contents(FORMAT1)
+
+
+def test_a_writer_notices_that_a_later_release_has_upgraded_the_store(old):
+    old.create()
+    (old.path / "store.json").write_text('{"format": 3}')
+    with pytest.raises(InputError, match="Upgrade coverlab"):
+        old.add(AIMED)
+
+
+def test_an_interrupted_run_keeps_bearing_and_tilt(old):
+    Unfinished(old).keep(Try("first", AIMED, True))
+    assert next(Unfinished(old).tries(AIMED.run_id)).record == AIMED
