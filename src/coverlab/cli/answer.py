@@ -4,10 +4,12 @@ import math
 from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
-from coverlab.export import placement_rows
+from coverlab.export import placement_layer
 from coverlab.record import READ_AS, Record, within_tolerance
 
 _MOST_SENSORS = 20
+_SHARES = ("_share", "_share_before")
+_OF_TYPE = "sensors_of_type_"
 
 
 def answer_text(record: Record) -> str:
@@ -31,10 +33,7 @@ def facts(record: Record) -> list[tuple[str, str]]:
     rows = [("objective", _objective(record))] if record.objective is not None else []
     if record.bound is not None and record.gap != 0:
         rows.append(("bound", display.number(record.bound, _digits(record))))
-    for name, value in record.metrics.items():
-        shown = _share(value) if name.endswith("_share") else display.number(value)
-        rows.append((display.printable(name).replace("_", " "), shown))
-    return rows
+    return rows + [_metric(display.printable(name), v) for name, v in record.metrics.items()]
 
 
 def reading_text(record: Record) -> list[str]:
@@ -42,6 +41,13 @@ def reading_text(record: Record) -> list[str]:
     lines = [display.printable(line) for line in record.environment.get(READ_AS, ())]
     block = ["\n  ".join(["read as:", *lines])] if lines else []
     return [*block, *(f"note: {display.printable(note)}" for note in record.notes or ())]
+
+
+def _metric(name: str, value: float) -> tuple[str, str]:
+    if name.startswith(_OF_TYPE):  # the rest is the user's text, whatever it ends in
+        return f"sensors of type {name.removeprefix(_OF_TYPE)}", display.number(value)
+    shown = _share(value) if name.endswith(_SHARES) else display.number(value)
+    return name.replace("_", " "), shown
 
 
 def _objective(record: Record) -> str:
@@ -73,18 +79,22 @@ def _share(value: float) -> str:
 
 
 def _sensors(record: Record) -> str:
-    rows = placement_rows(record)
+    layer = placement_layer(record)
+    rows = layer.rows
     if not rows:
         return "No sensors."
     columns = list(
         dict.fromkeys(k for row in rows for k, value in row.items() if value is not None)
     )
+    if "type" in columns:  # types differ in their columns, so the first row cannot set the order
+        columns.sort(key=layer.columns.index)
     if record.config.get("problem", {}).get("sectors") == 1:
         columns = [key for key in columns if key != "sector"]
     cells = [[_cell(key, row.get(key)) for key in columns] for row in rows[:_MOST_SENSORS]]
     more = len(rows) - len(cells)
     rest = f"\nand {more:,} more: --out FILE.csv writes all" if more else ""
-    listing = display.table(columns, cells, right=[key for key in columns if key != "id"])
+    numbers = [key for key in columns if key not in ("id", "type_name")]
+    listing = display.table(columns, cells, right=numbers)
     return f"{display.count(len(rows), 'sensor')}:\n{listing}{rest}"
 
 

@@ -11,6 +11,13 @@ from coverlab.record import CRS, SENSOR_FIELDS, Record, sensor_dict
 Row = Mapping[str, Any]
 DEGREES, PLANE = ("lon", "lat"), ("x", "y", "z")
 
+_AFTER_TYPE = SENSOR_FIELDS.index("type") + 1
+_COLUMNS = (
+    *SENSOR_FIELDS[:_AFTER_TYPE],
+    "type_name",
+    *SENSOR_FIELDS[_AFTER_TYPE:],
+    "field_of_view",
+)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -33,20 +40,41 @@ class Layer:
 
 
 def placement_rows(record: Record) -> list[dict[str, Any]]:
-    """The sensors. One that faces a sector gets its middle's compass bearing, and its width."""
-    rows = [sensor_dict(sensor) for sensor in record.placement or ()]
-    sectors = record.config.get("problem", {}).get("sectors")
-    for row in rows:
+    """The sensors, with what the config says of their sectors and types.
+
+    One that faces a sector gets its middle's compass bearing, unless it has its own, and its width.
+    """
+    problem = record.config.get("problem", {})
+    sectors, types = problem.get("sectors"), problem.get("types")
+    of_type = dict(enumerate(map(_type_columns, types))) if isinstance(types, list) else {}
+    rows = []
+    for sensor in record.placement or ():
+        row = sensor_dict(sensor)
         if "sector" in row and isinstance(sectors, int) and sectors > 1:
-            row["bearing"] = round((90 - 360 * (row["sector"] + 0.5) / sectors) % 360, 6)
+            row.setdefault("bearing", round((90 - 360 * (row["sector"] + 0.5) / sectors) % 360, 6))
             row["field_of_view"] = round(360 / sectors, 6)
+        if sensor.type is not None and (more := of_type.get(sensor.type)):
+            row |= more
+            row = {name: row[name] for name in _COLUMNS if name in row}
+        rows.append(row)
     return rows
+
+
+def _type_columns(entry: object) -> dict[str, Any]:
+    """A plug-in's `types` may hold anything."""
+    if not isinstance(entry, Mapping):
+        return {}
+    name, width = entry.get("name"), entry.get("field_of_view")
+    columns: dict[str, Any] = {} if name in (None, "") else {"type_name": str(name)}
+    if isinstance(width, int | float) and width < 360:
+        columns["field_of_view"] = float(width)
+    return columns
 
 
 def placement_layer(record: Record) -> Layer:
     rows = placement_rows(record)
     used = {name for row in rows for name in row} or {"site"}
-    columns = [name for name in (*SENSOR_FIELDS, "bearing", "field_of_view") if name in used]
+    columns = [name for name in _COLUMNS if name in used]
     return Layer("sensors", columns, rows, record.environment.get(CRS))
 
 

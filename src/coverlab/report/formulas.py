@@ -110,6 +110,11 @@ def _compile(node: ast.expr, names: list[str], text: str) -> Callable[[Mapping[s
             name = check_name(ast.unparse(node))
             names.append(name)
             return lambda run: run.get(name)
+        case ast.Subscript(value=ast.Name(id=section), slice=ast.Constant(value=str() as rest)):
+            # metrics["sensors_of_type_PTZ dome"], for a name with spaces or punctuation
+            name = check_name(f"{section}.{rest}")
+            names.append(name)
+            return lambda run: run.get(name)
         case ast.UnaryOp(op=ast.USub()):
             return _compile(ast.BinOp(ast.Constant(0), ast.Sub(), node.operand), names, text)
         case ast.BinOp() if type(node.op) in _OPERATORS:

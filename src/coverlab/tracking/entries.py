@@ -1,8 +1,10 @@
 """A run in MLflow's terms: params, metrics, tags and artifacts."""
 
+import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from coverlab.sweep.spec import Labels, flatten
 LABELS, NAMED, LIVE, STORE = "labels", "named", "live", "store"
 # The statuses of an MLflow run that has no record.
 UNFINISHED = ("RUNNING", "KILLED")
-_LONGEST_VALUE = 6000
+_LONGEST_KEY, _LONGEST_VALUE = 250, 6000
 
 # A name, a value, and as its step the milliseconds since the method's start.
 Point = tuple[str, float, int]
@@ -110,7 +112,7 @@ def _metrics(record: Record) -> Iterator[Point]:
         last = max([last, *(step + 1 for step in history)])
         yield from ((name, value, step) for step, value in history.items())
     last = max(last, round(1000 * (record.seconds or 0)))
-    final = {_key(name): value for name, value in record.metrics.items()}
+    final = dict(zip(_distinct_keys(record.metrics), record.metrics.values(), strict=True))
     final |= {name: getattr(record, name) for name in MEASURES}
     yield from ((name, float(value), last) for name, value in final.items() if value is not None)
 
@@ -130,7 +132,18 @@ def _config_file(config: Mapping[str, Any]) -> str:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w ./:-]|^[./]|[./]$|[./](?=[./])", "_", name)[:250] or "_"
+    return re.sub(r"[^\w ./:-]|^[./]|[./]$|[./](?=[./])", "_", name[:_LONGEST_KEY]) or "_"
+
+
+def _distinct_keys(names: Collection[str]) -> Iterator[str]:
+    """Names that differ only in what MLflow cannot hold get a hash, so that none hides another."""
+    uses = Counter(map(_key, names))
+    for name in names:
+        key = _key(name)
+        if key != name and uses[key] > 1:
+            mark = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+            key = f"{key[: _LONGEST_KEY - len(mark) - 1]}-{mark}"
+        yield key
 
 
 def _text(value: Any) -> str:
