@@ -112,4 +112,4 @@ def _binding(kinds: Columns, limits: Sequence[int | None]) -> tuple[Columns, Col
     """Numbers the kinds anew, with 0 for all that cannot exceed their limit."""
     most = np.array([len(kinds) if limit is None else limit for limit in limits], dtype=np.int64)
     binds = np.bincount(kinds, minlength=len(most)) > most
-    return (np.cumsum(binds) * binds)[kinds], np.append(len(kinds), most[binds])
+    return np.where(binds, np.cumsum(binds), 0)[kinds], np.append(len(kinds), most[binds])

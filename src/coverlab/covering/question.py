@@ -76,15 +76,19 @@ class Question(ABC):
         self.complete(used[np.argsort(-usage[used], kind="stable")])
 
     def group_rows(self) -> Rows:
-        """The room of the groups, and the limits of the kinds."""
-        cover, width = self.cover, len(self.cover.labels)
-        blocks = []
-        for marked, numbers, most in (
-            (cover.crowded, cover.groups, np.full(width, cover.room)),
-            (cover.limited, cover.kinds, cover.limits[cover.kinds]),
-        ):
-            columns = np.flatnonzero(marked)
-            _, first, row = np.unique(numbers[columns], return_index=True, return_inverse=True)
-            members = sparse.csr_array((np.ones(len(row)), (row, columns)), (len(first), width))
-            blocks.append(Rows(members, upper=most[columns[first]]))
-        return Rows.stack(blocks, width)
+        return group_rows(self.cover)
+
+
+def group_rows(cover: Cover) -> Rows:
+    """The room of the groups, and the limits of the kinds."""
+    width = len(cover.labels)
+    blocks = []
+    for marked, numbers, most in (
+        (cover.crowded, cover.groups, np.full(width, cover.room)),
+        (cover.limited, cover.kinds, cover.limits[cover.kinds]),
+    ):
+        columns = np.flatnonzero(marked)
+        _, first, row = np.unique(numbers[columns], return_index=True, return_inverse=True)
+        members = sparse.csr_array((np.ones(len(row)), (row, columns)), (len(first), width))
+        blocks.append(Rows(members, upper=most[columns[first]]))
+    return Rows.stack(blocks, width)

@@ -46,6 +46,11 @@ def outline(
         side = np.linspace(0, reach, 16 if curved else 1, endpoint=False)
         angles = np.r_[np.full(len(side), angles[0]), angles, np.full(len(side) - 1, angles[-1])]
         lengths = np.r_[side, lengths, side[:0:-1]]
+    return around(centre, angles, lengths, earth_radius)
+
+
+def around(centre: Floats, angles: Floats, lengths: Floats, earth_radius: float | None) -> Floats:
+    """The outline through the places at these distances, in these directions from east."""
     if earth_radius is None:
         return centre + lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     return _closed_on_map(_travel(centre, angles, np.minimum(lengths / earth_radius, 3.14)), centre)

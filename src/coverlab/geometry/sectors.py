@@ -50,7 +50,7 @@ def find_reach(
     if sectors == 1:
         return Reach(target, site, distance)
 
-    east, north = _offsets(sites, site, target_tree.data[target] - site_tree.data[site])
+    east, north = east_and_north(sites, site, target_tree.data[target] - site_tree.data[site])
     turns = (np.arctan2(north, east) + blur / np.where(own, 1, distance)) / (2 * np.pi)
     sector = np.floor(turns * sectors + EDGE).astype(np.int64) % sectors
     all_round = (site[own, None] * sectors + np.arange(sectors)).ravel()
@@ -67,6 +67,7 @@ def check_reach(
     max_range: float,
     earth_radius: float | None = None,
     most: int | None = None,
+    key: str = "problem.max_range",
 ) -> None:
     """Refuses more site-target pairs than fit in memory, without listing them."""
     most = most or MAX_PAIRS
@@ -77,7 +78,7 @@ def check_reach(
     if pairs > most:
         raise InputError(
             f"{pairs:,} site-target pairs lie within range, and the limit is {most:,}. "
-            "Lower problem.max_range, or use fewer sites or targets."
+            f"Lower {key}, or use fewer sites or targets."
         )
 
 
@@ -99,8 +100,8 @@ def _trees(
     return KDTree(sites.in_space()), KDTree(targets.in_space()), radius
 
 
-def _offsets(
-    sites: Points, site: NDArray[np.int64], step: NDArray[np.float64]
+def east_and_north(
+    sites: Points, site: NDArray[np.int64] | int, step: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The eastward and northward parts of each step, as seen from its site."""
     if not sites.geographic:

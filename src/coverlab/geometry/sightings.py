@@ -44,8 +44,8 @@ def find_sightings(
     sensor = np.repeat(np.arange(len(site)), [len(found) for found in near])
     target = np.fromiter(itertools.chain.from_iterable(near), np.int64, len(sensor))
 
-    measure = _on_globe if sites.geographic else _in_plane
-    distance, degrees = measure(sites.coordinates[site[sensor]], targets.coordinates[target])
+    ends = sites.coordinates[site[sensor]], targets.coordinates[target]
+    distance, degrees = measure(*ends, geographic=sites.geographic)
     blur = site_blur(sites, max_range, earth_radius)[site[sensor]]
     own = distance <= (SAME_PLACE if sites.geographic else blur)
     degrees += np.degrees(blur / unit / np.where(own, 1, distance))
@@ -53,6 +53,13 @@ def find_sightings(
     inside = (degrees - (sector[sensor] - EDGE) * width) % 360 < width
     seen = own | ((inside | (sectors == 1)) & (distance * unit <= widened(max_range, blur)))
     return Sightings(sensor[seen], target[seen], distance[seen] * unit)
+
+
+def measure(
+    start: NDArray[np.float64], end: NDArray[np.float64], *, geographic: bool
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The level distance, on the globe in radians, and the direction in degrees from east."""
+    return (_on_globe if geographic else _in_plane)(start, end)
 
 
 def _in_plane(

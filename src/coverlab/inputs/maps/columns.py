@@ -28,20 +28,24 @@ def has_any_pair(table: Table) -> bool:
     return has_pair(table, PLANE) or has_pair(table, GLOBE)
 
 
-def with_positions(table: Table, spacing: float | None = None, *, planar: bool = False) -> Table:
+def with_positions(
+    table: Table, spacing: float | None = None, *, planar: bool = False, outlines: bool = False
+) -> Table:
     """The table with columns of coordinates, if one column or a GeoParquet geometry holds them.
 
-    With `planar`, the user has said that pairs of numbers are no degrees.
+    With `planar`, the user has said that pairs of numbers are no degrees. With `outlines`, a
+    column of shapes comes before columns of coordinates.
     """
     has_own = has_any_pair(table)
-    if outlines := table.sheet.outlines:
-        other = with_sheet(table, outlines)
-        source = outlines.geometry.source if outlines.geometry else ""
-        if source == f"column {table.named_columns.get('geometry')!r}" or not has_own:
+    if shaped := table.sheet.outlines:
+        other = with_sheet(table, shaped)
+        source = shaped.geometry.source if shaped.geometry else ""
+        if source == f"column {table.named_columns.get('geometry')!r}" or outlines or not has_own:
             return other
         if not any(map(table.has_named, (*ONE_COLUMN_ROLES, *PLANE, *GLOBE))):
             return _own_or_geometry(table, other, spacing, source)
-    if any(map(table.has_named, ONE_COLUMN_ROLES)) or not has_own:
+    wants_column = outlines and not table.sheet.geometry
+    if any(map(table.has_named, ONE_COLUMN_ROLES)) or wants_column or not has_own:
         return from_one_column(table, planar=planar)
     if planar or has_pair(table, GLOBE) or any(map(table.has_named, PLANE)):
         return table

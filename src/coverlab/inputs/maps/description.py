@@ -17,14 +17,16 @@ from coverlab.wording import count
 _BASES = {"declared": "declared in the file", "named": "from problem.crs", "customary": "assumed"}
 
 
-def describe_file(file: Stated, points: Points, roles: Sequence[str], *, whole: bool) -> list[str]:
+def describe_file(
+    file: Stated, points: Points, roles: Sequence[str], *, whole: bool, outlines: bool = False
+) -> list[str]:
     """`roles` are the columns that the family reads besides the position."""
     table, geometry = file.table, file.geometry
     position = [] if geometry else ["x", "y"] if not file.geographic else ["lat", "lon"]
     has_own_z = "z" in table.header[2:3] and geometry is not None
     heights = ["z"] * (points.coordinates.shape[1] > 2 and not has_own_z)
     first = [f"position from {geometry.source}"] if geometry else []
-    roles, amount = ["id", *position, *heights, *roles], _amount(file, points, whole)
+    roles, amount = ["id", *position, *heights, *roles], _amount(file, points, whole, outlines)
     return [
         *describe_table(file.request.key, amount, table, roles, first),
         f"  system: {_system(file)}",
@@ -46,11 +48,13 @@ def describe_unit(files: Sequence[Stated], frame: Frame, radius: float | None) -
     return f"distances: in {frame.system.unit}, in {frame.system.name}"
 
 
-def _amount(file: Stated, points: Points, whole: bool) -> str:
+def _amount(file: Stated, points: Points, whole: bool, outlines: bool) -> str:
     if file.shapes is None:
         return count(len(points), "point")
     kinds = kinds_of(file.shapes)
     shapes = " and ".join(count(amount, kind) for kind, amount in kinds.items())
+    if outlines:
+        return shapes
     if file.request.spacing and not whole and kinds.keys() & {"line", "polygon"}:
         return (
             f"{count(len(points), 'sample')} at a spacing of {file.request.spacing:g}, of {shapes}"

@@ -10,7 +10,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.distortion import TOLERATED, is_distorted, stretch
 from coverlab.inputs.maps.likeness import core
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
-from coverlab.inputs.maps.shapes import Rows, across_date_line, moved, spread
+from coverlab.inputs.maps.shapes import Rows, Shapes, across_date_line, moved, spread
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert, flat_around
 
@@ -67,10 +67,7 @@ def in_frame(
     xy, rows = _converted(file, file.xy, frame.system), np.arange(len(table))
     is_spread = False
     if file.shapes is not None and not whole:
-        shapes = file.shapes
-        if file.system != frame.system:
-            shapes = moved(shapes, lambda corners: _converted(file, corners, frame.system))
-            shapes = across_date_line(shapes) if frame.geographic else shapes
+        shapes = shapes_in(file, file.shapes, frame)
         degree = np.radians(radius or EARTH_RADIUS) if frame.geographic else None
         centres, (xy, rows) = xy, spread(shapes, xy, file.request.spacing, degree, table.name)
         is_spread = len(xy) > len(table) or bool((xy != centres).any())
@@ -99,6 +96,13 @@ def in_frame(
         written = stated_in(frame.answers) if frame.answers else np.empty((len(xy), 0))
         points = replace(points, written=written, written_in=frame.answers)
     return points, rows
+
+
+def shapes_in(file: Stated, shapes: Shapes, frame: Frame) -> Shapes:
+    if file.system == frame.system:
+        return shapes
+    shapes = moved(shapes, lambda corners: _converted(file, corners, frame.system))
+    return across_date_line(shapes) if frame.geographic else shapes
 
 
 def _states_xy(file: Stated, system: System) -> bool:

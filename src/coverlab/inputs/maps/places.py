@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from coverlab.inputs.maps.agreement import settle
 from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_scale
-from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame
+from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame, shapes_in
 from coverlab.inputs.maps.hidden_degrees import doubt_degrees
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.one_column import candidates
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.shapes import Rows
+from coverlab.inputs.maps.shapes import Rows, Shapes
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
 from coverlab.inputs.maps.systems import PLANAR, Floats, System, read_system
 from coverlab.inputs.tables.table import Table
@@ -24,11 +24,15 @@ from coverlab.inputs.tables.use import unused_columns
 
 @dataclass(frozen=True)
 class Places:
-    """A table and its points. Row `rows[i]` of the table gave point i; a polygon may give many."""
+    """A table and its points. Row `rows[i]` of the table gave point i; a polygon may give many.
+
+    `shapes` are the rows' own, in the points' frame, for a table that is read for its outlines.
+    """
 
     points: Points
     table: Table
     rows: Rows
+    shapes: Shapes | None = None
 
     def each(self, values: NDArray[Any]) -> NDArray[Any]:
         """A value for each point, from one for each row."""
@@ -47,6 +51,7 @@ class Needs:
     - `scene` is the system of a terrain, in which the points must then lie, and `scene_stated`
       that of its file.
     - `whole` keeps each row one point, and `roles` names the other columns that are read, by key.
+    - The tables in `unsampled` are kept whole in any case. Those in `outlines` give flat shapes.
     """
 
     roles: Mapping[str, Sequence[str]]
@@ -56,6 +61,8 @@ class Needs:
     scene: System | None = None
     scene_stated: System | None = None
     whole: bool = False
+    unsampled: Sequence[str] = ()
+    outlines: Sequence[str] = ()
 
 
 def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[str, Places]:
@@ -75,8 +82,9 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     radius = getattr(params, "earth_radius", None)
     places = {}
     for file in files:
-        key, (points, rows) = file.request.key, in_frame(file, frame, radius, whole=needs.whole)
-        roles = needs.roles.get(key, ())
+        key = file.request.key
+        whole = needs.whole or key in (*needs.unsampled, *needs.outlines)
+        (points, rows), roles = in_frame(file, frame, radius, whole=whole), needs.roles.get(key, ())
         # One file may hold both sites and targets.
         shared = [
             r
@@ -90,8 +98,10 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
             *doubts_on_axes(file),
             *unused_columns(file.table, key, roles, shared),
         ]
-        lines = describe_file(file, points, roles, whole=needs.whole)
-        places[key] = Places(points.told(notes, lines), file.table, rows)
+        shapes = file.shapes if key in needs.outlines else None
+        shapes = None if shapes is None else shapes_in(file, shapes, frame)
+        lines = describe_file(file, points, roles, whole=whole, outlines=shapes is not None)
+        places[key] = Places(points.told(notes, lines), file.table, rows, shapes)
     last = files[-1].request.key
     notes = [*_unused_keys(files, params, needs), *_doubts(files, frame, places, needs.reach)]
     lines = [] if needs.whole else [describe_unit(files, frame, radius)]
@@ -119,9 +129,12 @@ def _request(params: Any, key: str, needs: Needs) -> Request:
         key,
         crs,
         insist=crs is not None and isinstance(params.crs, dict),
-        spacing=for_file(params.spacing, key),
+        spacing=None
+        if key in (*needs.unsampled, *needs.outlines)
+        else for_file(params.spacing, key),
         skip_blank=bool(params.skip_blank),
-        with_z=needs.with_z,
+        with_z=needs.with_z and key not in needs.outlines,
+        outlines=key in needs.outlines,
         in_plane=needs.ground != "sphere",
     )
 
@@ -137,7 +150,7 @@ def _doubts(
             file.system and file.system.metres != own.metres for file in files
         ):
             notes.append(f"Ranges are in {own.unit}, the unit of {files[0].table.name}.")
-    if len(places) == 2:
+    if "sites" in places and "targets" in places:
         notes += doubts_on_pair(places["sites"].points, places["targets"].points, reach)
     return notes
 

@@ -35,6 +35,7 @@ class Request:
 
     `crs` holds where the file declares no system, and with `insist` in any case. `with_z`
     asks for heights, which beside degrees count only if the points will lie `in_plane`.
+    `outlines` asks for a table's shapes, even if it has points too.
     """
 
     key: str = "sites"
@@ -45,6 +46,7 @@ class Request:
     with_z: bool = False
     in_plane: bool = False
     prefer: Pair | None = None
+    outlines: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,12 @@ def has_points(table: Table) -> bool:
 def read_stated(table: Table, request: Request) -> Stated:
     own = read_system(request.crs, "problem.crs") if request.crs and request.insist else None
     planar = request.crs == PLANAR or (own is not None and not own.geographic)
-    table = with_positions(table, request.spacing, planar=planar)
+    table = with_positions(table, request.spacing, planar=planar, outlines=request.outlines)
     if not has_any_pair(table):
         if len(table) > 1 and table.sheet.columns[0].cells.tolist() == list(table.header[1:]):
             raise InputError(
                 f"{table.name} is a matrix of distances, and has no positions. "
-                "The angular family takes it as problem.distances."
+                "The angular and deployment families take it as problem.distances."
             )
         raise InputError(
             f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "

@@ -21,6 +21,7 @@ _LOOKS = (
     ("ranges", ("sites", "field"), r"\b(max ?)?(range|radius|reach)\b"),
     ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
 )
+_ROLES = {"weights": "weight", "normals": "nx", "costs": "cost", "ranges": "range"}
 _OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 
 
@@ -49,7 +50,7 @@ def unused_columns(
             if re.search(pattern, _words(name)) and not _OTHER_THINGS.search(_words(name))
             if _has_values(table, column, kind)
         ]
-        role = {"weights": "weight" if key != "field" else "demand", "normals": "nx"}.get(kind, "")
+        role = "demand" if (kind, key) == ("weights", "field") else _ROLES.get(kind, "")
         if not likely or (role in roles and table.has(role)):
             continue
         names = some([repr(name[:60]) for name in likely], 3)

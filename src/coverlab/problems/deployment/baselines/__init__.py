@@ -1,0 +1,1 @@
+"""The textbook model in SCIP and HiGHS, and greedy."""

@@ -1,0 +1,76 @@
+"""The textbook model at the solver's default settings. xⱼ buys option j, and θᵢ gives up target i:
+
+    Σⱼ aᵢⱼxⱼ + needᵢ·θᵢ ≥ needᵢ,  within the limits of the sites and the types.
+
+`most` minimises Σ wᵢθᵢ with Σ cⱼxⱼ ≤ budget. `cheapest` minimises Σ cⱼxⱼ with Σ wᵢθᵢ ≤ spare, and
+has no θ when every target must be covered.
+"""
+
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from coverlab.context import Context, Outcome
+from coverlab.covering.question import group_rows
+from coverlab.mip import Program, Rows
+from coverlab.mip.highs import solve_with_highs
+from coverlab.mip.model import solve_with_scip
+from coverlab.mip.program import Solver, Values
+from coverlab.mip.scale import CostScale
+from coverlab.problems.base import Params
+from coverlab.problems.deployment.goal import Goal
+from coverlab.problems.deployment.instance import Instance
+from coverlab.problems.deployment.solving import solve_by
+
+
+def solve(instance: Instance, _: Params, context: Context) -> Outcome:
+    return solve_by(functools.partial(_search, solve_with_scip), instance, context)
+
+
+def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
+    return solve_by(functools.partial(_search, solve_with_highs), instance, context)
+
+
+def _search(solver: Solver, goal: Goal, context: Context) -> Outcome:
+    """Within its tolerance a solver may overspend or fall short. That choice is then cut off."""
+    cover, width = goal.cover, len(goal.cover.labels)
+    amounts = cover.costs if goal.budget is None else cover.weights
+    scale = CostScale.of(float(amounts.max()), goal.units.step / 4 or goal.units.least * 1e-8)
+    program = _program(goal, scale.factor)
+
+    def report(values: Values) -> None:
+        if goal.allows(chosen := np.flatnonzero(values[:width] > 0.5)):
+            goal.report(context, chosen)
+
+    while True:
+        result = solver(context, program, report, lambda b: goal.prove(context, scale.bound(b)))
+        if result.stop != "finished" or result.values is None:
+            return context.outcome(result.stop)
+        chosen = np.flatnonzero(taken := result.values[:width] > 0.5)
+        if goal.allows(chosen):
+            return context.outcome()
+        if goal.budget is None:
+            helping = cover.matrix.column_sums(cover.unmet(chosen).astype(float)) > 0
+            program.rows.append(Rows((helping & ~taken)[None], lower=1))
+        else:
+            program.rows.append(Rows(taken[None], upper=len(chosen) - 1))
+
+
+def _program(goal: Goal, factor: float) -> Program:
+    cover, sees = goal.cover, goal.cover.matrix.to_scipy()
+    if goal.budget is None and goal.spare < cover.weights.min():
+        return Program("min", cover.costs * factor, [Rows(sees, cover.needs), group_rows(cover)])
+    costs = np.concatenate([cover.costs, 0 * cover.weights])
+    weights = np.concatenate([0 * cover.costs, cover.weights])
+    objective, limited, limit = (
+        (costs, weights, goal.spare) if goal.budget is None else (weights, costs, goal.budget)
+    )
+    unit = 2.0 ** (np.frexp(limited.max())[1] - 10)  # a power of two rounds nothing
+    rows = [
+        Rows(sparse.hstack([sees, sparse.diags_array(cover.needs)]), cover.needs),
+        Rows(limited[None] / unit, upper=limit / unit),
+        group_rows(cover),
+    ]
+    integer = np.concatenate([np.ones(len(cover.costs)), cover.needs > 1])
+    return Program("min", objective * factor, rows, integer=integer)

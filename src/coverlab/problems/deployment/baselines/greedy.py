@@ -1,0 +1,34 @@
+"""Buys the sensor that adds the most weight for its price, until the money or the need runs out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.context import Context, Outcome
+from coverlab.covering.choice import Choice
+from coverlab.problems.base import Params
+from coverlab.problems.deployment.goal import Goal
+from coverlab.problems.deployment.instance import Instance
+from coverlab.problems.deployment.solving import solve_by
+
+_STUCK = (
+    "Greedy used up the sites or the types before it covered the share. That proves nothing: "
+    "try method=tuned."
+)
+
+
+def solve(instance: Instance, _: Params, context: Context) -> Outcome:
+    return solve_by(_search, instance, context)
+
+
+def _search(goal: Goal, context: Context) -> Outcome:
+    """Where bargains fill the sites too soon, it tries again without regard to the prices."""
+    budget = np.inf if goal.budget is None else goal.budget
+    for cover in (goal.cover, replace(goal.cover, costs=np.ones(len(goal.cover.costs)))):
+        chosen = Choice(cover, budget).fill(context, enough=goal.spare).chosen
+        if goal.allows(chosen):
+            goal.report(context, chosen)
+            break
+    if not context.time_left():
+        return context.outcome("time_limit")
+    return context.outcome(reason=_STUCK if context.placement is None else None)

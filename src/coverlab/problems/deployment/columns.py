@@ -1,0 +1,109 @@
+"""The values in the columns of the sites, the targets and the installed sensors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.geometry.view import View
+from coverlab.inputs.tables.table import Table
+from coverlab.problems.deployment.instance import Floats, Integers
+from coverlab.problems.deployment.sensor_type import MAX_AMOUNT, SensorType, type_names
+
+_MOST_REQUIRED = 1000
+
+
+def read_costs(table: Table) -> Floats:
+    costs = table.numbers("cost", default=0)
+    table.refuse(costs < 0, "cost", "is negative")
+    table.refuse(costs > MAX_AMOUNT, "cost", "is above 1e15")
+    return costs
+
+
+def read_ranges(table: Table) -> Floats:
+    """NaN where there is none."""
+    ranges = _optional(table, "range")
+    mend = "Correct it, or leave the cell empty for the type's range."
+    table.refuse((ranges < 0) | (ranges > MAX_AMOUNT), "range", "is negative or above 1e15", mend)
+    return ranges
+
+
+def read_requirements(table: Table) -> Integers:
+    needs = table.numbers("requirement", default=1)
+    wrong = (needs % 1 != 0) | (needs < 0) | (needs > _MOST_REQUIRED)
+    table.refuse(wrong, "requirement", f"is no whole number from 0 to {_MOST_REQUIRED:,}")
+    return needs.astype(np.int64)
+
+
+def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[str]]:
+    """What each installed sensor sees, and notes on what was assumed."""
+    kinds, notes = _read_kinds(table, types)
+    ranges, angles = read_ranges(table), _optional(table, "field_of_view")
+    table.refuse((angles < 0.001) | (angles > 360), "field_of_view", "is no angle up to 360")
+    angles = np.where(np.isnan(angles), [kind.field_of_view or 360 for kind in kinds], angles)
+    bearings = _needed(table, "bearing", angles < 360, "does not see all round")
+    table.refuse(np.abs(bearings) > 360, "bearing", "is no compass bearing in degrees")
+    # A type with one tilt can have no other.
+    tilts = np.array([kind.tilt_angles[0] or 0 for kind in kinds], dtype=np.float64)
+    tilting = np.array([kind.vertical_field_of_view is not None for kind in kinds])
+    given = _optional(table.where(tilting), "tilt") if tilting.any() else np.empty(0)
+    tilts[tilting] = np.where(np.isnan(given), tilts[tilting], given)
+    _needed(table, "tilt", np.array([len(kind.tilt_angles) > 1 for kind in kinds]), "can tilt")
+    table.refuse(np.abs(tilts) > 90, "tilt", "is not from -90 to 90 degrees down")
+    views = [
+        replace(
+            kind.view(bearing % 360 if angle < 360 else None, tilt if has_tilt else None),
+            horizontal=angle,
+            range=kind.range if np.isnan(reach) else reach,
+        )
+        for kind, reach, angle, bearing, tilt, has_tilt in zip(
+            kinds,
+            *(own.tolist() for own in (ranges, angles, bearings, tilts, tilting)),
+            strict=True,
+        )
+    ]
+    return views, notes
+
+
+def _read_kinds(table: Table, types: list[SensorType]) -> tuple[list[SensorType], list[str]]:
+    names = type_names(types)
+    known = {spelling: n for n in range(len(types)) for spelling in (str(n), f"{n}.0")}
+    known |= {name.strip().casefold(): number for number, name in enumerate(names)}
+    cells = table.text("type") if table.has("type") else [""] * len(table)
+    found = np.array([known.get(cell.strip().casefold(), -1) for cell in cells])
+    untyped = (found < 0) & (table.blank("type") if table.has("type") else True)
+    listed = ", ".join(f"{n} ({own.name})" if own.name else str(n) for n, own in enumerate(types))
+    mend = f"The types are {listed}. Add a model that is no longer bought with limit:0."
+    table.refuse((found < 0) & ~untyped, "type", "is not in problem.types", mend)
+    notes = []
+    if untyped.any() and len(types) > 1:
+        which = table.origin.name_rows(untyped) if table.has("type") else "any sensor"
+        notes.append(
+            f"{table.name} gives no type for {which}, so type {names[0]} was taken. "
+            "State it in a column `type`, or name one in problem.columns.type."
+        )
+    return [types[max(number, 0)] for number in found.tolist()], notes
+
+
+def _optional(table: Table, role: str) -> Floats:
+    values = np.full(len(table), np.nan)
+    if table.has(role) and (filled := ~table.blank(role)).any():
+        values[filled] = table.where(filled).numbers(role)
+    return values
+
+
+def _needed(table: Table, role: str, needed: np.ndarray, reason: str) -> Floats:
+    """The numbers in the rows that need them, and NaN in the others."""
+    values = np.full(len(table), np.nan)
+    if not needed.any():
+        return values
+    if not table.has(role):
+        raise InputError(
+            f"{table.name} needs a column for the {role}, since the sensor in "
+            f"{table.place(int(needed.argmax()))} is of a type that {reason}. It has "
+            f"{table.listing()}. Name one with problem.columns.{role}=NAME, or give another type."
+        )
+    mend = f"A sensor that {reason} needs its {role}, in degrees."
+    table.refuse(needed & table.blank(role), role, f"is no {role}", mend)
+    values[needed] = table.where(needed).numbers(role)
+    return values

@@ -1,0 +1,116 @@
+"""The coverage matrix from which every model is built: which options see which targets.
+
+Option j is pose j % p at site j // p, where there are p poses.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from coverlab.context import Context, Stopped
+from coverlab.covering.matrix import Matrix
+from coverlab.geometry.in_view import Views
+from coverlab.geometry.neighbours import Neighbours, spatial_order
+from coverlab.geometry.sectors import SAME_PLACE, east_and_north
+from coverlab.geometry.ties import EDGE, site_blur
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.roads import Roads
+from coverlab.problems.deployment.instance import Floats, Instance, Integers
+
+_MOST_RUNS, _MOST_ENTRIES = 300_000_000, 2**31 - 1
+
+
+def find_coverage(instance: Instance, context: Context) -> tuple[Integers, Matrix, Floats]:
+    """The target in each row, the matrix, and how many installed sensors see each row."""
+    installed, views = instance.installed, [pose.view for pose in instance.poses]
+    usual = np.array([view.range for view in views])
+    own = instance.site_ranges[:, None]
+    ranges = np.where(np.isnan(own), usual, own)
+    places = instance.targets.in_space()
+    order = spatial_order(places) if places.shape[1] else np.arange(len(places))
+    before = np.zeros(len(order))
+    if roads := instance.roads:
+        if installed and installed.sites is not None:
+            reaches = np.array([[view.range] for view in installed.views])
+            before += _along(roads, order, installed.sites, reaches).row_sizes
+        return order, _along(roads, order, np.arange(len(ranges)), ranges), before
+    sight = _Sight(instance, order)
+    for eye, view in enumerate(installed.views if installed else ()):
+        assert installed
+        one = Views([view])
+        before += sight.matrix(installed.points, [eye], one, one.ranges[None], context).row_sizes
+    if not views:
+        return order, Matrix.of(np.zeros((len(order), 0))), before
+    eyes = list(range(len(ranges)))
+    return order, sight.matrix(instance.sites, eyes, Views(views), ranges, context), before
+
+
+def _along(roads: Roads, order: Integers, sites: Integers, ranges: Floats) -> Matrix:
+    """A column for each of these sites and each of its ranges."""
+    shape = (len(order), int(max(roads.site.max(initial=0), sites.max())) + 1)
+    places = (np.argsort(order)[roads.target], roads.site)
+    pairs = sparse.csc_array((np.arange(1, len(roads.site) + 1), places), shape=shape)
+    options = pairs[:, np.repeat(sites, ranges.shape[1])]
+    reaches = np.repeat(ranges.ravel(), np.diff(options.indptr)) * (1 + EDGE)
+    options.data = roads.distance[options.data - 1] <= reaches
+    return Matrix.of(options)
+
+
+class _Sight:
+    def __init__(self, instance: Instance, order: Integers) -> None:
+        self._instance, targets = instance, instance.targets
+        self._places = targets.in_space()[order]
+        self._neighbours = Neighbours(self._places)
+        self._upright = np.ascontiguousarray(instance.upright(targets)[order].T)
+        if obstacles := instance.obstacles:
+            self._standpoints = instance.standpoints(targets, obstacles)[order]
+
+    def matrix(
+        self, points: Points, eyes: list[int], views: Views, ranges: Floats, context: Context
+    ) -> Matrix:
+        """A column for each view from each eye. `ranges` has a row for each eye."""
+        radius, positions = self._instance.earth_radius, points.in_space()
+        blurs = site_blur(points, np.inf, radius)
+        # A chord is never longer than its arc.
+        reaches = ((ranges * views.stretch).max(axis=1) * 1.001 + blurs[eyes]) / (radius or 1)
+        starts, near = self._neighbours.within(positions[eyes], reaches + SAME_PLACE * bool(radius))
+        in_range = Matrix(len(self._places), starts, near)
+        counts, runs, total = [np.zeros(1, dtype=np.int64)], [], 0
+        for number, eye in enumerate(eyes):
+            context.check_time()
+            rows = self._unblocked(points, eye, in_range.column(number)[0])
+            offsets = self._offsets(points, eye, positions[eye], rows)
+            own = views.runs(rows, offsets, ranges[number], blurs[eye])
+            counts.append(own[0])
+            runs.append(own[1])
+            if (total := total + len(own[1])) > _MOST_RUNS:
+                break
+        starts = np.cumsum(np.concatenate(counts)).astype(np.uint32)
+        matrix = Matrix(len(self._places), starts, np.concatenate(runs))
+        if total > _MOST_RUNS or matrix.entries > _MOST_ENTRIES:
+            raise Stopped("The coverage matrix is too large. Use fewer sites, pans or targets.")
+        return matrix
+
+    def _unblocked(self, points: Points, eye: int, rows: np.ndarray) -> np.ndarray:
+        instance = self._instance
+        if obstacles := instance.obstacles:
+            from coverlab.geometry.shadows import open_shares
+
+            standpoint = instance.standpoints(points, obstacles)[eye]
+            rows = rows[~np.isnan(self._standpoints[rows, 0] + standpoint[0])]
+            rows = rows[open_shares(obstacles, standpoint, self._standpoints[rows]) >= 1]
+        if instance.scene and (rays := instance.scene.rays) and len(rows):
+            rows = rows[rays.visible(points.coordinates[eye, None], self._places[rows])[0]]
+        return rows
+
+    def _offsets(self, points: Points, eye: int, position: Floats, rows: np.ndarray) -> Floats:
+        """East, north and up. On the globe, the arc in the direction in which it sets out."""
+        offsets = np.zeros((3, len(rows)))
+        if not (radius := self._instance.earth_radius):
+            own = self._instance.upright(Points(points.coordinates[eye, None])).T
+            offsets[: len(own)] = self._upright.take(rows, axis=1) - own
+            return offsets
+        steps = self._places[rows] - position
+        arcs = 2 * radius * np.arcsin(np.minimum(np.linalg.norm(steps, axis=1) / 2, 1))
+        angles = np.arctan2(*east_and_north(points, eye, steps)[::-1])
+        offsets[0], offsets[1] = arcs * np.cos(angles), arcs * np.sin(angles)
+        return offsets

@@ -1,0 +1,199 @@
+"""Checks a deployment and scores it from the geometry."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coverlab.context import Placement, Sensor
+from coverlab.geometry.sightings import Sightings
+from coverlab.geometry.view import View
+from coverlab.numerics.units import narrowest, widest
+from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
+from coverlab.problems.deployment.instance import Instance, Integers, Mask
+from coverlab.problems.deployment.reach import out_of_reach
+from coverlab.problems.deployment.sensor_type import type_names
+from coverlab.problems.deployment.sight import sightings
+from coverlab.problems.deployment.wording import named_targets
+from coverlab.wording import count
+
+_SAME_ANGLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a placement does. In `seen` and `views` the installed sensors follow the new ones."""
+
+    sensors: list[Sensor]
+    views: list[View]
+    seen: Sightings
+    counts_before: Integers
+    covered_before: Mask
+    covered: Mask
+    out_of_reach: Mask
+
+
+def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    params, weights = instance.params, instance.weights
+    effect = effect_of(instance, placement)
+    sensors = sorted(effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0))
+    bought = _check_counts(instance, sensors)
+    prices = (instance.types[s.type or 0].cost + instance.site_costs[s.site] for s in sensors)
+    cost, covered, total = math.fsum(prices), math.fsum(weights[effect.covered]), math.fsum(weights)
+    if params.budget is not None and cost > widest(params.budget):
+        raise InvalidPlacement(f"It costs {cost:.15g}, and the budget is {params.budget:.15g}.")
+    if params.objective == "cheapest":
+        _check_share(instance, effect, covered)
+
+    cost, covered = _tidy(cost), _tidy(covered)
+    metrics = {"total_cost": cost, "sensors": len(sensors)}
+    if not params.sets:
+        names = enumerate(type_names(instance.types))
+        metrics |= {f"sensors_of_type_{name}": bought[index] for index, name in names}
+    if instance.installed:
+        metrics["installed_sensors"] = len(instance.installed.views)
+    metrics |= {
+        "covered_weight": covered,
+        "covered_share_before": _share(weights, effect.covered_before, total),
+        "covered_share": _share(weights, effect.covered, total),
+        "uncovered_targets": int((~effect.covered).sum()),
+        "unreachable_targets": int(effect.out_of_reach.sum()),
+    }
+    cheapest = params.objective == "cheapest"
+    return Evaluation(
+        cost if cheapest else covered,
+        [instance.sites.locate(sensor) for sensor in sensors],
+        metrics,
+        instance.money.tolerance(cost) if cheapest else instance.weight_units.tolerance(covered),
+        [*instance.notes, *_notes(instance, effect)],
+        instance.read_as,
+        instance.sites.crs,
+    )
+
+
+def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
+    return instance.read_as, instance.notes
+
+
+def effect_of(instance: Instance, placement: Placement) -> Effect:
+    posed = [_posed(instance, sensor) for sensor in instance.sites.decisions(placement)]
+    sensors, views = [sensor for sensor, _ in posed], [view for _, view in posed]
+    sites = np.array([sensor.site for sensor in sensors], dtype=np.int64)
+    seen = sightings(instance, instance.sites, sites, views)
+    before = np.zeros(len(instance.targets), dtype=np.int64)
+    if installed := instance.installed:
+        at = np.arange(len(installed.views)) if installed.sites is None else installed.sites
+        old = sightings(instance, installed.points, at, installed.views)
+        before += np.bincount(old.target, minlength=len(before))
+        seen = Sightings(
+            np.append(seen.sensor, old.sensor + len(sensors)),
+            np.append(seen.target, old.target),
+            np.append(seen.distance, old.distance),
+        )
+        views += installed.views
+    needs = instance.requirements
+    covered = np.bincount(seen.target, minlength=len(needs)) >= needs
+    lost = out_of_reach(instance, needs - before, ~covered)
+    return Effect(sensors, views, seen, before, before >= needs, covered, lost)
+
+
+def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
+    """The sensor's decisions as the instance states them, and its view."""
+    site = checked_index(sensor.site, len(instance.sites), "site")
+    if sensor.sector is not None or sensor.diameter is not None:
+        raise InvalidPlacement("A sensor of this family has a bearing, and no sector or diameter.")
+    only = 0 if len(instance.types) == 1 else None
+    index = checked_index(only if sensor.type is None else sensor.type, len(instance.types), "type")
+    kind = instance.types[index]
+    bearing = _angle(sensor.bearing, kind.bearings, f"Type {index} has no bearing")
+    tilt = _angle(sensor.tilt, kind.tilt_angles, f"Type {index} has no tilt")
+    view, own = kind.view(bearing, tilt, flat=instance.flat), float(instance.site_ranges[site])
+    view = view if math.isnan(own) else replace(view, range=own)
+    return Sensor(site, type=index, bearing=bearing, tilt=tilt), view
+
+
+def _angle(given: float | None, offered: list[float | None], refusal: str) -> float | None:
+    if given is None and len(offered) == 1:
+        return offered[0]
+    for angle in offered:
+        if None not in (angle, given):
+            gap = ((given or 0) - (angle or 0) + 180) % 360 - 180
+            if abs(gap) <= _SAME_ANGLE:
+                return angle
+    choices = ", ".join("none" if angle is None else f"{angle:.10g}" for angle in offered[:24])
+    raise InvalidPlacement(f"{refusal} {given!r}. It has {choices}.")
+
+
+def _check_counts(instance: Instance, sensors: Sequence[Sensor]) -> Counter[int | None]:
+    """Returns how many there are of each type."""
+    for sensor, copies in Counter(sensors).items():
+        if copies > 1:
+            raise InvalidPlacement(f"Site {sensor.site} has the same sensor {copies} times.")
+    for site, amount in Counter(sensor.site for sensor in sensors).items():
+        if amount > instance.per_site:
+            raise InvalidPlacement(
+                f"Site {site} has more than {count(instance.per_site, 'sensor')}."
+            )
+    bought = Counter(sensor.type for sensor in sensors)
+    for index, kind in enumerate(instance.types):
+        if kind.limit is not None and bought[index] > kind.limit:
+            raise InvalidPlacement(f"It has {bought[index]} of type {index}, over {kind.limit}.")
+    return bought
+
+
+def _check_share(instance: Instance, effect: Effect, covered: float) -> None:
+    params, weights = instance.params, instance.weights
+    counted = ~effect.out_of_reach if params.share_of == "reachable" else weights >= 0
+    if params.coverage_share == 1:  # a sum could hide a light target
+        if (missed := counted & ~effect.covered & (weights > 0)).any():
+            raise InvalidPlacement(f"It leaves uncovered: {named_targets(instance, missed)}.")
+        return
+    required = (params.coverage_share or 0) * math.fsum(weights[counted])
+    if covered < narrowest(required):
+        raise InvalidPlacement(f"It covers a weight of {covered:.15g}, short of {required:.15g}.")
+
+
+def _tidy(amount: float) -> float:
+    """0.3 for the sum of 0.1 and 0.2."""
+    return float(f"{amount:.15g}") if amount % 1 else amount
+
+
+def _share(weights: np.ndarray, marked: Mask, total: float) -> float:
+    return math.fsum(weights[marked]) / total if total else 1.0
+
+
+def _notes(instance: Instance, effect: Effect) -> list[str]:
+    notes, left = [], ~effect.covered & ~effect.out_of_reach
+    if not instance.params.generated:
+        if left.any():
+            notes.append(f"Not covered: {named_targets(instance, left)}.")
+        if effect.out_of_reach.any():
+            lost = named_targets(instance, effect.out_of_reach)
+            notes.append(f"No placement can cover {lost}.")
+    if instance.params.objective == "most" and effect.sensors and not (left @ instance.weights):
+        notes.append(
+            "All that can be covered is covered. To find the least cost of that, set "
+            "problem.objective=cheapest and problem.share_of=reachable."
+        )
+    if shared := _shared_sites(instance, effect.sensors):
+        notes.append(
+            f"An installed sensor already stands at {count(shared, 'chosen site')}: "
+            "problem.per_site counts only new ones. Remove the sites that are full."
+        )
+    return notes
+
+
+def _shared_sites(instance: Instance, sensors: Sequence[Sensor]) -> int:
+    """How many of the chosen sites hold more than per_site, with what is installed there."""
+    if not (installed := instance.installed) or instance.params.per_site is None:
+        return 0
+    by_name = installed.sites is not None
+    old = installed.sites[:, None] if installed.sites is not None else installed.points.coordinates
+    there = Counter(map(tuple, old.tolist()))
+    return sum(
+        new + there[(site,) if by_name else tuple(instance.sites.coordinates[site].tolist())]
+        > instance.params.per_site
+        for site, new in Counter(sensor.site or 0 for sensor in sensors).items()
+    )

@@ -1,0 +1,122 @@
+"""A deployment instance: what can be bought, where it can stand, and what it should cover."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.geometry.view import View
+from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.roads import Roads
+from coverlab.numerics.units import Units
+from coverlab.problems.deployment.params import DeploymentParams
+from coverlab.problems.deployment.sensor_type import SensorType
+
+if TYPE_CHECKING:
+    from coverlab.geometry.obstacles import Obstacles
+    from coverlab.geometry.scene import Scene
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class Pose(NamedTuple):
+    """A type in one pan and tilt. An *option* is a pose at a site."""
+
+    type: int
+    view: View
+
+
+@dataclass(frozen=True)
+class Installed:
+    """The sensors that are there already. Along roads, each stands at one of the `sites`."""
+
+    points: Points
+    views: Sequence[View]
+    sites: Integers | None = None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`site_ranges` are NaN where the type's range holds.
+
+    With `roads`, only the listed pairs can see each other, and points may have no coordinates.
+    `flat` says that the types' ranges are depths along a camera's axis.
+    """
+
+    params: DeploymentParams
+    types: list[SensorType]
+    sites: Points
+    site_costs: Floats
+    site_ranges: Floats
+    targets: Points
+    weights: Floats
+    requirements: Integers
+    installed: Installed | None = None
+    roads: Roads | None = None
+    obstacles: "Obstacles | None" = None
+    scene: "Scene | None" = None
+    flat: bool = False
+    read_as: Sequence[str] = field(default=())
+    notes: Sequence[str] = field(default=())
+
+    @functools.cached_property
+    def poses(self) -> list[Pose]:
+        """Those that can be bought."""
+        return [
+            Pose(index, kind.view(bearing, tilt, flat=self.flat))
+            for index, kind in enumerate(self.types)
+            if kind.limit != 0
+            for bearing in kind.bearings
+            for tilt in kind.tilt_angles
+        ]
+
+    @property
+    def per_site(self) -> int:
+        return min(self.params.per_site or len(self.poses), len(self.poses)) or 1
+
+    @property
+    def earth_radius(self) -> float | None:
+        """None in a plane."""
+        return (self.params.earth_radius or EARTH_RADIUS) if self.targets.geographic else None
+
+    @functools.cached_property
+    def money(self) -> Units:
+        prices = np.array([kind.cost for kind in self.types])
+        return Units.of(np.unique(self.site_costs)[:, None] + prices)
+
+    @functools.cached_property
+    def weight_units(self) -> Units:
+        return Units.of(self.weights)
+
+    @functools.cached_property
+    def _standpoints(self) -> dict[int, Floats]:
+        return {}
+
+    def standpoints(self, points: Points, obstacles: "Obstacles") -> Floats:
+        """Where the instance's own sites, targets or installed sensors lie among the obstacles."""
+        if id(points) not in self._standpoints:
+            self._standpoints[id(points)] = obstacles.standpoints(points.coordinates)
+        return self._standpoints[id(points)]
+
+    def upright(self, points: Points) -> Floats:
+        """The coordinates in the order east, north and, if there are heights, up."""
+        return points.coordinates[:, (2, 0, 1)] if self.params.up == "y" else points.coordinates
+
+    def scarce_types(self) -> Iterator[tuple[tuple[int, ...], int]]:
+        """Each set of types whose limits add up to less than some requirement, with that sum.
+
+        The most sensors that one target can have is the least, over these sets, of that sum and
+        what the other types offer at the sites. This is the minimum cut of a flow.
+        """
+        most = int(self.requirements.max())
+        limits = {index: t.limit for index, t in enumerate(self.types) if 0 < (t.limit or 0) < most}
+        for size in range(min(len(limits) + 1, most)):
+            for types in itertools.combinations(limits, size):
+                if (total := sum(limits[index] or 0 for index in types)) < most:
+                    yield types, total

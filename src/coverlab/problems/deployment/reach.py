@@ -1,0 +1,68 @@
+"""Which targets no placement can cover, worked out for the evaluator."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coverlab.geometry.ties import EDGE
+from coverlab.geometry.view import View
+from coverlab.problems.deployment.instance import Floats, Instance, Integers, Mask
+from coverlab.problems.deployment.sight import Offsets, farthest, search_radius, unblocked
+
+_FIRST_NEIGHBOURS, _PAIRS_AT_ONCE = 4, 400_000
+
+
+def out_of_reach(instance: Instance, lacking: Integers, doubted: Mask) -> Mask:
+    """Marks those of the doubted targets that cannot get the new sensors that they lack.
+
+    The nearest sites are tried first, which settles most targets.
+    """
+    lost = doubted & (lacking > 0)
+    if not (lost.any() and instance.poses):
+        return lost
+    if roads := instance.roads:
+        ranges = np.array([_ranges(instance, roads.site, view) for _, view in instance.poses])
+        offers = roads.distance <= ranges * (1 + EDGE)
+        return lost & (_supply(instance, roads.target, offers) < lacking)
+
+    tree, targets = KDTree(instance.sites.in_space()), instance.targets.in_space()
+    longest = float(np.fmax.reduce(instance.site_ranges, initial=0))
+    views = (replace(pose.view, range=max(pose.view.range, longest)) for pose in instance.poses)
+    radius = search_radius(instance, max(map(farthest, views)))
+    pending, count = np.flatnonzero(lost), _FIRST_NEIGHBOURS
+    if obstacles := instance.obstacles:
+        pending = pending[~np.isnan(instance.standpoints(instance.targets, obstacles)[pending, 0])]
+    while len(pending):
+        more = []
+        for part in np.array_split(pending, 1 + len(pending) * count // _PAIRS_AT_ONCE):
+            nearest = tree.query(targets[part], count, distance_upper_bound=radius)[1]
+            listed = nearest < len(instance.sites)
+            site, target = nearest[listed], part[np.nonzero(listed)[0]]
+            offers = _offers(instance, site, target)
+            lost[part] = _supply(instance, target, offers)[part] < lacking[part]
+            more.append(part[lost[part] & listed[:, -1]])
+        pending, count = np.concatenate(more), 6 * count
+    return lost
+
+
+def _ranges(instance: Instance, site: Integers, view: View) -> Floats:
+    return np.nan_to_num(instance.site_ranges[site], nan=view.range)
+
+
+def _offers(instance: Instance, site: Integers, target: Integers) -> Mask:
+    """For each pose and each pair, whether that pose at the site sees the target."""
+    offsets, views = Offsets.of(instance, instance.sites, site, target), instance.poses
+    offers = np.array([offsets.within(view, _ranges(instance, site, view)) for _, view in views])
+    useful = offers.any(axis=0)
+    offers[:, useful] &= unblocked(instance, instance.sites, site[useful], target[useful])
+    return offers
+
+
+def _supply(instance: Instance, target: Integers, offers: Mask) -> np.ndarray:
+    """The most new sensors that can see each target, as far as a requirement can ask."""
+    types, supplies = np.array([pose.type for pose in instance.poses]), []
+    for scarce, limit in instance.scarce_types():
+        at_site = np.minimum(offers[~np.isin(types, scarce)].sum(axis=0), instance.per_site)
+        supplies.append(limit + np.bincount(target, at_site, len(instance.targets)))
+    return np.asarray(np.min(supplies, axis=0))

@@ -1,0 +1,61 @@
+"""How a method ends when the share cannot be covered: with the share that can, and the targets."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.context import Context, Outcome, OutOfTime, Stopped
+from coverlab.covering.cover import Cover
+from coverlab.problems.deployment.goal import Goal
+from coverlab.problems.deployment.instance import Mask
+from coverlab.problems.deployment.wording import named_targets, percent
+
+# The run's answer is known by then, so the best share gets only a short search.
+_SECONDS = 10.0
+
+
+def infeasible(goal: Goal, context: Context, solve: Callable[[Goal, Context], object]) -> Outcome:
+    """`solve` is the method, which is asked for the most weight when money is no object."""
+    instance, cover = goal.instance, goal.cover
+    free: Cover = replace(cover, costs=np.ones(len(cover.costs)))
+    inner = Context("max", min(context.time_left(), _SECONDS), context.memory_limit)
+    unlimited = replace(goal, cover=free, budget=float(len(free.costs)))
+    unlimited.prove(inner, 0)
+    unlimited.report(inner, np.zeros(0, dtype=np.int64))
+    with suppress(OutOfTime, Stopped):
+        if len(free.costs):
+            solve(unlimited, inner)
+
+    weights, reachable = instance.weights, instance.params.share_of == "reachable"
+    whole = math.fsum(weights[~goal.lost] if reachable else weights)
+    found, bound = (inner.objective or 0) / whole, (inner.bound or 0) / whole
+    proved = inner.closed(instance.weight_units.tolerance(inner.objective or 0))
+    context.metrics["attainable_share"] = found
+    best = f"At most {percent(found)} can be covered"
+    if not proved:
+        best = f"A placement covers {percent(found)}, and none more than {bound:.2%}"
+    asked = f"{100 * (instance.params.coverage_share or 0):.10g}%"
+    sentences = [
+        f"No placement covers {asked} of the {'reachable ' * reachable}weight, at any cost. {best}."
+    ]
+    mends = ["Lower problem.coverage_share"]
+    if not reachable and (lost := goal.lost & (weights > 0)).any():
+        sentences.append(f"Too few sites or none can see {named_targets(instance, lost)}.")
+        mends.append("set problem.share_of=reachable")
+    if (left := _left_out(goal, inner)).any():
+        sentences.append(
+            f"{'The best' if proved else 'That'} placement has no sensor to spare for "
+            f"{named_targets(instance, left)}."
+        )
+        mends.append("raise problem.per_site or the types' limits")
+    sentences.append(f"{', '.join(mends)}, or add sites.")
+    return Outcome(stop="infeasible", reason=" ".join(sentences))
+
+
+def _left_out(goal: Goal, inner: Context) -> Mask:
+    """The targets that could be covered, but not together with the others."""
+    covered = goal.covered(goal.columns_of(inner.placement or ()))
+    return ~covered & ~goal.lost & (goal.instance.weights > 0)

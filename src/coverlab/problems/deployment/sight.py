@@ -1,0 +1,143 @@
+"""Whether a sensor sees a target, worked out pair by pair for the evaluator.
+
+It uses other formulas than `coverage`, from which the models are built, so that a fault in either
+shows as a disagreement.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coverlab.geometry.sectors import SAME_PLACE
+from coverlab.geometry.sightings import Sightings, measure
+from coverlab.geometry.ties import EDGE, site_blur, widened
+from coverlab.geometry.view import View
+from coverlab.inputs.maps.points import Points
+from coverlab.problems.deployment.instance import Floats, Instance, Integers, Mask
+
+if TYPE_CHECKING:
+    from coverlab.geometry.obstacles import Obstacles
+
+_SEGMENTS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """Targets as seen from sensors: how far on the level, in which direction, and how far up."""
+
+    level: Floats
+    degrees: Floats
+    rise: Floats
+    blur: Floats
+
+    @classmethod
+    def of(cls, instance: Instance, eyes: Points, eye: Integers, target: Integers) -> "Offsets":
+        start, end = instance.upright(eyes)[eye], instance.upright(instance.targets)[target]
+        level, degrees = measure(start, end, geographic=eyes.geographic)
+        rise = end[:, 2] - start[:, 2] if start.shape[1] > 2 else np.zeros(len(eye))
+        blur = site_blur(Points(start, eyes.geographic), np.inf, instance.earth_radius)
+        return cls(level * (instance.earth_radius or 1), degrees, rise, blur)
+
+    @functools.cached_property
+    def distance(self) -> Floats:
+        return np.hypot(self.level, self.rise)
+
+    def within(self, view: View, ranges: Floats | float) -> Mask:
+        distance, turn = self.distance, self.degrees - view.heading
+        reach = ranges * (1 + EDGE) + self.blur
+        if view.is_pyramid:
+            ahead, aside = (self.level * f(np.radians(turn)) for f in (np.cos, np.sin))
+            lifted = (ahead + 1j * self.rise) * np.exp(1j * math.radians(view.tilt or 0))
+            wide, high, slack = *_slopes(view), EDGE * distance + self.blur
+            inside = np.abs(aside) - wide * lifted.real <= slack
+            inside &= np.abs(lifted.imag) - high * lifted.real <= slack
+            return np.asarray(inside & ((lifted.real if view.flat else distance) <= reach))
+        inside = distance <= reach
+        if view.horizontal < 360:
+            below = self.level <= self.blur
+            turn += np.degrees(self.blur / np.where(below, 1, self.level))
+            inside &= below | ((turn + (0.5 + EDGE) * view.horizontal) % 360 < view.horizontal)
+        if view.vertical is not None:
+            dip = np.degrees(np.arctan2(-self.rise, self.level)) - (view.tilt or 0)
+            inside &= (distance <= self.blur) | (
+                np.abs(dip) <= view.vertical / 2 + np.degrees(EDGE)
+            )
+        return np.asarray(inside)
+
+
+def sightings(instance: Instance, eyes: Points, at: Integers, views: Sequence[View]) -> Sightings:
+    """What sensors with these views see from the points `at`. Along roads these are sites."""
+    if not views:
+        return Sightings(at[:0], at[:0], np.zeros(0))
+    if roads := instance.roads:
+        order = np.argsort(roads.site, kind="stable")
+        ends = np.searchsorted(roads.site[order], [at, at + 1]).T
+        listed = [order[first:end] for first, end in ends.tolist()]
+        sensor, pair = np.repeat(np.arange(len(at)), list(map(len, listed))), np.concatenate(listed)
+        near = roads.distance[pair] <= np.array([widened(v.range, 0.0) for v in views])[sensor]
+        return Sightings(sensor[near], roads.target[pair[near]], roads.distance[pair[near]])
+    tree, positions, found = KDTree(instance.targets.in_space()), eyes.in_space(), []
+    for number, (eye, view) in enumerate(zip(at.tolist(), views, strict=True)):
+        radius = search_radius(instance, farthest(view))
+        target = np.array(tree.query_ball_point(positions[eye], radius), dtype=np.int64)
+        offsets = Offsets.of(instance, eyes, np.full(len(target), eye), target)
+        inside = offsets.within(view, view.range)
+        found.append((np.full(inside.sum(), number), target[inside], offsets.distance[inside]))
+    sensor, target, distance = map(np.concatenate, zip(*found, strict=True))
+    seen = unblocked(instance, eyes, at[sensor], target)
+    return Sightings(sensor[seen], target[seen], distance[seen])
+
+
+def farthest(view: View) -> float:
+    return view.range * (math.hypot(1, *_slopes(view)) if view.flat else 1)
+
+
+def search_radius(instance: Instance, reach: float) -> float:
+    """For a tree that only narrows the search: a chord is never longer than its arc."""
+    size = float(np.abs(instance.targets.coordinates[0]).max())
+    return 1.01 * reach / (instance.earth_radius or 1) + SAME_PLACE * max(size, 1)
+
+
+def unblocked(instance: Instance, eyes: Points, eye: Integers, target: Integers) -> Mask:
+    free = np.ones(len(eye), dtype=bool)
+    if obstacles := instance.obstacles:
+        starts, ends = (instance.standpoints(own, obstacles) for own in (eyes, instance.targets))
+        for first in range(0, len(eye), _SEGMENTS_AT_ONCE):
+            part = slice(first, first + _SEGMENTS_AT_ONCE)
+            free[part] = _clear(obstacles, starts[eye[part]], ends[target[part]])
+    if instance.scene and (rays := instance.scene.rays):
+        order = np.flatnonzero(free)[np.argsort(eye[free], kind="stable")]
+        for own, group in itertools.groupby(order.tolist(), eye.item):
+            pairs = list(group)
+            ends = instance.targets.coordinates[target[pairs]]
+            free[pairs] = rays.visible(eyes.coordinates[own, None], ends)[0]
+    return free
+
+
+def _clear(obstacles: "Obstacles", starts: Floats, ends: Floats) -> Mask:
+    import shapely
+
+    clear = ~np.isnan(starts[:, 0] + ends[:, 0])
+    pairs = np.flatnonzero(clear & (starts != ends).any(axis=1))
+    segments = np.stack([starts[pairs], ends[pairs]], axis=1)
+    lines = shapely.linestrings(segments)
+    clear[pairs[obstacles.solid_tree.query(lines, "intersects")[0]]] = False
+    if len(obstacles.walls):
+        line, wall = obstacles.edge_tree.query(lines, "intersects")
+        line, wall = line[wall < len(obstacles.walls)], wall[wall < len(obstacles.walls)]
+        corners, sight = obstacles.walls[wall] @ [1, 1j], segments[line] @ [1, 1j]
+        along = np.sign(corners[:, 1] - corners[:, 0])
+        off_the_wall = np.abs(((sight - corners[:, :1]) / along[:, None]).imag) > obstacles.hair
+        clear[pairs[line[off_the_wall.all(axis=1)]]] = False
+    return np.asarray(clear)
+
+
+def _slopes(view: View) -> tuple[float, float]:
+    wide, high = (math.radians(angle or 0) / 2 for angle in (view.horizontal, view.vertical))
+    return math.tan(wide), math.tan(high)

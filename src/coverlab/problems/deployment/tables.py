@@ -1,0 +1,162 @@
+"""Instances from the user's tables, with or without a scene, or from road distances."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coverlab.errors import InputError
+from coverlab.inputs.maps.places import Needs, Places, read_places
+from coverlab.inputs.maps.points import Points, input_notes, input_reading
+from coverlab.inputs.maps.roads import read_roads, read_weights, sites_named
+from coverlab.inputs.opening import open_tables
+from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.use import describe_table
+from coverlab.problems.deployment.columns import (
+    read_costs,
+    read_ranges,
+    read_requirements,
+    read_views,
+)
+from coverlab.problems.deployment.instance import Installed
+from coverlab.problems.deployment.params import ROLES, TABLES, DeploymentParams
+from coverlab.problems.deployment.sensor_type import SensorType
+from coverlab.wording import count
+
+if TYPE_CHECKING:
+    from coverlab.geometry.obstacles import Obstacles
+    from coverlab.geometry.scene import Scene
+    from coverlab.geometry.scene_files import Source
+
+# Fields of an instance.
+Parts = dict[str, Any]
+
+
+def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
+    tables = _opened(params)
+    network = read_roads(params, tables, {"sites": ROLES["sites"], "targets": ["requirement"]})
+    parts: Parts = {"sites": network.sites, "targets": network.targets, "roads": network.roads}
+    if table := network.tables.get("sites"):
+        parts |= {"site_costs": read_costs(table), "site_ranges": read_ranges(table)}
+    if table := network.tables.get("targets"):
+        parts["requirements"] = read_requirements(table)
+    notes = input_notes(network.sites, network.targets)
+    read_as = input_reading(network.sites, network.targets)
+    for role, key in (("cost", "sites"), ("range", "sites"), ("requirement", "targets")):
+        if tables["distances"].has(role) and not (key in tables and tables[key].has(role)):
+            name = tables["distances"].name
+            notes.append(f"The {role} in {name} is not used. Give it in a table problem.{key}.")
+    if table := tables.get("existing"):
+        table, sites = sites_named(table, network.sites)
+        views, assumed = read_views(table, types)
+        facing = np.array([view.horizontal < 360 for view in views])
+        table.refuse(facing, "field_of_view", "is below 360, and roads have no directions")
+        points = Points(
+            network.sites.coordinates[sites], network.sites.geographic, table.text("id")
+        )
+        parts["installed"] = Installed(points, views, sites)
+        amount, roles = count(len(table), "sensor"), ["id", "type", "range"]
+        read_as += describe_table("existing", amount, table, roles)
+        notes += [*table.notes, *assumed]
+    return parts | {"weights": network.weights, "read_as": read_as, "notes": notes}
+
+
+def on_a_map(
+    params: DeploymentParams,
+    types: list[SensorType],
+    scenery: "tuple[Scene, Source] | None" = None,
+) -> Parts:
+    """The parts that the tables give. In a scene or the hall they may lack sites and targets."""
+    in_space = bool(params.mesh or params.scene)
+    tilting = any(kind.vertical_field_of_view for kind in types)
+    needs = Needs(
+        ROLES,
+        reach=0 if in_space else max(kind.range for kind in types),
+        with_z=True,
+        ground="as stated" if in_space else "plane" if tilting else "sphere",
+        scene=scenery[1].system if scenery else None,
+        scene_stated=scenery[1].own_system if scenery else None,
+        unsampled=["existing"],
+        outlines=["obstacles"],
+    )
+    tables = _opened(params)
+    if (sites := tables.get("sites")) and not in_space:
+        needs = replace(needs, reach=float(np.fmax.reduce(read_ranges(sites), initial=needs.reach)))
+    places = read_places(params, tables, needs)
+    outlines = places.pop("obstacles", None)
+    points, notes = _points(params, places, scenery, flatten=not (in_space or tilting))
+    everything = [*points.values(), *([outlines.points] if outlines else [])]
+    notes = [*(note for own in everything for note in input_notes(own)), *notes]
+    read_as = input_reading(*everything[:2])
+    read_as += [line for own in everything[2:] for line in input_reading(own)]
+    parts: Parts = {key: points[key] for key in ("sites", "targets") if key in points}
+    if own := places.get("sites"):
+        parts["site_costs"] = own.each(read_costs(own.table))
+        parts["site_ranges"] = own.each(read_ranges(own.table))
+    if own := places.get("targets"):
+        parts["weights"] = own.shared(read_weights(own.table))
+        parts["requirements"] = own.each(read_requirements(own.table))
+    if own := places.get("existing"):
+        views, assumed = read_views(own.table, types)
+        parts["installed"], notes = Installed(points["existing"], views), notes + assumed
+    if outlines:
+        parts["obstacles"], ignored = _obstacles(outlines)
+        notes += ignored
+    return parts | {"read_as": read_as, "notes": list(dict.fromkeys(notes))}
+
+
+def _opened(params: DeploymentParams) -> dict[str, Table]:
+    """A named column must be in a table that has a use for it."""
+    tables = open_tables(params, *TABLES)
+    for role, name in (params.columns or {}).items():
+        users = [key for key, roles in ROLES.items() if role in roles]
+        users += ["distances"] * (role == "weight")
+        if users and not any(key in tables and tables[key].has_named(role) for key in users):
+            raise InputError(
+                f"problem.columns.{role}: the column {name!r} must be in problem.{users[0]}."
+            )
+    return tables
+
+
+def _points(
+    params: DeploymentParams,
+    places: Mapping[str, Places],
+    scenery: "tuple[Scene, Source] | None",
+    *,
+    flatten: bool,
+) -> tuple[dict[str, Points], list[str]]:
+    """With `flatten`, the points lie in a plane unless a table has heights."""
+    points = {key: own.points for key, own in places.items()}
+    if scenery:
+        from coverlab.geometry.scene_points import points_in
+
+        return points_in(*scenery, places), []
+    if params.scene and any(own.system for own in points.values()):
+        raise InputError("The hall has no place on the Earth. Give x, y and z in its metres.")
+    if any(own.geographic for own in points.values()):
+        return points, []
+    level = list(dict.fromkeys(own.table.name for own in places.values() if not own.table.has("z")))
+    if flatten and not any(own.coordinates[:, 2].any() for own in points.values()):
+        return {
+            k: replace(own, coordinates=own.coordinates[:, :2]) for k, own in points.items()
+        }, []
+    note = f"Heights count here, and the points in {' and '.join(level)} have none: they lie at 0."
+    return points, [note] * bool(level)
+
+
+def _obstacles(outlines: Places) -> "tuple[Obstacles, list[str]]":
+    import shapely
+
+    from coverlab.geometry.obstacles import Obstacles
+
+    shapes, table = outlines.shapes, outlines.table
+    if shapes is None or not (blocking := shapely.length(shapes) > 0).any():
+        raise InputError(
+            f"{table.name} has only points, and problem.obstacles needs polygons or lines. "
+            "Give a GIS layer, or a table with a column of WKT."
+        )
+    notes = []
+    if not blocking.all():
+        notes.append(f"Points block nothing, in {table.name}: {table.origin.name_rows(~blocking)}.")
+    return Obstacles.of(shapes[blocking], outlines.points.system), notes

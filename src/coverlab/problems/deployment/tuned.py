@@ -1,0 +1,36 @@
+"""The covering engine, asked for the least cost or for the most weight."""
+
+import functools
+import math
+
+from coverlab.context import Context, Outcome
+from coverlab.covering.cheapest import cover_cheapest
+from coverlab.covering.most import cover_most
+from coverlab.covering.standing import Standing
+from coverlab.covering.tuning import Tuning
+from coverlab.problems.base import Params
+from coverlab.problems.deployment.goal import Goal
+from coverlab.problems.deployment.instance import Instance
+from coverlab.problems.deployment.solving import solve_by
+from coverlab.problems.tuned_params import tuning_of
+
+
+def solve(instance: Instance, params: Params, context: Context) -> Outcome:
+    return solve_by(functools.partial(_search, tuning_of(params)), instance, context)
+
+
+def _search(tuning: Tuning, goal: Goal, context: Context) -> Outcome:
+    cover = goal.cover
+    standing = Standing(
+        context,
+        lambda labels, _: goal.report(context, cover.columns_of(labels)),
+        lambda bound: goal.prove(context, bound),
+        goal.units.step,
+        goal.tolerance,
+    )
+    if goal.budget is not None:
+        cover_most(cover, goal.budget, standing, tuning)
+    else:
+        every_row = goal.spare < cover.weights.min()
+        cover_cheapest(cover, standing, tuning, spare=None if every_row else goal.spare)
+    return context.outcome("infeasible" if standing.bound == math.inf else "finished")
