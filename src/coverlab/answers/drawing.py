@@ -77,15 +77,19 @@ class Drawing:
 
     def _sensors(self, places: Floats) -> dict[str, Any]:
         layer = placement_layer(self._record)
-        columns = {name: [row.get(name) for row in layer.rows] for name in layer.columns}
+        installed = [{"id": name} for name in self._surveyed.installed]
+        rows, names = [*layer.rows, *installed], [*layer.columns, *["id"] * bool(installed)]
+        columns = {name: [row.get(name) for row in rows] for name in names}
         if "bearing" in columns or not any(columns.get("sector", ())):
             columns.pop("sector", None)
-        kinds = self._surveyed.survey.kinds or ["sensors"] * len(layer.rows)
-        names, kind = np.unique(np.array(kinds, str), return_inverse=True)
+        usual = ["sensors"] * len(layer.rows) + ["installed"] * len(installed)
+        kinds = np.array(self._surveyed.survey.kinds or usual, str)
+        labels, kind = np.unique(kinds, return_inverse=True)
         return self._placed(places) | {
             "id": columns.pop("id", None),
             "number": columns.pop("site"),
-            "kinds": names.tolist(),
+            "kinds": labels.tolist(),
+            "installed": len(installed),
             "kind": kind.tolist(),
             "columns": list(columns.items()),
         }

@@ -78,7 +78,8 @@ class Answer:
         return kml_file(layer, self._views()) if suffix == ".kml" else WRITERS[suffix](layer)
 
     def targets_file(self, record: Record, suffix: str) -> bytes:
-        return WRITERS[suffix](target_layer(self.coverage(), record))
+        installed = self.surveyed.installed if self.surveyed else ()
+        return WRITERS[suffix](target_layer(self.coverage(), record, installed))
 
     def _may_lie_on_earth(self) -> bool:
         if self.placement:

@@ -1,17 +1,21 @@
 """One row for each target: whether it is covered, and by which sensor."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.context import Sensor
 from coverlab.export import Layer
 from coverlab.inputs.maps.points import Points
 from coverlab.problems.surveyed import Coverage
 from coverlab.record import CRS, Record
 
 
-def target_layer(coverage: Coverage, record: Record) -> Layer:
+def target_layer(coverage: Coverage, record: Record, installed: Sequence[str] = ()) -> Layer:
+    """An installed sensor has a name, but neither a site nor a row among the sensors."""
+    sensors = [*(record.placement or ()), *(Sensor(id=name) for name in installed)]
     points, nearest = coverage.points, coverage.nearest.tolist()
     columns: dict[str, list[Any]] = {"target": file_positions(points).tolist()}
     if points.origin:
@@ -24,10 +28,10 @@ def target_layer(coverage: Coverage, record: Record) -> Layer:
     if coverage.out_of_reach is not None:
         columns["out_of_reach"] = coverage.out_of_reach.tolist()
     columns["sensors"] = coverage.count.tolist()
-    columns["sensor"] = [None if sensor < 0 else sensor for sensor in nearest]
+    columns["sensor"] = [n if 0 <= n < len(sensors) - len(installed) else None for n in nearest]
     for name in ("site", "id"):
         # The entry at -1 is for the targets that no sensor serves.
-        of_sensor = [*(getattr(sensor, name) for sensor in record.placement or ()), None]
+        of_sensor = [*(getattr(sensor, name) for sensor in sensors), None]
         if name == "site" or any(of_sensor):
             columns[f"sensor_{name}"] = [of_sensor[sensor] for sensor in nearest]
     columns["distance"] = plain(coverage.distance)

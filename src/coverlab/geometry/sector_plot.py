@@ -50,9 +50,13 @@ def draw_sites(axes: Any, sites: Points, placement: Placement) -> None:
     axes.scatter(*positions.T, s=size, marker="+", c="0.6", linewidths=0.6, label="site", zorder=1)
     size = float(np.clip(3000 / max(1, len(used)), 2, 30))
     axes.scatter(*used.T, s=size, marker="^", c="black", linewidths=0, label="sensor", zorder=4)
+    set_up_map(axes, sites)
+
+
+def set_up_map(axes: Any, sites: Points) -> None:
     if sites.geographic:
         # Near a pole, true proportions would squash the map to a line.
-        shrink = np.cos(np.radians(positions[:, 1].mean()))
+        shrink = np.cos(np.radians(sites.coordinates[:, 1].mean()))
         axes.set(xlabel="longitude", ylabel="latitude")
         axes.set_aspect(1 / shrink if shrink > 0.05 else "auto")
         axes.locator_params(axis="x", nbins=4)

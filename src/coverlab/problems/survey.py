@@ -23,6 +23,8 @@ class Survey:
     - `sensors` are their positions, if they do not all stand at their sites.
     - `backdrop` are lines to draw, such as walls, each an array of corners.
     - `axes` are the two coordinates that run across and up the map. Outlines have only these.
+    - `installed` are sensors that were there before. Their numbers follow the placement's, in
+      `pairs`, `view` and `kinds`.
     """
 
     sites: Points | NDArray[np.float64]
@@ -37,3 +39,4 @@ class Survey:
     sensors: ArrayLike | None = None
     backdrop: Sequence[ArrayLike] = ()
     axes: tuple[int, int] = (0, 1)
+    installed: Points | NDArray[np.float64] | None = None

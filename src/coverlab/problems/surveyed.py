@@ -13,16 +13,24 @@ from coverlab.problems.survey import Survey
 
 
 class Surveyed:
-    """`sensors` are the positions of the placement's sensors. No `targets` means none at all."""
+    """`sensors` are the positions of the placement's sensors, and then of the installed ones.
+
+    `installed` has a name for each of those. No `targets` means none at all.
+    """
 
     def __init__(self, survey: Survey, placement: Placement) -> None:
         self.survey, self.sites = survey, _points(survey.sites)
         self.used = [s.site for s in self.sites.decisions(placement) if s.site is not None]
         given = self.sites.coordinates[self.used] if survey.sensors is None else survey.sensors
         self.sensors = _one_each(np.asarray(given, float), len(placement), "sensors", "sensor")
+        self.installed: list[str] = []
+        if survey.installed is not None and len(old := _points(survey.installed)):
+            ids = old.ids or [""] * len(old)
+            self.installed = [name or f"installed {number}" for number, name in enumerate(ids)]
+            self.sensors = np.array([*self.sensors, *old.coordinates])
         if survey.kinds:
-            _one_each(survey.kinds, len(placement), "kinds", "sensor")
-        self.targets = None if survey.targets is None else _coverage(survey, len(placement))
+            _one_each(survey.kinds, len(self.sensors), "kinds", "sensor")
+        self.targets = None if survey.targets is None else _coverage(survey, len(self.sensors))
 
     def view(self, sensor: int) -> list[NDArray[np.float64]]:
         outlines = self.survey.view(sensor) if self.survey.view else ()

@@ -48,7 +48,7 @@ function describe(marker) {
   const lines = facts
     .filter(([, value]) => value !== null)
     .map(([name, value]) => element("tr", element("th", name), element("td", text(value))));
-  const what = noun === "target" ? STATES[targets.state[index]].label : noun === "site" ? "unused site" : "sensor";
+  const what = noun === "target" ? STATES[targets.state[index]].label : noun === "site" ? "unused site" : isInstalled(index) ? "installed sensor" : "sensor";
   const name = element("b", shortened(nameOf(noun, rows, index), 200));
   return element("section", name, ` · ${what}`, element("table", ...lines));
 }

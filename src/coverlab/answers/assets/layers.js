@@ -14,7 +14,8 @@ const STATES = [
 ];
 
 const indices = (list, wanted) => [...list.keys()].filter((index) => wanted(list[index]));
-const colourOf = (sensor) => KIND_COLOURS[sensors.kind[sensor] % KIND_COLOURS.length];
+const isInstalled = (sensor) => sensor >= sensors.kind.length - sensors.installed;
+const colourOf = (sensor) => (isInstalled(sensor) ? "#59626b" : KIND_COLOURS[sensors.kind[sensor] % KIND_COLOURS.length]);
 const hasSensors = sensors.x.length > 0;
 
 function makeLayers() {
@@ -40,7 +41,8 @@ function makeLayers() {
   }
   sensors.kinds.forEach((label, kind) => {
     const members = hasSensors ? indices(sensors.kind, (own) => own === kind) : [];
-    add({ label, noun: "sensor", rows: sensors, mark: "triangle", colour: colourOf(members[0]), members, rank: 0 });
+    const mark = isInstalled(members[0]) ? "square" : "triangle";
+    add({ label, noun: "sensor", rows: sensors, mark, colour: colourOf(members[0]), members, rank: 0 });
   });
   return list;
 }

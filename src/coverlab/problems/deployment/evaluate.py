@@ -12,7 +12,7 @@ from coverlab.geometry.sightings import Sightings
 from coverlab.geometry.view import View
 from coverlab.numerics.units import narrowest, widest
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
-from coverlab.problems.deployment.instance import Instance, Integers, Mask
+from coverlab.problems.deployment.instance import Instance, Mask
 from coverlab.problems.deployment.reach import out_of_reach
 from coverlab.problems.deployment.sensor_type import type_names
 from coverlab.problems.deployment.sight import sightings
@@ -29,7 +29,6 @@ class Effect:
     sensors: list[Sensor]
     views: list[View]
     seen: Sightings
-    counts_before: Integers
     covered_before: Mask
     covered: Mask
     out_of_reach: Mask
@@ -96,7 +95,7 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     needs = instance.requirements
     covered = np.bincount(seen.target, minlength=len(needs)) >= needs
     lost = out_of_reach(instance, needs - before, ~covered)
-    return Effect(sensors, views, seen, before, before >= needs, covered, lost)
+    return Effect(sensors, views, seen, before >= needs, covered, lost)
 
 
 def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from coverlab.errors import InputError, suggest
 from coverlab.geometry.view import View
@@ -27,7 +27,7 @@ class SensorType(Params):
 
     @field_validator("pans", "tilts", mode="before")
     @classmethod
-    def _read_angles(cls, value: Any, info: Any) -> Any:
+    def _read_angles(cls, value: Any, info: ValidationInfo) -> Any:
         most, steepest = (_MOST_PANS, 360) if info.field_name == "pans" else (_MOST_TILTS, 90)
         if value is None or (type(value) is int and 1 <= value <= most):
             return value
@@ -39,6 +39,13 @@ class SensorType(Params):
                 f"{steepest} such as [0,45]"
             )
         return sorted({angle % 360 if steepest == 360 else angle for angle in angles})
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str | None) -> str | None:
+        if name is not None and not (name.strip() and name.isprintable()):
+            raise ValueError("expected printable text")
+        return name
 
     @model_validator(mode="after")
     def _settle(self) -> Self:

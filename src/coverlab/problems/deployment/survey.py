@@ -1,0 +1,87 @@
+"""Which sensors see each target, and the ground that each really sees."""
+
+import math
+
+import numpy as np
+
+from coverlab.context import Placement
+from coverlab.geometry.outlines import around
+from coverlab.geometry.view import View
+from coverlab.inputs.maps.points import Points
+from coverlab.problems.deployment.evaluate import effect_of
+from coverlab.problems.deployment.instance import Floats, Instance
+from coverlab.problems.survey import Survey
+
+INSTALLED = "installed"
+_DEGREES_PER_CORNER = 3
+_BESIDE_CORNER = 1e-5  # radians
+
+
+def survey(instance: Instance, placement: Placement) -> Survey:
+    effect, installed = effect_of(instance, placement), instance.installed
+    eyes = [(instance.sites, sensor.site or 0) for sensor in effect.sensors]
+    names = kind_names(instance)
+    kinds = [names[sensor.type or 0] for sensor in effect.sensors]
+    columns: dict[str, np.ndarray] = {
+        "weight": instance.weights,
+        "requirement": instance.requirements,
+    }
+    if installed:
+        eyes += [(installed.points, number) for number in range(len(installed.points))]
+        kinds += [INSTALLED] * len(installed.points)
+        columns["covered_before"] = effect.covered_before
+    scene, obstacles = instance.scene, instance.obstacles
+
+    def view(sensor: int) -> list[Floats]:
+        own = effect.views[sensor]
+        return [] if own.vertical else _ground_seen(instance, *eyes[sensor], own)
+
+    return Survey(
+        instance.sites,
+        instance.targets,
+        (effect.seen.sensor, effect.seen.target, effect.seen.distance),
+        covered=effect.covered,
+        out_of_reach=effect.out_of_reach,
+        columns=columns,
+        # A range along roads is no circle, and what a mesh leaves in sight has no outline.
+        view=None if instance.roads or scene else view,
+        kinds=kinds,
+        backdrop=[*(scene.walls() if scene else ()), *(obstacles.outlines() if obstacles else ())],
+        axes=scene.map_axes if scene else (0, 1),
+        installed=installed.points if installed else None,
+    )
+
+
+def kind_names(instance: Instance) -> list[str]:
+    """What the legend calls the new sensors of each type."""
+    return [f"new {kind.name or f'type {index}'}" for index, kind in enumerate(instance.types)]
+
+
+def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> list[Floats]:
+    """At the usual height of the targets."""
+    position, radius = points.coordinates[eye], instance.earth_radius
+    drop = position[2] - np.median(instance.targets.coordinates[:, 2]) if position[2:].size else 0
+    if view.range <= abs(drop):
+        return []
+    reach, centre = math.sqrt(view.range**2 - drop**2), position[:2]
+    start, width = np.radians([view.heading - view.horizontal / 2, view.horizontal])
+    turns = np.linspace(0, width, 2 + int(view.horizontal / _DEGREES_PER_CORNER))
+    lengths = np.full(len(turns), reach)
+    if obstacles := instance.obstacles:
+        from coverlab.geometry.shadows import corner_angles, open_shares
+
+        standpoint = instance.standpoints(points, obstacles)[eye]
+        if np.isnan(standpoint).any():
+            return []
+
+        def rim(angles: Floats) -> Floats:
+            ends = around(centre, angles, np.full(len(angles), reach), radius)
+            return obstacles.plane.of(ends[: len(angles)])
+
+        corners = corner_angles(obstacles, standpoint, rim(start + turns)) - start
+        beside = np.append(corners - _BESIDE_CORNER, corners + _BESIDE_CORNER) % (2 * np.pi)
+        turns = np.union1d(turns, beside[beside < width])
+        lengths = reach * open_shares(obstacles, standpoint, rim(start + turns))
+    if view.horizontal < 360:
+        turns, lengths = np.append(0, turns), np.append(0, lengths)
+    return [around(centre, start + turns, lengths, radius)]
