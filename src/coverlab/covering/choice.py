@@ -61,13 +61,15 @@ class Choice:
             order = order[np.argsort(-merits[order], kind="stable")[:size]]
             queue = list(zip((-merits[order]).tolist(), order.tolist(), strict=True))
             count, last = len(self.columns), queue[-1:]
-            while queue and (not enough or self._missed() > enough):
+            wanting = not enough or self._missed() > enough
+            while queue and wanting:
                 stale, column = heapq.heappop(queue)
                 if not self._fit(column):
                     continue
                 entry = (-self._merit(column) if len(self.columns) > count else stale, column)
                 if entry <= (queue or last)[0]:
                     self._flip(column, 1)
+                    wanting = not enough or self._missed() > enough
                 elif entry <= last[0]:
                     heapq.heappush(queue, entry)
             if len(self.columns) == count:
@@ -94,6 +96,23 @@ class Choice:
             rows, entries = self._cover.matrix.column(column)
             if (self.lacks[rows] + entries <= 0).all():
                 self._flip(column, -1)
+        return self
+
+    def shed(self, enough: float) -> "Choice":
+        """Drops the columns missed least for their cost, while at most `enough` is missed."""
+        cover = self._cover
+        while self.columns:
+            chosen = self.chosen
+            own = cover.matrix.with_columns(chosen)
+            losses = own.careful_column_sums(cover.weights * (self.lacks == 0))
+            if not (spared := np.flatnonzero(self._missed() + losses <= enough)).size:
+                break
+            ratios = (losses[spared] + 1e-100) / np.maximum(cover.costs[chosen[spared]], 1e-100)
+            column = int(chosen[spared[ratios.argmin()]])
+            self._flip(column, -1)
+            if self._missed() > enough:  # by rounding
+                self._flip(column, 1)
+                break
         return self
 
     def _missed(self) -> float:

@@ -1,4 +1,8 @@
-"""The least cost that meets all but some of the weight."""
+"""The least cost that meets all but some of the weight.
+
+Each choice that is good for a budget near that cost is topped up or cut down to the share. The
+proof asks for the most weight that a little less than the best cost can meet.
+"""
 
 import math
 
@@ -6,45 +10,93 @@ import numpy as np
 
 from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
-from coverlab.covering.most import cover_most
-from coverlab.covering.relaxation import Relaxation
+from coverlab.covering.matrix import Columns
+from coverlab.covering.most import Most
+from coverlab.covering.relaxation import Prices, Relaxation
 from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
 from coverlab.numerics.resolution import Resolution
 
-_NEWTON_STEPS = 4
+_NEWTON_STEPS, _ROUNDS = 5, 5
+# The search has a budget this far from the bound towards the best cost.
+_OPTIMISM = 0.25
+# Its first work, in units of rows × entries.
+_FIRST_WORK, _LONGEST_FIRST_WORK = 0.5, 5e9
 
 
 def cover_share(cover: Cover, spare: float, standing: Standing, tuning: Tuning) -> None:
-    """Asks again and again whether a little less than the best cost can meet enough."""
-    context, step = standing.context, Resolution.of(cover.weights).step
+    share = _Share(cover, spare, standing, tuning)
     standing.prove(0.0)
-    chosen = Choice(cover).fill(context, enough=spare).trim().chosen
-    for start in (chosen[:0], chosen):
-        if cover.missed(start) <= spare:
-            standing.offer(cover.labels[start], cover.cost(start))
+    share.adjust(cover.labels[:0])
     if not standing.closed and cover.matrix.entries:
-        _bound_share(cover, spare, standing)
-    while not standing.closed:
-        inner = Standing(context, step=step, aim=spare)
-        cover_most(cover, min(standing.cheaper, math.fsum(cover.costs)), inner, tuning)
-        if inner.value <= spare:
-            standing.offer(inner.labels, cover.cost(cover.columns_of(inner.labels)))
-            continue
-        if inner.bound > inner.aim:
-            standing.prove(standing.to_beat if standing.step else standing.cheaper)
-        return
+        prices = share.bound()
+        if tuning.search_effort and not standing.closed and standing.value < math.inf:
+            share.search(prices)
+    share.settle()
 
 
-def _bound_share(cover: Cover, spare: float, standing: Standing) -> None:
-    """Each unit of money lowers the bound on the weight missed by at most its price."""
-    budget = min(standing.to_beat, math.fsum(cover.costs))
-    for _ in range(_NEWTON_STEPS):
-        prices = Relaxation(cover, budget).run(8, math.inf, standing.context)
-        if not prices.level:
-            budget /= 2
-            continue
-        shift = (prices.bound - spare) / prices.level
-        least = budget + shift - 1e-12 * (budget + abs(shift))
-        standing.prove(least)
-        budget = float(np.clip(least, budget / 2, math.fsum(cover.costs)))
+class _Share:
+    def __init__(self, cover: Cover, spare: float, standing: Standing, tuning: Tuning) -> None:
+        self._cover, self._spare, self._standing, self._tuning = cover, spare, standing, tuning
+        self._context, self._step = standing.context, Resolution.of(cover.weights).step
+        self._everything = math.fsum(cover.costs)
+
+    def adjust(self, labels: Columns) -> None:
+        """Adds what is lacking and drops what can be spared."""
+        cover, choice = self._cover, Choice(self._cover).take(self._cover.columns_of(labels))
+        if cover.missed(choice.chosen) > self._spare:
+            choice.fill(self._context, enough=self._spare)
+        if cover.missed(chosen := choice.shed(self._spare).chosen) <= self._spare:
+            self._standing.offer(cover.labels[chosen], cover.cost(chosen))
+
+    def bound(self) -> Prices:
+        """Each unit of money lowers the bound on the weight missed by at most its price."""
+        budget, relaxation = min(self._standing.to_beat, self._everything), None
+        for _ in range(_NEWTON_STEPS):
+            relaxation = Relaxation(self._cover, budget, start=relaxation)
+            prices = relaxation.run(_ROUNDS, math.inf, self._context)
+            if not prices.level:
+                budget /= 2
+                continue
+            shift = (prices.bound - self._spare) / prices.level
+            least = budget + shift - 1e-12 * (budget + abs(shift))
+            self._standing.prove(least)
+            budget = float(np.clip(least, budget / 2, self._everything))
+        return prices
+
+    def search(self, prices: Prices) -> None:
+        """With one budget, for twice as long each time, until that gains nothing."""
+        standing, matrix = self._standing, self._cover.matrix
+        budget = standing.bound + _OPTIMISM * (standing.value - standing.bound)
+        most = self._most(budget, Standing(self._context, step=self._step))
+        if not most.cover.matrix.entries:
+            return
+        prices = prices.of_columns(self._cover.columns_of(most.cover.labels))
+        work, before = (
+            min(_FIRST_WORK * matrix.n_rows * matrix.entries, _LONGEST_FIRST_WORK),
+            math.inf,
+        )
+        while standing.value < before and not standing.closed and self._context.time_left():
+            before = standing.value
+            most.round(prices.usage)
+            most.improve(work * self._tuning.search_effort, prices)
+            work *= 2
+
+    def settle(self) -> None:
+        standing, spare = self._standing, self._spare
+        while not standing.closed:
+            self._context.check_time()
+            budget = min(standing.cheaper, self._everything)
+            inner = Standing(self._context, step=self._step, aim=spare)
+            most, unbeaten = self._most(budget, inner), standing.to_beat
+            most.complete(most.cover.columns_of(standing.labels))
+            if not inner.closed:
+                most.solve()
+            if inner.value > spare:
+                if inner.bound > inner.aim:
+                    standing.prove(unbeaten if standing.step or unbeaten == math.inf else budget)
+                return
+
+    def _most(self, budget: float, inner: Standing) -> Most:
+        inner.on_choice = lambda labels, _: self.adjust(labels)
+        return Most(self._cover, budget, inner, self._tuning)

@@ -5,9 +5,9 @@ import shapely
 from numpy.typing import NDArray
 
 from coverlab.geometry.obstacles import Floats, Obstacles
+from coverlab.numerics.jit import compiled
 
 _WIDER = 1e-6  # radians
-_PAIRS_AT_ONCE = 2_000_000
 
 
 def open_shares(obstacles: Obstacles, eye: Floats, points: Floats) -> Floats:
@@ -34,16 +34,10 @@ def open_shares(obstacles: Obstacles, eye: Floats, points: Floats) -> Floats:
     width = np.arctan2(sweeps, (starts * ends).sum(axis=1)) + 2 * _WIDER
     low = np.searchsorted(turns, first)
     counts = np.searchsorted(turns, first + width) - low
-    for edges in np.array_split(np.arange(len(low)), 1 + counts.sum() // _PAIRS_AT_ONCE):
-        own = counts[edges]
-        edge = np.repeat(edges, own)
-        point = order[(low[edge] + _counting(own)) % len(order)]
-        step = steps[point]
-        # Edges that share a corner get the same number for it, so no ray slips between them.
-        left, right = _cross(starts[edge], step), _cross(step, ends[edge])
-        hidden = (left >= 0) & (right >= 0) & (left + right - sweeps[edge] > margins[edge])
-        np.minimum.at(shares, point[hidden], sweeps[edge[hidden]] / (left + right)[hidden])
-    return shares
+    _shorten(starts, ends, sweeps, margins, low, counts, steps.take(order, axis=0), shares)
+    result = np.empty(len(points))
+    result[order] = shares
+    return result
 
 
 def corner_angles(obstacles: Obstacles, eye: Floats, rim: Floats) -> Floats:
@@ -53,7 +47,8 @@ def corner_angles(obstacles: Obstacles, eye: Floats, rim: Floats) -> Floats:
 
 
 def _near(obstacles: Obstacles, eye: Floats, points: Floats) -> NDArray[np.intp]:
-    low, high = np.minimum(points.min(axis=0), eye), np.maximum(points.max(axis=0), eye)
+    low = np.minimum([axis.min() for axis in points.T], eye)
+    high = np.maximum([axis.max() for axis in points.T], eye)
     return np.asarray(obstacles.edge_tree.query(shapely.box(*low, *high)))
 
 
@@ -65,6 +60,24 @@ def _cross(first: Floats, second: Floats) -> Floats:
     return first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]
 
 
-def _counting(counts: NDArray[np.intp]) -> NDArray[np.intp]:
-    """0, 1, … below each count, one after the other."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+@compiled("void(f8[:, :], f8[:, :], f8[::1], f8[::1], i8[::1], i8[::1], f8[:, ::1], f8[::1])")
+def _shorten(
+    starts: Floats,
+    ends: Floats,
+    sweeps: Floats,
+    margins: Floats,
+    low: NDArray[np.intp],
+    counts: NDArray[np.intp],
+    steps: Floats,
+    shares: Floats,
+) -> None:
+    """Tries each edge on the steps in its angle, which follow each other from `low` on."""
+    for edge in range(len(low)):
+        for place in range(low[edge], low[edge] + counts[edge]):
+            point = place - len(steps) if place >= len(steps) else place
+            x, y = steps[point, 0], steps[point, 1]
+            # Edges that share a corner get the same number for it, so no ray slips between them.
+            left = starts[edge, 0] * y - starts[edge, 1] * x
+            right = ends[edge, 1] * x - ends[edge, 0] * y
+            if left >= 0 and right >= 0 and left + right - sweeps[edge] > margins[edge]:
+                shares[point] = min(shares[point], sweeps[edge] / (left + right))

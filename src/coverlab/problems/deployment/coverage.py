@@ -11,6 +11,7 @@ from coverlab.covering.matrix import Matrix
 from coverlab.geometry.in_view import Views
 from coverlab.geometry.neighbours import Neighbours, spatial_order
 from coverlab.geometry.sectors import SAME_PLACE, east_and_north
+from coverlab.geometry.shadows import open_shares
 from coverlab.geometry.ties import EDGE, site_blur
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
@@ -93,11 +94,11 @@ class _Sight:
     def _unblocked(self, points: Points, eye: int, rows: np.ndarray) -> np.ndarray:
         instance = self._instance
         if obstacles := instance.obstacles:
-            from coverlab.geometry.shadows import open_shares
-
             standpoint = instance.standpoints(points, obstacles)[eye]
             rows = rows[~np.isnan(self._standpoints[rows, 0] + standpoint[0])]
-            rows = rows[open_shares(obstacles, standpoint, self._standpoints[rows]) >= 1]
+            rows = rows[
+                open_shares(obstacles, standpoint, self._standpoints.take(rows, axis=0)) >= 1
+            ]
         if instance.scene and (rays := instance.scene.rays) and len(rows):
             rows = rows[rays.visible(points.coordinates[eye, None], self._places[rows])[0]]
         return rows

@@ -17,8 +17,8 @@ def solve_by(search: Search, instance: Instance, context: Context) -> Outcome:
     goal, nothing = Goal.of(instance, context), np.zeros(0, dtype=np.int64)
     if goal.spare < 0:
         return infeasible(goal, context, search)
-    goal.prove(context, 0)
     if goal.allows(nothing):
+        goal.prove(context, 0)
         goal.report(context, nothing)
     if context.closed() or not len(goal.targets):
         return context.outcome()
