@@ -105,7 +105,8 @@ def test_branching_alone_finds_and_proves_the_optimum(safely, seed, share):
     case, tuning = random_case(seed), Tuning(search_effort=0)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(most, "settle", settle)
-        patch.setattr("coverlab.covering.cheapest.settle", settle)
+        patch.setattr("coverlab.covering.every_row.settle", settle)
+        patch.setattr("coverlab.covering.priced.suits", lambda _: False)
         check_most(case, round(share * case.cover.costs.sum(), 1), tuning)
         check_cheapest(case, tuning)
 

@@ -27,8 +27,11 @@ _LEAST_WORK = 2e7
 _ROUNDING_OVERHEAD = 2e6
 
 
-def branch(question: Question, prices: Prices, hardness: float) -> None:
-    """`hardness`, from 0 to 1, is how unlikely a proof seems. It gives the search more work."""
+def branch(question: Question, prices: Prices, hardness: float, *, sparse: bool = False) -> None:
+    """`hardness`, from 0 to 1, is how unlikely a proof seems. It gives the search more work.
+
+    In a `sparse` model, whose columns have a few rows each, presolve and parity cuts pay.
+    """
     standing, entries = question.standing, question.cover.matrix.entries
     if entries > _MOST_ENTRIES:
         raise Stopped(f"A model of {entries:,} entries is too large for SCIP.")
@@ -39,7 +42,7 @@ def branch(question: Question, prices: Prices, hardness: float) -> None:
     if question.linear and scale.doubt(value) > allowed:
         _branch_safely(question)
     else:
-        _Scip(question, prices, scale, _LEAST_SHARE + _MOST_SHARE * hardness).solve()
+        _Scip(question, prices, scale, _LEAST_SHARE + _MOST_SHARE * hardness).solve(sparse)
 
 
 def switch_off_extras(mip: Mip, tuning: Tuning) -> None:
@@ -68,11 +71,14 @@ class _Scip:
         self._limit = math.inf
         self._mip = Mip(question.context, question.program(scale.factor))
 
-    def solve(self) -> None:
+    def solve(self, sparse: bool) -> None:
         question = self._question
         with self._mip as mip:
             switch_off_extras(mip, question.tuning)
-            mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            if not (sparse and question.tuning.reductions):
+                mip.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            if sparse and question.tuning.cuts is None:
+                mip.scip.setParams({"separating/zerohalf/freq": 10, "separating/gomory/freq": 10})
             mip.scip.setParams(
                 {"misc/usesymmetry": 0, "conflict/enable": False, **question.settings}
             )

@@ -3,82 +3,13 @@
 With an aim in the standing, the question is only whether that much money will do.
 """
 
-import math
-from dataclasses import replace
-from types import MappingProxyType
-
-import numpy as np
-
-from coverlab.covering.choice import Choice
+from coverlab.covering import priced
 from coverlab.covering.cover import Cover
-from coverlab.covering.exchange import Exchange
-from coverlab.covering.matrix import Columns, Floats
-from coverlab.covering.narrowing import settle
-from coverlab.covering.question import Question
-from coverlab.covering.reductions import reduce_for_all
-from coverlab.covering.relaxation import Prices
+from coverlab.covering.every_row import cover_every_row
+from coverlab.covering.matrix import Columns
 from coverlab.covering.share import cover_share
 from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
-from coverlab.covering.weighting import Weighting
-from coverlab.mip import Program, Rows
-
-
-class All(Question):
-    """Minimises Σ cⱼxⱼ with Σⱼ aᵢⱼxⱼ ≥ needᵢ, within the groups. Entries and needs are whole."""
-
-    # Strong branching is too dear on these rows.
-    settings = MappingProxyType({"branching/pscost/priority": 100_000})
-
-    def __init__(self, cover: Cover, standing: Standing, tuning: Tuning, start: Columns) -> None:
-        super().__init__(replace(cover, weights=np.ones(len(cover.needs))), standing, tuning)
-        self._search: Exchange | Weighting | None = None
-        self._searching, self._start = cover, start
-
-    @property
-    def start(self) -> Columns:
-        return self.cover.columns_of(self._start)
-
-    @property
-    def amounts(self) -> Floats:
-        return self.cover.costs
-
-    def reduce(self) -> None:
-        everything = np.arange(len(self.cover.labels))
-        self.standing.prove(math.inf if self.cover.unmet(everything).any() else 0.0)
-        if self.tuning.reductions and not self.standing.closed:
-            self.cover = reduce_for_all(
-                self.cover, self.context, np.union1d(self.standing.labels, self._start)
-            )
-
-    def offer(self, chosen: Columns) -> None:
-        if self.cover.fits_groups(chosen) and not self.cover.unmet(chosen).any():
-            self.standing.offer(self.cover.labels[chosen], self.cover.cost(chosen))
-
-    def complete(self, start: Columns) -> None:
-        self.offer(Choice(self.cover).take(start).fill(self.context).trim().chosen)
-
-    def improve(self, work: float, prices: Prices) -> None:
-        standing = self.standing
-        if self._search is None or self._searching is not self.cover:
-            kind = Exchange if self.cover.plain else Weighting
-            start = self.start if standing.value > standing.aim and len(self.start) else self.best
-            self._search, self._searching = (
-                kind(self.cover, Choice(self.cover).take(start).chosen),
-                self.cover,
-            )
-        while not standing.closed:
-            found = self._search.find(standing.cheaper, work, self.context)
-            if found is None:
-                return
-            before = standing.value
-            self.complete(found)
-            if standing.value == before:
-                return
-
-    def program(self, factor: float = 1.0) -> Program:
-        meeting = Rows(self.cover.matrix.to_scipy(), lower=self.cover.needs)
-        return Program("min", self.cover.costs * factor, [meeting, self.group_rows()])
 
 
 def cover_cheapest(
@@ -97,8 +28,8 @@ def cover_cheapest(
     if spare is not None:
         cover_share(cover, spare, standing, tuning)
         return
-    question = All(cover, standing, tuning, cover.labels[:0] if start is None else start)
-    question.reduce()
-    if not standing.closed:
-        question.complete(question.start)
-        settle(question)
+    start = cover.labels[:0] if start is None else start
+    if priced.suits(cover):
+        priced.search(cover, standing, tuning, start)
+    else:
+        cover_every_row(cover, standing, tuning, start)

@@ -38,7 +38,7 @@ def reduce_for_all(cover: Cover, context: Context, protected: ArrayLike = ()) ->
         cover = cover.with_columns(
             undominated_columns(cover, np.isin(cover.labels, protected), context)
         )
-        cover = cover.with_rows(_unimplied_rows(cover, context))
+        cover = cover.with_rows(unimplied_rows(cover, context))
         if cover.matrix.entries > 0.9 * before:
             break
     return cover
@@ -100,7 +100,7 @@ def undominated_columns(cover: Cover, protected: Mask, context: Context) -> Mask
     return kept
 
 
-def _unimplied_rows(cover: Cover, context: Context) -> Mask:
+def unimplied_rows(cover: Cover, context: Context) -> Mask:
     """A row is met anyway if it has all the columns of a row that needs as much."""
     kept = np.ones(cover.matrix.n_rows, dtype=bool)
     if not cover.matrix.binary or cover.matrix.entries > _MOST_ENTRIES:

@@ -28,6 +28,7 @@ _STEPS_PER_ROUND = 50
 _BALANCE, _SIDE_SHARE = 3.0, 0.3
 _WORK_PER_CLOCK_CHECK = 1e8
 _FAIR_SHARE, _MOST_ROUNDS = 0.02, 40
+_FEW = 1000
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -35,7 +36,8 @@ _EPSILON = float(np.finfo(np.float64).eps)
 class Prices:
     """`floors[j]` bounds every choice that has column j. `level` is μ.
 
-    `usage` nears the solution of the linear program.
+    `usage` nears the solution of the linear program. `groups[j]` and `kinds[j]` are the prices of
+    column j's group and kind.
     """
 
     bound: float
@@ -43,9 +45,12 @@ class Prices:
     rows: Floats
     level: float
     usage: Floats
+    groups: Floats
+    kinds: Floats
 
     def of_columns(self, columns: Columns) -> "Prices":
-        return replace(self, floors=self.floors[columns], usage=self.usage[columns])
+        names = ("floors", "usage", "groups", "kinds")
+        return replace(self, **{name: getattr(self, name)[columns] for name in names})
 
 
 class Relaxation:
@@ -63,9 +68,9 @@ class Relaxation:
         self._costs = np.maximum(cover.costs, 1e-100)
         self._caps = cover.weights / cover.needs if budget is not None else cover.needs * np.inf
         # All groups with room to spare count as one, which keeps the price 0.
-        self._groups = np.unique(
-            np.append((cover.groups + 1) * cover.crowded, 0), return_inverse=True
-        )[1][:-1]
+        names = (cover.groups + 1) * cover.crowded
+        used = np.bincount(np.append(names, 0)) > 0
+        self._names, self._groups = np.flatnonzero(used), (np.cumsum(used) - 1)[names]
         size = len(matrix.runs) if matrix.binary else matrix.entries
         self.work_per_round = _STEPS_PER_ROUND * (3 * size + 4 * (matrix.n_rows + matrix.n_columns))
         if budget is None:
@@ -96,16 +101,20 @@ class Relaxation:
         self.best = self._evaluate()
         self._level = np.array([self.best.level])
 
+    def adopt(self, other: "Relaxation") -> Prices:
+        """Moves to where the relaxation of other columns for the same rows is, and values that."""
+        self._usage = _by_name(self._cover.labels, other._cover.labels, other._usage)
+        self._group_prices = _by_name(self._names, other._names, other._group_prices)
+        self._rows, self._kind_prices = other._rows.copy(), other._kind_prices.copy()
+        return self._note()
+
     def run(self, rounds: int, cutoff: float, context: Context) -> Prices:
         """Ends early once the bound reaches the cut-off."""
         for _ in range(rounds):
             if self.best.bound >= cutoff or not context.time_left():
                 break
             self._round(context)
-            new, old = self._evaluate(), self.best
-            better = new if new.bound > old.bound else old
-            floors = np.maximum(new.floors, old.floors)
-            self.best = Prices(better.bound, floors, better.rows, better.level, new.usage)
+            self._note()
         return self.best
 
     def climb(self, standing: Standing, work: float) -> Prices:
@@ -121,6 +130,13 @@ class Relaxation:
             if done or standing.closed or not standing.context.time_left():
                 break
         return self.best
+
+    def _note(self) -> Prices:
+        new, old = self._evaluate(), self.best
+        better = new if new.bound > old.bound else old
+        floors = np.maximum(new.floors, old.floors)
+        self.best = replace(better, floors=floors, usage=new.usage)
+        return new
 
     def _round(self, context: Context) -> None:
         cover, matrix = self._cover, self._cover.matrix
@@ -175,16 +191,17 @@ class Relaxation:
         else:
             level = _critical(net / self._costs, cover.costs, self._budget)
             due = level * self._budget
-        reduced = level * cover.costs + by_kind[cover.kinds] - worth
+        of_kind = by_kind[cover.kinds]
+        reduced = level * cover.costs + of_kind - worth
         group_prices = self._last_in_room(-reduced)
-        reduced += group_prices[self._groups]
+        of_group = group_prices[self._groups]
+        reduced += of_group
         due += cover.room * float(group_prices.sum()) + float(by_kind @ cover.limits)
         rounding = 1e-14 * (paid + due + worth[reduced < 1e-14 * worth].sum())
         lost = 0.0 if self._budget is None else cover.lost * (1 - 1e-15)
         bound = lost + (paid - due + float(np.minimum(reduced, 0).sum()) - rounding)
-        return Prices(
-            bound, bound + np.maximum(reduced, 0) * (1 - 1e-14), rows, level, self._usage.copy()
-        )
+        floors = bound + np.maximum(reduced, 0) * (1 - 1e-14)
+        return Prices(bound, floors, rows, level, self._usage.copy(), of_group, of_kind)
 
     def _last_in_room(self, profits: Floats) -> Floats:
         """For each crowded group, the profit of the last column that it has room for."""
@@ -197,6 +214,13 @@ class Relaxation:
         return prices
 
 
+def _by_name(names: Columns, known: Columns, values: Floats) -> Floats:
+    """The values of the `known` names, and 0 for the others. Both lists rise."""
+    table = np.zeros(max(names[-1], known[-1]) + 1)
+    table[known] = values
+    return table[names]
+
+
 def _side_scales(sides: Columns, count: int, worth: Floats, usage: Floats) -> tuple[Floats, Floats]:
     """A usual price and a step for each group or kind. The first has neither."""
     load = np.bincount(sides, usage, count) + 1e-100
@@ -207,7 +231,11 @@ def _side_scales(sides: Columns, count: int, worth: Floats, usage: Floats) -> tu
 
 def _critical(ratios: Floats, sizes: Floats, capacity: float) -> float:
     """The ratio at which columns, taken from the highest ratio down, fill the capacity."""
-    order = np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios > 0)]
+    order = np.flatnonzero(ratios > 0)
+    if len(order) > 4 * _FEW:  # mostly the highest few fill it, which saves sorting the rest
+        highest = order[ratios[order] >= np.partition(ratios[order], -_FEW)[-_FEW]]
+        order = highest if sizes[highest].sum() > 1.01 * capacity else order
+    order = order[np.argsort(-ratios[order], kind="stable")]
     filled = np.searchsorted(np.cumsum(sizes[order]), capacity)
     return float(ratios[order[filled]]) if filled < len(order) else 0.0
 

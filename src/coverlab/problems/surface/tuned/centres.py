@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from coverlab.covering.cheapest import cover_cheapest
+from coverlab.covering.every_row import cover_every_row
 from coverlab.covering.exchange import Exchange
 from coverlab.covering.matrix import Columns, Mask
 from coverlab.covering.reductions import undominated_columns
@@ -64,7 +64,7 @@ class Centres:
         reach = self._reach
         while not self._context.closed():
             standing = Standing(self._context, aim=reach.budget)
-            cover_cheapest(reach.cover(trial, self._pool), standing, self._tuning, start=reach.best)
+            cover_every_row(reach.cover(trial, self._pool), standing, self._tuning, reach.best)
             if not standing.reached():
                 return False
             if self._accepts(standing.labels, trial) or self._search(trial, standing.labels):
