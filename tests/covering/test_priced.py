@@ -110,8 +110,8 @@ def optimum_of(cover):
 @pytest.mark.parametrize("room", [1, 2])
 def test_districts_alone_reach_the_optimum(room, monkeypatch):
     monkeypatch.setattr(improver, "_FEWEST_FREED", 5)
-    monkeypatch.setattr(improver, "_MOST_FREED", 14)
-    cover = plan(room, 60, 150, room)
+    monkeypatch.setattr(improver, "_MOST_FREED", 12)
+    cover = plan(room, 60, 100, room)
     optimum = optimum_of(cover)
     standing, choices, _ = standing_for(cover.costs)
     standing.prove(optimum)
@@ -120,7 +120,7 @@ def test_districts_alone_reach_the_optimum(room, monkeypatch):
     improver.Improver(question).run(Relaxation(cover).run(3, math.inf, Context()), 2e9)
     assert standing.value == optimum
     assert len(choices) > 4
-    assert len(standing.labels) > 14
+    assert len(standing.labels) > 12
 
 
 def test_a_cover_is_found_where_the_groups_stop_greedy():

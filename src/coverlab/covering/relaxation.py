@@ -224,7 +224,7 @@ def _by_name(names: Columns, known: Columns, values: Floats) -> Floats:
 def _side_scales(sides: Columns, count: int, worth: Floats, usage: Floats) -> tuple[Floats, Floats]:
     """A usual price and a step for each group or kind. The first has neither."""
     load = np.bincount(sides, usage, count) + 1e-100
-    usual = _SIDE_SHARE * np.bincount(sides, worth * usage, count)
+    usual = _SIDE_SHARE * np.bincount(sides, worth * usage, count).astype(np.float64)
     usual *= (np.arange(count) > 0) / load
     return usual, usual / load
 

@@ -38,7 +38,7 @@ class _Relaxed:
 class _Relaxation:
     def __init__(self, program: Program, context: Context) -> None:
         self._program, self._context = program, context
-        exponent = math.log2(_LARGEST_COST) - math.log2(np.abs(program.cost).max())
+        exponent = math.log2(_LARGEST_COST) - math.log2(np.abs(program.cost).max() or 1)
         self._factor = 2.0 ** min(math.floor(exponent), 1000)
         scaled = Program("min", program.cost * self._factor, program.rows, integer=False)
         self._highs = load(scaled, quiet=True)
