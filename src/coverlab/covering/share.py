@@ -20,6 +20,7 @@ from coverlab.numerics.resolution import Resolution
 _NEWTON_STEPS, _ROUNDS = 5, 5
 # The search has a budget this far from the bound towards the best cost.
 _OPTIMISM = 0.25
+_MARGIN = 1e-7
 # Its first work, in units of rows × entries.
 _FIRST_WORK, _LONGEST_FIRST_WORK = 0.5, 5e9
 
@@ -84,18 +85,29 @@ class _Share:
 
     def settle(self) -> None:
         standing, spare = self._standing, self._spare
+        # With weights that are not whole, SCIP can only prove that clearly too much is missed.
+        margin = 0.0 if self._step else _MARGIN * float(self._cover.weights.sum())
         while not standing.closed:
             self._context.check_time()
-            budget = min(standing.cheaper, self._everything)
-            inner = Standing(self._context, step=self._step, aim=spare)
-            most, unbeaten = self._most(budget, inner), standing.to_beat
-            most.complete(most.cover.columns_of(standing.labels))
-            if not inner.closed:
-                most.solve()
-            if inner.value > spare:
-                if inner.bound > inner.aim:
-                    standing.prove(unbeaten if standing.step or unbeaten == math.inf else budget)
+            budget, unbeaten = min(standing.cheaper, self._everything), standing.to_beat
+            inner = self._least_missed(budget, margin)
+            if inner.bound > spare:
+                standing.prove(unbeaten if standing.step or unbeaten == math.inf else budget)
                 return
+            if standing.to_beat == unbeaten:
+                if inner.value > inner.aim or not margin:
+                    return
+                margin = 0.0
+
+    def _least_missed(self, budget: float, margin: float) -> Standing:
+        """Ends as soon as it is known whether that is within the margin of the spare weight."""
+        aim = self._spare + margin
+        inner = Standing(self._context, step=self._step, tolerance=lambda _: margin / 2, aim=aim)
+        most = self._most(budget, inner)
+        most.complete(most.cover.columns_of(self._standing.labels))
+        if not inner.closed:
+            most.solve()
+        return inner
 
     def _most(self, budget: float, inner: Standing) -> Most:
         inner.on_choice = lambda labels, _: self.adjust(labels)
