@@ -1,4 +1,4 @@
-"""coverlab beside spopt on the public maximal covering and p-centre data.
+"""coverlab beside spopt on the public data for maximal covering, set covering and p-centre.
 
     pip install spopt highspy
     COVERLAB_TEST_DATA=DIR python benchmarks/spopt_peer.py [SECONDS] [CASE ...]
@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pulp
 from scipy.spatial.distance import cdist
-from spopt.locate import MCLP, PCenter
+from spopt.locate import LSCP, MCLP, PCenter
 
 import coverlab
 
@@ -29,6 +29,9 @@ EARTH_RADIUS = 6378100
 # Every eighth point of pr439 makes a p-centre instance that spopt can finish.
 STRIDE, SCRATCH = 8, tempfile.TemporaryDirectory()
 PART = Path(SCRATCH.name) / "part.csv"
+
+
+INSTALLED, STORES = ["Store_1", "Store_13"], Path(SCRATCH.name) / "installed.csv"
 
 
 def columns(path: Path, *names: str) -> list[np.ndarray]:
@@ -43,6 +46,18 @@ def san_francisco() -> tuple[np.ndarray, np.ndarray]:
     matrix, weights = np.zeros((row.max() + 1, column.max() + 1)), np.zeros(row.max() + 1)
     matrix[row, column], weights[row] = distance.astype(float), weight.astype(float)
     return matrix, weights
+
+
+def san_francisco_all() -> tuple[np.ndarray, None]:
+    return san_francisco()[0], None
+
+
+def san_francisco_all_installed() -> tuple[np.ndarray, None]:
+    return san_francisco_all()
+
+
+def san_francisco_most_installed() -> tuple[np.ndarray, np.ndarray]:
+    return san_francisco()
 
 
 def manhattan() -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +78,17 @@ def pr439_part() -> tuple[np.ndarray, None]:
 
 CENTRE = {"problem": "surface", "problem.objective": "quality", "problem.budget": 10}
 COVERING = {"problem": "angular", "problem.sectors": 1}
+DEPLOYMENT = {
+    "problem": "deployment",
+    "problem.distances": ROADS,
+    "problem.columns": {"site": "name", "target": "DestinationName"},
+    "problem.types": [{"cost": 1, "range": 5000}],
+}
 CASES = {
+    san_francisco_all: DEPLOYMENT,
+    san_francisco_all_installed: DEPLOYMENT | {"problem.existing": STORES},
+    san_francisco_most_installed: DEPLOYMENT
+    | {"problem.existing": STORES, "problem.objective": "most", "problem.budget": 2},
     san_francisco: COVERING
     | {"problem.distances": ROADS, "problem.max_range": 5000, "problem.budget": 4}
     | {"problem.columns": {"site": "name", "target": "DestinationName", "weight": "demand"}},
@@ -76,24 +101,33 @@ CASES = {
 
 
 def with_spopt(matrix: np.ndarray, weights: np.ndarray | None, keys: dict) -> tuple[float, float]:
-    start, budget = time.perf_counter(), keys["problem.budget"]
-    if weights is None:
+    """spopt counts the installed sites among the chosen ones, and coverlab does not."""
+    installed = np.isin(np.unique(columns(ROADS, "name")), INSTALLED) * ("problem.existing" in keys)
+    given = {"predefined_facilities_arr": installed.astype(int)} if installed.any() else {}
+    reach = keys.get("problem.max_range") or keys.get("problem.types", [{}])[0].get("range")
+    start, budget, offset = time.perf_counter(), keys.get("problem.budget"), 0
+    if budget is None:
+        model, offset = LSCP.from_cost_matrix(matrix, reach, **given), installed.sum()
+    elif weights is None:
         model = PCenter.from_cost_matrix(matrix, budget)
     else:
-        model = MCLP.from_cost_matrix(matrix, weights, keys["problem.max_range"], budget)
+        model = MCLP.from_cost_matrix(
+            matrix, weights, reach, budget + int(installed.sum()), **given
+        )
     model.solve(pulp.HiGHS(msg=False, gapRel=0, threads=1), results=False)
-    return model.problem.objective.value(), time.perf_counter() - start
+    return model.problem.objective.value() - offset, time.perf_counter() - start
 
 
 if __name__ == "__main__":
     limit = float(sys.argv[1]) if sys.argv[1:] else 300
     header, *lines = POINTS.read_text().splitlines()
     PART.write_text("\n".join([header, *lines[::STRIDE]]))
+    STORES.write_text("\n".join(["name", *INSTALLED]))
     for case, keys in CASES.items():
         if sys.argv[2:] and case.__name__ not in sys.argv[2:]:
             continue
         record = coverlab.solve(keys)
-        ours = record.metrics.get("covered_weight", record.objective)
+        ours = record.metrics["covered_weight"] if record.problem == "angular" else record.objective
         print(f"{case.__name__}: coverlab {ours:.4f} ({record.status}) in {record.seconds:.3f} s")
         with multiprocessing.Pool(1) as pool:
             try:

@@ -1,4 +1,4 @@
-description: Small instances of all five families with several methods each.
+description: Small instances of all six families with several methods each.
 common:
   limits.time: 10
 grids:
@@ -11,6 +11,12 @@ grids:
     problem.n_sites: 60
     problem.n_targets: 600
     problem.budget: [2, 3]
+  - problem: deployment
+    method: [tuned, compact, greedy]
+    problem.n_sites: 30
+    problem.n_obstacles: 4
+    problem.objective: most
+    problem.budget: [10, 20]
   - problem: grid
     method: [tuned, compact, greedy]
     problem.size: [4, 5]

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from coverlab.numerics.units import widest
 from coverlab.testing import make_instance
 from tests.problems.grid import fields
 from tests.problems.heterogeneous import oracle
@@ -121,3 +122,33 @@ def surface(folder, seed):
     threshold = float(10.0 ** random.integers(-6, 5))
     params |= {"objective": "cumulative", "budget": 3, "threshold": threshold}
     return params, ((distance**-2).sum(axis=1) >= threshold).sum(axis=1).max()
+
+
+def deployment(folder, seed, *, whole=True):
+    """Costs and weights that both lie far apart, with any of the three goals."""
+    random = np.random.default_rng(seed)
+    sites, targets = random.integers(0, 60, (9, 2)), random.integers(0, 60, (25, 2))
+    costs, weights = (amounts(random, count, whole=whole) for count in (9, 25))
+    needs, reach = random.choice([1, 1, 1, 2], 25), int(random.choice([18, 25, 35]))
+    params = {
+        "sites": table(folder / "sites.csv", x=sites[:, 0], y=sites[:, 1], cost=costs),
+        "targets": table(
+            folder / "targets.csv",
+            x=targets[:, 0],
+            y=targets[:, 1],
+            weight=weights,
+            requirement=needs,
+        ),
+        "types": [{"cost": 0, "range": reach}],
+    }
+    choices = (np.arange(2**9)[:, None] >> np.arange(9)) & 1
+    covered = choices @ (((sites[:, None] - targets) ** 2).sum(axis=2) <= reach**2) >= needs
+    paid, got = choices @ costs.astype(np.longdouble), covered @ weights.astype(np.longdouble)
+    if seed % 3 == 0:
+        budget = float(random.choice(paid))
+        return params | {"objective": "most", "budget": budget}, float(
+            got[paid <= widest(budget)].max()
+        )
+    share = 1 if seed % 3 == 1 else random.uniform(0.3, 0.99)
+    enough = (covered == covered[-1]).all(axis=1) if share == 1 else got >= share * got[-1]
+    return params | {"coverage_share": share, "share_of": "reachable"}, float(paid[enough].min())

@@ -56,6 +56,21 @@ def angular(folder, random, frame):
     }, frame.worth
 
 
+def deployment(folder, random, frame):
+    sites, targets = random.integers(0, 6, (6, 2)), random.integers(0, 6, (20, 2))
+    costs, reach = random.integers(0, 4, 6) * frame.worth, random.choice([1, 2, 3, 5]) * frame.unit
+    lenses = [{"range": reach}, {"range": 5 * frame.unit, "field_of_view": 90}]
+    params = {
+        "sites": frame.table(folder / "sites.csv", sites, cost=costs),
+        "targets": frame.table(folder / "targets.csv", targets, weight=random.integers(1, 6, 20)),
+        "types": [{"cost": 2 * frame.worth} | lens for lens in lenses],
+        "crs": "planar",
+    }
+    if random.integers(2):
+        return params | {"objective": "most", "budget": 9 * frame.worth}, 1
+    return params | {"coverage_share": 0.5, "share_of": "reachable"}, frame.worth
+
+
 def heterogeneous(folder, random, frame):
     sites, targets = random.integers(0, 6, (7, 2)), random.integers(0, 6, (20, 2))
     needs = random.integers(1, 4, 20)
@@ -124,7 +139,7 @@ def surface(folder, random, frame):
     return params, 1
 
 
-@pytest.mark.parametrize("write", [angular, heterogeneous, grid, line, surface])
+@pytest.mark.parametrize("write", [angular, deployment, heterogeneous, grid, line, surface])
 @settings(max_examples=40)
 @given(seed=st.integers(0, 10**6), frame=frames, pick=st.integers(0, 99))
 def test_the_optimum_does_not_depend_on_how_the_instance_is_written(

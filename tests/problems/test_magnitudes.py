@@ -16,6 +16,8 @@ KINDS = {
     "angular": spread.angular,
     "angular-fractions": functools.partial(spread.angular, whole=False),
     "angular-unsure": functools.partial(spread.angular, sure=False),
+    "deployment": spread.deployment,
+    "deployment-fractions": functools.partial(spread.deployment, whole=False),
     "grid": spread.grid,
     "grid-fractions": functools.partial(spread.grid, whole=False),
     "heterogeneous": spread.heterogeneous,
@@ -30,7 +32,7 @@ def check(kind, method, params, optimum):
     assert record.status in ("optimal", "feasible"), (method, record.error)
     assert all(sign * (p.bound - optimum) <= rounding for p in record.trace if p.bound is not None)
     if record.status == "optimal":
-        exact = kind in ("angular", "grid")
+        exact = kind in ("angular", "deployment", "grid")
         assert abs(record.objective - optimum) <= (0 if exact else record.tolerance + rounding)
     return record
 

@@ -13,6 +13,8 @@ CASES = {
     "share": ("surface", _SURFACE | {"objective": "quality", "coverage_share": 0.5}),
     "centres": ("surface", _SURFACE | {"objective": "quality", "occlusion": False}),
     "dose": ("surface", _SURFACE | {"objective": "cumulative", "budget": 3}),
+    "cheapest": ("deployment", {"n_sites": 30, "n_targets": 60}),
+    "cheapest share": ("deployment", {"n_sites": 30, "n_targets": 60, "coverage_share": 0.8}),
     "grid": ("grid", {"size": 7, "types": "B"}),
 }
 CHANGES = [{"reductions": False}, {"search_effort": 0}, {"cuts": False}, {"cuts": True}]

@@ -89,7 +89,8 @@ def _collect(
             for i in range(len(rows)):
                 turn = turns[i] - start + (2 * np.pi if turns[i] < start else 0.0)
                 facing = (turn < width) | (level[i] <= blur)
-                tilted = ((dips[i] >= highest) & (dips[i] <= lowest)) | (distances[i] <= blur)
+                off = max(highest - dips[i], dips[i] - lowest)
+                tilted = (off * distances[i] <= blur) | (distances[i] <= blur)
                 inside[i] = facing & tilted & (distances[i] <= reach)
         else:
             flat, wide, high = own[0] == _FLAT_PYRAMID, own[1], own[2]

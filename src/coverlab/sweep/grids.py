@@ -1,7 +1,7 @@
 """Reads a mapping from keys to values as a grid."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,11 +52,18 @@ def grid_axis(key: str, value: Any) -> Axis:
     if len(keys) == 1:
         if isinstance(value, str) and _SWEEP_FUNCTION.match(value):
             return axis_of(keys, parse_values(key, value))
-        return axis_of(keys, value if isinstance(value, list | range) else [value])
+        is_axis = isinstance(value, list | range) and not _lists_types(keys[0], value)
+        return axis_of(keys, value if is_axis else [value])
     words = value if isinstance(value, list) else [value]
     if words and all(isinstance(word, str) and word.startswith("glob(") for word in words):
         return parse_override(f"{key}={','.join(words)}")
     return axis_of(keys, value if isinstance(value, list) else [])
+
+
+def _lists_types(key: str, values: Sequence[Any]) -> bool:
+    """One sensor type is no value of that key, so a list of them cannot be meant as a sweep."""
+    entries = (isinstance(own, Mapping) and {"cost", "range"} & own.keys() for own in values)
+    return key == "problem.types" and bool(values) and all(entries)
 
 
 def _application_keys(config: Any) -> Iterator[tuple[str, Any]]:

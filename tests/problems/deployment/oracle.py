@@ -191,7 +191,7 @@ def _in_view(step, kind, pan, tilt, reach):
         )
         return across <= wide / 2 and up <= high / 2
     compass = math.degrees(math.atan2(step[0], step[1]))
-    dip = math.degrees(math.asin(-step[2] / np.linalg.norm(step)))
+    dip = math.degrees(math.atan2(-step[2], math.hypot(*step[:2])))
     facing = wide == 360 or abs((compass - pan + 180) % 360 - 180) <= wide / 2
     return facing and (not high or abs(dip - tilt) <= high / 2)
 

@@ -118,4 +118,5 @@ def _read_type(index: int, entry: object) -> SensorType:
         else:
             text = f"has {key}={str(entry[key])[:60]}: {text}." if key else f"is refused: {text}."
         name = f" ({str(entry['name'])[:60]})" if entry.get("name") else ""
-        raise InputError(f"problem.types: type {index}{name} {text}") from None
+        message = f"problem.types: type {index}{name} {text}"
+        raise InputError(message.encode(errors="replace").decode()) from None

@@ -65,9 +65,8 @@ class Offsets:
             inside &= below | ((turn + (0.5 + EDGE) * view.horizontal) % 360 < view.horizontal)
         if view.vertical is not None:
             dip = np.degrees(np.arctan2(-self.rise, self.level)) - (view.tilt or 0)
-            inside &= (distance <= self.blur) | (
-                np.abs(dip) <= view.vertical / 2 + np.degrees(EDGE)
-            )
+            off = np.radians(np.abs(dip) - view.vertical / 2) - EDGE
+            inside &= (distance <= self.blur) | (off * distance <= self.blur)
         return np.asarray(inside)
 
 

@@ -5,7 +5,7 @@ import math
 
 from coverlab.context import Context, Outcome
 from coverlab.covering.cheapest import cover_cheapest
-from coverlab.covering.most import cover_most
+from coverlab.covering.spending import Spending
 from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
 from coverlab.problems.base import Params
@@ -29,7 +29,7 @@ def _search(tuning: Tuning, goal: Goal, context: Context) -> Outcome:
         goal.tolerance,
     )
     if goal.budget is not None:
-        cover_most(cover, goal.budget, standing, tuning)
+        Spending(cover, goal.budget, standing, tuning).solve()
     else:
         every_row = goal.spare < cover.weights.min()
         cover_cheapest(cover, standing, tuning, spare=None if every_row else goal.spare)
