@@ -8,6 +8,7 @@ from coverlab.covering.cheapest import cover_cheapest
 from coverlab.covering.spending import Spending
 from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
+from coverlab.covering.unicost import cover_fewest
 from coverlab.problems.base import Params
 from coverlab.problems.deployment.goal import Goal
 from coverlab.problems.deployment.instance import Instance
@@ -30,7 +31,8 @@ def _search(tuning: Tuning, goal: Goal, context: Context) -> Outcome:
     )
     if goal.budget is not None:
         Spending(cover, goal.budget, standing, tuning).solve()
+    elif (every_row := goal.spare < cover.weights.min()) and cover.plain:
+        cover_fewest(cover, standing, tuning)
     else:
-        every_row = goal.spare < cover.weights.min()
         cover_cheapest(cover, standing, tuning, spare=None if every_row else goal.spare)
     return context.outcome("infeasible" if standing.bound == math.inf else "finished")
