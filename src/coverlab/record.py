@@ -24,6 +24,8 @@ PROVED: frozenset[Status] = frozenset({"optimal", "infeasible"})
 REUSED_FROM = "reused_from"
 # In the environment of a run on files: how they were read, and the system of the sensors' x and y.
 READ_AS, CRS = "read_as", "crs"
+# A note that starts so is shown only with its own run.
+ON_PLACEMENT = "This placement "
 
 # The numbers that every family has.
 MEASURES = (
@@ -87,6 +89,11 @@ class Record:
     def off_candidates(self) -> bool:
         """Whether a sensor left the candidate sites, and so may beat a bound proved for them."""
         return bool(self.metrics.get("off_grid"))
+
+    @property
+    def general_notes(self) -> list[str]:
+        """Those worth repeating for a whole sweep."""
+        return [note for note in self.notes or () if not note.startswith(ON_PLACEMENT)]
 
     def with_notes(self, notes: Sequence[str]) -> "Record":
         added = [note for note in notes if note not in self.notes]

@@ -84,7 +84,7 @@ class Computing:
         redone = record.run_id in sweep.redone
         self._computed += sweep.store.add(named) if redone else add_or_compete(sweep.store, named)
         self._in_hand = None
-        for note in record.notes:
+        for note in record.general_notes:
             self._notify(note)
         self._finished(record)
 

@@ -168,7 +168,7 @@ def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradicti
 def _notes(record: Record) -> list[str]:
     """Without the one on where a run was copied from: the set-up counts those runs."""
     original = record.environment.get(REUSED_FROM)
-    return [note for note in record.notes or () if not (original and original in note)]
+    return [note for note in record.general_notes if not (original and original in note)]
 
 
 def _by_instance(family: Family) -> TableLayout:

@@ -100,9 +100,10 @@ def test_the_answer_gives_cost_counts_shares_and_the_uncovered(street, files, so
     }
     assert record.placement == [Sensor(2, "c", 20, 0, type=0)]
     assert record.notes == [
-        "Not covered: 1 of the 4 targets in targets.csv ('shed').",
+        "This placement does not cover 1 of the 4 targets in targets.csv ('shed').",
         "No placement can cover 1 of the 4 targets in targets.csv ('pond').",
     ]
+    assert record.general_notes == record.notes[1:]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -126,7 +127,7 @@ def test_nothing_is_bought_without_money_need_or_types(street, solve, method):
 def test_a_new_sensor_beside_an_installed_one_is_noted(street, files, solve):
     record = solve(street | files(existing="x,y,range | 0,0,0.5") | {"share_of": "reachable"})
     assert "so type dome was taken" in record.notes[0]
-    assert "already stands at 1 chosen site" in record.notes[-1]
+    assert "uses 1 site where a sensor is installed" in record.notes[-1]
 
 
 def test_money_that_is_just_enough_for_everything_is_found_without_a_solver(solve):

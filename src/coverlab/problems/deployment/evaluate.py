@@ -167,19 +167,19 @@ def _notes(instance: Instance, effect: Effect) -> list[str]:
     notes, left = [], ~effect.covered & ~effect.out_of_reach
     if not instance.params.generated:
         if left.any():
-            notes.append(f"Not covered: {named_targets(instance, left)}.")
+            notes.append(f"This placement does not cover {named_targets(instance, left)}.")
         if effect.out_of_reach.any():
             lost = named_targets(instance, effect.out_of_reach)
             notes.append(f"No placement can cover {lost}.")
     if instance.params.objective == "most" and effect.sensors and not (left @ instance.weights):
         notes.append(
-            "All that can be covered is covered. To find the least cost of that, set "
+            "This placement covers all that can be covered. To find the least cost of that, set "
             "problem.objective=cheapest and problem.share_of=reachable."
         )
     if shared := _shared_sites(instance, effect.sensors):
         notes.append(
-            f"An installed sensor already stands at {count(shared, 'chosen site')}: "
-            "problem.per_site counts only new ones. Remove the sites that are full."
+            f"This placement uses {count(shared, 'site')} where a sensor is installed already, "
+            "since problem.per_site counts only new ones. Remove the sites that are full."
         )
     return notes
 

@@ -87,10 +87,13 @@ class Goal:
         """Passes a feasible choice on, without the sensors that add nothing."""
         chosen = self._trimmed(chosen)
         if self.budget is None:
-            objective = self.cover.cost(chosen) * self.units.size
+            value = self.cover.cost(chosen)
+            context.found(value * self.units.size, self._placement(chosen))
         else:
-            objective = math.fsum(self.instance.weights[self.covered(chosen)])
-        context.found(objective, self._placement(chosen))
+            value, covered = self.cover.missed(chosen), self.instance.weights[self.covered(chosen)]
+            context.found(math.fsum(covered), self._placement(chosen))
+        if not value:
+            self.prove(context, 0)
 
     def prove(self, context: Context, bound: float) -> None:
         """Passes on a lower bound on the value."""

@@ -18,7 +18,6 @@ def solve_by(search: Search, instance: Instance, context: Context) -> Outcome:
     if goal.spare < 0:
         return infeasible(goal, context, search)
     if goal.allows(nothing):
-        goal.prove(context, 0)
         goal.report(context, nothing)
     if context.closed() or not len(goal.targets):
         return context.outcome()
