@@ -22,7 +22,7 @@ _FIRST_PASSES, _LEAST_WORK = 10, 1e6
 _PRICING_SHARE = 0.1
 _PASSES_TO_REDUCE, _WORTH_NARROWING = 40, 0.7
 # The tree gets as much work as the search when the gap is the cost of so many columns.
-_EVEN_GAP, _LEAST_TREE_SHARE, _MOST_TREE_SHARE = 5.0, 0.1, 2.0
+_EVEN_GAP, _LEAST_TREE_SHARE, _MOST_TREE_SHARE = 7.0, 0.1, 1.0
 # Work before SCIP starts, in units of rows × entries.
 _SHORT_PATIENCE, _LONG_PATIENCE = 3.0, 3000.0
 _SPARSE_COLUMN = 5.0

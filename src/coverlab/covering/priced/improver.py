@@ -1,33 +1,33 @@
 """Improves a choice one district at a time.
 
 Row weighting needs all rows met at one moment, which gets rare with hundreds of columns. So it
-gets a few dozen neighbours, and the rest stay. What is left to cover then has prices of its own,
-which bring up columns that looked poor for the whole (Caprara, Fischetti and Toth, 1999).
+gets up to a hundred or so neighbours, and the rest stay. A district may change for the same cost,
+and after a long time without a gain, for more.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
-from coverlab.covering.matrix import Columns, Floats, Matrix
-from coverlab.covering.priced.pricing import Pricing, core_of
+from coverlab.covering.matrix import Columns, Matrix
+from coverlab.covering.priced.district import District
+from coverlab.covering.priced.pricing import core_of
 from coverlab.covering.priced.walk import Walk
 from coverlab.covering.question import Question
-from coverlab.covering.reductions import unimplied_rows
 from coverlab.covering.relaxation import Prices
 
 # Columns for each row: in the pool that districts draw on, and in one walk.
-_POOL, _CORE = 40, 6
-_FEWEST_FREED, _MOST_FREED = 30, 90
+_POOL, _SMALLEST_CORE, _LARGEST_CORE = 40, 3, 9
+_FEWEST_FREED, _MOST_FREED = 40, 120
+# An easy problem is soonest solved as a whole, so the first few calls begin with that.
+_MOST_AT_ONCE, _TRIES_AT_ONCE = 250, 4
 # A walk's steps for each freed column. They grow while districts gain nothing.
-_FEWEST_STEPS, _MOST_STEPS, _GROWTH = 50.0, 1000.0, 1.0
-_PRICINGS, _STEPS_TO_PRICE = 3, 200
+_FEWEST_STEPS, _STEPS_TO_PRICE, _MOST_STEPS = 50.0, 200.0, 500.0
 _AFRESH = 0.5
+_STALE_SWEEPS = 10
 _MOST_HOPS = 12
-_OVERHEAD = 1e6
 
 
 class Improver:
@@ -37,9 +37,11 @@ class Improver:
         standing = question.standing
         self._question, self._standing, self._context = question, standing, standing.context
         self._random = np.random.default_rng(standing.context.seed)
-        self._labels, self._cost = standing.labels, math.inf
-        self._steps, self._credit, self._failures = _FEWEST_STEPS, 0.0, 0
-        self._visits = np.zeros(0)  # by label, how often a column was freed
+        self._labels, self._cost, self._best_known = standing.labels, math.inf, math.inf
+        self._steps, self._credit, self._stale = _FEWEST_STEPS, 0.0, 0.0
+        self._calls = self._failures = 0
+        # By label, how often a column was freed.
+        self._visits = np.zeros(question.cover.labels.max(initial=0) + 1)
 
     def run(self, prices: Prices, work: float) -> None:
         standing, cover = self._standing, self._question.cover
@@ -48,32 +50,22 @@ class Improver:
             self._find_any(cover, prices)
         if self._credit <= 0 or standing.value == math.inf:
             return
-        if standing.value < self._cost or not np.isin(self._labels, cover.labels).all():
+        if standing.value < self._best_known or not np.isin(self._labels, cover.labels).all():
             self._labels, self._cost = standing.labels, standing.value
-        if not len(self._visits):
-            self._visits = np.zeros(cover.labels[-1] + 1)
         kept = core_of(cover, prices, _POOL)
-        kept[cover.columns_of(self._labels)] = True
+        kept[cover.columns_of(self._labels)] = kept[self._question.best] = True
         pool, prices = cover.with_columns(kept), prices.of_columns(np.flatnonzero(kept))
         links = pool.with_columns(core_of(pool, prices, 0)).matrix
+        self._calls += 1
+        if self._calls <= _TRIES_AT_ONCE and len(self._labels) <= _MOST_AT_ONCE:
+            self._visit(pool, prices, links, len(self._labels))
         while self._credit > 0 and not standing.closed and self._context.time_left():
-            chosen = pool.columns_of(self._labels)
-            count = int(self._random.integers(_FEWEST_FREED, _MOST_FREED))
-            freed, fixed = np.split(self._by_nearness(pool, links, chosen, count), [count])
-            self._visits[pool.labels[freed]] += 1
-            found = self._replace(pool, prices, freed, fixed)
-            self._labels = np.append(pool.labels[fixed], found)
-            before, self._cost = self._cost, pool.cost(pool.columns_of(self._labels))
-            if self._cost < standing.value:
-                self._question.offer(cover.columns_of(self._labels))
-            if self._cost >= before:
-                growth = 1 + _GROWTH * len(freed) / len(chosen)
-                self._steps = min(self._steps * growth, _MOST_STEPS)
-            self._credit -= _OVERHEAD + 5 * len(pool.matrix.runs) + 50 * pool.matrix.n_rows
+            self._visit(pool, prices, links, int(self._random.integers(_FEWEST_FREED, _MOST_FREED)))
+        self._best_known = standing.value
 
     def _find_any(self, cover: Cover, prices: Prices) -> None:
         """Where groups or limits stop greedy, walks without a budget, on ever more columns."""
-        kept = core_of(cover, prices, _CORE << min(self._failures, 20))
+        kept = core_of(cover, prices, _LARGEST_CORE << min(self._failures, 20))
         core, usage = cover.with_columns(kept), prices.usage[kept]
         used = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage > 0.3)]
         start = Choice(core).take(used).fill(self._context).chosen
@@ -83,6 +75,43 @@ class Improver:
         self._failures += 1
         if found is not None:
             self._question.offer(cover.columns_of(core.labels[found]))
+
+    def _visit(self, pool: Cover, prices: Prices, links: Matrix, count: int) -> None:
+        stuck = self._stale > _STALE_SWEEPS
+        chosen, before = pool.columns_of(self._labels), self._cost
+        freed, fixed = np.split(self._by_nearness(pool, links, chosen, count), [count])
+        self._visits[pool.labels[freed]] += 1
+        district = District(pool, prices, freed, fixed)
+        self._labels = pool.labels[fixed]
+        if not district.needless:
+            self._search(district, whole=not len(fixed), stuck=stuck)
+            self._labels = np.append(self._labels, district.labels)
+        self._credit -= district.work
+        self._cost = pool.cost(pool.columns_of(self._labels))
+        if self._cost < self._standing.value:
+            self._question.offer(self._question.cover.columns_of(self._labels))
+        share = len(freed) / max(len(chosen), 1)
+        self._stale = 0 if stuck or self._cost < before else self._stale + share
+        if self._cost >= before:
+            self._steps = min(self._steps * (1 + share), _MOST_STEPS)
+
+    def _search(self, district: District, *, whole: bool, stuck: bool) -> None:
+        standing, context, steps, random = self._standing, self._context, self._steps, self._random
+        least, patient = district.cost - (self._cost - standing.bound), steps >= _STEPS_TO_PRICE
+        if patient and not whole:
+            least = max(least, district.price(context))
+        gain = max(standing.to_beat - standing.cheaper, 1e-12 * district.cost, 1e-300)
+        # Where nothing can be gained, another choice of the same cost may still help a neighbour.
+        hopeless = district.cost - gain < least
+        afresh = stuck or (patient and (hopeless or random.random() < _AFRESH))
+        per_row = int(random.integers(_SMALLEST_CORE, _LARGEST_CORE + 1))
+        district.begin(per_row, self._seed(), context, afresh=afresh)
+        if afresh and not district.find(math.inf if stuck else district.cost, steps, context):
+            return
+        while district.cost - gain >= least:
+            if not district.find(district.cost - gain, steps, context):
+                district.find(district.cost, 1.25 * steps, context)
+                return
 
     def _by_nearness(self, pool: Cover, links: Matrix, chosen: Columns, count: int) -> Columns:
         """The choice, ordered by how much heat spreads to each from one that was seldom freed."""
@@ -99,63 +128,5 @@ class Improver:
                 break
         return chosen[np.argsort(-(near + 1e-12) * random.uniform(0.5, 1, len(chosen)))]
 
-    def _replace(self, pool: Cover, prices: Prices, freed: Columns, fixed: Columns) -> Columns:
-        """The labels of columns that do the job of the freed ones, for no more."""
-        part, prices, rooms = _left_by(fixed, pool, prices, freed)
-        labels = pool.labels[freed]
-        if not part.matrix.n_rows:
-            return labels[:0]
-        priced = len(fixed) and self._steps >= _STEPS_TO_PRICE
-        if priced:
-            pricing = Pricing(part)
-            for _ in range(_PRICINGS):
-                pricing.step(self._context)
-            prices = pricing.best
-            self._credit -= pricing.work
-        kept = core_of(part, prices, int(self._random.integers(_CORE - 2, 2 * _CORE)))
-        kept[part.columns_of(labels)] = True
-        part = part.with_columns(kept)
-        rows = unimplied_rows(part, self._context)
-        part = part.with_rows(rows)
-        afresh = bool(priced and self._random.random() < _AFRESH)
-        found = self._walk(part, prices.rows[rows], rooms, part.columns_of(labels), afresh)
-        return part.labels[found]
-
-    def _walk(
-        self, part: Cover, prices: Floats, rooms: Columns, best: Columns, afresh: bool
-    ) -> Columns:
-        """A cheaper choice, or else another of the same cost, so that the search keeps moving."""
-        matrix, standing, cost = part.matrix, self._standing, part.cost(best)
-        walk = Walk(part, prices, rooms[part.groups], best[:0] if afresh else best, self._seed())
-        step = matrix.entries**2 / (matrix.n_rows * matrix.n_columns) + 5 * len(best)
-        work, least_gain = self._steps * len(best) * step, standing.to_beat - standing.cheaper
-        enough = cost - (self._cost - standing.bound)
-        budget = cost if afresh else cost - least_gain
-        while (found := walk.find(budget, work, self._context)) is not None:
-            if part.cost(found) <= cost:
-                best, cost = found, part.cost(found)
-            if cost <= enough:
-                break
-            budget = cost - max(least_gain, 1e-12 * cost)
-        else:
-            found = walk.find(cost, 1.25 * work, self._context)
-            best = found if found is not None and part.cost(found) <= cost else best
-        self._credit -= walk.work + 20 * matrix.entries
-        return best
-
     def _seed(self) -> int:
         return int(self._random.integers(2**31))
-
-
-def _left_by(
-    fixed: Columns, cover: Cover, prices: Prices, freed: Columns
-) -> tuple[Cover, Prices, Columns]:
-    """What the fixed columns leave to be covered, its prices, and the room left in each group."""
-    lacks, limits = cover.needs - cover.matrix.levels(fixed), cover.quotas_left(fixed)
-    rooms = cover.room - np.bincount(cover.groups[fixed], minlength=cover.groups.max() + 1)
-    kept = cover.matrix.column_sums(np.maximum(lacks, 0)) > 0
-    kept &= (rooms[cover.groups] > 0) & (limits[cover.kinds] > 0)
-    kept[fixed], kept[freed] = False, True
-    part = replace(cover, needs=lacks, limits=limits).with_columns(kept).with_rows(lacks > 0)
-    prices = replace(prices.of_columns(np.flatnonzero(kept)), rows=prices.rows[lacks > 0])
-    return part, prices, rooms
