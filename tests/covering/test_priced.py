@@ -16,6 +16,7 @@ from coverlab.covering.every_row import All
 from coverlab.covering.matrix import Matrix
 from coverlab.covering.priced import improver
 from coverlab.covering.priced.deepening import Deepening
+from coverlab.covering.priced.first_choice import seek_any
 from coverlab.covering.priced.pricing import Pricing
 from coverlab.covering.priced.tree import Tree
 from coverlab.covering.priced.walk import Walk
@@ -110,7 +111,8 @@ def optimum_of(cover):
 @pytest.mark.parametrize("room", [1, 2])
 def test_districts_alone_reach_the_optimum(room, monkeypatch):
     monkeypatch.setattr(improver, "_FEWEST_FREED", 5)
-    monkeypatch.setattr(improver, "_MOST_FREED", 12)
+    monkeypatch.setattr(improver, "_MOST_FREED", 8)
+    monkeypatch.setattr(improver, "_MOST_AT_ONCE", 0)
     cover = plan(room, 60, 100, room)
     optimum = optimum_of(cover)
     standing, choices, _ = standing_for(cover.costs)
@@ -136,6 +138,15 @@ def test_a_cover_is_found_where_the_groups_stop_greedy():
     assert standing.value == math.inf
     improver.Improver(question).run(first_prices(cover), 1e6)
     assert standing.value == 250
+
+
+def test_two_rows_that_compete_for_a_site_are_found_among_many():
+    table = plan(0, 200, 400).matrix.to_scipy().toarray()
+    rivals = np.eye(2, table.shape[1])
+    cover = Cover.of(Matrix.of(np.vstack([table, rivals])), groups=np.arange(600) // 3)
+    standing, _, _ = standing_for(cover.costs)
+    seek_any(All(cover, standing, Tuning(), NOTHING), first_prices(cover), 1e6, 0)
+    assert standing.bound == math.inf
 
 
 def test_prices_from_a_core_bound_the_whole_matrix_closely():

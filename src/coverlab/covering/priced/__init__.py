@@ -87,7 +87,8 @@ class _Priced(All):
             self.cover, self._reduced = before.with_columns(kept), not self.tuning.reductions
             if (self.cover.matrix.row_sizes < self.cover.needs).any():
                 self.standing.prove(math.inf)
-        if not self._reduced and self._spent >= _PASSES_TO_REDUCE * self.cover.matrix.entries:
+        sizes = self.cover.matrix.row_sizes
+        if not self._reduced and self._spent >= sizes @ (_PASSES_TO_REDUCE + sizes / 4):
             self.reduce()
             self._reduced = True
         return self.cover is not before and not self.standing.closed

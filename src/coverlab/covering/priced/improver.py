@@ -9,18 +9,19 @@ import math
 
 import numpy as np
 
-from coverlab.covering.choice import Choice
 from coverlab.covering.cover import Cover
 from coverlab.covering.matrix import Columns, Matrix
 from coverlab.covering.priced.district import District
+from coverlab.covering.priced.first_choice import seek_any
 from coverlab.covering.priced.pricing import core_of
-from coverlab.covering.priced.walk import Walk
 from coverlab.covering.question import Question
 from coverlab.covering.relaxation import Prices
 
 # Columns for each row: in the pool that districts draw on, and in one walk.
 _POOL, _SMALLEST_CORE, _LARGEST_CORE = 40, 3, 9
-_FEWEST_FREED, _MOST_FREED = 40, 120
+# The usual size of a district lies between these, and holds a gap of so many columns.
+_FEWEST_FREED, _MOST_FREED, _GAP_IN_COLUMNS = 28, 80, 2.5
+_LARGE_ANYWAY = 0.15
 # An easy problem is soonest solved as a whole, so the first few calls begin with that.
 _MOST_AT_ONCE, _TRIES_AT_ONCE = 250, 4
 # A walk's steps for each freed column. They grow while districts gain nothing.
@@ -45,14 +46,21 @@ class Improver:
 
     def run(self, prices: Prices, work: float) -> None:
         standing, cover = self._standing, self._question.cover
-        self._credit += work
         if standing.value == math.inf:
-            self._find_any(cover, prices)
-        if self._credit <= 0 or standing.value == math.inf:
+            seek_any(self._question, prices, work, self._failures)
+            self._failures += 1
+        if standing.value == math.inf:
+            return
+        self._credit += work
+        if self._credit <= 0 or standing.closed:
             return
         if standing.value < self._best_known or not np.isin(self._labels, cover.labels).all():
             self._labels, self._cost = standing.labels, standing.value
-        kept = core_of(cover, prices, _POOL)
+        kept = core_of(
+            cover,
+            prices,
+            _POOL if self._patient or len(self._labels) <= _MOST_AT_ONCE else _LARGEST_CORE,
+        )
         kept[cover.columns_of(self._labels)] = kept[self._question.best] = True
         pool, prices = cover.with_columns(kept), prices.of_columns(np.flatnonzero(kept))
         links = pool.with_columns(core_of(pool, prices, 0)).matrix
@@ -60,21 +68,20 @@ class Improver:
         if self._calls <= _TRIES_AT_ONCE and len(self._labels) <= _MOST_AT_ONCE:
             self._visit(pool, prices, links, len(self._labels))
         while self._credit > 0 and not standing.closed and self._context.time_left():
-            self._visit(pool, prices, links, int(self._random.integers(_FEWEST_FREED, _MOST_FREED)))
+            self._visit(pool, prices, links, self._size(prices))
         self._best_known = standing.value
 
-    def _find_any(self, cover: Cover, prices: Prices) -> None:
-        """Where groups or limits stop greedy, walks without a budget, on ever more columns."""
-        kept = core_of(cover, prices, _LARGEST_CORE << min(self._failures, 20))
-        core, usage = cover.with_columns(kept), prices.usage[kept]
-        used = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage > 0.3)]
-        start = Choice(core).take(used).fill(self._context).chosen
-        walk = Walk(core, prices.rows, np.full(len(usage), core.room), start, self._seed())
-        found = walk.find(math.inf, self._credit, self._context)
-        self._credit -= walk.work
-        self._failures += 1
-        if found is not None:
-            self._question.offer(cover.columns_of(core.labels[found]))
+    @property
+    def _patient(self) -> bool:
+        """Whether the quick gains are over, so that a district is worth pricing."""
+        return self._steps >= _STEPS_TO_PRICE
+
+    def _size(self, prices: Prices) -> int:
+        """The wider the gap, the harder it is to cover a district of one size well."""
+        gap, size = 1 - prices.bound / max(self._cost, 1e-300), float(_MOST_FREED)
+        if self._patient and self._random.random() > _LARGE_ANYWAY:
+            size = min(max(_GAP_IN_COLUMNS / max(gap, 1e-9), _FEWEST_FREED), size)
+        return int(size * self._random.uniform(0.5, 1.5))
 
     def _visit(self, pool: Cover, prices: Prices, links: Matrix, count: int) -> None:
         stuck = self._stale > _STALE_SWEEPS
@@ -97,7 +104,7 @@ class Improver:
 
     def _search(self, district: District, *, whole: bool, stuck: bool) -> None:
         standing, context, steps, random = self._standing, self._context, self._steps, self._random
-        least, patient = district.cost - (self._cost - standing.bound), steps >= _STEPS_TO_PRICE
+        least, patient = district.cost - (self._cost - standing.bound), self._patient
         if patient and not whole:
             least = max(least, district.price(context))
         gain = max(standing.to_beat - standing.cheaper, 1e-12 * district.cost, 1e-300)

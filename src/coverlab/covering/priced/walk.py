@@ -61,6 +61,7 @@ class Walk:
         self._matrix = matrix = cover.matrix
         self._chosen, self._seed, self._step, self.work = start, seed, 0, 0.0
         self._weights = np.round(_MEAN_PRICE * (prices / (prices.mean() or 1))) + _LEAST_WEIGHT
+        self._first_weights = self._weights.copy()
         self._moved = np.full(matrix.n_columns, -10)
         _, first, groups = np.unique(cover.groups, return_index=True, return_inverse=True)
         self._rooms = np.append(cover.limits, rooms[first])
@@ -70,6 +71,11 @@ class Walk:
             *(*matrix.by_column[:2], *matrix.by_row[:2], cover.needs.astype(np.int64)),
             *(np.maximum(cover.costs, 1e-100), sides),
         )
+
+    @property
+    def rises(self) -> Floats:
+        """How much heavier each row has grown."""
+        return self._weights - self._first_weights
 
     def find(self, budget: float, until: float, context: Context) -> Columns | None:
         """A choice that meets every row and, but for rounding, fits the budget."""
