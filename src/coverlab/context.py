@@ -34,12 +34,14 @@ class Sensor:
     diameter: float | None = None
     bearing: float | None = None
     tilt: float | None = None
+    range: float | None = None
+    cost: float | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         # Several times faster than the default, which counts when placements cross processes.
         where = (self.x, self.y, self.z, self.lat, self.lon)
         setting = (self.sector, self.type, self.diameter, self.bearing, self.tilt)
-        return Sensor, (self.site, self.id, *where, *setting)
+        return Sensor, (self.site, self.id, *where, *setting, self.range, self.cost)
 
 
 Placement = Sequence[Sensor]

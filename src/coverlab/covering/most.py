@@ -5,6 +5,7 @@
 The entries aᵢⱼ are 1. A family whose entries mean something else extends `Most`.
 """
 
+from dataclasses import replace
 from types import MappingProxyType
 
 import numpy as np
@@ -37,6 +38,9 @@ class Most(Question):
     settings = MappingProxyType({"lp/initalgorithm": "p", "lp/pricing": "q"})
 
     def __init__(self, cover: Cover, budget: float, standing: Standing, tuning: Tuning) -> None:
+        # Without knapsack cuts, the relaxation spends what is left over on a part of a column.
+        if tuning.cuts is None and ((cover.costs != 1).any() or (cover.needs > 1).any()):
+            tuning = replace(tuning, cuts=True)
         super().__init__(cover.with_columns(cover.costs <= budget), standing, tuning)
         self.budget = budget
         self._evolution: Evolution | None = None

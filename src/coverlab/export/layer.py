@@ -11,12 +11,13 @@ from coverlab.record import CRS, SENSOR_FIELDS, Record, sensor_dict
 Row = Mapping[str, Any]
 DEGREES, PLANE = ("lon", "lat"), ("x", "y", "z")
 
-_AFTER_TYPE = SENSOR_FIELDS.index("type") + 1
+_AFTER_TYPE, _AFTER_TILT = (SENSOR_FIELDS.index(name) + 1 for name in ("type", "tilt"))
 _COLUMNS = (
     *SENSOR_FIELDS[:_AFTER_TYPE],
     "type_name",
-    *SENSOR_FIELDS[_AFTER_TYPE:],
+    *SENSOR_FIELDS[_AFTER_TYPE:_AFTER_TILT],
     "field_of_view",
+    *SENSOR_FIELDS[_AFTER_TILT:],
 )
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

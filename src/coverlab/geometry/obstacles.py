@@ -20,7 +20,7 @@ from coverlab.inputs.maps.systems import System, beside
 
 Floats = NDArray[np.float64]
 
-_HAIR = 1e-7  # of the extent
+_HAIR = 1e-7  # of a usual outline's length
 _ON_THE_WALL = 0.1  # metres: degrees with six decimals are that far off
 
 
@@ -66,11 +66,13 @@ class Obstacles:
     def of(cls, shapes: Shapes, system: System | None = None) -> Self:
         corners = shapely.get_coordinates(shapes)
         on_globe = system is not None and system.geographic
-        plane = Plane(corners[0], np.radians(EARTH_RADIUS) if on_globe else None)
-        rounding = float(blur(corners).max() * plane.scale.max())
-        hair = _HAIR * float(np.ptp(plane.of(corners), axis=0).max()) + 100 * rounding
-        flat = shapely.transform(shapes, plane.of)
-        parts = _parts(shapely.make_valid(_parts(flat), method="structure"))
+        # Medians, since a stray shape at 0, 0 must not blur the others.
+        plane = Plane(_median(corners), np.radians(EARTH_RADIUS) if on_globe else None)
+        flat = _parts(shapely.transform(shapes, plane.of))
+        lengths = shapely.length(flat)
+        rounding = blur(plane.centre) * plane.scale.max()
+        hair = float(_HAIR * _median(lengths[lengths > 0]) + 100 * rounding)
+        parts = _parts(shapely.make_valid(flat, method="structure"))
         dimensions = shapely.get_dimensions(parts)
         # Joined, or sight would pass between the houses of a terrace.
         polygons = _parts(shapely.disjoint_subset_union_all(parts[dimensions == 2]))
@@ -107,10 +109,20 @@ class Obstacles:
         points[inside] = np.nan
         return points
 
+    def lie_among(self, coordinates: Floats) -> bool:
+        """Whether any obstacle reaches into the box around these points."""
+        points = self.plane.of(coordinates)
+        box = shapely.box(*points.min(axis=0), *points.max(axis=0))
+        return bool(len(self.edge_tree.query(box)) or len(self.solid_tree.query(box)))
+
     def outlines(self) -> list[Floats]:
         """The polygons' rings and the walls, in the map's own coordinates."""
         rings = map(shapely.get_coordinates, shapely.get_rings(self.polygons))
         return [self.plane.back(line) for line in (*rings, *self.walls)]
+
+
+def _median(values: Floats) -> Floats:
+    return np.asarray(np.quantile(values, 0.5, axis=0, method="lower"))
 
 
 def _parts(shapes: Any) -> Shapes:

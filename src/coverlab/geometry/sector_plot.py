@@ -62,4 +62,4 @@ def set_up_map(axes: Any, sites: Points) -> None:
         axes.locator_params(axis="x", nbins=4)
     else:
         axes.set(xlabel="x", ylabel="y", aspect="equal")
-    axes.ticklabel_format(useOffset=False)
+    axes.ticklabel_format(useOffset=False, scilimits=(-5, 9))

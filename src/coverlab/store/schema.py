@@ -9,7 +9,7 @@ import pyarrow as pa
 from coverlab.context import Sensor, TracePoint
 from coverlab.record import Record
 
-# Format 1 lacks a sensor's bearing and tilt, which read as null.
+# Format 1 lacks a sensor's bearing, tilt, range and cost, which read as null.
 FORMAT = 2
 READABLE_FORMATS = (1, 2)
 
@@ -20,7 +20,7 @@ SENSOR = pa.struct(
         *((name, pa.float64()) for name in ("x", "y", "z", "lat", "lon")),
         ("sector", pa.int64()),
         ("type", pa.int64()),
-        *((name, pa.float64()) for name in ("diameter", "bearing", "tilt")),
+        *((name, pa.float64()) for name in ("diameter", "bearing", "tilt", "range", "cost")),
     ]
 )
 RUNS = pa.schema(

@@ -98,7 +98,7 @@ def test_the_answer_gives_cost_counts_shares_and_the_uncovered(street, files, so
         **{"installed_sensors": 1, "covered_weight": 4, "covered_share_before": 0.1},
         **{"covered_share": 0.4, "uncovered_targets": 2, "unreachable_targets": 1},
     }
-    assert record.placement == [Sensor(2, "c", 20, 0, type=0)]
+    assert record.placement == [Sensor(2, "c", 20, 0, type=0, range=2, cost=1.3)]
     assert record.notes == [
         "This placement does not cover 1 of the 4 targets in targets.csv ('shed').",
         "No placement can cover 1 of the 4 targets in targets.csv ('pond').",
@@ -137,3 +137,24 @@ def test_money_that_is_just_enough_for_everything_is_found_without_a_solver(solv
     most = solve(keys | {"objective": "most", "budget": cheapest.objective})
     assert (most.status, most.objective) == ("optimal", cheapest.metrics["covered_weight"])
     assert not most.nodes
+
+
+def test_money_left_over_does_not_keep_a_small_problem_open(files, solve):
+    """Without cuts on the budget, this took thousands of nodes."""
+    types = [{"cost": 4, "range": 0.15}, {"cost": 5, "range": 0.3, "field_of_view": 70, "pans": 8}]
+    keys = {"n_sites": 45, "n_targets": 300, "types": types, "objective": "most", "budget": 30}
+    record = solve(keys, solver_params={"limits/nodes": 300})
+    assert record.status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("targets", "kind", "advice"),
+    [
+        ("x,y,requirement | 1,0,2 | 1,0,1", DOME, "no two of the same type and direction"),
+        ("x,y | 1,0", DOME | {"limit": 0}, "raise the types' limits"),
+        ("x,y | 1000,0", DOME, "You can check the ranges and their unit"),
+    ],
+)
+def test_the_advice_fits_the_cause(files, solve, targets, kind, advice):
+    keys = files(sites="x,y | 0,0", targets=targets) | {"types": [kind], "per_site": 2}
+    assert advice in solve(keys).error

@@ -51,6 +51,7 @@ def test_bad_keys(keys, cause):
         ),
         ({"sites": "x,y,cost | 0,0,"}, "the cell is empty"),
         ({"sites": "x,y,range | 0,0,-1"}, "'-1' is negative"),
+        ({"targets": "x,y,weight | 0,0,0"}, "Every target has the weight 0"),
         ({"targets": "x,y,requirement | 0,0,1.5"}, "no whole number"),
         ({"existing": "x,y,type | 0,0,turret"}, "'turret' is not in problem.types"),
         ({"existing": "x,y,type | 0,0,3"}, "The types are 0 (dome), 1 (bullet), 2 (tilting)"),
@@ -120,3 +121,32 @@ def test_in_a_mapping_a_list_of_types_is_one_value_and_a_list_of_such_lists_a_sw
     for types, counts in (([DOME, BULLET], [2]), ([[DOME], [DOME, BULLET]], [1, 2])):
         configs = compose({"problem": "deployment", "problem.types": types})
         assert [len(config["problem"]["types"]) for config in configs] == counts
+
+
+@pytest.mark.parametrize(
+    ("tables", "note"),
+    [
+        ({"targets": 'wkt | "POLYGON ((1 1, 9 1, 1 9, 1 1))"'}, "set problem.spacing"),
+        ({"existing": "x,y,bearing | 0,0,270"}, "bearing in existing.csv has no effect for line 2"),
+        ({"existing": "x,y,Azimuth | 0,0,270"}, "problem.columns.bearing"),
+        ({"existing": "x,y,fov | 0,0,70"}, "problem.columns.field_of_view"),
+        ({"existing": "x,y,radius | 0,0,70"}, "problem.columns.range"),
+        ({"obstacles": 'wkt | "LINESTRING (500 0, 500 1)"'}, "No obstacle lies among"),
+        (
+            {"distances": "site,target,distance,weight | a,t,1,2"}
+            | {"sites": "id | a", "targets": "id,POP2000 | t,5"},
+            "but the weights in distances.csv were used",
+        ),
+    ],
+)
+def test_what_is_probably_not_meant_is_noted(files, tables, note):
+    keys = files(**{"sites": "x,y | 0,0", "targets": "x,y | 1,0"} | tables) | {"crs": "planar"}
+    assert note in " ".join(make_instance("deployment", keys | {"types": [DOME]}).notes)
+
+
+def test_a_multipoint_is_several_sensors_and_a_compass_point_a_bearing(files):
+    old = 'wkt,bearing | "MULTIPOINT (0 0, 5 5)",sw | "POINT (1 1)",10'
+    keys = files(sites="x,y | 0,0", targets="x,y | 1,0", existing=old) | {"crs": "planar"}
+    installed = make_instance("deployment", keys | {"types": [BULLET]}).installed
+    assert [view.bearing for view in installed.views] == [225, 225, 10]
+    assert len(installed.points) == 3

@@ -72,3 +72,10 @@ def test_every_kind_of_instance_is_drawn(files, solve, keys):
     assert f"{record.metrics['covered_share']:.1%}" in figure.axes[0].get_title()
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert ("installed (2)" in labels) == ("existing" in keys)
+
+
+def test_a_sensor_that_is_read_back_keeps_the_range_of_its_site(files, solve, tmp_path):
+    keys = files(sites="x,y,range | 0,0,50", targets="x,y | 40,0")
+    keys |= {"types": [{"cost": 1, "range": 20}]}
+    write_outputs(tmp_path / "out.csv", None, None, solve(keys))
+    assert solve(keys | {"existing": str(tmp_path / "out.csv")}).objective == 0

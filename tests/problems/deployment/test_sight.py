@@ -192,3 +192,13 @@ def test_the_outline_of_a_view_holds_just_the_targets_that_it_sees():
         assert np.array_equal(shapely.contains(area, points)[clear], sees[clear])
         hidden += sensor.type != 1 and area.area < 0.9 * area.convex_hull.area
     assert hidden
+
+
+def test_a_stray_shape_far_away_opens_no_wall(files):
+    stray = '"POLYGON ((0 0, 0.001 0, 0 0.001, 0 0))"'
+    keys = files(
+        sites="lat,lon | 40.700003,-74",
+        targets="lat,lon | 40.6999,-74",
+        obstacles=f'wkt | {stray} | "LINESTRING (-74.0002 40.7, -73.9998 40.7)"',
+    )
+    assert not seen(keys | {"types": ROUND, "crs": "EPSG:4326"}).any()

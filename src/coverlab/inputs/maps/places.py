@@ -51,7 +51,7 @@ class Needs:
     - `scene` is the system of a terrain, in which the points must then lie, and `scene_stated`
       that of its file.
     - `whole` keeps each row one point, and `roles` names the other columns that are read, by key.
-    - The tables in `unsampled` are kept whole in any case. Those in `outlines` give flat shapes.
+    - The tables in `unsampled` take no spacing. Those in `outlines` give flat shapes.
     """
 
     roles: Mapping[str, Sequence[str]]
@@ -83,7 +83,7 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     places = {}
     for file in files:
         key = file.request.key
-        whole = needs.whole or key in (*needs.unsampled, *needs.outlines)
+        whole = needs.whole or key in needs.outlines
         (points, rows), roles = in_frame(file, frame, radius, whole=whole), needs.roles.get(key, ())
         # One file may hold both sites and targets.
         shared = [

@@ -14,7 +14,7 @@ from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
 from coverlab.inputs.tables.matrix import as_long, infinite
 from coverlab.inputs.tables.table import Table
-from coverlab.inputs.tables.use import describe_table, unused_columns
+from coverlab.inputs.tables.use import NOT_USED, describe_table, unused_columns
 from coverlab.wording import count
 
 Integers = NDArray[np.int64]
@@ -131,6 +131,13 @@ def _places(
             key, f"{count(len(own), 'place')} without coordinates", own, ["id", *used]
         )
         points[key] = nowhere.told([*own.notes_on(used), *unused_columns(own, key, used)], read_as)
+    if "targets" in keyed and not has_weights and (origin := points["targets"].origin):
+        used = f"but the weights in {table.name} were used"
+        notes = [
+            note.replace(NOT_USED, used) if " may have weights " in note else note
+            for note in origin.notes
+        ]
+        points["targets"] = replace(points["targets"], origin=replace(origin, notes=notes))
     return points, {**keyed, **{key: place.table for key, place in places.items()}}
 
 

@@ -16,7 +16,7 @@ def choose_layer(layers: Sequence[str], wanted: str | None, name: str, noun: str
     if wanted is None:
         raise InputError(
             f"{name} has the {noun}s {listing}. Choose one with problem.layer=NAME, or one for "
-            "each file as in problem.layer.sites=NAME."
+            "each file as in problem.layer.sites=NAME, with the file's own key."
         )
     found = [i for i, layer in enumerate(layers) if layer == wanted]
     found = found or [i for i, layer in enumerate(layers) if same_layer(layer, wanted)]

@@ -8,6 +8,7 @@ from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 
+NOT_USED = "which this problem does not use"
 _LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|priorit|einwohner"
 # What a column seems to hold, the files in which it would matter, and its name.
 _LOOKS = (
@@ -18,10 +19,13 @@ _LOOKS = (
         r"^(n|nrm) ?[xyz]$|^normals?$|\bnorm(al)?s? ?[xyz0-2]\b|\b[xyz] ?norm(al)?\b",
     ),
     ("costs", ("sites", "field"), r"cost|price|\b(fee|rent|capex|preis|kosten|prix)\b"),
-    ("ranges", ("sites", "field"), r"\b(max ?)?(range|radius|reach)\b"),
+    ("ranges", ("sites", "field", "existing"), r"\b(max ?)?(range|radius|reach)\b"),
+    ("bearings", ("existing",), r"\b(direction|azimuth|heading|orientation|pan)\b"),
+    ("fields of view", ("existing",), r"\b(h?fov|aperture|view ?angle)\b"),
     ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
 )
 _ROLES = {"weights": "weight", "normals": "nx", "costs": "cost", "ranges": "range"}
+_ROLES |= {"bearings": "bearing", "fields of view": "field_of_view"}
 _OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 
 
@@ -66,7 +70,7 @@ def unused_columns(
                 f"To use them, name them in problem.columns.{wanted}."
             )
         else:
-            yield f"{table.name} may have {kind} in {names}, which this problem does not use."
+            yield f"{table.name} may have {kind} in {names}, {NOT_USED}."
 
 
 def _words(name: str) -> str:

@@ -46,7 +46,9 @@ def build(params: DeploymentParams, seed: int) -> Instance:
         "requirements": np.ones(n_targets, dtype=np.int64),
     }
     instance = Instance(params, types, **usual | parts)
-    return replace(instance, notes=[*instance.notes, *_notes_on_buried(instance)])
+    if not instance.weights.any():
+        raise InputError("Every target has the weight 0, so there is nothing to cover.")
+    return replace(instance, notes=[*instance.notes, *_notes_on_obstacles(instance)])
 
 
 def check(params: DeploymentParams) -> None:
@@ -115,10 +117,16 @@ def _in_scene(params: DeploymentParams, types: list[SensorType], seed: int) -> P
     return parts | {"scene": scene, "notes": notes, "read_as": [*source.read_as, *parts["read_as"]]}
 
 
-def _notes_on_buried(instance: Instance) -> list[str]:
+def _notes_on_obstacles(instance: Instance) -> list[str]:
     if not (obstacles := instance.obstacles) or instance.params.generated:
         return []
     installed, notes = instance.installed and instance.installed.points, []
+    everything = (own.coordinates for own in (instance.sites, instance.targets, installed) if own)
+    if not obstacles.lie_among(np.concatenate(list(everything))):
+        notes.append(
+            "No obstacle lies among the sites and targets, so none blocks sight. "
+            "Check the coordinate system of problem.obstacles."
+        )
     for noun, points, effect in (
         ("site", instance.sites, "sees nothing"),
         ("installed sensor", installed, "sees nothing"),

@@ -11,10 +11,12 @@ from coverlab.problems.deployment.instance import Floats, Integers
 from coverlab.problems.deployment.sensor_type import MAX_AMOUNT, SensorType, type_names
 
 _MOST_REQUIRED = 1000
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_COMPASS = {name: 22.5 * step for step, name in enumerate(_POINTS.split())}
 
 
 def read_costs(table: Table) -> Floats:
-    costs = table.numbers("cost", default=0)
+    costs = _filled(table, "cost", 0)
     table.refuse(costs < 0, "cost", "is negative")
     table.refuse(costs > MAX_AMOUNT, "cost", "is above 1e15")
     return costs
@@ -29,7 +31,7 @@ def read_ranges(table: Table) -> Floats:
 
 
 def read_requirements(table: Table) -> Integers:
-    needs = table.numbers("requirement", default=1)
+    needs = _filled(table, "requirement", 1)
     wrong = (needs % 1 != 0) | (needs < 0) | (needs > _MOST_REQUIRED)
     table.refuse(wrong, "requirement", f"is no whole number from 0 to {_MOST_REQUIRED:,}")
     return needs.astype(np.int64)
@@ -42,6 +44,11 @@ def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[
     table.refuse((angles < 0.001) | (angles > 360), "field_of_view", "is no angle up to 360")
     angles = np.where(np.isnan(angles), [kind.field_of_view or 360 for kind in kinds], angles)
     bearings = _needed(table, "bearing", angles < 360, "does not see all round")
+    if table.has("bearing") and (aimless := (angles == 360) & ~table.blank("bearing")).any():
+        notes.append(
+            f"The bearing in {table.name} has no effect for {table.origin.name_rows(aimless)}, "
+            "where the type sees all round. Give a type or a column with a field_of_view."
+        )
     table.refuse(np.abs(bearings) > 360, "bearing", "is no compass bearing in degrees")
     # A type with one tilt can have no other.
     tilts = np.array([kind.tilt_angles[0] or 0 for kind in kinds], dtype=np.float64)
@@ -85,6 +92,15 @@ def _read_kinds(table: Table, types: list[SensorType]) -> tuple[list[SensorType]
     return [types[max(number, 0)] for number in found.tolist()], notes
 
 
+def _filled(table: Table, role: str, default: int) -> Floats:
+    """An empty cell may mean that the value is unknown, so it does not get the default."""
+    if table.has(role):
+        table.refuse(
+            table.blank(role), role, f"is no {role}", f"Fill it in, if only with {default}."
+        )
+    return table.numbers(role, default)
+
+
 def _optional(table: Table, role: str) -> Floats:
     values = np.full(len(table), np.nan)
     if table.has(role) and (filled := ~table.blank(role)).any():
@@ -105,5 +121,8 @@ def _needed(table: Table, role: str, needed: np.ndarray, reason: str) -> Floats:
         )
     mend = f"A sensor that {reason} needs its {role}, in degrees."
     table.refuse(needed & table.blank(role), role, f"is no {role}", mend)
-    values[needed] = table.where(needed).numbers(role)
+    if role == "bearing":
+        values[:] = [_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text(role)]
+    if (numeric := needed & np.isnan(values)).any():
+        values[numeric] = table.where(numeric).numbers(role)
     return values

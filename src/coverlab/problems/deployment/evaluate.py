@@ -110,7 +110,9 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     tilt = _angle(sensor.tilt, kind.tilt_angles, f"Type {index} has no tilt")
     view, own = kind.view(bearing, tilt, flat=instance.flat), float(instance.site_ranges[site])
     view = view if math.isnan(own) else replace(view, range=own)
-    return Sensor(site, type=index, bearing=bearing, tilt=tilt), view
+    cost = _tidy(kind.cost + float(instance.site_costs[site]))
+    reach = None if instance.params.sets else view.range
+    return Sensor(site, type=index, bearing=bearing, tilt=tilt, range=reach, cost=cost), view
 
 
 def _angle(given: float | None, offered: list[float | None], refusal: str) -> float | None:

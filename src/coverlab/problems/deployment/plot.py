@@ -42,13 +42,10 @@ def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
         part = float(instance.weights @ marked / total) if (total := instance.weights.sum()) else 1
         return "over 99.9%" if part >= 0.9995 and instance.weights @ ~marked else f"{part:.1%}"
 
-    sensors = instance.sites.decisions(placement)
-    cost = math.fsum(
-        instance.types[s.type or 0].cost + instance.site_costs[s.site] for s in sensors
-    )
+    cost = math.fsum(sensor.cost or 0 for sensor in placement)
     before = coverage.columns.get("covered_before")
     change = "" if before is None else f"{share(before)} before, "
-    bought = f"{count(len(sensors), 'new sensor')} for {cost:,.12g}"
+    bought = f"{count(len(placement), 'new sensor')} at a cost of {cost:,.12g}"
     return f"{bought}\ncovered: {change}{share(coverage.covered)}{' after' * bool(change)}"
 
 
@@ -78,14 +75,18 @@ class _Map:
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
     def _at(self, coordinates: Floats) -> Floats:
-        return self._flat(coordinates[:, self._surveyed.survey.axes])
+        return self._beside(coordinates[:, self._surveyed.survey.axes])
 
     def _flat(self, corners: Any) -> Floats:
+        """A line is moved as a whole, or one across the map's edge would smear."""
+        corners = np.asarray(corners, dtype=float)
+        return np.asarray(corners + self._beside(corners[:1]) - corners[:1])
+
+    def _beside(self, points: Floats) -> Floats:
         """Longitudes stay beside the first site's, across the date line too."""
-        corners, sites = np.array(corners, dtype=float), self._instance.sites
-        if sites.geographic:
-            corners[:, 0] = beside(corners[:, 0], sites.coordinates[0, 0])
-        return np.asarray(corners)
+        if not (sites := self._instance.sites).geographic:
+            return points
+        return np.column_stack([beside(points[:, 0], sites.coordinates[0, 0]), points[:, 1]])
 
     def _draw_obstacles(self) -> None:
         lines = [self._flat(line) for line in self._surveyed.survey.backdrop]

@@ -15,6 +15,7 @@ from coverlab.problems.deployment.wording import named_targets, percent
 
 # The run's answer is known by then, so the best share gets only a short search.
 _SECONDS = 10.0
+_ONCE = "A site takes problem.per_site sensors, and no two of the same type and direction."
 
 
 def infeasible(goal: Goal, context: Context, solve: Callable[[Goal, Context], object]) -> Outcome:
@@ -41,17 +42,20 @@ def infeasible(goal: Goal, context: Context, solve: Callable[[Goal, Context], ob
     sentences = [
         f"No placement covers {asked} of the {'reachable ' * reachable}weight, at any cost. {best}."
     ]
-    mends = ["Lower problem.coverage_share"]
+    mends = ["lower problem.coverage_share"] * bool(found)
     if not reachable and (lost := goal.lost & (weights > 0)).any():
         sentences.append(f"Too few sites or none can see {named_targets(instance, lost)}.")
-        mends.append("set problem.share_of=reachable")
+        sentences += [_ONCE] * bool(instance.requirements[lost].max() > 1)
+        mends += ["set problem.share_of=reachable" if found else "check the ranges and their unit"]
     if (left := _left_out(goal, inner)).any():
         sentences.append(
             f"{'The best' if proved else 'That'} placement has no sensor to spare for "
             f"{named_targets(instance, left)}."
         )
-        mends.append("raise problem.per_site or the types' limits")
-    sentences.append(f"{', '.join(mends)}, or add sites.")
+        mends.append("raise problem.per_site")
+    if any(kind.limit is not None for kind in instance.types):
+        mends.append("raise the types' limits")
+    sentences.append(f"You can {', '.join([*mends, 'or add sites'] if mends else ['add sites'])}.")
     return Outcome(stop="infeasible", reason=" ".join(sentences))
 
 

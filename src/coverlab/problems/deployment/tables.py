@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coverlab.errors import InputError
+from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points, input_notes, input_reading
 from coverlab.inputs.maps.roads import read_roads, read_weights, sites_named
+from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.opening import open_tables
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.use import describe_table
@@ -97,8 +99,10 @@ def on_a_map(
     if own := places.get("targets"):
         parts["weights"] = own.shared(read_weights(own.table))
         parts["requirements"] = own.each(read_requirements(own.table))
+        notes += _unless_sampled(own.table) if for_file(params.spacing, "targets") is None else []
     if own := places.get("existing"):
         views, assumed = read_views(own.table, types)
+        views = [views[row] for row in own.rows.tolist()]
         parts["installed"], notes = Installed(points["existing"], views), notes + assumed
     if outlines:
         parts["obstacles"], ignored = _obstacles(outlines)
@@ -143,6 +147,18 @@ def _points(
         }, []
     note = f"Heights count here, and the points in {' and '.join(level)} have none: they lie at 0."
     return points, [note] * bool(level)
+
+
+def _unless_sampled(table: Table) -> list[str]:
+    geometry = table.sheet.geometry
+    if geometry is None or geometry.shapes is None:
+        return []
+    kinds = kinds_of(geometry.shapes[np.asarray(table.rows)])
+    shapes = " and ".join(kind for kind in ("polygon", "line") if kind in kinds)
+    return [
+        f"Each {shapes} in {table.name} is one target, covered when its middle is seen. "
+        "To cover all of it, set problem.spacing."
+    ] * bool(shapes)
 
 
 def _obstacles(outlines: Places) -> "tuple[Obstacles, list[str]]":
