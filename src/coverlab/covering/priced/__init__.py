@@ -21,8 +21,8 @@ from coverlab.covering.tuning import Tuning
 _FIRST_PASSES, _LEAST_WORK = 10, 1e6
 _PRICING_SHARE = 0.1
 _PASSES_TO_REDUCE, _WORTH_NARROWING = 40, 0.7
-# The tree gets as much work as the search when the gap is the cost of so many columns.
-_EVEN_GAP, _LEAST_TREE_SHARE, _MOST_TREE_SHARE = 7.0, 0.1, 1.0
+# The tree's work for each unit of the search's; and the gap, in columns, from which it gets less.
+_FIRST_TREE_SHARE, _EARNED_TREE_SHARE, _WIDE_GAP = 0.3, 12.0, 7.0
 # Work before SCIP starts, in units of rows × entries.
 _SHORT_PATIENCE, _LONG_PATIENCE = 3.0, 3000.0
 _SPARSE_COLUMN = 5.0
@@ -87,6 +87,7 @@ class _Priced(All):
             self.cover, self._reduced = before.with_columns(kept), not self.tuning.reductions
             if (self.cover.matrix.row_sizes < self.cover.needs).any():
                 self.standing.prove(math.inf)
+        # Dominance tries pairs of a row's columns, so it waits until as much was spent on search.
         sizes = self.cover.matrix.row_sizes
         if not self._reduced and self._spent >= sizes @ (_PASSES_TO_REDUCE + sizes / 4):
             self.reduce()
@@ -94,10 +95,12 @@ class _Priced(All):
         return self.cover is not before and not self.standing.closed
 
     def _tree_share(self, prices: Prices) -> float:
-        """The more columns it would take to close the gap, the less the tree can achieve."""
+        """Less when it would take many columns to close the gap, and more as the tree closes it."""
         standing = self.standing
         if self.tuning.cuts or standing.closed or standing.to_beat == math.inf:
             return 0.0
         column = standing.to_beat / max(len(standing.labels), 1)
-        share = _EVEN_GAP * column / max(standing.to_beat - prices.bound, 1e-100)
-        return min(max(share, _LEAST_TREE_SHARE), _MOST_TREE_SHARE)
+        gap = max(standing.to_beat - prices.bound, 1e-100)
+        progress = max(standing.bound - prices.bound - standing.step, 0) / gap
+        share = _FIRST_TREE_SHARE + _EARNED_TREE_SHARE * progress**2
+        return share * min(max(_WIDE_GAP * column / gap, 0.3), 1)

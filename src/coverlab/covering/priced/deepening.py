@@ -15,7 +15,8 @@ from coverlab.covering.relaxation import Prices
 _FIRST_STRIDE = 0.1  # of the gap
 # A tree should take a few times the work of the last, and more than it takes to set one up.
 _LEAST_GROWTH, _MOST_GROWTH, _SMALL_TREE = 2.5, 8.0, 5e6
-_MOST_ENTRIES = 1e6
+# Beyond these a node takes too long, and the stack of row prices too much memory.
+_MOST_ENTRIES, _MOST_STACKED = 1e6, 1e7
 
 
 class Deepening:
@@ -53,7 +54,9 @@ class Deepening:
         last = gap <= 1.5 * stride
         self._goal = self._round_down(standing.cheaper if last else standing.bound + stride)
         kept = (prices.floors <= self._goal) | (not question.tuning.fixing)
-        if question.cover.matrix.column_sizes @ kept > _MOST_ENTRIES:
+        matrix = question.cover.matrix
+        stacked = matrix.n_rows * len(standing.labels)
+        if matrix.column_sizes @ kept > _MOST_ENTRIES or stacked > _MOST_STACKED:
             return None
         self._stride, self._part = stride, question.cover.with_columns(kept)
         prices = prices.of_columns(np.flatnonzero(kept))

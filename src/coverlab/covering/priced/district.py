@@ -16,7 +16,7 @@ from coverlab.covering.priced.walk import Walk
 from coverlab.covering.reductions import unimplied_rows
 from coverlab.covering.relaxation import Prices
 
-_PRICINGS = 3
+_PRICINGS = 4
 _OVERHEAD = 1e6
 
 

@@ -18,7 +18,7 @@ from coverlab.covering.question import Question
 from coverlab.covering.relaxation import Prices
 
 # Columns for each row: in the pool that districts draw on, and in one walk.
-_POOL, _SMALLEST_CORE, _LARGEST_CORE = 40, 3, 9
+_FIRST_POOL, _POOL, _CORES = 8, 30, (1, 2, 2, 3, 3, 4, 5, 10)
 # The usual size of a district lies between these, and holds a gap of so many columns.
 _FEWEST_FREED, _MOST_FREED, _GAP_IN_COLUMNS = 28, 80, 2.5
 _LARGE_ANYWAY = 0.15
@@ -26,8 +26,8 @@ _LARGE_ANYWAY = 0.15
 _MOST_AT_ONCE, _TRIES_AT_ONCE = 250, 4
 # A walk's steps for each freed column. They grow while districts gain nothing.
 _FEWEST_STEPS, _STEPS_TO_PRICE, _MOST_STEPS = 50.0, 200.0, 500.0
-_AFRESH = 0.5
-_STALE_SWEEPS = 10
+_AFRESH = 0.5  # the share of priced districts whose walk starts from nothing
+_STALE_SWEEPS = 10  # of the whole choice, after which a district may get dearer
 _MOST_HOPS = 12
 
 
@@ -56,16 +56,13 @@ class Improver:
             return
         if standing.value < self._best_known or not np.isin(self._labels, cover.labels).all():
             self._labels, self._cost = standing.labels, standing.value
-        kept = core_of(
-            cover,
-            prices,
-            _POOL if self._patient or len(self._labels) <= _MOST_AT_ONCE else _LARGEST_CORE,
-        )
+        small = len(self._labels) <= _MOST_AT_ONCE
+        kept = core_of(cover, prices, _POOL if small or self._patient else _FIRST_POOL)
         kept[cover.columns_of(self._labels)] = kept[self._question.best] = True
         pool, prices = cover.with_columns(kept), prices.of_columns(np.flatnonzero(kept))
         links = pool.with_columns(core_of(pool, prices, 0)).matrix
         self._calls += 1
-        if self._calls <= _TRIES_AT_ONCE and len(self._labels) <= _MOST_AT_ONCE:
+        if small and self._calls <= _TRIES_AT_ONCE:
             self._visit(pool, prices, links, len(self._labels))
         while self._credit > 0 and not standing.closed and self._context.time_left():
             self._visit(pool, prices, links, self._size(prices))
@@ -111,7 +108,7 @@ class Improver:
         # Where nothing can be gained, another choice of the same cost may still help a neighbour.
         hopeless = district.cost - gain < least
         afresh = stuck or (patient and (hopeless or random.random() < _AFRESH))
-        per_row = int(random.integers(_SMALLEST_CORE, _LARGEST_CORE + 1))
+        per_row = int(random.choice(_CORES))
         district.begin(per_row, self._seed(), context, afresh=afresh)
         if afresh and not district.find(math.inf if stuck else district.cost, steps, context):
             return

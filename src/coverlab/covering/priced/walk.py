@@ -20,7 +20,7 @@ from coverlab.numerics.kernel_parts import F1, I1, part
 _WORK_PER_CLOCK_CHECK, _OVERHEAD = 30_000_000, 30_000
 # Weights are whole numbers, so that the scores gather no rounding errors. Against the mean price,
 # these are the weight that every row has besides its own price, and its rise in a step.
-_MEAN_PRICE, _LEAST_WEIGHT, _RISE = 10_000, 1_500, 150
+_MEAN_PRICE, _LEAST_WEIGHT, _RISE = 10_000, 800, 100
 _STEPS_IN, _STEPS_OUT = 2, 3  # for how long a column must stay in, and at most stay out
 _TABU = 1e290
 
