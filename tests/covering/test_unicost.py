@@ -13,6 +13,7 @@ from coverlab.covering.standing import Standing
 from coverlab.covering.tuning import Tuning
 from coverlab.covering.unicost import Fewest, cover_fewest, thinning, walk
 from coverlab.covering.unicost.ledger import EMPTY, NOBODY, open_ledger, put
+from coverlab.covering.unicost.near import near_rows
 from tests.covering.cases import random_case, seeds, standing_for, tunings
 
 
@@ -31,6 +32,10 @@ def planted(seed, count, size):
     partition = np.arange(count * size)[:, None] // size == np.arange(count)
     decoys = random.permuted(np.tile(partition, 12), axis=0)
     return random.permutation(np.hstack([partition, decoys]), axis=1)
+
+
+def start_walk(matrix, weight):
+    return walk.Walk(matrix, near_rows(matrix, 30, Context()), np.arange(30), weight, seed=3)
 
 
 @settings(max_examples=80)
@@ -89,9 +94,10 @@ def test_the_ledger_agrees_with_a_recount_after_every_swap():
 
 
 @pytest.mark.parametrize("weight", [1, 1000])
-def test_a_walk_finds_a_planted_partition_and_repeats_exactly(weight):
+def test_a_walk_finds_a_planted_partition_and_repeats_exactly(weight, monkeypatch):
+    monkeypatch.setattr(walk, "_WORK_PER_CLOCK_CHECK", 10_000)
     matrix = Matrix.of(planted(0, 12, 5))
-    walks = [walk.Walk(matrix, np.arange(30), weight, seed=3) for _ in range(2)]
+    walks = [start_walk(matrix, weight) for _ in range(2)]
     first, second = (each.find(12, 1e8, Context()) for each in walks)
     assert len(first) == 12
     assert matrix.levels(first).all()
@@ -99,10 +105,25 @@ def test_a_walk_finds_a_planted_partition_and_repeats_exactly(weight):
     assert walks[0].work == walks[1].work
 
 
+def test_near_rows_are_those_that_share_a_column():
+    table = discs(0, 900, 200, 0.15)
+    starts, rows = near_rows(Matrix.of(table), 30, Context())
+    assert len(table) > 512
+    for row, shares in enumerate(table @ table.T):
+        assert sorted(rows[starts[row] : starts[row + 1]]) == list(np.flatnonzero(shares))
+
+
+def test_a_walk_with_too_few_columns_takes_them_back():
+    squeezed = start_walk(Matrix.of(planted(0, 12, 5)), 1000)
+    assert squeezed.find(9, 1e5, Context()) is None
+    assert len(squeezed.chosen) == 9
+    assert len(squeezed.find(12, 1e8, Context())) == 12
+
+
 def test_a_long_walk_keeps_its_weights_small(monkeypatch):
     monkeypatch.setattr(walk, "_MOST_WEIGHT", 1000)
     monkeypatch.setattr(walk, "_WORK_PER_CLOCK_CHECK", 10_000)
-    hopeless = walk.Walk(Matrix.of(planted(0, 12, 5)), np.arange(30), 1, seed=0)
+    hopeless = start_walk(Matrix.of(planted(0, 12, 5)), 1)
     assert hopeless.find(11, 2e6, Context()) is None
     assert hopeless._ledger.weights.sum() <= 1000
 

@@ -2,8 +2,11 @@
 
 One has nearly even weights and only the columns of low reduced cost. It suits a regular scene,
 where a good pattern has to form and spread. The other has every column, and weights that soon tell
-hard rows from easy ones. The one that last succeeded gets most of the work.
+hard rows from easy ones. It gets one turn in eight, or every other if it found two of the last
+three choices.
 """
+
+from collections import deque
 
 import numpy as np
 
@@ -11,13 +14,17 @@ from coverlab.covering.cover import Cover
 from coverlab.covering.matrix import Columns, Mask
 from coverlab.covering.question import Question
 from coverlab.covering.relaxation import Prices
+from coverlab.covering.unicost.ledger import EMPTY
+from coverlab.covering.unicost.near import near_rows
 from coverlab.covering.unicost.walk import Walk
 
-_EVEN_WEIGHT, _UNEVEN_WEIGHT = 1000, 10
-_CORE_SHARE, _MOST_CORE_ENTRIES, _MOST_ENTRIES = 0.55, 5e6, 3e7
+_EVEN, _UNEVEN = 0, 1
+# For each walk: the share of the columns and the most entries in its core, and the first weight.
+_KINDS = (0.5, 5e6, 1000), (1.0, 3e7, 20)
+_BETTER_PRICES = 1.002
 _LEAST_PER_ROW = 5
-_TURN, _FAVOUR = 2e7, 6
-_MOST_ACCOUNTS = 1e8
+_TURN, _TURNS_PER_ROUND = 2e7, 8
+_MOST_ACCOUNTS = 2e8
 
 
 def fits(question: Question) -> bool:
@@ -28,24 +35,27 @@ def fits(question: Question) -> bool:
 class Search:
     def __init__(self, question: Question) -> None:
         self._question, self.cover = question, question.cover
+        self._near = near_rows(self.cover.matrix, len(question.best), question.context)
         self._walks: list[tuple[Cover, Walk]] = []
-        self._leader, self._turn, self._priced = 0, 0, 0.0
+        self._finders = deque([_EVEN] * 3, maxlen=3)
+        self._turn, self._priced = 0, 0.0
 
     def run(self, work: float, prices: Prices) -> None:
         standing, context = self._question.standing, self._question.context
-        if not self._walks or prices.bound > 1.002 * self._priced:
+        if not self._walks or prices.bound > _BETTER_PRICES * self._priced:
             self._renew(prices)
-        turn = min(work / _FAVOUR, _TURN)
+        turn = min(work / _TURNS_PER_ROUND, _TURN)
         while work > 0 and not standing.closed and context.time_left():
             self._turn += 1
-            which = self._leader if self._turn % _FAVOUR else 1 - self._leader
+            period = 2 if self._finders.count(_UNEVEN) >= 2 else _TURNS_PER_ROUND
+            which = _EVEN if self._turn % period else _UNEVEN
             core, walk = self._walks[which]
             before = walk.work
-            found = walk.find(int(standing.cheaper), before + turn, context)
+            found = walk.find(int(standing.cheaper), turn, context)
             work -= walk.work - before + 1
             if found is not None:
                 self._question.offer(self.cover.columns_of(core.labels[found]))
-                self._leader = which
+                self._finders.append(which)
 
     def _renew(self, prices: Prices) -> None:
         """Chooses the cores. Each walk goes on from its own columns."""
@@ -53,18 +63,15 @@ class Search:
         starts = [cover.columns_of(core.labels[walk.chosen]) for core, walk in self._walks]
         order = np.argsort(-cover.matrix.column_sums(prices.rows), kind="stable")
         self._walks = []
-        for start, share, entries, weight in zip(
-            starts or [question.best] * 2,
-            (_CORE_SHARE, 1),
-            (_MOST_CORE_ENTRIES, _MOST_ENTRIES),
-            (_EVEN_WEIGHT, _UNEVEN_WEIGHT),
-            strict=True,
+        for start, (share, entries, weight) in zip(
+            starts or [question.best] * 2, _KINDS, strict=True
         ):
             kept = _core(cover, order, share, entries)
             kept[start] = kept[question.best] = True
-            core = cover.with_columns(kept)
-            slots = core.columns_of(cover.labels[start])
-            self._walks.append((core, Walk(core.matrix, slots, weight, question.context.seed)))
+            core, slots = cover.with_columns(kept), np.full(len(question.best), EMPTY)
+            slots[: len(start)] = core.columns_of(cover.labels[start])[: len(slots)]
+            walk = Walk(core.matrix, self._near, slots, weight, question.context.seed)
+            self._walks.append((core, walk))
 
 
 def _core(cover: Cover, order: Columns, share: float, entries: float) -> Mask:
