@@ -129,6 +129,12 @@ def deployment(folder, seed, *, whole=True):
     random = np.random.default_rng(seed)
     sites, targets = random.integers(0, 60, (9, 2)), random.integers(0, 60, (25, 2))
     costs, weights = (amounts(random, count, whole=whole) for count in (9, 25))
+    if seed // 3 % 2:  # so that SCIP takes the objective, and meets the others in a row
+        costs, weights = (
+            (costs, random.integers(1, 9, 25))
+            if seed % 3 == 0
+            else (random.integers(1, 9, 9), weights)
+        )
     needs, reach = random.choice([1, 1, 1, 2], 25), int(random.choice([18, 25, 35]))
     params = {
         "sites": table(folder / "sites.csv", x=sites[:, 0], y=sites[:, 1], cost=costs),

@@ -54,6 +54,11 @@ def test_no_baseline_claims_more_than_is_true(tmp_path, kind, seed):
             check(kind, method.name, params, optimum)
 
 
+@pytest.mark.parametrize(("seed", "method"), [(246, "compact"), (552, "highs"), (570, "compact")])
+def test_a_budget_that_is_spent_to_the_twelfth_digit_cuts_off_no_placement(tmp_path, seed, method):
+    check("deployment", method, *spread.deployment(tmp_path, seed))
+
+
 @pytest.mark.parametrize("method", ["tuned", "compact", "rlt", "highs"])
 def test_must_cover_targets_hide_no_other(tmp_path, method):
     """Two sites both cover the heavy target, and differ by one light one."""

@@ -11,12 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from coverlab.mip.program import Values
+from coverlab.mip.program import Rows, Values
 
 # By how much a solver's bound may be too good: in its own unit, and as shares of the bound and of
 # the largest cost.
 _ABSOLUTE, _OF_BOUND, _OF_COST = 1e-5, 1e-10, 1e-11
 _LARGEST_COST = 1e8
+_BITS_IN_A_ROW = 20
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,17 @@ class CostScale:
         """A lower bound that holds, in the costs' own unit, from the one that the solver gave."""
         bound = reported / self.factor
         return bound - self.doubt(bound)
+
+
+def coarse_limit(amounts: Values, limit: float) -> Rows:
+    """amounts · x ≤ limit for x ≥ 0, loosened to numbers of so few digits that no solver errs.
+
+    On finer ones SCIP and HiGHS cut off points that just fit. The caller checks each solution.
+    """
+    unit = 2.0 ** (math.frexp(amounts.max(initial=0))[1] - _BITS_IN_A_ROW)
+    scale = 2.0 ** (-_BITS_IN_A_ROW // 2)
+    most = min(np.floor(limit / unit * (1 + 1e-12)), 2.0**_BITS_IN_A_ROW * len(amounts))
+    return Rows(np.floor(amounts / unit)[None] * scale, upper=most * scale)
 
 
 def in_simple_ratios(costs: Values) -> bool:

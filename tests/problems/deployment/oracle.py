@@ -80,7 +80,8 @@ def random_case(random, features, folder):
     for points, low, high in ((sites, 2, 3), (targets, 0.1, 1.5), (old, 2, 3)):
         points[:, 2] = random.uniform(low, high, len(points)) * solid
         # Just behind a wall, a point on the Earth would count as standing on it.
-        points[(np.abs(points[:, :2] - [2.75, 6]) < [0.75, 1]).all(axis=1), :2] = 2.75, 6
+        inside = (np.abs(points[:, :2] - [2.75, 6]) < [0.75, 1]).all(axis=1)
+        points[inside, :2] = (points[inside, :2] + [2.75, 6]) / 2
     costs = random.integers(0, 30, n_sites) * has("costs")
     ranges = [
         random.uniform(2, 9) if has("ranges") and random.random() < 0.6 else None for _ in sites

@@ -17,7 +17,7 @@ from coverlab.mip import Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.mip.model import solve_with_scip
 from coverlab.mip.program import Solver, Values
-from coverlab.mip.scale import CostScale
+from coverlab.mip.scale import CostScale, coarse_limit
 from coverlab.problems.base import Params
 from coverlab.problems.deployment.goal import Goal
 from coverlab.problems.deployment.instance import Instance
@@ -33,7 +33,7 @@ def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
 
 
 def _search(solver: Solver, goal: Goal, context: Context) -> Outcome:
-    """Within its tolerance a solver may overspend or fall short. That choice is then cut off."""
+    """A solver may overspend or fall short by a little. That choice is then cut off."""
     cover, width = goal.cover, len(goal.cover.labels)
     amounts = cover.costs if goal.budget is None else cover.weights
     scale = CostScale.of(float(amounts.max()), goal.units.step / 4 or goal.units.least * 1e-8)
@@ -66,10 +66,9 @@ def _program(goal: Goal, factor: float) -> Program:
     objective, limited, limit = (
         (costs, weights, goal.spare) if goal.budget is None else (weights, costs, goal.budget)
     )
-    unit = 2.0 ** (np.frexp(limited.max())[1] - 10)  # a power of two rounds nothing
     rows = [
         Rows(sparse.hstack([sees, sparse.diags_array(cover.needs)]), cover.needs),
-        Rows(limited[None] / unit, upper=limit / unit),
+        coarse_limit(limited, limit),
         group_rows(cover),
     ]
     integer = np.concatenate([np.ones(len(cover.costs)), cover.needs > 1])
