@@ -19,6 +19,7 @@ def by_method(folder):
     return {row["method"]: row for row in load_results(folder / "results").to_pylist()}
 
 
+@pytest.mark.slow
 def test_every_fault_becomes_a_row_and_failed_runs_can_be_retried(tmp_path, toy):
     marker, site = tmp_path / "killed", tmp_path / "site"
     (tmp_path / "faults.yaml").write_text(
@@ -58,14 +59,9 @@ grids:
     assert mended == rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "number",
-    [
-        signal.SIGINT,
-        pytest.param(signal.SIGTERM, marks=pytest.mark.slow),
-        pytest.param(signal.SIGKILL, marks=pytest.mark.slow),
-    ],
-    ids=lambda number: number.name,
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
 )
 def test_a_stopped_sweep_keeps_what_finished_and_resumes(tmp_path, toy, number):
     sweep = ["run", "problem=toy", "seed=range(12)", "method.seconds=0.4", "--plugin", toy]

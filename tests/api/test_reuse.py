@@ -64,6 +64,7 @@ def test_a_proof_by_other_code_is_pointed_out_or_redone(tmp_path, proof):
         prepare(KEYS, tmp_path, None, "all", reuse_solved=True)
 
 
+@pytest.mark.slow
 def test_the_new_record_says_where_it_came_from(tmp_path, proof):
     store, longer = store_of(tmp_path, [proof]), [*KEYS, "limits.time=200"]
     said = command("run", *longer, "--reuse-solved", "--dry-run", "--store", tmp_path)
