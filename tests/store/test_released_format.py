@@ -1,4 +1,4 @@
-"""`format1` was written by the first release. Never regenerate it: every release must open it."""
+"""Never regenerate `format1` or `format2`: every release must open them as they were written."""
 
 import shutil
 from pathlib import Path
@@ -33,3 +33,13 @@ def test_its_configs_still_name_the_same_runs_with_the_same_answers(store):
         new = execute(RunSpec.from_config(old.config, files))
         assert (new.run_id, new.instance_id) == (old.run_id, old.instance_id)
         assert new.objective == pytest.approx(old.objective)
+
+
+def test_a_store_of_format_2_opens_and_names_the_same_run_with_the_same_answer(tmp_path):
+    store = Store.open(shutil.copytree(Path(__file__).with_name("format2"), tmp_path / "old"))
+    (old,) = store.records()
+    assert {
+        (sensor.bearing, sensor.tilt, sensor.range, sensor.cost) for sensor in old.placement
+    } <= {(bearing, 10, 0.4, 2.5) for bearing in (0, 180)}
+    new = execute(RunSpec.from_config(old.config))
+    assert (new.run_id, new.objective, len(old.placement)) == (old.run_id, old.objective, 3)
