@@ -1,7 +1,7 @@
 """What the engine's questions have in common, so that one search serves them all."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -81,8 +81,12 @@ class Question(ABC):
 
 def group_rows(cover: Cover) -> Rows:
     """The room of the groups, and the limits of the kinds."""
+    return Rows.stack([rows for rows, _ in limit_blocks(cover)], len(cover.labels))
+
+
+def limit_blocks(cover: Cover) -> Iterator[tuple[Rows, Columns]]:
+    """The rows of the groups that can overflow, then of the kinds, with a column of each row."""
     width = len(cover.labels)
-    blocks = []
     for marked, numbers, most in (
         (cover.crowded, cover.groups, np.full(width, cover.room)),
         (cover.limited, cover.kinds, cover.limits[cover.kinds]),
@@ -90,5 +94,4 @@ def group_rows(cover: Cover) -> Rows:
         columns = np.flatnonzero(marked)
         _, first, row = np.unique(numbers[columns], return_index=True, return_inverse=True)
         members = sparse.csr_array((np.ones(len(row)), (row, columns)), (len(first), width))
-        blocks.append(Rows(members, upper=most[columns[first]]))
-    return Rows.stack(blocks, width)
+        yield Rows(members, upper=most[columns[first]]), columns[first]

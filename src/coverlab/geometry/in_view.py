@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.geometry.ties import EDGE
+from coverlab.geometry.ties import EDGE, widened
 from coverlab.geometry.view import View
 from coverlab.numerics.jit import compiled
 
@@ -46,7 +46,7 @@ class Views:
         if len(self._runs) <= len(ranges) * len(rows):
             self._runs = np.empty((2 * len(ranges) * len(rows) + 1, 2), dtype=np.uint32)
         counts = np.zeros(len(ranges), dtype=np.int64)
-        reaches = ranges * (1 + EDGE) + blur
+        reaches = widened(ranges, blur)
         points = (rows, east, north, up, level, distances, turns, dips)
         _collect(self._table, reaches, blur, *points, counts, self._runs)
         return counts, self._runs[: counts.sum()].copy()

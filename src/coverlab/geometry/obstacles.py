@@ -14,8 +14,8 @@ import shapely
 from numpy.typing import NDArray
 
 from coverlab.geometry.ties import blur
-from coverlab.inputs.maps.points import EARTH_RADIUS
-from coverlab.inputs.maps.shapes import Shapes
+from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.shapes import Shapes, single_parts
 from coverlab.inputs.maps.systems import System, beside
 
 Floats = NDArray[np.float64]
@@ -68,20 +68,20 @@ class Obstacles:
         on_globe = system is not None and system.geographic
         # Medians, since a stray shape at 0, 0 must not blur the others.
         plane = Plane(_median(corners), np.radians(EARTH_RADIUS) if on_globe else None)
-        flat = _parts(shapely.transform(shapes, plane.of))
+        flat = single_parts(shapely.transform(shapes, plane.of))
         lengths = shapely.length(flat)
         rounding = blur(plane.centre) * plane.scale.max()
         hair = float(_HAIR * _median(lengths[lengths > 0]) + 100 * rounding)
-        parts = _parts(shapely.make_valid(flat, method="structure"))
+        parts = single_parts(shapely.make_valid(flat, method="structure"))
         dimensions = shapely.get_dimensions(parts)
         # Joined, or sight would pass between the houses of a terrace.
-        polygons = _parts(shapely.disjoint_subset_union_all(parts[dimensions == 2]))
+        polygons = single_parts(shapely.disjoint_subset_union_all(parts[dimensions == 2]))
         solids = shapely.buffer(polygons, -hair, join_style="mitre")
         thin = shapely.is_empty(solids)
-        lines = np.append(parts[dimensions == 1], _parts(shapely.boundary(polygons[thin])))
+        lines = np.append(parts[dimensions == 1], single_parts(shapely.boundary(polygons[thin])))
         walls = _sealed(_sides(lines), polygons[~thin], hair)
         slack = _ON_THE_WALL / (1 if on_globe else system.metres) if system else 0.0
-        return cls(plane, polygons[~thin], _parts(solids), walls, hair, slack)
+        return cls(plane, polygons[~thin], single_parts(solids), walls, hair, slack)
 
     @functools.cached_property
     def solid_tree(self) -> Any:
@@ -95,6 +95,16 @@ class Obstacles:
     @functools.cached_property
     def edge_tree(self) -> Any:
         return shapely.STRtree(shapely.linestrings(self.edges))
+
+    @functools.cached_property
+    def _known(self) -> dict[int, tuple[Points, Floats]]:
+        return {}
+
+    def standpoints_of(self, points: Points) -> Floats:
+        """`standpoints`, found once. The points are kept, so that no others get their id."""
+        if id(points) not in self._known:
+            self._known[id(points)] = points, self.standpoints(points.coordinates)
+        return self._known[id(points)][1]
 
     def standpoints(self, coordinates: Floats) -> Floats:
         """The points in the plane, on a wall if they are just behind it, and NaN if buried."""
@@ -123,13 +133,6 @@ class Obstacles:
 
 def _median(values: Floats) -> Floats:
     return np.asarray(np.quantile(values, 0.5, axis=0, method="lower"))
-
-
-def _parts(shapes: Any) -> Shapes:
-    parts = shapely.get_parts(shapes)
-    while (shapely.get_type_id(parts) > 3).any():
-        parts = shapely.get_parts(parts)
-    return np.asarray(parts[~shapely.is_empty(parts)])
 
 
 def _sides(lines: Shapes) -> Floats:

@@ -40,6 +40,6 @@ def site_blur(sites: Points, reach: float, earth_radius: float | None = None) ->
     return np.minimum(blur(sites.coordinates), _MOST_BLUR * reach)
 
 
-def widened(reach: float, blurred: Floats | float) -> Floats | float:
+def widened(reach: Floats | float, blurred: Floats | float) -> Floats | float:
     """The longest distance that counts as within the range."""
     return reach * (1 + EDGE) + blurred

@@ -26,6 +26,7 @@ from coverlab.covering.priced.node import (
     fix_and_choose,
     open_part,
 )
+from coverlab.covering.question import limit_blocks
 from coverlab.covering.relaxation import Prices
 from coverlab.numerics.jit import compiled
 from coverlab.numerics.kernel_parts import F1, F2
@@ -70,17 +71,12 @@ class Tree:
 
 def _with_limits(cover: Cover, prices: Prices) -> tuple[Node, Floats]:
     """The matrix with a row for each group and kind that can overflow, and all rows' prices."""
-    width, blocks = len(cover.costs), [cover.matrix.to_scipy()]
-    needs, signed = [cover.needs], [prices.rows]
-    for marked, numbers, most, price in (
-        (cover.crowded, cover.groups, np.full(width, cover.room), prices.groups),
-        (cover.limited, cover.kinds, cover.limits[cover.kinds], prices.kinds),
-    ):
-        columns = np.flatnonzero(marked)
-        _, first, row = np.unique(numbers[columns], return_index=True, return_inverse=True)
-        blocks.append(sparse.csr_array((np.ones(len(row)), (row, columns)), (len(first), width)))
-        needs.append(most[columns[first]].astype(float))
-        signed.append(-price[columns[first]])
+    blocks, needs, signed = [cover.matrix.to_scipy()], [cover.needs], [prices.rows]
+    by_column = prices.groups, prices.kinds
+    for (rows, members), price in zip(limit_blocks(cover), by_column, strict=True):
+        blocks.append(rows.matrix)
+        needs.append(rows.upper)
+        signed.append(-price[members])
     whole = sparse.vstack(blocks, "csc")
     signs = np.where(np.arange(whole.shape[0]) < len(cover.needs), 1.0, -1.0)
     lists = whole.indptr.astype(np.uint32), whole.indices.astype(np.uint32)

@@ -61,6 +61,9 @@ Crs = Annotated[
     _per_file(_crs),
     Field(description="The system of x and y where a file declares none: EPSG:4326, or planar."),
 ]
+EarthRadius = Annotated[
+    float | None, Field(gt=0, description="For lat,lon tables, in metres. Default 6371008.8.")
+]
 Layer = Annotated[
     str | dict[str, str] | None,
     _per_file(_layer),

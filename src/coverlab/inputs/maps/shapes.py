@@ -124,15 +124,22 @@ def _is_group(shapes: Shapes) -> NDArray[np.bool_]:
     )
 
 
+def single_parts(shapes: Any) -> Shapes:
+    """The points, lines and polygons in one shape or many, without the empty ones."""
+    import shapely
+
+    parts = shapely.get_parts(shapes)
+    while (shapely.get_type_id(parts) > 3).any():
+        parts = shapely.get_parts(parts)
+    return np.asarray(parts[~shapely.is_empty(parts)])
+
+
 def _parts(shape: Any) -> Shapes:
     """The single parts of the highest dimension: a polygon's label point is not of it."""
     import shapely
 
-    parts = shapely.get_parts(shape)
-    while (shapely.get_type_id(parts) > 3).any():
-        parts = shapely.get_parts(parts)
-    highest = shapely.get_dimensions(parts) == shapely.get_dimensions(shape)
-    return np.asarray(parts[highest & ~shapely.is_empty(parts)])
+    parts = single_parts(shape)
+    return np.asarray(parts[shapely.get_dimensions(parts) == shapely.get_dimensions(shape)])
 
 
 def _check_amount(parts: Shapes, step: float, in_degrees: bool, name: str) -> None:

@@ -132,10 +132,7 @@ def _notes_on_obstacles(instance: Instance) -> list[str]:
         ("installed sensor", installed, "sees nothing"),
         ("target", instance.targets, "cannot be seen"),
     ):
-        if (
-            not points
-            or not (buried := np.isnan(instance.standpoints(points, obstacles)[:, 0])).any()
-        ):
+        if not points or not (buried := np.isnan(obstacles.standpoints_of(points)[:, 0])).any():
             continue
         if buried.all() and points is not installed:
             raise InputError(

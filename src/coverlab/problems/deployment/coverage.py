@@ -12,7 +12,7 @@ from coverlab.geometry.in_view import Views
 from coverlab.geometry.neighbours import Neighbours, spatial_order
 from coverlab.geometry.sectors import SAME_PLACE, east_and_north
 from coverlab.geometry.shadows import open_shares
-from coverlab.geometry.ties import EDGE, site_blur
+from coverlab.geometry.ties import site_blur, widened
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.problems.deployment.instance import Floats, Instance, Integers
@@ -51,7 +51,7 @@ def _along(roads: Roads, order: Integers, sites: Integers, ranges: Floats) -> Ma
     places = (np.argsort(order)[roads.target], roads.site)
     pairs = sparse.csc_array((np.arange(1, len(roads.site) + 1), places), shape=shape)
     options = pairs[:, np.repeat(sites, ranges.shape[1])]
-    reaches = np.repeat(ranges.ravel(), np.diff(options.indptr)) * (1 + EDGE)
+    reaches = widened(np.repeat(ranges.ravel(), np.diff(options.indptr)), 0.0)
     options.data = roads.distance[options.data - 1] <= reaches
     return Matrix.of(options)
 
@@ -63,7 +63,7 @@ class _Sight:
         self._neighbours = Neighbours(self._places)
         self._upright = np.ascontiguousarray(instance.upright(targets)[order].T)
         if obstacles := instance.obstacles:
-            self._standpoints = instance.standpoints(targets, obstacles)[order]
+            self._standpoints = obstacles.standpoints_of(targets)[order]
 
     def matrix(
         self, points: Points, eyes: list[int], views: Views, ranges: Floats, context: Context
@@ -94,7 +94,7 @@ class _Sight:
     def _unblocked(self, points: Points, eye: int, rows: np.ndarray) -> np.ndarray:
         instance = self._instance
         if obstacles := instance.obstacles:
-            standpoint = instance.standpoints(points, obstacles)[eye]
+            standpoint = obstacles.standpoints_of(points)[eye]
             rows = rows[~np.isnan(self._standpoints[rows, 0] + standpoint[0])]
             rows = rows[
                 open_shares(obstacles, standpoint, self._standpoints.take(rows, axis=0)) >= 1

@@ -55,8 +55,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         metrics["installed_sensors"] = len(instance.installed.views)
     metrics |= {
         "covered_weight": covered,
-        "covered_share_before": _share(weights, effect.covered_before, total),
-        "covered_share": _share(weights, effect.covered, total),
+        "covered_share_before": math.fsum(weights[effect.covered_before]) / total,
+        "covered_share": math.fsum(weights[effect.covered]) / total,
         "uncovered_targets": int((~effect.covered).sum()),
         "unreachable_targets": int(effect.out_of_reach.sum()),
     }
@@ -159,10 +159,6 @@ def _check_share(instance: Instance, effect: Effect, covered: float) -> None:
 def _tidy(amount: float) -> float:
     """0.3 for the sum of 0.1 and 0.2."""
     return float(f"{amount:.15g}") if amount % 1 else amount
-
-
-def _share(weights: np.ndarray, marked: Mask, total: float) -> float:
-    return math.fsum(weights[marked]) / total if total else 1.0
 
 
 def _notes(instance: Instance, effect: Effect) -> list[str]:

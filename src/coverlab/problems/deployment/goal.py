@@ -73,6 +73,10 @@ class Goal:
         """Those of the objective."""
         return self.instance.money if self.budget is None else self.instance.weight_units
 
+    @property
+    def wants_every_row(self) -> bool:
+        return self.budget is None and bool(self.spare < self.cover.weights.min())
+
     def tolerance(self, value: float) -> float:
         """The gap that a search may leave, within what the evaluator asks of a proof."""
         return 0.5 * self.units.tolerance(max(self._objective(value), 0.0)) / self.units.size

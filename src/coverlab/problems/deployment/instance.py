@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -62,8 +62,8 @@ class Instance:
     obstacles: "Obstacles | None" = None
     scene: "Scene | None" = None
     flat: bool = False
-    read_as: Sequence[str] = field(default=())
-    notes: Sequence[str] = field(default=())
+    read_as: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
     @functools.cached_property
     def poses(self) -> list[Pose]:
@@ -93,16 +93,6 @@ class Instance:
     @functools.cached_property
     def weight_units(self) -> Units:
         return Units.of(self.weights)
-
-    @functools.cached_property
-    def _standpoints(self) -> dict[int, Floats]:
-        return {}
-
-    def standpoints(self, points: Points, obstacles: "Obstacles") -> Floats:
-        """Where the instance's own sites, targets or installed sensors lie among the obstacles."""
-        if id(points) not in self._standpoints:
-            self._standpoints[id(points)] = obstacles.standpoints(points.coordinates)
-        return self._standpoints[id(points)]
 
     def upright(self, points: Points) -> Floats:
         """The coordinates in the order east, north and, if there are heights, up."""

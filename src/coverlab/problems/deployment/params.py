@@ -7,7 +7,15 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
+from coverlab.inputs.maps.keys import (
+    POSITION_ROLES,
+    Crs,
+    EarthRadius,
+    Layer,
+    SkipBlank,
+    Spacing,
+    settled_keys,
+)
 from coverlab.inputs.meshes.keys import Mesh, Up, assumed_up, check_scene_keys, usual_up
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
@@ -103,9 +111,7 @@ class DeploymentParams(Params):
     crs: Crs = None
     layer: Layer = None
     spacing: Spacing = None
-    earth_radius: float | None = Field(
-        None, gt=0, description="For lat,lon tables, in metres. Default 6371008.8."
-    )
+    earth_radius: EarthRadius = None
 
     @property
     def generated(self) -> bool:

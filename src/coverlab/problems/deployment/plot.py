@@ -8,9 +8,8 @@ from matplotlib.collections import LineCollection, PathCollection, PolyCollectio
 from matplotlib.path import Path
 
 from coverlab.context import Placement
-from coverlab.geometry.sector_plot import set_up_map
+from coverlab.geometry.sector_plot import map_positions, set_up_map
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.systems import beside
 from coverlab.problems.deployment.instance import Floats, Instance
 from coverlab.problems.deployment.survey import INSTALLED, kind_names, survey
 from coverlab.problems.surveyed import Coverage, Surveyed
@@ -39,7 +38,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
 
 def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
     def share(marked: Any) -> str:
-        part = float(instance.weights @ marked / total) if (total := instance.weights.sum()) else 1
+        part = float(instance.weights @ marked / instance.weights.sum())
         return "over 99.9%" if part >= 0.9995 and instance.weights @ ~marked else f"{part:.1%}"
 
     cost = math.fsum(sensor.cost or 0 for sensor in placement)
@@ -83,10 +82,8 @@ class _Map:
         return np.asarray(corners + self._beside(corners[:1]) - corners[:1])
 
     def _beside(self, points: Floats) -> Floats:
-        """Longitudes stay beside the first site's, across the date line too."""
-        if not (sites := self._instance.sites).geographic:
-            return points
-        return np.column_stack([beside(points[:, 0], sites.coordinates[0, 0]), points[:, 1]])
+        sites = self._instance.sites
+        return map_positions(Points(points, sites.geographic), sites)
 
     def _draw_obstacles(self) -> None:
         lines = [self._flat(line) for line in self._surveyed.survey.backdrop]
@@ -106,7 +103,7 @@ class _Map:
 
     def _draw_targets(self, coverage: Coverage) -> None:
         positions, weights = self._at(coverage.points.coordinates), self._instance.weights
-        sizes = np.clip(4000 / len(weights), 1, 40) * (0.35 + 0.65 * weights / (weights.max() or 1))
+        sizes = np.clip(4000 / len(weights), 1, 40) * (0.35 + 0.65 * weights / weights.max())
         lost = np.asarray(coverage.out_of_reach)
         for label, shown, style in (
             ("covered", coverage.covered, {"c": _COVERED, "linewidths": 0}),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from coverlab.geometry.ties import EDGE
+from coverlab.geometry.ties import widened
 from coverlab.geometry.view import View
 from coverlab.problems.deployment.instance import Floats, Instance, Integers, Mask
 from coverlab.problems.deployment.sight import Offsets, farthest, search_radius, unblocked
@@ -23,7 +23,7 @@ def out_of_reach(instance: Instance, lacking: Integers, doubted: Mask) -> Mask:
         return lost
     if roads := instance.roads:
         ranges = np.array([_ranges(instance, roads.site, view) for _, view in instance.poses])
-        offers = roads.distance <= ranges * (1 + EDGE)
+        offers = roads.distance <= widened(ranges, 0.0)
         return lost & (_supply(instance, roads.target, offers) < lacking)
 
     tree, targets = KDTree(instance.sites.in_space()), instance.targets.in_space()
@@ -32,7 +32,7 @@ def out_of_reach(instance: Instance, lacking: Integers, doubted: Mask) -> Mask:
     radius = search_radius(instance, max(map(farthest, views)))
     pending, count = np.flatnonzero(lost), _FIRST_NEIGHBOURS
     if obstacles := instance.obstacles:
-        pending = pending[~np.isnan(instance.standpoints(instance.targets, obstacles)[pending, 0])]
+        pending = pending[~np.isnan(obstacles.standpoints_of(instance.targets)[pending, 0])]
     while len(pending):
         more = []
         for part in np.array_split(pending, 1 + len(pending) * count // _PAIRS_AT_ONCE):

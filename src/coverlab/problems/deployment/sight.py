@@ -50,7 +50,7 @@ class Offsets:
 
     def within(self, view: View, ranges: Floats | float) -> Mask:
         distance, turn = self.distance, self.degrees - view.heading
-        reach = ranges * (1 + EDGE) + self.blur
+        reach = widened(ranges, self.blur)
         if view.is_pyramid:
             ahead, aside = (self.level * f(np.radians(turn)) for f in (np.cos, np.sin))
             lifted = (ahead + 1j * self.rise) * np.exp(1j * math.radians(view.tilt or 0))
@@ -106,7 +106,7 @@ def search_radius(instance: Instance, reach: float) -> float:
 def unblocked(instance: Instance, eyes: Points, eye: Integers, target: Integers) -> Mask:
     free = np.ones(len(eye), dtype=bool)
     if obstacles := instance.obstacles:
-        starts, ends = (instance.standpoints(own, obstacles) for own in (eyes, instance.targets))
+        starts, ends = (obstacles.standpoints_of(own) for own in (eyes, instance.targets))
         for first in range(0, len(eye), _SEGMENTS_AT_ONCE):
             part = slice(first, first + _SEGMENTS_AT_ONCE)
             free[part] = _clear(obstacles, starts[eye[part]], ends[target[part]])

@@ -70,7 +70,7 @@ def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> li
     if obstacles := instance.obstacles:
         from coverlab.geometry.shadows import corner_angles, open_shares
 
-        standpoint = instance.standpoints(points, obstacles)[eye]
+        standpoint = obstacles.standpoints_of(points)[eye]
         if np.isnan(standpoint).any():
             return []
 

@@ -31,8 +31,8 @@ def _search(tuning: Tuning, goal: Goal, context: Context) -> Outcome:
     )
     if goal.budget is not None:
         Spending(cover, goal.budget, standing, tuning).solve()
-    elif (every_row := goal.spare < cover.weights.min()) and cover.plain:
+    elif goal.wants_every_row and cover.plain:
         cover_fewest(cover, standing, tuning)
     else:
-        cover_cheapest(cover, standing, tuning, spare=None if every_row else goal.spare)
+        cover_cheapest(cover, standing, tuning, spare=None if goal.wants_every_row else goal.spare)
     return context.outcome("infeasible" if standing.bound == math.inf else "finished")

@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.geometry.sampling import (
-    Coordinates,
-)
+from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source, load_scene
 from coverlab.geometry.scene_points import plane_sites, surface_targets

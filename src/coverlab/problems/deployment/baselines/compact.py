@@ -59,7 +59,7 @@ def _search(solver: Solver, goal: Goal, context: Context) -> Outcome:
 
 def _program(goal: Goal, factor: float) -> Program:
     cover, sees = goal.cover, goal.cover.matrix.to_scipy()
-    if goal.budget is None and goal.spare < cover.weights.min():
+    if goal.wants_every_row:
         return Program("min", cover.costs * factor, [Rows(sees, cover.needs), group_rows(cover)])
     costs = np.concatenate([cover.costs, 0 * cover.weights])
     weights = np.concatenate([0 * cover.costs, cover.weights])
