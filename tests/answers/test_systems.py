@@ -6,8 +6,8 @@ import shapely
 
 from coverlab import InputError
 from tests.answers.solved import content_of, saved, solved, spec_of
-from tests.export.test_layers import read_back
 from tests.inputs.town import write_layer
+from tests.outputs.test_layers import read_back
 
 GLOBE = pyproj.Geod(ellps="WGS84")
 

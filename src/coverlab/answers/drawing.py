@@ -8,8 +8,8 @@ import numpy as np
 from coverlab.answers.files import MOST_VIEWS
 from coverlab.answers.projection import Floats, Projection
 from coverlab.answers.targets import file_positions, plain
-from coverlab.export import placement_layer
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.outputs import placement_layer
 from coverlab.problems.survey import Survey
 from coverlab.problems.surveyed import Coverage, Surveyed
 from coverlab.record import Record

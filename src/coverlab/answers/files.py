@@ -8,10 +8,10 @@ import numpy as np
 from coverlab.answers.targets import target_layer
 from coverlab.context import Placement
 from coverlab.errors import InputError
-from coverlab.export import WRITERS, placement_layer
-from coverlab.export.kml import NOT_ON_EARTH, kml_file
-from coverlab.export.workbook import check_rows
 from coverlab.inputs.maps.systems import WGS84, convert
+from coverlab.outputs import WRITERS, placement_layer
+from coverlab.outputs.kml import NOT_ON_EARTH, kml_file
+from coverlab.outputs.workbook import check_rows
 from coverlab.problems.base import Problem
 from coverlab.problems.registry import get_problem
 from coverlab.problems.surveyed import Coverage, Surveyed

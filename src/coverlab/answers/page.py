@@ -11,7 +11,7 @@ import numpy as np
 
 from coverlab.answers.drawing import Drawing
 from coverlab.answers.targets import file_positions
-from coverlab.export.layer import legal_text
+from coverlab.outputs.layer import legal_text
 from coverlab.problems.surveyed import Surveyed
 from coverlab.record import READ_AS, Record
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Sensor
-from coverlab.export import Layer
 from coverlab.inputs.maps.points import Points
+from coverlab.outputs import Layer
 from coverlab.problems.surveyed import Coverage
 from coverlab.record import CRS, Record
 

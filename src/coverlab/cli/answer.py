@@ -4,7 +4,7 @@ import math
 from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
-from coverlab.export import placement_layer
+from coverlab.outputs import placement_layer
 from coverlab.record import READ_AS, Record, within_tolerance
 
 _MOST_SENSORS = 20

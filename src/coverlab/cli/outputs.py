@@ -13,7 +13,7 @@ import typer
 from coverlab.answers.files import Answer
 from coverlab.cli.delivery import check_path, deliver, keep_elsewhere, real_path, say
 from coverlab.errors import InputError
-from coverlab.export import WRITERS, placement_csv
+from coverlab.outputs import WRITERS, placement_csv
 from coverlab.problems.plugins import describe_failure
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec

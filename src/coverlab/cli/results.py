@@ -35,7 +35,7 @@ def command(
     ] = Format.TABLE,
 ) -> None:
     """Print the stored records."""
-    from coverlab.export import to_csv
+    from coverlab.outputs import to_csv
     from coverlab.store import Store
     from coverlab.store.results import read_labels, read_records, results_table
 

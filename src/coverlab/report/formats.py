@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from coverlab.export import to_csv
+from coverlab.outputs import to_csv
 from coverlab.report.tables import Table, one_line
 
 _LATEX = {

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from coverlab.export import placement_csv
+from coverlab.outputs import placement_csv
 from coverlab.record import MEASURES, READ_AS, Record
 from coverlab.store.board import Entry
 from coverlab.sweep.spec import Labels, flatten

@@ -4,7 +4,7 @@ import io
 from typing import Any
 
 from coverlab.errors import InputError
-from coverlab.export.layer import Layer, legal_text
+from coverlab.outputs.layer import Layer, legal_text
 
 _MOST_ROWS = 2**20 - 1
 _WIDTHS = 12, 40

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from coverlab import Record, Sensor, read_points
-from coverlab.export import placement_csv, placement_geojson, placement_rows, to_csv
+from coverlab.outputs import placement_csv, placement_geojson, placement_rows, to_csv
 from tests.inputs.saved import table_of
 
 

@@ -4,7 +4,7 @@ import io
 import struct
 from typing import Any
 
-from coverlab.export.layer import DEGREES, PLANE, Layer, legal_text, position
+from coverlab.outputs.layer import DEGREES, PLANE, Layer, legal_text, position
 
 # GDAL writes this name as the standard's own system -1.
 _UNDEFINED = 'LOCAL_CS["Undefined Cartesian SRS"]'

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from coverlab.export.layer import DEGREES, PLANE, Layer, Row, placement_layer, position
+from coverlab.outputs.layer import DEGREES, PLANE, Layer, Row, placement_layer, position
 from coverlab.record import Record
 
 # Without it a map program, or coverlab itself, would take x and y for degrees.

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from coverlab.export.layer import Layer, Row, placement_layer
+from coverlab.outputs.layer import Layer, Row, placement_layer
 from coverlab.record import Record
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from coverlab.export.delimited import csv_file, placement_csv, to_csv
-from coverlab.export.geojson import geojson_file, placement_geojson
-from coverlab.export.geopackage import geopackage_file
-from coverlab.export.kml import kml_file
-from coverlab.export.layer import Layer, placement_layer, placement_rows
-from coverlab.export.workbook import workbook_file
+from coverlab.outputs.delimited import csv_file, placement_csv, to_csv
+from coverlab.outputs.geojson import geojson_file, placement_geojson
+from coverlab.outputs.geopackage import geopackage_file
+from coverlab.outputs.kml import kml_file
+from coverlab.outputs.layer import Layer, placement_layer, placement_rows
+from coverlab.outputs.workbook import workbook_file
 
 __all__ = [
     "WRITERS",

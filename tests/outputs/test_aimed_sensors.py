@@ -11,7 +11,7 @@ from pyogrio import raw
 from coverlab import Sensor
 from coverlab.answers.drawing import Drawing
 from coverlab.cli.answer import answer_text, facts
-from coverlab.export import WRITERS, placement_csv, placement_layer
+from coverlab.outputs import WRITERS, placement_csv, placement_layer
 from coverlab.report.formulas import Formula
 from coverlab.tracking.entries import finished_item
 from tests.report.stores import made

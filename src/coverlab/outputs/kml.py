@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from coverlab.errors import InputError
-from coverlab.export.layer import DEGREES, Layer, Row, legal_text, position
+from coverlab.outputs.layer import DEGREES, Layer, Row, legal_text, position
 
 NOT_ON_EARTH = (
     "KML needs latitude and longitude, and it is not known where on Earth these positions lie. "
