@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from coverlab.api.results import load_results
     from coverlab.api.run_sweep import Summary, run
     from coverlab.api.single import solve
+    from coverlab.api.tune import TuningResult, tune
     from coverlab.api.watching import status
     from coverlab.context import Context, Outcome, Sensor
     from coverlab.errors import InputError
@@ -36,6 +37,7 @@ __all__ = [
     "Sensor",
     "Summary",
     "Survey",
+    "TuningResult",
     "compose",
     "load_results",
     "merge",
@@ -45,6 +47,7 @@ __all__ = [
     "run",
     "solve",
     "status",
+    "tune",
 ]
 
 # Imported on first use, so that the command line starts at once.
@@ -54,6 +57,7 @@ _HOMES = {
     "api.results": ("load_results",),
     "api.single": ("solve",),
     "api.run_sweep": ("Summary", "run"),
+    "api.tune": ("TuningResult", "tune"),
     "api.watching": ("status",),
     "context": ("Context", "Outcome", "Sensor"),
     "errors": ("InputError",),

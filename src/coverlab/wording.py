@@ -1,5 +1,9 @@
-"""Counts as they stand in a sentence."""
+"""Counts and scores as they stand in a sentence."""
 
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def score_text(score: float | None) -> str:
+    return "-" if score is None else f"{score:,.0f}" if score >= 100 else f"{score:.3g}"

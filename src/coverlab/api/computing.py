@@ -3,8 +3,9 @@
 import contextlib
 import contextvars
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep
@@ -21,6 +22,14 @@ from coverlab.tracking.background import BackgroundMirror
 _FETCHING_SECONDS, _MIRROR_SECONDS = 6.0, 3.0
 
 
+class Feed(Protocol):
+    """Chooses further runs by the results so far."""
+
+    def begin(self) -> None: ...
+    def next_run(self) -> RunSpec | None: ...
+    def finished(self, run_id: str) -> None: ...
+
+
 class Computing:
     def __init__(
         self,
@@ -29,17 +38,21 @@ class Computing:
         mirror: BackgroundMirror,
         following: Following,
         listener: Listener,
+        feed: Feed | None = None,
     ) -> None:
         self._sweep, self._ledger, self._mirror = sweep, ledger, mirror
         self._following, self._notify = following, listener.notice
-        self._assumed = {spec.run_id: spec.assumed for spec in sweep.due if spec.assumed}
+        self._feed = feed
+        self._assumed: dict[str, Sequence[str]] = {}
         self._computed = 0
         self._in_hand: Record | None = None
 
-    def run(self, address: str | None, workers: int | None, input_bytes: int) -> int:
+    def run(self, address: str | None, workers: int | None) -> int:
         """Returns how many runs it added to the store."""
         self._following.stage("Joining Ray" if address else "Starting Ray")
-        cores = min(workers or usable_cores(), len(self._sweep.due))
+        cores = workers or usable_cores()
+        cores = cores if self._feed else min(cores, len(self._sweep.due))
+        input_bytes = sum(map(len, self._sweep.files().values()))
         try:
             with connected(address, cores, input_bytes, self._notify):
                 self._schedule(workers if address else None)
@@ -55,8 +68,11 @@ class Computing:
     def _schedule(self, most_at_once: int | None) -> None:
         self._following.stage("Running")
         scheduler = Scheduler(most_at_once, self._notify, self._wanted, self._following)
+        if self._feed:
+            self._feed.begin()
+        more = self._feed.next_run if self._feed else None
         try:
-            for record in scheduler.run(self._sweep.due):
+            for record in scheduler.run(self._sweep.due, more):
                 self._store(record)
         except KeyboardInterrupt:
             _briefly(lambda: self._save_the_rest(scheduler))
@@ -72,6 +88,8 @@ class Computing:
     def _wanted(self, spec: RunSpec) -> bool:
         """Another sweep on this store may have done it meanwhile."""
         store = self._sweep.store
+        if spec.assumed:
+            self._assumed[spec.run_id] = spec.assumed
         if spec.run_id in self._sweep.redone or not store.has(spec.run_id):
             return True
         self._finished(next(store.records([spec.run_id], placements=False)))
@@ -92,6 +110,8 @@ class Computing:
         self._ledger.add(record.run_id)
         self._mirror.add(record.run_id)
         self._following.finished(record)
+        if self._feed:
+            self._feed.finished(record.run_id)
 
 
 def _briefly(work: Callable[[], None]) -> None:

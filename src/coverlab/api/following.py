@@ -13,6 +13,7 @@ from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.execution.watch import LASTING_SECONDS, Running
 from coverlab.record import Record
 from coverlab.store.board import Entry, OwnBoard
+from coverlab.store.tunings import Tuning
 from coverlab.store.unfinished import Try, Unfinished
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.names import swept_values
@@ -38,6 +39,7 @@ class Listener:
     def running(self, entries: Sequence[Entry]) -> None: ...
     def finished(self, record: Record) -> None: ...
     def interrupted(self, run_ids: Sequence[str]) -> None: ...
+    def searching(self, tuning: Tuning) -> None: ...
 
 
 class Following:
@@ -56,6 +58,10 @@ class Following:
     def stage(self, text: str) -> None:
         self._board.show(stage=text, running=[], finished=self._finished)
         self._listener.stage(text)
+
+    def planned(self, due: int) -> None:
+        """For a sweep that chooses its runs as it goes."""
+        self._board.show(due=due)
 
     def running(self, runs: Sequence[Running]) -> None:
         entries = list(map(self._entry, runs))

@@ -18,6 +18,7 @@ from coverlab.sweep.spec import RunSpec, flatten
 
 Rerun = Literal["failed", "stale", "all"]
 _LONGEST_NAME = 200
+STALE_NOTICE = "{:,} of the stored runs came from other code. --rerun stale redoes them."
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class PreparedSweep:
     reused: Mapping[str, str]
     notices: Sequence[str]
 
+    def files(self) -> dict[str, bytes]:
+        """The input files of all runs, by their hashes."""
+        return {file.sha256: file.data for spec in self.specs for file in spec.files()}
+
 
 def prepare(
     arguments: Sequence[Argument],
@@ -46,36 +51,30 @@ def prepare(
     *,
     reuse_solved: bool = False,
 ) -> PreparedSweep:
-    if rerun is not None and rerun not in get_args(Rerun):
-        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
-    if reuse_solved and rerun == "all":
-        raise InputError("--rerun all computes every run, so it cannot go with --reuse-solved.")
+    check_rerun(rerun, reuse_solved=reuse_solved)
     request, store = read_request(arguments, config_dir, config_name), Store(path)
     plan = make_plan(request.experiment, request.overrides)
     check_layout(plan.report)
-    name = plan.name[:_LONGEST_NAME] if name is None else name
-    if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
-        raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
+    name = checked_name(name, plan.name)
     specs = {spec.run_id: spec for spec in plan.specs}
     run_ids, notices = list(specs), dict.fromkeys([*plan.notices, *store.missing_notices()])
 
     stored, redone, stale = set(), {}, 0
     for record in store.records(run_ids, placements=False):
         stored.add(record.run_id)
-        if {"all": True, "failed": record.failed, "stale": _is_stale(record)}.get(rerun or ""):
+        if is_redone(record, rerun):
             redone[record.run_id] = record.finished_at
         else:
-            stale += _is_stale(record)
+            stale += is_stale(record)
             notices |= dict.fromkeys(_other_names(specs[record.run_id], record))
     reused, new = {}, [spec for spec in plan.specs if spec.run_id not in stored]
     for run_id, proofs in find_proofs(store, new).items() if reuse_solved else ():
-        proof = min(proofs, key=_is_stale)
-        if not (_is_stale(proof) and rerun == "stale"):
-            reused[run_id], stale = proof.run_id, stale + _is_stale(proof)
+        proof = min(proofs, key=is_stale)
+        if not (is_stale(proof) and rerun == "stale"):
+            reused[run_id], stale = proof.run_id, stale + is_stale(proof)
     done = stored.union(reused).difference(redone)
     if stale:
-        advice = f"{stale:,} of the stored runs came from other code. --rerun stale redoes them."
-        notices[advice] = None
+        notices[STALE_NOTICE.format(stale)] = None
     return PreparedSweep(
         store,
         Listing(name, plan.description, plan.report, [request.words], run_ids, plan.labels),
@@ -85,6 +84,24 @@ def prepare(
         reused,
         list(notices),
     )
+
+
+def check_rerun(rerun: str | None, *, reuse_solved: bool) -> None:
+    if rerun is not None and rerun not in get_args(Rerun):
+        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
+    if reuse_solved and rerun == "all":
+        raise InputError("--rerun all computes every run, so it cannot go with --reuse-solved.")
+
+
+def checked_name(given: str | None, default: str) -> str:
+    name = default[:_LONGEST_NAME] if given is None else given
+    if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
+        raise InputError(f"--name needs 1 to {_LONGEST_NAME} printable characters.")
+    return name
+
+
+def is_redone(record: Record, rerun: str | None) -> bool:
+    return is_stale(record) if rerun == "stale" else rerun == "all" or bool(rerun and record.failed)
 
 
 def _other_names(spec: RunSpec, record: Record) -> Iterator[str]:
@@ -102,5 +119,5 @@ def _other_names(spec: RunSpec, record: Record) -> Iterator[str]:
             )
 
 
-def _is_stale(record: Record) -> bool:
+def is_stale(record: Record) -> bool:
     return record.environment.get("fingerprint") != fingerprint(record.problem, record.method)

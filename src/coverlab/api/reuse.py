@@ -22,9 +22,9 @@ def find_proofs(store: Store, specs: Sequence[RunSpec]) -> dict[str, list[Record
     proofs: dict[str, list[Record]] = {}
     for record in sorted(records, key=lambda r: (REUSED_FROM in r.environment, r.run_id)):
         if record.status in PROVED and record.run_id not in refuted:
-            proofs.setdefault(_without_time(record.config), []).append(record)
+            proofs.setdefault(without_time(record.config), []).append(record)
     found = (
-        (spec, [p for p in proofs.get(_without_time(spec.config), ()) if _answers(p, spec)])
+        (spec, [p for p in proofs.get(without_time(spec.config), ()) if _answers(p, spec)])
         for spec in specs
     )
     return {spec.run_id: fitting for spec, fitting in found if fitting}
@@ -44,7 +44,7 @@ def reused_record(spec: RunSpec, proof: Record) -> Record:
     )
 
 
-def _without_time(config: Mapping[str, Any]) -> str:
+def without_time(config: Mapping[str, Any]) -> str:
     return content_id({**config, "limits": {**config["limits"], "time": None}})
 
 

@@ -2,7 +2,8 @@
 
 import random
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -82,37 +83,53 @@ def carry_out(
     tracking_uri: str | None,
     listener: Listener,
 ) -> Summary:
-    store, name, uri = sweep.store, sweep.listing.name, chosen_uri(tracking_uri)
+    ledger = begin(sweep, address, workers, listener)
+    reused, computed = _reuse(sweep, ledger), 0
+    with mirrored(sweep, tracking_uri, listener) as audience:
+        if audience and sweep.due:
+            computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
+    return summary_of(sweep, computed, reused)
+
+
+def begin(
+    sweep: PreparedSweep, address: str | None, workers: int | None, listener: Listener
+) -> Ledger:
+    """Makes the last checks, and gives the store the sweep's input files and its list of runs."""
     if workers is not None and workers < 1:
         raise InputError("--workers must be 1 or more.")
     if address is not None and sweep.due:
         check_address(address)
     for text in sweep.notices:
         listener.notice(text)
-    files = {file.sha256: file.data for spec in sweep.specs for file in spec.files()}
-    store.create()
-    store.add_inputs(files | {plugin.file.sha256: plugin.file.data for plugin in active_plugins()})
+    plugins = {plugin.file.sha256: plugin.file.data for plugin in active_plugins()}
+    sweep.store.create()
+    sweep.store.add_inputs(sweep.files() | plugins)
     ledger = _list_runs(sweep)
-    reused = _reuse(sweep, ledger)
-    clear_dead(store, name)
+    clear_dead(sweep.store, sweep.listing.name)
+    return ledger
 
-    computed, stamp = 0, Stamp(store, name)
-    if sweep.due or uri or not stamp.holds():
-        swept = _swept(sweep)
-        with (
-            OwnBoard(store, name, len(sweep.due)) as board,
-            BackgroundMirror(store, uri, [name], listener.notice, (board.token, swept)) as mirror,
-        ):
-            following = Following(sweep, swept, board, listener)
-            if sweep.due:
-                size = sum(map(len, files.values()))
-                computing = Computing(sweep, ledger, mirror, following, listener)
-                computed = computing.run(address, workers, size)
-            following.stage("Updating MLflow")
-            complete = _await_mirror(mirror, uri, len(sweep.specs), listener)
-        if complete and not uri:
-            stamp.renew()
-    return _summary(sweep, computed, reused)
+
+@contextmanager
+def mirrored(
+    sweep: PreparedSweep, tracking_uri: str | None, listener: Listener
+) -> Iterator[tuple[BackgroundMirror, Following] | None]:
+    """MLflow follows the block, and catches up after it. None if there is nothing to follow."""
+    store, name, uri = sweep.store, sweep.listing.name, chosen_uri(tracking_uri)
+    stamp = Stamp(store, name)
+    if not (sweep.due or uri) and stamp.holds():
+        yield None
+        return
+    swept = _swept(sweep)
+    with (
+        OwnBoard(store, name, len(sweep.due)) as board,
+        BackgroundMirror(store, uri, [name], listener.notice, (board.token, swept)) as mirror,
+    ):
+        following = Following(sweep, swept, board, listener)
+        yield mirror, following
+        following.stage("Updating MLflow")
+        complete = _await_mirror(mirror, uri, len(sweep.listing.run_ids), listener)
+    if complete and not uri:
+        stamp.renew()
 
 
 def _list_runs(sweep: PreparedSweep) -> Ledger:
@@ -152,7 +169,7 @@ def _await_mirror(mirror: BackgroundMirror, uri: str | None, runs: int, listener
     return True
 
 
-def _summary(sweep: PreparedSweep, computed: int, reused: int) -> Summary:
+def summary_of(sweep: PreparedSweep, computed: int, reused: int) -> Summary:
     store, name, run_ids = sweep.store, sweep.listing.name, sweep.listing.run_ids
     statuses = Counter(row["status"] for row in store.rows(run_ids, ["run_id", "status"]))
     contradictions = list(map(str, contradictions_of(store, run_ids)))

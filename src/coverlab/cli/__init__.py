@@ -20,6 +20,7 @@ from coverlab.cli import (
     solve,
     status,
     sync,
+    tune,
     ui,
 )
 from coverlab.cli.help_text import Command
@@ -37,6 +38,7 @@ app = typer.Typer(
 _COMMANDS = {
     "run": run,
     "solve": solve,
+    "tune": tune,
     "status": status,
     "results": results,
     "show": show,

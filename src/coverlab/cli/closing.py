@@ -1,7 +1,7 @@
 """What `run` prints at the end: a table by method, what went wrong, and what to type next."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -15,34 +15,45 @@ _PROOF = ("objective", "bound", "tolerance")
 
 
 def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
-    columns = ["run_id", "problem", "method", "status", "seconds", "gap", "error", *_PROOF]
-    position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
-    rows = sorted(Store(store).rows(summary.run_ids, columns), key=lambda r: position[r["run_id"]])
+    rows = _rows(summary, ["run_id", "problem", "method", "status", "seconds", "gap", *_PROOF])
     reused = f", {summary.reused:,} reused from another time limit" if summary.reused else ""
     parts = [
         f"{summary.experiment}: {display.count(len(rows), 'run')}, {summary.computed:,} computed "
         f"now{reused} and {len(rows) - summary.computed - summary.reused:,} from the store.",
         _by_method(rows, Store(store).listing(summary.experiment).labels),
+        *trouble_text(summary),
     ]
-    failed = [row for row in rows if row["status"] in FAILED]
-    if failed:
-        lines = [
-            f"{r['run_id']} {r['status']}: {(r['error'] or '-').splitlines()[0]}" for r in failed
-        ]
-        parts.append(
-            display.listed(
-                f"{display.count(len(failed), 'run')} failed. --rerun failed tries again.", lines
-            )
-        )
-    if summary.contradictions:
-        heading = f"{display.count(len(summary.contradictions), 'contradiction')} between runs."
-        parts.append(display.listed(heading, list(summary.contradictions)))
     steps = [(display.command_line("results", store, summary.experiment), "the records")]
     if own_mlflow:
         steps.append((display.command_line("ui", store), "compare runs in MLflow"))
     steps.append((display.command_line("report", store, summary.experiment), "tables and plots"))
-    parts.append(display.table(["Next:", ""], [(f"  {line}", f"# {why}") for line, why in steps]))
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, next_steps(steps)])
+
+
+def trouble_text(summary: Summary) -> Iterator[str]:
+    if FAILED.intersection(summary.statuses):
+        rows = _rows(summary, ["run_id", "status", "error"])
+        lines = [
+            f"{row['run_id']} {row['status']}: {(row['error'] or '-').splitlines()[0]}"
+            for row in rows
+            if row["status"] in FAILED
+        ]
+        heading = f"{display.count(len(lines), 'run')} failed. --rerun failed tries again."
+        yield display.listed(heading, lines)
+    if summary.contradictions:
+        heading = f"{display.count(len(summary.contradictions), 'contradiction')} between runs."
+        yield display.listed(heading, list(summary.contradictions))
+
+
+def next_steps(steps: Sequence[tuple[str, str]]) -> str:
+    """Each is a command and what it is for."""
+    return display.table(["Next:", ""], [(f"  {line}", f"# {why}") for line, why in steps])
+
+
+def _rows(summary: Summary, columns: Sequence[str]) -> list[dict[str, Any]]:
+    position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
+    rows = Store(summary.store).rows(summary.run_ids, columns)
+    return sorted(rows, key=lambda row: position[row["run_id"]])
 
 
 def _by_method(rows: list[dict[str, Any]], labels: Mapping[str, Mapping[str, str]]) -> str:

@@ -76,6 +76,10 @@ def kept_placements(run_ids: Sequence[str], store: Path) -> str:
     return listed(heading, [command_line("show", store, run_id) for run_id in run_ids], 10)
 
 
+def resuming(rerun: str | None) -> str:
+    return f"To resume, run the same command{' without --rerun all' * (rerun == 'all')}."
+
+
 def command_line(command: str, store: Path, *words: str) -> str:
     """A command to type next, on the same store."""
     option = [] if store == DEFAULT_STORE else ["--store", str(store)]

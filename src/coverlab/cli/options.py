@@ -79,3 +79,27 @@ PackageOption = Annotated[
     str | None,
     typer.Option("--package", "-p", metavar="KEY", help="With --cfg: print only this part."),
 ]
+SweepArgument = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[EXPERIMENT] [OVERRIDES]...",
+        help="An experiment's name or YAML file, and key=value in Hydra's grammar.",
+    ),
+]
+AddressOption = Annotated[
+    str | None,
+    typer.Option(
+        "--address", metavar="HOST:PORT", help="A Ray cluster. Default: a private local one."
+    ),
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, metavar="N", help="Runs at once. Default: one per core."),
+]
+RerunOption = Annotated[
+    str | None, typer.Option("--rerun", metavar="failed|stale|all", help="Redo these stored runs.")
+]
+ReuseOption = Annotated[
+    bool, typer.Option("--reuse-solved", help="Take over runs proved under another limits.time.")
+]
+MultirunOption = Annotated[bool, typer.Option("-m", "--multirun", hidden=True)]

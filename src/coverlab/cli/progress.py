@@ -75,13 +75,12 @@ class ProgressDisplay(Listener):
         pause = min(max(_SECONDS_BETWEEN_LINES, _PAUSE_SHARE * elapsed), _LONGEST_PAUSE_SECONDS)
         if self._runs and not self._drawn and elapsed - self._listed >= pause:
             self._listed, more = elapsed, len(self._runs) - _MOST_LOGGED
-            heading = f"{self.counts.total():,}/{self._total:,} done, {len(entries):,} running:"
+            heading = f"{self._done_text()} done, {len(entries):,} running:"
             rest = [f"  and {more:,} more: `coverlab status` lists all"] * (more > 0)
             self._log("\n".join([heading, *running_lines(self._runs[:_MOST_LOGGED]), *rest]))
 
     def finished(self, record: Record) -> None:
-        self.counts[record.status] += 1
-        self._runs = [run for run in self._runs if run["run_id"] != record.run_id]
+        self._count(record)
         done, now = self.counts.total(), time.monotonic()
         state = status_counts(self.counts)
         if done < self._total:
@@ -94,6 +93,13 @@ class ProgressDisplay(Listener):
 
     def interrupted(self, run_ids: Sequence[str]) -> None:
         self.kept = run_ids
+
+    def _count(self, record: Record) -> None:
+        self.counts[record.status] += 1
+        self._runs = [run for run in self._runs if run["run_id"] != record.run_id]
+
+    def _done_text(self) -> str:
+        return f"{self.counts.total():,}/{self._total:,}"
 
     def _log(self, text: str) -> None:
         if not self._drawn:

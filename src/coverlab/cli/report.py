@@ -121,8 +121,12 @@ def _plot(text: str) -> "PlotLayout":
 
 def _overview(report: "Report") -> str:
     from coverlab.report.setup.parameters import limits_text
+    from coverlab.report.tuning import tuning_paragraphs, tuning_tables
 
     parts = [_verdict(report)]
+    for tuning in report.tunings:
+        parts.append(display.printable("\n".join(tuning_paragraphs(tuning))))
+        parts += map(_table, tuning_tables(tuning))
     sections = report.sections[-len(report.families) :]
     for family, section in zip(report.families, sections, strict=True):
         parts += map(_table, [*section.tables, *section.checks])

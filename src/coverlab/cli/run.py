@@ -15,13 +15,7 @@ _MOST_SHOWN = 50
 
 
 def command(
-    arguments: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[EXPERIMENT] [OVERRIDES]...",
-            help="An experiment's name or YAML file, and key=value in Hydra's grammar.",
-        ),
-    ] = None,
+    arguments: options.SweepArgument = None,
     config_dir: options.ConfigDirOption = None,
     config_name: options.ConfigNameOption = None,
     cfg: options.CfgOption = None,
@@ -34,26 +28,16 @@ def command(
             metavar="NAME", help="The experiment's name. Default: its file's or family's."
         ),
     ] = None,
-    address: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="A Ray cluster. Default: a private local one."),
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one per core.")
-    ] = None,
+    address: options.AddressOption = None,
+    workers: options.WorkersOption = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and list the runs only.")
     ] = False,
-    rerun: Annotated[
-        str | None, typer.Option(metavar="failed|stale|all", help="Redo these stored runs.")
-    ] = None,
-    reuse_solved: Annotated[
-        bool,
-        typer.Option("--reuse-solved", help="Take over runs proved under another limits.time."),
-    ] = False,
+    rerun: options.RerunOption = None,
+    reuse_solved: options.ReuseOption = False,
     tracking_uri: TrackingOption = None,
     plugin: PluginOption = None,
-    _multirun: Annotated[bool, typer.Option("-m", "--multirun", hidden=True)] = False,
+    _multirun: options.MultirunOption = False,
 ) -> None:
     """Run a sweep on Ray, skipping what the store already holds.
 
@@ -88,10 +72,9 @@ def command(
             with progress:
                 summary = carry_out(sweep, address, workers, tracking_uri, progress)
         except KeyboardInterrupt:
-            again = "the same command without --rerun all" if rerun == "all" else "the same command"
             done = f"{progress.counts.total():,} of {display.count(len(sweep.due), 'run')}"
             lines = [display.kept_placements(progress.kept, store)] if progress.kept else []
-            lines.append(f"Interrupted with {done} stored. To resume, run {again}.")
+            lines.append(f"Interrupted with {done} stored. {display.resuming(rerun)}")
             print("\n".join(lines), file=sys.stderr)
             raise typer.Exit(130) from None
     print(closing_text(summary, store, own_mlflow=chosen_uri(tracking_uri) is None))

@@ -21,6 +21,10 @@ from coverlab.sweep.spec import RunSpec
 _LOOK_SECONDS = 2.0
 _WAIT_SECONDS = 0.5
 _LAST_REPORT_SECONDS = 2.5
+_CORES_PER_SPARE_RUN = 8
+
+# Gives the next run, or None if it has none until another one ends.
+More = Callable[[], RunSpec | None]
 
 
 class Scheduler:
@@ -37,6 +41,7 @@ class Scheduler:
         self._nodes = Nodes(self._ray, notify)
         self._watch = Watch(self._ray, audience)
         self._most_at_once, self._notify, self._wanted = most_at_once, notify, wanted
+        self._more: More | None = None
         self._shared: set[str] = set()
         self._waiting: list[Run] = []
         self._running: dict[str, tuple[Run, Needs]] = {}
@@ -45,14 +50,18 @@ class Scheduler:
         # Runs that no node can take. One that can may join before the others are done.
         self._set_aside: list[Run] = []
 
-    def run(self, specs: Sequence[RunSpec]) -> Iterator[Record]:
+    def run(self, specs: Sequence[RunSpec], more: More | None = None) -> Iterator[Record]:
+        """`more` is asked whenever there is room, until it has no run and none is under way."""
         # Shuffled, so that a machine that drifts favours no method.
         self._waiting = [Run(spec) for spec in random.Random().sample(specs, len(specs))]
-        yield from self._drain()
-        for run in self._set_aside:
-            obstacle = self._obstacle(run) or ""
-            self._notify(obstacle.partition("\n")[0])
-            yield run.best(run.ended or run.failed("error", obstacle))
+        self._more = more
+        while self._busy():
+            yield from self._drain()
+            aside, self._set_aside = self._set_aside, []
+            for run in aside:
+                obstacle = self._obstacle(run) or ""
+                self._notify(obstacle.partition("\n")[0])
+                yield run.best(run.ended or run.failed("error", obstacle))
 
     def last_look(self) -> Iterator[Record]:
         """After an interrupt: hands what each run has found to the audience, and starts no other.
@@ -87,7 +96,16 @@ class Scheduler:
         return {task: run.spec for task, (run, _) in self._running.items() if not run.ended}
 
     def _busy(self) -> bool:
-        return bool(self._waiting or self._running or self._paused)
+        return bool(self._waiting or self._running or self._paused or self._fed())
+
+    def _fed(self) -> bool:
+        """A feed chooses by the results so far, so few of its runs wait in Ray's queue."""
+        cores = self._nodes.cores
+        most = self._most_at_once or cores + 1 + cores // _CORES_PER_SPARE_RUN
+        has_room = len(self._running) + len(self._paused) + len(self._set_aside) < most
+        if self._more and has_room and (spec := self._more()):
+            self._waiting.append(Run(spec))
+        return bool(self._waiting)
 
     def _drain(self) -> Iterator[Record]:
         next_look, departures = 0.0, 0
@@ -153,7 +171,7 @@ class Scheduler:
     def _fill(self) -> None:
         # The surplus keeps workers fed while the driver writes, and tells an autoscaler to grow.
         most = self._most_at_once or 2 * self._nodes.cores + 2
-        while self._waiting and len(self._running) < most:
+        while len(self._running) < most and (self._waiting or self._fed()):
             run = self._waiting.pop()
             if not self._wanted(run.spec):
                 continue

@@ -27,14 +27,23 @@ from coverlab.report.stand_ins import with_stand_ins
 from coverlab.report.standings import proof_table, quality_table
 from coverlab.report.tables import Table
 from coverlab.report.trends import trend_chart, usual_charts
+from coverlab.report.tuning import trials_table, tuning_paragraphs, tuning_tables
+from coverlab.report.tuning_charts import tuning_figures
 from coverlab.report.variability import seed_table, spread_chart
 from coverlab.store import Store
+from coverlab.store.experiments import Listing
 from coverlab.store.results import on_instances, read_labels, read_records
+from coverlab.store.tunings import Tuning, read_tuning, tuning_files
 
 _MOST_SIDE_BY_SIDE = 12
 _REPEATS = (
     "Some instances of {} are the same for every `seed`, so their runs count as repeats in tests "
     "and intervals. Sweep solver.seed to vary the solver."
+)
+
+_LEFT_OUT = (
+    "The tables and plots from here on leave out {:,} runs of tuning's search, since those were "
+    "chosen and cut short by their results. Held-out runs are included."
 )
 
 
@@ -47,6 +56,8 @@ class Section:
     checks: list[Table] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     details: list[Table] = field(default_factory=list)
+    details_title: str = "By instance"
+    paragraphs: list[str] = field(default_factory=list)
 
 
 class Report:
@@ -79,7 +90,9 @@ class Report:
         self.warnings = list(mixed_conditions(self.records))
 
         refuted = {found.claim.run_id for found in self.contradictions}
-        by_problem = grouped(self.records, lambda record: record.problem).values()
+        self.tunings = _tunings(store, experiment, self.warnings)
+        compared = _without_searches(self.records, self.tunings, listings)
+        by_problem = grouped(compared, lambda record: record.problem).values()
         labels = read_labels(store, experiment)
         self.families = [Family(records, refuted, self.missing, labels) for records in by_problem]
         runs = [run for family in self.families for run in family.runs]
@@ -102,10 +115,13 @@ class Report:
             None, [self.baseline_error, *(self.known.warnings if self.known else ())]
         )
         self.warnings += dict.fromkeys(note for record in self.records for note in _notes(record))
-        self.setup = describe_setup(self.records, self.families, self.baselines)
+        self.setup = describe_setup(compared, self.families, self.baselines)
         own = self._own_section(runs)
         self.sections = [own] if own.tables or own.figures else []
+        self.sections += map(_tuning_section, self.tunings)
         self.sections += [self._family_section(family, brief) for family in self.families]
+        if left_out := len(self.records) - len(compared):
+            self.sections[-len(self.families)].paragraphs.append(_LEFT_OUT.format(left_out))
 
     def status_counts(self) -> dict[str, int]:
         counts = Counter(record.status for record in self.records)
@@ -156,6 +172,43 @@ class Report:
         section.figures += [Figure.of(chart) for chart in charts if chart.panels]
         section.figures += placement_figures(self._store, family, names)
         return section
+
+
+def _tunings(store: Store, experiment: str | None, warnings: list[str]) -> list[Tuning]:
+    found = []
+    for path in tuning_files(store, experiment):
+        try:
+            found.append(read_tuning(path))
+        except InputError as error:
+            warnings.append(str(error))
+    return found
+
+
+def _without_searches(
+    records: Sequence[Record], tunings: Sequence[Tuning], listings: Sequence[Listing]
+) -> Sequence[Record]:
+    """If nothing else is left, the default's runs stand for the search."""
+    if not tunings:
+        return records
+    wanted = {listing.name: set(listing.run_ids) for listing in listings}
+    for tuning in tunings:
+        wanted.get(tuning.experiment, set()).difference_update(tuning.search_runs)
+    searched = {run_id for tuning in tunings for run_id in tuning.search_runs}
+    searched = searched.difference(*wanted.values())
+    defaults = {slot.run_id for tuning in tunings for slot in tuning.trials[0].slots.values()}
+    rest = [record for record in records if record.run_id not in searched]
+    return rest or [record for record in records if record.run_id in defaults] or records
+
+
+def _tuning_section(tuning: Tuning) -> Section:
+    return Section(
+        f"Tuning {tuning.method}",
+        tuning_tables(tuning),
+        figures=list(tuning_figures(tuning)),
+        details=[trials_table(tuning)],
+        details_title="All trials",
+        paragraphs=tuning_paragraphs(tuning),
+    )
 
 
 def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradiction]:

@@ -4,7 +4,8 @@ Counted as different instances, they would make any difference look significant.
 """
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
@@ -12,7 +13,7 @@ from coverlab.report.family import Family
 from coverlab.report.logged import logged_spec
 from coverlab.report.runs import grouped
 from coverlab.store import Store
-from coverlab.sweep.spec import content_id
+from coverlab.sweep.spec import RunSpec, content_id
 
 _LONGEST_BUILD = 5.0
 
@@ -23,15 +24,15 @@ def repeated_instances(store: Store, family: Family) -> dict[str, str]:
     alike = grouped(firsts.values(), lambda record: content_id(record.config["problem"]))
     seeded = [own for own in alike.values() if len(own) > 1]
     repeats: dict[str, str] = {}
-    for groups in grouped(seeded, lambda own: _kind(own[0])).values():
+    for groups in grouped(seeded, lambda own: kind_of(own[0].config)).values():
         if _builds_alike(store, min(groups, key=_build_seconds)):
             repeats |= {r.instance_id: first.instance_id for first, *rest in groups for r in rest}
     return repeats
 
 
-def _kind(record: Record) -> str:
+def kind_of(config: Mapping[str, Any]) -> str:
     """Sizes do not decide whether a seed is used, so one instance is tried for all of them."""
-    problem = record.config["problem"].items()
+    problem = config["problem"].items()
     return str({key: "number" if type(v) in (int, float) else v for key, v in problem})
 
 
@@ -43,12 +44,19 @@ def _builds_alike(store: Store, records: Sequence[Record]) -> bool:
     if _build_seconds(records) > _LONGEST_BUILD:
         return False
     try:
-        build, spec = (
-            get_problem(records[0].problem).build,
-            logged_spec(records[0].config, store.input),
-        )
-        # Three, since a tiny random instance may come out the same twice.
-        first, *others = (pickle.dumps(build(spec.problem_params, r.seed)) for r in records[:3])
+        spec = logged_spec(records[0].config, store.input)
     except Exception:  # a plug-in that is not loaded must not cost the report
         return False
-    return all(other == first for other in others)
+    return ignores_seed(spec, [record.seed for record in records])
+
+
+def ignores_seed(spec: RunSpec, seeds: Sequence[int]) -> bool:
+    """Whether the run's instance comes out the same for these seeds."""
+    build = get_problem(spec.problem).build
+    # Three, since a tiny random instance may come out the same twice.
+    built = (pickle.dumps(build(spec.problem_params, seed)) for seed in seeds[:3])
+    try:
+        first = next(built)
+        return all(other == first for other in built)
+    except Exception:  # its runs tell why it cannot be built
+        return False

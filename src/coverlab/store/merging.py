@@ -12,7 +12,7 @@ from pathlib import Path
 
 from coverlab.contradictions import Contradiction, find_contradictions
 from coverlab.errors import InputError
-from coverlab.store import unfinished
+from coverlab.store import tunings, unfinished
 from coverlab.store.ledger import Ledger
 from coverlab.store.packed import unpack
 from coverlab.store.rivals import winner
@@ -28,6 +28,7 @@ _FOLDERS = (
     "ledger",
     REPLACED,
     unfinished.FOLDER,
+    tunings.FOLDER,
 )
 _VERSION = ("run_id", "finished_at", "status", "objective", "bound", "seconds")
 
@@ -58,6 +59,8 @@ class Merger:
             with self._target.writing():
                 self._merge_shard(prefix)
         self._merge_listings()
+        for source in self._sources:
+            self._merge_tunings(source, notify)
         tries = Unfinished(self._target)
         for record in self._target.records(tries.run_ids(), placements=False):
             tries.settle(record)
@@ -69,6 +72,17 @@ class Merger:
                     self._target.add_inputs({path.name: source.input(path.name)})
                 except InputError as error:  # one damaged file must not hold up all the runs
                     notify(f"{error} It was not copied.")
+
+    def _merge_tunings(self, source: Store, notify: Callable[[str], None]) -> None:
+        """Of two copies of one search, the one that got further stays."""
+        for path in tunings.tuning_files(source):
+            try:
+                theirs = tunings.read_tuning(path)
+                ours = theirs.path(self._target)
+                if not ours.exists() or tunings.read_tuning(ours).progress() < theirs.progress():
+                    self._copy(source, path, overwrite=True)
+            except InputError as error:
+                notify(f"{error} It was not merged.")
 
     def _copy(self, source: Store, path: Path, *, overwrite: bool = False) -> None:
         name = path.relative_to(source.path)

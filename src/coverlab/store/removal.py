@@ -11,6 +11,7 @@ from coverlab.store.experiments import Listing, listing_file
 from coverlab.store.ledger import Ledger
 from coverlab.store.shards import by_prefix
 from coverlab.store.store import REPLACED, Store, full_id
+from coverlab.store.tunings import tuning_files
 from coverlab.store.unfinished import Unfinished
 
 # What has left each experiment, so that any later `sync` can take it out of MLflow too.
@@ -84,6 +85,8 @@ def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
                 store.replace_listing(_without(store.listing(name), run_ids))
             else:
                 clear_dead(store, name)
+                for path in tuning_files(store, name):
+                    path.unlink()
                 store.listing_path(name).unlink()
                 Ledger(store.path, name).delete()
 

@@ -29,6 +29,21 @@ class Pattern:
         return f"glob({', '.join(self.include)})"
 
 
+@dataclass(frozen=True, repr=False)
+class Interval:
+    """The value of `interval(low, high)`, ends included, which only a search can take."""
+
+    low: float
+    high: float
+    whole: bool = False
+    log: bool = False
+
+    def __repr__(self) -> str:
+        text = f"interval({self.low:.15g},{self.high:.15g})"
+        text = f"int({text})" if self.whole else text
+        return f"tag(log,{text})" if self.log else text
+
+
 @dataclass(frozen=True)
 class Axis:
     """Keys that vary together. Each row holds one value for each key.
@@ -52,6 +67,14 @@ class Axis:
     @property
     def is_pattern(self) -> bool:
         return any(isinstance(value, Pattern) for value in self.rows[0])
+
+    @property
+    def interval(self) -> Interval | None:
+        return next((value for value in self.rows[0] if isinstance(value, Interval)), None)
+
+    @property
+    def varies(self) -> bool:
+        return len(self.rows) > 1 or self.interval is not None
 
     def only(self, keys: Sequence[str]) -> "Axis":
         """The axis over those of its keys that are listed, without repeated rows."""

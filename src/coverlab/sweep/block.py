@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from coverlab.problems.base import Method, Problem
-from coverlab.sweep.axes import Grid, Unset
+from coverlab.sweep.axes import Grid, Interval, Unset
 from coverlab.sweep.composition.composer import Composed
 from coverlab.sweep.composition.config_file import without_ending
 from coverlab.sweep.composition.folders import registered
@@ -62,7 +62,8 @@ class Block:
             axes = [axis for axis in self.grid if key in axis.keys]
             values = [row[axis.keys.index(key)] for axis in axes for row in axis.rows]
             value, *others = values or [get_key(self.composed.values, key)]
-            if group in self.labels and not others and value != stated and stated != MISSING:
+            swept = others or isinstance(value, Interval)
+            if group in self.labels and not swept and value != stated and stated != MISSING:
                 shown = "removed" if isinstance(value, Unset) else value
                 yield (
                     f"{group}={self.labels[group]} has {key}={stated}, but here it is {shown}. "

@@ -17,7 +17,9 @@ from coverlab.sweep.overrides import axis_of, parse_override, parse_values, plai
 from coverlab.sweep.spec import SECTIONS
 
 _NESTED = (*SECTIONS, "solver.params", "problem.columns")
-_SWEEP_FUNCTION = re.compile(r"\s*(range|choice|glob|interval|sort|shuffle)\(")
+_SWEEP_FUNCTION = re.compile(
+    r"\s*((int|float)\(\s*|tag\((\s*\w+\s*,)+\s*)*(range|choice|glob|interval|sort|shuffle)\("
+)
 
 
 def parse_grid(entries: Any, origin: Path | None = None) -> Grid:

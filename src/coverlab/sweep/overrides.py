@@ -11,7 +11,7 @@ from hydra.core.override_parser.types import Glob, IntervalSweep, RangeSweep
 from hydra.errors import HydraException
 
 from coverlab.errors import InputError
-from coverlab.sweep.axes import Axis, Pattern, Unset, refuse_too_many
+from coverlab.sweep.axes import Axis, Interval, Pattern, Unset, refuse_too_many
 from coverlab.sweep.composition.hydra_internals import parse_value
 from coverlab.sweep.spec import SECTIONS
 
@@ -19,7 +19,9 @@ from coverlab.sweep.spec import SECTIONS
 _KEY = r"[A-Za-z_][\w./@-]*"
 _OVERRIDE = re.compile(rf"(\+{{0,2}}{_KEY}(?:\s*,\s*\+{{0,2}}{_KEY})*)=(.*)", re.DOTALL)
 _DELETION = re.compile(rf"~({_KEY})(?:=(.*))?", re.DOTALL)
-_SYNTAX = re.compile(r"""^\s*[\[{'"]|^\s*\w+\(.*\)\s*$|^\s*(range|choice|glob)\(""", re.DOTALL)
+_SYNTAX = re.compile(
+    r"""^\s*[\[{'"]|^\s*\w+\(.*\)\s*$|^\s*(range|choice|glob|(int\()?interval|tag)\(""", re.DOTALL
+)
 _INNERMOST = re.compile(r"\$\{[^{}]*\}")
 _HELD = re.compile(r"__held(\d+)__")
 _WKT = re.compile(r'\s*\w+\["')  # a coordinate system, whose commas make no sweep
@@ -80,7 +82,7 @@ def parse_values(key: str, text: str) -> Sequence[Any]:
     except HydraException as error:
         return _beyond_the_grammar(key, text, error)
     if isinstance(value, IntervalSweep):
-        raise InputError(f"{key}={text} has no list of values. Use range() or commas.")
+        return [_interval(key, text, value)]
     if isinstance(value, RangeSweep):
         return _range(key, text, value.start, value.stop, value.step)
     if isinstance(value, Glob):
@@ -124,6 +126,17 @@ def _restored(value: Any, held: Sequence[str]) -> Any:
     if isinstance(value, dict):
         return {name: _restored(item, held) for name, item in value.items()}
     return _HELD.sub(lambda match: held[int(match[1])], value) if isinstance(value, str) else value
+
+
+def _interval(key: str, text: str, sweep: Any) -> Interval:
+    low, high, log = sweep.start, sweep.end, "log" in sweep.tags
+    if not (math.isfinite(high - low) and low < high):
+        raise InputError(f"{key}={text} needs two finite ends, with the lower one first.")
+    if log and low <= 0:
+        raise InputError(f"{key}={text}: a log scale needs a lower end above 0.")
+    if others := sweep.tags - {"log"}:
+        raise InputError(f"{key}={text}: there is no tag {min(others)!r}. The only one is log.")
+    return Interval(low, high, isinstance(low, int), log)
 
 
 def _range(key: str, text: str, *numbers: Any) -> list[Any]:

@@ -37,6 +37,11 @@ class Plan:
 
 def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
     blocks, notices = checked_blocks(experiment, overrides)
+    for axis in (axis for block in blocks for axis in block.grid if axis.interval):
+        raise InputError(
+            f"{axis.keys[0]}={axis.interval} has no list of values. Use range() or commas, or "
+            "search it with `coverlab tune`."
+        )
     refuse_too_many(sum(math.prod(len(axis.rows) for axis in block.grid) for block in blocks))
     runs, sections, skipped = DistinctRuns(), Sections(), []
     for block in blocks:
@@ -57,15 +62,20 @@ def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
         runs.specs,
         list(dict.fromkeys([*notices, *skipped, *sections.notices, *runs.notices()])),
         runs.labels,
-        experiment.name or _name(experiment, blocks, runs.specs),
+        experiment_name(experiment, blocks, runs.specs),
         experiment.description or str(about.get("description") or ""),
         report if experiment.report is None else merged(report, experiment.report),
     )
 
 
-def checked_blocks(experiment: Experiment, overrides: Grid) -> tuple[list[Block], list[str]]:
-    """The blocks of all grids, once their keys are checked, and the notices so far."""
-    splitter = Splitter(experiment.folders)
+def checked_blocks(
+    experiment: Experiment, overrides: Grid, honoured: Sequence[str] = ()
+) -> tuple[list[Block], list[str]]:
+    """The blocks of all grids, once their keys are checked, and the notices so far.
+
+    `honoured` are further keys of the node `hydra` that the caller reads.
+    """
+    splitter = Splitter(experiment.folders, honoured)
     by_grid = [list(splitter.blocks(override(grid, overrides))) for grid in experiment.grids]
     blocks = [block for own in by_grid for block in own]
     notices = [*experiment.notices, *splitter.notices]
@@ -103,7 +113,11 @@ def _files(block: Block) -> set[object]:
     return {*block.composed.origins.values(), *(axis.origin for axis in block.offered)}
 
 
-def _name(experiment: Experiment, blocks: Sequence[Block], specs: Sequence[RunSpec]) -> str:
+def experiment_name(
+    experiment: Experiment, blocks: Sequence[Block], specs: Sequence[RunSpec]
+) -> str:
+    if experiment.name:
+        return experiment.name
     names = [name for block in blocks for name in block.composed.options(EXPERIMENT)]
     if not names and experiment.folders.primary != ROOT:
         return experiment.folders.primary

@@ -68,7 +68,7 @@ class Resolver:
             return self._planned(point)
         except BadValue as error:
             origin = self._block.origin(error.key)
-            raise InputError(error.told(origin, self._is_swept(error.key))) from None
+            raise BadValue(error.key, error.told(origin, self._is_swept(error.key))) from None
 
     def _planned(self, point: Point) -> Planned:
         block, written = self._block, written_config(self.base, point)

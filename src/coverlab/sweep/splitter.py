@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,8 +29,8 @@ from coverlab.sweep.sweeper import (
 class Splitter:
     """`notices` tell of combinations that were left out, and of configs that have no effect."""
 
-    def __init__(self, folders: Folders) -> None:
-        self._folders, self._composer = folders, Composer(folders)
+    def __init__(self, folders: Folders, honoured: Sequence[str] = ()) -> None:
+        self._folders, self._composer, self._honoured = folders, Composer(folders), honoured
         self.notices: list[str] = []
 
     def blocks(self, grid: Grid, *, sweeping: bool = True) -> Iterator[Block]:
@@ -42,7 +42,8 @@ class Splitter:
                 swept = [replace(a, rows=a.rows[:1]) for a in swept if _is_needed(a, primary)]
             for chosen in self._each_choice(override(swept, outer)):
                 composed = self._compose(chosen)
-                self.notices += [*composed.notices, *hydra_notices(composed, chosen)]
+                self.notices += composed.notices
+                self.notices += hydra_notices(composed, chosen, self._honoured)
                 if written_params(composed).keys() - written_params(primary).keys():
                     self.notices.append(
                         f"{PARAMS} is ignored in a file that {PARAMS} itself chooses, as in Hydra."

@@ -54,7 +54,7 @@ def fixed_values(composed: Composed, grid: Grid, swept: Iterable[str] = ()) -> d
     values = {plain_key(part): MISSING for key in swept for part in key.lstrip("~").split(",")}
     for axis in grid:
         for key, value in zip(axis.keys, axis.rows[0], strict=True):
-            varies = len(axis.rows) > 1 or isinstance(value, Pattern)
+            varies = axis.varies or isinstance(value, Pattern)
             values[key] = MISSING if varies else ABSENT if isinstance(value, Unset) else value
     plain = {key: value for key, value in values.items() if key not in composed.choices}
     return with_keys(composed.values, plain)
@@ -93,14 +93,15 @@ def _axis(key: str, value: Any, fixed: dict[str, Any], composed: Composed) -> Ax
     )
 
 
-def hydra_notices(composed: Composed, grid: Grid) -> Iterator[str]:
+def hydra_notices(composed: Composed, grid: Grid, honoured: Iterable[str]) -> Iterator[str]:
     chosen = (g for g, choice in composed.choices.items() if choice and g.startswith("hydra/"))
     keys = [
         *(group.replace("/", ".") for group in chosen),
         *(key for key, _ in leaves(composed.hydra, "hydra")),
         *(key for axis in grid for key in axis.keys if key.startswith("hydra.")),
     ]
-    ignored = (".".join(key.split(".")[:3]) for key in keys if not key.startswith(_HONOURED))
+    read = (*_HONOURED, *honoured)
+    ignored = (".".join(key.split(".")[:3]) for key in keys if not key.startswith(read))
     shortest = list(dict.fromkeys(ignored))
     names = [key for key in shortest if key.rpartition(".")[0] not in shortest]
     if str(composed.hydra.get("mode")).upper() == "RUN" and written_params(composed):

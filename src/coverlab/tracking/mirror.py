@@ -13,6 +13,7 @@ from coverlab.errors import TrackingError
 from coverlab.record import Record
 from coverlab.store import Store
 from coverlab.store.removal import removed_runs
+from coverlab.sweep.spec import Labels
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.database import create_if_missing
@@ -44,7 +45,7 @@ class Mirror:
         self.store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
-        self._labels = store.listing(experiment).labels
+        self._labelled: tuple[object, Mapping[str, Labels]] = (None, {})
         self._swept: set[str] = set()
         with self._lock:
             create_if_missing(store, uri)
@@ -60,16 +61,24 @@ class Mirror:
         self.held = Holdings(self.writer, store_mark(store))
         beat()
 
+    def _labels(self) -> Mapping[str, Labels]:
+        """Read again when the list has changed, since a search adds runs as it goes."""
+        state = self.store.listing_path(self._experiment).stat()
+        if (version := (state.st_ino, state.st_mtime_ns, state.st_size)) != self._labelled[0]:
+            self._labelled = version, self.store.listing(self._experiment).labels
+        return self._labelled[1]
+
     def learn_keys(self, planned: Collection[str] = ()) -> None:
         """Finds the swept keys that name the runs: those of the stored runs, and `planned`."""
         rows = self.store.rows(self.store.listing(self._experiment).run_ids, ["run_id", "config"])
-        runs = ((json.loads(row["config"]), self._labels.get(row["run_id"], {})) for row in rows)
+        labels = self._labels()
+        runs = ((json.loads(row["config"]), labels.get(row["run_id"], {})) for row in rows)
         if not (found := names.swept_keys(runs).union(planned)) <= self._swept:
             self._swept |= found
             with self.writing():
                 if len(tag := json.dumps(sorted(self._swept))) <= _LONGEST_TAG:
                     self.client.set_experiment_tag(self.experiment_id, _SWEPT_TAG, tag)
-                self._summary.preview_columns(names.config_keys(self._swept), self._labels)
+                self._summary.preview_columns(names.config_keys(self._swept), labels)
 
     def update(self, run_ids: Collection[str]) -> int:
         """Mirrors those of the runs that are stored and not yet mirrored, and counts them."""
@@ -107,7 +116,7 @@ class Mirror:
             self._summary.update(listing, names.config_keys(self._swept), self._beat)
 
     def naming(self, run_id: str, config: Mapping[str, Any]) -> dict[str, str]:
-        labels = self._labels.get(run_id, {})
+        labels = self._labels().get(run_id, {})
         return entries.naming_tags(names.run_name(config, labels, self._swept), labels)
 
     @contextmanager

@@ -1,0 +1,200 @@
+"""Tunes a method on a set of instances. Every run is an ordinary run of a sweep."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from coverlab.api.computing import Computing
+from coverlab.api.following import Following, Listener
+from coverlab.api.prepared import STALE_NOTICE, PreparedSweep, Rerun, is_stale
+from coverlab.api.request import Argument, ConfigDir, plugged_in, read_request
+from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of
+from coverlab.api.search import Search
+from coverlab.api.tune_plan import TuningPlan, plan_tuning
+from coverlab.errors import InputError
+from coverlab.paths import PathLike
+from coverlab.store.experiments import Listing
+from coverlab.store.tunings import Tuning
+from coverlab.sweep.spec import RunSpec
+from coverlab.tuning.proposer import setting_of
+from coverlab.tuning.sampling import importance
+from coverlab.tuning.space import override_text
+from coverlab.tuning.verdict import verdict_text
+
+
+@dataclass(frozen=True)
+class TuningResult:
+    """`best` maps each searched key to the winner's value. It is the default if none beat that.
+
+    `significant` says that the winner's gain holds on the held-out instances and is large enough
+    to matter. `held_out` has that comparison, and `verdict` puts it into words. The overrides
+    `method=option` and `--config-dir config_dir` select the winner. `runs` sums up all runs.
+    """
+
+    best: Mapping[str, Any]
+    significant: bool
+    verdict: str
+    metric: str
+    held_out: Mapping[str, Any] | None
+    overrides: Sequence[str]
+    config_dir: Path | None
+    option: str | None
+    importance: Mapping[str, float]
+    trials: Sequence[Mapping[str, Any]] = field(repr=False)
+    runs: Summary
+
+
+def tune(
+    *arguments: Argument,
+    trials: int | None = None,
+    time: float | str | None = None,
+    metric: str | None = None,
+    held_out: int | None = None,
+    out: PathLike | None = None,
+    store: PathLike = "results",
+    name: str | None = None,
+    address: str | None = None,
+    workers: int | None = None,
+    rerun: Rerun | None = None,
+    tracking_uri: str | None = None,
+    plugins: Sequence[PathLike] = (),
+    config_dir: ConfigDir = None,
+    config_name: PathLike | None = None,
+    reuse_solved: bool = False,
+) -> TuningResult:
+    """Searches the values given for `method.*` and `solver.*`, on the instances of the other axes.
+
+    The arguments are those of `coverlab tune`. The same call resumes a search that was cut off.
+    """
+    with plugged_in(plugins):
+        plan = plan_tuning(
+            read_request(arguments, config_dir, config_name),
+            store,
+            name=name,
+            trials=trials,
+            time=time,
+            metric=metric,
+            held_out=held_out,
+            out=out,
+            rerun=rerun,
+            reuse_solved=reuse_solved,
+        )
+        return carry_out_tuning(plan, address, workers, tracking_uri, Listener())
+
+
+def carry_out_tuning(
+    plan: TuningPlan,
+    address: str | None,
+    workers: int | None,
+    tracking_uri: str | None,
+    listener: Listener,
+) -> TuningResult:
+    name, specs = plan.fresh.experiment, [case.default for case in plan.split.cases]
+    listing = Listing(name, plan.study.description, sweeps=[plan.words])
+    due = [] if plan.so_far().verdict else specs[:1]
+    sweep = PreparedSweep(plan.store, listing, specs, due, plan.stored.redone, {}, plan.notices)
+    ledger, earlier, computed = begin(sweep, address, workers, listener), set(plan.stored.usable), 0
+    with _alone(plan):
+        search = Search(plan, plan.so_far(), ledger, listener.notice)
+        first = search.next_run()
+        sweep = replace(
+            sweep,
+            listing=replace(listing, labels=search.labels),
+            specs=list(_samples(plan, search)),
+            due=[first] if first else [],
+        )
+        if not first:
+            _conclude(plan, search, earlier, listener)
+        with mirrored(sweep, tracking_uri, listener) as audience:
+            if audience and first:
+                feed = _Feed(search, audience[1], listener)
+                computing = Computing(sweep, ledger, *audience, listener, feed)
+                computed = computing.run(address, workers)
+                _conclude(plan, search, earlier, listener)
+    listing = replace(listing, run_ids=list(search.evidence.records))
+    return _result(plan, search.tuning, summary_of(replace(sweep, listing=listing), computed, 0))
+
+
+class _Feed:
+    def __init__(self, search: Search, following: Following, listener: Listener) -> None:
+        self._search, self._following, self._listener = search, following, listener
+
+    def begin(self) -> None:
+        self._search.start_clock()
+
+    def next_run(self) -> RunSpec | None:
+        if spec := self._search.next_run():
+            self._following.planned(self._search.sent)
+        return spec
+
+    def finished(self, run_id: str) -> None:
+        self._search.finished(run_id)
+        self._listener.searching(self._search.tuning)
+
+
+@contextmanager
+def _alone(plan: TuningPlan) -> Iterator[None]:
+    """Two drivers of one search would overwrite each other's trials."""
+    lock = FileLock(plan.store.path / f".tuning-{plan.fresh.path(plan.store).stem}.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            "This search is running already. `coverlab status` shows how it is doing."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _samples(plan: TuningPlan, search: Search) -> Iterator[RunSpec]:
+    """Runs that show MLflow which keys will vary."""
+    space, cases = plan.study.space, plan.split.cases
+    runs = [(case.default, case) for case in cases]
+    for choice in zip(*(dimension.ends() for dimension in space.dimensions), strict=True):
+        with suppress(InputError):
+            runs.append((cases[0].run(space.values(choice)), cases[0]))
+    for spec, case in runs:
+        search.labels[spec.run_id] = case.labels
+        yield spec
+
+
+def _conclude(plan: TuningPlan, search: Search, earlier: set[str], listener: Listener) -> None:
+    """`earlier` are the runs that were stored before this command."""
+    tuning, leader, space = search.tuning, search.race.leader, plan.study.space
+    winner = leader or (tuning.trials[0] if tuning.trials[0].state == "running" else None)
+    tuning.winner, tuning.comparison = winner.number if winner else None, search.race.comparison()
+    tuning.importance = importance(space, tuning.trials)
+    tuning.verdict = verdict_text(tuning, plan.metric)
+    search.save()
+    if stale := sum(is_stale(r) for r in search.evidence.records.values() if r.run_id in earlier):
+        listener.notice(STALE_NOTICE.format(stale))
+    if search.proposer.exhausted:
+        listener.notice("Every setting of the space has been tried.")
+    if winner:
+        for note in plan.option.write(plan.split.cases, setting_of(winner, space), tuning.verdict):
+            listener.notice(note)
+
+
+def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:
+    has_winner, found = tuning.winner is not None, tuning.comparison
+    best = tuning.trials[tuning.winner or 0].values if has_winner else {}
+    shown = {"number", "values", "state", "score", "done"}
+    return TuningResult(
+        best=best,
+        significant=bool(found and found.significant),
+        verdict=tuning.verdict or "",
+        metric=tuning.metric,
+        held_out=found.model_dump(exclude={"significant"}) if found else None,
+        overrides=[f"{key}={override_text(value)}" for key, value in best.items() if tuning.winner],
+        config_dir=plan.option.folder if has_winner else None,
+        option=plan.option.name if has_winner else None,
+        importance=tuning.importance,
+        trials=[trial.model_dump(include=shown) for trial in tuning.trials],
+        runs=runs,
+    )

@@ -1,0 +1,122 @@
+"""A search that has been checked and compared with its store, before anything is started."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coverlab.api.prepared import check_rerun, checked_name
+from coverlab.api.request import Request
+from coverlab.api.stored_runs import StoredRuns
+from coverlab.errors import InputError
+from coverlab.paths import PathLike, user_path
+from coverlab.report.page import file_name
+from coverlab.store import Store
+from coverlab.store.tunings import Tuning, read_tuning
+from coverlab.sweep.common_keys import Limits
+from coverlab.sweep.spec import content_id
+from coverlab.sweep.validation import validate
+from coverlab.tuning.metrics import OBJECTIVE, SECONDS, Metric, named_metric
+from coverlab.tuning.option_file import OptionFile
+from coverlab.tuning.proposer import default_trial
+from coverlab.tuning.split import Split, split_cases
+from coverlab.tuning.study import Study, make_study
+
+DEFAULT_TRIALS = 40
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Either may be None, but not both."""
+
+    trials: int | None
+    seconds: float | None
+
+
+@dataclass(frozen=True)
+class TuningPlan:
+    """`fresh` is the search before its first trial."""
+
+    store: Store
+    study: Study
+    split: Split
+    metric: Metric
+    budget: Budget
+    fresh: Tuning
+    stored: StoredRuns
+    option: OptionFile
+    words: list[Any]
+    notices: Sequence[str]
+
+    def so_far(self) -> Tuning:
+        path = self.fresh.path(self.store)
+        return read_tuning(path) if path.exists() else self.fresh.model_copy(deep=True)
+
+
+def plan_tuning(
+    request: Request,
+    path: PathLike,
+    *,
+    name: str | None,
+    trials: int | None,
+    time: float | str | None,
+    metric: str | None,
+    held_out: int | None,
+    out: PathLike | None,
+    rerun: str | None,
+    reuse_solved: bool,
+) -> TuningPlan:
+    check_rerun(rerun, reuse_solved=reuse_solved)
+    store, study = Store(path), make_study(request.experiment, request.overrides)
+    budget, notices = _budget(trials, time, study), [*study.notices, *store.missing_notices()]
+    scoring, split = _metric(metric, study, notices), split_cases(study.cases, held_out)
+    if any(case.default.limits.time is None for case in split.cases):
+        notices.append("There is no limits.time, so one slow setting can hold up the search.")
+    name = checked_name(name, f"{study.name}_tuning")
+    folder = user_path(out if out else user_path(path) / "tuned" / file_name(name))
+    option = OptionFile(folder, f"{file_name(study.method.name).replace('-', '_')}_best")
+    option.check()
+    defaults = [case.default for case in split.cases]
+    identity = [[spec.run_id for spec in defaults], split.search_cases, study.space.content()]
+    dimensions = study.space.dimensions
+    fresh = Tuning(
+        experiment=name,
+        signature=content_id([*identity, scoring.name]),
+        method=study.method.name,
+        metric=scoring.name,
+        score_meaning=scoring.meaning,
+        space={each.name: str(each) for each in dimensions},
+        log_keys=[each.name for each in dimensions if (own := each.axis.interval) and own.log],
+        search_instances=split.search_instances,
+        search_cases=split.search_cases,
+        held_out_instances=len(split.held_out),
+        trials=[default_trial(study)],
+    )
+    stored = StoredRuns(store, defaults, rerun, reuse_solved=reuse_solved)
+    notices = list(dict.fromkeys([*notices, *split.notices]))
+    words = ["tune", *request.words]
+    return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, words, notices)
+
+
+def _budget(trials: int | None, time: float | str | None, study: Study) -> Budget:
+    trials = study.trials if trials is None else trials
+    if trials is not None and not (type(trials) is int and trials >= 1):
+        raise InputError("--trials must be a whole number, 1 or more.")
+    try:
+        seconds = validate(Limits, "limits", {"time": time}).time
+    except InputError:
+        raise InputError(f"--time cannot be {time!r}. Write it as in 90, 10m or 2h.") from None
+    return Budget(trials or (None if seconds else DEFAULT_TRIALS), seconds)
+
+
+def _metric(name: str | None, study: Study, notices: list[str]) -> Metric:
+    """A heuristic solves nothing, so by the seconds all its runs would get the penalty."""
+    method = study.method
+    metric = named_metric(name) if name is not None else SECONDS if method.exact else OBJECTIVE
+    if not method.exact and name is None:
+        notices.append(f"{method.name} proves nothing, so it is tuned for the objective.")
+    elif not method.exact and metric.name in ("seconds", "nodes"):
+        notices.append(
+            f"{method.name} is a heuristic, and a run without a proof gets the penalty. "
+            "--metric primal_integral weighs its time against its objective."
+        )
+    return metric

@@ -1,0 +1,122 @@
+"""coverlab tune"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coverlab.cli import display, options
+from coverlab.cli.options import DEFAULT_STORE
+
+
+def command(
+    arguments: options.SweepArgument = None,
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="The most settings to try. Default: 40, unless --time is given.",
+        ),
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION", help="Start no more runs of the search after this: 90, 10m or 2h."
+        ),
+    ] = None,
+    metric: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="What to minimise: seconds, primal_integral, gap, objective or nodes. "
+            "Default: seconds, or objective for a heuristic.",
+        ),
+    ] = None,
+    held_out: Annotated[
+        int | None,
+        typer.Option(
+            min=0, metavar="N", help="Instances kept for the verdict. Default: a third to a half."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The config folder for the winner. Default: tuned/NAME in the store.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    config_dir: options.ConfigDirOption = None,
+    config_name: options.ConfigNameOption = None,
+    cfg: options.CfgOption = None,
+    resolve: options.ResolveOption = False,
+    package: options.PackageOption = None,
+    store: options.StoreOption = DEFAULT_STORE,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The experiment's name. Default: as for run, plus _tuning."
+        ),
+    ] = None,
+    address: options.AddressOption = None,
+    workers: options.WorkersOption = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and describe the search only.")
+    ] = False,
+    rerun: options.RerunOption = None,
+    reuse_solved: options.ReuseOption = False,
+    tracking_uri: options.TrackingOption = None,
+    plugin: options.PluginOption = None,
+    _multirun: options.MultirunOption = False,
+) -> None:
+    """Search for the best method.* and solver.* on a set of instances.
+
+    The winner is then compared with the default on instances that the search has not seen.
+
+    \b
+    coverlab tune problem=angular method=rlt 'method.tangents=int(interval(2,50))' \\
+      'solver.params.separating/maxrounds=choice(0,5,-1)' 'seed=range(20)' limits.time=30
+    """
+    if cfg or resolve or package:
+        from coverlab.cli.config_view import print_configs
+
+        print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
+        return
+    from coverlab.api.request import plugged_in, read_request
+    from coverlab.api.tune import carry_out_tuning
+    from coverlab.api.tune_plan import plan_tuning
+    from coverlab.cli.tune_progress import TuningDisplay
+    from coverlab.cli.tune_text import closing_text, json_text, plan_text
+
+    with plugged_in(plugin or []):
+        plan = plan_tuning(
+            read_request(arguments or [], config_dir, config_name),
+            store,
+            name=name,
+            trials=trials,
+            time=time,
+            metric=metric,
+            held_out=held_out,
+            out=out,
+            rerun=rerun,
+            reuse_solved=reuse_solved,
+        )
+        progress = TuningDisplay(plan)
+        print(plan_text(plan), file=sys.stdout if dry_run and not as_json else sys.stderr)
+        if dry_run:
+            for notice in plan.notices:
+                progress.notice(notice)
+            print(json_text(plan) if as_json else "Nothing was started.")
+            return
+        try:
+            with progress:
+                result = carry_out_tuning(plan, address, workers, tracking_uri, progress)
+        except KeyboardInterrupt:
+            stored = display.count(progress.counts.total(), "more run")
+            print(f"Interrupted with {stored} stored. {display.resuming(rerun)}", file=sys.stderr)
+            raise typer.Exit(130) from None
+    text = json_text(plan, result) if as_json else closing_text(plan, result, store, plugin or [])
+    print(text)
+    raise typer.Exit(0 if result.runs.ok and result.option else 1)

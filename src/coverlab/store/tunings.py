@@ -1,0 +1,107 @@
+"""The searches of `coverlab tune`: what each has tried, so that it resumes, and what it found."""
+
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ValidationError
+
+from coverlab.errors import InputError
+from coverlab.store.experiments import name_hash
+from coverlab.store.store import Store
+
+FOLDER = "tunings"
+State = Literal["running", "complete", "dropped", "failed", "refused"]
+# For each dimension of the space: a number of its interval, or a position in its list.
+Choice = tuple[int | float, ...]
+
+
+class Slot(NamedTuple):
+    """A trial's run on one case. `cap` is a shorter time limit, set by the trial `capped_by`."""
+
+    run_id: str
+    cap: float | None = None
+    capped_by: int | None = None
+
+
+class Trial(BaseModel):
+    """One setting. Trial 0 is the default. `slots` go by the position of the case.
+
+    `state`, `score` and `done`, the count of its results in the search, follow from the runs. They
+    are kept for the report. The score of a trial that lacks some cases is an estimate.
+    """
+
+    number: int
+    choice: Choice = ()
+    values: dict[str, Any] = {}
+    slots: dict[int, Slot] = {}
+    dropped_by: int | None = None
+    refusal: str | None = None
+    state: State = "running"
+    score: float | None = None
+    done: int = 0
+
+
+class Comparison(BaseModel):
+    """The scores of the default and the winner on the held-out instances.
+
+    `low` and `high` enclose the gain, which is the default's score less the winner's.
+    """
+
+    instances: int
+    default: float
+    winner: float
+    low: float | None
+    high: float | None
+    confidence: float
+    significant: bool
+
+
+class Tuning(BaseModel):
+    """`signature` is a hash of what defines the search, and `space` has each key as it was given.
+
+    `search_runs` are the ids that the search added to its experiment, without the held-out runs.
+    `verdict` is None until the search has ended.
+    """
+
+    experiment: str
+    signature: str
+    method: str
+    metric: str
+    score_meaning: str
+    space: dict[str, str]
+    log_keys: list[str] = []
+    search_instances: int
+    search_cases: int
+    held_out_instances: int
+    seconds: float = 0.0
+    trials: list[Trial] = []
+    search_runs: list[str] = []
+    winner: int | None = None
+    comparison: Comparison | None = None
+    importance: dict[str, float] = {}
+    verdict: str | None = None
+
+    def path(self, store: Store) -> Path:
+        return store.path / FOLDER / f"{name_hash(self.experiment)}-{self.signature}.json"
+
+    def save(self, store: Store) -> None:
+        with store.writing():
+            store.write(self.path(store), self.model_dump_json().encode())
+
+    def progress(self) -> tuple[int, bool]:
+        """Orders two copies of one search."""
+        return sum(len(trial.slots) for trial in self.trials), self.verdict is not None
+
+
+def tuning_files(store: Store, experiment: str | None = None) -> list[Path]:
+    stem = "*" if experiment is None else name_hash(experiment)
+    return sorted((store.path / FOLDER).glob(f"{stem}-*.json"))
+
+
+def read_tuning(path: Path) -> Tuning:
+    try:
+        return Tuning.model_validate_json(path.read_bytes())
+    except ValidationError:
+        raise InputError(
+            f"{path} is damaged. Remove it and run its `coverlab tune` again: no run is lost."
+        ) from None

@@ -1,0 +1,55 @@
+"""Makes new trials, each with a setting that no other trial has."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from pydantic_core import to_jsonable_python
+
+from coverlab.errors import InputError
+from coverlab.store.tunings import Trial
+from coverlab.tuning.sampling import candidates
+from coverlab.tuning.space import Space
+from coverlab.tuning.study import Case, Setting, Study
+
+
+class Proposer:
+    """`most` bounds the trials besides the default. Settings are told apart by a run on `case`."""
+
+    def __init__(self, space: Space, case: Case, trials: Sequence[Trial], most: int | None) -> None:
+        self._space, self._case, self._trials, self._most = space, case, trials, most
+        self._tried = {trial.choice for trial in trials[1:]}
+        self._run_ids = {self._run_id(setting_of(trial, space)) for trial in trials}
+        self.exhausted = False
+
+    def __call__(self) -> Trial | None:
+        if self.exhausted or (self._most is not None and len(self._trials) > self._most):
+            return None
+        for choice in candidates(self._space, self._trials, self._most):
+            if choice in self._tried:
+                continue
+            self._tried.add(choice)
+            setting = self._space.values(choice)
+            if (run_id := self._run_id(setting)) is None or run_id not in self._run_ids:
+                self._run_ids.add(run_id)
+                values = to_jsonable_python(setting, fallback=str)
+                return Trial(number=len(self._trials), choice=choice, values=values)
+        self.exhausted = True
+        return None
+
+    def _run_id(self, setting: Setting) -> str | None:
+        with suppress(InputError):  # the trial's first step records why
+            return self._case.run(setting).run_id
+        return None
+
+
+def default_trial(study: Study) -> Trial:
+    """If the default lies in the space, Optuna learns from it too."""
+    values = study.default_values()
+    positions = [dimension.position_of(values) for dimension in study.space.dimensions]
+    choice = tuple(position for position in positions if position is not None)
+    return Trial(number=0, choice=choice if len(choice) == len(positions) else (), values=values)
+
+
+def setting_of(trial: Trial, space: Space) -> Setting:
+    """The keys that the trial overrides: none, for the default."""
+    return space.values(trial.choice) if trial.number else {}

@@ -1,0 +1,177 @@
+"""Decides which run comes next, which trials are dropped, and which one leads.
+
+Every trial meets the search's cases in one order, so any two can be compared on the same ones. The
+leader is the best trial that has met them all. The others race against it: see `_hopeless` and
+`_cap`. When the search has ended, the leader and the default meet the held-out cases.
+"""
+
+import math
+import random
+from collections.abc import Callable, Iterator, Sequence
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from scipy.special import stdtrit
+
+from coverlab.report.statistics import TIME_SHIFT
+from coverlab.store.tunings import Comparison, State, Trial
+from coverlab.tuning.comparison import compare
+from coverlab.tuning.evidence import Evidence, Result
+from coverlab.tuning.metrics import SECONDS
+
+_FEWEST_TO_DROP, _SURE_TO_DROP = 3, 0.9
+# A solver's time on one instance often doubles by chance, so a tighter cap would drop good trials.
+_SLACK = 3
+# Caps are rounded up to these, times a power of ten, so that few different limits occur.
+_STEPS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+
+
+class Step(NamedTuple):
+    trial: Trial
+    case: int
+    cap: float | None = None
+    capped_by: int | None = None
+
+
+class Race:
+    """`limits` has the user's time limit for each case, and `propose` gives a new trial, or None.
+
+    The caller fills the trial's slot for each step that it takes, and calls `review` whenever the
+    evidence has grown.
+    """
+
+    def __init__(
+        self,
+        trials: list[Trial],
+        evidence: Evidence,
+        limits: Sequence[float | None],
+        held_out: Sequence[Sequence[int]],
+        propose: Callable[[], Trial | None],
+    ) -> None:
+        self.trials, self.evidence = trials, evidence
+        self._limits, self._held_out, self._propose = limits, held_out, propose
+        self._searched = range(len(limits) - sum(map(len, held_out)))
+        self.leader: Trial | None = None
+        self.review()
+
+    def review(self) -> None:
+        """The leader may fail later, on a held-out case or by being refuted.
+
+        The trials that lost to it then come back into the race.
+        """
+        results = [self._results(trial) for trial in self.trials]
+        failed = {t.number for t in self.trials if t.refusal or self._has_failed(t)}
+        for trial, own in zip(self.trials, results, strict=True):
+            if trial.dropped_by in failed:
+                trial.dropped_by = None
+            for case in [case for case, result in own.items() if result.capped]:
+                if trial.slots[case].capped_by in failed:
+                    del trial.slots[case], own[case]
+                elif trial.dropped_by is None:
+                    trial.dropped_by = trial.slots[case].capped_by
+            trial.done, trial.state = len(own), self._state(trial, own, failed)
+        complete = [trial for trial in self.trials if trial.state == "complete"]
+        self.leader = min(complete, key=lambda t: _mean(results[t.number]), default=None)
+        rival = self._rival()
+        theirs = results[rival.number] if rival else {}
+        for trial, own in zip(self.trials, results, strict=True):
+            behind = [own[case].cost - theirs[case].cost for case in own if case in theirs]
+            if rival and trial.number and trial.state == "running" and _hopeless(behind):
+                trial.dropped_by, trial.state = rival.number, "dropped"
+            cost = _mean(theirs) + fmean(behind) if behind else _mean(own) if own else None
+            is_scored = cost is not None and trial.number not in failed
+            trial.score = self.evidence.metric.score(cost or 0.0) if is_scored else None
+
+    def search_step(self) -> Step | None:
+        """Older trials go first, so that a strong leader is known early.
+
+        A trial has only as many runs under way as it has results, so a bad one wastes little.
+        """
+        running = [trial for trial in self.trials if trial.state == "running"]
+        for trial in running:
+            has_room = not trial.number or len(trial.slots) < max(1, 2 * trial.done)
+            if has_room and (step := self._next_of(trial)):
+                return step
+        can_start = self._next_of(Trial(number=len(self.trials)))
+        if can_start and (new := self._propose()):
+            self.trials.append(new)
+            return self._next_of(new)
+        return next(filter(None, map(self._next_of, running)), None)
+
+    def held_out_step(self) -> Step | None:
+        """The two runs of a case go together and in random order, so that drift favours neither."""
+        if self.leader is None or self.leader.number == 0:
+            return None
+        for case in (case for cases in self._held_out for case in cases):
+            if due := [t for t in (self.trials[0], self.leader) if case not in t.slots]:
+                return Step(random.Random().choice(due), case)
+        return None
+
+    def comparison(self) -> Comparison | None:
+        """Once all held-out runs have ended."""
+        if not (self._held_out and self.leader and self.leader.number):
+            return None
+        default, winner = (list(self._held_out_costs(t)) for t in (self.trials[0], self.leader))
+        judged = (t for t in self.trials[1:] if self._held_out[0][0] in t.slots)
+        looks = sum(trial.state != "failed" for trial in judged)
+        return compare(self.evidence.metric, default, winner, looks)
+
+    def _held_out_costs(self, trial: Trial) -> Iterator[float]:
+        """Repeats on one instance are not independent, so they make one value."""
+        for cases in self._held_out:
+            results = (self.evidence.result(trial.slots[case].run_id) for case in cases)
+            yield fmean(result.cost for result in results if result)
+
+    def _results(self, trial: Trial) -> dict[int, Result]:
+        searched = ((case, slot) for case, slot in trial.slots.items() if case in self._searched)
+        found = ((case, self.evidence.result(slot.run_id)) for case, slot in searched)
+        return {case: result for case, result in found if result}
+
+    def _has_failed(self, trial: Trial) -> bool:
+        results = (self.evidence.result(slot.run_id) for slot in trial.slots.values())
+        return any(result and result.failed for result in results)
+
+    def _state(self, trial: Trial, own: dict[int, Result], failed: set[int]) -> State:
+        if trial.number in failed:
+            return "refused" if trial.refusal else "failed"
+        if len(own) == len(self._searched) and not any(result.capped for result in own.values()):
+            return "complete"
+        return "running" if trial.dropped_by is None else "dropped"
+
+    def _rival(self) -> Trial | None:
+        return self.leader or (self.trials[0] if self.trials[0].state == "running" else None)
+
+    def _next_of(self, trial: Trial) -> Step | None:
+        case = next((case for case in self._searched if case not in trial.slots), None)
+        if case is None:
+            return None
+        rival, limit = self._rival(), self._limits[case]
+        if self.evidence.metric is not SECONDS or rival is None or trial.number == 0:
+            return Step(trial, case)
+        theirs = self._results(rival)
+        if case not in theirs:  # with no limit at all, a bad setting might never end
+            return Step(trial, case) if limit else None
+        own = self._results(trial)
+        lead = sum(theirs[each].cost - own[each].cost for each in own if each in theirs)
+        cap = _cap(theirs[case].seconds, lead)
+        if limit and (cap >= limit or not theirs[case].solved):
+            return Step(trial, case)
+        return Step(trial, case, cap, rival.number)
+
+
+def _mean(results: dict[int, Result]) -> float:
+    return fmean(result.cost for result in results.values())
+
+
+def _hopeless(behind: Sequence[float]) -> bool:
+    """A one-sided paired t-test on how much more each run cost than the leader's."""
+    if (n := len(behind)) < _FEWEST_TO_DROP:
+        return False
+    return fmean(behind) > float(stdtrit(n - 1, _SURE_TO_DROP)) * stdev(behind) / math.sqrt(n)
+
+
+def _cap(seconds: float, lead: float) -> float:
+    """Three times the leader's shifted time, and more for a trial that is ahead so far."""
+    cap = _SLACK * (seconds + TIME_SHIFT) * math.exp(min(max(lead, 0.0), 5.0)) - TIME_SHIFT
+    power = 10 ** math.floor(math.log10(cap))
+    return float(next(round(step * power, 1) for step in _STEPS if step * power >= cap))

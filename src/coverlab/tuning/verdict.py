@@ -1,0 +1,56 @@
+"""What a search has found, in a few sentences."""
+
+from coverlab.store.tunings import Comparison, Tuning
+from coverlab.tuning.metrics import Metric
+from coverlab.wording import count, score_text
+
+_KEEP = "Keep the default."
+
+
+def verdict_text(tuning: Tuning, metric: Metric) -> str:
+    default, others = tuning.trials[0], tuning.trials[1:]
+    if tuning.comparison:
+        return _judged(tuning.comparison, metric)
+    if tuning.winner is None:
+        return "There is no winner: the default failed, and no other setting completed its runs."
+    if tuning.winner:
+        winner = f"scored {score_text(tuning.trials[tuning.winner].score)}"
+        other = "failed" if default.score is None else f"scored {score_text(default.score)}"
+        return (
+            f"There is no verdict, since no instance was held out. The winner {winner} and the "
+            f"default {other} on the instances that chose the winner, so its lead may be noise."
+        )
+    if default.state != "complete" or all(
+        trial.state == "running" for trial in others or [default]
+    ):
+        return "No gain was found, since the time ended before any trial did. Raise --time."
+    if all(trial.score == default.score for trial in others):
+        return "No gain was found: every setting had the same score. Try another --metric."
+    instances = count(tuning.search_instances, "instance")
+    return f"No gain was found: no setting beat the default on the search's {instances}. {_KEEP}"
+
+
+def _judged(found: Comparison, metric: Metric) -> str:
+    def gain(value: float) -> str:
+        return f"{value / found.default:z.0%}" if found.default else f"{value:.3g}"
+
+    scores = (
+        f"On the {found.instances:,} held-out instances the winner scores "
+        f"{score_text(found.winner)} and the default {score_text(found.default)}"
+    )
+    if found.low is None or found.high is None:
+        return (
+            f"No gain was confirmed. {scores}. These instances have judged earlier winners too, "
+            "and are too few to judge another. Add instances."
+        )
+    facts = (
+        f"{scores}: a gain of {gain(found.default - found.winner)}, with a "
+        f"{100 * found.confidence:.3g}% interval of {gain(found.low)} to {gain(found.high)}."
+    )
+    if found.significant:
+        return f"The gain is significant. {facts}"
+    if found.low > 0:
+        least = f"{metric.least_share:.0%} and at least {metric.least_gain:g}"
+        return f"No gain that matters was found. {facts} It would take {least}. {_KEEP}"
+    cause = "The winner is worse there." if found.high < 0 else "That may be noise."
+    return f"No gain was found. {facts} {cause} {_KEEP}"
