@@ -4,6 +4,7 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 
 from coverlab.api.tune_plan import TuningPlan
 from coverlab.errors import InputError
@@ -16,6 +17,8 @@ from coverlab.tuning.evidence import Evidence
 from coverlab.tuning.metrics import PRIMAL_INTEGRAL, SECONDS
 from coverlab.tuning.proposer import Proposer, setting_of
 from coverlab.tuning.race import Race, Step
+
+_TOGETHER_SECONDS = 15.0
 
 
 class Search:
@@ -36,13 +39,20 @@ class Search:
         self._unlisted: list[str] = []
         self._pending: dict[str, int] = {}
         self._clock: float | None = None
-        self._judging = self._changed = False
+        self._judging, self._changed = tuning.verdict is not None, False
         self._again = self._recall()
         self.proposer = Proposer(
             plan.study.space, self._cases[0], tuning.trials, plan.budget.trials
         )
         limits = [case.default.limits.time for case in self._cases]
-        self.race = Race(tuning.trials, self.evidence, limits, plan.split.held_out, self.proposer)
+        self.race = Race(
+            tuning.trials,
+            self.evidence,
+            limits,
+            plan.split.held_out,
+            self.proposer,
+            plan.budget.trials,
+        )
 
     def start_clock(self) -> None:
         """Starting Ray does not count towards --time."""
@@ -76,6 +86,21 @@ class Search:
                 self._ledger.add(*stored)
         self._unlisted, self._changed = [], False
 
+    def timed_apart(self) -> int:
+        """The held-out cases whose two runs were not made together, as one was stored already."""
+        pair, apart = (self.tuning.trials[0], self.race.leader or self.tuning.trials[0]), 0
+        cases = range(self.tuning.search_cases, len(self._cases))
+        pairs = [
+            [self.evidence.records[trial.slots[case].run_id] for trial in pair] for case in cases
+        ]
+        longest = max(
+            (r.seconds or 0.0) + (r.instance_seconds or 0.0) for own in pairs for r in own
+        )
+        for records in pairs:
+            first, second = (datetime.fromisoformat(r.finished_at or "") for r in records)
+            apart += abs((first - second).total_seconds()) > _TOGETHER_SECONDS + 3 * longest
+        return apart
+
     def _recall(self) -> list[Step]:
         """Reads the results of an earlier command, and returns the steps that have none."""
         again, stored = [], self._plan.stored
@@ -99,8 +124,7 @@ class Search:
         if (seconds is None or self.tuning.seconds < seconds) and (step := self.race.search_step()):
             self._judging = False
             return step
-        running = (trial for trial in self.tuning.trials if trial.state == "running")
-        if any(slot.run_id in self._pending for trial in running for slot in trial.slots.values()):
+        if self.race.undecided():
             return None
         self._judging = True
         return self.race.held_out_step()

@@ -22,7 +22,7 @@ class StoredRuns:
         self.redone: dict[str, str | None] = {}
         self._alike: dict[str, list[Record]] = {}
         for record in on_instances(store, {spec.instance_id for spec in specs}):
-            if is_redone(record, rerun):
+            if record.method == specs[0].method and is_redone(record, rerun):
                 self.redone[record.run_id] = record.finished_at
             else:
                 self.add(record)

@@ -108,13 +108,13 @@ def carry_out_tuning(
             due=[first] if first else [],
         )
         if not first:
-            _conclude(plan, search, earlier, listener)
+            conclude(plan, search, earlier, listener)
         with mirrored(sweep, tracking_uri, listener) as audience:
             if audience and first:
                 feed = _Feed(search, audience[1], listener)
                 computing = Computing(sweep, ledger, *audience, listener, feed)
                 computed = computing.run(address, workers)
-                _conclude(plan, search, earlier, listener)
+                conclude(plan, search, earlier, listener)
     listing = replace(listing, run_ids=list(search.evidence.records))
     return _result(plan, search.tuning, summary_of(replace(sweep, listing=listing), computed, 0))
 
@@ -164,13 +164,14 @@ def _samples(plan: TuningPlan, search: Search) -> Iterator[RunSpec]:
         yield spec
 
 
-def _conclude(plan: TuningPlan, search: Search, earlier: set[str], listener: Listener) -> None:
+def conclude(plan: TuningPlan, search: Search, earlier: set[str], listener: Listener) -> None:
     """`earlier` are the runs that were stored before this command."""
     tuning, leader, space = search.tuning, search.race.leader, plan.study.space
     winner = leader or (tuning.trials[0] if tuning.trials[0].state == "running" else None)
     tuning.winner, tuning.comparison = winner.number if winner else None, search.race.comparison()
     tuning.importance = importance(space, tuning.trials)
-    tuning.verdict = verdict_text(tuning, plan.metric)
+    apart = search.timed_apart() if tuning.comparison and plan.metric.is_timed else 0
+    tuning.verdict = verdict_text(tuning, plan.metric, apart)
     search.save()
     if stale := sum(is_stale(r) for r in search.evidence.records.values() if r.run_id in earlier):
         listener.notice(STALE_NOTICE.format(stale))

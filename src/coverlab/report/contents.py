@@ -29,11 +29,11 @@ from coverlab.report.tables import Table
 from coverlab.report.trends import trend_chart, usual_charts
 from coverlab.report.tuning import trials_table, tuning_paragraphs, tuning_tables
 from coverlab.report.tuning_charts import tuning_figures
+from coverlab.report.tuning_runs import read_tunings, tuned_from, without_searches
 from coverlab.report.variability import seed_table, spread_chart
 from coverlab.store import Store
-from coverlab.store.experiments import Listing
 from coverlab.store.results import on_instances, read_labels, read_records
-from coverlab.store.tunings import Tuning, read_tuning, tuning_files
+from coverlab.store.tunings import Tuning
 
 _MOST_SIDE_BY_SIDE = 12
 _REPEATS = (
@@ -90,8 +90,8 @@ class Report:
         self.warnings = list(mixed_conditions(self.records))
 
         refuted = {found.claim.run_id for found in self.contradictions}
-        self.tunings = _tunings(store, experiment, self.warnings)
-        compared = _without_searches(self.records, self.tunings, listings)
+        self.tunings = read_tunings(store, experiment, self.warnings)
+        compared = without_searches(self.records, self.tunings, listings)
         by_problem = grouped(compared, lambda record: record.problem).values()
         labels = read_labels(store, experiment)
         self.families = [Family(records, refuted, self.missing, labels) for records in by_problem]
@@ -102,7 +102,9 @@ class Report:
             self.warnings += [_REPEATS.format(family.name)] if family.repeats else []
         self._store, self._layout, self._names = store, layout, Names(layout.labels)
         self.baselines = {
-            family.name: choose_baseline(family, layout.baseline, layout.labels)
+            family.name: choose_baseline(
+                family, layout.baseline or tuned_from(family, self.tunings), layout.labels
+            )
             for family in self.families
         }
         self.baseline_error = self._baseline_error()
@@ -172,32 +174,6 @@ class Report:
         section.figures += [Figure.of(chart) for chart in charts if chart.panels]
         section.figures += placement_figures(self._store, family, names)
         return section
-
-
-def _tunings(store: Store, experiment: str | None, warnings: list[str]) -> list[Tuning]:
-    found = []
-    for path in tuning_files(store, experiment):
-        try:
-            found.append(read_tuning(path))
-        except InputError as error:
-            warnings.append(str(error))
-    return found
-
-
-def _without_searches(
-    records: Sequence[Record], tunings: Sequence[Tuning], listings: Sequence[Listing]
-) -> Sequence[Record]:
-    """If nothing else is left, the default's runs stand for the search."""
-    if not tunings:
-        return records
-    wanted = {listing.name: set(listing.run_ids) for listing in listings}
-    for tuning in tunings:
-        wanted.get(tuning.experiment, set()).difference_update(tuning.search_runs)
-    searched = {run_id for tuning in tunings for run_id in tuning.search_runs}
-    searched = searched.difference(*wanted.values())
-    defaults = {slot.run_id for tuning in tunings for slot in tuning.trials[0].slots.values()}
-    rest = [record for record in records if record.run_id not in searched]
-    return rest or [record for record in records if record.run_id in defaults] or records
 
 
 def _tuning_section(tuning: Tuning) -> Section:

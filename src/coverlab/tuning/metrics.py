@@ -44,6 +44,10 @@ class Metric:
     least_gain: float
     least_share: float = 0.05
 
+    @property
+    def is_timed(self) -> bool:
+        return self in (SECONDS, PRIMAL_INTEGRAL)
+
     def cost(self, standing: Standing) -> float:
         """On the scale on which runs are averaged."""
         value = self.value(standing)

@@ -7,8 +7,8 @@ leader is the best trial that has met them all. The others race against it: see 
 
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
-from statistics import fmean, stdev
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from scipy.special import stdtrit
@@ -20,6 +20,7 @@ from coverlab.tuning.evidence import Evidence, Result
 from coverlab.tuning.metrics import SECONDS
 
 _FEWEST_TO_DROP, _SURE_TO_DROP = 3, 0.9
+_FEWEST_ABREAST = 4
 # A solver's time on one instance often doubles by chance, so a tighter cap would drop good trials.
 _SLACK = 3
 # Caps are rounded up to these, times a power of ten, so that few different limits occur.
@@ -36,8 +37,8 @@ class Step(NamedTuple):
 class Race:
     """`limits` has the user's time limit for each case, and `propose` gives a new trial, or None.
 
-    The caller fills the trial's slot for each step that it takes, and calls `review` whenever the
-    evidence has grown.
+    `planned` is the number of trials, if it is bounded. The caller fills the trial's slot for each
+    step that it takes, and calls `review` whenever the evidence has grown.
     """
 
     def __init__(
@@ -47,10 +48,12 @@ class Race:
         limits: Sequence[float | None],
         held_out: Sequence[Sequence[int]],
         propose: Callable[[], Trial | None],
+        planned: int | None,
     ) -> None:
         self.trials, self.evidence = trials, evidence
         self._limits, self._held_out, self._propose = limits, held_out, propose
         self._searched = range(len(limits) - sum(map(len, held_out)))
+        self._abreast = max(_FEWEST_ABREAST, (planned or 0) // 4)
         self.leader: Trial | None = None
         self.review()
 
@@ -85,18 +88,27 @@ class Race:
     def search_step(self) -> Step | None:
         """Older trials go first, so that a strong leader is known early.
 
-        A trial has only as many runs under way as it has results, so a bad one wastes little.
+        A trial has only as many runs under way as it has results, so a bad one wastes little, and
+        few trials run abreast, so Optuna learns between them. Both yield to an idle worker.
         """
         running = [trial for trial in self.trials if trial.state == "running"]
-        for trial in running:
-            has_room = not trial.number or len(trial.slots) < max(1, 2 * trial.done)
-            if has_room and (step := self._next_of(trial)):
-                return step
-        can_start = self._next_of(Trial(number=len(self.trials)))
-        if can_start and (new := self._propose()):
-            self.trials.append(new)
-            return self._next_of(new)
-        return next(filter(None, map(self._next_of, running)), None)
+        eager = (t for t in running if not t.number or len(t.slots) < max(1, 2 * t.done))
+        return (
+            self._first_step(eager)
+            or (self._new_step() if len(running) < self._abreast else None)
+            or self._first_step(running)
+            or self._new_step()
+        )
+
+    def undecided(self) -> bool:
+        """Whether a run is under way after which its trial may take the lead."""
+        hopeful = (
+            trial
+            for trial in self.trials
+            if trial.state == "running"
+            or (trial.state == "dropped" and all(case in trial.slots for case in self._searched))
+        )
+        return any(t.done < sum(case in self._searched for case in t.slots) for t in hopeful)
 
     def held_out_step(self) -> Step | None:
         """The two runs of a case go together and in random order, so that drift favours neither."""
@@ -141,6 +153,15 @@ class Race:
     def _rival(self) -> Trial | None:
         return self.leader or (self.trials[0] if self.trials[0].state == "running" else None)
 
+    def _first_step(self, trials: Iterable[Trial]) -> Step | None:
+        return next(filter(None, map(self._next_of, trials)), None)
+
+    def _new_step(self) -> Step | None:
+        if self._next_of(Trial(number=len(self.trials))) and (new := self._propose()):
+            self.trials.append(new)
+            return self._next_of(new)
+        return None
+
     def _next_of(self, trial: Trial) -> Step | None:
         case = next((case for case in self._searched if case not in trial.slots), None)
         if case is None:
@@ -167,7 +188,9 @@ def _hopeless(behind: Sequence[float]) -> bool:
     """A one-sided paired t-test on how much more each run cost than the leader's."""
     if (n := len(behind)) < _FEWEST_TO_DROP:
         return False
-    return fmean(behind) > float(stdtrit(n - 1, _SURE_TO_DROP)) * stdev(behind) / math.sqrt(n)
+    mean = fmean(behind)
+    error = math.sqrt(sum((each - mean) ** 2 for each in behind) / (n - 1) / n)
+    return mean > float(stdtrit(n - 1, _SURE_TO_DROP)) * error
 
 
 def _cap(seconds: float, lead: float) -> float:

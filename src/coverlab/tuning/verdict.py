@@ -7,10 +7,14 @@ from coverlab.wording import count, score_text
 _KEEP = "Keep the default."
 
 
-def verdict_text(tuning: Tuning, metric: Metric) -> str:
+def verdict_text(tuning: Tuning, metric: Metric, timed_apart: int = 0) -> str:
     default, others = tuning.trials[0], tuning.trials[1:]
     if tuning.comparison:
-        return _judged(tuning.comparison, metric)
+        doubt = (
+            f" For {count(timed_apart, 'pair')} of runs, one was stored earlier, so a change in "
+            "the machine's speed could bias this. --rerun all times them together."
+        )
+        return _judged(tuning.comparison, metric) + (doubt if timed_apart else "")
     if tuning.winner is None:
         return "There is no winner: the default failed, and no other setting completed its runs."
     if tuning.winner:
@@ -20,10 +24,8 @@ def verdict_text(tuning: Tuning, metric: Metric) -> str:
             f"There is no verdict, since no instance was held out. The winner {winner} and the "
             f"default {other} on the instances that chose the winner, so its lead may be noise."
         )
-    if default.state != "complete" or all(
-        trial.state == "running" for trial in others or [default]
-    ):
-        return "No gain was found, since the time ended before any trial did. Raise --time."
+    if default.state != "complete" or all(trial.state == "running" for trial in others):
+        return "No gain was found, since the search ended before any trial did. Raise --time."
     if all(trial.score == default.score for trial in others):
         return "No gain was found: every setting had the same score. Try another --metric."
     instances = count(tuning.search_instances, "instance")

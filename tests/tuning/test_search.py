@@ -1,0 +1,149 @@
+"""Searches on a real store: resuming, the winner's file, the report, merging and removing."""
+
+from pathlib import Path
+
+import pytest
+
+import coverlab
+from coverlab.api.request import plugged_in, read_request
+from coverlab.report.contents import Report
+from coverlab.report.declared import check_layout
+from coverlab.report.page import PAGE, report_files
+from coverlab.store import Store
+from coverlab.store.merging import Merger
+from coverlab.store.removal import carry_out_removal, plan_removal
+from coverlab.store.tunings import read_tuning, tuning_files
+from coverlab.sweep.plan import make_plan
+from tests.sweep import folders
+from tests.tuning.searches import DIAL, SIXTEEN, planned, searched, winner
+
+EIGHT = ("problem=dial", "seed=range(8)", "limits.time=30")
+
+
+def ids(records):
+    return [record.run_id for record in records]
+
+
+def test_a_search_resumes_and_computes_nothing_twice():
+    words, options = (*SIXTEEN, "method.level=int(interval(1,7))"), {"metric": "nodes"}
+    cut, first = searched(*words, stop_after=13, **options)
+    assert cut.verdict is None
+    tuning, second = searched(*words, **options)
+    assert len({*ids(first), *ids(second)}) == len(first) + len(second) < 7 * 8 + 16
+    assert set(Store("results").listing("dial_tuning").run_ids) == {*ids(first), *ids(second)}
+    assert Store("results").missing_notices() == []
+    assert winner(tuning) == {"method.level": 3}
+    assert tuning.verdict.startswith("The gain is significant. On the 8 held-out instances")
+    assert tuning.comparison.low <= tuning.comparison.default - tuning.comparison.winner
+    assert searched(*words, **options) == (tuning, [])
+    elsewhere, computed = searched(*words, name="again", **options)
+    assert (winner(elsewhere), computed) == (winner(tuning), [])
+
+
+def test_more_trials_continue_a_search():
+    words = (*EIGHT, "method.idle=interval(0,1)")
+    short, _ = searched(*words, metric="nodes", trials=2)
+    longer, computed = searched(*words, metric="nodes", trials=3)
+    assert [t.values for t in longer.trials[:3]] == [t.values for t in short.trials]
+    assert (len(longer.trials), len(computed)) == (4, 2)
+    assert (longer.winner, longer.comparison) == (0, None)
+    assert longer.verdict.startswith("No gain was found")
+
+
+def test_time_bounds_a_search_across_commands():
+    words = (*EIGHT, "method.idle=interval(0,1)")
+    tuning, computed = searched(*words, metric="nodes", time=1e-9)
+    assert (computed, tuning.winner) == ([], 0)
+    assert "Raise --time" in tuning.verdict
+    tuning, computed = searched(*words, metric="nodes", time="0.2s")
+    assert tuning.seconds >= 0.2
+    assert computed
+    assert searched(*words, metric="nodes", time="0.2s")[1] == []
+
+
+@pytest.mark.parametrize("mode", ["raises", "lies", "held out"])
+def test_a_setting_that_fails_or_cheats_never_wins(mode):
+    """Each of these modes counts no nodes."""
+    if mode == "held out":
+        mode = f"raises_on_{planned(*EIGHT, 'method.level=1,2').split.cases[-1].default.seed}"
+    pairs = f"method.level,method.mode=[3,{mode}],[4,honest]"
+    tuning, _ = searched(*EIGHT, pairs, metric="nodes")
+    assert winner(tuning) == {"method.level": 4, "method.mode": "honest"}
+    assert [t.state for t in tuning.trials if t.values["method.mode"] == mode] == ["failed"]
+    assert tuning.comparison.significant
+
+
+def test_there_is_no_winner_if_everything_fails_and_failed_runs_can_be_redone():
+    words = (*EIGHT, "method.mode=raises", "method.level=1,2")
+    tuning, failed = searched(*words)
+    assert tuning.winner is None
+    assert not Path("results/tuned").exists()
+    assert searched(*words)[1] == []
+    assert sorted(ids(searched(*words, rerun="failed")[1])) == sorted(ids(failed))
+
+
+def test_a_heuristic_is_tuned_for_its_objective():
+    tuning, _ = searched(*EIGHT, "method=guess", "method.level=3,4")
+    assert (tuning.metric, winner(tuning)) == ("objective", {"method.level": 3})
+    assert (tuning.comparison.default, tuning.comparison.winner) == (pytest.approx(0.6), 0)
+
+
+def test_a_proof_within_a_cap_serves_a_later_search_but_no_held_out_run():
+    words = ("problem=dial", "limits.time=30", "method.level=3,6", "method.pause=0.01")
+    _, first = searched(*words, "seed=range(8)", held_out=0)
+    tuning, second = searched(*words, "seed=range(8)")
+    assert len(first) == 16
+    assert [record.config["limits"]["time"] for record in second] == [30] * 6
+    assert "stored earlier" not in tuning.verdict
+
+
+def test_the_winners_file_gives_the_same_runs_wherever_it_is_moved():
+    folders.write({"table.csv": "a\n1\n", "quiet.set": "presolving/maxrestarts = 0\n"})
+    fixed = ["method.table=table.csv", "solver.settings=quiet.set", "solver.heuristics=off"]
+    fixed += ["method.idle=${problem.size}", r"method.mode=\${honest}"]
+    instances = ["problem=dial", "problem.size=4,5", "method=guess"]
+    space = ["method.level=3,4", "solver.params.separating/maxrounds=0,1"]
+    tuning, computed = searched(*instances, *fixed, *space, out="mine")
+    assert tuning.verdict.startswith("There is no verdict")
+    Path("mine").rename("moved")
+    Path("table.csv").unlink()
+    with plugged_in(DIAL):
+        request = read_request([*instances, "method=guess_best"], "moved")
+        specs = make_plan(request.experiment, request.overrides).specs
+    expected = {slot.run_id for slot in tuning.trials[tuning.winner].slots.values()}
+    assert {spec.run_id for spec in specs} == expected <= set(ids(computed))
+
+
+def test_the_report_shows_the_search_and_compares_only_held_out_runs():
+    space = ["method.level=range(1,7)", "method.diary=null,'<b>$x_1$'"]
+    tuning, computed = searched(*EIGHT, *space, metric="nodes", trials=8)
+    assert tuning.importance["method.level"] > 0.8
+    report = Report(Store("results"), "dial_tuning", check_layout(None), brief=True)
+    page = report_files(report, page_only=True)[PAGE].decode()
+    for text in (tuning.verdict, "importance of each key", "tuned: progress", "&lt;b&gt;$x_1$"):
+        assert text in page
+    assert "<b>$x" not in page
+    assert (len(report.records), len(report.families[0].runs)) == (len(computed), 12)
+    assert "level=6" in report.baselines["dial"].variant
+
+
+def test_a_search_is_merged_and_removed_with_its_experiment():
+    words = (*EIGHT, "method.level=3,4")
+    searched(*words, metric="nodes", store="cut", stop_after=3)
+    tuning, _ = searched(*words, metric="nodes", store="whole")
+    target = Store("both")
+    for order in (("cut", "whole"), ("cut",)):
+        Merger([Store(name) for name in order], target).merge(pytest.fail)
+        assert list(map(read_tuning, tuning_files(target))) == [tuning]
+    carry_out_removal(target, "dial_tuning", plan_removal(target, "dial_tuning"))
+    assert (tuning_files(target), target.run_ids()) == ([], set())
+
+
+def test_a_damaged_search_is_named_and_costs_no_report():
+    words = (*EIGHT, "method.level=3,4")
+    searched(*words, stop_after=2)
+    tuning_files(Store("results"))[0].write_text('{"trials": [')
+    with pytest.raises(coverlab.InputError, match="is damaged"):
+        searched(*words)
+    report = Report(Store("results"), None, check_layout(None), brief=True)
+    assert any("is damaged" in warning for warning in report.warnings)
