@@ -3,6 +3,8 @@
 import time
 from pathlib import Path
 
+from pydantic import model_validator
+
 from coverlab import Evaluation, InputFile, Method, Outcome, Params, Problem, Sensor
 
 
@@ -22,6 +24,12 @@ class Dial(Params):
 class Needy(Dial):
     needed: int
 
+    @model_validator(mode="after")
+    def _check(self):
+        if self.idle > self.needed:
+            raise ValueError("idle must not exceed needed")
+        return self
+
 
 def solve(instance, params, context):
     """It takes `pause` seconds for each step from the best level."""
@@ -33,8 +41,8 @@ def solve(instance, params, context):
         raise RuntimeError("as asked")
     if params.mode == "lies":
         return Outcome([Sensor(1)], 1)
-    steps = abs(params.level - 3)
-    context.count(nodes=0 if params.mode != "honest" else (10 + seed) * (1 + steps))
+    steps = abs(int(params.table.data if params.table else params.level) - 3)
+    context.count(nodes=(10 + seed) * (1 + steps))
     while context.elapsed() < params.pause * steps:
         context.check_time()
         time.sleep(0.005)

@@ -30,19 +30,18 @@ def searched(*arguments, stop_after=None, **options):
     With `stop_after`, it ends as if killed while the next run is under way.
     """
     plan, computed, listener = planned(*arguments, **options), [], Listener()
-    name, earlier = plan.fresh.experiment, set(plan.stored.usable)
+    name = plan.fresh.experiment
     plan.store.create()
     plan.store.add_listing(Listing(name))
     with plugged_in(DIAL):
         search = Search(plan, plan.so_far(), Ledger(plan.store.path, name), listener.notice)
-        search.start_clock()
         while spec := search.next_run():
             if len(computed) == stop_after:
                 return plan.so_far(), computed
             computed.append(replace(execute(spec), experiment=name))
             plan.store.add(computed[-1])
             search.finished(spec.run_id)
-        conclude(plan, search, earlier, listener)
+        conclude(plan, search, listener)
     return plan.so_far(), computed
 
 

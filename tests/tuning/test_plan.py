@@ -88,7 +88,7 @@ def test_a_config_for_hydras_optuna_sweeper_is_read():
 
 def test_a_mapping_gives_the_same_search_as_overrides_in_any_order():
     one = planned(*SIXTEEN, LEVEL, "method.mode=a,b")
-    mapping = {"method.mode": ["a", "b"], "method": {"level": "int(interval(1,9))"}}
+    mapping = {"method.mode": ["b", "a"], "method": {"level": "int(interval(1,9))"}}
     other = planned(mapping, "problem=dial", "limits.time=30", "seed=shuffle(range(16))")
     assert one.fresh.signature == other.fresh.signature
     assert one.fresh.signature != planned(*SIXTEEN, LEVEL, metric="nodes").fresh.signature

@@ -1,5 +1,6 @@
 """Searches on a real store: resuming, the winner's file, the report, merging and removing."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -55,6 +56,7 @@ def test_time_bounds_a_search_across_commands():
     tuning, computed = searched(*words, metric="nodes", time=1e-9)
     assert (computed, tuning.winner) == ([], 0)
     assert "Raise --time" in tuning.verdict
+    assert not Path("results/tuned").exists()
     tuning, computed = searched(*words, metric="nodes", time="0.2s")
     assert tuning.seconds >= 0.2
     assert computed
@@ -63,7 +65,7 @@ def test_time_bounds_a_search_across_commands():
 
 @pytest.mark.parametrize("mode", ["raises", "lies", "held out"])
 def test_a_setting_that_fails_or_cheats_never_wins(mode):
-    """Each of these modes counts no nodes."""
+    """Level 3 would be the best."""
     if mode == "held out":
         mode = f"raises_on_{planned(*EIGHT, 'method.level=1,2').split.cases[-1].default.seed}"
     pairs = f"method.level,method.mode=[3,{mode}],[4,honest]"
@@ -94,11 +96,57 @@ def test_a_proof_within_a_cap_serves_a_later_search_but_no_held_out_run():
     tuning, second = searched(*words, "seed=range(8)")
     assert len(first) == 16
     assert [record.config["limits"]["time"] for record in second] == [30] * 6
-    assert "stored earlier" not in tuning.verdict
+    assert tuning.comparison.instances == 6
+
+
+def test_an_edited_file_of_the_space_starts_the_search_again():
+    words = (*EIGHT, "method.table=a.txt,b.txt")
+    folders.write({"a.txt": "3", "b.txt": "9"})
+    assert winner(searched(*words, metric="nodes")[0]) == {"method.table": "a.txt"}
+    folders.write({"a.txt": "50", "b.txt": "4"})
+    tuning, computed = searched(*words, metric="nodes")
+    assert winner(tuning) == {"method.table": "b.txt"}
+    assert all(record.config["method"]["table"] for record in computed)
+
+
+@pytest.mark.parametrize(
+    ("change", "advice"),
+    [
+        ({"environment": {"fingerprint": "other"}, "seconds": 50.0}, "stale"),
+        ({"finished_at": "2020-01-01T00:00:00+00:00"}, "held-out"),
+    ],
+)
+def test_a_stored_default_that_cannot_be_compared_confirms_no_gain(change, advice):
+    words, store = (*EIGHT, "method.level=3,6"), Store("results")
+    _, computed = searched(*words, metric="nodes", held_out=0)
+    for record in computed:
+        is_default = record.config["method"]["level"] == 6
+        store.add(replace(record, **{"seconds": 3.0} | change if is_default else {"seconds": 2.0}))
+    tuning, _ = searched(*words)
+    assert (tuning.comparison.low > 0, tuning.comparison.significant) == (True, False)
+    assert f"--rerun {advice}" in tuning.verdict
+    tuning, redone = searched(*words, rerun=advice)
+    assert "--rerun" not in tuning.verdict
+    if advice == "held-out":
+        assert [a.seed for a in redone[::2]] == [b.seed for b in redone[1::2]]
+        assert len(redone) == 12
+
+
+def test_a_space_that_the_method_refuses_ends():
+    words = (*EIGHT, "method=needy", "method.needed=1", "method.idle=interval(2,3)")
+    tuning, computed = searched(*words, time="1h")
+    assert (tuning.winner, len(computed)) == (0, 2)
+    assert "100 settings failed or could not be run" in tuning.verdict
+
+
+def test_a_default_that_fails_where_the_winner_did_is_no_winner_either():
+    seed = planned(*EIGHT, "method.level=1,2").split.cases[-1].default.seed
+    words = (*EIGHT, f"method.mode=raises_on_{seed}", "method.level=3,4")
+    assert searched(*words, metric="nodes")[0].winner is None
 
 
 def test_the_winners_file_gives_the_same_runs_wherever_it_is_moved():
-    folders.write({"table.csv": "a\n1\n", "quiet.set": "presolving/maxrestarts = 0\n"})
+    folders.write({"table.csv": "1", "quiet.set": "presolving/maxrestarts = 0\n"})
     fixed = ["method.table=table.csv", "solver.settings=quiet.set", "solver.heuristics=off"]
     fixed += ["method.idle=${problem.size}", r"method.mode=\${honest}"]
     instances = ["problem=dial", "problem.size=4,5", "method=guess"]

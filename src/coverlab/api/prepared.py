@@ -86,9 +86,9 @@ def prepare(
     )
 
 
-def check_rerun(rerun: str | None, *, reuse_solved: bool) -> None:
-    if rerun is not None and rerun not in get_args(Rerun):
-        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, get_args(Rerun))}")
+def check_rerun(rerun: str | None, *more_choices: str, reuse_solved: bool) -> None:
+    if rerun is not None and rerun not in (choices := (*get_args(Rerun), *more_choices)):
+        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, choices)}")
     if reuse_solved and rerun == "all":
         raise InputError("--rerun all computes every run, so it cannot go with --reuse-solved.")
 

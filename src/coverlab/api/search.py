@@ -4,7 +4,6 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime
 
 from coverlab.api.tune_plan import TuningPlan
 from coverlab.errors import InputError
@@ -17,8 +16,6 @@ from coverlab.tuning.evidence import Evidence
 from coverlab.tuning.metrics import PRIMAL_INTEGRAL, SECONDS
 from coverlab.tuning.proposer import Proposer, setting_of
 from coverlab.tuning.race import Race, Step
-
-_TOGETHER_SECONDS = 15.0
 
 
 class Search:
@@ -38,7 +35,7 @@ class Search:
         self._listed = set(plan.store.listing(tuning.experiment).run_ids)
         self._unlisted: list[str] = []
         self._pending: dict[str, int] = {}
-        self._clock: float | None = None
+        self._clock = time.monotonic()
         self._judging, self._changed = tuning.verdict is not None, False
         self._again = self._recall()
         self.proposer = Proposer(
@@ -55,7 +52,7 @@ class Search:
         )
 
     def start_clock(self) -> None:
-        """Starting Ray does not count towards --time."""
+        """Called once Ray has started, which does not count towards --time."""
         self._clock = time.monotonic()
 
     def next_run(self) -> RunSpec | None:
@@ -86,38 +83,36 @@ class Search:
                 self._ledger.add(*stored)
         self._unlisted, self._changed = [], False
 
-    def timed_apart(self) -> int:
-        """The held-out cases whose two runs were not made together, as one was stored already."""
-        pair, apart = (self.tuning.trials[0], self.race.leader or self.tuning.trials[0]), 0
-        cases = range(self.tuning.search_cases, len(self._cases))
-        pairs = [
-            [self.evidence.records[trial.slots[case].run_id] for trial in pair] for case in cases
+    def held_out_pairs(self) -> list[tuple[Record, Record]]:
+        """The default's run and the leader's, on each held-out case."""
+        default, records = self.tuning.trials[0], self.evidence.records
+        leader = self.race.leader or default
+        return [
+            (records[default.slots[case].run_id], records[leader.slots[case].run_id])
+            for case in range(self.tuning.search_cases, len(self._cases))
         ]
-        longest = max(
-            (r.seconds or 0.0) + (r.instance_seconds or 0.0) for own in pairs for r in own
-        )
-        for records in pairs:
-            first, second = (datetime.fromisoformat(r.finished_at or "") for r in records)
-            apart += abs((first - second).total_seconds()) > _TOGETHER_SECONDS + 3 * longest
-        return apart
 
     def _recall(self) -> list[Step]:
-        """Reads the results of an earlier command, and returns the steps that have none."""
+        """Reads the results of an earlier command, and returns the search's steps that have none.
+
+        Held-out runs without a result are left to the race, which sends them in pairs.
+        """
         again, stored = [], self._plan.stored
         for trial in self.tuning.trials:
-            for case, slot in trial.slots.items():
+            for case, slot in list(trial.slots.items()):
                 if slot.run_id in stored.usable:
                     self._learn(stored.usable[slot.run_id], case)
                     self._list(slot.run_id, case)
+                elif case >= self.tuning.search_cases:
+                    del trial.slots[case]
                 else:
                     again.append(Step(trial, case, slot.cap, slot.capped_by))
                     trial.dropped_by = None if slot.run_id in stored.redone else trial.dropped_by
         return random.Random().sample(again, len(again))
 
     def _step(self) -> Step | None:
-        if self._clock is not None:
-            before, self._clock = self._clock, time.monotonic()
-            self.tuning.seconds += 0.0 if self._judging else self._clock - before
+        before, self._clock = self._clock, time.monotonic()
+        self.tuning.seconds += 0.0 if self._judging else self._clock - before
         if self._again:
             return self._again.pop()
         seconds = self._plan.budget.seconds

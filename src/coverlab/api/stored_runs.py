@@ -1,31 +1,42 @@
 """The stored runs on a search's instances, which spare it computing them again."""
 
 import math
-from collections.abc import Sequence
 
-from coverlab.api.prepared import is_redone
+from coverlab.api.prepared import is_redone, is_stale
 from coverlab.api.reuse import without_time
 from coverlab.record import PROVED, Record
 from coverlab.store import Store
 from coverlab.store.results import on_instances
 from coverlab.sweep.spec import RunSpec
+from coverlab.tuning.split import Split
+
+HELD_OUT = "held-out"
 
 
 class StoredRuns:
     """`redone` has the `finished_at` of those that `rerun` rules out. `usable` has the others."""
 
     def __init__(
-        self, store: Store, specs: Sequence[RunSpec], rerun: str | None, *, reuse_solved: bool
+        self, store: Store, split: Split, rerun: str | None, *, reuse_solved: bool
     ) -> None:
         self._reuse_solved = reuse_solved
         self.usable: dict[str, Record] = {}
         self.redone: dict[str, str | None] = {}
+        self.stale = 0
         self._alike: dict[str, list[Record]] = {}
-        for record in on_instances(store, {spec.instance_id for spec in specs}):
-            if record.method == specs[0].method and is_redone(record, rerun):
+        method, instances = (
+            split.cases[0].default.method,
+            [c.default.instance_id for c in split.cases],
+        )
+        held_out = set(instances[split.search_cases :])
+        for record in on_instances(store, set(instances)):
+            is_ours = record.method == method
+            due = record.instance_id in held_out if rerun == HELD_OUT else is_redone(record, rerun)
+            if is_ours and due:
                 self.redone[record.run_id] = record.finished_at
             else:
                 self.add(record)
+                self.stale += is_ours and is_stale(record)
 
     def add(self, record: Record) -> None:
         self.usable[record.run_id] = record

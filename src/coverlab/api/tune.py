@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
-from coverlab.api.prepared import STALE_NOTICE, PreparedSweep, Rerun, is_stale
+from coverlab.api.prepared import PreparedSweep, Rerun
 from coverlab.api.request import Argument, ConfigDir, plugged_in, read_request
 from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of
 from coverlab.api.search import Search
@@ -20,6 +20,7 @@ from coverlab.paths import PathLike
 from coverlab.store.experiments import Listing
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
+from coverlab.tuning.fairness import doubt_about
 from coverlab.tuning.proposer import setting_of
 from coverlab.tuning.sampling import importance
 from coverlab.tuning.space import override_text
@@ -59,7 +60,7 @@ def tune(
     name: str | None = None,
     address: str | None = None,
     workers: int | None = None,
-    rerun: Rerun | None = None,
+    rerun: Rerun | Literal["held-out"] | None = None,
     tracking_uri: str | None = None,
     plugins: Sequence[PathLike] = (),
     config_dir: ConfigDir = None,
@@ -97,7 +98,7 @@ def carry_out_tuning(
     listing = Listing(name, plan.study.description, sweeps=[plan.words])
     due = [] if plan.so_far().verdict else specs[:1]
     sweep = PreparedSweep(plan.store, listing, specs, due, plan.stored.redone, {}, plan.notices)
-    ledger, earlier, computed = begin(sweep, address, workers, listener), set(plan.stored.usable), 0
+    ledger, computed = begin(sweep, address, workers, listener), 0
     with _alone(plan):
         search = Search(plan, plan.so_far(), ledger, listener.notice)
         first = search.next_run()
@@ -108,13 +109,13 @@ def carry_out_tuning(
             due=[first] if first else [],
         )
         if not first:
-            conclude(plan, search, earlier, listener)
+            conclude(plan, search, listener)
         with mirrored(sweep, tracking_uri, listener) as audience:
             if audience and first:
                 feed = _Feed(search, audience[1], listener)
                 computing = Computing(sweep, ledger, *audience, listener, feed)
                 computed = computing.run(address, workers)
-                conclude(plan, search, earlier, listener)
+                conclude(plan, search, listener)
     listing = replace(listing, run_ids=list(search.evidence.records))
     return _result(plan, search.tuning, summary_of(replace(sweep, listing=listing), computed, 0))
 
@@ -164,27 +165,29 @@ def _samples(plan: TuningPlan, search: Search) -> Iterator[RunSpec]:
         yield spec
 
 
-def conclude(plan: TuningPlan, search: Search, earlier: set[str], listener: Listener) -> None:
-    """`earlier` are the runs that were stored before this command."""
+def conclude(plan: TuningPlan, search: Search, listener: Listener) -> None:
     tuning, leader, space = search.tuning, search.race.leader, plan.study.space
     winner = leader or (tuning.trials[0] if tuning.trials[0].state == "running" else None)
-    tuning.winner, tuning.comparison = winner.number if winner else None, search.race.comparison()
+    found, doubt = search.race.comparison(), None
+    if found and (doubt := doubt_about(found, search.held_out_pairs(), plan.metric)):
+        found.significant = False
+    tuning.winner, tuning.comparison = winner.number if winner else None, found
     tuning.importance = importance(space, tuning.trials)
-    apart = search.timed_apart() if tuning.comparison and plan.metric.is_timed else 0
-    tuning.verdict = verdict_text(tuning, plan.metric, apart)
+    tuning.verdict = verdict_text(tuning, plan.metric, doubt)
     search.save()
-    if stale := sum(is_stale(r) for r in search.evidence.records.values() if r.run_id in earlier):
-        listener.notice(STALE_NOTICE.format(stale))
     if search.proposer.exhausted:
         listener.notice("Every setting of the space has been tried.")
-    if winner:
-        for note in plan.option.write(plan.split.cases, setting_of(winner, space), tuning.verdict):
+    if leader:
+        for note in plan.option.write(plan.split.cases, setting_of(leader, space), tuning.verdict):
             listener.notice(note)
 
 
 def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:
-    has_winner, found = tuning.winner is not None, tuning.comparison
-    best = tuning.trials[tuning.winner or 0].values if has_winner else {}
+    winner, found = (
+        None if tuning.winner is None else tuning.trials[tuning.winner],
+        tuning.comparison,
+    )
+    best, is_written = winner.values if winner else {}, bool(winner and winner.state == "complete")
     shown = {"number", "values", "state", "score", "done"}
     return TuningResult(
         best=best,
@@ -193,8 +196,8 @@ def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:
         metric=tuning.metric,
         held_out=found.model_dump(exclude={"significant"}) if found else None,
         overrides=[f"{key}={override_text(value)}" for key, value in best.items() if tuning.winner],
-        config_dir=plan.option.folder if has_winner else None,
-        option=plan.option.name if has_winner else None,
+        config_dir=plan.option.folder if is_written else None,
+        option=plan.option.name if is_written else None,
         importance=tuning.importance,
         trials=[trial.model_dump(include=shown) for trial in tuning.trials],
         runs=runs,

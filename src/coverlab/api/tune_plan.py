@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from coverlab.api.prepared import check_rerun, checked_name
+from coverlab.api.prepared import STALE_NOTICE, check_rerun, checked_name
 from coverlab.api.request import Request
-from coverlab.api.stored_runs import StoredRuns
+from coverlab.api.stored_runs import HELD_OUT, StoredRuns
 from coverlab.errors import InputError
 from coverlab.paths import PathLike, user_path
 from coverlab.report.page import file_name
@@ -17,7 +17,7 @@ from coverlab.sweep.spec import content_id
 from coverlab.sweep.validation import validate
 from coverlab.tuning.metrics import OBJECTIVE, SECONDS, Metric, named_metric
 from coverlab.tuning.option_file import OptionFile
-from coverlab.tuning.proposer import default_trial
+from coverlab.tuning.proposer import default_trial, is_outdated
 from coverlab.tuning.split import Split, split_cases
 from coverlab.tuning.study import Study, make_study
 
@@ -48,8 +48,12 @@ class TuningPlan:
     notices: Sequence[str]
 
     def so_far(self) -> Tuning:
-        path = self.fresh.path(self.store)
-        return read_tuning(path) if path.exists() else self.fresh.model_copy(deep=True)
+        """It starts again if a searched file has been edited. Runs that still fit are reused."""
+        path, fresh = self.fresh.path(self.store), self.fresh.model_copy(deep=True)
+        stored = read_tuning(path) if path.exists() else fresh
+        if any(is_outdated(t, self.study.space, self.split.cases[0]) for t in stored.trials):
+            return fresh.model_copy(update={"search_runs": stored.search_runs})
+        return stored
 
 
 def plan_tuning(
@@ -65,7 +69,7 @@ def plan_tuning(
     rerun: str | None,
     reuse_solved: bool,
 ) -> TuningPlan:
-    check_rerun(rerun, reuse_solved=reuse_solved)
+    check_rerun(rerun, HELD_OUT, reuse_solved=reuse_solved)
     store, study = Store(path), make_study(request.experiment, request.overrides)
     budget, notices = _budget(trials, time, study), [*study.notices, *store.missing_notices()]
     scoring, split = _metric(metric, study, notices), split_cases(study.cases, held_out)
@@ -91,7 +95,8 @@ def plan_tuning(
         held_out_instances=len(split.held_out),
         trials=[default_trial(study)],
     )
-    stored = StoredRuns(store, defaults, rerun, reuse_solved=reuse_solved)
+    stored = StoredRuns(store, split, rerun, reuse_solved=reuse_solved)
+    notices += [STALE_NOTICE.format(stored.stale)] if stored.stale else []
     notices = list(dict.fromkeys([*notices, *split.notices]))
     words = ["tune", *request.words]
     return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, words, notices)

@@ -77,7 +77,8 @@ def kept_placements(run_ids: Sequence[str], store: Path) -> str:
 
 
 def resuming(rerun: str | None) -> str:
-    return f"To resume, run the same command{' without --rerun all' * (rerun == 'all')}."
+    redoes_again = rerun in ("all", "held-out")
+    return f"To resume, run the same command{f' without --rerun {rerun}' * redoes_again}."
 
 
 def command_line(command: str, store: Path, *words: str) -> str:

@@ -96,9 +96,6 @@ WorkersOption = Annotated[
     int | None,
     typer.Option("--workers", min=1, metavar="N", help="Runs at once. Default: one per core."),
 ]
-RerunOption = Annotated[
-    str | None, typer.Option("--rerun", metavar="failed|stale|all", help="Redo these stored runs.")
-]
 ReuseOption = Annotated[
     bool, typer.Option("--reuse-solved", help="Take over runs proved under another limits.time.")
 ]

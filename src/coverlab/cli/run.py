@@ -33,7 +33,9 @@ def command(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and list the runs only.")
     ] = False,
-    rerun: options.RerunOption = None,
+    rerun: Annotated[
+        str | None, typer.Option(metavar="failed|stale|all", help="Redo these stored runs.")
+    ] = None,
     reuse_solved: options.ReuseOption = False,
     tracking_uri: TrackingOption = None,
     plugin: PluginOption = None,

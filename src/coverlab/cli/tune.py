@@ -65,7 +65,10 @@ def command(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and describe the search only.")
     ] = False,
-    rerun: options.RerunOption = None,
+    rerun: Annotated[
+        str | None,
+        typer.Option(metavar="failed|stale|all|held-out", help="Redo these stored runs."),
+    ] = None,
     reuse_solved: options.ReuseOption = False,
     tracking_uri: options.TrackingOption = None,
     plugin: options.PluginOption = None,
@@ -119,4 +122,4 @@ def command(
             raise typer.Exit(130) from None
     text = json_text(plan, result) if as_json else closing_text(plan, result, store, plugin or [])
     print(text)
-    raise typer.Exit(0 if result.runs.ok and result.option else 1)
+    raise typer.Exit(0 if result.runs.ok and result.best else 1)

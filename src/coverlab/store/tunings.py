@@ -26,6 +26,9 @@ class Slot(NamedTuple):
 class Trial(BaseModel):
     """One setting. Trial 0 is the default. `slots` go by the position of the case.
 
+    `resolved` is the id of its run on the first case, which changes if a file or a key that the
+    setting names is edited. `judged` says that it has been sent to the held-out cases.
+
     `state`, `score` and `done`, the count of its results in the search, follow from the runs. They
     are kept for the report. The score of a trial that lacks some cases is an estimate.
     """
@@ -33,6 +36,8 @@ class Trial(BaseModel):
     number: int
     choice: Choice = ()
     values: dict[str, Any] = {}
+    resolved: str | None = None
+    judged: bool = False
     slots: dict[int, Slot] = {}
     dropped_by: int | None = None
     refusal: str | None = None
@@ -45,6 +50,7 @@ class Comparison(BaseModel):
     """The scores of the default and the winner on the held-out instances.
 
     `low` and `high` enclose the gain, which is the default's score less the winner's.
+    `unsolved` counts the runs of the default and of the winner that ended without a proof.
     """
 
     instances: int
@@ -54,6 +60,7 @@ class Comparison(BaseModel):
     high: float | None
     confidence: float
     significant: bool
+    unsolved: tuple[int, int] = (0, 0)
 
 
 class Tuning(BaseModel):

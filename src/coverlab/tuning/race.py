@@ -7,7 +7,7 @@ leader is the best trial that has met them all. The others race against it: see 
 
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -111,28 +111,38 @@ class Race:
         return any(t.done < sum(case in self._searched for case in t.slots) for t in hopeful)
 
     def held_out_step(self) -> Step | None:
-        """The two runs of a case go together and in random order, so that drift favours neither."""
-        if self.leader is None or self.leader.number == 0:
-            return None
+        """The two runs of a case go together and in random order, so that drift favours neither.
+
+        If a setting fails there, the default still meets that case, since it may fail too.
+        """
+        default, winner = (
+            self.trials[0],
+            self.leader if self.leader and self.leader.number else None,
+        )
         for case in (case for cases in self._held_out for case in cases):
-            if due := [t for t in (self.trials[0], self.leader) if case not in t.slots]:
-                return Step(random.Random().choice(due), case)
+            begun = any(case in trial.slots for trial in self.trials)
+            pair = [default, winner] if winner else [default] * begun
+            if due := [trial for trial in pair if case not in trial.slots]:
+                chosen = random.Random().choice(due)
+                chosen.judged = True
+                return Step(chosen, case)
         return None
 
     def comparison(self) -> Comparison | None:
-        """Once all held-out runs have ended."""
+        """Once all held-out runs have ended. Repeats on one instance make one value."""
         if not (self._held_out and self.leader and self.leader.number):
             return None
-        default, winner = (list(self._held_out_costs(t)) for t in (self.trials[0], self.leader))
-        judged = (t for t in self.trials[1:] if self._held_out[0][0] in t.slots)
-        looks = sum(trial.state != "failed" for trial in judged)
-        return compare(self.evidence.metric, default, winner, looks)
+        pair = [self._held_out_results(trial) for trial in (self.trials[0], self.leader)]
+        default, winner = ([fmean(r.cost for r in own) for own in results] for results in pair)
+        looks = sum(trial.judged and trial.state != "failed" for trial in self.trials[1:])
+        found = compare(self.evidence.metric, default, winner, looks)
+        first, second = (sum(not r.solved for own in results for r in own) for results in pair)
+        found.unsolved = first, second
+        return found
 
-    def _held_out_costs(self, trial: Trial) -> Iterator[float]:
-        """Repeats on one instance are not independent, so they make one value."""
-        for cases in self._held_out:
-            results = (self.evidence.result(trial.slots[case].run_id) for case in cases)
-            yield fmean(result.cost for result in results if result)
+    def _held_out_results(self, trial: Trial) -> list[list[Result]]:
+        run_ids = ([trial.slots[case].run_id for case in cases] for cases in self._held_out)
+        return [list(filter(None, map(self.evidence.result, own))) for own in run_ids]
 
     def _results(self, trial: Trial) -> dict[int, Result]:
         searched = ((case, slot) for case, slot in trial.slots.items() if case in self._searched)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coverlab.store.tunings import Choice
@@ -31,10 +31,7 @@ class Dimension:
     @property
     def is_ordered(self) -> bool:
         """Whether neighbours in the list are alike, as in a range."""
-        values = [row[0] for row in self.axis.rows]
-        if len(self.axis.keys) > 1 or any(type(value) not in (int, float) for value in values):
-            return False
-        return len(values) >= _FEWEST_ORDERED and sorted(values) in (values, values[::-1])
+        return len(self.axis.rows) >= _FEWEST_ORDERED and _is_numeric(self.axis)
 
     def ends(self) -> tuple[float, float]:
         interval = self.axis.interval
@@ -88,7 +85,12 @@ class Space:
         """A list of solver seeds repeats each instance, unless there is nothing else to search."""
         own = [axis for axis in grid if axis.varies and all(map(_is_setting, axis.keys))]
         others = [axis for axis in own if axis.keys != (SOLVER_SEED,) or axis.interval]
-        return cls([Dimension(axis) for axis in sorted(others or own, key=lambda axis: axis.keys)])
+        # Sorted, so that the order in which a search is written does not make it another one.
+        axes = (
+            replace(axis, rows=sorted(axis.rows, key=None if _is_numeric(axis) else repr))
+            for axis in sorted(others or own, key=lambda axis: axis.keys)
+        )
+        return cls(list(map(Dimension, axes)))
 
     @property
     def keys(self) -> list[str]:
@@ -121,6 +123,10 @@ def override_text(value: Any) -> str:
     if re.fullmatch(r"[\w./+-]+", text, re.ASCII) and list(parse_values("key", text)) == [text]:
         return text
     return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + (m[2] and "\\'"), text) + "'"
+
+
+def _is_numeric(axis: Axis) -> bool:
+    return len(axis.keys) == 1 and all(type(row[0]) in (int, float) for row in axis.rows)
 
 
 def _is_setting(key: str) -> bool:

@@ -7,14 +7,10 @@ from coverlab.wording import count, score_text
 _KEEP = "Keep the default."
 
 
-def verdict_text(tuning: Tuning, metric: Metric, timed_apart: int = 0) -> str:
+def verdict_text(tuning: Tuning, metric: Metric, doubt: str | None = None) -> str:
     default, others = tuning.trials[0], tuning.trials[1:]
     if tuning.comparison:
-        doubt = (
-            f" For {count(timed_apart, 'pair')} of runs, one was stored earlier, so a change in "
-            "the machine's speed could bias this. --rerun all times them together."
-        )
-        return _judged(tuning.comparison, metric) + (doubt if timed_apart else "")
+        return _judged(tuning.comparison, metric, doubt)
     if tuning.winner is None:
         return "There is no winner: the default failed, and no other setting completed its runs."
     if tuning.winner:
@@ -28,13 +24,20 @@ def verdict_text(tuning: Tuning, metric: Metric, timed_apart: int = 0) -> str:
         return "No gain was found, since the search ended before any trial did. Raise --time."
     if all(trial.score == default.score for trial in others):
         return "No gain was found: every setting had the same score. Try another --metric."
+    if failed := sum(trial.state in ("failed", "refused") for trial in others):
+        return (
+            f"No gain was found: {count(failed, 'setting')} failed or could not be run, and no "
+            f"other beat the default. {_KEEP}"
+        )
     instances = count(tuning.search_instances, "instance")
     return f"No gain was found: no setting beat the default on the search's {instances}. {_KEEP}"
 
 
-def _judged(found: Comparison, metric: Metric) -> str:
+def _judged(found: Comparison, metric: Metric, doubt: str | None) -> str:
     def gain(value: float) -> str:
-        return f"{value / found.default:z.0%}" if found.default else f"{value:.3g}"
+        """A loss of several hundred per cent is easier to read in the score's own unit."""
+        in_unit = not found.default or (found.low or 0.0) <= -found.default
+        return f"{value:z,.3g}" if in_unit else f"{value / found.default:z.0%}"
 
     scores = (
         f"On the {found.instances:,} held-out instances the winner scores "
@@ -49,6 +52,11 @@ def _judged(found: Comparison, metric: Metric) -> str:
         f"{scores}: a gain of {gain(found.default - found.winner)}, with a "
         f"{100 * found.confidence:.3g}% interval of {gain(found.low)} to {gain(found.high)}."
     )
+    if found.unsolved[0] != found.unsolved[1]:
+        default, winner = found.unsolved
+        facts += f" The winner left {count(winner, 'run')} unsolved, and the default {default:,}."
+    if doubt:
+        return f"No gain was confirmed. {facts} {doubt}"
     if found.significant:
         return f"The gain is significant. {facts}"
     if found.low > 0:
