@@ -7,8 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from coverlab.api.checking import check
     from coverlab.api.combining import merge, remove
     from coverlab.api.composed import compose
+    from coverlab.api.exporting import export
     from coverlab.api.results import load_results
     from coverlab.api.run_sweep import Summary, run
     from coverlab.api.single import solve
@@ -38,7 +40,9 @@ __all__ = [
     "Summary",
     "Survey",
     "TuningResult",
+    "check",
     "compose",
+    "export",
     "load_results",
     "merge",
     "read_points",
@@ -52,8 +56,10 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "api.checking": ("check",),
     "api.combining": ("merge", "remove"),
     "api.composed": ("compose",),
+    "api.exporting": ("export",),
     "api.results": ("load_results",),
     "api.single": ("solve",),
     "api.run_sweep": ("Summary", "run"),

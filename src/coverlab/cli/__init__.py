@@ -8,7 +8,9 @@ import sys
 import typer
 
 from coverlab.cli import (
+    check,
     display,
+    export,
     listing,
     merge,
     remove,
@@ -44,6 +46,8 @@ _COMMANDS = {
     "show": show,
     "report": report,
     "reproduce": reproduce,
+    "export": export,
+    "check": check,
     "ui": ui,
     "sync": sync,
     "merge": merge,

@@ -166,6 +166,9 @@ class Problem:
     assumed: Callable[[Any, Collection[str]], Sequence[str]] = lambda *_: ()
     survey: Callable[[Any, Placement], "Survey"] | None = None
     reading: Callable[[Any], tuple[Sequence[str], Sequence[str]]] = lambda _: ((), ())
+    model: Callable[..., Any] | None = None
+    tables: Callable[..., Any] | None = None
+    placement: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         if not (callable(self.sense) or self.sense in ("min", "max")):

@@ -16,6 +16,9 @@ PROBLEM = Problem(
     evaluate=_part("evaluate:evaluate"),
     plot=_part("plot:plot"),
     survey=_part("survey:survey"),
+    model=_part("baselines.named:model"),
+    tables=_part("written:tables"),
+    placement=_part("brought:placement"),
     reading=_part("evaluate:reading"),
     methods=(
         Method(

@@ -1,0 +1,5 @@
+"""coverlab check"""
+
+
+def command() -> None:
+    raise NotImplementedError

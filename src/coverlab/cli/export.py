@@ -1,0 +1,5 @@
+"""coverlab export"""
+
+
+def command() -> None:
+    raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Models, instances and placements, as other programs write and read them."""
