@@ -1,0 +1,94 @@
+"""The instances that overrides, an experiment or the ids of stored runs stand for."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from coverlab.api.request import Argument, ConfigDir, read_request
+from coverlab.errors import InputError
+from coverlab.paths import PathLike
+from coverlab.sweep.plan import make_plan
+from coverlab.sweep.spec import ID_LENGTH, Labels, RunSpec
+
+_RUN_ID = re.compile(f"[0-9a-fA-F]{{1,{ID_LENGTH}}}")
+
+
+@dataclass(frozen=True)
+class Instances:
+    """`specs` has the first run of each distinct instance, and `labels` goes by their run ids."""
+
+    specs: Sequence[RunSpec]
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+
+
+def instances(
+    arguments: Sequence[Argument],
+    store: PathLike = "results",
+    config_dir: ConfigDir = None,
+    config_name: PathLike | None = None,
+) -> Instances:
+    """Call it within `plugged_in`. An experiment wins over a run id that is spelled the same."""
+    words = [w for each in arguments for w in (each if isinstance(each, list | tuple) else [each])]
+    ids = [word for word in words if isinstance(word, str) and _RUN_ID.fullmatch(word)]
+    if not ids or (len(ids) == 1 and _is_experiment(ids[0], config_dir, config_name)):
+        request = read_request(arguments, config_dir, config_name)
+        plan = make_plan(request.experiment, request.overrides)
+        return Instances(_distinct(plan.specs), plan.labels, plan.notices)
+    if len(ids) < len(words):
+        raise InputError(
+            f"{ids[0]} is no experiment, and a stored run takes no overrides. Give run ids alone, "
+            "or an experiment and key=value, with no spaces around = or after commas."
+        )
+    return Instances(_distinct(_stored(prefix, store) for prefix in ids))
+
+
+def one_instance(
+    arguments: Sequence[Argument],
+    store: PathLike = "results",
+    config_dir: ConfigDir = None,
+    config_name: PathLike | None = None,
+    notify: Callable[[str], None] = lambda _: None,
+) -> RunSpec:
+    found = instances(arguments, store, config_dir, config_name)
+    if len(found.specs) > 1:
+        raise InputError(f"That is {len(found.specs):,} instances. Give each key one value.")
+    for notice in found.notices:
+        notify(notice)
+    return found.specs[0]
+
+
+def _is_experiment(name: str, config_dir: ConfigDir, config_name: PathLike | None) -> bool:
+    folders = read_request([], config_dir, config_name).experiment.folders
+    return bool(folders.find(f"experiment/{name}"))
+
+
+def _stored(prefix: str, path: PathLike) -> RunSpec:
+    from coverlab.api.reproduce_sources import runnable, stored_original
+    from coverlab.store import Store
+    from coverlab.store.store import full_id
+    from coverlab.store.unfinished import Unfinished
+
+    store = Store(path)
+    if not store.exists():
+        raise InputError(
+            f"There is no experiment {prefix!r}, and no store in {os.fspath(path)} to look for "
+            "such a run. Give --store DIR."
+        )
+    finished, unfinished = store.run_ids(), Unfinished(store)
+    run_id = full_id(prefix, finished | unfinished.run_ids())
+    records = [
+        *store.records([run_id], placements=False),
+        *(() if run_id in finished else (each.record for each in unfinished.tries(run_id))),
+    ]
+    if not records:
+        raise InputError(f"What the store has of the interrupted run {run_id} cannot be read.")
+    return runnable(stored_original(store, records[0]))
+
+
+def _distinct(specs: Iterable[RunSpec]) -> list[RunSpec]:
+    first: dict[str, RunSpec] = {}
+    for spec in specs:
+        first.setdefault(spec.instance_id, spec)
+    return list(first.values())
