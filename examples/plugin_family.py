@@ -5,7 +5,7 @@ from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from coverlab import Evaluation, InvalidPlacement, Method, Params, Problem, Sensor
-from coverlab.mip import Mip, Program, Rows
+from coverlab.mip import Mip, NamedModel, Program, Rows
 
 
 class BackupParams(Params):
@@ -31,15 +31,25 @@ def evaluate(instance, placement):
     return Evaluation(len(chosen), located, {"mean_views": views.mean()})
 
 
-def solve(instance, params, context):
+def model(instance):
     sites, targets, max_range = instance
     seen_twice = Rows(cdist(targets, sites) <= max_range, lower=2)
+    return NamedModel(
+        Program("min", np.ones(len(sites)), [seen_twice]),
+        variables=[f"place_s{site}" for site in range(len(sites))],
+        rows=[f"cover_t{target}" for target in range(len(targets))],
+        placement=lambda values: [Sensor(site=site) for site in np.flatnonzero(values > 0.5)],
+    )
+
+
+def solve(instance, params, context):
+    named = model(instance)
 
     def report(values):
-        chosen = np.flatnonzero(values > 0.5)
-        context.found(len(chosen), [Sensor(site=site) for site in chosen])
+        placement = named.placement(values)
+        context.found(len(placement), placement)
 
-    with Mip(context, Program("min", np.ones(len(sites)), [seen_twice])) as mip:
+    with Mip(context, named.program) as mip:
         return context.outcome(mip.solve(report, context.proved).stop)
 
 
@@ -58,6 +68,7 @@ PROBLEM = Problem(
     build=build,
     evaluate=evaluate,
     plot=plot,
+    model=model,
     methods=[Method("compact", "The covering model, handed to SCIP.", solve)],
     small=[{"n_sites": 30, "n_targets": 20, "max_range": 0.45}],
     hard=[{"n_sites": 1000, "n_targets": 2000, "max_range": 0.08}],

@@ -26,7 +26,7 @@ from coverlab.problems.base import Params
 
 def solve(instance: Instance, _: Params, context: Context) -> Outcome:
     coverage = find_coverage(instance)
-    program, unsure = _linear_part(coverage)
+    program, unsure = linear_part(coverage, cost_scale(coverage).factor)
     with Mip(context, program) as mip:
         extra = mip.variables[len(mip.variables) - 2 * unsure :]
         for eta, beta in zip(extra[:unsure], extra[unsure:], strict=True):
@@ -38,15 +38,15 @@ def solve(instance: Instance, _: Params, context: Context) -> Outcome:
 
 def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
     coverage = find_coverage(instance)
-    program, unsure = _linear_part(coverage)
+    program, unsure = linear_part(coverage, cost_scale(coverage).factor)
     if unsure:
         raise ValueError("HiGHS cannot take sensors that may miss.")
     result = solve_with_highs(context, program, *reporters(coverage, context))
     return context.outcome(result.stop)
 
 
-def _linear_part(coverage: Coverage) -> tuple[Program, int]:
-    """The program in (x, ξ, η, β), and how many targets have an η and a β."""
+def linear_part(coverage: Coverage, factor: float) -> tuple[Program, int]:
+    """The program in (x, ξ, η, β) with its costs times `factor`, and how many η it has."""
     m, n = coverage.detect.shape
     sure, strength = split_by_certainty(coverage)
     is_unsure = np.diff(strength.indptr) > 0
@@ -54,7 +54,7 @@ def _linear_part(coverage: Coverage) -> tuple[Program, int]:
     u, identity = len(unsure), sparse.eye_array(m, format="csr")
     covering = sparse.hstack([sure, identity, -identity[:, unsure]])
     sums = sparse.hstack([strength[unsure], sparse.csr_array((u, m + u)), -sparse.eye_array(u)])
-    costs = coverage.instance.weights * cost_scale(coverage).factor
+    costs = coverage.instance.weights * factor
     program = Program(
         "min",
         np.concatenate([np.zeros(n), costs, np.zeros(2 * u)]),

@@ -20,7 +20,7 @@ from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.problems.base import Params
 from coverlab.problems.heterogeneous.baselines.rows import exact_coverage, one_pan_each
-from coverlab.problems.heterogeneous.instance import Floats, Instance
+from coverlab.problems.heterogeneous.instance import Floats, Instance, Integers
 from coverlab.problems.heterogeneous.loss import (
     can_overshoot,
     groups,
@@ -33,7 +33,7 @@ from coverlab.problems.heterogeneous.params import resolve_penalty
 
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
     model = _Model(instance, context)
-    with Mip(context, model.program()) as mip:
+    with Mip(context, linear_part(instance, model.weight)) as mip:
         if instance.objective != "linear":
             model.add_squares(mip)
         result = mip.solve(model.found, model.proved, gap=model.gap)
@@ -42,16 +42,41 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
 
 def solve_highs(instance: Instance, params: Params, context: Context) -> Outcome:
     model = _Model(instance, context)
-    result = solve_with_highs(context, model.program(), model.found, model.proved, gap=model.gap)
+    program = linear_part(instance, model.weight)
+    result = solve_with_highs(context, program, model.found, model.proved, gap=model.gap)
     return context.outcome(result.stop)
 
 
+def linear_part(instance: Instance, penalty: float) -> Program:
+    """The model without its squares. The columns are χ, ψ and the switches of `exact_coverage`."""
+    (pans, targets), required = instance.sees.shape, instance.requirement
+    surplus = sparse.hstack([instance.sees.T, -sparse.eye_array(targets)], format="csr")
+    risky = switched_targets(instance)
+    rows = [Rows(surplus, lower=0), one_pan_each(instance.camera)]
+    rows += exact_coverage(surplus[risky], required[risky])
+    linear = instance.objective == "linear"
+    costs = [-penalty, 1, 0] if linear else [penalty, 0, 0]
+    return Program(
+        "max" if linear else "min",
+        np.repeat(costs, [pans, targets, len(risky)]),
+        rows,
+        upper=np.concatenate([np.ones(pans), required, np.ones(len(risky))]),
+    )
+
+
+def switched_targets(instance: Instance) -> Integers:
+    """Those whose ψ a solver could gain from under-reporting."""
+    group, size = groups(instance.requirement)
+    risky = can_overshoot(instance.requirement, size[group])
+    return np.flatnonzero(risky & (instance.objective == "balanced"))
+
+
 class _Model:
-    """The columns are χ, then ψ, then the switches of `exact_coverage`."""
+    """What a solver needs beside the linear part. `weight` stands for the penalty."""
 
     def __init__(self, instance: Instance, context: Context) -> None:
         self.instance, self.context = instance, context
-        self.pans, self.targets = instance.sees.shape
+        self.pans = instance.sees.shape[0]
         self.weight = instance.penalty
         if instance.penalty and instance.objective != "balanced":
             # Every ρ below 1/n has the same optima (Lemma 3.1), but a solver cannot tell a ρ
@@ -60,25 +85,6 @@ class _Model:
             usual = resolve_penalty(None, cameras)
             self.weight = min(max(instance.penalty, usual), 1 / (cameras + 1))
         self.gap = context.gap_limit if self.weight == instance.penalty else 0.0
-
-    def program(self) -> Program:
-        instance, required = self.instance, self.instance.requirement
-        surplus = sparse.hstack([instance.sees.T, -sparse.eye_array(self.targets)], format="csr")
-        rows = [Rows(surplus, lower=0), one_pan_each(instance.camera)]
-        switches = 0
-        if instance.objective == "balanced":
-            group, size = groups(required)
-            risky = np.flatnonzero(can_overshoot(required, size[group]))
-            rows += exact_coverage(surplus[risky], required[risky])
-            switches = len(risky)
-        linear = instance.objective == "linear"
-        costs = [-self.weight, 1, 0] if linear else [self.weight, 0, 0]
-        return Program(
-            "max" if linear else "min",
-            np.repeat(costs, [self.pans, self.targets, switches]),
-            rows,
-            upper=np.concatenate([np.ones(self.pans), required, np.ones(switches)]),
-        )
 
     def add_squares(self, mip: Mip) -> None:
         """SCIP's objective is linear, so each square gets a variable that bounds it.

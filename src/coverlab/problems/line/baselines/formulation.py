@@ -35,12 +35,10 @@ class Formulation:
     ) -> Program:
         """Minimises (f + per_sensor)·y + per_length·x + weights·t."""
         count, ones, epigraphs = self.count, np.ones(self.count), np.size(weights)
-        cover = Rows(np.concatenate([0 * ones, ones])[None], 1, 1)
-        links = sparse.hstack([sparse.diags_array(-self.scaled.reach), sparse.eye_array(count)])
         return Program(
             "min",
             np.concatenate([self.scaled.fixed + per_sensor, ones * per_length, weights]),
-            [cover, Rows(links, upper=0)],
+            length_rows(self.scaled.reach),
             upper=np.concatenate([ones, self.scaled.reach, np.full(epigraphs, np.inf)]),
             integer=np.arange(2 * count + epigraphs) < count,
         )
@@ -65,6 +63,13 @@ class Formulation:
             raise Stopped("SCIP lost every solution to rounding. Use method=tuned.")
         self.prove(np.inf, context)
         return context.outcome()
+
+
+def length_rows(reach: Floats) -> list[Rows]:
+    """Σ xᵢ = 1, and xᵢ ≤ uᵢyᵢ for each sensor. `reach` is u, as a share of the length."""
+    cover = Rows(np.repeat([0.0, 1.0], len(reach))[None], 1, 1)
+    links = sparse.hstack([sparse.diags_array(-reach), sparse.eye_array(len(reach))])
+    return [cover, Rows(links, upper=0)]
 
 
 def stopping_gap(context: Context) -> float:

@@ -44,11 +44,11 @@ def solve_model(instance: Instance, context: Context, solver: Solver = solve_wit
 
 
 def _maximise(instance: Instance, context: Context, solver: Solver) -> Outcome:
-    shares = site_doses(instance) if instance.objective == "cumulative" else instance.visible
+    shares = site_shares(instance)
     shares = shares.compress(shares.any(axis=0), axis=1)
     n_sites = len(shares)
     is_target = np.arange(sum(shares.shape)) >= n_sites
-    program = Program("max", is_target, _rows(shares, instance.budget))
+    program = Program("max", is_target, covering_rows(shares, instance.budget))
 
     def covered(values: Values) -> Mask:
         return shares[values[:n_sites] > 0.5].sum(axis=0) >= 1
@@ -83,7 +83,8 @@ def _bisect(instance: Instance, context: Context, solver: Solver) -> Outcome:
         covers = distances <= trial
         covers = covers.compress(covers.any(axis=0), axis=1)
         is_target = np.arange(sum(covers.shape)) >= len(covers)
-        rows = [*_rows(covers, instance.budget), Rows(is_target[None], lower=instance.required)]
+        rows = covering_rows(covers, instance.budget)
+        rows.append(Rows(is_target[None], lower=instance.required))
         result = solver(
             context,
             Program("max", np.zeros(len(is_target)), rows),
@@ -97,6 +98,11 @@ def _bisect(instance: Instance, context: Context, solver: Solver) -> Outcome:
     return context.outcome()
 
 
-def _rows(shares: Matrix | Mask, budget: int) -> list[Rows]:
+def site_shares(instance: Instance) -> Matrix | Mask:
+    """aᵢⱼ for `visibility` and `cumulative`, with a row for each site."""
+    return site_doses(instance) if instance.objective == "cumulative" else instance.visible
+
+
+def covering_rows(shares: Matrix | Mask, budget: int) -> list[Rows]:
     covering = [sparse.csr_array(shares).T.astype(np.float64), -sparse.eye_array(shares.shape[1])]
     return [Rows(sparse.hstack(covering), lower=0), Rows(np.ones((1, len(shares))), upper=budget)]

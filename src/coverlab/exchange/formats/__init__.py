@@ -1,0 +1,1 @@
+"""The text of model files, and of the solution files that solvers write for them."""

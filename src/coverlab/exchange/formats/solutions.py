@@ -1,0 +1,146 @@
+"""The names and values in a solution file of SCIP, Gurobi, HiGHS, CPLEX or CBC."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+from coverlab.errors import InputError
+
+Lines = list[tuple[int, str]]
+
+_OBJECTIVE = re.compile(r"(?:#?\s*objective(?:\s+value)?\s*[:=]|=obj=|objective\s)\s*(\S+)", re.I)
+_STATUS = re.compile(r"(?:solution|model) status\s*:\s*(.*)|(no solution available|=infeas=)", re.I)
+_NO_SOLUTION = re.compile(r"infeas|unbounded|no (integer )?solution", re.I)
+_CBC_HEADING = re.compile(r"(.*?)\s+-\s+objective value\s+(\S+)", re.I)
+_PAIR = re.compile(r"(\S+)\s+(\S+)(?:\s+\(obj:[^)]*\))?")
+_CBC_ROW = re.compile(r"(?:\*\*)?\s*\d+\s+(\S+)\s+(\S+)\s+\S+")
+_RAW_ROW = re.compile(r"(\S+)\s+(\S+)(?:\s+\d+)?")
+_PRETTY_ROW = re.compile(
+    r"\d+\s+(?:[A-Z]{2}\s+)?\S+\s+\S+\s+(?P<value>\S+)\s+(?:.*\s)?(?P<name>\S+)"
+)
+
+
+@dataclass
+class Listed:
+    """What a file states. `complete` says that its format lists the zeros too."""
+
+    file: str
+    values: dict[str, float] = field(default_factory=dict)
+    objective: float | None = None
+    complete: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, name: str, text: str, where: str = "") -> None:
+        if name in self.values:
+            raise InputError(
+                f"{self.file}{where}: {name[:80]} has a second value. Keep one solution in a file."
+            )
+        self.values[name] = self.number(text, where)
+
+    def number(self, text: str, where: str = "") -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or "_" in text:
+            raise InputError(f"{self.file}{where}: {text[:40]!r} is not a finite number.")
+        return value
+
+    def check_status(self, status: str) -> None:
+        if _NO_SOLUTION.search(status):
+            raise InputError(f"{self.file} holds no solution. It says: {status[:80]}")
+
+    def cut_short(self) -> InputError:
+        return InputError(f"{self.file} is cut short or damaged. Let the solver write it again.")
+
+
+def listed_values(text: str, file: str) -> Listed:
+    listed = Listed(file)
+    stripped = enumerate(map(str.strip, text.split("\n")), start=1)
+    lines = [(number, line) for number, line in stripped if line]
+    first = lines[0][1] if lines else ""
+    if first.startswith("<"):
+        _cplex(listed, text.strip())
+    elif first == "Model status":
+        _highs_raw(listed, lines)
+    elif first == "Columns":
+        _highs_pretty(listed, lines)
+    elif heading := _CBC_HEADING.fullmatch(first):
+        listed.check_status(heading[1])
+        listed.objective = listed.number(heading[2])
+        _rows(listed, lines[1:], _CBC_ROW)
+    else:
+        _rows(listed, _without_headings(listed, lines), _PAIR)
+    if not listed.values and listed.objective is None:
+        raise InputError(f"{file} holds no solution: it lists no variable.")
+    return listed
+
+
+def _without_headings(listed: Listed, lines: Lines) -> Iterable[tuple[int, str]]:
+    for number, line in lines:
+        if status := _STATUS.match(line):
+            listed.check_status(status[1] or status[0])
+        elif objective := _OBJECTIVE.fullmatch(line):
+            if listed.objective is not None:
+                raise InputError(f"{listed.file}, line {number}: a second solution starts here.")
+            listed.objective = listed.number(objective[1], f", line {number}")
+        elif not line.startswith("#"):
+            yield number, line
+
+
+def _rows(listed: Listed, lines: Iterable[tuple[int, str]], pattern: re.Pattern[str]) -> None:
+    for number, line in lines:
+        if not (row := pattern.fullmatch(line)):
+            raise InputError(
+                f"{listed.file}, line {number}: {line[:60]!r} is not a variable and its value. The "
+                "file is cut short, or is no solution file of SCIP, Gurobi, HiGHS, CPLEX or CBC."
+            )
+        name, value = row.group("name", "value") if pattern.groupindex else row.groups()
+        listed.add(name, value, f", line {number}")
+
+
+def _highs_raw(listed: Listed, lines: Lines) -> None:
+    texts = [text for _, text in lines[:6]] + [""] * 6
+    listed.check_status(texts[1])
+    listed.check_status({"None": f"{texts[1]}, and no solution"}.get(texts[3], texts[3]))
+    objective, columns = (
+        _OBJECTIVE.fullmatch(texts[4]),
+        re.fullmatch(r"# Columns (-?\d+)", texts[5]),
+    )
+    if not (objective and columns):
+        raise listed.cut_short()
+    count = int(columns[1])  # negative in the sparse style
+    listed.objective, listed.complete = listed.number(objective[1]), count > 0
+    _rows(listed, lines[6 : 6 + abs(count)], _RAW_ROW)
+    if len(lines) < 6 + abs(count):
+        raise listed.cut_short()
+
+
+def _highs_pretty(listed: Listed, lines: Lines) -> None:
+    end = next((index for index, (_, text) in enumerate(lines) if text == "Rows"), len(lines))
+    list(_without_headings(listed, [line for line in lines[end:] if ":" in line[1]]))
+    if listed.objective is None:
+        raise listed.cut_short()
+    _rows(listed, lines[2:end], _PRETTY_ROW)
+    listed.complete = True
+
+
+def _cplex(listed: Listed, text: str) -> None:
+    try:
+        # Entities could expand without limit, and CPLEX declares none.
+        root = None if "<!DOCTYPE" in text else ElementTree.fromstring(text)
+    except ElementTree.ParseError:
+        raise listed.cut_short() from None
+    solutions = [] if root is None else list(root.iter("CPLEXSolution"))
+    if not solutions:
+        raise InputError(f"{listed.file} is XML, but no solution file of CPLEX.")
+    if len(solutions) > 1:
+        listed.notes.append(f"{listed.file} has {len(solutions)} solutions. The first is scored.")
+    for header in solutions[0].iter("header"):
+        listed.check_status(header.get("solutionStatusString", ""))
+        if objective := header.get("objectiveValue"):
+            listed.objective = listed.number(objective)
+    for variable in solutions[0].iter("variable"):
+        listed.add(variable.get("name", ""), variable.get("value", ""))
