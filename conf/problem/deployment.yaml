@@ -5,6 +5,7 @@ budget: null
 coverage_share: 1.0
 share_of: all
 types: null
+range_is_depth: null
 per_site: null
 sites: null
 targets: null

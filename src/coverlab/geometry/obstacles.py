@@ -52,7 +52,8 @@ class Obstacles:
     """All in the `plane`. `solids` are the shrunk polygons, and `walls` have rows of two ends.
 
     A wall does not block a line of sight that starts or ends within a `hair` of it. A point up to
-    `slack` inside one of the `polygons` stands on its wall.
+    `slack` inside one of the `polygons` stands on its wall. Only `shapes` are not in the
+    plane: they are as they were given.
     """
 
     plane: Plane
@@ -61,6 +62,7 @@ class Obstacles:
     walls: Floats
     hair: float
     slack: float
+    shapes: Shapes
 
     @classmethod
     def of(cls, shapes: Shapes, system: System | None = None) -> Self:
@@ -81,7 +83,7 @@ class Obstacles:
         lines = np.append(parts[dimensions == 1], single_parts(shapely.boundary(polygons[thin])))
         walls = _sealed(_sides(lines), polygons[~thin], hair)
         slack = _ON_THE_WALL / (1 if on_globe else system.metres) if system else 0.0
-        return cls(plane, polygons[~thin], single_parts(solids), walls, hair, slack)
+        return cls(plane, polygons[~thin], single_parts(solids), walls, hair, slack, shapes)
 
     @functools.cached_property
     def solid_tree(self) -> Any:

@@ -10,6 +10,8 @@ from typing import Any
 from coverlab.outputs.layer import Layer, Row, placement_layer
 from coverlab.record import Record
 
+# Ends the name of a column in which a leading apostrophe is not part of the text.
+ESCAPED = " (escaped)"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -39,5 +41,8 @@ def _cell(value: Any) -> Any:
         return json.dumps(value, ensure_ascii=False)
     if not isinstance(value, str):
         return value
-    runs = value.startswith(_FORMULA_STARTS) and not _NEGATIVE_NUMBER.fullmatch(value)
-    return ("'" if runs else "") + value.replace("\r", "\n")
+    return ("'" if is_formula(value) else "") + value.replace("\r", "\n")
+
+
+def is_formula(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) and not _NEGATIVE_NUMBER.fullmatch(text)

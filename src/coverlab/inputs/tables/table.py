@@ -19,6 +19,7 @@ from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
 from coverlab.inputs.tables.totals import ends_in_totals
+from coverlab.outputs.delimited import ESCAPED
 
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
@@ -71,6 +72,8 @@ class Table:
         # Programs write ="007" to keep Excel from dropping the zeros.
         for row in np.flatnonzero(np.strings.startswith(column, '="')).tolist():
             cells[row] = cells[row][2:].removesuffix('"')
+        if self.header[self.require(role)].endswith(ESCAPED):
+            return [cell.removeprefix("'") for cell in cells]
         return cells
 
     def blank(self, role: str) -> Mask:

@@ -38,6 +38,8 @@ def build(params: DeploymentParams, seed: int) -> Instance:
         parts = _in_scene(params, types, seed)
     else:
         parts = on_a_map(params, types)
+    if params.range_is_depth or (params.scene == "hall" and not params.types):
+        parts = _by_depth(parts)
     n_sites, n_targets = len(parts["sites"]), len(parts["targets"])
     usual: Parts = {
         "site_costs": np.zeros(n_sites),
@@ -93,12 +95,15 @@ def _from_sets(file: InputFile, layout: Layout | None) -> Parts:
 
 
 def _in_hall(params: DeploymentParams, types: list[SensorType]) -> Parts:
-    parts, flat = on_a_map(params, types), not params.types
-    if installed := parts.get("installed"):
-        views = [replace(view, flat=flat and view.is_pyramid) for view in installed.views]
-        parts["installed"] = replace(installed, views=views)
     sites, targets = hall(params.side or 0)
-    return parts | {"sites": sites, "targets": targets, "flat": flat}
+    return on_a_map(params, types) | {"sites": sites, "targets": targets}
+
+
+def _by_depth(parts: Parts) -> Parts:
+    if installed := parts.get("installed"):
+        views = [replace(view, flat=view.is_pyramid) for view in installed.views]
+        parts = parts | {"installed": replace(installed, views=views)}
+    return parts | {"flat": True}
 
 
 def _in_scene(params: DeploymentParams, types: list[SensorType], seed: int) -> Parts:

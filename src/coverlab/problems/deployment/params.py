@@ -61,6 +61,9 @@ class DeploymentParams(Params):
         description="A list of {cost, range}, each with optional name, field_of_view, pans, "
         "vertical_field_of_view, tilts and limit.",
     )
+    range_is_depth: bool | None = Field(
+        None, description="Measure ranges along each camera's axis, as for the hall's own camera."
+    )
     per_site: int | None = Field(
         None, ge=1, description="The most new sensors at one site. Default 1; any in the hall."
     )
@@ -124,6 +127,7 @@ class DeploymentParams(Params):
         check_scene_keys(self)
         self._check_goal()
         self._check_sources()
+        self._check_depth()
         hall, cheapest = self.scene == "hall", self.objective == "cheapest"
         solid = bool(self.mesh or self.scene) and not hall
         tabled = any(getattr(self, key) for key in TABLES)
@@ -131,6 +135,7 @@ class DeploymentParams(Params):
             "coverage_share": (cheapest, 1.0),
             "share_of": (cheapest, "all"),
             "types": (True, _GENERATED_TYPES if self.generated else None),
+            "range_is_depth": (bool(self.range_is_depth and self.types), None),
             "per_site": (not self.sets, None if hall else 1),
             "up": (bool(self.mesh), self.up or usual_up(self)),
             "height": (solid, None),
@@ -161,6 +166,15 @@ class DeploymentParams(Params):
             raise InputError(
                 "problem.coverage_share does not go with problem.objective=most, which finds the "
                 "largest share. Set problem.objective=cheapest, or drop the share."
+            )
+
+    def _check_depth(self) -> None:
+        if not self.range_is_depth or (self.scene == "hall" and not self.types):
+            return
+        if not (self.types and all(kind.view(None, None).is_pyramid for kind in self.types)):
+            raise InputError(
+                "problem.range_is_depth needs a field_of_view and a vertical_field_of_view below "
+                "180 in each of problem.types."
             )
 
     def _check_sources(self) -> None:

@@ -1,0 +1,13 @@
+"""A field of cells as a table."""
+
+from coverlab.problems.grid.instance import Instance
+from coverlab.problems.grid.params import GridParams
+from coverlab.problems.written import Written, map_keys, point_columns, renumbering
+
+
+def tables(instance: Instance, params: GridParams) -> Written:
+    field = point_columns(instance.cells) | {"demand": instance.demand, "allowed": instance.allowed}
+    keys = map_keys(instance.cells) | dict.fromkeys(("size", "width", "height"))
+    # A reader of the folder does not know the published sets by their letters.
+    keys["types"] = [kind.model_dump() for kind in params.sensor_types()]
+    return Written({"field": field}, keys, renumbering(instance.cells))

@@ -1,0 +1,14 @@
+"""A heterogeneous instance as tables."""
+
+from coverlab.problems.heterogeneous.instance import Instance
+from coverlab.problems.heterogeneous.params import HeterogeneousParams
+from coverlab.problems.written import Written, map_keys, place_tables, renumbering
+
+
+def tables(instance: Instance, _: HeterogeneousParams) -> Written:
+    places = place_tables(instance.sites, instance.targets)
+    places["targets"]["requirement"] = instance.requirement
+    keys = map_keys(instance.sites, instance.targets) | {"penalty": instance.penalty}
+    keys |= dict.fromkeys(("n_sites", "n_targets", "area", "layout", "requirement"))
+    derived = {"pans": instance.options, "targets in view": instance.sees.indices}
+    return Written(places, keys, renumbering(instance.sites), derived=derived)
