@@ -15,6 +15,7 @@ from coverlab.errors import InputError
 from coverlab.exchange.family_model import family_model
 from coverlab.exchange.formats.cip import SQUARES_OF
 from coverlab.exchange.formats.flat import FlatModel
+from coverlab.exchange.formats.lp import CONSTANT
 from coverlab.exchange.formats.solutions import Listed, listed_values
 from coverlab.inputs.archives import MAX_BYTES
 from coverlab.inputs.files import InputFile
@@ -78,7 +79,7 @@ def _unpacked(file: InputFile) -> bytes:
 
 
 def _unknown(listed: Listed, model: FlatModel) -> list[str]:
-    known = {*model.variables, *model.row_names}  # CBC can list the rows too
+    known = {*model.variables, CONSTANT, *model.row_names}  # CBC can list the rows too
     return [name for name in listed.values if name not in known and not _FOR_SQUARES.match(name)]
 
 

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from coverlab.exchange.formats.flat import OBJECTIVE, FlatModel, number
 
+# Gurobi takes a bare number in the objective for a variable's name. A variable that is fixed to 1
+# means the same to every reader.
+CONSTANT = "Constant"
 _WIDTH = 100
 
 
@@ -21,6 +24,8 @@ def lines(model: FlatModel, title: str, comments: Sequence[str]) -> Iterator[str
     for name, lower, upper, _, binary in model.columns():
         if not binary:
             yield f" {number(lower)} <= {name} <= {number(upper).replace('inf', '+inf')}"
+    if model.program.offset:
+        yield f" {CONSTANT} = 1"
     general = model.program.integer & ~model.binary
     for section, marked in (("Binaries", model.binary), ("Generals", general)):
         if marked.any():
@@ -33,17 +38,17 @@ def _objective(model: FlatModel) -> Iterator[str]:
     """Costs of zero are written too, so that a solver numbers the variables as the model does."""
     yield f"{OBJECTIVE}:"
     yield from map(_term, model.program.cost.tolist(), model.variables)
+    if model.program.offset:
+        yield _term(model.program.offset, CONSTANT)
     if model.squares.nnz:
         yield "+ ["
         for value, first, second in model.products():
             yield _term(2 * value, f"{first}^2" if first == second else f"{first} * {second}")
         yield "] / 2"
-    if model.program.offset:
-        yield _term(model.program.offset, "").rstrip()
 
 
 def _term(value: float, name: str) -> str:
-    size = "" if abs(value) == 1 and name else f"{number(abs(value))} "
+    size = "" if abs(value) == 1 else f"{number(abs(value))} "
     return f"{'-' if value < 0 else '+'} {size}{name}"
 
 

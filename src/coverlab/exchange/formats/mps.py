@@ -12,6 +12,7 @@ def lines(model: FlatModel, title: str, comments: Sequence[str]) -> Iterator[str
     yield from (f"* {comment}" for comment in comments)
     yield f"NAME {title}"
     if model.program.sense == "max":
+        yield "* This is a maximisation. CBC ignores the next section, so give it an LP file."
         yield from ("OBJSENSE", "    MAX")
     sides = list(map(relation, model.rows.lower.tolist(), model.rows.upper.tolist()))
     yield from ("ROWS", f" N {OBJECTIVE}")

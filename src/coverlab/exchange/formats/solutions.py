@@ -12,14 +12,16 @@ Lines = list[tuple[int, str]]
 
 _OBJECTIVE = re.compile(r"(?:#?\s*objective(?:\s+value)?\s*[:=]|=obj=|objective\s)\s*(\S+)", re.I)
 _STATUS = re.compile(r"(?:solution|model) status\s*:\s*(.*)|(no solution available|=infeas=)", re.I)
-_NO_SOLUTION = re.compile(r"infeas|unbounded|no (integer )?solution", re.I)
+_NO_SOLUTION = re.compile(r"infeas|unbounded|not set|no (integer )?solution", re.I)
 _CBC_HEADING = re.compile(r"(.*?)\s+-\s+objective value\s+(\S+)", re.I)
 _PAIR = re.compile(r"(\S+)\s+(\S+)(?:\s+\(obj:[^)]*\))?")
 _CBC_ROW = re.compile(r"(?:\*\*)?\s*\d+\s+(\S+)\s+(\S+)\s+\S+")
+_RAW_COLUMNS = re.compile(r"# Columns (-?)(\d{1,10})")  # the sparse style has the minus
 _RAW_ROW = re.compile(r"(\S+)\s+(\S+)(?:\s+\d+)?")
 _PRETTY_ROW = re.compile(
     r"\d+\s+(?:[A-Z]{2}\s+)?\S+\s+\S+\s+(?P<value>\S+)\s+(?:.*\s)?(?P<name>\S+)"
 )
+_PRETTY_BLANK = re.compile(r"(\S+\s+){3}([A-Za-z]+\s+)?\S+")
 
 
 @dataclass
@@ -102,20 +104,18 @@ def _rows(listed: Listed, lines: Iterable[tuple[int, str]], pattern: re.Pattern[
 
 
 def _highs_raw(listed: Listed, lines: Lines) -> None:
-    texts = [text for _, text in lines[:6]] + [""] * 6
-    listed.check_status(texts[1])
-    listed.check_status({"None": f"{texts[1]}, and no solution"}.get(texts[3], texts[3]))
-    objective, columns = (
-        _OBJECTIVE.fullmatch(texts[4]),
-        re.fullmatch(r"# Columns (-?\d+)", texts[5]),
-    )
-    if not (objective and columns):
+    start = next((at for at, (_, text) in enumerate(lines) if _RAW_COLUMNS.match(text)), len(lines))
+    for _, text in lines[:start]:
+        listed.check_status(f"{lines[1][1]}, and no solution" if text == "None" else text)
+        if objective := _OBJECTIVE.fullmatch(text):
+            listed.objective = listed.number(objective[1])
+    if not (columns := start < len(lines) and _RAW_COLUMNS.match(lines[start][1])):
         raise listed.cut_short()
-    count = int(columns[1])  # negative in the sparse style
-    listed.objective, listed.complete = listed.number(objective[1]), count > 0
-    _rows(listed, lines[6 : 6 + abs(count)], _RAW_ROW)
-    if len(lines) < 6 + abs(count):
+    count = int(columns[2])
+    if len(lines) <= start + count:
         raise listed.cut_short()
+    _rows(listed, lines[start + 1 : start + 1 + count], _RAW_ROW)
+    listed.complete = count > 0 and not columns[1]
 
 
 def _highs_pretty(listed: Listed, lines: Lines) -> None:
@@ -123,6 +123,8 @@ def _highs_pretty(listed: Listed, lines: Lines) -> None:
     list(_without_headings(listed, [line for line in lines[end:] if ":" in line[1]]))
     if listed.objective is None:
         raise listed.cut_short()
+    if any(_PRETTY_BLANK.fullmatch(text) for _, text in lines[2:3]):
+        listed.check_status("no solution")
     _rows(listed, lines[2:end], _PRETTY_ROW)
     listed.complete = True
 
