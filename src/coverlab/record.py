@@ -24,6 +24,8 @@ PROVED: frozenset[Status] = frozenset({"optimal", "infeasible"})
 REUSED_FROM = "reused_from"
 # In the environment of a run on files: how they were read, and the system of the sensors' x and y.
 READ_AS, CRS = "read_as", "crs"
+# The method in the record of a placement that was made elsewhere.
+CHECK = "check"
 # A note that starts so is shown only with its own run.
 ON_PLACEMENT = "This placement "
 

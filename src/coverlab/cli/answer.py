@@ -1,15 +1,24 @@
 """One run's answer in words."""
 
+import json
 import math
+import sys
 from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
 from coverlab.outputs import placement_layer
-from coverlab.record import READ_AS, Record, within_tolerance
+from coverlab.record import CHECK, READ_AS, Record, within_tolerance
 
 _MOST_SENSORS = 20
 _SHARES = ("_share", "_share_before")
 _OF_TYPE = "sensors_of_type_"
+
+
+def print_answer(record: Record, *, as_json: bool) -> None:
+    print(json.dumps(record.to_dict()) if as_json else answer_text(record))
+    for text in reading_text(record):
+        print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
+    sys.stdout.flush()
 
 
 def answer_text(record: Record) -> str:
@@ -52,7 +61,9 @@ def _metric(name: str, value: float) -> tuple[str, str]:
 
 def _objective(record: Record) -> str:
     best = "lowest" if record.sense == "min" else "highest"
-    if record.gap is None:
+    if record.method == CHECK and record.failed:
+        proof = "of a placement that breaks a rule"
+    elif record.gap is None:
         proof = f"no proof of how near the {best} possible"
     elif record.gap == 0:
         proof = f"proven the {best} possible"
@@ -86,7 +97,8 @@ def _sensors(record: Record) -> str:
     columns = list(
         dict.fromkeys(k for row in rows for k, value in row.items() if value is not None)
     )
-    if "type" in columns:  # types differ in their columns, so the first row cannot set the order
+    # Types differ in their columns and a sensor may lack a site, so no one row can set the order.
+    if "type" in columns or record.method == CHECK:
         columns.sort(key=layer.columns.index)
     if record.config.get("problem", {}).get("sectors") == 1:
         columns = [key for key in columns if key != "sector"]

@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from coverlab.answers.files import Answer
 from coverlab.cli.delivery import check_path, deliver, keep_elsewhere, real_path, say
+from coverlab.context import Placement
 from coverlab.errors import InputError
 from coverlab.outputs import WRITERS, placement_csv
 from coverlab.problems.plugins import describe_failure
@@ -65,16 +67,20 @@ def write_outputs(
     record: Record,
     *,
     targets_out: Path | None = None,
+    drawn: tuple[Any, Placement] | None = None,
 ) -> None:
     """Writes what it can. If that is not all, it says why and ends the command with code 1.
 
-    Only the targets and a plot need `spec`.
+    Only the targets and a plot need `spec`. `drawn` are the instance and the placement to draw, if
+    they are not those of the spec and the record.
     """
     if record.placement is None:
         if out or targets_out or plot:
             say("note: There is no placement, so no file was written.")
         return
     answer, done = Answer(spec, record), []
+    if drawn:
+        answer.instance, answer.placement = drawn
     if out:
         as_text = partial(placement_csv, record)
         data = _made("write", out, partial(answer.sensors_file, record))

@@ -1,6 +1,5 @@
 """coverlab solve"""
 
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -82,11 +81,8 @@ def _on_interrupt(message: str) -> Iterator[None]:
 
 
 def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:
-    from coverlab.cli.answer import answer_text, reading_text
+    from coverlab.cli.answer import print_answer
 
     if log:
         print(display.printable(record.log), file=sys.stderr)
-    print(json.dumps(record.to_dict()) if as_json else answer_text(record))
-    for text in reading_text(record):
-        print(text if as_json else f"\n{text}", file=sys.stderr if as_json else sys.stdout)
-    sys.stdout.flush()
+    print_answer(record, as_json=as_json)

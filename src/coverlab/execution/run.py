@@ -66,7 +66,7 @@ def judged_record(spec: RunSpec, instance: Any, attempt: Attempt) -> Record:
         verdict = judge(problem, instance, attempt.outcome, sense, spec.limits.gap)
         if attempt.failure and verdict.status != "invalid":
             verdict = replace(verdict, status=attempt.failure[0], error=attempt.failure[1])
-        return _record(spec, attempt, verdict)
+        return verdict_record(spec, attempt, verdict)
     except Exception as error:
         return unjudged_record(spec, Attempt(failure=_failure(error), measures=attempt.measures))
 
@@ -76,7 +76,7 @@ def unjudged_record(spec: RunSpec, attempt: Attempt) -> Record:
     status, reason = attempt.failure or (attempt.outcome.stop, attempt.outcome.reason)
     if status == "finished":
         status, reason = "error", "The evaluator did not finish."
-    return _record(spec, attempt, Verdict(status, bound=attempt.outcome.bound, error=reason))
+    return verdict_record(spec, attempt, Verdict(status, bound=attempt.outcome.bound, error=reason))
 
 
 def _attempt(spec: RunSpec, method: Method, instance: Any, observer: Observer) -> Attempt:
@@ -128,7 +128,7 @@ def _failure(error: BaseException) -> tuple[Status, str]:
     return status, f"{summary}\n{''.join(traceback.format_exception(error))}"
 
 
-def _record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
+def verdict_record(spec: RunSpec, attempt: Attempt, verdict: Verdict) -> Record:
     metrics = {**attempt.metrics, **verdict.metrics}
     end = TracePoint(attempt.measures.get("seconds", 0.0), verdict.objective, verdict.bound)
     has_end = verdict.objective is not None or verdict.bound is not None

@@ -25,7 +25,7 @@ def _per_file(read: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(validate)
 
 
-def _crs(value: Any) -> str:
+def read_crs(value: Any) -> str:
     """4326 and epsg:4326 are one value, and so one run."""
     if type(value) not in (int, str) or not (text := str(value).strip()):
         raise ValueError("expected a code such as EPSG:4326, WKT, a PROJ string or planar")
@@ -58,7 +58,7 @@ SkipBlank = Annotated[
 ]
 Crs = Annotated[
     str | dict[str, str] | None,
-    _per_file(_crs),
+    _per_file(read_crs),
     Field(description="The system of x and y where a file declares none: EPSG:4326, or planar."),
 ]
 EarthRadius = Annotated[

@@ -69,7 +69,7 @@ def read_roads(
     }
     points, kept_tables = _places(params, table, keyed, names, more_roles or {})
     sites, targets = points["sites"], points["targets"]
-    site, target = (_positions(names[key], _plain(points[key].ids or [])) for key in _SIDES)
+    site, target = (_positions(names[key], plain_names(points[key].ids or [])) for key in _SIDES)
     target_table = kept_tables.get("targets")
     weights = _weights(table.where(target >= 0), target[target >= 0], target_table, len(targets))
 
@@ -100,7 +100,7 @@ def read_roads(
 
 def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:
     """The table with the column that names these sites as its id, and the site of each row."""
-    ids = _plain(sites.ids or [])
+    ids = plain_names(sites.ids or [])
     table = _keyed(table, "site", set(ids))
     found = _positions(_named_places(table, "id"), ids)
     mend = "With problem.distances, each row must name a site that has distances."
@@ -187,10 +187,10 @@ def _joined(table: Table, role: str, places: Table, names: Sequence[str]) -> Tab
 
 
 def _names(table: Table, role: str) -> list[str]:
-    return _plain(table.text(role))
+    return plain_names(table.text(role))
 
 
-def _plain(names: Sequence[str]) -> list[str]:
+def plain_names(names: Sequence[str]) -> list[str]:
     """Names that look the same are the same, whatever kind of space or accent they were given."""
     if "".join(names).isascii():
         return list(names)

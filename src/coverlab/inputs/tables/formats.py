@@ -30,6 +30,10 @@ _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
 _MARKUP = dict.fromkeys(("kml", "document", "folder", "placemark"), parse_kml) | {"gpx": parse_gpx}
 
 
+class NoRows(InputError):
+    """An instance needs rows, but a placement may have none."""
+
+
 def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
     return _read(file, file.name, layer)
 
@@ -41,7 +45,7 @@ def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
         needs = (
             "at least one feature" if sheet.unit == "feature" else "a header and at least one row"
         )
-        raise InputError(f"{name} has no data. It needs {needs}.")
+        raise NoRows(f"{name} has no data. It needs {needs}.")
     return sheet
 
 

@@ -106,6 +106,13 @@ class Table:
         mend = "Save without thousands separators, or with other than three decimals."
         raise self._refusal(ambiguous, role, cause, mend)
 
+    def optional_numbers(self, role: str) -> NDArray[np.float64]:
+        """NaN for a blank cell, and throughout when there is no such column."""
+        values = np.full(len(self), np.nan)
+        if self.has(role) and (filled := ~self.blank(role)).any():
+            values[filled] = self.where(filled).numbers(role)
+        return values
+
     def refuse(self, wrong: Mask, role: str, cause: str, mend: str | None = None) -> None:
         """Raises for the rows that `wrong` marks. `cause` continues "the value …"."""
         if wrong.any():

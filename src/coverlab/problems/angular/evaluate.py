@@ -13,16 +13,17 @@ from coverlab.geometry.sightings import Sightings, find_sightings
 from coverlab.geometry.ties import widened
 from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes, input_reading
 from coverlab.problems.angular.instance import Instance
-from coverlab.problems.base import Evaluation, InvalidPlacement, check_sensors
+from coverlab.problems.base import Evaluation
+from coverlab.problems.broken import crowding, unless_broken
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     placement = instance.sites.decisions(placement)
     if instance.sectors == 1:
         placement = [replace(sensor, sector=sensor.sector or 0) for sensor in placement]
-    check_sensors(placement, len(instance.sites), instance.sectors, instance.per_site)
+    broken = crowding(placement, len(instance.sites), instance.sectors, instance.per_site)
     if len(placement) != instance.budget:
-        raise InvalidPlacement(f"It has {len(placement)} sensors, not {instance.budget}.")
+        broken.append(f"It has {len(placement)} sensors, not {instance.budget}.")
 
     weights, miss = instance.weights, miss_probabilities(instance, placement)
     missed, total = math.fsum(weights * miss), math.fsum(weights)
@@ -42,7 +43,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         _tolerance(instance, miss, missed),
         input_reading(instance.sites, instance.targets),
     )
-    return Evaluation(missed, located, metrics, tolerance, notes, read_as, instance.sites.crs)
+    scored = Evaluation(missed, located, metrics, tolerance, notes, read_as, instance.sites.crs)
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:

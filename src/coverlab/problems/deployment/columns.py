@@ -6,13 +6,12 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.geometry.view import View
+from coverlab.inputs.tables.bearings import read_bearings
 from coverlab.inputs.tables.table import Table
 from coverlab.problems.deployment.instance import Floats, Integers
 from coverlab.problems.deployment.sensor_type import MAX_AMOUNT, SensorType, type_names
 
 _MOST_REQUIRED = 1000
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-_COMPASS = {name: 22.5 * step for step, name in enumerate(_POINTS.split())}
 
 
 def read_costs(table: Table) -> Floats:
@@ -24,7 +23,7 @@ def read_costs(table: Table) -> Floats:
 
 def read_ranges(table: Table) -> Floats:
     """NaN where there is none."""
-    ranges = _optional(table, "range")
+    ranges = table.optional_numbers("range")
     mend = "Correct it, or leave the cell empty for the type's range."
     table.refuse((ranges < 0) | (ranges > MAX_AMOUNT), "range", "is negative or above 1e15", mend)
     return ranges
@@ -39,10 +38,20 @@ def read_requirements(table: Table) -> Integers:
 
 def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[str]]:
     """What each installed sensor sees, and notes on what was assumed."""
-    kinds, notes = _read_kinds(table, types)
-    ranges, angles = read_ranges(table), _optional(table, "field_of_view")
+    numbers, notes = read_kinds(table, types)
+    kinds = [types[number] for number in numbers]
+    ranges, angles = read_ranges(table), table.optional_numbers("field_of_view")
     table.refuse((angles < 0.001) | (angles > 360), "field_of_view", "is no angle up to 360")
     angles = np.where(np.isnan(angles), [kind.field_of_view or 360 for kind in kinds], angles)
+    views, assumed = aimed_views(table, kinds, ranges, angles)
+    return views, notes + assumed
+
+
+def aimed_views(
+    table: Table, kinds: list[SensorType], ranges: Floats, angles: Floats
+) -> tuple[list[View], list[str]]:
+    """Views so far and so wide, with the table's bearings and tilts."""
+    notes = []
     bearings = _needed(table, "bearing", angles < 360, "does not see all round")
     if table.has("bearing") and (aimless := (angles == 360) & ~table.blank("bearing")).any():
         notes.append(
@@ -53,7 +62,7 @@ def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[
     # A type with one tilt can have no other.
     tilts = np.array([kind.tilt_angles[0] or 0 for kind in kinds], dtype=np.float64)
     tilting = np.array([kind.vertical_field_of_view is not None for kind in kinds])
-    given = _optional(table.where(tilting), "tilt") if tilting.any() else np.empty(0)
+    given = table.where(tilting).optional_numbers("tilt") if tilting.any() else np.empty(0)
     tilts[tilting] = np.where(np.isnan(given), tilts[tilting], given)
     _needed(table, "tilt", np.array([len(kind.tilt_angles) > 1 for kind in kinds]), "can tilt")
     table.refuse(np.abs(tilts) > 90, "tilt", "is not from -90 to 90 degrees down")
@@ -72,7 +81,8 @@ def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[
     return views, notes
 
 
-def _read_kinds(table: Table, types: list[SensorType]) -> tuple[list[SensorType], list[str]]:
+def read_kinds(table: Table, types: list[SensorType]) -> tuple[list[int], list[str]]:
+    """Each row's type, which it gives by name or by number, and notes on what was assumed."""
     names = type_names(types)
     known = {spelling: n for n in range(len(types)) for spelling in (str(n), f"{n}.0")}
     known |= {name.strip().casefold(): number for number, name in enumerate(names)}
@@ -89,7 +99,7 @@ def _read_kinds(table: Table, types: list[SensorType]) -> tuple[list[SensorType]
             f"{table.name} gives no type for {which}, so type {names[0]} was taken. "
             "State it in a column `type`, or name one in problem.columns.type."
         )
-    return [types[max(number, 0)] for number in found.tolist()], notes
+    return np.maximum(found, 0).tolist(), notes
 
 
 def _filled(table: Table, role: str, default: int) -> Floats:
@@ -99,13 +109,6 @@ def _filled(table: Table, role: str, default: int) -> Floats:
             table.blank(role), role, f"is no {role}", f"Fill it in, if only with {default}."
         )
     return table.numbers(role, default)
-
-
-def _optional(table: Table, role: str) -> Floats:
-    values = np.full(len(table), np.nan)
-    if table.has(role) and (filled := ~table.blank(role)).any():
-        values[filled] = table.where(filled).numbers(role)
-    return values
 
 
 def _needed(table: Table, role: str, needed: np.ndarray, reason: str) -> Floats:
@@ -122,7 +125,6 @@ def _needed(table: Table, role: str, needed: np.ndarray, reason: str) -> Floats:
     mend = f"A sensor that {reason} needs its {role}, in degrees."
     table.refuse(needed & table.blank(role), role, f"is no {role}", mend)
     if role == "bearing":
-        values[:] = [_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text(role)]
-    if (numeric := needed & np.isnan(values)).any():
-        values[numeric] = table.where(numeric).numbers(role)
+        return read_bearings(table, needed)
+    values[needed] = table.where(needed).numbers(role)
     return values

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from coverlab.geometry.sightings import Sightings
 from coverlab.geometry.view import View
 from coverlab.numerics.units import narrowest, widest
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
+from coverlab.problems.broken import unless_broken
 from coverlab.problems.deployment.instance import Instance, Mask
 from coverlab.problems.deployment.reach import out_of_reach
 from coverlab.problems.deployment.sensor_type import type_names
@@ -38,13 +39,14 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     params, weights = instance.params, instance.weights
     effect = effect_of(instance, placement)
     sensors = sorted(effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0))
-    bought = _check_counts(instance, sensors)
+    bought = Counter(sensor.type for sensor in sensors)
+    broken = [*_angles_not_offered(instance, sensors), *_too_many(instance, sensors, bought)]
     prices = (instance.types[s.type or 0].cost + instance.site_costs[s.site] for s in sensors)
     cost, covered, total = math.fsum(prices), math.fsum(weights[effect.covered]), math.fsum(weights)
     if params.budget is not None and cost > widest(params.budget):
-        raise InvalidPlacement(f"It costs {cost:.15g}, and the budget is {params.budget:.15g}.")
+        broken.append(f"It costs {cost:.15g}, and the budget is {params.budget:.15g}.")
     if params.objective == "cheapest":
-        _check_share(instance, effect, covered)
+        broken += _short_of_share(instance, effect, covered)
 
     cost, covered = _tidy(cost), _tidy(covered)
     metrics = {"total_cost": cost, "sensors": len(sensors)}
@@ -61,7 +63,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "unreachable_targets": int(effect.out_of_reach.sum()),
     }
     cheapest = params.objective == "cheapest"
-    return Evaluation(
+    scored = Evaluation(
         cost if cheapest else covered,
         [instance.sites.locate(sensor) for sensor in sensors],
         metrics,
@@ -70,6 +72,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         instance.read_as,
         instance.sites.crs,
     )
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
@@ -116,6 +119,7 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
 
 
 def _angle(given: float | None, offered: list[float | None], refusal: str) -> float | None:
+    """The offered angle that is meant. Any other has a view too, though it breaks a rule."""
     if given is None and len(offered) == 1:
         return offered[0]
     for angle in offered:
@@ -123,37 +127,49 @@ def _angle(given: float | None, offered: list[float | None], refusal: str) -> fl
             gap = ((given or 0) - (angle or 0) + 180) % 360 - 180
             if abs(gap) <= _SAME_ANGLE:
                 return angle
+    if given is None or offered == [None] or not math.isfinite(given):
+        raise InvalidPlacement(_not_offered(refusal, given, offered))
+    return given
+
+
+def _not_offered(refusal: str, given: float | None, offered: list[float | None]) -> str:
     choices = ", ".join("none" if angle is None else f"{angle:.10g}" for angle in offered[:24])
-    raise InvalidPlacement(f"{refusal} {given!r}. It has {choices}.")
+    return f"{refusal} {given!r}. It has {choices}."
 
 
-def _check_counts(instance: Instance, sensors: Sequence[Sensor]) -> Counter[int | None]:
-    """Returns how many there are of each type."""
+def _angles_not_offered(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
+    for index, bearing, tilt in dict.fromkeys((s.type or 0, s.bearing, s.tilt) for s in sensors):
+        kind = instance.types[index]
+        if bearing not in kind.bearings:
+            yield _not_offered(f"Type {index} has no bearing", bearing, kind.bearings)
+        if tilt not in kind.tilt_angles:
+            yield _not_offered(f"Type {index} has no tilt", tilt, kind.tilt_angles)
+
+
+def _too_many(
+    instance: Instance, sensors: Sequence[Sensor], bought: Counter[int | None]
+) -> Iterator[str]:
     for sensor, copies in Counter(sensors).items():
         if copies > 1:
-            raise InvalidPlacement(f"Site {sensor.site} has the same sensor {copies} times.")
+            yield f"Site {sensor.site} has the same sensor {copies} times."
     for site, amount in Counter(sensor.site for sensor in sensors).items():
         if amount > instance.per_site:
-            raise InvalidPlacement(
-                f"Site {site} has more than {count(instance.per_site, 'sensor')}."
-            )
-    bought = Counter(sensor.type for sensor in sensors)
+            yield f"Site {site} has more than {count(instance.per_site, 'sensor')}."
     for index, kind in enumerate(instance.types):
         if kind.limit is not None and bought[index] > kind.limit:
-            raise InvalidPlacement(f"It has {bought[index]} of type {index}, over {kind.limit}.")
-    return bought
+            yield f"It has {bought[index]} of type {index}, over {kind.limit}."
 
 
-def _check_share(instance: Instance, effect: Effect, covered: float) -> None:
+def _short_of_share(instance: Instance, effect: Effect, covered: float) -> Iterator[str]:
     params, weights = instance.params, instance.weights
     counted = ~effect.out_of_reach if params.share_of == "reachable" else weights >= 0
     if params.coverage_share == 1:  # a sum could hide a light target
         if (missed := counted & ~effect.covered & (weights > 0)).any():
-            raise InvalidPlacement(f"It leaves uncovered: {named_targets(instance, missed)}.")
+            yield f"It leaves uncovered: {named_targets(instance, missed)}."
         return
     required = (params.coverage_share or 0) * math.fsum(weights[counted])
     if covered < narrowest(required):
-        raise InvalidPlacement(f"It covers a weight of {covered:.15g}, short of {required:.15g}.")
+        yield f"It covers a weight of {covered:.15g}, short of {required:.15g}."
 
 
 def _tidy(amount: float) -> float:

@@ -10,32 +10,38 @@ from scipy.spatial import KDTree
 from coverlab.context import Placement, Sensor
 from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
+from coverlab.problems.broken import unless_broken
 from coverlab.problems.grid.instance import AT_RANGE, SHORTFALL, Instance
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """A sensor names its cell by `site`, by `x` and `y`, or by both."""
     tree = KDTree(instance.cells.coordinates)
-    types: dict[int, int] = {}
+    pairs: list[tuple[int, int]] = []
+    taken, broken = set(), []
     for sensor in instance.cells.decisions(placement):
         site = _site(instance, tree, sensor)
         if not instance.allowed[site]:
-            raise InvalidPlacement(f"No sensor is allowed on the cell {instance.name(site)}.")
-        if site in types:
-            raise InvalidPlacement(f"The cell {instance.name(site)} has two sensors.")
-        types[site] = checked_index(sensor.type, len(instance.costs), "type")
-    located = [instance.cells.locate(Sensor(site, type=types[site])) for site in sorted(types)]
+            broken.append(f"No sensor is allowed on the cell {instance.name(site)}.")
+        if site in taken:
+            broken.append(f"The cell {instance.name(site)} has two sensors.")
+        taken.add(site)
+        pairs.append((site, checked_index(sensor.type, len(instance.costs), "type")))
+    located = [instance.cells.locate(Sensor(site, type=kind)) for site, kind in sorted(pairs)]
+    types = [kind for _, kind in pairs]
 
     received = received_by_cells(instance, located)
     short = np.flatnonzero(received < least_accepted(instance))
     if len(short):
-        raise InvalidPlacement(
+        broken.append(
             f"The cell {instance.name(short[0])} gets {received[short[0]]:.10g} of its demand "
             f"{instance.demand[short[0]]:.10g}."
         )
+    if len(short) > 1:
+        broken.append(f"{len(short):,} of the {len(received):,} cells get less than they need.")
 
-    cost = math.fsum(instance.costs[kind] for kind in types.values())
-    counts = np.bincount(np.array(list(types.values()), int), minlength=len(instance.costs))
+    cost = math.fsum(instance.costs[kind] for kind in types)
+    counts = np.bincount(np.array(types, int), minlength=len(instance.costs))
     metrics = {
         "sensors": float(len(types)),
         **{f"sensors_type_{kind}": float(count) for kind, count in enumerate(counts)},
@@ -44,7 +50,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     }
     tolerance = instance.tolerance(cost)
     notes, read_as = input_notes(instance.cells), input_reading(instance.cells)
-    return Evaluation(cost, located, metrics, tolerance, notes, read_as, instance.cells.crs)
+    scored = Evaluation(cost, located, metrics, tolerance, notes, read_as, instance.cells.crs)
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:

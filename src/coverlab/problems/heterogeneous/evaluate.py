@@ -8,7 +8,8 @@ import numpy as np
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sightings import Sightings, find_sightings
 from coverlab.inputs.maps.points import input_notes, input_reading
-from coverlab.problems.base import Evaluation, check_sensors
+from coverlab.problems.base import Evaluation
+from coverlab.problems.broken import crowding, unless_broken
 from coverlab.problems.heterogeneous.instance import Instance, Integers
 
 # Watts drawn by a Panoptes video sensor. A camera that is not needed sleeps; none idles.
@@ -18,7 +19,7 @@ _NOTHING_IN_RANGE = "No camera reaches any target. Check problem.max_range and i
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     placement = instance.sites.decisions(placement)
-    check_sensors(placement, len(instance.sites), instance.sectors, per_site=1)
+    broken = crowding(placement, len(instance.sites), instance.sectors, per_site=1)
     seen = sightings(instance, placement)
     required = instance.requirement
     achieved = np.minimum(np.bincount(seen.target, minlength=len(required)), required)
@@ -53,7 +54,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     }
     located = [instance.sites.locate(Sensor(one.site, sector=one.sector)) for one in placement]
     notes = [] if in_range.any() else [_NOTHING_IN_RANGE]
-    return Evaluation(
+    scored = Evaluation(
         objective,
         located,
         {name: float(value) for name, value in metrics.items()},
@@ -62,6 +63,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         read_as=input_reading(instance.sites, instance.targets),
         crs=instance.sites.crs,
     )
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from coverlab.context import Placement, Sensor
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
+from coverlab.problems.broken import unless_broken
 from coverlab.problems.line.instance import Instance
 
 # Both are relative. The second is as close as SCIP's bounds can be trusted.
@@ -18,14 +19,20 @@ _REAL = (float, np.floating, int, np.integer)
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     diameters: dict[int, float] = {}
+    broken = []
     for sensor in placement:
         site, diameter = _decision(instance, sensor)
+        limit = min(instance.limit[site], instance.length)
+        if diameter > limit * (1 + _LENGTH_TOLERANCE):
+            broken.append(
+                f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
+            )
         if site in diameters:
             raise InvalidPlacement(f"Site {site} is used twice.")
         diameters[site] = diameter
     covered = math.fsum(diameters.values())
     if abs(covered - instance.length) > _LENGTH_TOLERANCE * instance.length:
-        raise InvalidPlacement(
+        broken.append(
             f"The diameters add up to {covered:.12g}, not to the length {instance.length:.12g}."
         )
     sites, sizes = list(diameters), np.array(list(diameters.values()))
@@ -36,12 +43,12 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         "sensors": len(diameters),
         "fixed_cost": fixed,
         "quadratic_cost": quadratic,
-        "cost_per_sensor": cost / len(diameters),
+        "cost_per_sensor": cost / max(len(diameters), 1),
     }
     sensors = _lay_out(instance, diameters)
-    return Evaluation(
-        cost, sensors, metrics, _COST_TOLERANCE * cost, instance.notes, instance.read_as
-    )
+    tolerance = _COST_TOLERANCE * cost
+    scored = Evaluation(cost, sensors, metrics, tolerance, instance.notes, instance.read_as)
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
@@ -58,11 +65,6 @@ def _decision(instance: Instance, sensor: Sensor) -> tuple[int, float]:
         or not 0 <= diameter < math.inf
     ):
         raise InvalidPlacement(f"Site {site} needs a diameter of 0 or more, not {diameter!r}.")
-    limit = min(instance.limit[site], instance.length)
-    if diameter > limit * (1 + _LENGTH_TOLERANCE):
-        raise InvalidPlacement(
-            f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
-        )
     return site, float(diameter)
 
 

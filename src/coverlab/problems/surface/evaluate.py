@@ -11,6 +11,7 @@ from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.ties import scene_blur
 from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
+from coverlab.problems.broken import unless_broken
 from coverlab.problems.surface.instance import DOSE_SLACK, Instance
 
 _ALMOST_NONE = 0.05
@@ -26,18 +27,20 @@ class Exposure:
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
+    broken = []
     if len(placement) > instance.budget:
-        raise InvalidPlacement(f"It has {len(placement)} sensors; the budget is {instance.budget}.")
+        broken.append(f"It has {len(placement)} sensors; the budget is {instance.budget}.")
     located = [_located(instance, sensor) for sensor in instance.layout.sites.decisions(placement)]
+    broken += filter(None, (_misplaced(instance, own) for own in located if own.site is None))
     if len(set(located)) < len(located):
-        raise InvalidPlacement("It has two sensors at one site.")
+        broken.append("It has two sensors at one site.")
     exposure = expose(instance, measured(instance, placement)[0])
     seen = int(np.isfinite(exposure.distance).sum())
     objective = covered = int(covered_targets(instance, exposure).sum())
     radius, tolerance = None, 1e-6
     if instance.objective == "quality":
         if seen < instance.required:
-            raise InvalidPlacement(f"It sees {seen} targets; {instance.required} are required.")
+            broken.append(f"It sees {seen} targets; {instance.required} are required.")
         radius = float(np.sort(exposure.distance)[instance.required - 1])
         # Great-circle distances lose digits to the Earth's radius.
         tolerance = 1e-9 * radius + 1e-14 * (instance.layout.earth_radius or 0)
@@ -55,7 +58,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     dark = instance.objective == "cumulative" and not covered
     notes = _notes(instance, reachable, n_targets, dark=dark)
     layout = instance.layout
-    return Evaluation(
+    scored = Evaluation(
         objective if radius is None else radius,
         located,
         metrics,
@@ -64,6 +67,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         read_as=reading(instance)[0],
         crs=layout.sites.crs,
     )
+    return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
@@ -118,7 +122,7 @@ def covered_targets(instance: Instance, exposure: Exposure) -> NDArray[np.bool_]
 
 
 def _located(instance: Instance, sensor: Sensor) -> Sensor:
-    layout, scene = instance.layout, instance.layout.scene
+    layout = instance.layout
     if any(field is not None for field in (sensor.sector, sensor.type, sensor.diameter)):
         raise InvalidPlacement("A sensor of this family has no sector, type or diameter.")
     if sensor.site is not None:
@@ -130,16 +134,22 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
     if not np.isfinite(position).all():
         raise InvalidPlacement("A sensor needs a site, or finite x, y and z.")
-    allowed = np.clip(position, scene.low, scene.high)
-    allowed[scene.up] = layout.height
-    if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
-        raise InvalidPlacement(f"A sensor at {position.tolist()} is not on the sensor plane.")
-    if instance.is_buried(position):
-        raise InvalidPlacement(f"A sensor at {position.tolist()} is inside a wall or a solid.")
     x, y, z = position.tolist()
     degrees = layout.source.degrees(position[None])
     lon, lat = (None, None) if degrees is None else degrees[0].tolist()
     return Sensor(x=x, y=y, z=z, lat=lat, lon=lon)
+
+
+def _misplaced(instance: Instance, sensor: Sensor) -> str | None:
+    """Why a sensor that has no site may not stand where it does."""
+    scene, position = instance.layout.scene, np.array([sensor.x, sensor.y, sensor.z], dtype=float)
+    allowed = np.clip(position, scene.low, scene.high)
+    allowed[scene.up] = instance.layout.height
+    if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
+        return f"A sensor at {position.tolist()} is not on the sensor plane."
+    if instance.is_buried(position):
+        return f"A sensor at {position.tolist()} is inside a wall or a solid."
+    return None
 
 
 def _angles(sensor: Sensor, targets: NDArray[np.float64]) -> NDArray[np.float64]:

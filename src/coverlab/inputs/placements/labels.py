@@ -1,0 +1,178 @@
+"""The ways in which a table's columns may name sites: by number from 0 or 1, or by id."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.roads import plain_names
+from coverlab.inputs.placements.table import Match, PlacementTable, no_header
+from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.table import Table
+
+_WHOLE = re.compile(r"([-+]?\d{1,18})(?:[.,]0{1,2}|\.0+(?:e\+00)?)?")
+_WORDS = {"number0": "numbers from 0", "number1": "numbers from 1", "id": "ids"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """For each row, the sites that its cell may name, or None if the cell is empty.
+
+    `table` has the column in the role of the id. `role` is what the column's name suggests.
+    """
+
+    match: Match
+    role: str
+    table: Table
+    sites: Sequence[Sequence[int] | None]
+
+    @property
+    def column(self) -> str:
+        return self.table.named_columns["id"]
+
+    @property
+    def unknown(self) -> NDArray[np.bool_]:
+        return np.array([not own for own in self.sites])
+
+    @property
+    def fits(self) -> bool:
+        return all(self.sites)
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(is_number(cell) for cell in self.table.text("id") if cell)
+
+    def __str__(self) -> str:
+        return f"the {_WORDS[self.match]} in {self.column!r}"
+
+
+def readings(given: PlacementTable, sites: Points) -> list[Reading]:
+    """The most likely come first."""
+    table = given.table
+    numbers = sites.origin.rows.tolist() if sites.origin else range(len(sites))
+    by_number = {number: [site] for site, number in enumerate(numbers)}
+    by_id = defaultdict(list)
+    for site, name in enumerate(plain_names(sites.ids or [])):
+        by_id[name].append(site)
+    found = []
+    for role, column in _columns(table, by_id.keys() - {""}):
+        if role != "site" and table.header[column] in by_id and table.sheet.delimiter:
+            raise no_header(table.name)
+        own = replace(table, named_columns={"id": table.header[column]})
+        cells, blank = plain_names(own.text("id")), own.blank("id").tolist()
+        wholes = [_WHOLE.fullmatch(cell) for cell in cells]
+        if any(wholes) and all(whole or gap for whole, gap in zip(wholes, blank, strict=True)):
+            for first, match in enumerate(("number0", "number1")):
+                named = [whole and by_number.get(int(whole[1]) - first, []) for whole in wholes]
+                found.append(Reading(match, role, own, named))  # type: ignore[arg-type]
+        if by_id and any(cells):
+            # --out puts an apostrophe before an id that a spreadsheet would run.
+            named = [
+                by_id.get(cell) or by_id.get(cell.removeprefix("'"), []) if cell else None
+                for cell in cells
+            ]
+            found.append(Reading("id", role, own, named))
+    return sorted(found, key=lambda reading: reading.match == "number1")
+
+
+def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
+    site, name = table.find("site"), table.find("id")
+    if site is not None:
+        yield "site", site
+    if name not in (None, site) or (name is not None and table.has_named("id")):
+        yield "id", name or 0
+    for column, title in enumerate(table.header):
+        if column in (site, name) or not title or table.header.count(title) > 1:
+            continue
+        cells = table.sheet.columns[column].cells[np.asarray(table.rows)].tolist()
+        names_sites = ids.issuperset(plain_names(cells)) and not all(map(is_number, cells))
+        # The tables of an exported instance have their sites' numbers in `number`.
+        if names_sites or len(table.header) == 1 or (title == "number" and site is None):
+            yield "other", column
+
+
+def only_reading(given: PlacementTable, sites: Points, found: Sequence[Reading]) -> Reading:
+    """For a table without positions, which could otherwise tell the readings apart."""
+    name, match = given.table.name, given.options.match
+    if match:
+        found = [own for own in found if own.match == match]
+    elif sites.ids:  # an id that no site has is a mistake, and does not make the ids row numbers
+        found = [own for own in found if own.role != "id" or own.match == "id"]
+    if not found:
+        raise InputError(_nothing_names_sites(given, sites))
+    fitting = [own for own in found if own.fits and (match or own.match != "number1")]
+    if not fitting:
+        _refuse_unknown(found, sites)
+    if match:
+        return fitting[0]
+    ids = next((own for own in found if own.role == "id" and own.match == "id"), None)
+    if ids and any(ids.sites):  # it settles how to read a column of numbers beside it
+        rivals = [own for own in found if own.role == "site" and own.fits]
+        if agreeing := [own for own in rivals if _agree(own, ids)]:
+            return agreeing[0]
+        if rivals:
+            raise _two_ways(name, rivals[0], ids)
+    first = fitting[0]
+    for other in fitting[1:]:
+        if other.column == first.column or other.match == "id":
+            if not _agree(first, other):
+                raise _two_ways(name, first, other)
+            return first
+    _note_rivals(given, first, found)
+    return first
+
+
+def _agree(first: Reading, second: Reading) -> bool:
+    pairs = zip(first.sites, second.sites, strict=True)
+    return all(not (own and other) or not set(own).isdisjoint(other) for own, other in pairs)
+
+
+def _two_ways(name: str, first: Reading, second: Reading) -> InputError:
+    return InputError(
+        f"{name} can be read in two ways that give other sites: by {first}, or by {second}. "
+        f"Choose with --match {first.match} or --match {second.match}."
+    )
+
+
+def _note_rivals(given: PlacementTable, chosen: Reading, found: Sequence[Reading]) -> None:
+    from_one = any(own.match == "number1" and own.fits for own in found)
+    if chosen.match == "number0" and from_one and not given.is_our_own:
+        given.notes.append(given.counted_from_zero)
+    elif chosen.match == "id" and chosen.is_numeric:
+        given.notes.append(
+            f"The numbers in {given.table.name} were taken as the sites' ids. If they count "
+            "rows, add --match number0 or --match number1."
+        )
+
+
+def _refuse_unknown(found: Sequence[Reading], sites: Points) -> None:
+    best = min(found, key=lambda own: (own.fits, int(own.unknown.sum()), own.match == "number1"))
+    last = int(sites.origin.rows[-1]) if sites.origin else len(sites) - 1
+    first = int(best.match == "number1")
+    cause = f"is no site: they run from {first} to {last + first}"
+    mend = None
+    if best.match == "id":
+        cause, mend = "is no site's id", "Write it as the sites do, leading zeros included."
+    if any(own.fits for own in found):
+        mend = "If the first site is 1, add --match number1."
+    best.table.refuse(best.unknown, "id", cause, mend)
+
+
+def _nothing_names_sites(given: PlacementTable, sites: Points) -> str:
+    ways = {
+        "site numbers in a column site": given.options.match != "id",
+        "their ids": bool(sites.ids) and given.options.match in (None, "id"),
+        "x and y, or lat and lon": bool(sites.coordinates.size) and not given.options.match,
+    }
+    usable = "; or ".join(way for way, is_usable in ways.items() if is_usable)
+    if not usable:
+        return "--match id: the sites of this instance have no ids."
+    return (
+        f"{given.table.name} does not say where its sensors stand. It has "
+        f"{given.table.listing()}, and needs {usable}. Name a column as in --column site=NAME."
+    )

@@ -1,0 +1,151 @@
+"""Opens a table of sensors, and keeps what the user must be told about how it was read."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverlab.errors import InputError, suggest
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.keys import POSITION_ROLES
+from coverlab.inputs.tables.formats import NoRows
+from coverlab.inputs.tables.layers import same_layer
+from coverlab.inputs.tables.table import Table, read_table
+
+Match = Literal["number0", "number1", "id", "position"]
+ROLES = (*POSITION_ROLES, "z", "site", "sector", "type", "diameter", "bearing", "tilt", "range")
+
+_IS_A_TABLE = re.compile(rb"(?i)\0|\b(site|id|name|x|lat|latitude|FeatureCollection|kml)\b")
+_CHOSEN = ("chosen", "selected", "used", "open")
+_YES, _NO = ("1", "1.0", "1,0", "true", "yes"), ("0", "0.0", "0,0", "-0.0", "false", "no", "")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's word on how to read the file."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    crs: str | None = None
+    layer: str | None = None
+    match: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.match not in (None, *get_args(Match)):
+            raise InputError(f"--match {self.match}: {suggest(str(self.match), get_args(Match))}")
+        for role in self.columns:
+            if role not in ROLES:
+                raise InputError(f"--column {role} is not a role. {suggest(role, ROLES)}")
+
+
+@dataclass
+class PlacementTable:
+    """One row for each sensor. Iterating gives each row as text, by the names of its columns."""
+
+    table: Table
+    options: Options
+    notes: list[str] = field(default_factory=list)
+    read_as: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __iter__(self) -> Iterator[dict[str, str]]:
+        header = self.table.header
+        columns = (self.table.column(own).cells.tolist() for own in range(len(header)))
+        return (dict(zip(header, row, strict=True)) for row in zip(*columns, strict=True))
+
+    def has(self, role: str) -> bool:
+        """Whether there is such a column, with anything in it."""
+        return self.table.has(role) and not self.table.blank(role).all()
+
+    def indices(self, role: str, count: int) -> list[int]:
+        """Each row's sector or type. With only one to choose from, it needs no column."""
+        table = self.table
+        if count == 1 and not self.has(role):
+            return [0] * len(table)
+        values = table.numbers(role)
+        cause = f"is no {role}: they run from 0 to {count - 1}"
+        table.refuse(~np.isin(values, np.arange(count)), role, cause, "Count them from 0.")
+        if values.min() > 0 and not self.is_our_own:
+            self.notes.append(f"The {role}s in {table.name} were taken to count from 0.")
+        return list(values.astype(int).tolist())
+
+    @property
+    def is_our_own(self) -> bool:
+        """Whether it is laid out as --out writes it, with a site and then its place."""
+        header = list(self.table.header)
+        return "site" in header and bool({"x", "lon"} & set(header))
+
+    @property
+    def counted_from_zero(self) -> str:
+        return (
+            f"The sites in {self.table.name} were taken to count from 0, as coverlab's do. "
+            "If the first site is 1, add --match number1."
+        )
+
+    def rows(self, marked: NDArray[np.bool_]) -> str:
+        return self.table.origin.name_rows(marked)
+
+
+def open_placement(
+    file: InputFile, options: Options, usual_columns: Mapping[str, str]
+) -> PlacementTable | None:
+    """None for a table with no rows. `usual_columns` are the names in the instance's own files."""
+    columns = {role: name for role, name in usual_columns.items() if role in ROLES}
+    try:
+        table = read_table(file, columns | dict(options.columns), options.layer or _our_layer(file))
+    except NoRows:
+        if not _IS_A_TABLE.search(file.data):  # a lone row of data is no empty table
+            raise no_header(file.name) from None
+        return None
+    for role, name in options.columns.items():
+        if not table.has_named(role):
+            raise InputError(
+                f"--column {role}: {file.name} has no column {name!r}. It has {table.listing()}."
+            )
+    if options.layer and not same_layer(table.sheet.layer or "", options.layer):
+        raise InputError(f"--layer: {file.name} has no layer {options.layer!r}.")
+    table = _chosen_rows(table)
+    return PlacementTable(table, options) if len(table) else None
+
+
+def no_header(name: str) -> InputError:
+    return InputError(
+        f"{name} needs a first row that names its columns, as site, id or x,y, and then a row for "
+        "each sensor."
+    )
+
+
+def in_options(text: str) -> str:
+    """The readers' advice names config keys, which apply to the instance and not to this file."""
+    text = re.sub(r"(?<!instance's )problem\.crs(\.placement)?(=)?", _option("--crs"), text)
+    text = re.sub(r"problem\.layer(\.\w+)?(=)?", _option("--layer"), text)
+    text = re.sub(r",? or skip such rows with problem\.skip_blank=true", " or remove the row", text)
+    text = text.partition(" In a matrix of distances")[0].replace(", as x,y.", ", as site or x,y.")
+    return text.replace("problem.columns.", "--column ")
+
+
+def _option(name: str) -> Callable[[re.Match[str]], str]:
+    return lambda found: name + " " * bool(found[2])
+
+
+def _our_layer(file: InputFile) -> str | None:
+    """--out gives a KML file a second folder, with the fields of view."""
+    return "sensors" if b"<Folder><name>fields of view</name>" in file.data else None
+
+
+def _chosen_rows(table: Table) -> Table:
+    """A solver's script often lists every site, with a 1 for those that it chose."""
+    for role in filter(table.has, _CHOSEN):
+        words = np.array([word.casefold() for word in table.text(role)])
+        if np.isin(words, _YES + _NO).all() and (words != "").any():
+            chosen = np.isin(words, _YES)
+            note = (
+                f"Only the {chosen.sum():,} of {len(table):,} rows that the column "
+                f"{table.header[table.require(role)]!r} marks were taken as sensors."
+            )
+            return table if chosen.all() else table.where(chosen).with_note(note)
+    return table

@@ -1,0 +1,72 @@
+"""A deployment from a table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.context import Sensor
+from coverlab.inputs.placements.matching import match_sites
+from coverlab.inputs.placements.table import PlacementTable
+from coverlab.problems.brought import NO_ROAD, Brought, Stands
+from coverlab.problems.deployment.columns import aimed_views, read_kinds, read_ranges
+from coverlab.problems.deployment.instance import Floats, Instance
+from coverlab.problems.deployment.sensor_type import SensorType
+
+
+def placement(instance: Instance, given: PlacementTable) -> Brought:
+    stands = Stands(given, instance.sites, match_sites(given, instance.sites, instance.targets))
+    if instance.roads:
+        stands.require_candidates(NO_ROAD)
+    numbers = _types(given, instance.types)
+    kinds = [instance.types[number] for number in numbers]
+    ranges = read_ranges(given.table)
+    angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
+    views, assumed = aimed_views(given.table, kinds, ranges, angles)
+    given.notes += assumed
+    sensors = [
+        Sensor(site, type=number, bearing=view.bearing, tilt=view.tilt)
+        for site, number, view in zip(stands.site, numbers, views, strict=True)
+    ]
+    extended = replace(
+        instance,
+        sites=stands.sites,
+        site_costs=np.pad(instance.site_costs, (0, stands.added)),
+        site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
+    )
+    if stands.added and instance.site_costs.any():
+        given.notes.append("A sensor on no candidate site costs only the price of its type.")
+    reaches = extended.site_ranges[stands.site]
+    reaches = np.where(np.isnan(reaches), [kind.range for kind in kinds], reaches)
+    _note_others(given, "range", reaches)
+    _note_others(given, "field_of_view", angles)
+    return stands.brought(extended, sensors)
+
+
+def _types(given: PlacementTable, types: list[SensorType]) -> list[int]:
+    """--out gives a type's number and its name. A name may be another type's number."""
+    table = given.table
+    if not table.has("type_name") or table.has_named("type"):
+        numbers, assumed = read_kinds(table, types)
+    elif not table.has("type"):
+        names = {**table.named_columns, "type": table.header[table.require("type_name")]}
+        numbers, assumed = read_kinds(replace(table, named_columns=names), types)
+    else:
+        numbers, assumed = given.indices("type", len(types)), []
+        own = ((types[number].name or "").strip() for number in numbers)
+        wrong = [
+            cell not in ("", name, f"'{name}")
+            for cell, name in zip(table.text("type_name"), own, strict=True)
+        ]
+        mend = "Correct it, or remove one of the two columns."
+        table.refuse(np.array(wrong), "type_name", "is not the name of that row's type", mend)
+    given.notes += assumed
+    return numbers
+
+
+def _note_others(given: PlacementTable, role: str, used: Floats) -> None:
+    stated = given.table.optional_numbers(role)
+    if (differs := np.abs(stated - used) > 1e-6 * used).any():
+        given.notes.append(
+            f"The {role} in {given.table.name}, {given.rows(differs)}, was not used: a sensor has "
+            "the one that the instance gives it. Add such a model to problem.types."
+        )
