@@ -13,8 +13,8 @@ from coverlab.inputs.placements.matching import Matched, unit_of
 from coverlab.inputs.placements.table import PlacementTable
 from coverlab.inputs.tables.bearings import read_bearings
 from coverlab.problems.base import InvalidPlacement
-from coverlab.wording import count
 
+NO_ROAD = "The table of distances has none for such a place, so it cannot be scored."
 _SAME_BEARING = 1e-3
 
 
@@ -45,22 +45,19 @@ class Stands:
         if self.added and matched.points and matched.gaps is not None:
             self.sites = _extended(candidates, matched.points, away, self._first)
             least, most = (f"{f(matched.gaps[away]):,.4g}" for f in (np.min, np.max))
-            self.rules.append(
-                f"{count(self.added, 'sensor')} of {len(site):,} stand{'s' * (self.added == 1)} on "
-                f"no candidate site: {given.table.name}, {given.rows(away)}. The nearest site is "
-                f"{least if least == most else f'{least} to {most}'}{unit_of(candidates)} away."
-            )
+            finding = f"No sensor in {given.table.name} stands on a candidate site."
+            if not away.all():
+                finding = f"There is no candidate site at {given.table.name}, {given.rows(away)}."
+            gap = least if least == most else f"{least} to {most}"
+            self.rules.append(f"{finding} The nearest is {gap}{unit_of(candidates)} away.")
 
     def require_candidates(self, reason: str) -> None:
         if self.rules:
             raise InvalidPlacement(f"{self.rules[0]} {reason}")
 
     def brought(self, instance: Any, placement: Placement) -> Brought:
-        rules = [f"{rule} Each was scored where it stands." for rule in self.rules]
+        rules = [f"{rule} Sensors were scored where they stand." for rule in self.rules]
         return Brought(instance, placement, rules, self._first)
-
-
-NO_ROAD = "The table of distances has none for such a place, so it cannot be scored."
 
 
 def facing(given: PlacementTable, stands: Stands, sectors: int) -> list[Sensor]:

@@ -92,7 +92,8 @@ def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
         cells = table.sheet.columns[column].cells[np.asarray(table.rows)].tolist()
         names_sites = ids.issuperset(plain_names(cells)) and not all(map(is_number, cells))
         # The tables of an exported instance have their sites' numbers in `number`.
-        if names_sites or len(table.header) == 1 or (title == "number" and site is None):
+        is_numbering = title == "number" and site is None and not ids
+        if names_sites or is_numbering or len(table.header) == 1:
             yield "other", column
 
 
@@ -158,6 +159,7 @@ def _refuse_unknown(found: Sequence[Reading], sites: Points) -> None:
     mend = None
     if best.match == "id":
         cause, mend = "is no site's id", "Write it as the sites do, leading zeros included."
+        mend += " If these count rows, add --match number0 or --match number1." * best.is_numeric
     if any(own.fits for own in found):
         mend = "If the first site is 1, add --match number1."
     best.table.refuse(best.unknown, "id", cause, mend)
