@@ -23,6 +23,7 @@ from coverlab.sweep.spec import RunSpec, flatten
 _WRITERS = {"mps": mps.lines, "lp": lp.lines, "cip": cip.lines}
 # Solvers drop a smaller coefficient, HiGHS refuses a larger one, and a smaller cost is overlooked.
 _SMALLEST, _LARGEST, _LEAST_COST = 1e-9, 1e15, 1e-6
+_LARGEST_SQUARE = 1e7
 _COMMENT_WIDTH, _LONGEST_VALUE = 96, 500
 _QUADRATIC = (
     "The objective is quadratic. SCIP, Gurobi and CPLEX can solve this model, and HiGHS cannot."
@@ -46,7 +47,7 @@ def write_model(spec: RunSpec, model: FlatModel, path: Path, ending: str) -> lis
             file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
         while block := list(itertools.islice(lines, 10_000)):
             file.write("\n".join([*block, ""]).encode("ascii"))
-    return [*model.source.notes, *_cautions(model)]
+    return [*model.source.notes, *_cautions(model, kind)]
 
 
 def model_sizes(model: FlatModel) -> dict[str, int]:
@@ -68,9 +69,11 @@ def _comments(spec: RunSpec, model: FlatModel) -> Iterator[str]:
         yield from textwrap.wrap(plain, _COMMENT_WIDTH, break_on_hyphens=False)
 
 
-def _cautions(model: FlatModel) -> Iterator[str]:
-    if model.squares.nnz:
+def _cautions(model: FlatModel, kind: str) -> Iterator[str]:
+    if model.squares.nnz and kind != "cip":
         yield _QUADRATIC
+        if model.largest_products().max() > _LARGEST_SQUARE:
+            yield "The squares are so large that SCIP may fail on them. A .cip file scales them."
     costs = np.abs(np.append(model.program.cost, model.squares.data))
     if ((costs > 0) & (costs <= _LEAST_COST)).any():
         yield (

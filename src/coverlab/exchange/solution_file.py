@@ -121,17 +121,13 @@ def _misfits(listed: Listed, model: FlatModel, values: Values) -> Iterator[str]:
         return
     program, rows = model.program, model.rows
     squares = float(values @ (model.squares @ values))
-    linear = float(program.cost @ values) + program.offset
+    objective = float(program.cost @ values) + program.offset + squares
+    worse = (listed.objective - objective) * (1 if program.sense == "min" else -1)
     # A variable that bounds the squares may be slack in a solution that is not optimal.
-    bounding = sum(value for name, value in listed.values.items() if _FOR_SQUARES.match(name))
+    slack = worse > 0 and any(map(_FOR_SQUARES.match, listed.values))
     size = 1 + float(np.abs(program.cost) @ np.abs(values)) + abs(squares)
-    if min(abs(linear + own - listed.objective) for own in (squares, bounding or squares)) > (
-        _OBJECTIVE_TOLERANCE * size
-    ):
-        yield (
-            f"it states the objective {listed.objective:.10g}, but its values give "
-            f"{linear + squares:.10g}"
-        )
+    if abs(worse) > _OBJECTIVE_TOLERANCE * size and not slack:
+        yield f"it states the objective {listed.objective:.10g}, but its values give {objective:.10g}"
     activity = rows.matrix @ values
     excess = np.abs(activity - np.clip(activity, rows.lower, rows.upper))
     if (broken := excess > _TOLERANCE * (1 + abs(rows.matrix) @ np.abs(values))).any():

@@ -69,6 +69,12 @@ class FlatModel:
         entries = zip(own.data.tolist(), own.row.tolist(), own.col.tolist(), strict=True)
         return ((value, self.variables[i], self.variables[j]) for value, i, j in entries)
 
+    def largest_products(self) -> Values:
+        """How large each of the products can get, as far as its variables have bounds."""
+        bounds = np.abs([self.program.lower, self.program.upper])
+        reach, own = np.where(np.isfinite(bounds), bounds, 0).max(axis=0), self.squares.tocoo()
+        return np.abs(own.data) * reach[own.row] * reach[own.col]
+
 
 def relation(lower: float, upper: float) -> tuple[str, float]:
     if lower == upper:

@@ -65,9 +65,9 @@ class Formulation:
         return context.outcome()
 
 
-def length_rows(reach: Floats) -> list[Rows]:
-    """Σ xᵢ = 1, and xᵢ ≤ uᵢyᵢ for each sensor. `reach` is u, as a share of the length."""
-    cover = Rows(np.repeat([0.0, 1.0], len(reach))[None], 1, 1)
+def length_rows(reach: Floats, length: float = 1.0) -> list[Rows]:
+    """Σ xᵢ = length, and xᵢ ≤ uᵢyᵢ for each sensor. `reach` is u."""
+    cover = Rows(np.repeat([0.0, 1.0], len(reach))[None], length, length)
     links = sparse.hstack([sparse.diags_array(-reach), sparse.eye_array(len(reach))])
     return [cover, Rows(links, upper=0)]
 

@@ -1,7 +1,6 @@
-"""The MIQP with names: minimise Σ fᵢyᵢ + bᵢL²xᵢ², where xᵢ is a diameter over the length L.
+"""The MIQP with names: minimise Σ fᵢyᵢ + bᵢxᵢ² with Σ xᵢ = L and xᵢ ≤ uᵢyᵢ."""
 
-Shares keep the rows near 1 whatever the unit of length is, and the costs keep their own unit.
-"""
+import math
 
 import numpy as np
 from scipy import sparse
@@ -16,34 +15,47 @@ from coverlab.problems.line.instance import Floats, Instance
 
 # The share of the length by which a solver's tolerances and a file's few digits may miss it.
 _SLACK = 1e-4
-_LEGEND = (
-    "place_s<site>: this sensor is on.",
-    "share_s<site>: its diameter, as a share of the length.",
-)
 
 
 def model(instance: Instance) -> NamedModel:
-    count, sites = len(instance), range(len(instance))
-    reach, zeros = instance.reach / instance.length, np.zeros(count)
+    count, sites, unit = len(instance), range(len(instance)), _unit(instance)
+    reach, length, zeros = instance.reach / unit, instance.length / unit, np.zeros(count)
 
     def placement(values: Values) -> Placement:
         chosen = np.flatnonzero(values[:count])
-        return Discs(chosen, _fitted(values[count + chosen], reach[chosen]) * instance.length)
+        shares = _fitted(values[count + chosen] / length, reach[chosen] / length)
+        return Discs(chosen, shares * instance.length)
 
     return NamedModel(
         Program(
             "min",
             np.concatenate([instance.fixed, zeros]),
-            length_rows(reach),
+            length_rows(reach, length),
             upper=np.concatenate([np.ones(count), reach]),
             integer=np.arange(2 * count) < count,
         ),
-        [*numbered("place_s{}", sites), *numbered("share_s{}", sites)],
+        [*numbered("place_s{}", sites), *numbered("diameter_s{}", sites)],
         ["length", *numbered("reach_s{}", sites)],
         placement,
-        sparse.diags_array(np.concatenate([zeros, instance.quadratic * instance.length**2])),
-        legend=_LEGEND,
+        sparse.diags_array(np.concatenate([zeros, instance.quadratic * unit**2])),
+        legend=[
+            "place_s<site>: this sensor is on.",
+            f"diameter_s<site>: its diameter{'' if unit == 1 else f', in units of {unit:g}'}.",
+        ],
     )
+
+
+def _unit(instance: Instance) -> float:
+    """The instance's own unit of length, or a power of ten that suits a solver's tolerances better.
+
+    On steep squares SCIP cannot close its gap, unless the diameters are many units long.
+    """
+    usual = 1 <= instance.length <= 1e6 and instance.quadratic.min() >= 1e-4
+    power = 0 if usual else math.floor(math.log10(instance.length))
+    steepest = instance.quadratic.max() * instance.length**2
+    while steepest > 1e4 and instance.length < 100 * 10.0**power:
+        power -= 1
+    return 10.0**power
 
 
 def _fitted(shares: Floats, reach: Floats) -> Floats:

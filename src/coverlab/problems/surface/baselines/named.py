@@ -1,9 +1,13 @@
 """The models of `compact` with names.
 
-For `quality`, `compact` searches over the radius r. One model of it needs a zᵢⱼ ≥ 0 for each site j
-that sees target i, at the distance dᵢⱼ:
+For `quality`, `compact` searches over the radius. One model of it has a binary uₖ for each distinct
+distance D₀ < D₁ < … but the first, which says that the radius is at least Dₖ:
 
-    minimise r  with  r ≥ Σⱼ dᵢⱼzᵢⱼ,  Σⱼ zᵢⱼ = yᵢ,  zᵢⱼ ≤ xⱼ,  Σᵢ yᵢ ≥ required,  Σⱼ xⱼ ≤ k.
+    minimise D₀ + Σₖ (Dₖ − Dₖ₋₁) uₖ   with   uₖ ≥ uₖ₊₁,   Σᵢ yᵢ ≥ required,   Σⱼ xⱼ ≤ budget,
+    yᵢ ≤ uₖ + Σ_{j nearer to i than Dₖ} xⱼ   for each Dₖ at which a site sees target i.
+
+A last row for each target has all its sites and no u. The distances run from the radius with a
+sensor at every site to that of `greedy`. A model that assigns targets to sites is far slower.
 """
 
 import functools
@@ -11,32 +15,32 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from coverlab.context import Placement
+from coverlab.context import Context, Placement
 from coverlab.errors import InputError
 from coverlab.mip import NamedModel, Program, Rows
 from coverlab.mip.named import numbered
 from coverlab.mip.program import Values
+from coverlab.problems.base import Params
+from coverlab.problems.surface.baselines import greedy
 from coverlab.problems.surface.baselines.compact import covering_rows, site_shares
-from coverlab.problems.surface.instance import Instance, at_sites, radius_of, site_distances
+from coverlab.problems.surface.instance import Instance, Matrix, at_sites, radius_of, site_distances
 from coverlab.problems.surface.sites_and_targets import MAX_PAIRS
 
-# Each pair in sight has a variable, a row and their names, which take about 800 bytes.
-_MOST_SERVED = 5_000_000
+_MOST_ENTRIES = 50_000_000
+# Distances that differ by this share are equal but for rounding.
+_ROUNDING = 1e-12
 _LEGEND = ("place_s<site>: this site has a sensor.", "covered_t<target>: this target counts.")
 _QUALITY = (
-    "serve_t<target>_s<site>: the sensor at this site serves this target.",
-    "radius: no target that counts is farther from the sensor that serves it.",
+    "radius_r<k>: the radius is at least the k-th distance. Its cost is the step up to it.",
+    "The constant is the radius with a sensor at every site. Distances beyond the radius of a",
+    "greedy placement are left out.",
 )
 
 
 def model(instance: Instance) -> NamedModel:
-    visible, quality = instance.visible, instance.objective == "quality"
-    if visible.size > MAX_PAIRS or (quality and np.count_nonzero(visible) > _MOST_SERVED):
-        raise InputError(
-            "{:,} sites × {:,} targets are too many pairs for this model. ".format(*visible.shape)
-            + "Use fewer of them, or export the instance as tables."
-        )
-    return _smallest_radius(instance) if quality else _most(instance)
+    if instance.visible.size > MAX_PAIRS:
+        raise _too_large(instance)
+    return _smallest_radius(instance) if instance.objective == "quality" else _most(instance)
 
 
 def _most(instance: Instance) -> NamedModel:
@@ -53,40 +57,39 @@ def _most(instance: Instance) -> NamedModel:
 
 
 def _smallest_radius(instance: Instance) -> NamedModel:
-    """The columns are x, y, z and r."""
-    distances, targets = site_distances(instance), np.flatnonzero(instance.reachable)
-    target, site = np.nonzero(np.isfinite(distances.T[targets]))
-    (n, m), pairs = (len(distances), len(targets)), np.arange(len(site))
-    lengths, width = distances[site, targets[target]], n + m + len(pairs) + 1
-    unit = sparse.eye_array(width, format="csr")
-    x, y, z, r = unit[:n], unit[n : n + m], unit[n + m : -1], unit[np.full(m, width - 1)]
-    served, reached = (
-        sparse.csr_array((values, (target, pairs)), (m, len(pairs))) @ z
-        for values in (np.ones(len(pairs)), lengths)
-    )
+    """The columns are x, y and u."""
+    radii, levels = _levels(instance)
+    targets = np.flatnonzero(np.isfinite(levels).any(axis=0))
+    (n, m), steps = (len(levels), len(targets)), np.arange(1, len(radii))
+    own = [np.unique(np.append(levels[:, t][levels[:, t] > 0], np.inf)) for t in targets]
+    if sum(len(each) ** 2 for each in own) > 2 * _MOST_ENTRIES:
+        raise _too_large(instance)
+    nearer = [
+        sparse.csr_array(levels[:, t] < k[:, None]) for t, k in zip(targets, own, strict=True)
+    ]
+    target, level = np.repeat(np.arange(m), list(map(len, own))), np.concatenate([[], *own])
+    level = np.where(np.isfinite(level), level, 0).astype(np.int64)
+    unit = sparse.eye_array(n + m + len(steps), format="csr")
+    x, y, u = unit[:n], unit[n : n + m], unit[n + m :]
+    u_or_none = sparse.vstack([0 * unit[:1], u], format="csr")
+    sites = sparse.vstack([sparse.csr_array((0, n)), *nearer], format="csr")
     rows = [
-        Rows(served - y, 0, 0),
-        Rows(r - reached, lower=0),
-        Rows(z - x[site], upper=0),
+        Rows(sites @ x + u_or_none[level] - y[target], lower=0),
+        Rows(u[:-1] - u[1:], lower=0),
         Rows(y.sum(axis=0)[None], lower=instance.required),
         Rows(x.sum(axis=0)[None], upper=instance.budget),
     ]
-    lower, upper, is_radius = np.zeros(width), np.ones(width), np.arange(width) == width - 1
-    upper[-1] = lengths.max(initial=0)
-    # With a sensor at every site the radius is no smaller, which the relaxation cannot see.
-    lower[-1] = min(radius_of(instance, distances.min(axis=0)), upper[-1])
+    covers = numbered("cover_t{}_r{}", targets[target], level)
     return NamedModel(
-        Program("min", is_radius, rows, lower=lower, upper=upper, integer=np.arange(width) < n + m),
+        Program("min", np.append(np.zeros(n + m), np.diff(radii)), rows, offset=radii[0]),
         [
             *numbered("place_s{}", range(n)),
             *numbered("covered_t{}", targets),
-            *numbered("serve_t{}_s{}", targets[target], site),
-            "radius",
+            *numbered("radius_r{}", steps),
         ],
         [
-            *numbered("cover_t{}", targets),
-            *numbered("within_t{}", targets),
-            *numbered("open_t{}_s{}", targets[target], site),
+            *(name.removesuffix("_r0") for name in covers),
+            *numbered("order_r{}", steps[1:]),
             *("required", "budget"),
         ],
         functools.partial(_placement, n),
@@ -94,5 +97,29 @@ def _smallest_radius(instance: Instance) -> NamedModel:
     )
 
 
+def _levels(instance: Instance) -> tuple[Values, Matrix]:
+    """The radii that can be best, and the least of them that holds each site and target, or ∞."""
+    distances, heuristic = site_distances(instance), Context()
+    greedy.solve(instance, Params(), heuristic)
+    least = radius_of(instance, distances.min(axis=0))
+    kept = np.isfinite(distances)
+    if heuristic.objective is not None:
+        kept &= distances <= heuristic.objective
+    raised = np.maximum(distances[kept], least if np.isfinite(least) else 0)
+    radii = np.unique(raised) if len(raised) else np.zeros(1)
+    radii = radii[np.diff(radii, append=np.inf) > _ROUNDING * radii]
+    levels = np.full(distances.shape, np.inf)
+    levels[kept] = np.searchsorted(radii, raised)
+    return radii, levels
+
+
 def _placement(sites: int, values: Values) -> Placement:
     return at_sites(np.flatnonzero(values[:sites]))
+
+
+def _too_large(instance: Instance) -> InputError:
+    sites, targets = instance.visible.shape
+    return InputError(
+        f"With {sites:,} sites and {targets:,} targets this model is too large to write. Use fewer "
+        "of them, or export the instance as tables."
+    )
