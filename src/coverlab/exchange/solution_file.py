@@ -127,7 +127,8 @@ def _misfits(listed: Listed, model: FlatModel, values: Values) -> Iterator[str]:
     slack = worse > 0 and any(map(_FOR_SQUARES.match, listed.values))
     size = 1 + float(np.abs(program.cost) @ np.abs(values)) + abs(squares)
     if abs(worse) > _OBJECTIVE_TOLERANCE * size and not slack:
-        yield f"it states the objective {listed.objective:.10g}, but its values give {objective:.10g}"
+        stated = listed.objective
+        yield f"it states the objective {stated:.10g}, but its values give {objective:.10g}"
     activity = rows.matrix @ values
     excess = np.abs(activity - np.clip(activity, rows.lower, rows.upper))
     if (broken := excess > _TOLERANCE * (1 + abs(rows.matrix) @ np.abs(values))).any():

@@ -96,7 +96,7 @@ def _one_sided(rows: Rows, names: Sequence[str]) -> tuple[Rows, list[str]]:
     matrix.eliminate_zeros()
     lower = np.append(rows.lower[kept], np.full(len(again), -np.inf))
     upper = np.append(np.where(ranged, np.inf, rows.upper)[kept], rows.upper[again])
-    new = [*(names[row] for row in kept.tolist()), *(f"{names[row]}_upper" for row in again)]
+    new = [names[row] for row in kept.tolist()] + [f"{names[row]}_upper" for row in again.tolist()]
     return Rows(matrix, lower, upper), new
 
 

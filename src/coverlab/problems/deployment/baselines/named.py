@@ -69,8 +69,8 @@ def model(instance: Instance) -> NamedModel:
         program = Program("max", gains, rows, offset=math.fsum(instance.weights[goal.settled]))
 
     def placement(values: Values) -> Placement:
-        chosen = ((int(sites[j]), *poses[pose[j]]) for j in np.flatnonzero(values[: len(sites)]))
-        return [Sensor(site, type=k, bearing=v.bearing, tilt=v.tilt) for site, k, v in chosen]
+        chosen = ((int(sites[j]), poses[pose[j]]) for j in np.flatnonzero(values[: len(sites)]))
+        return [Sensor(site, type=k, bearing=v.bearing, tilt=v.tilt) for site, (k, v) in chosen]
 
     endings = np.array(_pose_names(instance), dtype=object)[pose]
     return NamedModel(

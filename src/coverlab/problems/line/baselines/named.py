@@ -46,16 +46,13 @@ def model(instance: Instance) -> NamedModel:
 
 
 def _unit(instance: Instance) -> float:
-    """The instance's own unit of length, or a power of ten that suits a solver's tolerances better.
+    """A power of ten that makes the length 100 to 1,000 units, unless the squares would vanish.
 
-    On steep squares SCIP cannot close its gap, unless the diameters are many units long.
+    With a length of 1, SCIP often branches for ever on a gap of 1e-8. The costs keep their unit.
     """
-    usual = 1 <= instance.length <= 1e6 and instance.quadratic.min() >= 1e-4
-    power = 0 if usual else math.floor(math.log10(instance.length))
-    steepest = instance.quadratic.max() * instance.length**2
-    while steepest > 1e4 and instance.length < 100 * 10.0**power:
-        power -= 1
-    return 10.0**power
+    power = math.floor(math.log10(instance.length))
+    finer = (power - 2, power - 1)
+    return 10.0 ** next((p for p in finer if instance.quadratic.min() * 100.0**p >= 1e-4), power)
 
 
 def _fitted(shares: Floats, reach: Floats) -> Floats:
