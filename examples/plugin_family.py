@@ -53,6 +53,14 @@ def solve(instance, params, context):
         return context.outcome(mip.solve(report, context.proved).stop)
 
 
+def tables(instance, params):
+    sites, targets, _ = instance
+    return {
+        "sites": {"x": sites[:, 0], "y": sites[:, 1]},
+        "targets": {"x": targets[:, 0], "y": targets[:, 1]},
+    }
+
+
 def plot(instance, placement, figure):
     axes = figure.add_subplot(aspect="equal", title=f"{len(placement)} sensors")
     axes.scatter(*instance[1].T, s=10, label="target")
@@ -69,6 +77,7 @@ PROBLEM = Problem(
     evaluate=evaluate,
     plot=plot,
     model=model,
+    tables=tables,
     methods=[Method("compact", "The covering model, handed to SCIP.", solve)],
     small=[{"n_sites": 30, "n_targets": 20, "max_range": 0.45}],
     hard=[{"n_sites": 1000, "n_targets": 2000, "max_range": 0.08}],

@@ -59,8 +59,10 @@ def _fitted(shares: Floats, reach: Floats) -> Floats:
     """Takes out a solver's rounding, but does not improve its choice. Larger faults remain."""
     fitted = np.clip(shares, 0, reach)
     missing = 1 - fitted.sum()
-    if abs(missing) > _SLACK or np.abs(fitted - shares).max(initial=0) > _SLACK:
+    if np.abs(fitted - shares).max(initial=0) > _SLACK:
         return shares
+    if abs(missing) > _SLACK:
+        return fitted
     # In proportion to each disc if they can grow so far, which leaves the cost all but unchanged.
     room = fitted if missing < 0 else np.minimum(reach - fitted, fitted)
     if room.sum() < missing:
