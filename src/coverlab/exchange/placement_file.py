@@ -75,7 +75,7 @@ def _by_fields(_: Any, given: PlacementTable) -> Placement:
             f"{table.name} has no column that is named as a field of a sensor, such as site, or "
             f"x and y. It has {table.listing()}. Name one as in --column site=NAME."
         )
-    if "site" in fields and 0 not in fields["site"] and not (match or given.is_our_own):
+    if "site" in fields and 0 not in fields["site"] and not match:
         given.notes.append(given.counted_from_zero)
     given.read_as.append(f"columns: {', '.join(fields)}")
     rows = zip(*fields.values(), strict=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
 from coverlab.errors import InputError
@@ -44,7 +45,7 @@ class Stands:
         self._first = int(candidates.origin.rows[-1]) + 1 if candidates.origin else len(candidates)
         if self.added and matched.points and matched.gaps is not None:
             self.sites = _extended(candidates, matched.points, away, self._first)
-            least, most = (f"{f(matched.gaps[away]):,.4g}" for f in (np.min, np.max))
+            least, most = (_length(pick(matched.gaps[away])) for pick in (np.min, np.max))
             finding = f"No sensor in {given.table.name} stands on a candidate site."
             if not away.all():
                 finding = f"There is no candidate site at {given.table.name}, {given.rows(away)}."
@@ -94,7 +95,11 @@ def facing(given: PlacementTable, stands: Stands, sectors: int) -> list[Sensor]:
     ]
 
 
-def _extended(sites: Points, points: Points, added: Any, first: int) -> Points:
+def _length(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _extended(sites: Points, points: Points, added: NDArray[np.bool_], first: int) -> Points:
     amount = int(added.sum())
 
     def joined(name: str) -> Any:

@@ -142,7 +142,7 @@ def _two_ways(name: str, first: Reading, second: Reading) -> InputError:
 
 def _note_rivals(given: PlacementTable, chosen: Reading, found: Sequence[Reading]) -> None:
     from_one = any(own.match == "number1" and own.fits for own in found)
-    if chosen.match == "number0" and from_one and not given.is_our_own:
+    if chosen.match == "number0" and from_one:
         given.notes.append(given.counted_from_zero)
     elif chosen.match == "id" and chosen.is_numeric:
         given.notes.append(

@@ -69,15 +69,14 @@ class PlacementTable:
         values = table.numbers(role)
         cause = f"is no {role}: they run from 0 to {count - 1}"
         table.refuse(~np.isin(values, np.arange(count)), role, cause, "Count them from 0.")
-        if values.min() > 0 and not self.is_our_own:
+        if values.min() > 0 and not table.has(f"{role}_name"):
             self.notes.append(f"The {role}s in {table.name} were taken to count from 0.")
         return list(values.astype(int).tolist())
 
     @property
     def is_our_own(self) -> bool:
         """Whether it is laid out as --out writes it, with a site and then its place."""
-        header = list(self.table.header)
-        return "site" in header and bool({"x", "lon"} & set(header))
+        return {"site", "x"} <= set(self.table.header)
 
     @property
     def counted_from_zero(self) -> str:

@@ -47,6 +47,9 @@ def _types(given: PlacementTable, types: list[SensorType]) -> list[int]:
     table = given.table
     if not table.has("type_name") or table.has_named("type"):
         numbers, assumed = read_kinds(table, types)
+        cells = set(table.text("type")) if table.has("type") else set()
+        if min(numbers) > 0 and not cells & {kind.name for kind in types} and min(cells).isdigit():
+            assumed.append(f"The types in {table.name} were taken to count from 0.")
     elif not table.has("type"):
         names = {**table.named_columns, "type": table.header[table.require("type_name")]}
         numbers, assumed = read_kinds(replace(table, named_columns=names), types)
