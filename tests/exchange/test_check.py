@@ -87,6 +87,7 @@ def test_projected_sites_with_a_skipped_row_round_trip(tmp_path):
     ("text", "options", "weight", "note"),
     [
         ("site\n0\n", {}, 1, None),
+        ("site\n3.000000e+00\n", {}, 1000, "count from 0"),
         ("id\n2\n", {}, 10, "taken as the sites' ids"),
         ("site\n2\n", {"match": "number0"}, 100, None),
         ("site\n2\n", {"match": "number1"}, 10, None),
@@ -200,6 +201,16 @@ def test_a_plug_in_without_a_hook_takes_the_sensors_fields(check):
     record = check(words, "site\n1\n60\n", plugins=plugins, match="number1")
     assert [sensor.site for sensor in record.placement] == [0, 59]
     assert "seen 1 times" in check(words, "site\n3\n", plugins=plugins).error
+
+
+def test_a_plug_in_hook_gets_rows_of_text(check, tmp_path):
+    example = Path(__file__).parents[2] / "examples" / "plugin_family.py"
+    hook = "lambda _, rows: [Sensor(site=ord(row['mast']) - 65) for row in rows]"
+    text = example.read_text().replace("    plot=plot,", f"    placement={hook},")
+    (tmp_path / "masts.py").write_text(text)
+    words = ["problem=backup", "problem.max_range=2"]
+    record = check(words, "mast\nA\nC\n", plugins=[tmp_path / "masts.py"])
+    assert [sensor.site for sensor in record.placement] == [0, 2]
 
 
 def test_the_command_exits_with_1_and_still_writes_the_files(town, tmp_path):

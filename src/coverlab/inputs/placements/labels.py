@@ -1,5 +1,6 @@
 """The ways in which a table's columns may name sites: by number from 0 or 1, or by id."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,9 @@ from coverlab.inputs.placements.table import Match, PlacementTable, no_header
 from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.table import Table
 
-_WHOLE = re.compile(r"([-+]?\d{1,18})(?:[.,]0{1,2}|\.0+(?:e\+00)?)?")
+# 1.000 may be one or a thousand.
+_NUMBER = re.compile(r"(?!.*[.,]\d{3}$)[-+]?\d{1,18}([.,]\d+)?([eE][-+]?\d{1,2})?")
+_FIRST_NUMBERS: dict[int, Match] = {0: "number0", 1: "number1"}
 _WORDS = {"number0": "numbers from 0", "number1": "numbers from 1", "id": "ids"}
 
 
@@ -55,7 +58,7 @@ def readings(given: PlacementTable, sites: Points) -> list[Reading]:
     """The most likely come first."""
     table = given.table
     numbers = sites.origin.rows.tolist() if sites.origin else range(len(sites))
-    by_number = {number: [site] for site, number in enumerate(numbers)}
+    by_number: dict[float, list[int]] = {number: [site] for site, number in enumerate(numbers)}
     by_id = defaultdict(list)
     for site, name in enumerate(plain_names(sites.ids or [])):
         by_id[name].append(site)
@@ -65,11 +68,11 @@ def readings(given: PlacementTable, sites: Points) -> list[Reading]:
             raise no_header(table.name)
         own = replace(table, named_columns={"id": table.header[column]})
         cells, blank = plain_names(own.text("id")), own.blank("id").tolist()
-        wholes = [_WHOLE.fullmatch(cell) for cell in cells]
-        if any(wholes) and all(whole or gap for whole, gap in zip(wholes, blank, strict=True)):
-            for first, match in enumerate(("number0", "number1")):
-                named = [whole and by_number.get(int(whole[1]) - first, []) for whole in wholes]
-                found.append(Reading(match, role, own, named))  # type: ignore[arg-type]
+        values = [None if gap else _number(cell) for cell, gap in zip(cells, blank, strict=True)]
+        if any(value is not None and math.isfinite(value) for value in values):
+            for first, match in _FIRST_NUMBERS.items():
+                named = [None if v is None else by_number.get(v - first, []) for v in values]
+                found.append(Reading(match, role, own, named))
         if by_id and any(cells):
             # --out puts an apostrophe before an id that a spreadsheet would run.
             named = [
@@ -78,6 +81,10 @@ def readings(given: PlacementTable, sites: Points) -> list[Reading]:
             ]
             found.append(Reading("id", role, own, named))
     return sorted(found, key=lambda reading: reading.match == "number1")
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
 
 
 def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
