@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-# CPLEX and Gurobi allow 255 characters, and endings are added to some names.
-_LONGEST = 200
+# CBC takes shorter names than the 255 characters of CPLEX and Gurobi, and some get an ending.
+_LONGEST = 90
 _ILLEGAL = re.compile(r"[^A-Za-z0-9_]")
 # What an LP reader takes for a number or a keyword, and an MPS reader for a section or a vector.
 _MISREAD = re.compile(
