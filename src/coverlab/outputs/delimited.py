@@ -10,8 +10,6 @@ from typing import Any
 from coverlab.outputs.layer import Layer, Row, placement_layer
 from coverlab.record import Record
 
-# Ends the name of a column in which a leading apostrophe is not part of the text.
-ESCAPED = " (escaped)"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 

@@ -148,6 +148,9 @@ class Problem:
     - `assumed(params, given)` gives notes on defaults that shape the result. `given` are the names
       of the keys that the config does not leave null.
     - `reading(instance)` gives an evaluation's `read_as` and `notes`, for a run with no placement.
+    - `model(instance)` gives a `coverlab.mip.NamedModel`, the same each time, for `export`.
+    - `tables(instance, params)` gives the columns of each table that `export` writes, by its key.
+    - `placement(instance, rows)` gives the sensors that a user's table means, for `check`.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
       ends within a second, and ones that no exact method ends within two.
     """
@@ -166,9 +169,9 @@ class Problem:
     assumed: Callable[[Any, Collection[str]], Sequence[str]] = lambda *_: ()
     survey: Callable[[Any, Placement], "Survey"] | None = None
     reading: Callable[[Any], tuple[Sequence[str], Sequence[str]]] = lambda _: ((), ())
-    model: Callable[..., Any] | None = None
-    tables: Callable[..., Any] | None = None
-    placement: Callable[..., Any] | None = None
+    model: Callable[[Any], Any] | None = None
+    tables: Callable[[Any, Any], Any] | None = None
+    placement: Callable[[Any, Any], Any] | None = None
 
     def __post_init__(self) -> None:
         if not (callable(self.sense) or self.sense in ("min", "max")):

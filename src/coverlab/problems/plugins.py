@@ -37,7 +37,11 @@ _ARGUMENTS = {
     "evaluate": ("instance", "placement"),
     "plot": ("instance", "placement", "figure"),
     "check": ("params",),
+    "model": ("instance",),
+    "tables": ("instance", "params"),
+    "placement": ("instance", "rows"),
 }
+_OPTIONAL = ("model", "tables", "placement")
 _FILES: ContextVar[tuple[InputFile, ...]] = ContextVar("plugin_files", default=())
 
 
@@ -232,7 +236,8 @@ def _fault(part: object) -> str | None:
         if _holds_set(field.annotation):  # its order, and so the run's id, varies by process
             return f"the parameter {key} of {part.name} cannot be a set; make it a list"
     for name, arguments in _ARGUMENTS.items():
-        if hasattr(part, name) and not _takes(getattr(part, name), arguments):
+        absent = name in _OPTIONAL and getattr(part, name, None) is None
+        if hasattr(part, name) and not absent and not _takes(getattr(part, name), arguments):
             return f"the {name} of {part.name} must be a function of ({', '.join(arguments)})"
     return None
 

@@ -19,8 +19,9 @@ from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
 from coverlab.inputs.tables.totals import ends_in_totals
-from coverlab.outputs.delimited import ESCAPED
 
+# Ends the name of a column in which a leading apostrophe is not part of the text.
+ESCAPED = " (escaped)"
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
 

@@ -15,6 +15,7 @@ from coverlab.sweep.composition.config_file import ConfigFile, without_ending
 from coverlab.sweep.composition.folders import (
     CONF,
     EXPERIMENT,
+    ROOT,
     Folders,
     registered,
     replacement_notices,
@@ -106,7 +107,8 @@ class _Attempt:
                     origins[key] = file.path
                 if is_named:
                     stated[key] = group, value
-            notices += replacement_notices(name, file.path)
+            if not (name == ROOT and f"{ROOT}{_SHIPPED}" in self._files):  # it builds on ours
+                notices += replacement_notices(name, file.path)
             if name.startswith(f"{EXPERIMENT}/") and package == EXPERIMENT:
                 raise _not_global(file)
         for name in SECTIONS:  # as after `limits:` with all of its keys commented out

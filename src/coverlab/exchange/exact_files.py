@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.outputs.delimited import ESCAPED, is_formula
+from coverlab.inputs.tables.table import ESCAPED
+from coverlab.outputs.delimited import is_formula
 
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
