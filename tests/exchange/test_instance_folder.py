@@ -81,7 +81,7 @@ def test_a_moved_folder_solves_by_either_route_and_with_any_seed(tmp_path, monke
     exported(words, tmp_path / "out")
     shutil.move(tmp_path / "out", tmp_path / "a b")
     monkeypatch.chdir(tmp_path)
-    spec = single_spec(["seed=9", "method=compact"], lambda _: None, config_dir="a b")
+    spec = single_spec(["seed=9", "method=compact"], pytest.fail, config_dir="a b")
     assert execute(spec).objective == pytest.approx(solved(*words).objective)
     assert solve_command(Path("a b")) == "coverlab solve 'a b/config.yaml'"
 

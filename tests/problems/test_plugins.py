@@ -116,6 +116,7 @@ def test_a_traceback_shows_the_plugins_own_line(tmp_path):
             r"solve of a must be a function of \(instance, params, context\)",
         ),
         (FAMILY.read_text().replace("placement, figure)", "figure)"), "plot of backup must be"),
+        (FAMILY.read_text().replace("tables(instance, ", "tables("), "tables of backup must be"),
         (
             "class P(Params): s: list[set[str]] | None = None\n"
             "METHODS = {'angular': [Method('a', '', print, P)]}",

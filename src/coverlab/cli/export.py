@@ -1,6 +1,7 @@
 """coverlab export"""
 
 import functools
+import itertools
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -87,12 +88,18 @@ def _tell(said: set[str], entry: "Exported") -> None:
         say(f"error: {entry.problem}-{entry.instance_id} is not exported.{reason}")
         said.add(entry.error)
         return
-    sizes = ", ".join(f"{size:,} {name.replace('_', ' ')}" for name, size in entry.sizes.items())
+    sizes = ", ".join(itertools.starmap(_size_text, entry.sizes.items()))
     say(f"Wrote {entry.path}{f' ({sizes})' if sizes else ''}")
     for note in entry.notes:
         if note not in said:
             said.add(note)
             say(f"note: {note}")
+
+
+def _size_text(name: str, size: int) -> str:
+    if name.endswith("_rows"):
+        return f"{display.count(size, 'row')} in {name.removesuffix('_rows')}.csv"
+    return f"{size:,} {name}"
 
 
 def _closing(destination: "Destination", entries: "list[Exported]") -> str | None:
