@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from coverlab.errors import InputError
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import plain_names
-from coverlab.inputs.placements.table import Match, PlacementTable, no_header
+from coverlab.inputs.placements.table import SETTINGS, Match, PlacementTable, no_header
 from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.table import Table
 
 # 1.000 may be one or a thousand.
@@ -100,7 +101,8 @@ def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
         names_sites = ids.issuperset(plain_names(cells)) and not all(map(is_number, cells))
         # The tables of an exported instance have their sites' numbers in `number`.
         is_numbering = title == "number" and site is None and not ids
-        if names_sites or is_numbering or len(table.header) == 1:
+        is_list = len(table.header) == 1 and not any(map(table.has, SETTINGS))
+        if names_sites or is_numbering or is_list:
             yield "other", column
 
 
@@ -155,6 +157,20 @@ def _note_rivals(given: PlacementTable, chosen: Reading, found: Sequence[Reading
         given.notes.append(
             f"The numbers in {given.table.name} were taken as the sites' ids. If they count "
             "rows, add --match number0 or --match number1."
+        )
+
+
+def note_guessed_column(given: PlacementTable, chosen: Reading) -> None:
+    table, column = given.table, chosen.column
+    is_list = sum(map(bool, table.header)) == 1
+    if chosen.role == "other" and is_list and normal(column) not in ("sites", "number"):
+        given.notes.append(
+            f"{column!r} in {table.name} was taken as the column's name, and not as a sensor."
+        )
+    elif chosen.role == "id" and chosen.match != "id" and not (is_list or table.has_named("id")):
+        given.notes.append(
+            f"{column!r} in {table.name} was taken to hold the sites' numbers. If another column "
+            "does, name it with --column site=NAME."
         )
 
 

@@ -11,9 +11,10 @@ from scipy.spatial import KDTree
 from coverlab.errors import InputError
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import Floats
-from coverlab.inputs.placements.labels import Reading, only_reading, readings
+from coverlab.inputs.placements.labels import Reading, note_guessed_column, only_reading, readings
+from coverlab.inputs.placements.marks import unread_marks
 from coverlab.inputs.placements.positions import Positions, in_lengths, read_positions
-from coverlab.inputs.placements.table import PlacementTable
+from coverlab.inputs.placements.table import ROLES, PlacementTable
 from coverlab.wording import count
 
 # However few digits a file has, a sensor further from a site than either of these is not on it.
@@ -21,6 +22,7 @@ _MOST_SHARE_OF_MAP, _MOST_METRES = 1e-3, 1.0
 # A row that also names its site may be this many times further off.
 _WITH_A_NAME = 100
 _NOWHERE_NEAR = 10  # times the size of the map
+_OUR_COLUMNS = (*ROLES, "number", "type_name", "cost", "field_of_view")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Matched:
 
 
 def match_sites(given: PlacementTable, sites: Points, targets: Points | None = None) -> Matched:
+    given.notes += unread_marks(given.table, _OUR_COLUMNS)
     positions, match = read_positions(given, sites), given.options.match
     if positions is None and match == "position":
         owner = given.table.name if sites.coordinates.size else "this instance"
@@ -48,6 +51,7 @@ def match_sites(given: PlacementTable, sites: Points, targets: Points | None = N
     shared = np.array([len(own or ()) > 1 for own in reading.sites])
     mend = "Give the sites' numbers, or their coordinates as well."
     reading.table.refuse(shared, "id", "is the id of several sites", mend)
+    note_guessed_column(given, reading)
     given.read_as.append(f"sites by {reading}")
     return Matched(np.array([own[0] for own in reading.sites if own], dtype=np.int64))
 

@@ -1,8 +1,8 @@
 """Opens a table of sensors, and keeps what the user must be told about how it was read."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -11,16 +11,21 @@ from numpy.typing import NDArray
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES
+from coverlab.inputs.placements.marks import chosen_rows
 from coverlab.inputs.tables.formats import NoRows
 from coverlab.inputs.tables.layers import same_layer
+from coverlab.inputs.tables.roles import columns_for, columns_named
 from coverlab.inputs.tables.table import Table, read_table
 
 Match = Literal["number0", "number1", "id", "position"]
-ROLES = (*POSITION_ROLES, "z", "site", "sector", "type", "diameter", "bearing", "tilt", "range")
+SETTINGS = ("sector", "type", "diameter", "bearing", "tilt", "range")
+ROLES = (*POSITION_ROLES, "z", "site", *SETTINGS, "chosen")
 
-_IS_A_TABLE = re.compile(rb"(?i)\0|\b(site|id|name|x|lat|latitude|FeatureCollection|kml)\b")
-_CHOSEN = ("chosen", "selected", "used", "open")
-_YES, _NO = ("1", "1.0", "1,0", "true", "yes"), ("0", "0.0", "0,0", "-0.0", "false", "no", "")
+# The last is a lone line of names. With a digit it is rather a list, as in "site 3, 5".
+_IS_A_TABLE = re.compile(
+    rb"(?i)\0|\b(FeatureCollection|kml)\b|\A(?=\D*\Z)\D*?\b(site|id|name|x|lat|latitude)\b"
+)
+_MOST_TITLE_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,7 @@ def open_placement(
         if not _IS_A_TABLE.search(file.data):  # a lone row of data is no empty table
             raise no_header(file.name) from None
         return None
+    table = _below_titles(table)
     for role, name in options.columns.items():
         if not table.has_named(role):
             raise InputError(
@@ -107,7 +113,7 @@ def open_placement(
             )
     if options.layer and not same_layer(table.sheet.layer or "", options.layer):
         raise InputError(f"--layer: {file.name} has no layer {options.layer!r}.")
-    table = _chosen_rows(table)
+    table = chosen_rows(table)
     return PlacementTable(table, options) if len(table) else None
 
 
@@ -136,15 +142,21 @@ def _our_layer(file: InputFile) -> str | None:
     return "sensors" if b"<Folder><name>fields of view</name>" in file.data else None
 
 
-def _chosen_rows(table: Table) -> Table:
-    """A solver's script often lists every site, with a 1 for those that it chose."""
-    for role in filter(table.has, _CHOSEN):
-        words = np.array([word.casefold() for word in table.text(role)])
-        if np.isin(words, _YES + _NO).all() and (words != "").any():
-            chosen = np.isin(words, _YES)
-            note = (
-                f"Only the {chosen.sum():,} of {len(table):,} rows that the column "
-                f"{table.header[table.require(role)]!r} marks were taken as sensors."
-            )
-            return table if chosen.all() else table.where(chosen).with_note(note)
-    return table
+def _below_titles(table: Table) -> Table:
+    """The readers know a header by its several names, so they miss that of a list of sites."""
+
+    def names_sites(names: Sequence[str]) -> bool:
+        given = (table.named_columns.get(role) for role in ("site", "id"))
+        is_usual = any(columns_for(names, role) for role in ("site", "id"))
+        return is_usual or any(columns_named(names, name) for name in given if name)
+
+    first, *others = table.sheet.columns
+    if table.sheet.geometry or names_sites(table.header):
+        return table
+    top = first.cells[np.asarray(table.rows[:_MOST_TITLE_ROWS])].tolist()
+    row = next((row for row, cell in enumerate(top) if cell and names_sites([cell])), None)
+    if row is None or any((own.cells[table.rows[row] :] != "").any() for own in others):
+        return table
+    note = f"The rows above {table.place(row)} of {table.name} were taken as a title."
+    named = replace(table, sheet=replace(table.sheet, header=[top[row], *[""] * len(others)]))
+    return named.where(np.arange(len(table)) > row).with_note(note)
