@@ -32,6 +32,7 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
         sites=stands.sites,
         site_costs=np.pad(instance.site_costs, (0, stands.added)),
         site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
+        adjective="checked",
     )
     if stands.added and instance.site_costs.any():
         given.notes.append("A sensor on no candidate site costs only the price of its type.")

@@ -47,6 +47,7 @@ class Instance:
 
     With `roads`, only the listed pairs can see each other, and points may have no coordinates.
     `flat` says that the types' ranges are depths along a camera's axis.
+    `adjective` is what a map calls the placement's sensors.
     """
 
     params: DeploymentParams
@@ -64,6 +65,7 @@ class Instance:
     flat: bool = False
     read_as: Sequence[str] = ()
     notes: Sequence[str] = ()
+    adjective: str = "new"
 
     @functools.cached_property
     def poses(self) -> list[Pose]:

@@ -44,7 +44,7 @@ def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
     cost = math.fsum(sensor.cost or 0 for sensor in placement)
     before = coverage.columns.get("covered_before")
     change = "" if before is None else f"{share(before)} before, "
-    bought = f"{count(len(placement), 'new sensor')} at a cost of {cost:,.12g}"
+    bought = f"{count(len(placement), f'{instance.adjective} sensor')} at a cost of {cost:,.12g}"
     return f"{bought}\ncovered: {change}{share(coverage.covered)}{' after' * bool(change)}"
 
 

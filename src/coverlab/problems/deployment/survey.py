@@ -53,8 +53,9 @@ def survey(instance: Instance, placement: Placement) -> Survey:
 
 
 def kind_names(instance: Instance) -> list[str]:
-    """What the legend calls the new sensors of each type."""
-    return [f"new {kind.name or f'type {index}'}" for index, kind in enumerate(instance.types)]
+    """What the legend calls the placement's sensors of each type."""
+    names = (kind.name or f"type {index}" for index, kind in enumerate(instance.types))
+    return [f"{instance.adjective} {name}" for name in names]
 
 
 def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> list[Floats]:
