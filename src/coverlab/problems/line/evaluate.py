@@ -14,6 +14,8 @@ from coverlab.problems.line.instance import Instance
 _LENGTH_TOLERANCE = 1e-9
 _COST_TOLERANCE = 1e-6
 
+# So many lengths wide, a disc is not scored, since sums and squares could overflow.
+_UNSCORED = 1e9
 _REAL = (float, np.floating, int, np.integer)
 
 
@@ -27,6 +29,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
             broken.append(
                 f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
             )
+            if diameter > _UNSCORED * instance.length:
+                raise InvalidPlacement(broken[0])
         if site in diameters:
             raise InvalidPlacement(f"Site {site} is used twice.")
         diameters[site] = diameter
