@@ -23,6 +23,11 @@ from coverlab.sweep.spec import RunSpec
 
 _LOG = logging.getLogger("coverlab")
 _SOLUTION = re.compile(r"(?i)\.(sol|mst)(\.gz)?$")
+_MODEL = re.compile(r"(?i)\.(mps|lp|cip)(\.gz)?$")
+# How SCIP and HiGHS begin a solution.
+_SOLVER_HEADING = re.compile(
+    rb"(solution status:.*\n)?objective value: +\S+\s+\w+ +\S+\s+\(obj:|Model status\s.*\s+# Primal"
+)
 
 
 def check(
@@ -61,9 +66,12 @@ def read_options(
 
 
 def check_file(spec: RunSpec, file: InputFile, options: Options) -> Scored:
+    if _MODEL.search(file.name):
+        raise InputError(f"{file.name} is a model. Give the .sol file that a solver writes for it.")
     problem = get_problem(spec.problem)
     instance = problem.build(spec.problem_params, spec.seed)
-    read = _solution if _SOLUTION.search(file.name) else _table
+    is_solution = _SOLUTION.search(file.name) or _SOLVER_HEADING.match(file.data)
+    read = _solution if is_solution else _table
     scored, read_as, notes = read(spec, problem, instance, file, options)
     record = scored.record
     lines = [*record.environment.get(READ_AS, ()), *read_as]

@@ -87,6 +87,11 @@ def _values(listed: Listed, model: FlatModel) -> Values:
     """A value for each variable, whole for the integer ones. Those not listed are zero."""
     names, program = model.variables, model.program
     if unknown := _unknown(listed, model):
+        if all(name.startswith("t_") for name in unknown) and unknown[0][2:] in names:
+            raise InputError(
+                f"{listed.file} is a solution of SCIP's presolved problem, which may lack sensors. "
+                "Write that of the original problem, with writeBestSol or `write solution`."
+            )
         raise InputError(
             f"{listed.file} has {count(len(unknown), 'variable')} that this instance's model "
             f"lacks, such as {unknown[0][:80]!r}. Its names are like {names[0]}. {_SAME_INSTANCE}"

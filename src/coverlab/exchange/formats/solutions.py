@@ -21,6 +21,7 @@ _RAW_ROW = re.compile(r"(\S+)\s+(\S+)(?:\s+\d+)?")
 _PRETTY_ROW = re.compile(
     r"\d+\s+(?:[A-Z]{2}\s+)?\S+\s+\S+\s+(?P<value>\S+)\s+(?:.*\s)?(?P<name>\S+)"
 )
+_OTHER_STYLE = re.compile(r"(c )?Problem:|\d+ \d+ : Number of columns and rows")
 _PRETTY_BLANK = re.compile(r"(\S+\s+){3}([A-Za-z]+\s+)?\S+")
 
 
@@ -69,6 +70,11 @@ def listed_values(text: str, file: str) -> Listed:
         _highs_raw(listed, lines)
     elif first == "Columns":
         _highs_pretty(listed, lines)
+    elif _OTHER_STYLE.match(first):
+        raise InputError(
+            f"{file} is in GLPK's style or in HiGHS's old one, which coverlab does not read. Let "
+            "HiGHS write it with write_solution_style = 0, 1 or 4."
+        )
     elif heading := _CBC_HEADING.fullmatch(first):
         listed.check_status(heading[1])
         listed.objective = listed.number(heading[2])
