@@ -228,3 +228,12 @@ def test_the_command_exits_with_1_and_still_writes_the_files(town, tmp_path):
         ("False", ""),
         ("True", "3"),
     ]
+
+
+def test_a_surface_sensor_away_from_a_table_of_sites_counts_as_off_the_grid(tmp_path):
+    sites, mine = tmp_path / "sites.csv", tmp_path / "mine.csv"
+    sites.write_text("x,y\n0,0\n500,0\n0,900\n")
+    mine.write_text("x,y\n0,0\n250,400\n")
+    words = [f"problem.{role}={sites}" for role in ("sites", "targets")]
+    record = coverlab.check("problem=surface", "problem.objective=quality", words, placement=mine)
+    assert (record.status, record.metrics["off_grid"]) == ("invalid", 1)

@@ -84,6 +84,7 @@ def test_a_moved_folder_solves_by_either_route_and_with_any_seed(tmp_path, monke
     spec = single_spec(["seed=9", "method=compact"], pytest.fail, config_dir="a b")
     assert execute(spec).objective == pytest.approx(solved(*words).objective)
     assert solve_command(Path("a b")) == "coverlab solve 'a b/config.yaml'"
+    assert solve_command(Path("d"), [Path("p.py")]).endswith("d/config.yaml --plugin p.py")
 
 
 def test_sampled_polygons_obstacles_and_installed_sensors_in_degrees(tmp_path):

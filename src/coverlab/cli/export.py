@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -74,7 +75,7 @@ def command(
         except Exception as error:  # a full disk, or a plug-in's fault
             say(f"error: Cannot export to {out}: {describe_failure(error)}")
             raise typer.Exit(1) from None
-    if closing := _closing(destination, entries):
+    if closing := _closing(destination, entries, plugin or []):
         print(display.printable(closing))
     raise typer.Exit(int(any(entry.error for entry in entries)))
 
@@ -102,7 +103,9 @@ def _size_text(name: str, size: int) -> str:
     return f"{size:,} {name}"
 
 
-def _closing(destination: "Destination", entries: "list[Exported]") -> str | None:
+def _closing(
+    destination: "Destination", entries: "list[Exported]", plugins: list[Path]
+) -> str | None:
     from coverlab.exchange.destination import INDEX, TABLES
 
     written, lines = [entry.path for entry in entries if entry.path], []
@@ -115,5 +118,5 @@ def _closing(destination: "Destination", entries: "list[Exported]") -> str | Non
         from coverlab.exchange.instance_folder import solve_command
 
         which = "the first" if len(written) > 1 else "it"
-        lines.append(f"To solve {which}: {solve_command(written[0])}")
+        lines.append(f"To solve {which}: {solve_command(written[0], plugins)}")
     return "\n".join(lines)

@@ -1,7 +1,7 @@
 """An instance as a folder of tables, with a config that solves them."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -49,9 +49,11 @@ def write_instance(spec: RunSpec, instance: Any, folder: Path) -> list[str]:
     return [*written.notes, *notes]
 
 
-def solve_command(folder: Path) -> str:
+def solve_command(folder: Path, plugins: Sequence[Path] = ()) -> str:
     path = str(folder / CONFIG)
-    return f"coverlab solve {shlex.quote(f'./{path}' if path.startswith(('-', '~')) else path)}"
+    words = [f"./{path}" if path.startswith(("-", "~")) else path]
+    words += [word for plugin in plugins for word in ("--plugin", str(plugin))]
+    return shlex.join(["coverlab", "solve", *words])
 
 
 def _written(problem: Problem, instance: Any, params: Params) -> Written:

@@ -43,12 +43,16 @@ def score(spec: RunSpec, problem: Problem, brought: Brought) -> Scored:
     has_objective = math.isfinite(evaluation.objective)
     if not (has_objective or rules):
         rules.append(f"Its objective is {evaluation.objective}.")
+    located = [replace(s, site=None) if (s.site or 0) >= first_added else s for s in placement]
+    metrics = dict(evaluation.metrics)
+    if "off_grid" in metrics:  # the evaluator took the added sites for candidates
+        metrics["off_grid"] = sum(sensor.site is None for sensor in located)
     verdict = Verdict(
         "invalid" if rules else "feasible",
         float(evaluation.objective) if has_objective else None,
         tolerance=float(evaluation.tolerance) if has_objective else None,
-        placement=[replace(s, site=None) if (s.site or 0) >= first_added else s for s in placement],
-        metrics=evaluation.metrics,
+        placement=located,
+        metrics=metrics,
         error=_in_words(rules),
         notes=evaluation.notes,
         read_as=evaluation.read_as,
