@@ -7,6 +7,8 @@ random, and the trials are taken in turn and not from Optuna.
 """
 
 import heapq
+import itertools
+import multiprocessing
 import sys
 from collections.abc import Callable
 
@@ -92,10 +94,14 @@ def claim_rate(noise: Noise, speed_up: float, searches: int, cases: tuple[int, i
     return claims / searches
 
 
+def _row(cases: tuple[int, int], noise: str, searches: int) -> str:
+    rates = (claim_rate(NOISES[noise], factor, searches, cases) for factor in (1, 1.25, 2, 4))
+    return f"| {sum(cases)} | {noise} | {' | '.join(f'{rate:.1%}' for rate in rates)} |"
+
+
 if __name__ == "__main__":
-    searches = int(sys.argv[1]) if sys.argv[1:] else 2000
+    searches = int(sys.argv[1]) if sys.argv[1:] else 1000
     print("| Instances | Noise | No effect | 1.25 times as fast | Twice as fast | Four times |")
-    for cases in ((8, 8), (32, 16)):
-        for name, noise in NOISES.items():
-            rates = (claim_rate(noise, factor, searches, cases) for factor in (1, 1.25, 2, 4))
-            print(f"| {sum(cases)} | {name} |", *(f"{rate:.1%} |" for rate in rates), flush=True)
+    with multiprocessing.Pool() as pool:
+        jobs = itertools.product([(8, 8), (32, 16)], NOISES, [searches])
+        print(*pool.starmap(_row, jobs, chunksize=1), sep="\n")

@@ -76,6 +76,13 @@ def test_hopeless_trials_are_dropped_and_slow_runs_are_capped():
     assert race.comparison().significant
 
 
+def test_milliseconds_on_easy_instances_drop_no_trial():
+    def clock(trial, case):
+        return 0.02 + 0.01 * trial if case < 4 else 20 - 10 * trial
+
+    assert simulate(clock, trials=1, workers=1)[0].leader.number == 1
+
+
 def test_an_unsolved_run_costs_more_than_it_saved():
     def clock(trial, case):
         return 50 if trial == 0 else 1000 if case == 1 else 40

@@ -10,6 +10,7 @@ from coverlab.api.tune import TuningResult
 from coverlab.api.tune_plan import TuningPlan
 from coverlab.cli import display
 from coverlab.cli.closing import next_steps, trouble_text
+from coverlab.report.runs import value_text
 from coverlab.report.tuning import best_trials, state_text, trial_name, trials_text
 from coverlab.wording import score_text
 
@@ -50,7 +51,7 @@ def closing_text(
     keys = list(tuning.trials[0].values)
     rows = [
         [trial_name(t), state_text(t, tuning), score_text(t.score)]
-        + [display.number(t.values[key]) for key in keys]
+        + [value_text(t.values[key]) for key in keys]
         for t in best_trials(tuning, _MOST_SHOWN)
     ]
     header = ["", "", "score", *(key.removeprefix("solver.params.") for key in keys)]

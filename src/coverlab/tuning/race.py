@@ -19,7 +19,7 @@ from coverlab.tuning.comparison import compare
 from coverlab.tuning.evidence import Evidence, Result
 from coverlab.tuning.metrics import SECONDS
 
-_FEWEST_TO_DROP, _SURE_TO_DROP = 3, 0.9
+_FEWEST_TO_DROP, _SURE_TO_DROP, _LEAST_LAG = 3, 0.9, 0.05
 _FEWEST_ABREAST = 4
 # A solver's time on one instance often doubles by chance, so a tighter cap would drop good trials.
 _SLACK = 3
@@ -79,7 +79,8 @@ class Race:
         theirs = results[rival.number] if rival else {}
         for trial, own in zip(self.trials, results, strict=True):
             behind = [own[case].cost - theirs[case].cost for case in own if case in theirs]
-            if rival and trial.number and trial.state == "running" and _hopeless(behind):
+            may_drop = trial.number and trial.state == "running" and behind
+            if rival and may_drop and _hopeless(behind, _mean(theirs)):
                 trial.dropped_by, trial.state = rival.number, "dropped"
             cost = _mean(theirs) + fmean(behind) if behind else _mean(own) if own else None
             is_scored = cost is not None and trial.number not in failed
@@ -194,13 +195,16 @@ def _mean(results: dict[int, Result]) -> float:
     return fmean(result.cost for result in results.values())
 
 
-def _hopeless(behind: Sequence[float]) -> bool:
-    """A one-sided paired t-test on how much more each run cost than the leader's."""
+def _hopeless(behind: Sequence[float], leading_cost: float) -> bool:
+    """A one-sided paired t-test on how much more each run cost than the leader's.
+
+    The lag must also matter, or a few milliseconds on the easiest instances would decide.
+    """
     if (n := len(behind)) < _FEWEST_TO_DROP:
         return False
     mean = fmean(behind)
     error = math.sqrt(sum((each - mean) ** 2 for each in behind) / (n - 1) / n)
-    return mean > float(stdtrit(n - 1, _SURE_TO_DROP)) * error
+    return mean > max(float(stdtrit(n - 1, _SURE_TO_DROP)) * error, _LEAST_LAG * leading_cost)
 
 
 def _cap(seconds: float, lead: float) -> float:

@@ -62,5 +62,7 @@ def _judged(found: Comparison, metric: Metric, doubt: str | None) -> str:
     if found.low > 0:
         least = f"{metric.least_share:.0%} and at least {metric.least_gain:g}"
         return f"No gain that matters was found. {facts} It would take {least}. {_KEEP}"
-    cause = "The winner is worse there." if found.high < 0 else "That may be noise."
-    return f"No gain was found. {facts} {cause} {_KEEP}"
+    if found.high < 0:
+        return f"No gain was found: the winner is worse on new instances. {facts} {_KEEP}"
+    advice = "Keep the default, or try more instances." if found.winner < found.default else _KEEP
+    return f"No gain was found beyond what noise could explain. {facts} {advice}"
