@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from coverlab import load_results, status, tune
+from coverlab import InputError, load_results, status, tune
 from coverlab.store import Store
 from tests.commands import PATIENCE, coverlab, start, wait_until
 from tests.sweep import folders
@@ -20,6 +20,12 @@ def test_a_dry_run_says_that_there_will_be_no_verdict_and_writes_nothing():
     done = coverlab("tune", *words, "--dry-run")
     assert "at most 40 trials, on 2 instances, with 0 more held out" in done.stdout
     assert "too few for any verdict" in done.stderr
+    assert not Path("results").exists()
+
+
+def test_a_bad_tracking_uri_is_refused_before_the_store_is_made():
+    with pytest.raises(InputError):
+        tune(*SIXTEEN, "method.level=1,2", plugins=[DIAL], tracking_uri="folder")
     assert not Path("results").exists()
 
 

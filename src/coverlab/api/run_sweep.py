@@ -83,9 +83,10 @@ def carry_out(
     tracking_uri: str | None,
     listener: Listener,
 ) -> Summary:
+    uri = chosen_uri(tracking_uri)
     ledger = begin(sweep, address, workers, listener)
     reused, computed = _reuse(sweep, ledger), 0
-    with mirrored(sweep, tracking_uri, listener) as audience:
+    with mirrored(sweep, uri, listener) as audience:
         if audience and sweep.due:
             computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
     return summary_of(sweep, computed, reused)
@@ -111,10 +112,10 @@ def begin(
 
 @contextmanager
 def mirrored(
-    sweep: PreparedSweep, tracking_uri: str | None, listener: Listener
+    sweep: PreparedSweep, uri: str | None, listener: Listener
 ) -> Iterator[tuple[BackgroundMirror, Following] | None]:
     """MLflow follows the block, and catches up after it. None if there is nothing to follow."""
-    store, name, uri = sweep.store, sweep.listing.name, chosen_uri(tracking_uri)
+    store, name = sweep.store, sweep.listing.name
     stamp = Stamp(store, name)
     if not (sweep.due or uri) and stamp.holds():
         yield None

@@ -20,6 +20,7 @@ from coverlab.paths import PathLike
 from coverlab.store.experiments import Listing
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
+from coverlab.tracking.location import chosen_uri
 from coverlab.tuning.fairness import doubt_about
 from coverlab.tuning.proposer import setting_of
 from coverlab.tuning.sampling import importance
@@ -94,6 +95,7 @@ def carry_out_tuning(
     tracking_uri: str | None,
     listener: Listener,
 ) -> TuningResult:
+    uri = chosen_uri(tracking_uri)
     name, specs = plan.fresh.experiment, [case.default for case in plan.split.cases]
     listing = Listing(name, plan.study.description, sweeps=[plan.words])
     due = [] if plan.so_far().verdict else specs[:1]
@@ -110,7 +112,7 @@ def carry_out_tuning(
         )
         if not first:
             conclude(plan, search, listener)
-        with mirrored(sweep, tracking_uri, listener) as audience:
+        with mirrored(sweep, uri, listener) as audience:
             if audience and first:
                 feed = _Feed(search, audience[1], listener)
                 computing = Computing(sweep, ledger, *audience, listener, feed)

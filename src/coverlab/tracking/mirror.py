@@ -45,7 +45,10 @@ class Mirror:
         self.store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
-        self._labelled: tuple[object, Mapping[str, Labels]] = (None, {})
+        self._labelled: tuple[object, Mapping[str, Labels]] = (
+            None,
+            store.listing(experiment).labels,
+        )
         self._swept: set[str] = set()
         with self._lock:
             create_if_missing(store, uri)
