@@ -52,7 +52,7 @@ class Computing:
         self._following.stage("Joining Ray" if address else "Starting Ray")
         cores = workers or usable_cores()
         cores = cores if self._feed else min(cores, len(self._sweep.due))
-        input_bytes = sum(map(len, self._sweep.files().values()))
+        input_bytes = sum(map(len, self._sweep.files.values()))
         try:
             with connected(address, cores, input_bytes, self._notify):
                 self._schedule(workers if address else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 from coverlab.api.request import Argument, ConfigDir, read_request
@@ -36,6 +37,7 @@ class PreparedSweep:
     reused: Mapping[str, str]
     notices: Sequence[str]
 
+    @cached_property
     def files(self) -> dict[str, bytes]:
         """The input files of all runs, by their hashes."""
         return {file.sha256: file.data for spec in self.specs for file in spec.files()}

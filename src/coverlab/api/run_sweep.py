@@ -104,7 +104,7 @@ def begin(
         listener.notice(text)
     plugins = {plugin.file.sha256: plugin.file.data for plugin in active_plugins()}
     sweep.store.create()
-    sweep.store.add_inputs(sweep.files() | plugins)
+    sweep.store.add_inputs(sweep.files | plugins)
     ledger = _list_runs(sweep)
     clear_dead(sweep.store, sweep.listing.name)
     return ledger

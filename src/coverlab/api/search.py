@@ -34,6 +34,7 @@ class Search:
         self._cases = plan.split.cases
         self._listed = set(plan.store.listing(tuning.experiment).run_ids)
         self._unlisted: list[str] = []
+        self._inputs: set[str] = set()
         self._pending: dict[str, int] = {}
         self._clock = time.monotonic()
         self._judging, self._changed = tuning.verdict is not None, False
@@ -147,8 +148,9 @@ class Search:
             self.race.review()
         if record or run_id in self._pending:
             return None
-        if files := {file.sha256: file.data for file in spec.files()}:
+        if files := {f.sha256: f.data for f in spec.files() if f.sha256 not in self._inputs}:
             self._plan.store.add_inputs(files)
+            self._inputs.update(files)
         self._pending[run_id] = case
         self.sent += 1
         return spec

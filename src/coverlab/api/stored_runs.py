@@ -24,10 +24,8 @@ class StoredRuns:
         self.redone: dict[str, str | None] = {}
         self.stale = 0
         self._alike: dict[str, list[Record]] = {}
-        method, instances = (
-            split.cases[0].default.method,
-            [c.default.instance_id for c in split.cases],
-        )
+        method = split.cases[0].default.method
+        instances = [case.default.instance_id for case in split.cases]
         held_out = set(instances[split.search_cases :])
         for record in on_instances(store, set(instances)):
             is_ours = record.method == method

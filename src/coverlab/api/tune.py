@@ -185,11 +185,9 @@ def conclude(plan: TuningPlan, search: Search, listener: Listener) -> None:
 
 
 def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:
-    winner, found = (
-        None if tuning.winner is None else tuning.trials[tuning.winner],
-        tuning.comparison,
-    )
-    best, is_written = winner.values if winner else {}, bool(winner and winner.state == "complete")
+    winner = None if tuning.winner is None else tuning.trials[tuning.winner]
+    best, found = winner.values if winner else {}, tuning.comparison
+    is_written = winner is not None and winner.state == "complete"
     shown = {"number", "values", "state", "score", "done"}
     return TuningResult(
         best=best,

@@ -1,10 +1,8 @@
 """A search's progress on standard error: a line for each trial as it ends."""
 
-import contextlib
-import sys
-
 from coverlab.api.tune_plan import TuningPlan
 from coverlab.cli import display
+from coverlab.cli.delivery import say
 from coverlab.cli.progress import ProgressDisplay, status_counts
 from coverlab.record import Record
 from coverlab.report.tuning import setting_text, state_text, trial_name
@@ -27,14 +25,14 @@ class TuningDisplay(ProgressDisplay):
     def searching(self, tuning: Tuning) -> None:
         for trial in tuning.trials:
             if self._told.get(trial.number, "running") != trial.state != "running":
-                self._say(
+                say(
                     f"{trial_name(trial)}: {state_text(trial, tuning)}, score "
                     f"{score_text(trial.score)} ({setting_text(trial.values)})"
                 )
             self._told[trial.number] = trial.state
         if not self._judging and max(tuning.trials[0].slots, default=0) >= tuning.search_cases:
             self._judging = True
-            self._say("Comparing the winner with the default on the held-out instances...")
+            say("Comparing the winner with the default on the held-out instances...")
         ended = sum(trial.state != "running" for trial in tuning.trials[1:])
         done = min(ended if self._by_trials else int(tuning.seconds), self._total)
         state = f"{'trials' if self._by_trials else 'seconds'}; {status_counts(self.counts)}"
@@ -42,7 +40,3 @@ class TuningDisplay(ProgressDisplay):
 
     def _done_text(self) -> str:
         return display.count(self.counts.total(), "run")
-
-    def _say(self, text: str) -> None:
-        with contextlib.suppress(OSError):
-            print(display.printable(text), file=sys.stderr)

@@ -21,7 +21,10 @@ def add_scores(store: Store, runs: Sequence[Run]) -> None:
         run.values["solved"] = int(run.solved)
     stored = [(run, run.record) for run in runs if run.record]
     references = {
-        instance: (_best([record for _, record in own]), max(_span(record) for _, record in own))
+        instance: (
+            best_objective([record for _, record in own]),
+            max(_span(record) for _, record in own),
+        )
         for instance, own in grouped(stored, lambda pair: pair[1].instance_id).items()
     }
     # One file of traces at a time, since all of them may not fit in memory.
@@ -41,7 +44,7 @@ def _traces(store: Store, run_ids: Sequence[str]) -> dict[str, Floats]:
     return dict(zip(runs.values.to_pylist(), parts, strict=False))
 
 
-def _best(records: Sequence[Record]) -> float | None:
+def best_objective(records: Sequence[Record]) -> float | None:
     objectives = [record.objective for record in records if record.objective is not None]
     return (min if records[0].sense == "min" else max)(objectives, default=None)
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from coverlab.contradictions import find_contradictions
 from coverlab.record import PROVED, Record
+from coverlab.report.runs import grouped
+from coverlab.report.scores import best_objective
 from coverlab.report.statistics import TIME_SHIFT
 from coverlab.tuning.metrics import Metric, Standing
 
@@ -28,9 +30,7 @@ class Evidence:
         self._results: dict[str, Result] = {}
         self._limits: dict[str, dict[str, float | None]] = {}
         self._changed: set[str] = set()
-        self._witnesses: dict[str, list[Record]] = {}
-        for record in witnesses:
-            self._witnesses.setdefault(record.instance_id, []).append(record)
+        self._witnesses = grouped(witnesses, lambda record: record.instance_id)
 
     def add(self, record: Record, limit: float | None) -> None:
         """`limit` is the user's time limit, which the run's own may undercut."""
@@ -48,8 +48,7 @@ class Evidence:
         records = [self.records[run_id] for run_id in limits]
         others = (each for each in self._witnesses.get(instance, ()) if each.run_id not in limits)
         refuted = {found.claim.run_id for found in find_contradictions([*records, *others])}
-        objectives = [each.objective for each in records if each.objective is not None]
-        best = (min if records[0].sense == "min" else max)(objectives, default=None)
+        best = best_objective(records)
         longest = max(TIME_SHIFT, *(each.seconds or 0.0 for each in records))
         most_nodes = max(each.nodes or 0 for each in records)
         for record in records:

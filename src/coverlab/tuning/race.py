@@ -116,10 +116,8 @@ class Race:
 
         If a setting fails there, the default still meets that case, since it may fail too.
         """
-        default, winner = (
-            self.trials[0],
-            self.leader if self.leader and self.leader.number else None,
-        )
+        default = self.trials[0]
+        winner = None if self.leader is default else self.leader
         for case in (case for cases in self._held_out for case in cases):
             begun = any(case in trial.slots for trial in self.trials)
             pair = [default, winner] if winner else [default] * begun
