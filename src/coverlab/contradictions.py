@@ -1,6 +1,6 @@
 """Runs on one instance whose claims cannot both be true."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from coverlab.record import Record
@@ -35,10 +35,13 @@ def find_contradictions(records: Iterable[Record]) -> list[Contradiction]:
     return [found for runs in instances.values() for found in _on_one_instance(runs)]
 
 
-def involving(run_ids: Collection[str], found: Iterable[Contradiction]) -> list[Contradiction]:
-    """Those in which one of these runs is the claim or the witness."""
-    ours = set(run_ids)
-    return [each for each in found if {each.claim.run_id, each.witness.run_id} & ours]
+def first_sound(rivals: Sequence[Record]) -> Record:
+    """Of results of one run and version: the first that neither failed nor is refuted.
+
+    Never the better one, since the best of several tries is better than the method.
+    """
+    refuted = {found.claim.result_id for found in find_contradictions(rivals)}
+    return min(rivals, key=lambda record: (record.failed, record.result_id in refuted))
 
 
 def _on_one_instance(runs: Sequence[Record]) -> Iterator[Contradiction]:

@@ -1,7 +1,10 @@
 """What is known about a run once it has ended."""
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 from coverlab.context import Placement, Sense, Sensor, TracePoint
@@ -22,6 +25,11 @@ FAILED: frozenset[Status] = frozenset({"memory_limit", "crashed", "error", "inva
 PROVED: frozenset[Status] = frozenset({"optimal", "infeasible"})
 # In the environment of a reused record: the id of the run that was computed.
 REUSED_FROM = "reused_from"
+# In the environment: the version of the code, that of the family's part of it, and a hash for
+# each file or package that has a part in it.
+VERSION, FAMILY_VERSION, CODE = "fingerprint", "family_fingerprint", "code"
+# Also there: the installed packages that a plug-in imports, with their versions.
+PACKAGES = "packages"
 # In the environment of a run on files: how they were read, and the system of the sensors' x and y.
 READ_AS, CRS = "read_as", "crs"
 # The method in the record of a placement that was made elsewhere.
@@ -83,6 +91,21 @@ class Record:
     log: str = field(default="", repr=False)
 
     @property
+    def version(self) -> str:
+        """A hash of the code that the run's family and method can reach."""
+        return str(self.environment.get(VERSION, ""))
+
+    @property
+    def family_version(self) -> str | None:
+        """The same for what builds and evaluates the instance. Formats 1 to 3 have none."""
+        return self.environment.get(FAMILY_VERSION)
+
+    @cached_property
+    def result_id(self) -> str:
+        """The run's id, and an ending that tells this result from the run's others."""
+        return result_id(self.run_id, *(getattr(self, name) for name in IDENTIFYING))
+
+    @property
     def failed(self) -> bool:
         """Whether something went wrong. A time limit or a proven infeasibility is a result."""
         return self.status in FAILED
@@ -113,13 +136,24 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """The record's row as plain JSON values. A sensor has only the fields that apply to it."""
-        row = {name: getattr(self, name) for name in ROW_FIELDS}
+        row = {name: getattr(self, name) for name in (*ROW_FIELDS, *DERIVED_FIELDS)}
         if self.placement is not None:
             row["placement"] = [sensor_dict(sensor) for sensor in self.placement]
         return row
 
 
 ROW_FIELDS = tuple(f.name for f in fields(Record) if f.name not in ("trace", "log"))
+DERIVED_FIELDS = ("version", "result_id")
+IDENTIFYING = ("version", "finished_at", "status", "objective", "bound", "seconds")
+
+
+def result_id(run_id: str, *identifying: str | float | None) -> str:
+    values = [float(each) if isinstance(each, int) else each for each in identifying]
+    return f"{run_id}-{hashlib.sha256(json.dumps(values).encode()).hexdigest()[:8]}"
+
+
+def run_of(result_id: str) -> str:
+    return result_id.partition("-")[0]
 
 
 def sensor_dict(sensor: Sensor) -> dict[str, Any]:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from coverlab import InputError, Sensor, Survey
-from coverlab.api.request import plugged_in
 from coverlab.cli.outputs import check_outputs
+from coverlab.problems.registry import plugged_in
 from coverlab.problems.surveyed import Surveyed
 from tests.answers.solved import EXAMPLES, content_of, rows_of, saved, solved, spec_of
 from tests.report.stores import command, store_on_a_file

@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 
 from coverlab.api.reproduce import compare
-from coverlab.api.request import plugged_in
 from coverlab.context import Sensor
 from coverlab.inputs.files import InputFile
-from coverlab.problems.registry import get_problem, problem_names
+from coverlab.problems.registry import get_problem, plugged_in, problem_names
 from coverlab.sweep.spec import RunSpec
 from coverlab.testing import run_method
 from tests.report.stores import command, made, store_of

@@ -8,13 +8,13 @@ import pytest
 from coverlab import Outcome, Sensor
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import prepare
-from coverlab.api.request import plugged_in
 from coverlab.api.single import single_spec
 from coverlab.context import TracePoint
 from coverlab.execution.interrupted import claimed_record
 from coverlab.execution.progress import Progress
 from coverlab.execution.run import Attempt
 from coverlab.execution.watch import Running
+from coverlab.problems.registry import plugged_in
 from coverlab.store.board import OwnBoard
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of

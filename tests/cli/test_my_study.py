@@ -12,9 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import load_results
-from coverlab.api.request import plugged_in, read_request
+from coverlab.api.request import read_request
 from coverlab.api.single import single_spec
 from coverlab.execution.run import execute
+from coverlab.problems.registry import plugged_in
 from coverlab.sweep.plan import make_plan
 from coverlab.testing import conformance_cases, run_method
 from tests.commands import coverlab

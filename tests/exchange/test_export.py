@@ -8,10 +8,10 @@ import pytest
 import coverlab
 from coverlab.api.exporting import export_to
 from coverlab.api.instances import instances, one_instance
-from coverlab.api.request import plugged_in
 from coverlab.errors import InputError
 from coverlab.exchange.destination import Destination
 from coverlab.execution.run import execute
+from coverlab.problems.registry import plugged_in
 from coverlab.store import Store
 from tests import commands
 from tests.exchange.readers import by_highs, by_scip, scored

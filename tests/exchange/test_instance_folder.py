@@ -11,11 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coverlab
-from coverlab.api.request import plugged_in
 from coverlab.api.single import single_spec
 from coverlab.exchange.instance_folder import solve_command, write_instance
 from coverlab.execution.run import execute
-from coverlab.problems.registry import get_problem
+from coverlab.problems.registry import get_problem, plugged_in
 
 SCENE = "problem=surface problem.n_sites=8 problem.n_targets=30 problem.budget=2"
 SMALL = "problem.n_sites=10 problem.n_targets=15"

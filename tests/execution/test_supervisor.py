@@ -3,10 +3,10 @@
 import pytest
 
 from coverlab import Sensor
-from coverlab.api.request import plugged_in
 from coverlab.api.single import single_spec
 from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Supervisor
+from coverlab.problems.registry import plugged_in
 
 pytestmark = pytest.mark.xdist_group("supervisor")
 

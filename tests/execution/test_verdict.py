@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from coverlab import Outcome, Sensor
-from coverlab.api.request import plugged_in
 from coverlab.execution.verdict import judge
-from coverlab.problems.registry import get_problem
+from coverlab.problems.registry import get_problem, plugged_in
 
 FOUR = [Sensor(4)]
 

@@ -14,12 +14,11 @@ import typer
 
 import coverlab as library
 from coverlab import InputError
-from coverlab.api.request import plugged_in
 from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.execution.environment import fingerprint
 from coverlab.execution.run import execute
-from coverlab.problems.registry import _built_in_sources, problem_names
+from coverlab.problems.registry import _built_in_sources, plugged_in, problem_names
 from coverlab.testing import conformance_cases, make_instance, run_method
 from tests.commands import coverlab
 

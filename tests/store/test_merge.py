@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from coverlab.store.rivals import add_or_compete
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +13,6 @@ from coverlab import InputError, load_results, merge
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.store.packed import unpack
-from coverlab.store.rivals import add_or_compete
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
 from tests.store.faults import Killed, contents, killed_at

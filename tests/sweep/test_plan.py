@@ -4,7 +4,8 @@ import re
 import pytest
 
 from coverlab import InputError
-from coverlab.api.request import plugged_in, read_request
+from coverlab.api.request import read_request
+from coverlab.problems.registry import plugged_in
 from coverlab.sweep.composition.folders import Folders
 from tests.sweep.folders import plan, values
 

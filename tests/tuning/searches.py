@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from coverlab.api.following import Listener
-from coverlab.api.request import plugged_in, read_request
+from coverlab.api.request import read_request
 from coverlab.api.search import Search
 from coverlab.api.tune import conclude
 from coverlab.api.tune_plan import plan_tuning
 from coverlab.execution.run import execute
+from coverlab.problems.registry import plugged_in
 from coverlab.store.experiments import Listing
 from coverlab.store.ledger import Ledger
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverlab import InputError
-from coverlab.api.request import plugged_in
+from coverlab.problems.registry import plugged_in
 from coverlab.store.tunings import Trial
 from coverlab.sweep.overrides import parse_values
 from coverlab.tuning.proposer import Proposer

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import coverlab
-from coverlab.api.request import plugged_in, read_request
+from coverlab.api.request import read_request
+from coverlab.problems.registry import plugged_in
 from coverlab.report.contents import Report
 from coverlab.report.declared import check_layout
 from coverlab.report.page import PAGE, report_files

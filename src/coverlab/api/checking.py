@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from coverlab.api.instances import one_instance
-from coverlab.api.request import Argument, ConfigDir, plugged_in
+from coverlab.api.request import Argument, ConfigDir
 from coverlab.errors import InputError
 from coverlab.exchange.placement_file import PlacementFile
 from coverlab.exchange.scoring import Scored, score, unscored, with_claim
@@ -17,7 +17,7 @@ from coverlab.inputs.placements.table import Options
 from coverlab.paths import PathLike
 from coverlab.problems.base import InvalidPlacement, Problem
 from coverlab.problems.brought import Brought
-from coverlab.problems.registry import get_problem
+from coverlab.problems.registry import get_problem, plugged_in
 from coverlab.record import READ_AS, Record
 from coverlab.sweep.spec import RunSpec
 

@@ -11,7 +11,7 @@ from coverlab.paths import PathLike
 from coverlab.store import Store
 from coverlab.store.merging import Merger, check_readable
 from coverlab.store.removal import Removal, carry_out_removal, plan_removal
-from coverlab.store.results import contradictions_of
+from coverlab.store.results import contradictions_of, read_records
 from coverlab.tracking.background import synchronise
 from coverlab.tracking.location import DATABASE, chosen_uri
 
@@ -22,8 +22,8 @@ _LOG = logging.getLogger("coverlab")
 class Merged:
     """What became of the sources' runs, each counted once.
 
-    They were `added`, or `replaced` the store's record, or the store `kept` its own against them,
-    or had the `same`. `set_aside` counts the records that lost, which are in `replaced/`.
+    They were `added`, or `replaced` the row in `runs/`, or the store `kept` its own row, or had the
+    `same`. `set_aside` counts the other result of each such pair, which is in `versions/`.
     """
 
     store: Path
@@ -44,24 +44,28 @@ class Merged:
 def merge(*sources: PathLike | Sequence[PathLike], store: PathLike = "results") -> Merged:
     """Merges stores into `store`, which is created if needed. The sources are not changed.
 
-    If several stores have the same run, a result is preferred to a failure, and the record that is
-    not used is kept in `replaced/`.
+    Every result is kept, and no experiment mixes two versions of the code. Of two results of one
+    run and version, the first is used unless it failed or is refuted.
     """
     target = Store(store)
     groups = ([each] if isinstance(each, str | os.PathLike) else each for each in sources)
-    merger = Merger(_opened([path for group in groups for path in group], target), target)
-    merger.merge(_LOG.warning)
+    merger = Merger(target, _LOG.warning)
+    for source in _opened([path for group in groups for path in group], target):
+        merger.merge(source)
     for notice in target.missing_notices():
         _LOG.warning("%s", notice)
-    disputes = [
-        f"{found} These are two records of the same run. The one that was not used is kept in "
-        "replaced/."
-        for found in merger.contradictions
-    ]
-    disputes += map(str, contradictions_of(target, merger.run_ids))
-    counts = {key: merger.counts[key] for key in ("added", "replaced", "kept", "same", "set_aside")}
-    names = sorted({listing.name for listing, _ in merger.listings})
-    return Merged(target.path, experiments=names, contradictions=disputes, **counts)
+    names, disputes = sorted(merger.experiments), dict[str, str]()
+    for name in names:
+        records = read_records(target, name, placements=False)
+        disputes |= {str(found): "" for found in contradictions_of(target, records)}
+    disputes |= {str(f): " These are two results of the same run." for f in merger.contradictions}
+    return Merged(
+        target.path,
+        **merger.counts(),
+        set_aside=merger.set_aside,
+        experiments=names,
+        contradictions=list(map("".join, disputes.items())),
+    )
 
 
 def remove(

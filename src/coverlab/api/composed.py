@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coverlab.api.request import Argument, ConfigDir, Request, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, Request, read_request
 from coverlab.paths import PathLike
+from coverlab.problems.registry import plugged_in
 from coverlab.sweep.plan import checked_blocks
 from coverlab.sweep.printout import composed_configs
 

@@ -14,7 +14,6 @@ from coverlab.execution.cluster import connected, usable_cores
 from coverlab.execution.scheduler import Scheduler
 from coverlab.record import Record
 from coverlab.store.ledger import Ledger
-from coverlab.store.rivals import add_or_compete
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.background import BackgroundMirror
 
@@ -44,7 +43,7 @@ class Computing:
         self._following, self._notify = following, listener.notice
         self._feed = feed
         self._assumed: dict[str, Sequence[str]] = {}
-        self._computed = 0
+        self._computed: set[str] = set()
         self._in_hand: list[Record] = []
 
     def run(self, address: str | None, workers: int | None) -> int:
@@ -63,7 +62,7 @@ class Computing:
                 with contextlib.suppress(TrackingError):  # a later `sync` closes them
                     self._mirror.finish(_MIRROR_SECONDS)
             raise
-        return self._computed
+        return len(self._computed)
 
     def _schedule(self, most_at_once: int | None) -> None:
         self._following.stage("Running")
@@ -90,12 +89,12 @@ class Computing:
 
     def _wanted(self, spec: RunSpec) -> bool:
         """Another sweep on this store may have done it meanwhile."""
-        store = self._sweep.store
+        selection = self._sweep.selection
         if spec.assumed:
             self._assumed[spec.run_id] = spec.assumed
-        if spec.run_id in self._sweep.redone or not store.has(spec.run_id):
+        if spec.run_id in selection.redone or not (result := selection.result(spec.run_id)):
             return True
-        self._finished(next(store.records([spec.run_id], placements=False)))
+        self._finished(next(selection.store.records([result.result_id], placements=False)))
         return False
 
     def _store_in_hand(self) -> None:
@@ -103,9 +102,11 @@ class Computing:
         sweep = self._sweep
         records = [r.with_notes(self._assumed.get(r.run_id, ())) for r in self._in_hand]
         named = [replace(record, experiment=sweep.listing.name) for record in records]
-        if new := [record for record in named if record.run_id not in sweep.redone]:
-            self._computed += add_or_compete(sweep.store, *new)
-        self._computed += sum(sweep.store.add(r) for r in named if r.run_id in sweep.redone)
+        if new := [record for record in named if record.run_id not in sweep.selection.redone]:
+            sweep.store.add_new(new)
+        if redone := [record for record in named if record.run_id in sweep.selection.redone]:
+            sweep.store.add(*redone)
+        self._computed.update(record.run_id for record in records)
         self._in_hand = []
         for record in records:
             for note in record.general_notes:

@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from coverlab.api.instances import Instances, instances
-from coverlab.api.request import Argument, ConfigDir, plugged_in
+from coverlab.api.request import Argument, ConfigDir
 from coverlab.errors import InputError
 from coverlab.exchange.destination import INDEX, TABLES, Destination, filling, kept_if_used
 from coverlab.exchange.index import Exported, problem_keys, write_index
 from coverlab.outputs.saving import real_path
 from coverlab.paths import PathLike
 from coverlab.problems.plugins import describe_failure
-from coverlab.problems.registry import get_problem
+from coverlab.problems.registry import get_problem, plugged_in
 from coverlab.sweep.spec import RunSpec
 
 _NOT_REACHED = "The export was interrupted before this instance was written."

@@ -103,7 +103,8 @@ class Following:
         spec, config = run.spec, run.spec.config
         labels = self._sweep.listing.labels.get(spec.run_id, {})
         names = (labels, swept_values(config, labels, self._swept))
-        replaces = self._sweep.redone.get(spec.run_id)
+        redone = self._sweep.selection.redone.get(spec.run_id)
+        replaces = redone.finished_at if redone else None
         return Entry(
             spec.run_id, spec.instance_id, config, *names, run.task, replaces, run.progress
         )

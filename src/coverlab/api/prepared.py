@@ -1,44 +1,43 @@
 """A sweep that has been checked and compared with its store, before anything is started."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
 
 from coverlab.api.request import Argument, ConfigDir, read_request
 from coverlab.api.reuse import find_proofs
-from coverlab.errors import InputError, suggest
-from coverlab.execution.environment import fingerprint
+from coverlab.api.selection import Selection, check_rerun
+from coverlab.errors import InputError
+from coverlab.execution.environment import describe_code
 from coverlab.paths import PathLike
-from coverlab.record import Record
+from coverlab.record import PACKAGES, Record
 from coverlab.report.declared import check_layout
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import RunSpec, flatten
+from coverlab.wording import count
 
-Rerun = Literal["failed", "stale", "all"]
 _LONGEST_NAME = 200
-STALE_NOTICE = (
-    "{:,} of the stored runs came from a different version of the code. Add --rerun stale to "
-    "compute them again."
-)
 
 
 @dataclass(frozen=True)
 class PreparedSweep:
-    """`due` are the runs to compute. `redone` has the `finished_at` of those that are stored.
+    """`due` are the runs to compute.
 
-    `reused` has the runs that a stored proof answers, each with the id of that proof.
+    `reused` has the runs that a stored proof answers, each with the id of that result.
     """
 
-    store: Store
+    selection: Selection
     listing: Listing
     specs: Sequence[RunSpec]
     due: Sequence[RunSpec]
-    redone: Mapping[str, str | None]
     reused: Mapping[str, str]
     notices: Sequence[str]
+
+    @property
+    def store(self) -> Store:
+        return self.selection.store
 
     @cached_property
     def files(self) -> dict[str, bytes]:
@@ -55,49 +54,37 @@ def prepare(
     config_name: PathLike | None = None,
     *,
     reuse_solved: bool = False,
+    keep_stale: bool = False,
 ) -> PreparedSweep:
-    check_rerun(rerun, reuse_solved=reuse_solved)
+    check_rerun(rerun, reuse_solved=reuse_solved, keep_stale=keep_stale)
     request, store = read_request(arguments, config_dir, config_name), Store(path)
     plan = make_plan(request.experiment, request.overrides)
     check_layout(plan.report)
-    name = checked_name(name, plan.name)
+    selection = Selection(store, checked_name(name, plan.name), plan.specs, keep_stale)
     specs = {spec.run_id: spec for spec in plan.specs}
-    run_ids, notices = list(specs), dict.fromkeys([*plan.notices, *store.missing_notices()])
+    stored = store.results(specs)
+    for run_id, spec in specs.items():
+        selection.decide(spec, stored.get(run_id, ()), rerun)
+    due = [spec for spec in plan.specs if spec.run_id not in selection.taken]
+    new = [spec for spec in due if spec.run_id not in selection.redone]
+    proofs = find_proofs(store, new, keep_stale=keep_stale) if reuse_solved else {}
+    for run_id, proof in proofs.items():
+        selection.reuse(specs[run_id], proof)
 
-    stored, redone, stale = set(), {}, 0
-    for record in store.records(run_ids, placements=False):
-        stored.add(record.run_id)
-        if is_redone(record, rerun):
-            redone[record.run_id] = record.finished_at
-        else:
-            stale += is_stale(record)
-            notices |= dict.fromkeys(_other_names(specs[record.run_id], record))
-    reused, new = {}, [spec for spec in plan.specs if spec.run_id not in stored]
-    for run_id, proofs in find_proofs(store, new).items() if reuse_solved else ():
-        proof = min(proofs, key=is_stale)
-        if not (is_stale(proof) and rerun == "stale"):
-            reused[run_id], stale = proof.run_id, stale + is_stale(proof)
-    done = stored.union(reused).difference(redone)
-    if stale:
-        notices[STALE_NOTICE.format(stale)] = None
+    notices = [*plan.notices, *store.missing_notices(), *_stale_notices(selection)]
+    for record in store.records([r.result_id for r in selection.taken.values()], placements=False):
+        notices += [*_other_names(specs[record.run_id], record), *_other_packages(record)]
+    about = {"description": plan.description, "report": plan.report, "labels": plan.labels}
+    listing = replace(selection.listing(list(specs)), sweeps=[request.words], **about)
+    listing = selection.with_the_rest(listing, plan.sources, notices)
     return PreparedSweep(
-        store,
-        Listing(name, plan.description, plan.report, [request.words], run_ids, plan.labels),
+        selection,
+        listing,
         plan.specs,
-        [spec for spec in plan.specs if spec.run_id not in done],
-        redone,
-        reused,
-        list(notices),
+        [spec for spec in due if spec.run_id not in proofs],
+        {run_id: proof.result_id for run_id, proof in proofs.items()},
+        list(dict.fromkeys(notices)),
     )
-
-
-def check_rerun(rerun: str | None, *more_choices: str, reuse_solved: bool) -> None:
-    if rerun is not None and rerun not in (choices := (*get_args(Rerun), *more_choices)):
-        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, choices)}")
-    if reuse_solved and rerun == "all":
-        raise InputError(
-            "--rerun all computes every run, so it cannot be combined with --reuse-solved."
-        )
 
 
 def checked_name(given: str | None, default: str) -> str:
@@ -107,8 +94,16 @@ def checked_name(given: str | None, default: str) -> str:
     return name
 
 
-def is_redone(record: Record, rerun: str | None) -> bool:
-    return is_stale(record) if rerun == "stale" else rerun == "all" or bool(rerun and record.failed)
+def _stale_notices(selection: Selection) -> Iterator[str]:
+    if stale := selection.stale:
+        is_own = not selection.held.keys().isdisjoint(stale)
+        outcome = f"{selection.name!r} will hold the new results, and the" if is_own else "The"
+        yield (
+            f"{count(len(stale), 'stored run')} will be computed again with a different version of "
+            f"the code: {selection.why_stale()}. {outcome} old results stay in the store. To use "
+            "those instead, add --keep-stale."
+        )
+    yield from selection.kept_notices()
 
 
 def _other_names(spec: RunSpec, record: Record) -> Iterator[str]:
@@ -126,5 +121,11 @@ def _other_names(spec: RunSpec, record: Record) -> Iterator[str]:
             )
 
 
-def is_stale(record: Record) -> bool:
-    return record.environment.get("fingerprint") != fingerprint(record.problem, record.method)
+def _other_packages(record: Record) -> Iterator[str]:
+    now = describe_code(record.problem, record.method)[PACKAGES]
+    for name, then in record.environment.get(PACKAGES, {}).items():
+        if now.get(name, then) != then:
+            yield (
+                f"Stored runs of {record.method} used {name} {then}, and {now[name]} is installed "
+                "now. To compute them again, add --rerun all."
+            )

@@ -1,20 +1,30 @@
 """Runs logged configs again, and compares the answers. It writes to no store."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from coverlab.api.reproduce_sources import Original, runnable
+from coverlab.api.reproduce_sources import Original, logged_plugins, runnable
 from coverlab.context import Outcome
 from coverlab.contradictions import find_contradictions
 from coverlab.errors import InputError
+from coverlab.execution.environment import changed_code, code_version
 from coverlab.execution.job import Job
 from coverlab.execution.supervisor import Supervisor
 from coverlab.execution.verdict import judge
 from coverlab.problems.registry import get_problem
-from coverlab.record import CRS, READ_AS, REUSED_FROM, Record, sensor_dict
-from coverlab.sweep.spec import RunSpec
+from coverlab.record import (
+    CODE,
+    CRS,
+    FAMILY_VERSION,
+    READ_AS,
+    REUSED_FROM,
+    VERSION,
+    Record,
+    sensor_dict,
+)
+from coverlab.sweep.spec import RunSpec, flatten
 
 _LIMITS = ("time_limit", "memory_limit")
 _ROUNDING = 1e-9
@@ -54,10 +64,22 @@ class Reproduction:
         return {k: (then.get(k), now.get(k)) for k in then | now if then.get(k) != now.get(k)}
 
 
-def reproduce(originals: Sequence[Original]) -> Iterator[Reproduction]:
+def reproduce(
+    originals: Sequence[Original], notify: Callable[[str], None] = lambda _: None
+) -> Iterator[Reproduction]:
     """Checks every config and fetches its files before the first run starts."""
+    notices = {}
     for original in originals:
-        runnable(original)
+        spec, logged = runnable(original), original.record
+        if logged and logged.version != code_version(spec.problem, spec.method):
+            kept = logged_plugins(original)
+            advice = f" The logged plug-in code runs with: {kept}" if kept else ""
+            notices[spec.method, logged.version] = (
+                f"The logged runs of {spec.method} came from a different version of the code: "
+                f"{changed_code(logged)}. They are compared with the present one.{advice}"
+            )
+    for notice in dict.fromkeys(notices.values()):
+        notify(notice)
     with Supervisor() as supervisor:
         for original in originals:
             spec = runnable(original)
@@ -135,8 +157,7 @@ def _near(first: float | None, second: float | None, tolerance: float) -> bool:
 
 
 def _environment(record: Record) -> dict[str, Any]:
-    """Plug-ins count by content, since the logged copy of one has its hash for a name."""
-    plugins = record.environment.get("plugins")
-    hashes = sorted(str(sha)[:16] for sha in plugins.values()) if isinstance(plugins, dict) else []
-    of_the_run = dict.fromkeys((REUSED_FROM, READ_AS, CRS))
-    return {**record.environment, "plugins": ", ".join(hashes) or None, **of_the_run}
+    """The version stands for all that is known of the code."""
+    unlisted = (REUSED_FROM, READ_AS, CRS, VERSION, FAMILY_VERSION, CODE, "plugins")
+    facts = {name: value for name, value in record.environment.items() if name not in unlisted}
+    return {"version": record.version, **flatten(facts)}

@@ -6,7 +6,7 @@ import hashlib
 import json
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,18 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from coverlab.errors import InputError, suggest
+from coverlab.execution.environment import code_version
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.text import decode
 from coverlab.paths import user_path
 from coverlab.problems.registry import get_problem
-from coverlab.record import Record
+from coverlab.record import Record, run_of
 from coverlab.report.logged import chosen_code, logged_spec, named_files
+from coverlab.report.runs import grouped
 from coverlab.store import Store
 from coverlab.store.results import read_records
 from coverlab.sweep.spec import RunSpec, content_id
-from coverlab.tracking.fetch import Tracked, own_run_id
+from coverlab.tracking.fetch import Tracked, own_run
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,14 @@ class Original:
     record: Record | None
     content_of: Callable[[str], bytes]
     inputs: str
+
+
+def logged_plugins(original: Original) -> str:
+    """The options that load the stored copies of the run's plug-in files."""
+    plugins = original.record.environment.get("plugins") if original.record else None
+    named = plugins.items() if isinstance(plugins, dict) else ()
+    paths = (f"{original.inputs}/{sha256}" for name, sha256 in named if not name.endswith(".zip"))
+    return " ".join(f"--plugin {shlex.quote(path)}" for path in paths)
 
 
 def runnable(original: Original) -> RunSpec:
@@ -53,11 +63,10 @@ def runnable(original: Original) -> RunSpec:
                 f"This run needs the plug-in package {packages[0].removesuffix('.zip')}. Install "
                 f"it. Its logged source is the zip file {original.inputs}/{plugins[packages[0]]}."
             ) from None
-        kept = (f"--plugin {shlex.quote(f'{original.inputs}/{sha}')}" for sha in plugins.values())
         raise InputError(
             f"This run needs the plug-in {', '.join(plugins)}, and coverlab never runs logged "
             "code automatically. Pass your own copy, or review the logged copy and pass that: "
-            f"{' '.join(kept)}"
+            f"{logged_plugins(original)}"
         ) from None
 
     def checked(sha256: str) -> bytes:
@@ -72,14 +81,14 @@ def runnable(original: Original) -> RunSpec:
 def find_originals(
     reference: str, path: Path, uri: str | None, *, mlflow_first: bool
 ) -> list[Original]:
-    """`reference` is an experiment, the start of a run id, an MLflow run id, or a file."""
+    """`reference` is an experiment, the start of an id, an MLflow run id, or a file."""
     store = Store(path)
     searches = [functools.partial(_in_store, store)] if store.exists() else []
     if uri:
         searches.insert(0 if mlflow_first else len(searches), functools.partial(_in_mlflow, uri))
 
     def search(name: str) -> list[Original]:
-        return next((found for each in searches if (found := each(name))), [])
+        return _one_of_each_run(next((found for each in searches if (found := each(name))), []))
 
     file, names = Path(reference), [listing.name for listing in store.listings()]
     if reference not in names and (reference.lower().endswith(".json") or _is_file(file)):
@@ -107,20 +116,43 @@ def _is_file(path: Path) -> bool:
 def _in_store(store: Store, reference: str) -> list[Original]:
     if any(listing.name == reference for listing in store.listings()):
         return [stored_original(store, record) for record in read_records(store, reference)]
-    prefix = own_run_id(store, reference.lower()) or reference.lower()
-    if not (prefix and any(r["run_id"].startswith(prefix) for r in store.rows(None, ["run_id"]))):
+    tags = own_run(store, reference.lower())
+    prefix = tags.get("run_id", reference.lower())
+    if not (prefix and any(run_id.startswith(run_of(prefix)) for run_id in store.run_ids())):
         return []
-    return [stored_original(store, store.record(prefix))]
+    records = [store.record(prefix)]
+    if prefix == run_of(prefix):
+        results = store.results([records[0].run_id])[records[0].run_id]
+        records += store.records([result.result_id for result in results[1:]])
+    logged = [record for record in records if record.finished_at == tags.get("finished_at")]
+    return [stored_original(store, record) for record in logged or records]
 
 
 def _in_mlflow(uri: str, reference: str) -> list[Original]:
-    tracked = Tracked(uri)
+    tracked, originals = Tracked(uri), []
     runs = tracked.find(reference)
-    if not runs:
-        return []
-    content_of = functools.cache(functools.partial(tracked.input, runs[0]))
-    records = [_record(tracked.record(run), f"run {run.mlflow_id}") for run in runs]
-    return [Original(r.config, r, content_of, "SUMMARY_RUN_ARTIFACTS/inputs") for r in records]
+    # Each experiment keeps the files of its own runs.
+    readers = {
+        run.experiment: functools.cache(functools.partial(tracked.input, run)) for run in runs
+    }
+    for run in runs:
+        record = _record(tracked.record(run), f"run {run.mlflow_id}")
+        place = "SUMMARY_RUN_ARTIFACTS/inputs"
+        originals.append(Original(record.config, record, readers[run.experiment], place))
+    return originals
+
+
+def _one_of_each_run(originals: Sequence[Original]) -> list[Original]:
+    """Of several results: one of the code that is here, or else the first."""
+
+    def is_other_code(original: Original) -> bool:
+        with contextlib.suppress(InputError):  # `runnable` tells of a plug-in that is not loaded
+            version = code_version(*chosen_code(original.config))
+            return original.record is None or original.record.version != version
+        return True
+
+    runs = grouped(originals, lambda each: each.record and each.record.run_id)
+    return [min(own, key=is_other_code) if own[1:] else own[0] for own in runs.values()]
 
 
 def _in_file(path: Path, search: Callable[[str], list[Original]]) -> Original:

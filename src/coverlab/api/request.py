@@ -1,18 +1,14 @@
 """Reads the arguments that `solve` and `run` share."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from omegaconf import ListConfig, OmegaConf
 
 from coverlab.errors import InputError
-from coverlab.inputs.files import InputFile
 from coverlab.paths import PathLike, user_path
-from coverlab.problems.plugins import using_plugins
-from coverlab.problems.registry import check_plugins
 from coverlab.sweep.axes import Axis, Grid, override
 from coverlab.sweep.composition.folders import EXPERIMENT, Folders
 from coverlab.sweep.composition.search_path import SEARCH_PATH, open_folders, with_search_path
@@ -102,14 +98,6 @@ def _logged(word: Any) -> Any:
     if OmegaConf.is_config(word):
         return OmegaConf.to_container(word)
     return dict(word) if isinstance(word, Mapping) else os.fspath(word)
-
-
-@contextmanager
-def plugged_in(paths: Sequence[PathLike] | PathLike) -> Iterator[None]:
-    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-    with using_plugins([InputFile.read(path) for path in paths]):
-        check_plugins()
-        yield
 
 
 def _is_override(word: str) -> bool:

@@ -6,28 +6,34 @@ from dataclasses import replace
 from typing import Any
 
 from coverlab.contradictions import find_contradictions
+from coverlab.execution.environment import code_version
 from coverlab.record import PROVED, REUSED_FROM, Record
+from coverlab.report.runs import grouped
 from coverlab.store import Store
 from coverlab.store.results import on_instances
 from coverlab.sweep.spec import RunSpec, content_id
 
 
-def find_proofs(store: Store, specs: Sequence[RunSpec]) -> dict[str, list[Record]]:
-    """For each run that has some: the proofs that differ from it in `limits.time` alone.
+def find_proofs(store: Store, specs: Sequence[RunSpec], *, keep_stale: bool) -> dict[str, Record]:
+    """For each run that has one: a proof that differs from it in `limits.time` alone.
 
     A proof counts if it took no longer than either limit, and no stored run contradicts it.
     """
     records = on_instances(store, {spec.instance_id for spec in specs})
-    refuted = {found.claim.run_id for found in find_contradictions(records)}
+    by_family = grouped(records, lambda record: record.family_version).values()
+    refuted = {found.claim.result_id for own in by_family for found in find_contradictions(own)}
     proofs: dict[str, list[Record]] = {}
-    for record in sorted(records, key=lambda r: (REUSED_FROM in r.environment, r.run_id)):
-        if record.status in PROVED and record.run_id not in refuted:
+    for record in sorted(records, key=lambda r: (REUSED_FROM in r.environment, r.result_id)):
+        if record.status in PROVED and record.result_id not in refuted:
             proofs.setdefault(without_time(record.config), []).append(record)
-    found = (
-        (spec, [p for p in proofs.get(without_time(spec.config), ()) if _answers(p, spec)])
-        for spec in specs
-    )
-    return {spec.run_id: fitting for spec, fitting in found if fitting}
+    found = {}
+    for spec in specs:
+        version = code_version(spec.problem, spec.method)
+        fitting = [p for p in proofs.get(without_time(spec.config), ()) if _answers(p, spec)]
+        current = [proof for proof in fitting if proof.version == version]
+        if usable := current or (fitting if keep_stale else []):
+            found[spec.run_id] = usable[0]
+    return found
 
 
 def reused_record(spec: RunSpec, proof: Record) -> Record:

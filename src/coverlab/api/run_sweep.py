@@ -9,13 +9,15 @@ from pathlib import Path
 
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
-from coverlab.api.prepared import PreparedSweep, Rerun, prepare
-from coverlab.api.request import Argument, ConfigDir, plugged_in
+from coverlab.api.prepared import PreparedSweep, prepare
+from coverlab.api.request import Argument, ConfigDir
 from coverlab.api.reuse import reused_record
-from coverlab.errors import InputError, TrackingError
+from coverlab.api.selection import Rerun
+from coverlab.errors import ClusterError, InputError, TrackingError
 from coverlab.execution.cluster import check_address
 from coverlab.paths import PathLike
 from coverlab.problems.plugins import active_plugins
+from coverlab.problems.registry import plugged_in
 from coverlab.record import FAILED
 from coverlab.store.board import OwnBoard, clear_dead
 from coverlab.store.ledger import Ledger
@@ -64,15 +66,23 @@ def run(
     config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
     reuse_solved: bool = False,
+    keep_stale: bool = False,
 ) -> Summary:
-    """Runs a sweep on Ray, skipping the runs that are already in the store.
+    """Runs a sweep on Ray, skipping the runs that the same code has already stored.
 
     The arguments are those of `coverlab run`: an experiment's name or file, and overrides as
     strings or as a mapping. Bad input raises `InputError` before any work starts.
     """
     with plugged_in(plugins):
         sweep = prepare(
-            arguments, store, name, rerun, config_dir, config_name, reuse_solved=reuse_solved
+            arguments,
+            store,
+            name,
+            rerun,
+            config_dir,
+            config_name,
+            reuse_solved=reuse_solved,
+            keep_stale=keep_stale,
         )
         return carry_out(sweep, address, workers, tracking_uri, Listener())
 
@@ -87,9 +97,13 @@ def carry_out(
     uri = chosen_uri(tracking_uri)
     ledger = begin(sweep, address, workers, listener)
     reused, computed = _reuse(sweep, ledger), 0
-    with mirrored(sweep, uri, listener) as audience:
-        if audience and sweep.due:
-            computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
+    try:
+        with mirrored(sweep, uri, listener) as audience:
+            if audience and sweep.due:
+                computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
+    except (KeyboardInterrupt, ClusterError, InputError):
+        sweep.selection.undo(sweep.listing.run_ids)
+        raise
     return summary_of(sweep, computed, reused)
 
 
@@ -143,17 +157,19 @@ def _list_runs(sweep: PreparedSweep) -> Ledger:
         stored = store.table(planned | unknown, ["run_id"])["run_id"].to_pylist()
         ledger.catch_up(stored, unknown - planned)
         store.add_listing(listing)
+        sweep.selection.promote(listing.run_ids)
     return ledger
 
 
 def _reuse(sweep: PreparedSweep, ledger: Ledger) -> int:
-    store, reused = sweep.store, 0
     for spec in sweep.specs if sweep.reused else ():
         if spec.run_id in sweep.reused:
-            record = reused_record(spec, next(store.whole_records([sweep.reused[spec.run_id]])))
-            reused += store.add(replace(record, experiment=sweep.listing.name), overwrite=False)
+            proof = next(sweep.store.whole_records([sweep.reused[spec.run_id]]))
+            sweep.store.add_new(
+                [replace(reused_record(spec, proof), experiment=sweep.listing.name)]
+            )
             ledger.add(spec.run_id)
-    return reused
+    return len(sweep.reused)
 
 
 def _swept(sweep: PreparedSweep) -> list[str]:
@@ -175,6 +191,8 @@ def _await_mirror(mirror: BackgroundMirror, uri: str | None, runs: int, listener
 
 def summary_of(sweep: PreparedSweep, computed: int, reused: int) -> Summary:
     store, name, run_ids = sweep.store, sweep.listing.name, sweep.listing.run_ids
-    statuses = Counter(row["status"] for row in store.rows(run_ids, ["run_id", "status"]))
-    contradictions = list(map(str, contradictions_of(store, run_ids)))
+    held = store.held_ids(sweep.selection.listing(run_ids))
+    records = list(store.records(held, placements=False))
+    statuses = Counter(str(record.status) for record in records)
+    contradictions = list(map(str, contradictions_of(store, records)))
     return Summary(name, store.path, run_ids, computed, dict(statuses), contradictions, reused)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from coverlab.api.tune_plan import TuningPlan
 from coverlab.errors import InputError
 from coverlab.record import Record
-from coverlab.store.experiments import Listing
 from coverlab.store.ledger import Ledger
 from coverlab.store.tunings import Slot, Tuning
 from coverlab.sweep.spec import Labels, RunSpec
@@ -30,9 +29,11 @@ class Search:
         self._plan, self._ledger, self._notify = plan, ledger, notify
         self.tuning, self.sent = tuning, 0
         self.labels: dict[str, Labels] = {}
-        self.evidence = Evidence(plan.metric, plan.stored.usable.values())
+        self.evidence = Evidence(
+            plan.metric, [*plan.stored.witnesses, *plan.stored.usable.values()]
+        )
         self._cases = plan.split.cases
-        self._listed = set(plan.store.listing(tuning.experiment).run_ids)
+        self._selection, self._listed = plan.stored.selection, set[str]()
         self._unlisted: list[str] = []
         self._inputs: set[str] = set()
         self._pending: dict[str, int] = {}
@@ -68,7 +69,8 @@ class Search:
         """Reads the record back, since a rival's may have won its place in the store."""
         if run_id not in self._pending:  # an interrupt may deliver a record twice
             return
-        record = next(self._plan.store.records([run_id], placements=False))
+        held = self._plan.store.held_ids(self._selection.listing([run_id]))
+        record = next(self._plan.store.records(held, placements=False))
         self._plan.stored.add(record)
         self._learn(record, self._pending.pop(run_id))
         self.race.review()
@@ -79,7 +81,8 @@ class Search:
         labels = {run_id: self.labels[run_id] for run_id in run_ids if run_id in self.labels}
         self.tuning.save(store)
         if run_ids:
-            store.add_listing(Listing(self.tuning.experiment, run_ids=run_ids, labels=labels))
+            store.add_listing(replace(self._selection.listing(run_ids), labels=labels))
+            self._selection.promote(run_ids)
             if stored := [run_id for run_id in run_ids if run_id in self.evidence.records]:
                 self._ledger.add(*stored)
         self._unlisted, self._changed = [], False
@@ -108,7 +111,9 @@ class Search:
                     del trial.slots[case]
                 else:
                     again.append(Step(trial, case, slot.cap, slot.capped_by))
-                    trial.dropped_by = None if slot.run_id in stored.redone else trial.dropped_by
+                    trial.dropped_by = (
+                        None if slot.run_id in stored.selection.redone else trial.dropped_by
+                    )
         return random.Random().sample(again, len(again))
 
     def _step(self) -> Step | None:
@@ -142,6 +147,7 @@ class Search:
             spec = replace(spec, limits=spec.limits.model_copy(update={"time": cap}))
         run_id = record.run_id if record else spec.run_id
         trial.slots[case] = Slot(run_id, cap, capped_by)
+        self._selection.ask_for(spec)
         self._list(run_id, case)
         if record:
             self._learn(record, case)
@@ -157,7 +163,7 @@ class Search:
 
     def _learn(self, record: Record, case: int) -> None:
         if self._plan.metric is PRIMAL_INTEGRAL:
-            trace = self._plan.store.traces([record.run_id]).get(record.run_id, [])
+            trace = self._plan.store.traces([record.result_id]).get(record.result_id, [])
             record = replace(record, trace=trace)
         self.evidence.add(record, self._cases[case].default.limits.time)
 
@@ -167,5 +173,6 @@ class Search:
         if run_id not in self._listed:
             self._listed.add(run_id)
             self._unlisted.append(run_id)
+            self._changed = True
             if case < self.tuning.search_cases and run_id not in self.tuning.search_runs:
                 self.tuning.search_runs.append(run_id)

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from coverlab.api.request import Argument, ConfigDir, plugged_in, read_request
+from coverlab.api.request import Argument, ConfigDir, read_request
 from coverlab.errors import InputError
 from coverlab.execution.job import Job
 from coverlab.execution.process import SolverProcess
 from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.paths import PathLike
+from coverlab.problems.registry import plugged_in
 from coverlab.record import Record
 from coverlab.sweep.plan import make_plan
 from coverlab.sweep.spec import RunSpec

@@ -2,11 +2,12 @@
 
 import math
 
-from coverlab.api.prepared import is_redone, is_stale
 from coverlab.api.reuse import without_time
-from coverlab.record import PROVED, Record
-from coverlab.store import Store
+from coverlab.api.selection import Selection
+from coverlab.execution.environment import describe_code
+from coverlab.record import FAMILY_VERSION, PROVED, Record
 from coverlab.store.results import on_instances
+from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
 from coverlab.tuning.split import Split
 
@@ -14,31 +15,45 @@ HELD_OUT = "held-out"
 
 
 class StoredRuns:
-    """`redone` has the `finished_at` of those that `rerun` rules out. `usable` has the others."""
+    """`usable` are the method's results that the search may take, by their runs' ids.
+
+    `witnesses` are those of any method and version, which may refute a proof.
+    """
 
     def __init__(
-        self, store: Store, split: Split, rerun: str | None, *, reuse_solved: bool
+        self, selection: Selection, split: Split, rerun: str | None, *, reuse_solved: bool
     ) -> None:
-        self._reuse_solved = reuse_solved
+        self.selection, self._reuse_solved = selection, reuse_solved
         self.usable: dict[str, Record] = {}
-        self.redone: dict[str, str | None] = {}
-        self.stale = 0
         self._alike: dict[str, list[Record]] = {}
         method = split.cases[0].default.method
         instances = [case.default.instance_id for case in split.cases]
-        held_out = set(instances[split.search_cases :])
-        for record in on_instances(store, set(instances)):
-            is_ours = record.method == method
-            due = record.instance_id in held_out if rerun == HELD_OUT else is_redone(record, rerun)
-            if is_ours and due:
-                self.redone[record.run_id] = record.finished_at
-            else:
-                self.add(record)
-                self.stale += is_ours and is_stale(record)
+        held_out = set(instances[split.search_cases :]) if rerun == HELD_OUT else set()
+        records = {r.result_id: r for r in on_instances(selection.store, set(instances))}
+        own = {record.run_id: record for record in records.values() if record.method == method}
+        for run_id, results in selection.store.results(own).items():
+            selection.decide(
+                own[run_id], results, "all" if own[run_id].instance_id in held_out else rerun
+            )
+        for result in selection.taken.values():
+            if result.result_id in records:  # unless another sweep has only just stored it
+                self.add(records[result.result_id])
+        self.witnesses = [
+            record
+            for record in records.values()
+            if record.family_version == describe_code(record.problem, method)[FAMILY_VERSION]
+        ]
 
     def add(self, record: Record) -> None:
         self.usable[record.run_id] = record
         self._alike.setdefault(without_time(record.config), []).append(record)
+
+    def rule_out(self, tuning: Tuning) -> bool:
+        """Whether the search has scores of other code, which also chose its trials."""
+        selection = self.selection
+        stale = tuning.run_ids().intersection(selection.stale).difference(self.usable)
+        is_other = tuning.versions != sorted(selection.versions.values())
+        return not selection.keep_stale and (is_other or bool(stale))
 
     def answer(self, spec: RunSpec, cap: float | None, *, may_be_capped: bool) -> Record | None:
         """A record that tells as much as `spec` would, if it ran with its limit cut to `cap`."""

@@ -10,14 +10,15 @@ from filelock import FileLock, Timeout
 
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
-from coverlab.api.prepared import PreparedSweep, Rerun
-from coverlab.api.request import Argument, ConfigDir, plugged_in, read_request
+from coverlab.api.prepared import PreparedSweep
+from coverlab.api.request import Argument, ConfigDir, read_request
 from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of
 from coverlab.api.search import Search
+from coverlab.api.selection import Rerun
 from coverlab.api.tune_plan import TuningPlan, plan_tuning
 from coverlab.errors import InputError
 from coverlab.paths import PathLike
-from coverlab.store.experiments import Listing
+from coverlab.problems.registry import plugged_in
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.location import chosen_uri
@@ -70,6 +71,7 @@ def tune(
     config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
     reuse_solved: bool = False,
+    keep_stale: bool = False,
 ) -> TuningResult:
     """Searches for the best of the values given for `method.*` and `solver.*` keys.
 
@@ -88,6 +90,7 @@ def tune(
             out=out,
             rerun=rerun,
             reuse_solved=reuse_solved,
+            keep_stale=keep_stale,
         )
         return carry_out_tuning(plan, address, workers, tracking_uri, Listener())
 
@@ -100,10 +103,9 @@ def carry_out_tuning(
     listener: Listener,
 ) -> TuningResult:
     uri = chosen_uri(tracking_uri)
-    name, specs = plan.fresh.experiment, [case.default for case in plan.split.cases]
-    listing = Listing(name, plan.study.description, sweeps=[plan.words])
+    listing, specs = plan.listing, [case.default for case in plan.split.cases]
     due = [] if plan.so_far().verdict else specs[:1]
-    sweep = PreparedSweep(plan.store, listing, specs, due, plan.stored.redone, {}, plan.notices)
+    sweep = PreparedSweep(plan.stored.selection, listing, specs, due, {}, plan.notices)
     ledger, computed = begin(sweep, address, workers, listener), 0
     with _alone(plan):
         search = Search(plan, plan.so_far(), ledger, listener.notice)

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from coverlab.api.prepared import STALE_NOTICE, check_rerun, checked_name
+from coverlab.api.prepared import checked_name
 from coverlab.api.request import Request
+from coverlab.api.selection import Selection, check_rerun
 from coverlab.api.stored_runs import HELD_OUT, StoredRuns
 from coverlab.errors import InputError
 from coverlab.paths import PathLike, user_path
 from coverlab.report.page import file_name
 from coverlab.store import Store
+from coverlab.store.experiments import Listing
 from coverlab.store.tunings import Tuning, read_tuning
 from coverlab.sweep.common_keys import Limits
 from coverlab.sweep.spec import content_id
@@ -20,6 +21,7 @@ from coverlab.tuning.option_file import OptionFile
 from coverlab.tuning.proposer import default_trial, is_outdated
 from coverlab.tuning.split import Split, split_cases
 from coverlab.tuning.study import Study, make_study
+from coverlab.wording import count
 
 DEFAULT_TRIALS = 40
 
@@ -44,16 +46,24 @@ class TuningPlan:
     fresh: Tuning
     stored: StoredRuns
     option: OptionFile
-    words: list[Any]
+    listing: Listing
     notices: Sequence[str]
 
     def so_far(self) -> Tuning:
-        """It starts again if a searched file has been edited. Runs that still fit are reused."""
-        path, fresh = self.fresh.path(self.store), self.fresh.model_copy(deep=True)
-        stored = read_tuning(path) if path.exists() else fresh
-        if any(is_outdated(t, self.study.space, self.split.cases[0]) for t in stored.trials):
-            return fresh.model_copy(update={"search_runs": stored.search_runs})
-        return stored
+        """It starts again if the code or a searched file has been edited.
+
+        Runs that still fit are reused.
+        """
+        saved, fresh = _saved(self.fresh, self.store), self.fresh.model_copy(deep=True)
+        edited = (is_outdated(t, self.study.space, self.split.cases[0]) for t in saved.trials)
+        if self.stored.rule_out(saved) or any(edited):
+            return fresh.model_copy(update={"search_runs": saved.search_runs})
+        return saved.model_copy(update={"versions": fresh.versions})
+
+
+def _saved(fresh: Tuning, store: Store) -> Tuning:
+    path = fresh.path(store)
+    return read_tuning(path) if path.exists() else fresh.model_copy(deep=True)
 
 
 def plan_tuning(
@@ -68,8 +78,9 @@ def plan_tuning(
     out: PathLike | None,
     rerun: str | None,
     reuse_solved: bool,
+    keep_stale: bool = False,
 ) -> TuningPlan:
-    check_rerun(rerun, HELD_OUT, reuse_solved=reuse_solved)
+    check_rerun(rerun, HELD_OUT, reuse_solved=reuse_solved, keep_stale=keep_stale)
     store, study = Store(path), make_study(request.experiment, request.overrides)
     budget, notices = _budget(trials, time, study), [*study.notices, *store.missing_notices()]
     scoring, split = _metric(metric, study, notices), split_cases(study.cases, held_out)
@@ -82,9 +93,11 @@ def plan_tuning(
     defaults = [case.default for case in split.cases]
     identity = [[spec.run_id for spec in defaults], split.search_cases, study.space.content()]
     dimensions = study.space.dimensions
+    selection = Selection(store, name, defaults, keep_stale)
     fresh = Tuning(
         experiment=name,
         signature=content_id([*identity, scoring.name]),
+        versions=sorted(selection.versions.values()),
         method=study.method.name,
         metric=scoring.name,
         score_meaning=scoring.meaning,
@@ -95,11 +108,25 @@ def plan_tuning(
         held_out_instances=len(split.held_out),
         trials=[default_trial(study)],
     )
-    stored = StoredRuns(store, split, rerun, reuse_solved=reuse_solved)
-    notices += [STALE_NOTICE.format(stored.stale)] if stored.stale else []
-    notices = list(dict.fromkeys([*notices, *split.notices]))
-    words = ["tune", *request.words]
-    return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, words, notices)
+    stored = StoredRuns(selection, split, rerun, reuse_solved=reuse_solved)
+    if selection.stale:
+        notices.append(
+            f"{count(len(selection.stale), 'stored run')} came from a different version of the "
+            f"code: {selection.why_stale()}. The search does not use their scores, and computes "
+            "what it needs again. To use them, add --keep-stale."
+        )
+    notices += [*selection.kept_notices(), *split.notices]
+    saved = _saved(fresh, store)
+    outdated = saved.run_ids().difference(stored.usable) if stored.rule_out(saved) else ()
+    listing = Listing(
+        name,
+        study.description,
+        sweeps=[["tune", *request.words]],
+        superseded=selection.giving_up(outdated),
+    )
+    listing = selection.with_the_rest(listing, study.sources, notices)
+    notices = list(dict.fromkeys(notices))
+    return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, listing, notices)
 
 
 def _budget(trials: int | None, time: float | str | None, study: Study) -> Budget:

@@ -10,9 +10,11 @@ from coverlab.store.unfinished import Try, Unfinished
 
 
 def best_unfinished(store: Store, run_id: str) -> Record:
-    """A placement that no evaluator has seen, as after `kill -9`, is checked now."""
+    """Of the latest version. A placement that is unchecked, as after `kill -9`, is checked now."""
+    tries = sorted(Unfinished(store).tries(run_id), key=lambda each: each.record.finished_at or "")
+    tries = [each for each in tries if each.record.version == tries[-1].record.version]
     with Supervisor() as supervisor:
-        records = [_checked(store, each, supervisor) for each in Unfinished(store).tries(run_id)]
+        records = [_checked(store, each, supervisor) for each in tries]
     if not records:
         raise InputError(f"The store has no interrupted attempt at the run {run_id}.")
     best = (each for each in records if not any(other.better_than(each) for other in records))

@@ -1,5 +1,6 @@
 """How far a store's sweeps are, as another process sees it."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,33 +23,39 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     boards = [b for b in read_boards(opened) if experiment in (None, b.experiment)]
     listings = opened.listings() if experiment is None else [opened.listing(experiment)]
     listed = {run_id for listing in listings for run_id in listing.run_ids}
-    rows = {r["run_id"]: r for r in opened.rows(listed, ["run_id", "status", "finished_at"])}
+    held = {listing.name: opened.held(listing) for listing in listings}
     runs = [
         describe(entry) | {"experiment": board.experiment}
         for board in boards
         for entry in board.running
-        if board.driver != "dead"
-        and rows.get(entry.run_id, {}).get("finished_at") == entry.replaces
+        if board.driver != "dead" and entry.is_due(held.get(board.experiment, {}))
     ]
     running, cut_off = {run["run_id"] for run in runs}, Unfinished(opened).run_ids()
+    # A run is done only if every experiment that lists it has its result.
+    lacking = {i for each in listings for i in each.run_ids if i not in held[each.name]}
 
-    def counts(run_ids: set[str]) -> dict[str, int]:
-        done = run_ids.intersection(rows) - running
-        waiting = run_ids - done - running
+    def counts(names: Sequence[str], run_ids: set[str], waiting: set[str]) -> dict[str, int]:
+        done, waiting = run_ids - waiting - running, waiting - running
+        failed = {
+            i for name in names for i, result in held[name].items() if result.status in FAILED
+        }
         return {
             "done": len(done),
-            "failed": sum(rows[run_id]["status"] in FAILED for run_id in done),
+            "failed": len(done & failed),
             "running": len(run_ids & running),
             "waiting": len(waiting),
             "interrupted": len(waiting & cut_off),
         }
 
+    def of_experiment(name: str, run_ids: set[str]) -> dict[str, Any]:
+        return {"name": name, **counts([name], run_ids, run_ids - held[name].keys())}
+
     return {
-        **counts(listed),
-        "experiments": [{"name": each.name, **counts(set(each.run_ids))} for each in listings],
+        **counts(list(held), listed, lacking),
+        "experiments": [of_experiment(each.name, set(each.run_ids)) for each in listings],
         "sweeps": list(map(_sweep, boards)),
         "runs": sorted(runs, key=lambda run: -run["seconds"]),
-        "interrupted_runs": sorted(listed.intersection(cut_off) - running - rows.keys()),
+        "interrupted_runs": sorted((lacking & cut_off) - running),
     }
 
 

@@ -85,12 +85,12 @@ def command(
     """
     from coverlab.api.checking import check_file, read_options
     from coverlab.api.instances import one_instance
-    from coverlab.api.request import plugged_in
     from coverlab.cli.answer import print_answer
     from coverlab.cli.delivery import real_path, say
     from coverlab.cli.outputs import check_outputs, write_outputs
     from coverlab.inputs.files import InputFile
     from coverlab.problems.plugins import describe_failure
+    from coverlab.problems.registry import plugged_in
 
     reading = read_options(_columns(column or []), crs, layer, match)
     file = InputFile.read(placement)

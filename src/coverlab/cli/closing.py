@@ -15,7 +15,9 @@ _PROOF = ("objective", "bound", "tolerance")
 
 
 def closing_text(summary: Summary, store: Path, *, own_mlflow: bool) -> str:
-    rows = _rows(summary, ["run_id", "problem", "method", "status", "seconds", "gap", *_PROOF])
+    rows = _rows(
+        summary, ["run_id", "instance_id", "problem", "method", "status", "seconds", "gap", *_PROOF]
+    )
     reused = f", {summary.reused:,} reused from another time limit" if summary.reused else ""
     parts = [
         f"{summary.experiment}: {display.count(len(rows), 'run')}, {summary.computed:,} computed "
@@ -56,7 +58,8 @@ def next_steps(steps: Sequence[tuple[str, str]]) -> str:
 
 def _rows(summary: Summary, columns: Sequence[str]) -> list[dict[str, Any]]:
     position = {run_id: index for index, run_id in enumerate(summary.run_ids)}
-    rows = Store(summary.store).rows(summary.run_ids, columns)
+    store = Store(summary.store)
+    rows = store.rows(store.held_ids(store.listing(summary.experiment), summary.run_ids), columns)
     return sorted(rows, key=lambda row: position[row["run_id"]])
 
 
@@ -67,15 +70,33 @@ def _by_method(rows: list[dict[str, Any]], labels: Mapping[str, Mapping[str, str
         groups.setdefault(names, []).append(row)
     statuses = [status for status in STATUSES if any(row["status"] == status for row in rows)]
     header = ["problem", "method", "runs", *statuses, "mean seconds", "worst gap"]
-    lines = []
+    lines, common, left_out = [], _common_instances(groups), 0
     for names, runs in groups.items():
+        compared = [run for run in runs if run["instance_id"] in common[names[0]]]
+        left_out += len(runs) - len(compared)
         counts = Counter(run["status"] for run in runs)
-        times = [run["seconds"] for run in runs if run["seconds"] is not None]
-        gap = max((_open_gap(run) for run in runs if run["gap"] is not None), default=None)
+        times = [run["seconds"] for run in compared if run["seconds"] is not None]
+        gap = max((_open_gap(run) for run in compared if run["gap"] is not None), default=None)
         tallies = [f"{amount:,}" for amount in (len(runs), *(counts[s] for s in statuses))]
         mean = display.seconds(fmean(times) if times else None)
         lines.append([*names, *tallies, mean, display.percent(gap)])
-    return display.table(header, lines, right=header[2:])
+    table = display.table(header, lines, right=header[2:])
+    if not left_out:
+        return table
+    return (
+        f"{table}\nThe seconds and gaps leave out {display.count(left_out, 'run')} on instances "
+        "that not all of a problem's methods ran."
+    )
+
+
+def _common_instances(
+    groups: Mapping[tuple[str, str], list[dict[str, Any]]],
+) -> dict[str, set[str]]:
+    common: dict[str, set[str]] = {}
+    for (problem, _), runs in groups.items():
+        own = {run["instance_id"] for run in runs}
+        common[problem] = common.get(problem, own) & own
+    return common
 
 
 def _open_gap(run: dict[str, Any]) -> float:

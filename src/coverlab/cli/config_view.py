@@ -7,10 +7,11 @@ from typing import Any
 import yaml
 
 from coverlab.api.composed import with_hydra_node
-from coverlab.api.request import plugged_in, read_request
+from coverlab.api.request import read_request
 from coverlab.cli import display
 from coverlab.cli.options import ConfigPart
 from coverlab.errors import InputError, suggest
+from coverlab.problems.registry import plugged_in
 from coverlab.sweep.composition.nested import ABSENT, get_key, leaves
 
 

@@ -62,10 +62,10 @@ def command(
     """
     from coverlab.api.exporting import export_to
     from coverlab.api.instances import instances
-    from coverlab.api.request import plugged_in
     from coverlab.cli.delivery import say
     from coverlab.exchange.destination import Destination
     from coverlab.problems.plugins import describe_failure
+    from coverlab.problems.registry import plugged_in
 
     with plugged_in(plugin or []):
         found = instances(arguments or [], store, config_dir, config_name)

@@ -33,7 +33,8 @@ def command(
     Each config key is shown with its default and its meaning. Set one with key=value in
     `coverlab solve` or `coverlab run`.
     """
-    from coverlab.api.request import plugged_in, read_request
+    from coverlab.api.request import read_request
+    from coverlab.problems.registry import plugged_in
     from coverlab.sweep.composition.composer import Composer
 
     with plugged_in(plugin or []):

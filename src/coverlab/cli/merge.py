@@ -26,8 +26,8 @@ def command(
 ) -> None:
     """Merge several stores of results into one.
 
-    It is safe to repeat a merge, and no record is lost. If two stores have different records of
-    the same run, the one that is not used is kept in the folder replaced/.
+    It is safe to repeat a merge, and no result is lost. Results of different versions of the code
+    are kept apart. Of two results of one run and version, the first is used unless it failed.
 
     \b
     coverlab merge laptop cluster_a cluster_b --store all
@@ -39,8 +39,8 @@ def command(
     outcomes = {
         "added": merged.added,
         "already there": merged.same,
-        "better than the stored result": merged.replaced,
-        "no better than the stored result": merged.kept,
+        "in place of a failed or outdated result": merged.replaced,
+        "beside another result of the same run": merged.kept,
     }
     what = (
         f"{display.count(total, 'run')} of {display.count(len(merged.experiments), 'experiment')}"
@@ -48,10 +48,8 @@ def command(
     how = ", ".join(f"{amount:,} {outcome}" for outcome, amount in outcomes.items() if amount)
     print(display.printable(f"Merged {what} into {store}: {how or 'nothing to add'}."))
     if merged.set_aside:
-        lost = display.count(merged.set_aside, "record")
-        print(
-            display.printable(f"{store / 'replaced'} keeps the {lost} that the merge did not use.")
-        )
+        others = display.count(merged.set_aside, "further result")
+        print(display.printable(f"{store / 'versions'} has {others}, which `coverlab show` lists."))
     if merged.contradictions:
         heading = (
             f"Found {display.count(len(merged.contradictions), 'contradiction')} between runs."

@@ -32,8 +32,9 @@ PluginOption = Annotated[
     list[Path] | None,
     typer.Option(
         "--plugin",
-        metavar="FILE",
-        help="Load a Python file that defines your own method or problem family. Can be repeated.",
+        metavar="FILE|DIR",
+        help="Load a Python file that defines your own method or problem family, or a folder with "
+        "such files. Can be repeated.",
     ),
 ]
 TrackingOption = Annotated[
@@ -147,6 +148,14 @@ ReuseOption = Annotated[
         "--reuse-solved",
         help="Reuse stored runs that were solved to optimality or proved infeasible and differ "
         "only in limits.time, if they finished within the new limit.",
+    ),
+]
+KeepStaleOption = Annotated[
+    bool,
+    typer.Option(
+        "--keep-stale",
+        help="Reuse stored results that came from a different version of the code. By default "
+        "their runs are computed again.",
     ),
 ]
 MultirunOption = Annotated[bool, typer.Option("-m", "--multirun", hidden=True)]

@@ -52,7 +52,8 @@ def _ask(removal: "Removal") -> bool:
 def _described(removal: "Removal") -> str:
     if removal.experiment is None:
         names = ", ".join(map(repr, removal.unlisted)) or "no experiment"
-        return display.printable(f"the run {removal.run_ids[0]}, listed by {names}.")
+        results = f" and its {len(removal.result_ids)} results" if removal.result_ids[1:] else ""
+        return display.printable(f"the run {removal.run_ids[0]}{results}, listed by {names}.")
     text = (
         f"the experiment {removal.experiment!r} and {display.count(removal.stored, 'stored run')}."
     )

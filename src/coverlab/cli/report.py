@@ -80,7 +80,7 @@ def command(
     \b
     coverlab report demo
     """
-    from coverlab.api.request import plugged_in
+    from coverlab.problems.registry import plugged_in
     from coverlab.report.contents import Report
     from coverlab.report.declared import check_layout
     from coverlab.report.page import PAGE, check_folder, file_name, report_files, write_files

@@ -18,8 +18,8 @@ def command(
         str,
         typer.Argument(
             metavar="RUN_ID|EXPERIMENT|FILE",
-            help="What to reproduce: a run id or a unique prefix of one, an MLflow run id, an "
-            "experiment's name, or a run's config.json or record.json.",
+            help="What to reproduce: the id of a run or of one of its results, or a unique prefix, "
+            "an MLflow run id, an experiment's name, or a run's config.json or record.json.",
         ),
     ],
     store: Annotated[
@@ -39,18 +39,18 @@ def command(
     """
     from coverlab.api.reproduce import reproduce
     from coverlab.api.reproduce_sources import find_originals
-    from coverlab.api.request import plugged_in
+    from coverlab.problems.registry import plugged_in
     from coverlab.store import Store
     from coverlab.tracking.location import chosen_uri
 
     path = DEFAULT_STORE if store is None else Store.open(store).path
     first = bool(tracking_uri) and store is None
-    originals = find_originals(reference, path, chosen_uri(tracking_uri), mlflow_first=first)
     verdicts: Counter[str] = Counter()
     changes: dict[tuple[str, str, str], None] = {}
     well = True
     with plugged_in(plugin or []):
-        for result in reproduce(originals):
+        originals = find_originals(reference, path, chosen_uri(tracking_uri), mlflow_first=first)
+        for result in reproduce(originals, display.note):
             verdict, again = _verdict(result), result.again
             verdicts[verdict] += 1
             fine = not (result.differs or again.failed)

@@ -54,7 +54,11 @@ def command(
         tables = [_table([r for r in records if r.problem == name], labels) for name in problems]
         planned = len(opened.listing(experiment).run_ids) if experiment else len(records)
         waiting = f", and {planned - len(records):,} not run yet" if planned > len(records) else ""
-        print("\n\n".join([*tables, f"{display.count(len(records), 'run')}{waiting}."]))
+        runs = display.count(len({record.run_id for record in records}), "run")
+        results = (
+            "" if runs == display.count(len(records), "run") else f"{len(records):,} results of "
+        )
+        print("\n\n".join([*tables, f"{results}{runs}{waiting}."]))
 
 
 def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]]) -> str:
@@ -62,12 +66,20 @@ def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]])
 
     configs = [shown_keys(record.config, labels.get(record.run_id, {})) for record in records]
     keys = varying_keys(configs)
+    # Only where a method has several versions, or a run several results.
+    is_mixed = len({(r.method, r.version) for r in records}) > len({r.method for r in records})
+    apart = (
+        ["experiment", "version"]
+        if is_mixed or len({r.run_id for r in records}) < len(records)
+        else []
+    )
     names = [key.removeprefix("problem.") for key in keys]
     numbers = ["objective", "bound", "gap", "seconds", "nodes"]
     rows = (
         [
             record.run_id,
             *display.run_names(record.problem, record.method, labels.get(record.run_id, {})),
+            *(getattr(record, name) or "-" for name in apart),
             *(display.number(config.get(key)) for key in keys),
             *(str(record.seed), record.status),
             *(display.number(record.objective), display.number(record.bound)),
@@ -76,5 +88,5 @@ def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]])
         ]
         for record, config in zip(records, configs, strict=True)
     )
-    header = ["run_id", "problem", "method", *names, "seed", "status", *numbers]
+    header = ["run_id", "problem", "method", *apart, *names, "seed", "status", *numbers]
     return display.table(header, rows, right=[*names, "seed", *numbers])

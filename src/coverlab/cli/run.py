@@ -39,12 +39,13 @@ def command(
     rerun: Annotated[
         str | None,
         typer.Option(
-            metavar="failed|stale|all",
-            help="Compute stored runs again: those that failed, those made by a different "
-            "version of the code (stale), or all of them.",
+            metavar="failed|all",
+            help="Compute stored runs again although their code is the same: those that failed, "
+            "or all of them.",
         ),
     ] = None,
     reuse_solved: options.ReuseOption = False,
+    keep_stale: options.KeepStaleOption = False,
     tracking_uri: TrackingOption = None,
     plugin: PluginOption = None,
     _multirun: options.MultirunOption = False,
@@ -52,8 +53,8 @@ def command(
     """Run a sweep of solver runs in parallel and store the results.
 
     A sweep has one run for each combination of the values that you give. Ray spreads the runs over
-    your cores or a cluster, and the results go to the store and to MLflow. Runs that are already
-    stored are skipped, so the same command resumes an interrupted sweep.
+    your cores or a cluster, and the results go to the store and to MLflow. Runs that the same
+    code has already stored are skipped, so the same command resumes an interrupted sweep.
 
     \b
     coverlab run demo
@@ -66,15 +67,22 @@ def command(
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
     from coverlab.api.prepared import prepare
-    from coverlab.api.request import plugged_in
     from coverlab.api.run_sweep import carry_out
     from coverlab.cli.closing import closing_text
     from coverlab.cli.progress import ProgressDisplay
+    from coverlab.problems.registry import plugged_in
     from coverlab.tracking.location import chosen_uri
 
     with plugged_in(plugin or []):
         sweep = prepare(
-            arguments or [], store, name, rerun, config_dir, config_name, reuse_solved=reuse_solved
+            arguments or [],
+            store,
+            name,
+            rerun,
+            config_dir,
+            config_name,
+            reuse_solved=reuse_solved,
+            keep_stale=keep_stale,
         )
         progress = ProgressDisplay(len(sweep.due))
         if dry_run:

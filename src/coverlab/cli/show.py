@@ -25,7 +25,7 @@ def command(
         typer.Argument(
             metavar="RUN_ID",
             help="The run's id, as `coverlab results` lists it. You can shorten it to any unique "
-            "prefix.",
+            "prefix. If the run has several results, the id of one of those also works.",
         ),
     ],
     store: StoreOption = DEFAULT_STORE,
@@ -53,8 +53,8 @@ def command(
     The run may be a stored one or one that was interrupted.
     """
     from coverlab.api.reproduce_sources import runnable, stored_original
-    from coverlab.api.request import plugged_in
     from coverlab.cli.outputs import check_outputs, write_outputs
+    from coverlab.problems.registry import plugged_in
     from coverlab.store import Store
 
     opened = Store.open(store)
@@ -62,7 +62,7 @@ def command(
     if as_json:
         text = json.dumps(record.to_dict())
     else:
-        text = display.printable(record.log if log else _description(record))
+        text = display.printable(record.log if log else _description(record, opened))
     if not (out or targets_out or plot):
         print(text)
         return
@@ -79,13 +79,14 @@ def command(
 
 
 def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool) -> "Record":
-    from coverlab.api.request import plugged_in
     from coverlab.api.unfinished import best_unfinished
+    from coverlab.problems.registry import plugged_in
+    from coverlab.record import run_of
     from coverlab.store.store import full_id
     from coverlab.store.unfinished import Unfinished
 
     cut_off, stored = Unfinished(store).run_ids(), store.run_ids()
-    run_id = full_id(prefix, stored | cut_off)
+    run_id = full_id(run_of(prefix), stored | cut_off)
     if interrupted or run_id not in stored:
         with plugged_in(plugins):
             return best_unfinished(store, run_id)
@@ -94,19 +95,40 @@ def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool
             "Another attempt at this run has not finished. Add --interrupted to see its best "
             "result."
         )
-    return next(store.whole_records([run_id]))
+    return store.record(prefix)
 
 
-def _description(record: "Record") -> str:
+def _results_table(record: "Record", store: "Store") -> list[str]:
+    """Nothing for a run with one result that an experiment holds."""
+    from coverlab.store.results import results_of_run
+
+    results = results_of_run(store, record.run_id)
+    if not results or (len(results) == 1 and results[0][1]):
+        return []
+    rows = [
+        [
+            f"{'*' if each.result_id == record.result_id else ' '} {each.result_id}",
+            *(each.version or "-", (each.finished_at or "-")[:19], each.status),
+            *(display.number(each.objective), display.seconds(each.seconds)),
+            ", ".join(holders) or "no experiment",
+        ]
+        for each, holders in results
+    ]
+    header = ["Results:", "version", "finished", "status", "objective", "seconds", "held by"]
+    return [display.table(header, rows, right=header[4:6])]
+
+
+def _description(record: "Record", store: "Store") -> str:
     from coverlab.cli.answer import answer_text, reading_text
     from coverlab.execution.memory import in_units
-    from coverlab.record import READ_AS
+    from coverlab.record import READ_AS, VERSION
     from coverlab.sweep.spec import flatten
 
     run = {
         "run_id": record.run_id,
         "instance_id": record.instance_id,
         "experiment": record.experiment,
+        "version": record.version or None,
         "finished_at": record.finished_at,
         **{name: _rounded(getattr(record, name)) for name in _WORK},
         "peak_memory": record.peak_memory and in_units(record.peak_memory),
@@ -124,7 +146,8 @@ def _description(record: "Record") -> str:
             *reading_text(record),
             _listed("Config:", flatten(record.config)),
             _listed("Run:", run),
-            _listed("Environment:", flatten(record.environment) | {READ_AS: None}),
+            *_results_table(record, store),
+            _listed("Environment:", flatten(record.environment) | {READ_AS: None, VERSION: None}),
             "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else no_log,
         ]
     )

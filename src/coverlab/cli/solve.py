@@ -54,10 +54,10 @@ def command(
         return
     with ExitStack() as stack:
         with _on_interrupt("Interrupted before the run began. No placement was found."):
-            from coverlab.api.request import plugged_in
             from coverlab.api.single import single_spec, solve_spec
             from coverlab.cli.live import LiveStatus
             from coverlab.cli.outputs import check_outputs, write_outputs
+            from coverlab.problems.registry import plugged_in
 
             stack.enter_context(plugged_in(plugin or []))
             spec = single_spec(overrides or [], display.note, config_dir, config_name)

@@ -82,12 +82,13 @@ def command(
     rerun: Annotated[
         str | None,
         typer.Option(
-            metavar="failed|stale|all|held-out",
-            help="Compute stored runs again: those that failed, those made by a different "
-            "version of the code (stale), all of them, or those on the held-out instances.",
+            metavar="failed|all|held-out",
+            help="Compute stored runs again although their code is the same: those that failed, "
+            "all of them, or those on the held-out instances.",
         ),
     ] = None,
     reuse_solved: options.ReuseOption = False,
+    keep_stale: options.KeepStaleOption = False,
     tracking_uri: options.TrackingOption = None,
     plugin: options.PluginOption = None,
     _multirun: options.MultirunOption = False,
@@ -107,11 +108,12 @@ def command(
 
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.request import plugged_in, read_request
+    from coverlab.api.request import read_request
     from coverlab.api.tune import carry_out_tuning
     from coverlab.api.tune_plan import plan_tuning
     from coverlab.cli.tune_progress import TuningDisplay
     from coverlab.cli.tune_text import closing_text, json_text, plan_text
+    from coverlab.problems.registry import plugged_in
 
     with plugged_in(plugin or []):
         plan = plan_tuning(
@@ -125,6 +127,7 @@ def command(
             out=out,
             rerun=rerun,
             reuse_solved=reuse_solved,
+            keep_stale=keep_stale,
         )
         progress = TuningDisplay(plan)
         print(plan_text(plan), file=sys.stdout if dry_run and not as_json else sys.stderr)

@@ -12,11 +12,19 @@ from coverlab.clock import CLOCK, Listener
 from coverlab.collector import importing
 from coverlab.context import Context, Placement
 from coverlab.execution.compiling import exclude_compiling
+from coverlab.execution.environment import code_version
 from coverlab.execution.job import Job
 from coverlab.execution.memory import Meter, release_memory
 from coverlab.execution.orphans import die_with
 from coverlab.execution.preloading import defer_numpy_tools, preload
-from coverlab.execution.run import Attempt, Observer, execute, judged_record, work_done
+from coverlab.execution.run import (
+    Attempt,
+    Observer,
+    execute,
+    judged_record,
+    unjudged_record,
+    work_done,
+)
 from coverlab.problems.registry import get_problem
 from coverlab.record import Record
 from coverlab.streams import flush_streams
@@ -84,6 +92,8 @@ def _next_request(connection: Connection) -> tuple[Job, Attempt | None] | None:
 def _answer(job: Job, attempt: Attempt | None, connection: Connection) -> Record:
     """Runs the job, or only judges the attempt that an earlier process did not survive."""
     with job.opened() as spec:
+        if job.version not in (None, code_version(spec.problem, spec.method)):
+            return unjudged_record(spec, Attempt(failure=("error", "It has other code.")))
         if attempt is None:
             reporter = _Reporter(connection)
             with CLOCK.heard_by(reporter):

@@ -1,36 +1,87 @@
 """Where and with what code a run was made."""
 
 import functools
-import hashlib
 import platform
 import socket
 import subprocess
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from coverlab.problems.registry import plugins_behind, sources
+from coverlab.problems.base import Deferred, Method, Problem
+from coverlab.problems.plugins import Plugin, installed_plugins
+from coverlab.problems.registry import get_problem, plugins_behind
+from coverlab.record import CODE, FAMILY_VERSION, PACKAGES, VERSION, Record
+from coverlab.source.modules import OWN_PACKAGE, find_importable, installed_versions
+from coverlab.source.outline import digest
+from coverlab.source.reach import Reach
 
-_PACKAGES = ("coverlab", "pyscipopt", "highspy", "numpy", "scipy", "numba", "ray")
+_LIBRARIES = ("coverlab", "pyscipopt", "highspy", "numpy", "scipy", "numba", "ray")
 _SOURCE = Path(__file__).parents[1]
 
 
 def describe_environment(problem: str, method: str) -> dict[str, Any]:
-    plugins = {plugin.file.name: plugin.file.sha256 for plugin in plugins_behind(problem, method)}
-    return {**_machine(), "fingerprint": fingerprint(problem, method), "plugins": plugins}
+    return {**_machine(), **describe_code(problem, method)}
 
 
-def fingerprint(problem: str, method: str) -> str:
-    """A hash of the family's source code, and of any plug-in that the method needs."""
-    return _hash(sources(problem, method))
+def describe_code(problem: str, method: str) -> dict[str, Any]:
+    """The part of a record's environment that every machine with the same code agrees on."""
+    return _code(problem, method, tuple(plugins_behind(problem, method)))
+
+
+def code_version(problem: str, method: str) -> str:
+    """A hash of the code that the family and the method can reach."""
+    return str(describe_code(problem, method)[VERSION])
+
+
+def changed_code(record: Record) -> str:
+    """In words, how the code here differs from that of the record."""
+    if CODE not in record.environment:
+        return "an earlier release of coverlab stored them"
+    then, now = record.environment[CODE], describe_code(record.problem, record.method)[CODE]
+    changed = [name for name in now if then.get(name) != now[name]]
+    names = " and ".join("coverlab itself" if name == OWN_PACKAGE else name for name in changed)
+    return f"{names or record.method} {'have' if changed[1:] else 'has'} changed"
+
+
+def forget_code() -> None:
+    """For a process that may have outlived an edit, of coverlab or of an installed plug-in."""
+    _code.cache_clear()
+    find_importable.cache_clear()
+    installed_versions.cache_clear()
 
 
 @functools.cache
-def _hash(files: tuple[bytes, ...]) -> str:
-    digest = hashlib.sha256()
-    for source in files:
-        digest.update(hashlib.sha256(source.replace(b"\r\n", b"\n")).digest())
-    return digest.hexdigest()[:16]
+def _code(problem: str, method: str, plugins: tuple[Plugin, ...]) -> dict[str, Any]:
+    family = get_problem(problem)
+    reach = Reach([plugin.module.partition(".")[0] for plugin in installed_plugins()])
+    for plugin in plugins:
+        if plugin.problem and plugin.problem.name == problem:
+            reach.add_module(plugin.module)
+    _add(reach, family, ("params", "sense", "build", "evaluate"))
+    family_version = digest(sorted(reach.parts().values()))
+    for plugin in plugins:
+        reach.add_module(plugin.module)
+    _add(reach, family.method(method), ("params", "solve"))
+    reach.add_named("context", "coverlab.context:Context")  # which a method is handed
+    parts = reach.parts()
+    return {
+        VERSION: digest(sorted(parts.values())),
+        FAMILY_VERSION: family_version,
+        CODE: {name: part for name, part in parts.items() if name},
+        "plugins": {plugin.file.name: plugin.file.sha256 for plugin in plugins},
+        PACKAGES: reach.packages(),
+    }
+
+
+def _add(reach: Reach, owner: Problem | Method, names: Sequence[str]) -> None:
+    for name in names:
+        role, value = f"{type(owner).__name__}.{name}", getattr(owner, name)
+        if isinstance(value, Deferred):
+            reach.add_named(role, value.name)
+        else:
+            reach.add(role, value)
 
 
 @functools.cache
@@ -45,7 +96,7 @@ def _machine() -> dict[str, str | None]:
         "cpu": _cpu(),
         "platform": platform.platform(),
         "python": platform.python_version(),
-        **{package: metadata.version(package) for package in _PACKAGES},
+        **{package: metadata.version(package) for package in _LIBRARIES},
         "scip": f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}",
         "ray_caster": caster_name(),
         "git_commit": _git_commit(),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from coverlab.context import Outcome
+from coverlab.execution.environment import describe_code
 from coverlab.execution.job import Job
 from coverlab.execution.run import Attempt, unjudged_record
 from coverlab.execution.supervisor import Follower, Supervisor
@@ -29,7 +30,7 @@ def claimed_record(spec: RunSpec, attempt: Attempt, host: str | None) -> Record:
         placement=placement,
         trace=attempt.trace,
         # The rest would describe the driver's machine.
-        environment={"host": host, "plugins": record.environment["plugins"]},
+        environment={"host": host, **describe_code(spec.problem, spec.method)},
     )
 
 

@@ -12,9 +12,12 @@ from coverlab.sweep.spec import RunSpec
 
 @dataclass(frozen=True)
 class Job:
+    """A process whose code is not of that `version` does not run it."""
+
     config: Mapping[str, Any]
     files: Mapping[str, bytes]
     plugins: Sequence[InputFile]
+    version: str | None = None
 
     @classmethod
     def of(cls, spec: RunSpec) -> Self:

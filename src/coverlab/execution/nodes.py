@@ -6,11 +6,11 @@ from typing import Any
 
 from coverlab.errors import ClusterError
 from coverlab.execution.cluster import patience_from
-from coverlab.execution.environment import describe_environment
+from coverlab.execution.environment import changed_code, code_version, describe_environment
 from coverlab.execution.ray_calls import Node
-from coverlab.record import Record
+from coverlab.record import PACKAGES, Record
 
-_VERSIONS = ("coverlab", "scip", "pyscipopt", "ray_caster", "fingerprint")
+_VERSIONS = ("coverlab", "scip", "pyscipopt", "ray_caster", PACKAGES)
 
 
 class Nodes:
@@ -53,12 +53,23 @@ class Nodes:
 
 
 def other_code(record: Record) -> str | None:
-    """A note for the user, if the record was made by other code than the driver has."""
+    """Why the record cannot count, if it was made by other code than the driver has."""
+    if record.version == code_version(record.problem, record.method):
+        return None
+    return (
+        f"The worker on {record.environment.get('host')} has a different version of the code of "
+        f"{record.method} ({changed_code(record)}), so it cannot take these runs. Install the same "
+        "version there. If you edited the code during the sweep, run the command again."
+    )
+
+
+def other_libraries(record: Record) -> str | None:
+    """A note for the user."""
     ours, theirs = describe_environment(record.problem, record.method), record.environment
     other = [f"{k} {theirs.get(k)}, not {ours[k]}" for k in _VERSIONS if theirs.get(k) != ours[k]]
     if not other:
         return None
     return (
-        f"The worker on {theirs.get('host')} has different code from this machine "
-        f"({'; '.join(other)}). Each record names the code that made it."
+        f"The worker on {theirs.get('host')} has different libraries from this machine "
+        f"({'; '.join(other)}). Each record names those that made it."
     )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from coverlab.execution.checkpoint import Checkpoint
+from coverlab.execution.environment import code_version
 from coverlab.execution.memory import in_units
 from coverlab.execution.ray_calls import Needs, Node
 from coverlab.execution.run import Attempt, unjudged_record
@@ -56,9 +57,10 @@ class Run:
 
     def named_arguments(self) -> dict[str, object]:
         """For `run_task`."""
+        version = {"version": code_version(self.spec.problem, self.spec.method)}
         if self.ended and self._checkpoint:
-            return {"attempt": pickle.dumps(self._checkpoint.attempt)}
-        return {"retried": True} if self._crashes or self._kills else {}
+            return {**version, "attempt": pickle.dumps(self._checkpoint.attempt)}
+        return {**version, "retried": bool(self._crashes or self._kills)}
 
     def failed(self, status: Status, reason: str) -> Record:
         return unjudged_record(self.spec, Attempt(failure=(status, reason)))

@@ -9,7 +9,7 @@ from dataclasses import replace
 from coverlab.execution.checkpoint import read_checkpoint
 from coverlab.execution.cluster import current_connection
 from coverlab.execution.memory import in_units
-from coverlab.execution.nodes import Nodes, other_code
+from coverlab.execution.nodes import Nodes, other_code, other_libraries
 from coverlab.execution.ray_calls import Ending, Needs, one_line
 from coverlab.execution.retries import Run
 from coverlab.execution.supervisor import KILLED_BY_KERNEL
@@ -93,7 +93,8 @@ class Scheduler:
             if task in self._solving():
                 run = self._running.pop(task)[0]
                 record = self._record_of(run, ending)
-                if record and record.status != "crashed":  # the signal may have been the cause
+                # The signal may have been the cause of a crash.
+                if record and record.status != "crashed" and not other_code(record):
                     yield run.best(record)
 
     def _solving(self) -> dict[str, RunSpec]:
@@ -206,10 +207,13 @@ class Scheduler:
     def _collect(self, task: str, ending: Ending) -> Record | None:
         """The run's record, unless it has been queued again."""
         run, needs = self._running.pop(task)
-        if ending.kind == "refused":
-            self._send_elsewhere(run, ending)
-            return None
         answer = self._record_of(run, ending)
+        if refusal := other_code(answer) if answer else _refusal(run.spec, ending):
+            # A node that fails at once is always free, and would otherwise fail most of the sweep.
+            self._notify(refusal.partition("\n")[0])
+            run.refusals[str(ending.node)] = refusal
+            self._waiting.append(run)
+            return None
         if run.ended is None:
             last = self._conclusion(run, needs, ending, answer)
         elif answer:  # from the evaluator alone
@@ -231,7 +235,7 @@ class Scheduler:
             return run.failed("crashed", f"Its record cannot be read ({one_line(error)}).")
         # The driver's ids hold, even if the worker has other code.
         record: Record = replace(answer, run_id=run.spec.run_id, instance_id=run.spec.instance_id)
-        if note := other_code(record):
+        if note := other_libraries(record):
             self._notify(note)
         return record
 
@@ -263,13 +267,12 @@ class Scheduler:
         else:
             self._waiting.insert(0, run)  # last in line, when a failing node may have gone
 
-    def _send_elsewhere(self, run: Run, ending: Ending) -> None:
-        """A node that fails at once is always free, and would otherwise fail most of the sweep."""
-        refusal, spec = ending.content, run.spec
-        reason = (
-            f"The worker on {refusal['host']} cannot run {spec.method} on {spec.problem} "
-            f"({refusal['cause']}). Install the same packages there as on this machine."
-        )
-        self._notify(reason)
-        run.refusals[str(ending.node)] = f"{reason}\n{refusal['traceback']}"
-        self._waiting.append(run)
+
+def _refusal(spec: RunSpec, ending: Ending) -> str | None:
+    if ending.kind != "refused":
+        return None
+    host, cause, traceback = (ending.content[name] for name in ("host", "cause", "traceback"))
+    return (
+        f"The worker on {host} cannot run {spec.method} on {spec.problem} ({cause}). "
+        f"Install the same packages there as on this machine.\n{traceback}"
+    )

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from coverlab.execution.checkpoint import Saver
+from coverlab.execution.environment import forget_code
 from coverlab.execution.job import Job
 from coverlab.execution.progress import Reporter
 from coverlab.execution.supervisor import Supervisor
@@ -24,6 +25,7 @@ def run_task(
     plugins: Sequence[Label],
     inputs: Sequence[Label],
     *contents: bytes,
+    version: str,
     retried: bool = False,
     attempt: bytes | None = None,
 ) -> Record:
@@ -36,7 +38,8 @@ def run_task(
     labelled = zip([*plugins, *inputs], contents, strict=True)
     files = [InputFile(name, sha256, data) for (name, sha256), data in labelled]
     by_hash = {file.sha256: file.data for file in files[len(plugins) :]}
-    job = Job(config, by_hash, files[: len(plugins)])
+    job = Job(config, by_hash, files[: len(plugins)], version)
+    forget_code()  # a worker of the caller's own cluster may serve one sweep after another
     with _SHARED.borrowed() as supervisor:
         if attempt is not None:
             return supervisor.judge(job, pickle.loads(attempt))

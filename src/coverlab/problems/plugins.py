@@ -1,24 +1,19 @@
-"""Users' own families and methods, from a file or from an entry point.
+"""Users' own families and methods, from a file, a folder or an entry point.
 
 A plug-in defines `PROBLEM = Problem(...)`, or `METHODS = {"family": [Method(...)]}`, or both.
 """
 
 import functools
-import hashlib
 import importlib
 import inspect
-import io
-import linecache
 import re
 import sys
 import traceback
-import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from importlib import metadata
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any, get_args, get_origin
@@ -26,6 +21,7 @@ from typing import Any, get_args, get_origin
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
+from coverlab.source.bundle import FOLDER, PrivatePackage, packages, zipped
 
 ENTRY_POINT_GROUP = "coverlab.plugins"
 # Such a name can be typed in an override, and used in a file name.
@@ -47,9 +43,13 @@ _FILES: ContextVar[tuple[InputFile, ...]] = ContextVar("plugin_files", default=(
 
 @dataclass(frozen=True, eq=False)
 class Plugin:
-    """`file` is the source that is fingerprinted and stored: for a package, a zip archive of it."""
+    """`file` is the source that is stored: for several modules, a zip archive of them.
+
+    `module` is the name under which it has been imported.
+    """
 
     file: InputFile
+    module: str
     problem: Problem | None
     methods: Mapping[str, Sequence[Method]]
 
@@ -74,23 +74,28 @@ def plugin_files() -> tuple[InputFile, ...]:
 
 
 def active_plugins() -> tuple[Plugin, ...]:
-    installed = _installed()
-    files = (file for file in _FILES.get() if all(file != own.file for own in installed))
-    return (*installed, *map(_from_file, files))
+    installed = installed_plugins()
+    files = tuple(file for file in _FILES.get() if all(file != own.file for own in installed))
+    return (*installed, *(_from_file(*each) for each in packages(files).items()))
 
 
 def describe_failure(error: BaseException) -> str:
     """An exception in one line, with the place in a plug-in file that it came through."""
     if isinstance(error, InputError):
         return str(error)
-    names = {_label(file): file.name for file in _FILES.get()}
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in names]
-    where = f"{names[frames[-1].filename]}, line {frames[-1].lineno}: " if frames else ""
+    where = f"{place}: " if (place := _place(error)) else ""
     return f"{where}{type(error).__name__}: {error}".splitlines()[0]
 
 
+def _place(error: BaseException) -> str | None:
+    places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+    places += [(error.filename or "", error.lineno)] if isinstance(error, SyntaxError) else []
+    own = [f"{path.partition('>/')[2]}, line {n}" for path, n in places if path.startswith(FOLDER)]
+    return own[-1] if own else None
+
+
 @functools.cache
-def _installed() -> tuple[Plugin, ...]:
+def installed_plugins() -> tuple[Plugin, ...]:
     plugins = []
     for name in sorted({entry.module for entry in metadata.entry_points(group=ENTRY_POINT_GROUP)}):
         try:
@@ -114,55 +119,40 @@ def _source_of(module: ModuleType) -> InputFile:
         return InputFile.read(path)
     while (path.parents[1] / "__init__.py").is_file():
         path = path.parent
-    folder, packed = path.parent, io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for source in sorted(folder.rglob("*.py")):
-            entry = zipfile.ZipInfo(source.relative_to(folder.parent).as_posix())
-            entry.create_system = 3  # with its fixed date, the same bytes on every machine
-            archive.writestr(entry, source.read_bytes().replace(b"\r\n", b"\n"))
-    data = packed.getvalue()
-    return InputFile(f"{folder.name}.zip", hashlib.sha256(data).hexdigest(), data)
+    sources = {
+        source.relative_to(path.parents[1]).as_posix(): source.read_bytes().replace(b"\r\n", b"\n")
+        for source in path.parent.rglob("*.py")
+    }
+    return zipped(f"{path.parent.name}.zip", sources)
 
 
 @functools.cache
-def _from_file(file: InputFile) -> Plugin:
+def _from_file(file: InputFile, package: PrivatePackage) -> Plugin:
     """Runs the file's bytes, which are all that a worker on another machine has."""
-    if file.data.startswith(b"PK\x03\x04"):
-        raise InputError(
-            f"The plug-in {file.name} is a zip archive, which is how the store keeps a copy of an "
-            "installed package. Install that package, or give one Python file."
-        )
-    module = ModuleType(f"coverlab_plugin_{file.sha256[:16]}")
-    sys.modules[module.__name__] = module
-    label = _label(file)
     try:
-        lines = decode_source(file.data).splitlines(keepends=True)
-        linecache.cache[label] = (len(file.data), None, lines, label)  # for tracebacks
         with redirect_stdout(sys.stderr):  # stdout may be for --json alone
-            exec(compile(file.data, label, "exec"), vars(module))
+            module = package.load(file)
     except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == label]
-        line = frames[-1].lineno if frames else getattr(error, "lineno", None)
+        place = (_place(error) or "").removeprefix(f"{file.name}, ")
         cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
-        alone = isinstance(error, ImportError) or "__file__" in str(error)
-        cached = "cannot cache function" in str(error)
         raise InputError(
-            f"The plug-in {file.name} does not load{f', line {line}' if line else ''}: "
-            f"{type(error).__name__}: {cause}"
-            + (
-                (
-                    ". A plug-in runs without the other files in its folder, and can import only "
-                    "installed packages."
-                )
-                * alone
-            )
-            + (". Drop Numba's cache=True, or install the plug-in." * cached)
+            f"The plug-in {file.name} does not load{f', {place}' if place else ''}: "
+            f"{type(error).__name__}: {cause}{_advice(error)}"
         ) from None
     return _describe(module, file)
 
 
-def _label(file: InputFile) -> str:
-    return f"<{file.sha256[:8]}>/{file.name}"
+def _advice(error: BaseException) -> str:
+    if "cannot cache function" in str(error):
+        return ". Drop Numba's cache=True, or install the plug-in."
+    if isinstance(error, ImportError):
+        return (
+            ". A plug-in can import installed packages, and the modules in its folder or on "
+            "PYTHONPATH that its import statements name."
+        )
+    if FOLDER in str(error):
+        return ". Only a plug-in's modules go with it. Give other files as InputFile parameters."
+    return ""
 
 
 def _describe(module: ModuleType, file: InputFile) -> Plugin:
@@ -181,7 +171,7 @@ def _describe(module: ModuleType, file: InputFile) -> Plugin:
         if fault := _fault(part):
             raise InputError(f"The plug-in {file.name}: {fault}.")
     guarded = {name: _guard_methods(group, file) for name, group in methods.items()}
-    return Plugin(file, problem and _guard_problem(problem, file), guarded)
+    return Plugin(file, module.__name__, problem and _guard_problem(problem, file), guarded)
 
 
 def _guard_problem(problem: Problem, file: InputFile) -> Problem:

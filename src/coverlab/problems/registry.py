@@ -2,16 +2,20 @@
 
 import functools
 import importlib
+import os
 import pkgutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from coverlab.errors import InputError, suggest
+from coverlab.paths import PathLike
 from coverlab.problems.base import Problem
-from coverlab.problems.plugins import Plugin, active_plugins
+from coverlab.problems.plugins import Plugin, active_plugins, using_plugins
+from coverlab.source.bundle import read_bundles
 
 _HERE = Path(__file__).parent
-_SHARED = ("covering", "geometry", "inputs", "mip", "numerics")
 
 
 def problem_names() -> list[str]:
@@ -27,7 +31,16 @@ def get_problem(name: str) -> Problem:
     return problem
 
 
-def check_plugins() -> None:
+@contextmanager
+def plugged_in(paths: Sequence[PathLike] | PathLike) -> Iterator[None]:
+    """Adds the plug-ins in these files and folders, as they are now, during the block."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    with using_plugins([file for path in paths for file in read_bundles(path)]):
+        _check_plugins()
+        yield
+
+
+def _check_plugins() -> None:
     """Refuses a plug-in that names no family, or takes a name that is in use."""
     for plugin in active_plugins():
         for name in [*plugin.methods, *([plugin.problem.name] if plugin.problem else [])]:
@@ -41,12 +54,6 @@ def check_plugins() -> None:
 def plugins_behind(problem: str, method: str) -> list[Plugin]:
     """The plug-ins that define this family or this method."""
     return [plugin for plugin in active_plugins() if plugin.defines(problem, method)]
-
-
-def sources(problem: str, method: str) -> tuple[bytes, ...]:
-    """The source files that decide the answers of a family's method."""
-    added = (plugin.file.data for plugin in plugins_behind(problem, method))
-    return (*_built_in_sources(problem), *added)
 
 
 @functools.cache
@@ -71,13 +78,3 @@ def _assemble(plugins: tuple[Plugin, ...], name: str) -> Problem | None:
                 f"Two methods of {name} are named {method!r}. Rename the one in the plug-in."
             )
     return replace(found[0], methods=methods)
-
-
-@functools.cache
-def _built_in_sources(name: str) -> tuple[bytes, ...]:
-    """A family's own files, and those that all families share."""
-    own = sorted((_HERE / name).rglob("*.py")) if name in _built_in_names() else []
-    shared = (file for name in _SHARED for file in sorted((_HERE.parent / name).rglob("*.py")))
-    single = (_HERE.parent / file for file in ("context.py", "clock.py"))
-    files = [*own, *sorted(_HERE.glob("*.py")), *shared, *single]
-    return tuple(file.read_bytes() for file in files if not file.stem.endswith("plot"))

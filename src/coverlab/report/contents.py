@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from coverlab.contradictions import Contradiction, find_contradictions, involving
 from coverlab.errors import InputError, suggest
 from coverlab.record import REUSED_FROM, STATUSES, Record
 from coverlab.report import curves
@@ -32,7 +31,7 @@ from coverlab.report.tuning_charts import tuning_figures
 from coverlab.report.tuning_runs import read_tunings, tuned_from, without_searches
 from coverlab.report.variability import seed_table, spread_chart
 from coverlab.store import Store
-from coverlab.store.results import on_instances, read_labels, read_records
+from coverlab.store.results import contradictions_of, read_labels, read_records
 from coverlab.store.tunings import Tuning
 
 _MOST_SIDE_BY_SIDE = 12
@@ -87,7 +86,7 @@ class Report:
         planned = {run_id for listing in listings for run_id in listing.run_ids}
         self.missing = planned - {record.run_id for record in self.records}
         self.failed = [record for record in self.records if record.failed]
-        self.contradictions = _contradictions(store, self.records)
+        self.contradictions = contradictions_of(store, self.records)
         self.warnings = list(mixed_conditions(self.records))
 
         refuted = {found.claim.run_id for found in self.contradictions}
@@ -186,13 +185,6 @@ def _tuning_section(tuning: Tuning) -> Section:
         details_title="All trials",
         paragraphs=tuning_paragraphs(tuning),
     )
-
-
-def _contradictions(store: Store, records: Sequence[Record]) -> list[Contradiction]:
-    """Runs of other experiments on the same instances can refute these too."""
-    ours, instances = {r.run_id for r in records}, {r.instance_id for r in records}
-    others = on_instances(store, instances, apart_from=ours)
-    return involving(ours, find_contradictions([*records, *others]))
 
 
 def _notes(record: Record) -> list[str]:

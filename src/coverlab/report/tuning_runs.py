@@ -14,7 +14,9 @@ def read_tunings(store: Store, experiment: str | None, warnings: list[str]) -> l
     found = []
     for path in tuning_files(store, experiment):
         try:
-            found.append(read_tuning(path))
+            tuning = read_tuning(path)
+            if tuning.applies_to(store.listing(tuning.experiment)):
+                found.append(tuning)
         except InputError as error:
             warnings.append(str(error))
     return found

@@ -19,6 +19,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from coverlab.errors import StoreError
 from coverlab.execution.progress import Progress
+from coverlab.store.experiments import Result
 from coverlab.store.store import Store
 from coverlab.sweep.spec import Labels
 
@@ -43,6 +44,10 @@ class Entry(NamedTuple):
     task: str
     replaces: str | None
     progress: Progress
+
+    def is_due(self, held: Mapping[str, Result]) -> bool:
+        """False if it has finished since the board was written. `held` is its experiment's."""
+        return (held[self.run_id].finished_at if self.run_id in held else None) == self.replaces
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,63 @@
-"""Which runs each experiment has asked for. A run may be listed under several."""
+"""Which runs each experiment has asked for, and which result of each it holds."""
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from coverlab.errors import InputError
+from coverlab.record import FAILED, run_of
+
+
+class Result(NamedTuple):
+    """What tells the stored results of one run apart. `experiment` is the one that computed it."""
+
+    result_id: str
+    run_id: str
+    version: str
+    experiment: str | None
+    status: str
+    finished_at: str | None
+
+
+class Hold(NamedTuple):
+    """The version of the code with which a run was asked for, and its result if that was stored.
+
+    After `--keep-stale` that result may be of another version. Formats 1 to 3 name no version.
+    """
+
+    version: str = ""
+    result_id: str | None = None
+
+
+class Origin(NamedTuple):
+    """Where the file of a key was read. `from_store` still holds if both have moved together."""
+
+    key: str
+    path: str
+    from_store: str
+    sha256: str
+
+    def same_place(self, other: "Origin") -> bool:
+        same_path = self.path == other.path or self.from_store == other.from_store
+        return self.key == other.key and same_path
 
 
 @dataclass(frozen=True)
 class Listing:
     """`run_ids` has the planned runs too, so that missing ones can be counted.
 
-    `sweeps` holds the experiment file and overrides of each command that added to it. `labels`
-    has the named options that chose a run, as in {"method": "fine"}, by the run's id. Under a
-    file's key it has a longer name, if another file of the sweep has the same one.
+    - `sweeps` has the experiment file and overrides of each command that added to it.
+    - `labels` has the named options that chose a run, as in {"method": "fine"}, by the run's id.
+      Under a file's key it has a longer name, if another file of the sweep has the same one.
+    - `holds` goes by the run's id too. It is written before a sweep starts, so that storing a run
+      does not rewrite the listing.
+    - `superseded` has the ids of the results, and of the whole runs, that it has given up.
+    - `origins` and `options` show whether an input file or a named option has been edited. The
+      latter has hashes of the values of each, under a name such as "method=fine".
     """
 
     name: str
@@ -25,20 +66,71 @@ class Listing:
     sweeps: list[list[Any]] = field(default_factory=list)
     run_ids: list[str] = field(default_factory=list)
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    holds: Mapping[str, Hold] = field(default_factory=dict)
+    superseded: Sequence[str] = ()
+    origins: Sequence[Origin] = ()
+    options: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @cached_property
+    def given_up(self) -> frozenset[str]:
+        return frozenset(self.superseded)
+
+    def all_runs(self) -> set[str]:
+        """With those that it has given up."""
+        return {*self.run_ids, *map(run_of, self.superseded)}
+
+    def version_of(self, run_id: str) -> str:
+        return self.holds.get(run_id, Hold()).version
+
+    def choose(self, results: Sequence[Result]) -> Result | None:
+        """The one that it holds of a run's results, of which the first is the row in `runs/`."""
+        hold = self.holds.get(results[0].run_id)
+        if hold is None:  # the store has not been upgraded, so there is no other
+            return results[0]
+        named = next((each for each in results if each.result_id == hold.result_id), None)
+        if named and named.result_id not in self.given_up:
+            return named
+        # It was still to be computed, or computed again. Another sweep may have done that too.
+        fitting = (
+            each
+            for each in results
+            if each.version == hold.version or (not hold.version and each.experiment == self.name)
+            if each.result_id not in self.given_up
+        )
+        return min(fitting, key=self._rank, default=named)
+
+    def holding(self, held: Mapping[str, Result]) -> "Listing":
+        """With a name for each result that it holds now, so that no later one can replace it."""
+        holds = {run_id: self.holds.get(run_id, Hold()) for run_id in self.run_ids}
+        holds |= {i: Hold(holds[i].version, result.result_id) for i, result in held.items()}
+        return replace(self, holds=holds)
 
     def merged_into(self, old: "Listing") -> "Listing":
+        """Where the two disagree, this one counts."""
+        run_ids = dict.fromkeys(
+            [*(i for i in old.run_ids if i not in self.given_up), *self.run_ids]
+        )
+        taken_back = {*self.run_ids, *(hold.result_id for hold in self.holds.values())}
+        places = (o for o in old.origins if not any(map(o.same_place, self.origins)))
         return Listing(
             self.name,
             self.description or old.description,
             old.report if self.report is None else self.report,
             [*old.sweeps, *(sweep for sweep in self.sweeps if sweep not in old.sweeps)],
-            list(dict.fromkeys([*old.run_ids, *self.run_ids])),
-            {**old.labels, **self.labels},
+            list(run_ids),
+            {i: own for i, own in {**old.labels, **self.labels}.items() if i in run_ids},
+            {i: own for i, own in {**old.holds, **self.holds}.items() if i in run_ids},
+            sorted((old.given_up - taken_back) | self.given_up),
+            [*places, *self.origins],
+            {**old.options, **self.options},
         )
 
     def encode(self) -> bytes:
-        content = {name: value for name, value in vars(self).items() if name != "labels" or value}
-        return json.dumps(content, indent=0, default=str).encode()
+        content = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return json.dumps(content, default=str).encode()
+
+    def _rank(self, result: Result) -> tuple[bool, bool, str]:
+        return result.experiment != self.name, result.status in FAILED, result.finished_at or ""
 
 
 def name_hash(name: str) -> str:
@@ -52,8 +144,10 @@ def listing_file(name: str) -> str:
 
 def read_listing(path: Path) -> Listing:
     try:
-        return Listing(**json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
+        listing = Listing(**json.loads(path.read_bytes()))
+        holds = {run_id: Hold(*hold) for run_id, hold in listing.holds.items()}
+        return replace(listing, holds=holds, origins=[Origin(*each) for each in listing.origins])
+    except (ValueError, TypeError, AttributeError):
         raise InputError(
             f"{path} is damaged. Delete it and run its experiment again. "
             "Stored runs will not be recomputed."

@@ -1,8 +1,9 @@
-"""Which file holds each run. It is kept in memory only, so it can never disagree with the files."""
+"""Which file holds each row. It is kept in memory only, so it can never disagree with the files."""
 
 from collections.abc import Collection, Iterable, Mapping
 
 from coverlab.errors import InputError
+from coverlab.record import run_of
 from coverlab.store.parquet_files import ParquetFiles, Version, file_version
 
 _PART = "part-"
@@ -19,12 +20,13 @@ def part_after(name: str | None) -> str:
 class Index:
     """Each file's ids are read once, and again only when that file has changed."""
 
-    def __init__(self, files: ParquetFiles) -> None:
-        self._files = files
+    def __init__(self, files: ParquetFiles, key: str) -> None:
+        self._files, self._key = files, key
         self._versions: dict[str, Version] = {}
         self._ids: dict[str, list[str]] = {}
         self._damaged: dict[str, str] = {}
         self._where: dict[str, str] = {}
+        self._of_run: dict[str, set[str]] = {}
         self._folder: Version = None
         self.last_part: str | None = None
 
@@ -40,6 +42,17 @@ class Index:
         if run_ids is None:
             self._refuse_damaged(None)
         return dict(sorted(found.items()))
+
+    def by_file(self) -> dict[str, list[str]]:
+        """With every copy of a row, where `locate` has one."""
+        self._refresh()
+        return {name: ids for name, ids in self._ids.items() if name not in self._damaged}
+
+    def of_runs(self, run_ids: Iterable[str]) -> list[str]:
+        """For rows that go by the result's id: those of these runs. Some may be gone."""
+        self._refresh()
+        self._refuse_damaged(None)
+        return [each for run_id in run_ids for each in self._of_run.get(run_id, ())]
 
     def copies(self, run_ids: set[str]) -> dict[str, set[str]]:
         """Every file with one of the runs. Copying a store over another can put a run in two."""
@@ -64,7 +77,7 @@ class Index:
         damaged = {}
         for name in {*changed, *self._damaged}:
             try:
-                ids = self._files.read(name, ["run_id"])["run_id"].to_pylist()
+                ids = self._files.read(name, [self._key])[self._key].to_pylist()
             except InputError as error:
                 ids, damaged[name] = [], str(error)
             read[name] = ids if self._files.path(name).exists() else None
@@ -89,6 +102,9 @@ class Index:
         where = self._where if grown else {}
         for name in files if grown else known:
             where.update((i, name) for i in known.get(name, ()) if where.get(i, "") < name)
+        if self._key != "run_id":
+            for each in (each for ids in files.values() for each in ids or ()):
+                self._of_run.setdefault(run_of(each), set()).add(each)
         self._where = where
         self.last_part = max((name for name in known if not is_old_name(name)), default=None)
         self._ids = known

@@ -86,7 +86,7 @@ def missing_notices(
                 f"{len(missing):,} {whole} are missing from the store: either its sweep did not "
                 f"finish, or they are gone. {advice}"
             )
-    if accounts and (strays := set(stored).difference(*(each.run_ids for each, _ in accounts))):
+    if accounts and (strays := set(stored).difference(*(each.all_runs() for each, _ in accounts))):
         yield (
             f"No experiment lists {len(strays):,} of the stored runs. {_ADVICE} "
             "To list them, run their sweep again, or repeat a merge that did not finish."

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab.errors import InputError
+from coverlab.record import DERIVED_FIELDS
 from coverlab.store.atomic import write_atomically
+from coverlab.store.schema import with_derived_fields
 
 # Formats 1 and 2 named a file by the first two digits of its runs' ids.
 _NAME = re.compile(r"(part-\d{8}|[0-9a-f]{2})\.parquet")
@@ -27,7 +29,7 @@ def file_version(path: Path) -> Version:
 
 def encode(table: pa.Table) -> bytes:
     buffer = pa.BufferOutputStream()
-    pq.write_table(table, buffer, compression="zstd", write_statistics=["run_id"])
+    pq.write_table(table, buffer, compression="zstd", write_statistics=table.column_names[:1])
     return bytes(buffer.getvalue())
 
 
@@ -56,11 +58,13 @@ class ParquetFiles:
             # One open file: a writer may replace the name at any time.
             with pq.ParquetFile(pa.OSFile(str(path))) as file:
                 table = file.read(columns, use_threads=False)
+                if set(columns).difference(table.column_names).intersection(DERIVED_FIELDS):
+                    table = with_derived_fields(file.read(use_threads=False)).select(columns)
             # This also fills in, as null, the fields that an earlier format lacks.
             return table.cast(pa.schema([self.schema.field(column) for column in columns]))
         except FileNotFoundError:
             return self.empty(columns)
-        except (pa.ArrowException, OSError, ValueError) as error:
+        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise InputError(
                 f"{path} is damaged ({str(error).splitlines()[0][:80]}). Restore it. Otherwise, "
                 f"move {path.name} out of both runs/ and traces/, and run the sweep again to "

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from coverlab.errors import InputError, suggest
+from coverlab.record import run_of
 from coverlab.store import unfinished
 from coverlab.store.board import clear_dead, read_boards
 from coverlab.store.experiments import Listing, listing_file
@@ -23,12 +24,14 @@ _SHORTEST_PREFIX = 6
 class Removal:
     """What a removal takes. `experiment` is None if it is of one run.
 
-    `run_ids` leave the store, and `stored` of them have a record. `kept` are the stored runs that
-    stay, since another experiment lists them. `unlisted` has the runs that leave each experiment.
+    `run_ids` leave the store. `result_ids` are deleted, and are results of `stored` runs. `kept`
+    are the runs whose result stays, since another experiment has it. `unlisted` has the runs that
+    leave each experiment.
     """
 
     experiment: str | None
     run_ids: Sequence[str]
+    result_ids: Sequence[str]
     stored: int
     kept: Sequence[str]
     unlisted: Mapping[str, Sequence[str]]
@@ -37,13 +40,9 @@ class Removal:
 def plan_removal(store: Store, reference: str) -> Removal:
     """`reference` is the name of an experiment, or else the start of one run's id."""
     listings, stored = store.listings(), store.run_ids()
-    lists = {each.name: each.run_ids for each in listings}
+    lists = {each.name: each.all_runs() for each in listings}
     if reference in lists:
-        own = lists.pop(reference)
-        others = {run_id for run_ids in lists.values() for run_id in run_ids}
-        going = [run_id for run_id in own if run_id not in others]
-        kept = [run_id for run_id in own if run_id in others and run_id in stored]
-        removal = Removal(reference, going, len(stored.intersection(going)), kept, {reference: own})
+        removal = _of_experiment(store, store.listing(reference), listings)
     else:
         known = stored.union(Unfinished(store).run_ids(), *lists.values())
         if not (reference and any(run_id.startswith(reference.lower()) for run_id in known)):
@@ -56,7 +55,8 @@ def plan_removal(store: Store, reference: str) -> Removal:
             )
         run_id = full_id(reference, known)
         unlisted = {name: [run_id] for name, run_ids in lists.items() if run_id in run_ids}
-        removal = Removal(None, [run_id], int(run_id in stored), [], unlisted)
+        results = sorted(each.result_id for each in store.results([run_id]).get(run_id, ()))
+        removal = Removal(None, [run_id], results, int(run_id in stored), [], unlisted)
     for board in read_boards(store):
         if board.driver != "dead" and board.experiment in removal.unlisted:
             raise InputError(
@@ -64,6 +64,22 @@ def plan_removal(store: Store, reference: str) -> Removal:
                 f"{board.host}). Stop it or let it finish, then try again."
             )
     return removal
+
+
+def _of_experiment(store: Store, own: Listing, listings: Sequence[Listing]) -> Removal:
+    """Another experiment keeps what it holds, and what it once held."""
+    run_ids, others = own.all_runs(), [each for each in listings if each.name != own.name]
+    wanted = {i for each in others for i in (*store.held_ids(each), *each.superseded)}
+    results = {result.result_id for found in store.results(run_ids).values() for result in found}
+    going = sorted(results - wanted)
+    return Removal(
+        own.name,
+        sorted(run_ids.difference(*(each.all_runs() for each in others))),
+        going,
+        len(set(map(run_of, going))),
+        [run_of(result_id) for result_id in store.held_ids(own) if result_id in wanted],
+        {own.name: sorted(run_ids)},
+    )
 
 
 def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
@@ -79,7 +95,7 @@ def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
             }
             store.write(f"{_TRAIL}/{listing_file(name)}", json.dumps(trail).encode())
             Ledger(store.path, name).strike(set(run_ids), store.scratch)
-        _delete_runs(store, agreed.run_ids)
+        _delete_results(store, agreed)
         # The listings go last, since they are how the same command finds what is left.
         for name, run_ids in agreed.unlisted.items():
             if agreed.experiment is None:
@@ -104,14 +120,12 @@ def removed_runs(store: Store) -> dict[str, list[str]]:
     return found
 
 
-def _delete_runs(store: Store, run_ids: Sequence[str]) -> None:
-    going = set(run_ids)
-    store.datasets.delete(going)
-    for run_id in going:
-        store.log_path(run_id).unlink(missing_ok=True)
+def _delete_results(store: Store, removal: Removal) -> None:
+    store.delete(removal.result_ids)
+    going = set(removal.run_ids)
     for folder in (REPLACED, unfinished.FOLDER):
         for path in (store.path / folder).glob("*.json.gz"):
-            if path.name.partition("-")[0] in going:
+            if run_of(path.name) in going:
                 path.unlink()
 
 
@@ -120,4 +134,6 @@ def _without(listing: Listing, run_ids: Sequence[str]) -> Listing:
         listing,
         run_ids=[run_id for run_id in listing.run_ids if run_id not in run_ids],
         labels={run_id: own for run_id, own in listing.labels.items() if run_id not in run_ids},
+        holds={run_id: own for run_id, own in listing.holds.items() if run_id not in run_ids},
+        superseded=[each for each in listing.superseded if run_of(each) not in run_ids],
     )

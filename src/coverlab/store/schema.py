@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from coverlab.context import Sensor, TracePoint
-from coverlab.record import Record
+from coverlab.record import DERIVED_FIELDS, IDENTIFYING, VERSION, Record, result_id
 
 # Format 1 lacks a sensor's bearing, tilt, range and cost, which read as null. Formats 1 and 2 have
-# other file names.
-FORMAT = 3
-READABLE_FORMATS = (1, 2, 3)
+# other file names. Formats 1 to 3 lack the columns that follow from the others.
+FORMAT = 4
+READABLE_FORMATS = (1, 2, 3, 4)
 
 SENSOR = pa.struct(
     [
@@ -42,11 +43,21 @@ RUNS = pa.schema(
         ("error", pa.string()),
         ("notes", pa.list_(pa.string())),
         ("finished_at", pa.string()),
+        *((name, pa.string()) for name in DERIVED_FIELDS),
     ]
 )
-TRACES = pa.schema(
-    [("run_id", pa.string()), *((name, pa.float64()) for name in TracePoint._fields)]
-)
+
+
+def traces(key: str) -> pa.Schema:
+    return pa.schema([(key, pa.string()), *((name, pa.float64()) for name in TracePoint._fields)])
+
+
+def with_derived_fields(rows: pa.Table) -> pa.Table:
+    """For the rows of formats 1 to 3."""
+    found = pc.extract_regex(rows["environment"], f'"{VERSION}": "(?P<version>[^"]*)"')
+    rows = rows.append_column("version", pc.fill_null(pc.struct_field(found, 0), ""))
+    ids = map(result_id, *rows.select(["run_id", *IDENTIFYING]).to_pydict().values())
+    return rows.append_column("result_id", pa.array(ids, pa.string()))
 
 
 def run_rows(records: Sequence[Record]) -> pa.Table:
@@ -61,8 +72,8 @@ def run_rows(records: Sequence[Record]) -> pa.Table:
 
 
 def trace_rows(records: Sequence[Record]) -> pa.Table:
-    rows = [{"run_id": r.run_id, **point._asdict()} for r in records for point in r.trace]
-    return pa.Table.from_pylist(rows, TRACES)
+    rows = [{"result_id": r.result_id, **point._asdict()} for r in records for point in r.trace]
+    return pa.Table.from_pylist(rows, traces("result_id"))
 
 
 def to_record(row: Mapping[str, Any]) -> Record:
@@ -73,4 +84,5 @@ def to_record(row: Mapping[str, Any]) -> Record:
         "config": json.loads(row["config"]),
         "environment": json.loads(row["environment"]),
     }
-    return Record(**{**row, **decoded})
+    stored = {name: value for name, value in row.items() if name not in DERIVED_FIELDS}
+    return Record(**stored | decoded)

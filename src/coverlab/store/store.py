@@ -1,34 +1,32 @@
 """One folder that holds everything about its runs, and can be moved or copied whole."""
 
-import gzip
+import contextlib
 import hashlib
 import json
 import logging
 import os
 import re
-import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Self
 
-import pyarrow as pa
 from filelock import FileLock
 
-from coverlab.context import TracePoint
+from coverlab.contradictions import first_sound
 from coverlab.errors import InputError, StoreError, suggest
 from coverlab.paths import user_path
-from coverlab.record import Record
+from coverlab.record import Record, run_of
 from coverlab.store import schema
 from coverlab.store.atomic import write_atomically
-from coverlab.store.datasets import Datasets
-from coverlab.store.experiments import Listing, listing_file, read_listing
+from coverlab.store.experiments import Listing, Result, listing_file, read_listing
 from coverlab.store.ledger import Account, Ledger, missing_notices
-from coverlab.store.packed import pack
+from coverlab.store.packed import unpack
 from coverlab.store.upgrade import upgrade_runs
+from coverlab.store.versions import Batch, Versions
 
 _MARKER = "store.json"
+# Formats 1 to 3 kept a run's other results here, each in a packed file that no experiment holds.
 REPLACED = "replaced"
 _LOG = logging.getLogger("coverlab")
 
@@ -46,15 +44,13 @@ def full_id(prefix: str, run_ids: Collection[str]) -> str:
     return found[0]
 
 
-class Store:
+class Store(Versions):
     """Writers take a lock. Readers need none, since every file is replaced in one step."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
-        self.path = user_path(path).absolute()
-        self.scratch = self.path / ".writing"
+        super().__init__(user_path(path).absolute())
         self._lock = FileLock(self.path / ".lock")
-        self.datasets = Datasets(self.path, self.scratch)
         self._upgraded = False
         if self.exists():
             self._format()
@@ -82,26 +78,29 @@ class Store:
                 self._mark_format()
                 (self.path / "runs").mkdir(exist_ok=True)
 
-    def add(self, record: Record, *, overwrite: bool = True) -> bool:
-        """False if the run is stored already and may not be overwritten."""
+    def add(self, *records: Record) -> None:
+        """Stores results of distinct runs in one write, each as its run's row in `runs/`."""
         with self.writing():
-            if self.has(record.run_id):
-                if not overwrite:
-                    return False
-                self.set_aside(next(self.whole_records([record.run_id])))
-            self._put([record])
-        return True
+            self.put_latest(Batch.of(records))
 
-    def add_new(self, records: Sequence[Record]) -> list[Record]:
-        """Stores in one write those whose runs it lacks, and returns the others."""
-        new: dict[str, Record] = {}
+    def add_new(self, records: Sequence[Record]) -> None:
+        """For runs that another sweep may have stored meanwhile. Its sound result then stays."""
         with self.writing():
-            stored = set(self.stored([record.run_id for record in records]))
+            stored = self.records([record.run_id for record in records], placements=False)
+            latest, late = {record.run_id: record for record in stored}, []
+            new = {}
             for record in records:
-                if record.run_id not in stored:
-                    new.setdefault(record.run_id, record)
-            self._put(list(new.values()))
-        return [record for record in records if new.get(record.run_id) is not record]
+                rival = latest.get(record.run_id)
+                if rival is None or rival.version != record.version:
+                    new[record.run_id] = record
+                elif rival.result_id != record.result_id:
+                    if first_sound([rival, record]) is record:
+                        new[record.run_id] = record
+                    else:
+                        late.append(record)
+            if late:
+                self.put_other(Batch.of(late))
+            self.put_latest(Batch.of(list(new.values())))
 
     def add_inputs(self, files: Mapping[str, bytes]) -> None:
         """Keeps files under their SHA-256 hashes."""
@@ -131,19 +130,15 @@ class Store:
     def account(self, listing: Listing) -> Account:
         return Ledger(self.path, listing.name).account(listing.run_ids)
 
-    def run_ids(self) -> set[str]:
-        return set(self.stored(None))
+    def held(self, listing: Listing, run_ids: Collection[str] | None = None) -> dict[str, Result]:
+        """The experiment's results of these runs, or of all its runs, in the same order."""
+        run_ids = listing.run_ids if run_ids is None else run_ids
+        found = self.results(run_ids)
+        chosen = (listing.choose(found[run_id]) for run_id in run_ids if run_id in found)
+        return {result.run_id: result for result in chosen if result}
 
-    def stored(self, run_ids: Collection[str] | None) -> list[str]:
-        """Those of the runs that are stored, or all, in the order of their files."""
-        return [run_id for ids in self.by_file(run_ids) for run_id in ids]
-
-    def by_file(self, run_ids: Collection[str] | None) -> list[list[str]]:
-        """The same, in groups that are quick to read together."""
-        return list(self.datasets.index.locate(run_ids).values())
-
-    def has(self, run_id: str) -> bool:
-        return bool(self.by_file([run_id]))
+    def held_ids(self, listing: Listing, run_ids: Collection[str] | None = None) -> list[str]:
+        return [result.result_id for result in self.held(listing, run_ids).values()]
 
     def has_listing(self, name: str) -> bool:
         return self.listing_path(name).exists()
@@ -158,57 +153,19 @@ class Store:
             raise InputError(f"The store has no experiment {name!r}. {hint}")
         return self._read_listing(self.listing_path(name))
 
-    def table(
-        self, run_ids: Collection[str] | None = None, columns: Sequence[str] | None = None
-    ) -> pa.Table:
-        """Rows as stored, in no particular order. `columns` must include run_id."""
-        return self.datasets.table(self.datasets.runs, run_ids, columns)
-
-    def rows(
-        self, run_ids: Collection[str] | None, columns: Sequence[str]
-    ) -> Iterator[dict[str, Any]]:
-        for part in self.datasets.parts(self.datasets.runs, run_ids, columns):
-            yield from part.to_pylist()
-
-    def records(
-        self, run_ids: Collection[str] | None = None, *, placements: bool = True
-    ) -> Iterator[Record]:
-        """Records without trace and log, in no particular order."""
-        columns = [name for name in schema.RUNS.names if placements or name != "placement"]
-        return map(schema.to_record, self.rows(run_ids, columns))
-
     def record(self, prefix: str) -> Record:
-        """The whole record, trace and log included, of the one run whose id starts so."""
-        return next(self.whole_records([full_id(prefix, self.run_ids())]))
+        """The whole record, trace and log included, of the run or result whose id starts so."""
+        run_id = full_id(run_of(prefix), self.run_ids())
+        if not (ending := prefix.removeprefix(run_of(prefix))):
+            return next(self.whole_records([run_id]))
+        result_ids = [result.result_id for result in self.results([run_id])[run_id]]
+        records = {
+            r.result_id: r for r in (*self.replaced(run_id), *self.whole_records(result_ids))
+        }
+        return records[full_id(run_id + ending, records)]
 
-    def whole_records(self, run_ids: Collection[str]) -> Iterator[Record]:
-        """Records with their traces and logs, reading one file at a time."""
-        for ids in self.by_file(run_ids):
-            traces = self.traces(ids)
-            for record in self.records(ids):
-                trace = traces.get(record.run_id, [])
-                yield replace(record, trace=trace, log=self.log(record.run_id))
-
-    def traces(self, run_ids: Collection[str] | None = None) -> dict[str, list[TracePoint]]:
-        traces: dict[str, list[TracePoint]] = {}
-        columns = self.trace_table(run_ids).to_pydict().values()
-        for run_id, *point in zip(*columns, strict=True):
-            traces.setdefault(run_id, []).append(TracePoint(*point))
-        return traces
-
-    def trace_table(self, run_ids: Collection[str] | None) -> pa.Table:
-        """The points of a run stand together, in their order."""
-        return self.datasets.table(self.datasets.traces, run_ids)
-
-    def log(self, run_id: str) -> str:
-        path = self.log_path(run_id)
-        try:
-            return gzip.decompress(path.read_bytes()).decode(errors="replace")
-        except FileNotFoundError:
-            return ""
-        except (OSError, EOFError, zlib.error):  # the run's result does not depend on it
-            _LOG.warning("%s is damaged or cannot be read, so the run has no log.", path)
-            return ""
+    def replaced(self, run_id: str) -> Iterator[Record]:
+        return (unpack(path)[0] for path in (self.path / REPLACED).glob(f"{run_id}-*.json.gz"))
 
     def input(self, sha256: str) -> bytes:
         path = self.path / "inputs" / sha256
@@ -219,27 +176,14 @@ class Store:
             raise InputError(f"{path} has changed since it was stored. Restore it.")
         return data
 
-    def set_aside(self, old: Record, reason: Literal["rerun", "rival"] = "rerun") -> None:
-        """A rerun may turn out worse than the run that it replaces. The caller holds the lock.
-
-        The first copy stays: after a crash, the old row may stand beside the new trace and log.
-        """
-        row = json.dumps([old.finished_at, old.status, old.objective, old.seconds]).encode()
-        name = f"{REPLACED}/{old.run_id}-{hashlib.sha256(row).hexdigest()[:8]}.json.gz"
-        if not (self.path / name).exists():
-            self.write(name, pack(old, reason=reason))
-
     def listing_path(self, name: str) -> Path:
         return self.path / "experiments" / listing_file(name)
-
-    def log_path(self, run_id: str) -> Path:
-        return self.path / "logs" / run_id[:2] / f"{run_id}.log.gz"
 
     def write(self, name: str | Path, data: bytes) -> None:
         """The caller holds the lock, through `writing`."""
         write_atomically(self.path / name, data, self.scratch)
 
-    @contextmanager
+    @contextlib.contextmanager
     def writing(self, *, upgrade: bool = True) -> Iterator[None]:
         """Takes the lock, and brings the store to the present format unless told not to."""
         try:
@@ -257,26 +201,21 @@ class Store:
         finally:
             self._lock.release()
 
-    def _put(self, records: Sequence[Record]) -> None:
-        """The logs go first, so that a run which is listed has its log."""
-        for record in records:
-            log = self.log_path(record.run_id)
-            if record.log:
-                self.write(log, gzip.compress(record.log.encode(errors="replace"), 6))
-            else:
-                log.unlink(missing_ok=True)
-        self.datasets.put(schema.run_rows(records), schema.trace_rows(records))
-
     def _read_listing(self, path: Path) -> Listing:
         """The ledger has what the file lost if another store was copied over this one."""
         listing = read_listing(path)
-        lost = set(self.account(listing).had).difference(listing.run_ids)
+        lost = set(self.account(listing).had) - listing.all_runs()
         return replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
 
     def _upgrade(self) -> None:
         """Reads the number at every write, since another release may have changed it meanwhile."""
         if self._format() != schema.FORMAT or not self._upgraded:
-            upgrade_runs(self.datasets.runs, self.path / ".upgrading", self._mark_format)
+            upgrade_runs(self.latest.runs, self.path / ".upgrading", self._mark_format)
+            for path in (self.path / "experiments").glob("*.json"):
+                with contextlib.suppress(InputError):  # reported by the command that needs the file
+                    listing = self._read_listing(path)
+                    if not listing.holds.keys() >= set(listing.run_ids):
+                        self.write(path, listing.holding(self.held(listing)).encode())
             self._upgraded = True
 
     def _mark_format(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import BaseModel, ValidationError
 
 from coverlab.errors import InputError
-from coverlab.store.experiments import name_hash
+from coverlab.store.experiments import Listing, name_hash
 from coverlab.store.store import Store
 
 FOLDER = "tunings"
@@ -67,11 +67,12 @@ class Tuning(BaseModel):
     """`signature` is a hash of what defines the search, and `space` has each key as it was given.
 
     `search_runs` are the ids that the search added to its experiment, without the held-out runs.
-    `verdict` is None until the search has ended.
+    `verdict` is None until the search has ended. `versions` are those of the code that it searched.
     """
 
     experiment: str
     signature: str
+    versions: list[str] = [""]
     method: str
     metric: str
     score_meaning: str
@@ -94,6 +95,17 @@ class Tuning(BaseModel):
     def save(self, store: Store) -> None:
         with store.writing():
             store.write(self.path(store), self.model_dump_json().encode())
+
+    def run_ids(self) -> set[str]:
+        slots = (slot for trial in self.trials for slot in trial.slots.values())
+        return {slot.run_id for slot in slots}
+
+    def applies_to(self, listing: Listing) -> bool:
+        """False once the experiment has gone on to other code or corrected files."""
+        run_ids = [slot.run_id for slot in self.trials[0].slots.values()]
+        return listing.given_up.isdisjoint(run_ids) and all(
+            listing.version_of(run_id) in self.versions for run_id in run_ids
+        )
 
     def progress(self) -> tuple[int, bool]:
         """Orders two copies of one search."""

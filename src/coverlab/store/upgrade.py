@@ -17,9 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab.errors import InputError, StoreError
-from coverlab.store import schema
 from coverlab.store.atomic import write_atomically
-from coverlab.store.index import is_old_name
 from coverlab.store.parquet_files import ParquetFiles, encode
 
 
@@ -44,7 +42,7 @@ def upgrade_runs(runs: ParquetFiles, aside: Path, mark: Callable[[], None]) -> N
 
 def _convert(runs: ParquetFiles, aside: Path) -> Iterator[Path]:
     """Goes by the files and not by the format number, since old ones may have been copied in."""
-    for name in filter(is_old_name, runs.names()):
+    for name in runs.names():
         path = runs.path(name)
         # A damaged file stays as it is, and is reported by the command that needs it.
         with contextlib.suppress(InputError):
@@ -56,7 +54,6 @@ def _convert(runs: ParquetFiles, aside: Path) -> Iterator[Path]:
 def _is_outdated(path: Path) -> bool:
     try:
         with pa.OSFile(str(path)) as file:
-            sensor = pq.read_schema(file).field("placement").type.value_type
-        return set(sensor.names) < set(schema.SENSOR.names)
-    except (pa.ArrowException, OSError, KeyError, AttributeError):
+            return "result_id" not in pq.read_schema(file).names
+    except (pa.ArrowException, OSError):
         return False

@@ -13,7 +13,7 @@ from coverlab.sweep.composition.folders import registered
 from coverlab.sweep.composition.interpolation import MISSING, interpolates, references
 from coverlab.sweep.composition.nested import get_key, overlap
 from coverlab.sweep.keys import accepts, is_own_key
-from coverlab.sweep.spec import SECTIONS, Labels
+from coverlab.sweep.spec import SECTIONS, Labels, content_id
 from coverlab.sweep.sweeper import (
     written_params,
 )
@@ -55,6 +55,15 @@ class Block:
         names = {g: "+".join(map(without_ending, self.composed.options(g))) for g in SECTIONS}
         plain = ("", MISSING, "default")
         return {g: name for g, name in names.items() if name not in (*plain, *registered(g))}
+
+    @cached_property
+    def stated(self) -> dict[str, str]:
+        """For each of those groups, a hash of the values that its option sets."""
+        found = sorted(self.composed.stated.items())
+        return {
+            group: content_id(repr([(key, value) for key, (own, value) in found if own == group]))
+            for group in self.labels
+        }
 
     def overruled_options(self) -> Iterator[str]:
         """A label stays when a value of its option is replaced. Swept values show by themselves."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from coverlab.problems.base import Method
@@ -9,10 +10,23 @@ from coverlab.sweep.resolver import Planned
 from coverlab.sweep.spec import Labels, RunSpec, id_without_scip
 
 
+@dataclass(frozen=True)
+class Sources:
+    """What a sweep has read, so that a later one can tell that it was edited.
+
+    `files` has the hash of each input file, by its key and its path. `options` has the hashes of
+    what each named option stands for, under a name such as "method=fine".
+    """
+
+    files: dict[tuple[str, str], str] = field(default_factory=dict)
+    options: dict[str, set[str]] = field(default_factory=dict)
+
+
 class DistinctRuns:
     """The first of equal runs is kept, so a method without SCIP takes an axis's first value."""
 
     def __init__(self) -> None:
+        self.sources = Sources()
         self._kept: dict[str, Planned] = {}
         self._run_once: dict[tuple[str, str], None] = {}
         self._equal_options: dict[tuple[str, str, str], None] = {}
@@ -45,6 +59,10 @@ class DistinctRuns:
 
     def add(self, run: Planned, method: Method) -> None:
         spec = run.spec
+        for (key, sha256), path in run.paths.items():
+            self.sources.files[key, path] = sha256
+        for group, name in run.labels.items():
+            self.sources.options.setdefault(f"{group}={name}", set()).add(run.options[group])
         ignored = spec.solver.sets_scip and not method.uses_scip
         first = self._kept.setdefault(id_without_scip(spec.config) if ignored else spec.run_id, run)
         if first is run:

@@ -11,7 +11,7 @@ from coverlab.sweep.axes import Grid, override, points, refuse_too_many
 from coverlab.sweep.block import Block
 from coverlab.sweep.composition.folders import EXPERIMENT, ROOT
 from coverlab.sweep.composition.nested import merged
-from coverlab.sweep.distinct import DistinctRuns
+from coverlab.sweep.distinct import DistinctRuns, Sources
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.resolver import Resolver
 from coverlab.sweep.sections import Sections
@@ -30,6 +30,7 @@ class Plan:
     specs: Sequence[RunSpec]
     notices: Sequence[str]
     labels: Mapping[str, Labels]
+    sources: Sources
     name: str
     description: str
     report: Any
@@ -62,6 +63,7 @@ def make_plan(experiment: Experiment, overrides: Grid) -> Plan:
         runs.specs,
         list(dict.fromkeys([*notices, *skipped, *sections.notices, *runs.notices()])),
         runs.labels,
+        runs.sources,
         experiment_name(experiment, blocks, runs.specs),
         experiment.description or str(about.get("description") or ""),
         report if experiment.report is None else merged(report, experiment.report),

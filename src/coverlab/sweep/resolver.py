@@ -37,11 +37,15 @@ from coverlab.sweep.written_config import (
 
 @dataclass(frozen=True)
 class Planned:
-    """`paths` has the path of each input file, by its key and its hash."""
+    """`paths` has the path of each input file, by its key and its hash.
+
+    `options` has a hash of what each label stands for, by its group.
+    """
 
     spec: RunSpec
     paths: Mapping[tuple[str, str], str]
     labels: Labels
+    options: Mapping[str, str]
 
 
 class Resolver:
@@ -91,11 +95,14 @@ class Resolver:
             tuple(block.problem.assumed(params, given)),
         )
         self._sections.note_rivals(spec)
-        labels = block.labels
+        labels, options = block.labels, block.stated
         if keys.settings and ("solver" not in labels or self._is_swept("solver.settings")):
             names = [labels.get("solver"), Path(keys.settings.name).stem]
             labels = {**labels, "solver": "+".join(filter(None, names))}
-        return Planned(spec, paths, labels)
+        if keys.settings:
+            own = options.get("solver", "") + self._sections.settings_id(keys.settings)
+            options = {**options, "solver": own}
+        return Planned(spec, paths, labels, options)
 
     def _is_swept(self, key: str) -> bool:
         return any(overlap(key, own) for axis in self._block.grid for own in axis.keys)

@@ -15,7 +15,7 @@ from coverlab.sweep.composition.nested import leaves, merged
 from coverlab.sweep.file_paths import locate
 from coverlab.sweep.scip_params import LOADS_CODE, PRESETS, preset_params
 from coverlab.sweep.set_file import read_set_file
-from coverlab.sweep.spec import RunSpec
+from coverlab.sweep.spec import RunSpec, content_id
 from coverlab.sweep.validation import BadValue, validate
 
 P = TypeVar("P", bound=Params)
@@ -30,6 +30,7 @@ class Sections:
         # By the identity of sections, which `_valid` keeps alive.
         self._solvers: dict[int, Solver] = {}
         self._checked: set[int] = set()
+        self._settings_ids: dict[InputFile, str] = {}
 
     def file(self, name: str | Path, folders: Sequence[Path]) -> tuple[str, InputFile]:
         """Where the file was found, and the file."""
@@ -62,6 +63,13 @@ class Sections:
             below = self._settings(keys.settings, values) if keys.settings else {}
             self._solvers[id(keys)] = validate(Solver, "solver", merged(below, values))
         return self._solvers[id(keys)]
+
+    def settings_id(self, file: InputFile) -> str:
+        """A hash of the values in a settings file, which its comments do not change."""
+        if file not in self._settings_ids:
+            settings = read_set_file(file)
+            self._settings_ids[file] = content_id([settings.presets, settings.params])
+        return self._settings_ids[file]
 
     def note_rivals(self, spec: RunSpec) -> None:
         """Some of SCIP's parameters do the job of a key, and win."""

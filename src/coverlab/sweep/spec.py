@@ -115,6 +115,16 @@ def _files(value: Any) -> Iterator[InputFile]:
             yield from _files(item)
 
 
+def files_of(config: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str, str]]:
+    """The dotted key, the name and the hash of each input file."""
+    for key, value in config.items():
+        for item in value if isinstance(value, list) else [value]:
+            if _is_file(item):
+                yield f"{within}{key}", item["file"], item["sha256"]
+            elif isinstance(item, dict):
+                yield from files_of(item, f"{within}{key}.")
+
+
 def flatten(config: Mapping[str, Any]) -> dict[str, Any]:
     """A config under its dotted keys. A file stands as its name, and a group as its choice."""
     flat: dict[str, Any] = {}

@@ -20,11 +20,11 @@ from coverlab.execution.supervisor import STOPPED_FROM_OUTSIDE, Supervisor
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Problem
 from coverlab.problems.plugins import plugin_files, using_plugins
-from coverlab.problems.registry import get_problem, plugins_behind, problem_names
+from coverlab.problems.registry import get_problem, plugged_in, plugins_behind, problem_names
 from coverlab.problems.surveyed import Surveyed
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
-from coverlab.testing.runs import PluginPaths, loaded
+from coverlab.testing.runs import PluginPaths
 
 _SEED = 1
 _TIME_LIMIT = 0.5
@@ -61,7 +61,7 @@ def conformance_cases(
     If neither is named, it returns the checks for the plug-ins, or for everything if there are no
     plug-ins.
     """
-    with loaded(plugins):
+    with plugged_in(plugins):
         only_plugins = bool(plugins) and problem is None and method is None
         cases = [
             case

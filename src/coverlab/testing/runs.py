@@ -1,14 +1,11 @@
 """Runs in the calling process, where a debugger can follow them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 from coverlab.execution.run import execute
-from coverlab.inputs.files import InputFile
-from coverlab.problems.plugins import using_plugins
-from coverlab.problems.registry import check_plugins, get_problem
+from coverlab.problems.registry import get_problem, plugged_in
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
 from coverlab.sweep.validation import validate
@@ -16,19 +13,11 @@ from coverlab.sweep.validation import validate
 PluginPaths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
-@contextmanager
-def loaded(plugins: PluginPaths) -> Iterator[None]:
-    paths = [plugins] if isinstance(plugins, str | PathLike) else plugins
-    with using_plugins([InputFile.read(path) for path in paths]):
-        check_plugins()
-        yield
-
-
 def make_instance(
     problem: str, params: Mapping[str, Any], *, seed: int = 0, plugins: PluginPaths = ()
 ) -> Any:
     """Validates and checks a family's parameters, and builds the instance."""
-    with loaded(plugins):
+    with plugged_in(plugins):
         family = get_problem(problem)
         validated = validate(family.params, "problem", params)
         family.check(validated)
@@ -59,7 +48,7 @@ def run_method(
         "solver": {"seed": solver_seed, "params": solver_params or {}},
         "limits": {"time": time_limit, "gap": gap},
     }
-    with loaded(plugins):
+    with plugged_in(plugins):
         spec = RunSpec.from_config(config)
         get_problem(problem).check(spec.problem_params)
         return execute(spec)

@@ -130,8 +130,7 @@ class Stamp:
     def _state(self) -> bytes:
         database = self._store.path / DATABASE
         listing = self._store.listing(self._experiment)
-        stored = self._store.table(listing.run_ids, ["run_id", "finished_at"])
-        versions = [*sorted(stored[1].to_pylist()), listing.labels]
+        versions = [*self._store.held_ids(listing), listing.labels, listing.superseded]
         # A sweep that ends or dies may leave runs to close.
         boards = read_boards(self._store)
         versions += [(b.token, b.driver) for b in boards if b.experiment == self._experiment]

@@ -14,6 +14,7 @@ from pathlib import Path
 import mlflow
 
 from coverlab.errors import StoreError
+from coverlab.paths import cache_folder
 from coverlab.store.atomic import write_atomically
 from coverlab.tracking.damage import find_damage
 from coverlab.tracking.location import sqlite_uri
@@ -37,8 +38,8 @@ def write_blank(path: Path, scratch: Path) -> None:
 
 
 def _cached() -> Path | None:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    return home / f"coverlab/mlflow-{mlflow.__version__}.db" if home.is_absolute() else None
+    folder = cache_folder()
+    return folder and folder / f"mlflow-{mlflow.__version__}.db"
 
 
 def _copy(source: Path, target: Path) -> None:

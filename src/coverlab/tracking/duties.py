@@ -38,6 +38,7 @@ class Duties:
     def follow(self, inbox: Inbox, token: str, swept: Sequence[str]) -> None:
         """Until the sweep ends. It may last for days, so it outlives a fault of MLflow."""
         name, live, failed = self._experiments[0], LiveRuns(token), False
+        pruned = False
         while True:
             ended = inbox.ended.is_set()
             try:
@@ -49,6 +50,9 @@ class Duties:
                     close_abandoned(mirror)
                 board, mirror = read_board(self._store, token), self._mirror(name)
                 self.written += mirror.update(inbox.take())
+                if self.written and not pruned:  # old and new results must not stand together
+                    mirror.prune()
+                    pruned = True
                 if ended:
                     return close_abandoned(mirror, ended=token)
                 if board:

@@ -50,6 +50,7 @@ class Held(NamedTuple):
     labels: str | None
     live: str | None
     store: str | None
+    version: str | None
 
     @classmethod
     def of(cls, mlflow_id: str, status: str, name: str, tags: Mapping[str, str]) -> "Held":
@@ -66,7 +67,7 @@ HELD_TAGS = Held._fields[3:]
 def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
     end = round(1000 * datetime.fromisoformat(record.finished_at or "1970-01-02").timestamp())
     start = end - round(1000 * (record.seconds or 0))
-    own = ("run_id", "instance_id", "status", "sense", "error", "finished_at")
+    own = ("run_id", "instance_id", "status", "sense", "error", "finished_at", "version")
     facts = {name: getattr(record, name) for name in own}
     facts |= {f"environment.{name}": value for name, value in record.environment.items()}
     facts.pop(f"environment.{READ_AS}", None)  # too long for a tag; record.json has it

@@ -23,18 +23,17 @@ _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _QUIETER = {"MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 
 
-def own_run_id(store: Store, mlflow_id: str) -> str | None:
-    """The run behind an id of the store's own mirror, which is quicker to read than to load."""
+def own_run(store: Store, mlflow_id: str) -> dict[str, str]:
+    """The tags behind an id of the store's own mirror, which is quicker to read than to load."""
     database = store.path / DATABASE
     if not (re.fullmatch(_MLFLOW_ID, mlflow_id) and database.exists()):
-        return None
-    query = "select value from tags where run_uuid = ? and key = 'run_id'"
+        return {}
     try:
         with closing(read_only(database)) as connection:
-            found = connection.execute(query, (mlflow_id,)).fetchone()
+            query = "select key, value from tags where run_uuid = ?"
+            return dict(connection.execute(query, (mlflow_id,)))
     except (sqlite3.DatabaseError, OSError):
-        return None
-    return str(found[0]) if found else None
+        return {}
 
 
 class Tracked:
@@ -46,7 +45,7 @@ class Tracked:
             self._source = _source(uri)
 
     def find(self, reference: str) -> list[LoggedRun]:
-        """The runs of an experiment, or the one with this MLflow id or start of a run id."""
+        """The runs of an experiment, the one with this MLflow id, or the copies of one run."""
         with self._asking():
             if (experiment := self._source.experiment(reference)) is not None:
                 return _whole(self._source.runs(experiment))
@@ -55,8 +54,8 @@ class Tracked:
             if not re.fullmatch("[0-9a-f]+", reference.lower()):
                 return []
             runs = _whole(self._source.runs(None, reference.lower()))
-        if len(runs) > 1:
-            raise InputError(f"{len(runs)} run ids start with {reference!r}. Give more of the id.")
+        if len(ids := {run.run_id for run in runs}) > 1:
+            raise InputError(f"{len(ids)} run ids start with {reference!r}. Give more of the id.")
         return runs
 
     def record(self, run: LoggedRun) -> Any:
@@ -116,5 +115,4 @@ def _source(uri: str) -> Source:
 
 
 def _whole(runs: list[LoggedRun]) -> list[LoggedRun]:
-    """Each whole run once, though several experiments may list it."""
-    return list({run.run_id: run for run in runs if run.status not in UNFINISHED}.values())
+    return [run for run in runs if run.status not in UNFINISHED]

@@ -71,10 +71,8 @@ class LiveRuns:
         return written
 
     def _begin(self, mirror: Mirror, new: Sequence[Entry]) -> None:
-        rows = mirror.store.rows([entry.run_id for entry in new], ["run_id", "finished_at"])
-        stored = {row["run_id"]: row["finished_at"] for row in rows}
-        # Some may have finished since the board was read.
-        new = [entry for entry in new if stored.get(entry.run_id) == entry.replaces]
+        stored = mirror.store.held(mirror.listing(), [entry.run_id for entry in new])
+        new = [entry for entry in new if entry.is_due(stored)]
         items, outdated = [], []
         for entry in new:
             mark = str(Mark(self._token, entry.task, entry.replaces or ""))

@@ -10,10 +10,11 @@ from filelock import FileLock
 from mlflow import MlflowClient
 
 from coverlab.errors import TrackingError
-from coverlab.record import Record
+from coverlab.record import Record, run_of
 from coverlab.store import Store
+from coverlab.store.experiments import Listing
+from coverlab.store.parquet_files import file_version
 from coverlab.store.removal import removed_runs
-from coverlab.sweep.spec import Labels
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
 from coverlab.tracking.database import create_if_missing
@@ -45,10 +46,7 @@ class Mirror:
         self.store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
-        self._labelled: tuple[object, Mapping[str, Labels]] = (
-            None,
-            store.listing(experiment).labels,
-        )
+        self._listed: tuple[object, Listing] = None, store.listing(experiment)
         self._swept: set[str] = set()
         with self._lock:
             create_if_missing(store, uri)
@@ -64,17 +62,17 @@ class Mirror:
         self.held = Holdings(self.writer, store_mark(store))
         beat()
 
-    def _labels(self) -> Mapping[str, Labels]:
-        """Read again when the list has changed, since a search adds runs as it goes."""
-        state = self.store.listing_path(self._experiment).stat()
-        if (version := (state.st_ino, state.st_mtime_ns, state.st_size)) != self._labelled[0]:
-            self._labelled = version, self.store.listing(self._experiment).labels
-        return self._labelled[1]
+    def listing(self) -> Listing:
+        """Read again when it has changed, since a search adds runs as it goes."""
+        state = file_version(self.store.listing_path(self._experiment))
+        if state != self._listed[0]:
+            self._listed = state, self.store.listing(self._experiment)
+        return self._listed[1]
 
     def learn_keys(self, planned: Collection[str] = ()) -> None:
         """Finds the swept keys that name the runs: those of the stored runs, and `planned`."""
-        rows = self.store.rows(self.store.listing(self._experiment).run_ids, ["run_id", "config"])
-        labels = self._labels()
+        rows = self.store.rows(self.store.held_ids(self.listing()), ["run_id", "config"])
+        labels = self.listing().labels
         runs = ((json.loads(row["config"]), labels.get(row["run_id"], {})) for row in rows)
         if not (found := names.swept_keys(runs).union(planned)) <= self._swept:
             self._swept |= found
@@ -84,17 +82,19 @@ class Mirror:
                 self._summary.preview_columns(names.config_keys(self._swept), labels)
 
     def update(self, run_ids: Collection[str]) -> int:
-        """Mirrors those of the runs that are stored and not yet mirrored, and counts them."""
-        written, ids = 0, self.store.stored(run_ids)
+        """Mirrors the experiment's results of these runs, and counts those that were new."""
+        listing = self.listing()
+        held = self.store.held_ids(listing, [i for i in run_ids if i not in listing.given_up])
+        written, ids = 0, [each for group in self.store.by_file(held) for each in group]
         for first in range(0, len(ids), _BATCH):
             with self.writing():
-                columns = ["run_id", "finished_at", "config"]
+                columns = ["run_id", "result_id", "version", "finished_at", "config"]
                 rows = list(self.store.rows(ids[first : first + _BATCH], columns))
                 namings = {
                     row["run_id"]: self.naming(row["run_id"], json.loads(row["config"]))
                     for row in rows
                 }
-                due = [r["run_id"] for r in rows if self._is_due(r["run_id"], r["finished_at"])]
+                due = [row["result_id"] for row in rows if self._is_due(row)]
                 self._replace(list(self.store.whole_records(due)), namings)
                 self.held.rename(list(self._renamings(namings)))
                 written += len(due)
@@ -102,11 +102,18 @@ class Mirror:
         return written
 
     def prune(self) -> None:
-        """Deletes what `remove` took out. Other unlisted runs may be those of another store."""
+        """Deletes what `remove` took out, and what the experiment has given up.
+
+        Other unlisted runs may be those of another store.
+        """
         removed = set(removed_runs(self.store).get(self._experiment, ()))
         with self.writing():
-            removed -= set(self.store.listing(self._experiment).run_ids)
-            copies = (held for run_id in removed for held in self.held.of(run_id))
+            listing = self.listing()
+            left = removed.union(listing.all_runs()).difference(listing.run_ids)
+            copies = [held for run_id in left for held in self.held.of(run_id)]
+            due = set(map(run_of, listing.superseded)) - left
+            for run_id in due - self.store.held(listing, due).keys():
+                copies += [h for h in self.held.of(run_id) if h.status not in entries.UNFINISHED]
             self.held.delete(list(filter(self.is_ours, copies)))
 
     def is_ours(self, held: Held) -> bool:
@@ -115,11 +122,10 @@ class Mirror:
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""
         with self.writing():
-            listing = self.store.listing(self._experiment)
-            self._summary.update(listing, names.config_keys(self._swept), self._beat)
+            self._summary.update(self.listing(), names.config_keys(self._swept), self._beat)
 
     def naming(self, run_id: str, config: Mapping[str, Any]) -> dict[str, str]:
-        labels = self._labels().get(run_id, {})
+        labels = self.listing().labels.get(run_id, {})
         return entries.naming_tags(names.run_name(config, labels, self._swept), labels)
 
     @contextmanager
@@ -145,19 +151,26 @@ class Mirror:
         self._swept = _remembered(found.tags.get(_SWEPT_TAG, "[]"))
         return str(found.experiment_id)
 
-    def _copies(self, run_id: str, version: str | None) -> list[Held]:
-        """Without a later try that is under way or was cut off, which may stand beside the run."""
-        return [held for held in self.held.of(run_id) if not _redoes(held, version)]
+    def _copies(self, run_id: str, version: str, finished_at: str | None) -> list[Held]:
+        """Without what may stand beside the result: a later try that is under way or was cut off,
+        and what another store has logged for another version of the code."""
+        return [
+            held
+            for held in self.held.of(run_id)
+            if not _redoes(held, finished_at)
+            and (held.version in (None, version) or self.is_ours(held))
+        ]
 
-    def _is_due(self, run_id: str, version: str) -> bool:
-        states = [(h.finished_at, h.status == "RUNNING") for h in self._copies(run_id, version)]
-        return states != [(version, False)]
+    def _is_due(self, row: Mapping[str, str]) -> bool:
+        copies = self._copies(row["run_id"], row["version"], row["finished_at"])
+        states = [(held.finished_at, held.status == "RUNNING") for held in copies]
+        return states != [(row["finished_at"], False)]
 
     def _replace(self, records: Sequence[Record], namings: _Namings) -> None:
         """A record completes the MLflow run that showed it under way. Any other is outdated."""
         writings, outdated = [], []
         for record in records:
-            others = self._copies(record.run_id, record.finished_at)
+            others = self._copies(record.run_id, record.version, record.finished_at)
             begun = next((held for held in others if held.under_way), None)
             outdated += [held for held in others if held is not begun]
             naming = namings[record.run_id]

@@ -83,14 +83,13 @@ class SummaryRun:
 
         `planned` are swept keys that the stored runs may not show yet.
         """
-        rows = self._store.rows(listing.run_ids, ["run_id", "finished_at"])
-        state = sorted(f"{row['run_id']} {row['finished_at']}" for row in rows)
+        state = self._store.held_ids(listing)
         version = hashlib.sha256(listing.encode() + " ".join(state).encode()).hexdigest()[:16]
         if version == self._version:
             return
 
         def records() -> Iterable[Record]:
-            for count, record in enumerate(self._store.records(listing.run_ids, placements=False)):
+            for count, record in enumerate(self._store.records(state, placements=False)):
                 self.keep_inputs(record)  # in case someone has deleted an earlier summary
                 if count % 1000 == 0:
                     beat()

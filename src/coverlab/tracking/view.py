@@ -12,6 +12,7 @@ _MOST_KEYS = 8
 def saved_view(swept: Iterable[str], labelled: Iterable[str], created: int) -> str:
     """The value of the experiment's tag. `created` is in milliseconds since 1970."""
     columns = ["tags.`status`", *(f"metrics.`{name}`" for name in _METRICS)]
+    columns += ["tags.`version`"]
     columns += [f"tags.`label.{group}`" for group in labelled]
     columns += [f"params.`{key}`" for key in list(swept)[:_MOST_KEYS]]
     state = json.dumps({"selectedColumns": columns})

@@ -21,10 +21,10 @@ def doubt_about(
     """Why an apparent gain may not be due to the setting. `pairs` has the two runs of each case."""
     if not found.significant:
         return None
-    if any(a.environment.get("fingerprint") != b.environment.get("fingerprint") for a, b in pairs):
+    if any(a.version != b.version for a, b in pairs):
         return (
-            "However, in some pairs the two runs came from different versions of the code. Add "
-            "--rerun stale to compute them again."
+            "However, in some pairs the two runs came from different versions of the code. "
+            "Leave out --keep-stale to search again."
         )
     apart = _timed_apart(pairs) if metric.is_timed else 0
     if apart > _MOST_APART * len(pairs) and found.winner > _BEYOND_DRIFT * found.default:

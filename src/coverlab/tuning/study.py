@@ -15,7 +15,7 @@ from coverlab.sweep.axes import Grid, points, refuse_too_many
 from coverlab.sweep.block import Block
 from coverlab.sweep.composition.interpolation import MISSING
 from coverlab.sweep.composition.nested import ABSENT, get_key
-from coverlab.sweep.distinct import DistinctRuns
+from coverlab.sweep.distinct import DistinctRuns, Sources
 from coverlab.sweep.experiment import Experiment
 from coverlab.sweep.plan import checked_blocks, experiment_name
 from coverlab.sweep.resolver import Resolver
@@ -53,6 +53,7 @@ class Study:
     method: Method
     space: Space
     cases: Sequence[Case]
+    sources: Sources
     trials: int | None
     notices: Sequence[str]
 
@@ -70,7 +71,8 @@ def make_study(experiment: Experiment, overrides: Grid) -> Study:
     if not any(block.method.uses_scip for block in blocks):
         for key in filter(is_scip_key, space.keys):
             raise InputError(f"{method.name} never calls SCIP, so tuning {key} cannot help.")
-    cases = _cases(blocks, space, notices)
+    distinct = DistinctRuns()
+    cases = _cases(blocks, space, distinct, notices)
     space = Space([_checked(each, cases[0], notices) for each in space.dimensions])
     if SOLVER_SEED in space.keys:
         notices.append(
@@ -86,6 +88,7 @@ def make_study(experiment: Experiment, overrides: Grid) -> Study:
         method,
         space,
         cases,
+        distinct.sources,
         trials if type(trials) is int else None,
         list(dict.fromkeys(notices)),
     )
@@ -124,10 +127,12 @@ def _plain_name(block: Block, group: str) -> str:
     return block.method.name if group == "method" else "default"
 
 
-def _cases(blocks: Sequence[Block], space: Space, notices: list[str]) -> list[Case]:
+def _cases(
+    blocks: Sequence[Block], space: Space, distinct: DistinctRuns, notices: list[str]
+) -> list[Case]:
     grids = [[axis for axis in b.grid if axis.keys[0] not in space.keys] for b in blocks]
     refuse_too_many(sum(math.prod(len(axis.rows) for axis in grid) for grid in grids))
-    sections, distinct, skipped = Sections(), DistinctRuns(), []
+    sections, skipped = Sections(), []
     found: dict[str, tuple[Resolver, dict[str, Any]]] = {}
     for block, grid in zip(blocks, grids, strict=True):
         resolver = Resolver(block, sections)

@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 
 import coverlab
 from coverlab import InputError
-from coverlab.api.request import plugged_in
+from coverlab.problems.registry import plugged_in
 from tests.sweep.folders import FINE, GLOBAL, ids, plan, values, write
 
 STUDY = """\

@@ -1,0 +1,301 @@
+"""A module's top-level statements: what each defines, what it uses, and a hash of what it does.
+
+A reference is "MODULE:a.b" for an attribute of an imported module, and ":a.b" for one of this
+module's own names. Where the source leaves doubt, a statement is said to use more, never less.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import json
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, field
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+from coverlab.paths import cache_folder
+
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_IMPORTERS = ("import_module", "__import__")
+# With these, code can get at a definition without naming it.
+_REFLECTION = re.compile(r"(:globals|:eval|:exec|:sys\.modules|sys:modules)\b")
+_SUBCLASS_HOOKS = ("__subclasses__", "__init_subclass__")
+# Such decorators attach a function to another.
+_ATTACHING = re.compile("overload|register")
+
+
+@dataclass
+class Statement:
+    """`loads` are the imports in it, and `calls` what it calls while its module is imported.
+
+    An `effect` is there for what it does, and not for a name. One that `writes` may change a
+    module's variables when it is called.
+    """
+
+    digest: str
+    is_variable: bool = False
+    effect: bool = False
+    writes: bool = False
+    reflects: bool = False
+    binds: list[str] = field(default_factory=list)
+    uses: list[str] = field(default_factory=list)
+    calls: list[str] = field(default_factory=list)
+    loads: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Outline:
+    """`aliases` has the references that each imported name stands for, and under * the modules."""
+
+    statements: list[Statement] = field(default_factory=list)
+    aliases: dict[str, list[str]] = field(default_factory=dict)
+    loads: list[str] = field(default_factory=list)
+
+    parses: bool = True
+
+    def __post_init__(self) -> None:
+        self.bindings: dict[str, list[Statement]] = {}
+        for statement in self.statements:
+            for name in statement.binds:
+                self.bindings.setdefault(name, []).append(statement)
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def joined(reference: str, attributes: Sequence[str]) -> str:
+    module, _, own = reference.partition(":")
+    return f"{module}:{'.'.join(filter(None, [own, *attributes]))}"
+
+
+@functools.lru_cache(maxsize=4096)
+def outline(source: bytes) -> Outline:
+    """Kept on disk too, since parsing a family's code takes longer than a small run."""
+    folder = cache_folder()
+    path = folder and folder / "outlines" / hashlib.sha256(_own_hash() + source).hexdigest()
+    with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
+        if path:
+            statements, *rest = json.loads(path.read_bytes())
+            return Outline([Statement(*each) for each in statements], *rest)
+    made = _parsed(source)
+    with contextlib.suppress(OSError):
+        if path:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(astuple(made)))
+    return made
+
+
+@functools.cache
+def _own_hash() -> bytes:
+    return hashlib.sha256(Path(__file__).read_bytes()).digest()
+
+
+def _parsed(source: bytes) -> Outline:
+    try:
+        found = Outline()
+        for node in _tree(source).body:
+            _add(found, node)
+        return Outline(found.statements, found.aliases, found.loads)
+    except (SyntaxError, ValueError, RecursionError):  # a compiled module, or one that is faulty
+        return Outline([Statement(hashlib.sha256(source).hexdigest(), effect=True)], parses=False)
+
+
+def _tree(source: bytes) -> ast.Module:
+    with warnings.catch_warnings(action="ignore"):
+        return ast.parse(source)
+
+
+def function_in(source: bytes, code: CodeType) -> Statement | None:
+    """The text of one function, such as a lambda, without the statement that it stands in."""
+    last = max((line or 0, column or 0) for line, _, column, _ in code.co_positions())
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(_tree(source)):
+            if isinstance(node, _FUNCTIONS) and getattr(node, "name", "<lambda>") == code.co_name:
+                first = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
+                end = (node.end_lineno or 0, node.end_col_offset or 0)
+                if first == code.co_firstlineno and (node.lineno, node.col_offset) <= last < end:
+                    return _Reader(node).statement
+    return None
+
+
+def _add(found: Outline, node: ast.stmt) -> None:
+    guard = ast.unparse(node.test) if isinstance(node, ast.If) else ""
+    is_typing = guard.endswith("TYPE_CHECKING")
+    if _is_comment(node) or (guard == "__name__ == '__main__'" and not getattr(node, "orelse", 0)):
+        return
+    imports = [
+        each for each in _outside_functions(node) if isinstance(each, ast.Import | ast.ImportFrom)
+    ]
+    for name, reference, loaded in (alias for each in imports for alias in _imported(each)):
+        found.aliases.setdefault(name, []).append(reference)
+        found.loads += [] if is_typing else [loaded]
+    if isinstance(node, ast.Import | ast.ImportFrom) or (
+        is_typing and not getattr(node, "orelse", 0)
+    ):
+        return
+    statement = _Reader(node).statement
+    found.statements.append(statement)
+    targets: list[ast.expr] = getattr(node, "targets", None) or [getattr(node, "target", node)]
+    statement.binds = [node.name] if isinstance(node, _DEFINITIONS) else sorted(_bound([node]))
+    statement.is_variable = not isinstance(node, _DEFINITIONS)
+    if not statement.is_variable:
+        decorators = getattr(node, "decorator_list", ())
+        statement.effect = any(_ATTACHING.search(ast.unparse(each)) for each in decorators)
+    elif all(_root(getattr(each, "value", each)) == "METHODS" for each in targets):
+        statement.binds, statement.calls = ["METHODS"], []  # each method is followed by itself
+    else:
+        is_assignment = isinstance(node, ast.Assign | ast.AnnAssign)
+        changed = (
+            n for t in targets for n in ast.walk(t) if isinstance(n, ast.Attribute | ast.Subscript)
+        )
+        statement.effect = not is_assignment or any(changed)
+    statement.effect |= statement.binds == ["_"]
+
+
+class _Reader:
+    """Reads one statement, leaving out the names that are local to its functions."""
+
+    def __init__(self, node: ast.stmt | ast.Lambda) -> None:
+        self.statement = Statement(digest(_essence(node)))
+        self._aliases: dict[str, list[str]] = {}
+        for each in ast.walk(node):
+            if isinstance(each, ast.Import | ast.ImportFrom):
+                for name, reference, loaded in _imported(each):
+                    self._aliases.setdefault(name, []).append(reference)
+                    self.statement.loads.append(loaded)
+        self._visit(node, frozenset(), at_import=True)
+        self.statement.uses = sorted(set(self.statement.uses))
+        self.statement.reflects |= any(map(_REFLECTION.match, self.statement.uses))
+
+    def _visit(self, node: ast.AST, local: frozenset[str], at_import: bool) -> None:
+        statement = self.statement
+        statement.reflects |= getattr(node, "attr", getattr(node, "name", "")) in _SUBCLASS_HOOKS
+        if not at_import and _is_write(node, local):
+            statement.writes = True
+        if isinstance(node, ast.Call):
+            self._note_import(node)
+        if at_import:
+            statement.calls += [r for each in _called(node) for r in self._references(each, local)]
+        if isinstance(node, ast.Name | ast.Attribute) and _chain(node):
+            statement.uses += self._references(node, local)
+            return
+        if isinstance(node, ast.AnnAssign):  # pydantic looks up the names in a quoted type
+            texts = (n.value for n in ast.walk(node.annotation) if isinstance(n, ast.Constant))
+            statement.uses += [f":{name}" for t in texts for name in re.findall(r"[\w.]+", str(t))]
+        body: list[ast.AST] = []
+        if isinstance(node, _FUNCTIONS):
+            body = [node.body] if isinstance(node, ast.Lambda) else [*node.body]
+            arguments = {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
+            shared = {
+                n for each in ast.walk(node) if isinstance(each, ast.Global) for n in each.names
+            }
+            inner = (local | arguments | _bound(body)) - shared
+            for child in body:
+                self._visit(child, inner, at_import=False)
+        for child in ast.iter_child_nodes(node):
+            if child not in body:
+                self._visit(child, local, at_import)
+
+    def _references(self, node: ast.AST, local: frozenset[str]) -> list[str]:
+        name, *attributes = _chain(node) or [""]
+        found = [joined(reference, attributes) for reference in self._aliases.get(name, ())]
+        return found if name in local or not name else [*found, joined(f":{name}", attributes)]
+
+    def _note_import(self, call: ast.Call) -> None:
+        if (_chain(call.func) or [""])[-1] in _IMPORTERS:
+            name = getattr(call.args[0], "value", None) if call.args else None
+            if isinstance(name, str):
+                self.statement.uses.append(f"{name}:")
+                self.statement.loads.append(f"{name}:")
+            else:
+                self.statement.reflects = True
+
+
+def _essence(node: Any) -> Any:
+    """Without positions, docstrings and the empty fields in which Python's versions differ."""
+    if isinstance(node, list):
+        return [_essence(each) for each in node if not _is_comment(each)]
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if not isinstance(node, ast.AST):
+        return node
+    fields = dict(ast.iter_fields(node))
+    if isinstance(node, ast.JoinedStr):
+        fields["values"] = [each for each in node.values if getattr(each, "value", None) != ""]
+    if isinstance(node, ast.Call) and (_chain(node.func) or [""])[-1] == "Field":
+        fields["keywords"] = [each for each in node.keywords if each.arg != "description"]
+    parts = ((name, _essence(value)) for name, value in sorted(fields.items()))
+    return [type(node).__name__, *(part for part in parts if part[1] not in (None, []))]
+
+
+def _is_comment(node: object) -> bool:
+    is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_text or isinstance(node, ast.Pass)
+
+
+def _imported(node: ast.Import | ast.ImportFrom) -> Iterator[tuple[str, str, str]]:
+    """Each name that it binds, the reference that this stands for, and one to what is loaded."""
+    for alias in node.names:
+        if isinstance(node, ast.Import):
+            top = alias.name.partition(".")[0]
+            yield alias.asname or top, f"{alias.name if alias.asname else top}:", f"{alias.name}:"
+        else:
+            reference = f"{'.' * node.level}{node.module or ''}:{alias.name.strip('*')}"
+            yield alias.asname or alias.name, reference, reference
+
+
+def _outside_functions(node: ast.AST, skipped: tuple[type, ...] = _FUNCTIONS) -> Iterator[ast.AST]:
+    yield node
+    for child in () if isinstance(node, skipped) else ast.iter_child_nodes(node):
+        yield from _outside_functions(child, skipped)
+
+
+def _bound(body: Sequence[ast.AST]) -> set[str]:
+    """The names that are assigned or defined in this scope itself."""
+    scopes = (*_FUNCTIONS, ast.ClassDef, *_COMPREHENSIONS)
+    nodes = [each for node in body for each in _outside_functions(node, scopes)]
+    stored = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    return stored | {node.name for node in nodes if isinstance(node, _DEFINITIONS)}
+
+
+def _called(node: ast.AST) -> list[ast.expr]:
+    """A decorator's arguments count too, since one may be the list that it adds a function to."""
+    if isinstance(node, _DEFINITIONS):
+        given = [each for own in node.decorator_list for each in getattr(own, "args", [own])]
+        return [
+            *given,
+            *getattr(node, "bases", ()),
+            *(k.value for k in getattr(node, "keywords", ())),
+        ]
+    return [node.func] if isinstance(node, ast.Call) else []
+
+
+def _is_write(node: ast.AST, local: frozenset[str]) -> bool:
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
+        function = node.value.func
+        is_method = isinstance(function, ast.Attribute) and _root(function) not in local
+        return is_method or _root(function) == "setattr"
+    if isinstance(node, ast.Attribute | ast.Subscript):
+        return not isinstance(node.ctx, ast.Load) and _root(node) not in local
+    return isinstance(node, ast.Global)
+
+
+def _chain(node: ast.AST) -> list[str] | None:
+    """The names of a.b.c, or None for any other expression."""
+    if isinstance(node, ast.Attribute):
+        return (start := _chain(node.value)) and [*start, node.attr]
+    return [node.id] if isinstance(node, ast.Name) else None
+
+
+def _root(node: ast.AST) -> str | None:
+    """The a of a.b[c].d()."""
+    while isinstance(node, ast.Attribute | ast.Subscript | ast.Call):
+        node = node.func if isinstance(node, ast.Call) else node.value
+    return node.id if isinstance(node, ast.Name) else None

@@ -1,0 +1,253 @@
+"""Hashes the code that some functions can reach, one top-level statement at a time.
+
+The names of files do not count, so a plug-in keeps its version when it is renamed or moved.
+"""
+
+import functools
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from types import FunctionType, MethodType
+from typing import Any, NamedTuple
+
+from coverlab.source.bundle import PrivatePackage
+from coverlab.source.modules import (
+    OWN_PACKAGE,
+    Module,
+    find_importable,
+    installed_versions,
+    submodule_names,
+)
+from coverlab.source.outline import Statement, digest, function_in, joined
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_DEEPEST = 20
+
+
+class Target(NamedTuple):
+    """What a reference leads to. Without a module, `name` is in a library or is built in."""
+
+    module: Module | None
+    name: str
+    statements: Sequence[Statement] = ()
+
+
+class Reach:
+    """`own` names the installed packages whose source counts, as coverlab's does."""
+
+    def __init__(self, own: Sequence[str] = ()) -> None:
+        self._own = {OWN_PACKAGE, *own}
+        self._reached: dict[Module, dict[int, Statement]] = {}
+        self._links: dict[Module | None, set[tuple[str, Module | None, str]]] = {}
+        self._waiting: list[tuple[Module, Statement]] = []
+        self._loaded: set[Module] = set()
+        self._libraries: set[str] = set()
+        self._everything = False
+
+    def add_module(self, name: str) -> None:
+        """What importing it does, by the name under which it has been imported."""
+        if module := self._imported(name):
+            self._load(module)
+
+    def add_named(self, role: str, reference: str) -> None:
+        """A definition in coverlab, which need not have been imported."""
+        name, _, attribute = reference.partition(":")
+        self._follow(None, role, self._attribute(self._find(name), name, [attribute]))
+
+    def add(self, role: str, value: Any, depth: int = 0) -> None:
+        """A function or a class, with any values that it has been given outside its own text."""
+        inner: Mapping[Any, Any] = {}
+        if type(value) in _PLAIN:
+            self._follow(None, role, [Target(None, repr(value))])
+        elif targets := self._global(value):
+            self._follow(None, role, targets)
+        elif isinstance(value, FunctionType):
+            self._follow(None, role, self._defining(value))
+            cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
+            inner = {name: cell.cell_contents for name, cell in cells}
+            # A list or a dict there may be the function's state, which differs between processes.
+            inner = {n: ... if isinstance(own, list | dict) else own for n, own in inner.items()}
+            inner |= {"=": [value.__defaults__, value.__kwdefaults__]}
+        elif isinstance(value, functools.partial):
+            inner = {"(": value.func, "*": value.args, "**": value.keywords}
+        elif isinstance(value, MethodType):
+            inner = {"(": value.__func__, ".": value.__self__}
+        elif type(value) in (list, tuple, dict):
+            inner = dict(enumerate(value.items() if isinstance(value, dict) else value))
+        else:
+            self._everything = True
+        self._everything |= depth > _DEEPEST
+        for name, part in inner.items() if depth <= _DEEPEST else ():
+            if part is not value:
+                self.add(f"{role}/{name}", part, depth + 1)
+
+    def parts(self) -> dict[str, str]:
+        """A hash for each of a plug-in's files and each other package, and under "" the rest."""
+        self._finish()
+        own = {
+            module: digest([s.digest for s in module.outline.statements if id(s) in found])
+            for module, found in self._reached.items()
+        }
+        parts: dict[str, list[str]] = {}
+        for module in {*own, *self._links}:
+            links = self._links.get(module, ())
+            named = sorted([use, own.get(to, "") if to else "", name] for use, to, name in links)
+            part = "" if module is None else module.path if module.bundle else module.top
+            parts.setdefault(part, []).append(
+                digest([own.get(module, "") if module else "", named])
+            )
+        return {part: digest(sorted(found)) for part, found in sorted(parts.items())}
+
+    def packages(self) -> dict[str, str]:
+        """The installed packages that the user's code imports, with their versions."""
+        self._finish()
+        return {n: v for top in sorted(self._libraries) for n, v in installed_versions(top).items()}
+
+    def _finish(self) -> None:
+        whole: set[Module] = set()
+        while self._waiting or (self._everything and self._loaded - whole):
+            for module in self._loaded - whole if self._everything else ():
+                whole.add(module)
+                self._take(module, module.outline.statements)
+                for other in filter(None, map(self._find, submodule_names(module))):
+                    self._load(other)
+            while self._waiting:
+                module, statement = self._waiting.pop()
+                self._everything |= statement.reflects and module.top != OWN_PACKAGE
+                self._load_all(module, statement.loads)
+                for use in statement.uses:
+                    self._follow(module, use, self._resolve(module, use))
+
+    def _follow(
+        self, source: Module | None, use: str, targets: Iterator[Target] | list[Target]
+    ) -> None:
+        for module, name, statements in targets:
+            if module != source or module is None:
+                self._links.setdefault(source, set()).add((use, module, name))
+            if module:
+                self._take(module, statements)
+                self._load(module)
+
+    def _take(self, module: Module, statements: Sequence[Statement]) -> None:
+        for statement in statements:
+            if id(statement) not in (reached := self._reached.setdefault(module, {})):
+                reached[id(statement)] = statement
+                self._waiting.append((module, statement))
+
+    def _load(self, module: Module) -> None:
+        """Any statement that runs at the import of a user's module may change what others do."""
+        statements = module.outline.statements
+        if module.top == OWN_PACKAGE:
+            self._take(module, [each for each in statements if each.effect])
+        elif module not in self._loaded:
+            self._loaded.add(module)
+            acting = (s for s in statements if s.effect or self._writes(module, s.calls))
+            self._take(module, list(acting))
+            self._load_all(module, [".:", *module.outline.loads])
+
+    def _load_all(self, module: Module, references: Sequence[str]) -> None:
+        for reference in references if module.top != OWN_PACKAGE else ():
+            for name in module.imported(reference):
+                found = self._find(name, module, is_relative=reference.startswith("."))
+                if found is None and "." not in name:
+                    self._libraries.add(name)
+                elif found and found.top != OWN_PACKAGE:
+                    self._load(found)
+
+    def _writes(self, module: Module, calls: Sequence[str]) -> bool:
+        """Whether calling these may change the user's variables, as a registry does."""
+        waiting = list(self._users(module, calls))
+        if any(statement.is_variable for _, statement in waiting):
+            return True
+        seen = {id(statement) for _, statement in waiting}
+        for owner, statement in waiting:
+            if statement.writes or statement.reflects:
+                return True
+            new = [each for each in self._users(owner, statement.uses) if id(each[1]) not in seen]
+            seen.update(id(each) for _, each in new)
+            waiting += new
+        return False
+
+    def _users(self, module: Module, uses: Sequence[str]) -> Iterator[tuple[Module, Statement]]:
+        for owner, _, statements in (t for use in uses for t in self._resolve(module, use)):
+            if owner and owner.top != OWN_PACKAGE:
+                yield from ((owner, statement) for statement in statements)
+
+    def _resolve(
+        self, module: Module, reference: str, seen: tuple[Any, ...] = ()
+    ) -> Iterator[Target]:
+        name, _, attributes = reference.partition(":")
+        path = attributes.split(".") if attributes else []
+        if not name:
+            return self._attribute(module, "", path, seen, is_global=True)
+        full = module.absolute(name)
+        if not full and path:  # from . import x, in a file that is in no package
+            full, *path = path
+        found = self._find(full, module, is_relative=name.startswith("."))
+        return self._attribute(found, full, path, seen)
+
+    def _attribute(
+        self,
+        module: Module | None,
+        name: str,
+        path: Sequence[str],
+        seen: tuple[Any, ...] = (),
+        *,
+        is_global: bool = False,
+    ) -> Iterator[Target]:
+        if module is None:
+            yield Target(None, ".".join([name, *path]))
+            return
+        if (step := (module, *path)) in seen or len(seen) > _DEEPEST:
+            return
+        outline, seen = module.outline, (*seen, step)
+        if not path or path[0] == "__dict__":  # the module itself is handed on
+            yield Target(module, "", outline.statements)
+            further = [each for own in outline.aliases.values() for each in own]
+            for child in filter(None, (self._find(n, module) for n in self._children(module))):
+                yield from self._attribute(child, "", [], seen)
+        else:
+            first, *rest = path
+            further = [joined(each, rest) for each in outline.aliases.get(first, ())]
+            further += [joined(each, path) for each in outline.aliases.get("*", ())]
+            if statements := outline.bindings.get(first):
+                yield Target(module, first, statements)
+            inner = None if is_global else self._find(f"{module.name}.{first}", module)
+            if inner:
+                yield from self._attribute(inner, "", rest, seen)
+            elif not (is_global or statements or further):  # it is made in some other way
+                yield Target(module, "", outline.statements)
+        for reference in further:
+            yield from self._resolve(module, reference, seen)
+
+    def _children(self, package: Module) -> list[str]:
+        names = package.bundle.modules if package.bundle else submodule_names(package)
+        return [name for name in names if name.rpartition(".")[0] == package.name]
+
+    def _find(
+        self, name: str, importer: Module | None = None, *, is_relative: bool = False
+    ) -> Module | None:
+        bundle = importer and importer.bundle
+        if bundle and (is_relative or bundle.provides(name, importer)):
+            found: Module | None = bundle.modules.get(name)
+            return found
+        return find_importable(name, even_installed=name.partition(".")[0] in self._own)
+
+    def _imported(self, name: str) -> Module | None:
+        return PrivatePackage.module_named(name) or self._find(name)
+
+    def _global(self, value: Any) -> list[Target]:
+        """If the value has a name in the module that made it."""
+        home = str(getattr(value, "__module__", ""))
+        names = [
+            n for n, own in getattr(sys.modules.get(home), "__dict__", {}).items() if own is value
+        ]
+        return list(self._attribute(self._imported(home), home, names[:1])) if names else []
+
+    def _defining(self, function: FunctionType) -> list[Target]:
+        """The text of a function that has no name of its own."""
+        home, code = function.__globals__.get("__name__", ""), function.__code__
+        if (module := self._imported(home)) is None:
+            return [Target(None, f"{home}.{code.co_qualname}")]
+        text = function_in(module.source, code)
+        self._everything |= text is None
+        return [Target(module, text.digest, [text]) if text else Target(module, "")]
