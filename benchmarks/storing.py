@@ -14,6 +14,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab import Record
@@ -43,8 +44,11 @@ def fill(path: Path, records: list[Record], *, by_digits: bool) -> None:
     ordered = sorted(records, key=lambda record: record.run_id)
     for digits, group in itertools.groupby(ordered, lambda record: record.run_id[:2]):
         own = list(group)
-        for folder, rows in (("runs", schema.run_rows), ("traces", schema.trace_rows)):
-            pq.write_table(rows(own), path / folder / f"{digits}.parquet", compression="zstd")
+        points = schema.trace_rows(own)
+        run_ids = pa.array([record.run_id for record in own for _ in record.trace])
+        tables = {"runs": schema.run_rows(own), "traces": points.set_column(0, "run_id", run_ids)}
+        for folder, table in tables.items():
+            pq.write_table(table, path / folder / f"{digits}.parquet", compression="zstd")
 
 
 def main() -> None:

@@ -8,15 +8,17 @@ from coverlab.testing import run_method
 
 
 @pytest.mark.parametrize(
-    ("rerun", "seeds", "warned"),
+    ("rerun", "keep_stale", "seeds"),
     [
-        (None, [3], True),
-        ("failed", [1, 3], True),
-        ("stale", [2, 3], False),
-        ("all", [0, 1, 2, 3], False),
+        (None, False, [2, 3]),
+        (None, True, [3]),
+        ("failed", False, [1, 2, 3]),
+        ("failed", True, [1, 3]),
+        ("stale", False, [2, 3]),
+        ("all", False, [0, 1, 2, 3]),
     ],
 )
-def test_what_is_due_depends_on_rerun(tmp_path, rerun, seeds, warned):
+def test_what_is_due_depends_on_rerun(tmp_path, rerun, keep_stale, seeds):
     store = Store(tmp_path)
     store.create()
     changes = [
@@ -27,7 +29,15 @@ def test_what_is_due_depends_on_rerun(tmp_path, rerun, seeds, warned):
     for seed, change in enumerate(changes):
         store.add(replace(run_method("angular", "greedy", {}, seed=seed), **change))
 
-    sweep = prepare(["problem=angular", "method=greedy", "seed=range(4)"], tmp_path, None, rerun)
+    sweep = prepare(
+        ["problem=angular", "method=greedy", "seed=range(4)"],
+        tmp_path,
+        None,
+        rerun,
+        keep_stale=keep_stale,
+    )
 
     assert [spec.seed for spec in sweep.due] == seeds
-    assert any("--rerun stale" in notice for notice in sweep.notices) == warned
+    (notice,) = sweep.notices
+    facts = ["reuses 1 run"] if keep_stale else ["1 stored run", "an earlier release"]
+    assert all(fact in notice for fact in [*facts, "--keep-stale"])

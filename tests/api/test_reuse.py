@@ -37,9 +37,10 @@ def proof():
 def test_only_a_proof_of_the_same_run_within_both_limits_is_reused(
     tmp_path, proof, changes, words, reused
 ):
-    store_of(tmp_path, [replace(proof, **changes)])
+    proof = replace(proof, **changes)
+    store_of(tmp_path, [proof])
     sweep = prepare([*KEYS, *words], tmp_path, None, None, reuse_solved=True)
-    assert (list(sweep.reused.values()), len(sweep.due)) == ([proof.run_id] * reused, not reused)
+    assert (list(sweep.reused.values()), len(sweep.due)) == ([proof.result_id] * reused, not reused)
     assert len(prepare([*KEYS, *words], tmp_path, None, None).due) == 1
 
 
@@ -56,10 +57,11 @@ def test_a_removed_run_does_not_come_back_from_its_own_copy(tmp_path, proof):
         assert len(sweep.reused) == reused
 
 
-def test_a_proof_by_other_code_is_pointed_out_or_redone(tmp_path, proof):
-    store_of(tmp_path, [replace(proof, environment={"fingerprint": "old"})])
-    assert "--rerun stale" in prepare(KEYS, tmp_path, None, None, reuse_solved=True).notices[0]
-    assert prepare(KEYS, tmp_path, None, "stale", reuse_solved=True).reused == {}
+def test_a_proof_by_other_code_is_reused_only_on_request(tmp_path, proof):
+    store = store_of(tmp_path, [replace(proof, environment={"fingerprint": "old"})])
+    assert prepare(KEYS, tmp_path, None, None, reuse_solved=True).reused == {}
+    summary = run(KEYS, store=store.path, reuse_solved=True, keep_stale=True)
+    assert (summary.reused, summary.statuses) == (1, {"optimal": 1})
     with pytest.raises(InputError, match="cannot be combined with"):
         prepare(KEYS, tmp_path, None, "all", reuse_solved=True)
 

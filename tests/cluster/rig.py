@@ -98,7 +98,9 @@ def sweep_command(*arguments, store, address):
 
 def stored(store, experiment="angular"):
     store = Store.open(store)
-    return sorted(store.records(store.listing(experiment).run_ids), key=lambda run: run.seed)
+    return sorted(
+        store.records(store.held_ids(store.listing(experiment))), key=lambda run: run.seed
+    )
 
 
 def assert_as_on_one_machine(records, seeds):

@@ -12,6 +12,7 @@ import pytest
 
 import coverlab
 from coverlab.execution.cluster import short_folder
+from coverlab.execution.environment import code_version
 from tests.cluster.rig import (
     ANGULAR,
     HELD,
@@ -97,7 +98,10 @@ def test_the_head_listens_only_on_loopback(cluster):
 def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_path):
     mine, gate = tmp_path / "mine", tmp_path / "gate"
     mine.mkdir(), gate.mkdir()
-    shutil.copy(PLUGIN, mine / "held.py")
+    shutil.copy(PLUGIN, mine / "gate.py")
+    (mine / "held.py").write_text("import far\nfrom gate import METHODS\n")
+    (mine / "library").mkdir()
+    (mine / "library/far.py").touch()
     (mine / "sites.csv").write_text("id,x,y\nnorth,0,9\nsüd,0,0\n", encoding="utf-8")
     (mine / "targets.csv").write_text("x,y\n0,1\n1,0\n1,9\n")
     (tmp_path / "token").write_text(cluster.token)
@@ -117,6 +121,7 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
         RAY_AUTH_TOKEN="",
         RAY_AUTH_TOKEN_PATH=tmp_path / "token",
         PYTHONSAFEPATH=1,
+        PYTHONPATH=mine / "library",
     ) as driver:
         driver.says("no node with a CPU")
         shutil.rmtree(mine)
@@ -130,7 +135,7 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
         with cluster.worker(2):
             said = driver.ends()
     assert "has left" in said
-    assert "other code" not in said
+    assert "different" not in said
     answers = [
         (run.status, run.objective, run.placement[0].id, run.metrics["node"])
         for run in stored(cluster.store, "churn")
@@ -140,8 +145,10 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
 
 @pytest.mark.slow
 def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
-    """Node 1 has another release, node 2 a broken one, and no node has 900 GB."""
-    with (copy_of_coverlab(tmp_path / "other") / "problems/angular/greedy.py").open("a") as source:
+    """Node 1 has the same code in another release, node 2 a broken one, and none has 900 GB."""
+    with (copy_of_coverlab(tmp_path / "other") / "problems/angular/evaluate.py").open(
+        "a"
+    ) as source:
         source.write("# changed\n")
     (tmp_path / "other/coverlab-99.dist-info").mkdir()
     (tmp_path / "other/coverlab-99.dist-info/METADATA").write_text("Name: coverlab\nVersion: 99\n")
@@ -160,8 +167,7 @@ def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
             driver.says("cannot run held on angular (ModuleNotFoundError")
             (gate / "open").touch()
             said = driver.ends(1)
-    assert f"code from this machine (coverlab 99, not {metadata.version('coverlab')};" in said
-    assert "; fingerprint " in said
+    assert f"from this machine (coverlab 99, not {metadata.version('coverlab')})" in said
     assert "note: No node can give limits.memory=900GB: the largest offers 1.86GB" in said
     runs = stored(cluster.store, "odd")
     done = [run for run in runs if not run.failed]
@@ -171,11 +177,29 @@ def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_worker_with_other_code_adds_no_result(cluster, tmp_path):
+    edited = copy_of_coverlab(tmp_path) / "problems/angular/baselines/greedy.py"
+    edited.write_text(edited.read_text() + "solve = staticmethod(solve)\n")
+    words = [*ANGULAR, "method=greedy,compact", "seed=range(20,23)", "--name=mixed"]
+    with cluster.worker(1, PYTHONPATH=tmp_path), cluster.sweep(*words) as driver:
+        assert "different version of the code of greedy (coverlab itself" in driver.ends(1)
+    outcomes = {(run.method, run.status) for run in stored(cluster.store, "mixed")}
+    assert outcomes == {("greedy", "error"), ("compact", "optimal")}
+    with cluster.worker(1, PYTHONPATH=tmp_path) as odd, cluster.worker(2) as sound:
+        ready(odd), ready(sound)
+        with cluster.sweep(*words, "--rerun=failed") as driver:
+            driver.ends()
+    versions = {run.version for run in stored(cluster.store, "mixed") if run.method == "greedy"}
+    assert versions == {code_version("angular", "greedy")}
+
+
+@pytest.mark.slow
 def test_a_run_that_every_node_refuses_fails_with_the_reason(cluster, tmp_path):
-    (tmp_path / "only_here.py").touch()
+    (installed := tmp_path / "site-packages").mkdir()
+    (installed / "only_here.py").touch()
     (tmp_path / "held.py").write_text(f"import only_here\n{PLUGIN.read_text()}")
     arguments = [*ANGULAR, "method=held", "--plugin", tmp_path / "held.py", "--name=refused"]
-    with cluster.worker(1), cluster.sweep(*arguments, PYTHONPATH=tmp_path) as driver:
+    with cluster.worker(1), cluster.sweep(*arguments, PYTHONPATH=installed) as driver:
         driver.ends(1)
     (run,) = stored(cluster.store, "refused")
     assert run.status == "error"

@@ -118,3 +118,26 @@ def test_highs_gets_back_the_time_for_which_a_callback_compiled():
 
     result = solve_with_highs(context, Program("min", upper > 1, [rows], upper=upper), found)
     assert (result.stop, bool(calls), context.time_left()) == ("time_limit", True, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edit", [("x + 1", "x + 11"), ("STEP = 2", "STEP = 12")])
+def test_an_edit_in_another_file_is_compiled_again(tmp_path, edit):
+    parts = "from coverlab.numerics.kernel_parts import part\n@part\ndef more(x): return x + 1\n"
+    sources = {"parts": parts, "numbers_": "STEP = 2\n"}
+    sources["kernel"] = """
+from coverlab.numerics.jit import compiled
+from numbers_ import STEP
+from parts import more
+@compiled("int64(int64)")
+def whole(x): return more(x) + STEP
+"""
+    script = (
+        f"import sys; sys.path.append({str(tmp_path)!r}); import kernel; print(kernel.whole(0))"
+    )
+    for change, expected in ((("", ""), "3"), (edit, "13")):
+        for name, source in sources.items():
+            path = tmp_path / f"{name}.py"
+            if not path.exists() or change[0] in source:
+                path.write_text(source.replace(*change))
+        assert python(script) == [expected]

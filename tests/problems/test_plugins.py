@@ -1,5 +1,4 @@
 import hashlib
-import importlib.util
 import io
 import json
 import re
@@ -8,7 +7,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import grimp
 import pytest
 import typer
 
@@ -16,9 +14,8 @@ import coverlab as library
 from coverlab import InputError
 from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
-from coverlab.execution.environment import fingerprint
 from coverlab.execution.run import execute
-from coverlab.problems.registry import _built_in_sources, plugged_in, problem_names
+from coverlab.problems.registry import plugged_in, problem_names
 from coverlab.testing import conformance_cases, make_instance, run_method
 from tests.commands import coverlab
 
@@ -64,26 +61,6 @@ def test_a_family_is_solved_by_its_first_method_and_drawn(tmp_path):
     assert "backup" not in problem_names()
 
 
-def test_a_plugin_changes_the_fingerprint_of_its_own_runs_alone(tmp_path):
-    (tmp_path / "edited.py").write_text(METHOD.read_text() + "# edited\n")
-    prints = []
-    for file in (METHOD, tmp_path / "edited.py"):
-        with plugged_in(file):
-            prints.append([fingerprint("heterogeneous", m) for m in ("restarts", "greedy")])
-    assert prints[0][0] != prints[1][0]
-    assert prints[0][1] == prints[1][1] == fingerprint("heterogeneous", "greedy")
-
-
-@pytest.mark.parametrize("family", ["angular", "grid", "heterogeneous", "line", "surface"])
-def test_the_fingerprint_covers_all_that_a_family_imports(family):
-    graph, sources = grimp.build_graph("coverlab", cache_dir=None), _built_in_sources(family)
-    used = graph.find_upstream_modules(f"coverlab.problems.{family}", as_package=True)
-    # These shape messages and file names, and plots are no part of an answer.
-    exempt = ("errors", "paths", "wording", "plot")
-    for name in (name for name in used if not name.endswith(exempt)):
-        assert Path(importlib.util.find_spec(name).origin).read_bytes() in sources, name
-
-
 def test_a_traceback_shows_the_plugins_own_line(tmp_path):
     (tmp_path / "faulty.py").write_text(METHOD.read_text().replace("params.tries", "params.trys"))
     with plugged_in(tmp_path / "faulty.py"):
@@ -98,7 +75,7 @@ def test_a_traceback_shows_the_plugins_own_line(tmp_path):
         ("def broken(:", "line 2: SyntaxError"),
         ("1 / 0", "line 2: ZeroDivisionError"),
         ("raise SystemExit", "line 2: SystemExit"),
-        ("import my_helpers", "without the other files in its folder"),
+        ("import my_helpers", "the modules in its folder or on PYTHONPATH"),
         ("", "must define PROBLEM"),
         ("METHODS = [Method('a', '', print)]", "must define PROBLEM"),
         ("METHODS = {'anglar': [Method('a', '', print)]}", "Did you mean angular"),
@@ -224,9 +201,9 @@ def test_a_plugins_parameter_is_swept_and_its_source_kept_but_never_run_unasked(
     assert "different version of the code" not in output(
         coverlab(*sweep, "--dry-run", cwd=tmp_path)
     )
-    plugin.write_text(METHOD.read_text() + "# edited\n")
+    plugin.write_text(METHOD.read_text().replace("- 1, 0)", "- 1, 0.0)"))
     changed = coverlab(*sweep, "--dry-run", cwd=tmp_path)
-    assert "2 of the stored runs came from a different version of the code" in output(changed)
+    assert "2 stored runs will be computed again" in output(changed)
 
     refused = coverlab("reproduce", few["run_id"], cwd=tmp_path, code=2)
     assert "needs the plug-in mine.py" in refused.stderr

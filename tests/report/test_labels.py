@@ -3,7 +3,6 @@ from dataclasses import replace
 from coverlab import load_results
 from coverlab.report.contents import Report
 from coverlab.report.declared import check_layout
-from coverlab.store import Store
 from coverlab.testing import run_method
 from tests.report.stores import by_name, command, made, store_of
 
@@ -69,11 +68,6 @@ def test_presets_make_variants_and_a_method_without_scip_stands_in_each_column(t
     names = ["compact", "compact emphasis=hardlp", "compact no_cuts", "greedy"]
     assert list(variants(report)) == names
     assert by_name(report.sections[0].tables[0])["greedy"]["no_cuts"].value is not None
-
-
-def test_an_experiment_without_labels_is_written_as_the_first_release_reads_it(tmp_path):
-    store_of(tmp_path, [made("a")])
-    assert b"labels" not in Store(tmp_path).listing("trial").encode()
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):

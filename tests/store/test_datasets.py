@@ -32,7 +32,7 @@ def run(number, version=0):
 def filled(path, records):
     store = Store(path)
     store.create()
-    assert store.add_new(records) == []
+    store.add_new(records)
     return store
 
 
@@ -61,7 +61,8 @@ def test_a_new_run_changes_only_the_last_file_and_full_files_are_never_read_agai
     assert_holds(store, records[:-1])
 
     (tmp_path / "runs/part-00000000.parquet").write_bytes(b"reading this would fail")
-    assert store.add(records[-1])
+    store.add(records[-1])
+    assert store.has(records[-1].run_id)
 
 
 def test_large_placements_fill_a_file_sooner(tmp_path):
@@ -82,20 +83,19 @@ def test_two_writers_see_each_others_additions_reruns_and_removals(steps):
             store, records = stores[who], {number: run(number, version) for number in numbers}
             if removes:
                 with store.writing():
-                    store.datasets.delete([record.run_id for record in records.values()])
+                    found = store.results([record.run_id for record in records.values()])
+                    store.delete([result.result_id for own in found.values() for result in own])
                 expected = {n: record for n, record in expected.items() if n not in numbers}
             else:
-                stored = store.add_new(list(records.values()))
-                assert stored == [records[number] for number in numbers if number in expected]
-                for record in stored:
-                    store.add(record)
+                store.add(*records.values())
                 expected |= records
             assert_holds(stores[not who], list(expected.values()))
 
 
-def test_of_two_records_of_a_run_in_one_write_the_second_is_handed_back(tmp_path):
+def test_of_two_records_of_a_run_in_one_write_the_second_is_kept_apart(tmp_path):
     store = filled(tmp_path, [])
-    assert store.add_new([run(0), run(0, 1)]) == [run(0, 1)]
+    store.add_new([run(0), run(0, 1)])
+    assert store.record(run(0, 1).result_id) == run(0, 1)
     assert_holds(store, [run(0)])
 
 
@@ -122,7 +122,7 @@ def test_ctrl_c_at_any_line_of_a_write_and_a_second_try_store_each_run_once(tmp_
         steps = itertools.count()
 
         def trace(frame, event, _):
-            if not frame.f_code.co_filename.endswith(("store/index.py", "store/datasets.py")):
+            if not frame.f_code.co_filename.endswith(("index.py", "datasets.py", "versions.py")):
                 return None
             if event == "line" and next(steps) == step:
                 raise KeyboardInterrupt
@@ -173,7 +173,7 @@ def test_a_run_that_copying_has_doubled_is_read_once_and_removed_twice(tmp_path)
     store = Store(ours.path)
     assert list(store.whole_records(store.run_ids())) == [run(3)]
     assert len(store.table()) == 1
-    store.datasets.delete([run(3).run_id])
+    store.delete([run(3).result_id])
     assert_holds(store, [])
 
 

@@ -5,14 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from coverlab.store.rivals import add_or_compete
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import InputError, load_results, merge
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.store.packed import unpack
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
 from tests.store.faults import Killed, contents, killed_at
@@ -32,7 +30,9 @@ def whole(path):
 
 
 def set_aside(path):
-    records = (unpack(file)[0] for file in (path / "replaced").glob("*"))
+    store = Store(path)
+    others = [each.result_id for _, *own in store.results(None).values() for each in own]
+    records = store.whole_records(others)
     return sorted(records, key=lambda record: record.finished_at)
 
 
@@ -63,29 +63,25 @@ def test_stores_that_share_files_lose_nothing_and_are_not_changed(tmp_path):
 
 @pytest.mark.parametrize("swap", [False, True])
 @pytest.mark.parametrize(
-    ("better", "worse"),
+    ("better", "worse", "is_failure"),
     [
-        (version(1, "time_limit"), version(2, "crashed", objective=10.0)),
-        (version(1), version(2, "time_limit", objective=10.0, bound=9.0)),
-        (version(1, "time_limit", objective=11.0), version(2, "time_limit", objective=12.0)),
-        (
-            version(1, "feasible", objective=12.0, sense="max"),
-            version(2, "feasible", objective=11.0, sense="max"),
-        ),
-        (
-            version(1, "time_limit", objective=11.0, bound=9.0),
-            version(2, "time_limit", objective=11.0, bound=8.0),
-        ),
-        (version(1, "crashed", objective=11.0), version(2, "error")),
+        (version(1, "time_limit"), version(2, "crashed", objective=10.0), True),
+        (version(1), version(2, "time_limit", objective=10.0, bound=9.0), False),
+        (version(1, "time_limit", objective=11.0), version(2, "time_limit", objective=12.0), False),
+        (version(1, "crashed", objective=11.0), version(2, "error"), False),
     ],
 )
-def test_the_better_record_wins_and_the_other_is_set_aside_whole(tmp_path, better, worse, swap):
+def test_the_first_sound_result_is_used_and_the_other_kept_whole(
+    tmp_path, better, worse, is_failure, swap
+):
     own, theirs = (worse, better) if swap else (better, worse)
     target, source = store_of(tmp_path / "a", [own]), store_of(tmp_path / "b", [theirs])
     merged = merge(source.path, store=target.path)
-    assert (merged.replaced, merged.kept, merged.ok) == (swap, not swap, True)
+    used, other = (better, worse) if is_failure else (own, theirs)
+    assert (merged.replaced, merged.kept, merged.ok) == (used is theirs, used is own, True)
+    assert load_results(target.path, "trial")["result_id"].to_pylist() == [used.result_id]
     winner, (loser,) = whole(target.path)[own.run_id], set_aside(target.path)
-    for found, expected in ((winner, better), (loser, worse)):
+    for found, expected in ((winner, used), (loser, other)):
         assert (found.to_dict(), found.log) == (expected.to_dict(), expected.log)
         assert list(found.trace) == list(expected.trace)
 
@@ -96,19 +92,22 @@ def test_contradictions_are_reported_and_a_refuted_proof_loses(tmp_path):
     second = store_of(tmp_path / "b", witnesses)
     said = command("merge", first.path, second.path, "--store", tmp_path / "all", code=1)
     assert "2 contradictions" in said
-    assert "has a verified objective of 9. These are two records of the same run" in said
+    assert "has a verified objective of 9. These are two results of the same run" in said
     assert "has a verified objective of 8." in said
     assert whole(tmp_path / "all")[witnesses[0].run_id].objective == 9
 
 
 def test_a_rerun_is_taken_over_and_never_undone(tmp_path):
-    laptop = store_of(tmp_path / "laptop", [version(1, "time_limit", objective=11.0)])
+    first, second = (version(day, "time_limit", objective=10.0 + day) for day in (1, 2))
+    laptop = store_of(tmp_path / "laptop", [first])
     cluster = Store(shutil.copytree(laptop.path, tmp_path / "cluster"))
     backup = shutil.copytree(laptop.path, tmp_path / "backup")
-    cluster.add(version(2, "time_limit", objective=12.0))
+    cluster.add_listing(Listing("trial", superseded=[first.result_id]))
+    cluster.add(second)
     assert merge(cluster.path, store=laptop.path).replaced == 1
     assert merge(backup, store=laptop.path).kept == 1
     assert [record.objective for record in set_aside(laptop.path)] == [11]
+    assert load_results(laptop.path, "trial")["objective"].to_pylist() == [12]
 
 
 @settings(max_examples=15)
@@ -118,7 +117,7 @@ def test_a_rerun_is_taken_over_and_never_undone(tmp_path):
     ),
     st.randoms(),
 )
-def test_any_order_keeps_every_record_and_ends_with_the_same_winner(statuses, random):
+def test_any_order_keeps_every_record_and_uses_the_first_sound_one(statuses, random):
     records = [
         version(day, status, objective=10.0 if status == "optimal" else random.choice([10.0, 12.0]))
         for day, status in enumerate(statuses, 1)
@@ -127,15 +126,13 @@ def test_any_order_keeps_every_record_and_ends_with_the_same_winner(statuses, ra
         stores = [store_of(Path(folder, r.finished_at), [r]).path for r in records]
         together, stepwise = Path(folder, "together"), Path(folder, "stepwise")
         merge(stores, store=together)
-        for source in random.sample(stores, len(stores)) * 2:
-            merge(source, store=stepwise)
-        outcomes = set()
-        for target in (together, stepwise):
-            (best,) = whole(target).values()
-            assert sorted(r.log for r in (best, *set_aside(target))) == [r.log for r in records]
-            outcomes.add((best.failed, best.status == "optimal", best.objective))
-        assert len(outcomes) == 1
-        assert best.failed == all(record.failed for record in records)
+        order = random.sample(range(len(stores)), len(stores))
+        for index in order * 2:
+            merge(stores[index], store=stepwise)
+        for target, offered in ((together, records), (stepwise, [records[i] for i in order])):
+            (used,) = whole(target).values()
+            assert sorted(r.log for r in (used, *set_aside(target))) == [r.log for r in records]
+            assert used == next((record for record in offered if not record.failed), offered[0])
 
 
 def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
@@ -162,19 +159,11 @@ def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
     assert step >= 10
 
 
-def test_a_proof_that_only_lost_a_tie_still_beats_a_time_out(tmp_path):
-    records = [version(1), version(2), version(3, "time_limit", objective=12.0)]
-    a, b, c = (store_of(tmp_path / str(n), [record]).path for n, record in enumerate(records))
-    merge(a, b, store=tmp_path / "x"), merge(b, a, store=tmp_path / "y")
-    merge(tmp_path / "y", store=tmp_path / "x")
-    assert merge(c, store=tmp_path / "x").kept == 1
-
-
 @pytest.mark.parametrize("status", ["crashed", "optimal"])
 def test_a_sweeps_result_is_not_lost_to_a_record_that_came_meanwhile(tmp_path, status):
     store = store_of(tmp_path, [version(1, status)])
     for _ in range(2):  # an interrupt may make it try again
-        assert add_or_compete(store, version(2)) == (status == "crashed")
+        store.add_new([version(2)])
     logs = [record.log for record in (*whole(tmp_path).values(), *set_aside(tmp_path))]
     assert logs == (["log 2", "log 1"] if status == "crashed" else ["log 1", "log 2"])
 
@@ -187,11 +176,12 @@ def test_what_a_partial_copy_lacked_comes_with_the_next_merge(tmp_path):
     assert whole(tmp_path / "all") == whole(FORMAT1)
 
 
-def test_a_damaged_log_is_named_and_an_unreadable_folder_refused(tmp_path):
+def test_a_damaged_log_holds_up_no_merge_and_an_unreadable_folder_refused(tmp_path):
     own, source = store_of(tmp_path / "a", [version(1)]), store_of(tmp_path / "b", [version(2)])
-    log = source.log_path(version(2).run_id)
+    log = source.log_path(version(2).result_id)
     log.write_bytes(log.read_bytes()[:12])
-    assert f"{log} is damaged" in command("merge", source.path, "--store", own.path)
+    command("merge", source.path, "--store", own.path)
+    assert "is damaged" in command("show", version(2).result_id, "--store", own.path)
     (source.path / "inputs").symlink_to("inputs")  # which not even root can list
     assert "Cannot read" in command("merge", source.path, "--store", own.path, code=2)
 

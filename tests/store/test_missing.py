@@ -70,7 +70,7 @@ def test_runs_that_outlive_their_listing_are_not_dropped_in_silence(tmp_path, ha
 def test_a_first_ledger_keeps_what_was_known_and_what_was_not(tmp_path):
     store = store_of(tmp_path / "old", RUNS[:2], name="angular", missing=RUNS[2:3])
     _list_runs(prepare(["problem=angular"], store.path, None, None))
-    store.datasets.delete([RUNS[1].run_id])
+    store.delete([RUNS[1].result_id])
     for path in (store.path, merge(store.path, store=tmp_path / "new").store):
         said = command("status", "--store", path)
         assert "1 of the 4 runs of 'angular' were stored and are now gone" in said

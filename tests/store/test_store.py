@@ -1,5 +1,3 @@
-import gzip
-import json
 import shutil
 import subprocess
 import sys
@@ -48,11 +46,13 @@ def test_runs_are_a_plain_dataset_with_one_row_each_in_few_files(store, record):
 def test_a_replaced_record_is_set_aside_and_not_lost(store, record):
     store.add(record)
     worse = replace(record, status="crashed", objective=None, log="", trace=[])
-    assert not store.add(worse, overwrite=False)
-    assert store.add(worse)
-    assert store.record(record.run_id) == worse
-    (old,) = (store.path / "replaced").iterdir()
-    assert json.loads(gzip.decompress(old.read_bytes()))["objective"] == record.objective
+    store.add_new([worse])
+    assert store.record(record.run_id) == record
+    store.add(worse)
+    assert (store.record(record.run_id), store.record(record.result_id)) == (worse, record)
+    assert pq.read_table(store.path / "versions/runs")["objective"].to_pylist() == [
+        record.objective
+    ]
 
 
 def test_writers_and_readers_at_once_lose_and_double_nothing(store, record):
@@ -60,14 +60,16 @@ def test_writers_and_readers_at_once_lose_and_double_nothing(store, record):
 
     def write(order):
         own = Store(store.path)
-        return sum(own.add(replace(record, run_id=i), overwrite=False) for i in order)
+        for run_id in order:
+            own.add_new([replace(record, run_id=run_id)])
 
     with ThreadPoolExecutor() as pool:
         writers = [pool.submit(write, order) for order in (ids, ids[::-1], ids)]
         while not all(writer.done() for writer in writers):
             seen = store.table()["run_id"].to_pylist()
             assert len(seen) == len(set(seen))
-    assert sum(writer.result() for writer in writers) == len(store.table()) == len(ids)
+    assert [writer.exception() for writer in writers] == [None] * 3
+    assert sorted(store.table()["run_id"].to_pylist()) == ids
 
 
 def test_a_failed_write_is_a_clear_error_and_leaves_no_half_file(store, record):
@@ -129,6 +131,6 @@ def test_a_damaged_file_and_a_later_format_are_refused(store, record):
     shard.write_bytes(shard.read_bytes()[:100])
     with pytest.raises(InputError, match=f"{shard.name} is damaged"):
         store.add(record)
-    (store.path / "store.json").write_text('{"format": 4}')
+    (store.path / "store.json").write_text('{"format": 5}')
     with pytest.raises(InputError, match="Upgrade coverlab"):
         Store(store.path)

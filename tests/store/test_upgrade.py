@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +16,9 @@ from coverlab.errors import StoreError
 from coverlab.store import Store
 from coverlab.store.schema import RUNS
 from coverlab.store.unfinished import Try, Unfinished
+from coverlab.testing import run_method
 from coverlab.tracking.ownership import store_mark
-from tests.report.stores import made, store_of
+from tests.report.stores import command, made, store_of
 from tests.store.faults import Killed, contents, killed_at
 
 FORMAT1 = Path(__file__).with_name("format1")
@@ -45,7 +47,7 @@ def format_of(store):
 
 def is_upgraded(store):
     schemas = map(pq.read_schema, (store.path / "runs").iterdir())
-    return format_of(store) == 3 and all(schema.equals(RUNS) for schema in schemas)
+    return format_of(store) == 4 and all(schema.equals(RUNS) for schema in schemas)
 
 
 def assert_one_dataset(store, records, sql):
@@ -103,12 +105,9 @@ def test_old_files_that_are_copied_in_are_converted_by_the_next_write(tmp_path, 
 
 def test_format_2_keeps_its_files_and_its_runs_are_redone_where_they_are(tmp_path, sql):
     store = Store(shutil.copytree(FORMAT1.with_name("format2"), tmp_path / "old"))
-    before, (old,) = contents(store.path), whole(store).values()
+    (old,) = whole(store).values()
     store.add(AIMED)
     assert is_upgraded(store)
-    assert {name for name in before if contents(store.path)[name] != before[name]} == {
-        Path("store.json")
-    }
     store.add(redone := replace(old, seconds=99.0))
     assert_one_dataset(store, {old.run_id: redone, AIMED.run_id: AIMED}, sql)
     assert store.by_file(None) == [[old.run_id], [AIMED.run_id]]
@@ -130,7 +129,7 @@ def test_an_upgrade_that_cannot_write_changes_nothing(old):
 
 def test_a_writer_notices_that_a_later_release_has_upgraded_the_store(old):
     old.create()
-    (old.path / "store.json").write_text('{"format": 4}')
+    (old.path / "store.json").write_text('{"format": 5}')
     with pytest.raises(InputError, match="Upgrade coverlab"):
         old.add(AIMED)
 
@@ -138,3 +137,26 @@ def test_a_writer_notices_that_a_later_release_has_upgraded_the_store(old):
 def test_an_interrupted_run_keeps_bearing_and_tilt(old):
     Unfinished(old).keep(Try("first", AIMED, True))
     assert next(Unfinished(old).tries(AIMED.run_id)).record == AIMED
+
+
+def test_the_experiments_of_format_3_keep_their_results_when_new_code_computes_them(tmp_path):
+    """`second` has replaced a result of `first`, whose third run was never computed."""
+    store = Store(shutil.copytree(FORMAT1.with_name("format3_experiments"), tmp_path / "old"))
+    stored = pq.read_table(store.path / "runs")
+    before = {name: load_results(store.path, name) for name in ("first", "second")}
+    assert before["first"]["version"].to_pylist() == ["b" * 16, "a" * 16]
+    old = list(store.whole_records(before["first"]["result_id"].to_pylist()))
+    store.create()
+    assert is_upgraded(store)
+    assert pq.read_table(store.path / "runs").select(stored.column_names) == stored
+
+    store.add(
+        *(replace(run_method("line", "greedy", {}, seed=n), experiment="new") for n in range(3))
+    )
+
+    for path in (store.path, merge(store.path, store=tmp_path / "all").store):
+        assert {name: load_results(path, name) for name in before} == before
+        assert [Store(path).record(record.result_id) for record in old] == old
+        listed = command("show", before["second"]["run_id"][0], "--store", path)
+        replaced = re.search(rf"(\S+) +{'a' * 16} .* no experiment", listed)[1]
+        assert command("show", replaced, "--log", "--store", path).startswith(f"Log of {'a' * 16}")

@@ -11,7 +11,7 @@ import pytest
 from coverlab.api.reproduce_sources import find_originals, runnable
 from coverlab.errors import InputError, TrackingError
 from coverlab.tracking.background import synchronise
-from coverlab.tracking.fetch import own_run_id
+from coverlab.tracking.fetch import own_run
 from coverlab.tracking.location import own_uri, sqlite_uri
 from tests.cluster.compose import postgres_programs
 from tests.commands import wait_until
@@ -73,7 +73,7 @@ def test_an_unfinished_write_is_not_rolled_back(store):
     before = contents(store.path)
     with pytest.raises(TrackingError, match="write to it was interrupted"):
         read(own_uri(store))
-    assert own_run_id(store, "0" * 32) is None
+    assert own_run(store, "0" * 32) == {}
     assert contents(store.path) == before
 
 

@@ -12,7 +12,7 @@ from coverlab import run
 from coverlab.context import TracePoint
 from coverlab.errors import TrackingError
 from coverlab.store import Store
-from coverlab.store.experiments import Listing
+from coverlab.store.experiments import Hold, Listing
 from coverlab.testing import run_method
 from coverlab.tracking.background import BackgroundMirror, synchronise
 from coverlab.tracking.location import own_uri
@@ -29,7 +29,8 @@ def make_store(path):
     records[1] = replace(records[1], status="error", error="boom", metrics={"odd (key)!": 1.0})
     for record in records:
         store.add(record)
-    store.add_listing(Listing("angular", run_ids=[record.run_id for record in records]))
+    holds = {record.run_id: Hold(record.version) for record in records}
+    store.add_listing(Listing("angular", run_ids=list(holds), holds=holds))
     return store, records
 
 

@@ -10,7 +10,6 @@ from coverlab.api.tune import conclude
 from coverlab.api.tune_plan import plan_tuning
 from coverlab.execution.run import execute
 from coverlab.problems.registry import plugged_in
-from coverlab.store.experiments import Listing
 from coverlab.store.ledger import Ledger
 
 DIAL = Path(__file__).with_name("dial.py")
@@ -33,7 +32,7 @@ def searched(*arguments, stop_after=None, **options):
     plan, computed, listener = planned(*arguments, **options), [], Listener()
     name = plan.fresh.experiment
     plan.store.create()
-    plan.store.add_listing(Listing(name))
+    plan.store.add_listing(plan.listing)
     with plugged_in(DIAL):
         search = Search(plan, plan.so_far(), Ledger(plan.store.path, name), listener.notice)
         while spec := search.next_run():

@@ -1,5 +1,6 @@
 """Searches on a real store: resuming, the winner's file, the report, merging and removing."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,11 +13,11 @@ from coverlab.report.contents import Report
 from coverlab.report.declared import check_layout
 from coverlab.report.page import PAGE, report_files
 from coverlab.store import Store
-from coverlab.store.merging import Merger
 from coverlab.store.removal import carry_out_removal, plan_removal
 from coverlab.store.tunings import read_tuning, tuning_files
 from coverlab.sweep.plan import make_plan
 from tests.sweep import folders
+from tests.tuning import searches
 from tests.tuning.searches import DIAL, SIXTEEN, planned, searched, winner
 
 EIGHT = ("problem=dial", "seed=range(8)", "limits.time=30")
@@ -113,22 +114,23 @@ def test_an_edited_file_of_the_space_starts_the_search_again():
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        ({"environment": {"fingerprint": "other"}, "seconds": 50.0}, "stale"),
-        ({"finished_at": "2020-01-01T00:00:00+00:00"}, "held-out"),
+        ({"environment": {"fingerprint": "other"}, "seconds": 50.0}, "--keep-stale"),
+        ({"finished_at": "2020-01-01T00:00:00+00:00"}, "--rerun held-out"),
     ],
 )
 def test_a_stored_default_that_cannot_be_compared_confirms_no_gain(change, advice):
     words, store = (*EIGHT, "method.level=3,6"), Store("results")
-    _, computed = searched(*words, metric="nodes", held_out=0)
+    _, computed = searched(*words, metric="nodes", held_out=0, store="elsewhere")
+    store.create()
     for record in computed:
         is_default = record.config["method"]["level"] == 6
         store.add(replace(record, **{"seconds": 3.0} | change if is_default else {"seconds": 2.0}))
-    tuning, _ = searched(*words)
+    tuning, _ = searched(*words, keep_stale=True)
     assert (tuning.comparison.low > 0, tuning.comparison.significant) == (True, False)
-    assert f"--rerun {advice}" in tuning.verdict
-    tuning, redone = searched(*words, rerun=advice)
-    assert "--rerun" not in tuning.verdict
-    if advice == "held-out":
+    assert advice in tuning.verdict
+    tuning, redone = searched(*words, rerun="held-out" if "rerun" in advice else None)
+    assert "However" not in tuning.verdict
+    if "rerun" in advice:
         assert [a.seed for a in redone[::2]] == [b.seed for b in redone[1::2]]
         assert len(redone) == 12
 
@@ -182,7 +184,7 @@ def test_a_search_is_merged_and_removed_with_its_experiment():
     tuning, _ = searched(*words, metric="nodes", store="whole")
     target = Store("both")
     for order in (("cut", "whole"), ("cut",)):
-        Merger([Store(name) for name in order], target).merge(pytest.fail)
+        coverlab.merge(order, store="both")
         assert list(map(read_tuning, tuning_files(target))) == [tuning]
     carry_out_removal(target, "dial_tuning", plan_removal(target, "dial_tuning"))
     assert (tuning_files(target), target.run_ids()) == ([], set())
@@ -196,3 +198,22 @@ def test_a_damaged_search_is_named_and_costs_no_report():
         searched(*words)
     report = Report(Store("results"), None, check_layout(None), brief=True)
     assert any("is damaged" in warning for warning in report.warnings)
+
+
+def test_an_edited_method_is_searched_afresh(monkeypatch):
+    plugin = Path(shutil.copy(DIAL, "dial.py"))
+    monkeypatch.setattr(searches, "DIAL", plugin)
+    words = ("problem=dial", "seed=range(16)", "limits.time=30", "method.level=3,9")
+    first, old = searched(*words, metric="nodes")
+    assert (winner(first), first.comparison.significant) == ({"method.level": 3}, True)
+    plugin.write_text(plugin.read_text().replace("params.level) - 3", "params.level) - 9"))
+    assert "--keep-stale" in planned(*words, metric="nodes").notices[0]
+    kept, computed = searched(*words, metric="nodes", keep_stale=True)
+    assert (winner(kept), computed) == (winner(first), [])
+    second, new = searched(*words, metric="nodes")
+    assert winner(second) == {"method.level": 9}
+    assert searched(*words, metric="nodes")[1] == []
+    report = Report(Store("results"), "dial_tuning", check_layout(None), brief=True)
+    assert {record.result_id for record in report.records} == {record.result_id for record in new}
+    assert ([t.verdict for t in report.tunings], report.missing) == ([second.verdict], set())
+    assert len(list(Store("results").records([record.result_id for record in old]))) == len(old)

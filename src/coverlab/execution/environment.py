@@ -14,10 +14,11 @@ from coverlab.problems.plugins import Plugin, installed_plugins
 from coverlab.problems.registry import get_problem, plugins_behind
 from coverlab.record import CODE, FAMILY_VERSION, PACKAGES, VERSION, Record
 from coverlab.source.modules import OWN_PACKAGE, find_importable, installed_versions
-from coverlab.source.outline import digest
 from coverlab.source.reach import Reach
 
 _LIBRARIES = ("coverlab", "pyscipopt", "highspy", "numpy", "scipy", "numba", "ray")
+# What decides a result. A plot, a summary or a check of the input does not.
+OF_FAMILY, OF_METHOD = ("params", "sense", "build", "evaluate"), ("params", "solve")
 _SOURCE = Path(__file__).parents[1]
 
 
@@ -59,23 +60,22 @@ def _code(problem: str, method: str, plugins: tuple[Plugin, ...]) -> dict[str, A
     for plugin in plugins:
         if plugin.problem and plugin.problem.name == problem:
             reach.add_module(plugin.module)
-    _add(reach, family, ("params", "sense", "build", "evaluate"))
-    family_version = digest(sorted(reach.parts().values()))
+    add_parts(reach, family, OF_FAMILY)
+    family_version = reach.version()
     for plugin in plugins:
         reach.add_module(plugin.module)
-    _add(reach, family.method(method), ("params", "solve"))
+    add_parts(reach, family.method(method), OF_METHOD)
     reach.add_named("context", "coverlab.context:Context")  # which a method is handed
-    parts = reach.parts()
     return {
-        VERSION: digest(sorted(parts.values())),
+        VERSION: reach.version(),
         FAMILY_VERSION: family_version,
-        CODE: {name: part for name, part in parts.items() if name},
+        CODE: reach.parts(),
         "plugins": {plugin.file.name: plugin.file.sha256 for plugin in plugins},
         PACKAGES: reach.packages(),
     }
 
 
-def _add(reach: Reach, owner: Problem | Method, names: Sequence[str]) -> None:
+def add_parts(reach: Reach, owner: Problem | Method, names: Sequence[str]) -> None:
     for name in names:
         role, value = f"{type(owner).__name__}.{name}", getattr(owner, name)
         if isinstance(value, Deferred):

@@ -1,14 +1,17 @@
 """Where compiled kernels are kept. It builds on Numba's internals, so one version is supported."""
 
+import hashlib
 import os
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 
@@ -28,6 +31,11 @@ def cache_for(function: Callable[..., Any]) -> Any:
 
 
 class _Cache(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba would not notice an edit in another file, and run old code under a new version."""
+        used = "".join(sorted(set(_compiled_in(self._py_func, set()))))
+        return *super()._index_key(sig, codegen), hashlib.sha256(used.encode()).hexdigest()
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler, which takes most of a second."""
         rtsys.initialize(target_context)
@@ -37,6 +45,26 @@ class _Cache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # such as a full disk
             super().save_overload(sig, data)
+
+
+def _compiled_in(function: Any, seen: set[Any]) -> Iterator[str]:
+    """The source files of the kernels that it calls, and the numbers that it names."""
+    seen.add(function)
+    yield hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+    names, own = set(_names(function.__code__)), function.__globals__
+    modules = (own[name] for name in names if isinstance(own.get(name), ModuleType))
+    for space in (own, *(vars(module) for module in modules if module not in (numba, np))):
+        for name in names & space.keys():
+            if isinstance(space[name], int | float):
+                yield f"{name}={space[name]!r}"
+            elif (inner := getattr(space[name], "__wrapped__", function)) not in seen:
+                yield from _compiled_in(inner, seen)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        yield from _names(inner) if isinstance(inner, CodeType) else ()
 
 
 @contextmanager

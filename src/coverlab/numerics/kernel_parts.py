@@ -4,7 +4,6 @@ from numba import float64, int32, int64, njit
 
 # A part is compiled into its caller, which has the signature and the cache. Parts allocate
 # nothing, and leaving out wrappers and reference counts halves the time to compile them.
-# Numba's cache does not notice an edit to a part in another file: delete __pycache__ then.
 part = njit(
     fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
 )

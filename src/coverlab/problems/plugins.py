@@ -21,7 +21,7 @@ from typing import Any, get_args, get_origin
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
-from coverlab.source.bundle import FOLDER, PrivatePackage, packages, zipped
+from coverlab.source.bundle import FOLDER, PRIVATE_NAME, PrivatePackage, packages, zipped
 
 ENTRY_POINT_GROUP = "coverlab.plugins"
 # Such a name can be typed in an override, and used in a file name.
@@ -137,7 +137,7 @@ def _from_file(file: InputFile, package: PrivatePackage) -> Plugin:
         cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
         raise InputError(
             f"The plug-in {file.name} does not load{f', {place}' if place else ''}: "
-            f"{type(error).__name__}: {cause}{_advice(error)}"
+            f"{type(error).__name__}: {PRIVATE_NAME.sub('', cause)}{_advice(error)}"
         ) from None
     return _describe(module, file)
 

@@ -10,6 +10,7 @@ import hashlib
 import importlib
 import io
 import linecache
+import re
 import sys
 import tempfile
 import zipfile
@@ -29,6 +30,7 @@ from coverlab.source.outline import digest, outline
 # The start of a module's `__file__`, which is on no disk.
 FOLDER = "/<plug-in "
 _PREFIX = "coverlab_plugin_"
+PRIVATE_NAME = re.compile(rf"{_PREFIX}\w+\.")
 _INIT = "__init__.py"
 
 
@@ -207,6 +209,8 @@ class PrivatePackage:
         if level == 0 and importer.bundle.provides(name, importer):
             module = __import__(f"{self._name}.{name}", fromlist=fromlist)
             return module if fromlist else sys.modules[f"{self._name}.{name.partition('.')[0]}"]
+        if globals is None:  # a call, and no import statement
+            _refuse_computed(name)
         module = __import__(name, globals, locals, fromlist, level)
         if module is not importlib:
             return module
@@ -218,6 +222,10 @@ class PrivatePackage:
     def _import_module(self, importer: Module, name: str, package: str | None = None) -> ModuleType:
         if importer.bundle.provides(name, importer):
             return importlib.import_module(f"{self._name}.{name}")
-        if not name.startswith(".") and find_in(search_path(), name):
-            raise ImportError(f"{name} is imported by a computed name, so edits would go unnoticed")
+        _refuse_computed(name)
         return importlib.import_module(name, package)
+
+
+def _refuse_computed(name: str) -> None:
+    if not name.startswith(".") and find_in(search_path(), name):
+        raise ImportError(f"{name} is imported by a computed name, so edits would go unnoticed")

@@ -36,7 +36,7 @@ class Module:
     def outline(self) -> Outline:
         return outline(self.source)
 
-    @property
+    @functools.cached_property
     def top(self) -> str:
         return self.name.partition(".")[0]
 

@@ -22,7 +22,7 @@ from coverlab.paths import cache_folder
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-_IMPORTERS = ("import_module", "__import__")
+_IMPORTERS = ("import_module", "__import__", "resolve_name")
 # With these, code can get at a definition without naming it.
 _REFLECTION = re.compile(r"(:globals|:eval|:exec|:sys\.modules|sys:modules)\b")
 _SUBCLASS_HOOKS = ("__subclasses__", "__init_subclass__")
@@ -211,7 +211,7 @@ class _Reader:
     def _note_import(self, call: ast.Call) -> None:
         if (_chain(call.func) or [""])[-1] in _IMPORTERS:
             name = getattr(call.args[0], "value", None) if call.args else None
-            if isinstance(name, str):
+            if isinstance(name, str) and re.fullmatch(r"[\w.]+", name):
                 self.statement.uses.append(f"{name}:")
                 self.statement.loads.append(f"{name}:")
             else:

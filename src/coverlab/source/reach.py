@@ -39,6 +39,7 @@ class Reach:
         self._reached: dict[Module, dict[int, Statement]] = {}
         self._links: dict[Module | None, set[tuple[str, Module | None, str]]] = {}
         self._waiting: list[tuple[Module, Statement]] = []
+        self._followed: dict[Module, set[str]] = {}
         self._loaded: set[Module] = set()
         self._libraries: set[str] = set()
         self._everything = False
@@ -80,22 +81,30 @@ class Reach:
             if part is not value:
                 self.add(f"{role}/{name}", part, depth + 1)
 
+    def version(self) -> str:
+        """A hash of all that has been reached, and of which module each name leads to."""
+        hashes = self._hashes()
+        links = [
+            [hashes.get(module, ""), use, hashes.get(target, ""), name]
+            for module, own in self._links.items()
+            for use, target, name in own
+        ]
+        return digest([sorted(hashes.values()), sorted(links)])
+
     def parts(self) -> dict[str, str]:
-        """A hash for each of a plug-in's files and each other package, and under "" the rest."""
+        """A hash for each of a plug-in's files and each other package, to tell what changed."""
+        parts: dict[str, list[str]] = {}
+        for module, own in self._hashes().items():
+            if module:
+                parts.setdefault(module.path if module.bundle else module.top, []).append(own)
+        return {part: digest(sorted(own)) for part, own in sorted(parts.items())}
+
+    def _hashes(self) -> dict[Module | None, str]:
         self._finish()
-        own = {
+        return {
             module: digest([s.digest for s in module.outline.statements if id(s) in found])
             for module, found in self._reached.items()
         }
-        parts: dict[str, list[str]] = {}
-        for module in {*own, *self._links}:
-            links = self._links.get(module, ())
-            named = sorted([use, own.get(to, "") if to else "", name] for use, to, name in links)
-            part = "" if module is None else module.path if module.bundle else module.top
-            parts.setdefault(part, []).append(
-                digest([own.get(module, "") if module else "", named])
-            )
-        return {part: digest(sorted(found)) for part, found in sorted(parts.items())}
 
     def packages(self) -> dict[str, str]:
         """The installed packages that the user's code imports, with their versions."""
@@ -107,15 +116,27 @@ class Reach:
         while self._waiting or (self._everything and self._loaded - whole):
             for module in self._loaded - whole if self._everything else ():
                 whole.add(module)
+                if module.top == OWN_PACKAGE:
+                    continue
                 self._take(module, module.outline.statements)
                 for other in filter(None, map(self._find, submodule_names(module))):
                     self._load(other)
             while self._waiting:
                 module, statement = self._waiting.pop()
+                if statement.reflects and module.top == OWN_PACKAGE:
+                    self._take_families()
                 self._everything |= statement.reflects and module.top != OWN_PACKAGE
                 self._load_all(module, statement.loads)
-                for use in statement.uses:
+                followed = self._followed.setdefault(module, set())
+                for use in set(statement.uses) - followed:
+                    followed.add(use)
                     self._follow(module, use, self._resolve(module, use))
+
+    def _take_families(self) -> None:
+        """For a plug-in that calls one of coverlab's methods, which are looked up by name."""
+        if families := self._find(f"{OWN_PACKAGE}.problems"):
+            for module in filter(None, map(self._find, submodule_names(families))):
+                self._take(module, module.outline.statements)
 
     def _follow(
         self, source: Module | None, use: str, targets: Iterator[Target] | list[Target]
@@ -135,13 +156,13 @@ class Reach:
 
     def _load(self, module: Module) -> None:
         """Any statement that runs at the import of a user's module may change what others do."""
-        statements = module.outline.statements
-        if module.top == OWN_PACKAGE:
-            self._take(module, [each for each in statements if each.effect])
-        elif module not in self._loaded:
+        if module not in self._loaded:
             self._loaded.add(module)
-            acting = (s for s in statements if s.effect or self._writes(module, s.calls))
-            self._take(module, list(acting))
+            is_users, statements = module.top != OWN_PACKAGE, module.outline.statements
+            acting = [
+                s for s in statements if s.effect or (is_users and self._writes(module, s.calls))
+            ]
+            self._take(module, acting)
             self._load_all(module, [".:", *module.outline.loads])
 
     def _load_all(self, module: Module, references: Sequence[str]) -> None:
@@ -197,7 +218,7 @@ class Reach:
         if module is None:
             yield Target(None, ".".join([name, *path]))
             return
-        if (step := (module, *path)) in seen or len(seen) > _DEEPEST:
+        if (step := (module, is_global, *path)) in seen:
             return
         outline, seen = module.outline, (*seen, step)
         if not path or path[0] == "__dict__":  # the module itself is handed on
@@ -208,13 +229,20 @@ class Reach:
         else:
             first, *rest = path
             further = [joined(each, rest) for each in outline.aliases.get(first, ())]
-            further += [joined(each, path) for each in outline.aliases.get("*", ())]
+            for starred in outline.aliases.get("*", ()):
+                other = self._find(module.absolute(starred[:-1]), module)
+                if other:
+                    yield from self._attribute(other, "", path, seen, is_global=True)
+                else:
+                    further.append(joined(starred, path))
             if statements := outline.bindings.get(first):
                 yield Target(module, first, statements)
             inner = None if is_global else self._find(f"{module.name}.{first}", module)
             if inner:
                 yield from self._attribute(inner, "", rest, seen)
-            elif not (is_global or statements or further):  # it is made in some other way
+            elif not (
+                is_global or statements or further or "*" in outline.aliases
+            ):  # it is made in some other way
                 yield Target(module, "", outline.statements)
         for reference in further:
             yield from self._resolve(module, reference, seen)

@@ -141,6 +141,7 @@ class Merger:
         self.set_aside += len(rivals)
         with self._target.writing():
             self._target.promote(winners)
+            self._target.tidy()
 
     def _count(self, run_id: str, outcome: str) -> None:
         so_far = self._outcomes.get(run_id, outcome)

@@ -87,20 +87,17 @@ class Store(Versions):
         """For runs that another sweep may have stored meanwhile. Its sound result then stays."""
         with self.writing():
             stored = self.records([record.run_id for record in records], placements=False)
-            latest, late = {record.run_id: record for record in stored}, []
-            new = {}
-            for record in records:
-                rival = latest.get(record.run_id)
-                if rival is None or rival.version != record.version:
-                    new[record.run_id] = record
-                elif rival.result_id != record.result_id:
-                    if first_sound([rival, record]) is record:
-                        new[record.run_id] = record
-                    else:
-                        late.append(record)
-            if late:
+            latest = {record.run_id: record for record in stored}
+            known = {record.result_id for record in latest.values()}
+            new = {record.result_id: record for record in records if record.result_id not in known}
+            for record in new.values():
+                rival = latest.get(record.run_id, record)
+                rivals = [rival, record] if rival.version == record.version else [record]
+                latest[record.run_id] = first_sound(rivals)
+            winners = {record.result_id for record in latest.values()}
+            if late := [record for record in new.values() if record.result_id not in winners]:
                 self.put_other(Batch.of(late))
-            self.put_latest(Batch.of(list(new.values())))
+            self.put_latest(Batch.of([r for r in new.values() if r.result_id in winners]))
 
     def add_inputs(self, files: Mapping[str, bytes]) -> None:
         """Keeps files under their SHA-256 hashes."""

@@ -135,9 +135,8 @@ class Versions:
         if displaced := {each.result_id for each in stored}.difference(result_ids):
             self.put_other(self.batch(displaced))
         self._put(self.latest, batch)
-        self._delete(
-            self.others, [i for ids in self.others.index.locate(result_ids).values() for i in ids]
-        )
+        promoted = [i for ids in self.others.index.locate(result_ids).values() for i in ids]
+        self._delete_others(promoted)
 
     def put_other(self, batch: Batch) -> None:
         self._put(self.others, batch)
@@ -157,9 +156,22 @@ class Versions:
             elif results[0].result_id in going:
                 heirs.append(max(left, key=lambda each: each.finished_at or "").result_id)
         self.promote(heirs)
-        for datasets, ids in ((self.others, going), (self.latest, emptied)):
-            self._delete(datasets, ids)
-            datasets.drop_stray_traces()
+        self._delete_others(going)
+        for run_id in emptied:
+            self._log_file(run_id).unlink(missing_ok=True)
+        self.latest.delete(emptied)
+        self.latest.drop_stray_traces()
+        self.tidy()
+
+    def tidy(self) -> None:
+        """Clears from `versions/` what a move or a deletion has left that was cut short."""
+        others = {each for ids in self.others.index.locate(None).values() for each in ids}
+        latest = _results(self.latest, set(map(run_of, others)))
+        self._delete_others(others.intersection(each.result_id for each in latest))
+        self.others.drop_stray_traces()
+        for path in self.path.glob("logs/*/*-*.log.gz"):
+            if path.name.removesuffix(".log.gz") not in others:
+                path.unlink()
 
     def _put(self, datasets: Datasets, batch: Batch) -> None:
         """The logs go first, so that a result which is listed has its log."""
@@ -172,11 +184,11 @@ class Versions:
                 self._log_file(key).unlink(missing_ok=True)
         datasets.put(batch.rows, _renamed(batch.traces, datasets.key, keys))
 
-    def _delete(self, datasets: Datasets, ids: Collection[str]) -> None:
-        for key in ids:
-            self._log_file(key).unlink(missing_ok=True)
-        if ids:
-            datasets.delete(ids)
+    def _delete_others(self, result_ids: Collection[str]) -> None:
+        if result_ids:
+            self.others.delete(result_ids)
+        for result_id in result_ids:
+            self._log_file(result_id).unlink(missing_ok=True)
 
     def _log_file(self, key: str) -> Path:
         return self.path / "logs" / key[:2] / f"{key}.log.gz"
