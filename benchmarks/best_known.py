@@ -1,10 +1,7 @@
 """A stored `cities` or `centres` experiment beside the best known values, as a Markdown table.
 
-    coverlab run cities
-    python benchmarks/best_known.py cities [STORE] [--better FILE]
-
-`--better` writes each placement that beats its best known value to FILE, as rows of the input table
-counted from 0.
+coverlab run cities
+python benchmarks/best_known.py cities [STORE]
 """
 
 import argparse
@@ -19,19 +16,19 @@ from coverlab.store.store import Store
 DATA = Path(os.environ["COVERLAB_TEST_DATA"])
 
 
-def city(record: Record, known: dict[str, str]) -> tuple[float, float, list[str]]:
-    """The value, by how much it beats the best known one, and the cells of its row."""
+def city(record: Record, known: dict[str, str]) -> tuple[float, list[str]]:
+    """By how much the value beats the best known one, and the cells of its row."""
     best, covered = int(known["covered"]), round(record.metrics["covered_weight"])
     mark = " (optimal)" if known["optimal"] == "true" else ""
     short, bound = (best - covered) / best, int(known["total"]) - record.bound
     cells = [f"{best:,}{mark}", f"{covered:,}", f"{short:.3%}" if short else "", f"{bound:,.0f}"]
-    return covered, covered - best, cells
+    return covered - best, cells
 
 
-def centre(record: Record, known: dict[str, str]) -> tuple[float, float, list[str]]:
+def centre(record: Record, known: dict[str, str]) -> tuple[float, list[str]]:
     best, radius = float(known["radius"]), round(record.objective, 2)
     cells = [f"{best:.2f}", f"{radius:.2f}", f"{record.bound / record.objective:.1%}"]
-    return record.objective, best - radius, cells
+    return best - radius, cells
 
 
 KINDS = {
@@ -43,7 +40,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=KINDS)
     parser.add_argument("store", nargs="?", default="results")
-    parser.add_argument("--better", type=Path)
     options = parser.parse_args()
     folder, compare, titles = KINDS[options.experiment]
     with (DATA / folder / "best_known.csv").open() as file:
@@ -53,23 +49,17 @@ if __name__ == "__main__":
 
     titles = ["Case", "Sensors", *titles, "Found after", "Proved after"]
     print("| " + " | ".join(titles) + " |\n|---" + "|---:" * (len(titles) - 1) + "|")
-    gains, better = [], []
+    gains = []
     store = Store.open(options.store)
     for record in read_records(store, options.experiment):
         problem = record.config["problem"]
         case = Path(problem["sites"]["file"]).stem, problem["budget"]
-        value, gain, cells = compare(record, cases[case])
+        gain, cells = compare(record, cases[case])
         trace = store.traces([record.run_id])[record.run_id]
         found = next(point.seconds for point in trace if point.objective == trace[-1].objective)
         proved = f"{record.seconds:.1f} s" if record.status == "optimal" else ""
         cells[1] = f"**{cells[1]}**" if gain > 0 else cells[1]
         print("| " + " | ".join([*map(str, case), *cells, f"{found:.1f} s", proved]) + " |")
         gains.append(gain)
-        if gain > 0:
-            better.append([*case, value, " ".join(str(sensor.site) for sensor in record.placement)])
-    print(f"\n{sum(gain >= 0 for gain in gains)} of {len(gains)} reached, {len(better)} beaten")
-    if options.better:
-        with options.better.open("w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(
-                [["case", "sensors", "value", "sites"], *better]
-            )
+    reached, beaten = sum(gain >= 0 for gain in gains), sum(gain > 0 for gain in gains)
+    print(f"\n{reached} of {len(gains)} reached, {beaten} beaten")

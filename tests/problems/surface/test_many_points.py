@@ -1,7 +1,6 @@
 """The p-centre problem on public points, and on more pairs than a table could hold."""
 
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,6 @@ from coverlab import InputError
 from coverlab.api.request import read_request
 from coverlab.sweep.plan import make_plan
 from coverlab.testing import run_method
-
-BETTER = Path(__file__).parents[3] / "docs" / "better_centres.csv"
 
 
 def centres(file, budget, **keys):
@@ -28,18 +25,18 @@ def test_tuned_proves_published_radii(data, name, budget, radius):
     assert (record.status, round(record.objective, 2)) == ("optimal", radius)
 
 
-def test_the_placements_in_the_manual_beat_the_best_known_radii(data):
+@pytest.mark.slow
+def test_tuned_reaches_the_best_known_radius_with_many_sensors(data):
     with (data / "tsplib" / "best_known.csv").open() as file:
         known = {(row["points"], row["budget"]): row["radius"] for row in csv.DictReader(file)}
-    rows = list(csv.DictReader(BETTER.read_text().splitlines()))
-    assert rows
-    for row in rows:
-        table = np.genfromtxt(data / "tsplib" / f"{row['case']}.csv", delimiter=",", names=True)
-        points, sites = table["x"] + 1j * table["y"], list(map(int, row["sites"].split()))
-        radius = np.abs(points[:, None] - points[sites]).min(axis=1).max()
-        assert len(sites) <= int(row["sensors"])
-        assert radius == pytest.approx(float(row["value"]))
-        assert radius < float(known[row["case"], row["sensors"]]) - 0.005
+    # The search needs about a second, and the rest of the limit is for a busy machine.
+    record = centres(data / "tsplib" / "pcb3038.csv", 500, time_limit=20)
+    table = np.genfromtxt(data / "tsplib" / "pcb3038.csv", delimiter=",", names=True)
+    points, sites = table["x"] + 1j * table["y"], [sensor.site for sensor in record.placement]
+    radius = np.abs(points[:, None] - points[sites]).min(axis=1).max()
+    assert len(sites) <= 500
+    assert radius == pytest.approx(record.objective)
+    assert radius == pytest.approx(float(known["pcb3038", "500"]), abs=0.005)
 
 
 @pytest.mark.parametrize("share", [0.9, 1])

@@ -176,9 +176,11 @@ def test_the_published_grid_optima(tmp_path, data):
 def test_the_rounded_tsplib_radii(tmp_path, data):
     radii = {10: 2273.0838023486954, 20: 1580.7951582036176}
     records = [run(radius, problem=on_file("u1060", budget=k)) for k, radius in radii.items()]
-    records.append(run(84.581321815162, "feasible", problem=on_file("pcb3038", budget=500)))
+    # Listed as 206.31, 115.00 and 84.58. The last radius is made up, to fall just below its row.
+    for k, radius in {100: 206.35, 300: 115.00434774390054, 500: 84.574}.items():
+        records.append(run(radius, "feasible", problem=on_file("pcb3038", budget=k)))
     report = compared(tmp_path, records, (data / "tsplib" / "best_known.csv").read_text())
-    assert results(report) == ["reached", "reached", "new record"]
+    assert results(report) == ["reached", "reached", "worse", "reached", "new record"]
 
 
 def test_the_published_cities(tmp_path, data):
