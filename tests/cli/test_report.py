@@ -69,7 +69,7 @@ def test_the_terminal_has_the_baseline_the_means_the_limits_and_every_doubt(tmp_
     ]
     store, known = store_of(tmp_path / "store", records).path, tmp_path / "known.csv"
     known.write_text("k,best\n0,10\n")
-    said = command("report", "--store", store, "--known", known, "--known-column", "k=seed")
+    said = command("report", "--store", store, "--known", known, "--known-column", "k=seed", code=1)
     for text in (
         "1 contradiction, 1 failed run (see 1 warning)",
         "time to a proof, against a",
@@ -96,18 +96,34 @@ def test_the_whole_store_counts_a_shared_run_once(store):
     assert "All experiments: 3 stored runs" in command("report", "--store", store)
 
 
-def test_only_a_report_is_overwritten(store, tmp_path):
-    for _ in range(2):
-        command("report", "--store", store, "--out", tmp_path)
-    (tmp_path / "index.html").write_text("mine")
-    assert "not a coverlab report" in command("report", "--store", store, "--out", tmp_path, code=2)
-    assert (tmp_path / "index.html").read_text() == "mine"
+def test_a_contradiction_between_runs_ends_with_1_after_the_files_are_written(tmp_path):
+    store_of(tmp_path, [made("a", objective=10.0), made("b", objective=11.0)])
+    assert "1 contradiction" in command("report", "--store", tmp_path, code=1)
+    assert "Contradictions" in (tmp_path / "reports" / "trial" / "index.html").read_text()
+
+
+def test_the_terminal_says_what_was_left_out(tmp_path):
+    store_of(
+        tmp_path, [made(m, seed, 1, "infeasible") for m, seed in (("a", 0), ("a", 1), ("b", 0))]
+    )
+    said = command("report", "--store", tmp_path)
+    assert said.startswith("trial: 3 stored runs; 1 run left out of the main comparison")
+    assert "on 1 common instance" in said
+    assert "leaves out 1 run of a." in said
+
+
+def test_a_paper_keeps_its_own_files(store, tmp_path):
+    (tmp_path / "setup.tex").write_text("mine")
+    assert "setup.tex" in command("report", "--store", store, "--out", tmp_path, code=2)
+    assert (tmp_path / "setup.tex").read_text() == "mine"
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["trail"], "Did you mean trial?"),
+        (["trial", "trail"], "Did you mean trial?"),
+        (["trial", "trial"], "'trial' is named twice"),
         (["--baseline", "z"], "Choose from: a, b"),
         (["--known", "absent.csv"], "There is no file"),
         (["--known-column", "a=seed"], "Give one with --known FILE"),

@@ -90,6 +90,12 @@ def command(*arguments, code=0):
     return result.output
 
 
+def blocks(report, title):
+    """The tables or figures on one subject, that of the first block first."""
+    parts = (p for s in report.sections for p in (*s.tables, *s.checks, *s.figures))
+    return [part for part in parts if title in part.title]
+
+
 def values_of(table):
     """{first cell of a row: {heading: value}}"""
     rows = by_name(table).items()

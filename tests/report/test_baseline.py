@@ -60,8 +60,8 @@ def test_a_short_limit_does_not_make_a_variant_strong(tmp_path):
 
 
 def test_variants_are_ranked_on_the_instances_that_all_ran(tmp_path):
-    good = [made("a", seed, s, keys={"method.t": 1}) for seed, s in enumerate([1, 1, 90])]
-    poor = [made("a", seed, 2, keys={"method.t": 2}) for seed in (0, 1)]
+    good = [made("a", seed, s, keys={"method.t": 1}) for seed, s in enumerate([1, 1, 1, 90])]
+    poor = [made("a", seed, 2, keys={"method.t": 2}) for seed in range(3)]
     hardly_run = made("a", 0, 0.1, keys={"method.t": 3})
     assert baseline_of(report_of(tmp_path, [hardly_run, *poor, *good])) == "a t=1"
 

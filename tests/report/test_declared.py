@@ -104,9 +104,14 @@ def test_without_rows_the_values_go_down(tmp_path):
 
 
 def test_a_cell_owns_up_to_its_time_outs_failures_and_missing_runs(tmp_path):
-    records = [made("a", 0, 100, "time_limit"), made("a", 1, 2, "error"), made("b", 2)]
+    records = [
+        made("a", 0, 100, "time_limit"),
+        made("a", 1, 2, "error"),
+        made("b", 0),
+        made("b", 1),
+    ]
     table = own_table(tmp_path, records, missing=[made("a", 2)], rows="method", values="seconds")
-    assert shown(table)[1:] == [["a", "51 [1T 1F 1M]"], ["b", "1"]]
+    assert shown(table)[1:] == [["a", "51 [1T 1F 1M]"], ["b", "1 [1L]"]]
 
 
 def test_numbers_give_lines_with_a_panel_for_each_value(tmp_path):

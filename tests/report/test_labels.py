@@ -29,7 +29,7 @@ def test_a_named_variant_is_shown_by_its_name_everywhere(tmp_path):
     runs = [(rlt(7), fine), (rlt(10), {}), (rlt(10, 1), {})]
     report = report_with(tmp_path, runs, layout, missing=[(rlt(7, 1), fine)])
     assert variants(report) == {"fine": 2, "rlt": 2}
-    assert not report.warnings
+    assert not report.baseline_error
     assert list(by_name(report.sections[0].tables[0])) == ["fine", "rlt"]
     assert "relative to fine" in " ".join(report.sections[1].tables[0].notes)
     table = load_results(tmp_path).to_pydict()

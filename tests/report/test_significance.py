@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from coverlab.report.common import blocks_of
 from coverlab.report.contents import Report
 from coverlab.report.declared import Layout
 from coverlab.report.significance import holm, signed_rank_test
@@ -71,7 +72,8 @@ def test_solver_seeds_are_no_further_instances(tmp_path):
 def test_nor_are_seeds_that_the_family_does_not_use(tmp_path, family, params, count):
     records = [run_method(family, "greedy", params, seed=seed) for seed in range(3)]
     report = report_of(tmp_path, records)
-    assert len(report.families[0].pairs("greedy", "greedy")) == count
+    (family,) = report.families
+    assert blocks_of(family, family.runs)[0].instances == count
     assert any("same for every `seed`" in warning for warning in report.warnings) == (count == 1)
 
 
@@ -87,7 +89,7 @@ def test_time_outs_tie_however_far_they_overran_and_whatever_their_limits(tmp_pa
     ]
     rows = rows_of(tmp_path, records)
     assert [rows["other"][name] for name in ("faster", "slower", "tied")] == [0, 1, 3]
-    assert (rows["alone"]["p"], rows["alone"]["verdict"]) == (None, "no shared instance")
+    assert "alone" not in rows
 
 
 def test_a_heuristic_is_tested_by_quality_alone(tmp_path):

@@ -3,13 +3,15 @@
 import pytest
 
 from coverlab.report import curves
+from coverlab.report.comparison import Comparison
 from coverlab.report.groups import Names
 from coverlab.testing import run_method
 from tests.report.stores import by_name, made, report_of, store_of, values_of
 
 
 def tables(report):
-    return list(map(values_of, report.sections[-1].tables))
+    """Of the first block."""
+    return [values_of(own) for own in report.sections[-1].tables if "(block" not in own.title]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +64,7 @@ def test_a_heuristic_is_compared_by_quality_and_never_as_solved(worked):
 
 def test_missing_runs_are_counted_for_their_variant_and_in_all(worked):
     _, quality = tables(worked)
-    assert (quality["guess"]["runs"], quality["guess"]["missing"]) == (3, 1)
+    assert (quality["guess"]["runs"], quality["guess"]["missing"]) == (2, 1)
     assert quality["fast"]["missing"] == 0
     assert len(worked.missing) == 2
 
@@ -71,18 +73,20 @@ def test_curves_end_at_the_share_that_was_solved(worked):
     def ends(chart):
         return {line.label: line.y[-1] for line in chart.panels[0].series}
 
-    family, names = worked.families[0], Names({})
-    assert ends(curves.profile_chart(family, names)) == pytest.approx(
+    names = Names({})
+    comparison = Comparison(worked.families[0], None, names, ["trial"])
+    (proofs,), qualities = comparison.proofs, comparison.qualities[0]
+    assert ends(curves.profile_chart(proofs, names)) == pytest.approx(
         {"fast": 100, "compact": 100 / 3}
     )
-    assert ends(curves.solved_chart(family, names)) == {"fast": 3, "compact": 1}
-    assert ends(curves.quality_chart(family, names))["guess"] == pytest.approx(200 / 3)
+    assert ends(curves.solved_chart(proofs, names)) == {"fast": 3, "compact": 1}
+    assert ends(curves.quality_chart(qualities, names))["guess"] == 100
 
 
 def test_a_run_that_was_never_planned_is_not_missing(tmp_path):
     records = [made("a", 0), made("a", 1), made("a", 2), made("b", 0)]
     proofs, _ = tables(report_of(tmp_path, records, missing=[made("b", 2)]))
-    assert (proofs["b"]["runs"], proofs["b"]["missing"]) == (2, 1)
+    assert (proofs["b"]["runs"], proofs["b"]["missing"]) == (1, 1)
 
 
 @pytest.mark.parametrize(("sense", "false"), [("min", 11.0), ("max", 9.0)])
@@ -113,8 +117,8 @@ def test_settings_make_variants_but_seeds_and_limits_that_follow_the_size_do_not
         *(made("b", keys={"problem.n": n}, limit=10.0 * n) for n in (1, 2)),
         *(made("c", keys={"limits.gap": gap}) for gap in (0.0, 0.1)),
     ]
-    proofs, _ = tables(report_of(tmp_path, records))
-    runs = {variant: row["runs"] for variant, row in proofs.items()}
+    variants = report_of(tmp_path, records).families[0].variants
+    runs = {variant: len(own) for variant, own in variants.items()}
     assert runs == {"a t=2": 2, "a t=5": 2, "b": 2, "c limits.gap=0": 1, "c limits.gap=0.1": 1}
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coverlab.cli import display
-from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, PluginOption, StoreOption
+from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption
 from coverlab.errors import InputError
 from coverlab.paths import user_path
 
@@ -20,7 +20,14 @@ _MOST_ROWS, _MOST_LISTED = 20, 10
 
 
 def command(
-    experiment: ExperimentArgument = None,
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[EXPERIMENT]...",
+            help="The experiment to report on, or several to compare, the earliest first. "
+            "Default: all experiments.",
+        ),
+    ] = None,
     store: StoreOption = DEFAULT_STORE,
     out: Annotated[
         Path | None,
@@ -75,38 +82,44 @@ def command(
     """Write a report that compares the methods in the stored runs.
 
     The report is one HTML page. Its tables (LaTeX, Markdown and CSV) and figures (SVG and PDF) are
-    also written as separate files, for use in a paper.
+    also written as separate files, for use in a paper. With several experiments, it starts with
+    what changed from the first to the later ones. It exits with 1 if it finds a contradiction.
 
     \b
     coverlab report demo
+    coverlab report v1 v2
     """
     from coverlab.problems.registry import plugged_in
     from coverlab.report.contents import Report
     from coverlab.report.declared import check_layout
-    from coverlab.report.page import PAGE, check_folder, file_name, report_files, write_files
+    from coverlab.report.folder import PAGE, write_report
+    from coverlab.report.page import file_name, report_files
     from coverlab.store import Store
     from coverlab.sweep.experiment import load_experiment
 
     opened, plots = Store.open(store), list(map(_plot, plot or []))
     known_file = _known_file(known, known_column or [])
-    if experiment is None and len(listings := opened.listings()) == 1:
-        experiment = listings[0].name
-    stored = None if experiment is None else opened.listing(experiment).report
+    names = experiments or []
+    if not names and len(listings := opened.listings()) == 1:
+        names = [listings[0].name]
+    layouts = [opened.listing(name).report for name in names]
+    stored = next((own for own in reversed(layouts) if own is not None), None)
     chosen = check_layout(stored if layout is None else load_experiment(layout).report)
     changes = {"plots": [*plots, *chosen.plots], "baseline": baseline or chosen.baseline}
-    folder = user_path(out or store / "reports" / file_name(experiment or "all"))
-    check_folder(folder)
+    folder = user_path(out or store / "reports" / file_name(" vs ".join(names) or "all"))
     with plugged_in(plugin or []):
-        report = Report(opened, experiment, chosen.model_copy(update=changes), known=known_file)
+        report = Report(opened, names, chosen.model_copy(update=changes), known=known_file)
         if baseline and report.baseline_error:
             raise InputError(report.baseline_error)
-        write_files(folder, report_files(report))
+        notes = write_report(folder, report_files(report))
     print(_overview(report), flush=True)
     # After the tables, which would scroll them away.
     unmatched = [report.known.unmatched] if report.known and report.known.unmatched else []
-    for warning in _first([*unmatched, *report.warnings]):
+    for warning in [*_first([*unmatched, *report.warnings]), *notes]:
         display.note(warning)
     print(f"\nWrote {folder / PAGE}, with setup.tex, setup.md, tables/ and figures/ beside it.")
+    if report.contradictions or report.known_contradictions:
+        raise typer.Exit(1)
 
 
 def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
@@ -149,10 +162,15 @@ def _plot(text: str) -> "PlotLayout":
 
 
 def _overview(report: "Report") -> str:
+    from coverlab.report.changes import RULE
     from coverlab.report.setup.parameters import limits_text
     from coverlab.report.tuning import tuning_paragraphs, tuning_tables
 
     parts = [_verdict(report)]
+    if changes := report.changes:
+        parts += map(_table, changes.tables)
+        lines = [*[RULE] * bool(changes.tables), *_first(changes.paragraphs)]
+        parts.append(display.printable("\n".join(lines)))
     for tuning in report.tunings:
         parts.append(display.printable("\n".join(tuning_paragraphs(tuning))))
         parts += map(_table, tuning_tables(tuning))
@@ -178,6 +196,10 @@ def _verdict(report: "Report") -> str:
     }
     wrong = [display.count(count, noun) for noun, count in troubles.items() if count]
     wrong += ["no known value matches a run"] if report.known and report.known.unmatched else []
+    if report.left_out:
+        wrong.append(
+            f"{display.count(len(report.left_out), 'run')} left out of the main comparison"
+        )
     verdict = ", ".join(wrong) or "no problems found"
     verdict += f" (see {display.count(len(report.warnings), 'warning')})" if report.warnings else ""
     runs = display.count(len(report.records), "stored run")

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from coverlab.report.common import Block
 from coverlab.report.family import Family
 from coverlab.report.formulas import shifted_geometric_mean
-from coverlab.report.runs import Run, grouped
+from coverlab.report.runs import TAG, UNTAGGED, Run, grouped
 from coverlab.report.statistics import TIME_SHIFT
 
 _USUAL = "compact"
@@ -30,22 +31,36 @@ class Baseline:
         ]
 
 
-def choose_baseline(family: Family, wanted: str | None, labels: Mapping[str, str]) -> Baseline:
-    """The strongest variant of the method asked for, or else of compact, or else of the slowest."""
-    variants = named_variants(family, wanted, labels) or named_variants(family, _USUAL, {})
+def choose_baseline(
+    block: Block, wanted: str | None, labels: Mapping[str, str], order: Sequence[str]
+) -> Baseline:
+    """The strongest variant of the method asked for, or else of compact, or else of the slowest.
+
+    If several experiments have that method, it is one of the first's in `order`.
+    """
+
+    def earliest(variant: str) -> int:
+        holders = {holder for run in block.variants[variant] for holder in run.holders}
+        return min(order.index(holder.experiment) for holder in holders)
+
+    variants = named_variants(block, wanted, labels) or named_variants(block, _USUAL, {})
     if not variants:
-        methods = grouped(_eligible(family), lambda v: family.variants[v][0].values["method.name"])
-        own = {_ranked(family, variants)[0]: variants for variants in methods.values()}
-        variants = own[_ranked(family, list(own))[-1]]
-    strongest = _ranked(family, variants)[0]
+        methods = grouped(_eligible(block), lambda v: block.variants[v][0].values["method.name"])
+        own = {_ranked(block, variants)[0]: variants for variants in methods.values()}
+        variants = own[_ranked(block, list(own))[-1]]
+    if any(block.variants[variant][0].values[TAG] for variant in variants):
+        _, variants = min(grouped(variants, earliest).items())
+    strongest = _ranked(block, variants)[0]
     return Baseline(strongest, labels.get(strongest, strongest), len(variants))
 
 
-def named_variants(family: Family, name: str | None, labels: Mapping[str, str]) -> list[str]:
+def named_variants(
+    family: Family | Block, name: str | None, labels: Mapping[str, str]
+) -> list[str]:
     """The variants of a method or of a named option, or the one variant of that name."""
     if name is None:
         return []
-    keys = ["variant"] if name.startswith(_EXACTLY) else ["method.name", "method", "variant"]
+    keys = [*([] if name.startswith(_EXACTLY) else ["method.name", "method"]), "variant", UNTAGGED]
     name = name.removeprefix(_EXACTLY)
     for meant in (name, *(own for own, label in labels.items() if label == name)):
         for key in keys:
@@ -61,20 +76,14 @@ def baseline_names(family: Family) -> set[str]:
     return {run[key] for run in firsts for key in ("variant", "method", "method.name")}
 
 
-def _eligible(family: Family) -> list[str]:
+def _eligible(family: Family | Block) -> list[str]:
     """Heuristics have no time to a proof, so one is the baseline only among its like."""
     return family.exact or list(family.variants)
 
 
-def _ranked(family: Family, variants: Sequence[str]) -> list[str]:
-    """The strongest first, on the cases that all ran. One that has hardly run is left out."""
-    stored = {v: {run.case: run for run in family.variants[v] if run.record} for v in variants}
-    most = max(map(len, stored.values()))
-    stored = {variant: own for variant, own in stored.items() if 2 * len(own) >= most}
-    shared = set.intersection(*map(set, stored.values()))
-    runs = {
-        v: [own[case] for case in own if case in shared or not shared] for v, own in stored.items()
-    }
+def _ranked(block: Block, variants: Sequence[str]) -> list[str]:
+    """The strongest first."""
+    runs = {variant: block.variants[variant] for variant in variants}
     # A short time limit must not make a variant look fast.
     longest = {
         case: max(run.keys["limits.time"] or run.charged for run in own)
@@ -88,6 +97,6 @@ def _ranked(family: Family, variants: Sequence[str]) -> list[str]:
         seconds = shifted_geometric_mean(times, TIME_SHIFT)
         distance = fmean(run.values.get("primal_gap", 1.0) for run in own)
         gap = fmean(run.final_gap for run in own)
-        return (seconds, gap, distance) if family.exact else (distance, seconds)
+        return (seconds, gap, distance) if block.exact else (distance, seconds)
 
     return sorted(runs, key=lambda variant: weakness(runs[variant]))

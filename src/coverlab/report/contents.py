@@ -1,15 +1,19 @@
 """What a report says, in the order of its page."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from coverlab.errors import InputError, suggest
 from coverlab.record import REUSED_FROM, STATUSES, Record
 from coverlab.report import curves
-from coverlab.report.baseline import baseline_names, choose_baseline, named_variants
+from coverlab.report.baseline import baseline_names, named_variants
+from coverlab.report.changes import changes
+from coverlab.report.common import uncommon_runs
+from coverlab.report.comparison import Comparison
 from coverlab.report.declared import Layout, PlotLayout, TableLayout
-from coverlab.report.differences import significance_tables
+from coverlab.report.differences import quality_significance, time_significance
+from coverlab.report.experiments import Experiments
 from coverlab.report.family import Family
 from coverlab.report.figures import Figure
 from coverlab.report.groups import Names
@@ -18,10 +22,11 @@ from coverlab.report.known.reading import KnownFile, KnownValues
 from coverlab.report.pivot import pivot
 from coverlab.report.placements import placement_figures
 from coverlab.report.repeats import repeated_instances
-from coverlab.report.runs import Run, grouped
+from coverlab.report.runs import TAG, UNTAGGED, Run, grouped
 from coverlab.report.scores import add_scores
 from coverlab.report.setup.machines import mixed_conditions
 from coverlab.report.setup.prose import describe_setup
+from coverlab.report.setup.wording import joined
 from coverlab.report.stand_ins import with_stand_ins
 from coverlab.report.standings import proof_table, quality_table
 from coverlab.report.tables import Table
@@ -29,9 +34,9 @@ from coverlab.report.trends import trend_chart, usual_charts
 from coverlab.report.tuning import trials_table, tuning_paragraphs, tuning_tables
 from coverlab.report.tuning_charts import tuning_figures
 from coverlab.report.tuning_runs import read_tunings, tuned_from, without_searches
-from coverlab.report.variability import seed_table, spread_chart
+from coverlab.report.variability import seed_tables, spread_chart
 from coverlab.store import Store
-from coverlab.store.results import contradictions_of, read_labels, read_records
+from coverlab.store.results import contradictions_of
 from coverlab.store.tunings import Tuning
 
 _MOST_SIDE_BY_SIDE = 12
@@ -61,7 +66,7 @@ class Section:
 
 
 class Report:
-    """One experiment's report, or the whole store's.
+    """The report on one experiment, on several, or with None on all of the store's.
 
     A `brief` one draws only the layout's plots and a profile per family, and has no tests of
     significance, whose import is slow. `warnings` are doubts about the comparison, and parts of
@@ -71,42 +76,45 @@ class Report:
     def __init__(
         self,
         store: Store,
-        experiment: str | None,
+        experiment: str | Sequence[str] | None,
         layout: Layout,
         *,
         brief: bool = False,
         known: KnownFile | None = None,
     ) -> None:
-        listings = store.listings() if experiment is None else [store.listing(experiment)]
-        self.title = experiment or "All experiments"
-        self.description = listings[0].description if len(listings) == 1 else ""
-        self.records = read_records(store, experiment, placements=False)
-        if not self.records:
-            raise InputError("There is no stored run to report on yet. Run the sweep first.")
-        planned = {run_id for listing in listings for run_id in listing.run_ids}
-        self.missing = planned - {record.run_id for record in self.records}
+        named = [experiment] if isinstance(experiment, str) else list(experiment or ())
+        held = Experiments(store, named)
+        self.title = joined(named) or "All experiments"
+        self.description = held.listings[0].description if len(held.listings) == 1 else ""
+        self.records, self.missing = held.records, held.missing
+        if not self.records or (named and held.empty):
+            of = f" of {held.empty[0]}" if named else ""
+            raise InputError(f"There is no stored run{of} to report on yet. Run the sweep first.")
         self.failed = [record for record in self.records if record.failed]
         self.contradictions = contradictions_of(store, self.records)
         self.warnings = list(mixed_conditions(self.records))
 
-        refuted = {found.claim.run_id for found in self.contradictions}
-        self.tunings = read_tunings(store, experiment, self.warnings)
-        compared = without_searches(self.records, self.tunings, listings)
+        refuted = {found.claim.result_id for found in self.contradictions}
+        asked: Sequence[str | None] = named if named else [None]
+        self.tunings = [own for name in asked for own in read_tunings(store, name, self.warnings)]
+        compared = without_searches(self.records, self.tunings, held.listings)
         by_problem = grouped(compared, lambda record: record.problem).values()
-        labels = read_labels(store, experiment)
-        self.families = [Family(records, refuted, self.missing, labels) for records in by_problem]
+        self.families = [Family(records, refuted, held) for records in by_problem]
         runs = [run for family in self.families for run in family.runs]
         add_scores(store, runs)
         for family in () if brief else self.families:
             family.repeats = repeated_instances(store, family)
             self.warnings += [_REPEATS.format(family.name)] if family.repeats else []
-        self._store, self._layout, self._names = store, layout, Names(layout.labels)
-        self.baselines = {
-            family.name: choose_baseline(
-                family, layout.baseline or tuned_from(family, self.tunings), layout.labels
-            )
-            for family in self.families
-        }
+        self._store, self._layout = store, layout
+        self._names = names = Names(_with_tags(layout.labels, runs))
+        comparisons = [
+            Comparison(own, layout.baseline or tuned_from(own, self.tunings), names, held.names)
+            for own in self.families
+        ]
+        self.baselines = {own.family.name: own.baseline for own in comparisons}
+        self.left_out = [run for own in comparisons for run in own.left_out]
+        # First, since these decide what the numbers mean.
+        self.warnings[:0] = [w for own in comparisons for w in own.family.warnings + own.warnings()]
         self.baseline_error = self._baseline_error()
         self.known = KnownValues(known, self.families, layout.labels) if known else None
         self.known_contradictions = (
@@ -117,11 +125,16 @@ class Report:
             None, [self.baseline_error, *(self.known.warnings if self.known else ())]
         )
         self.warnings += dict.fromkeys(note for record in self.records for note in _notes(record))
-        self.setup = describe_setup(compared, self.families, self.baselines)
+        self.setup = describe_setup(compared, comparisons)
+        self.changes = None
+        if len(held.names) > 1:
+            paragraphs, tables = changes(self.families, held.names, names)
+            self.changes = Section("Changes between experiments", tables, paragraphs=paragraphs)
         own = self._own_section(runs)
-        self.sections = [own] if own.tables or own.figures else []
+        self.sections = [self.changes] if self.changes else []
+        self.sections += [own] if own.tables or own.figures else []
         self.sections += map(_tuning_section, self.tunings)
-        self.sections += [self._family_section(family, brief) for family in self.families]
+        self.sections += [self._family_section(each, brief) for each in comparisons]
         if left_out := len(self.records) - len(compared):
             self.sections[-len(self.families)].paragraphs.append(_LEFT_OUT.format(left_out))
 
@@ -130,7 +143,7 @@ class Report:
         return {status: counts[status] for status in STATUSES if counts[status]}
 
     def _baseline_error(self) -> str | None:
-        wanted, labels = self._layout.baseline, self._layout.labels
+        wanted, labels = self._layout.baseline, self._names.labels
         if not wanted or any(named_variants(family, wanted, labels) for family in self.families):
             return None
         hint = suggest(wanted, (name for own in self.families for name in baseline_names(own)))
@@ -154,21 +167,26 @@ class Report:
                 self.warnings.append(f"{part.title} is left out: it has no values to plot.")
         return section
 
-    def _family_section(self, family: Family, brief: bool) -> Section:
-        section, names, labels = Section(family.name), self._names, self._layout.labels
-        baseline = self.baselines[family.name]
-        if family.exact:
-            section.tables.append(proof_table(family, baseline, labels))
-        section.tables.append(quality_table(family, labels))
+    def _family_section(self, comparison: Comparison, brief: bool) -> Section:
+        family, names, baselines = comparison.family, self._names, comparison.baselines
+        proofs, qualities = comparison.proofs, comparison.qualities
+        section = Section(family.name)
+        section.tables += [proof_table(block, baselines[block], names) for block in proofs]
+        section.tables += [quality_table(block, names) for block in qualities]
         section.details.append(pivot(_by_instance(family), family.runs, names))
-        makers = (curves.profile_chart, curves.solved_chart, curves.quality_chart)
-        charts = [chart for make in makers if (chart := make(family, names))]
+        makers = (
+            (curves.profile_chart, proofs),
+            (curves.solved_chart, proofs),
+            (curves.quality_chart, qualities),
+        )
+        charts = [chart for make, own in makers for block in own if (chart := make(block, names))]
         if brief:
             section.figures += map(Figure.of, charts[:1])
             return section
-        section.checks += significance_tables(family, baseline, labels)
-        section.checks += filter(None, [seed_table(family, labels)])
-        section.checks += summary.known_tables(self.known, family, labels) if self.known else ()
+        for test, own in ((time_significance, proofs), (quality_significance, qualities)):
+            section.checks += filter(None, (test(block, baselines[block], names) for block in own))
+        section.checks += seed_tables(family, names)
+        section.checks += summary.known_tables(self.known, family, names) if self.known else ()
         more = [spread_chart(family, names), curves.bounds_chart(self._store, family, names)]
         charts += [*filter(None, more), *usual_charts(family, names)]
         section.figures += [Figure.of(chart) for chart in charts if chart.panels]
@@ -187,6 +205,12 @@ def _tuning_section(tuning: Tuning) -> Section:
     )
 
 
+def _with_tags(labels: Mapping[str, str], runs: Sequence[Run]) -> dict[str, str]:
+    """A variant's label holds for each of its versions."""
+    tagged = (run.values for run in runs if run.values[TAG] and run.values[UNTAGGED] in labels)
+    return {**{own["variant"]: f"{labels[own[UNTAGGED]]} ({own[TAG]})" for own in tagged}, **labels}
+
+
 def _notes(record: Record) -> list[str]:
     """Without the one on where a run was copied from: the set-up counts those runs."""
     original = record.environment.get(REUSED_FROM)
@@ -194,12 +218,17 @@ def _notes(record: Record) -> list[str]:
 
 
 def _by_instance(family: Family) -> TableLayout:
-    keys = family.instance_keys or ["seed"]
+    """With a row for each seed if that is what it takes to show every run."""
     beside = len(family.variants) <= _MOST_SIDE_BY_SIDE
-    layout = {
-        "title": f"{family.name}: mean objective and seconds by instance",
-        "rows": keys if beside else [*keys, "variant"],
-        "columns": ["variant"] if beside else [],
-        "values": {"objective": "objective", "seconds": "sgm(charged_seconds)"},
-    }
-    return TableLayout.model_validate(layout)
+    for seeds in ([], ["seed"], ["seed", "solver.seed"]):
+        keys = [*family.instance_keys, *seeds] or ["seed"]
+        content = {
+            "title": f"{family.name}: mean objective and seconds by instance",
+            "rows": keys if beside else [*keys, "variant"],
+            "columns": ["variant"] if beside else [],
+            "values": {"objective": "objective", "seconds": "sgm(charged_seconds)"},
+        }
+        layout = TableLayout.model_validate(content)
+        if not any(uncommon_runs(layout, family.runs).values()):
+            break
+    return layout

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from coverlab.context import TracePoint
 from coverlab.report.charts import MOST_LINES, Chart, Panel, Series
+from coverlab.report.common import Block
 from coverlab.report.family import Family
 from coverlab.report.groups import Names, choice
 from coverlab.report.runs import Run, grouped
@@ -22,25 +24,22 @@ def instance_name(family: Family, run: Run, names: Names) -> str:
     return names.group(keys, choice(run, keys))
 
 
-def profile_chart(family: Family, names: Names) -> Chart | None:
-    exact = set(family.exact)
-    cases = [
-        {r.variant: _proof(r) for r in runs if r.variant in exact} for runs in family.cases.values()
-    ]
+def profile_chart(block: Block, names: Names) -> Chart | None:
+    cases = [{run.variant: _proof(run) for run in runs} for runs in block.cases.values()]
     ratios = performance_ratios([times for times in cases if len(times) > 1])
     series = _distributions(ratios, names, start=1.0, as_shares=True)
     axes = ("time over the fastest variant's", "instances solved, %")
     note = (
-        "Dolan-Moré performance profile: the percentage of its instances that a variant solves "
-        "within a given factor of the fastest variant's time. Runs that timed out, failed or are "
-        "missing count as unsolved."
+        "Dolan-Moré performance profile: the percentage of the instances that a variant solves "
+        "within a given factor of the fastest variant's time. Runs that timed out or failed "
+        "count as unsolved."
     )
     panel = Panel("steps", *axes, series, log=["x"], y_range=_PERCENT_RANGE)
-    return _chart(family, "performance profile", [panel], note, names)
+    return _block_chart(block, "performance profile", panel, note, names)
 
 
-def solved_chart(family: Family, names: Names) -> Chart | None:
-    times = {variant: list(map(_proof, family.variants[variant])) for variant in family.exact}
+def solved_chart(block: Block, names: Names) -> Chart | None:
+    times = {variant: list(map(_proof, runs)) for variant, runs in block.variants.items()}
     first = min((seconds for own in times.values() for seconds in own), default=math.inf)
     series = _distributions(times, names, start=first / 1.2, as_shares=False)
     most = max(map(len, times.values()), default=0)
@@ -50,24 +49,24 @@ def solved_chart(family: Family, names: Names) -> Chart | None:
         "The number of runs that were solved (to optimality, or proved infeasible) within a "
         "given time."
     )
-    return _chart(family, "solved against time", [panel], note, names)
+    return _block_chart(block, "solved against time", panel, note, names)
 
 
-def quality_chart(family: Family, names: Names) -> Chart | None:
+def quality_chart(block: Block, names: Names) -> Chart | None:
     distances = {
         variant: [100 * run.values.get("primal_gap", math.inf) for run in runs]
-        for variant, runs in family.variants.items()
+        for variant, runs in block.variants.items()
     }
     if not any(0 < distance < math.inf for own in distances.values() for distance in own):
         return None
     series = _distributions(distances, names, start=0.0, as_shares=True)
     axes = ("distance to the best placement, %", "instances within it, %")
     note = (
-        "The percentage of its instances on which a variant comes within a given distance of the "
+        "The percentage of the instances on which a variant comes within a given distance of the "
         "best placement found."
     )
     panel = Panel("steps", *axes, series, y_range=_PERCENT_RANGE)
-    return _chart(family, "quality profile", [panel], note, names)
+    return _block_chart(block, "quality profile", panel, note, names)
 
 
 def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
@@ -78,12 +77,12 @@ def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
     cases = sorted(family.cases.values(), key=effort, reverse=True)
     instances = grouped(cases, lambda runs: family.instance_of(runs[0]))
     for runs, *other_seeds in list(instances.values())[:_MOST_INSTANCES]:
-        ids = {run.record.run_id: run for run in runs[:MOST_LINES] if run.record}
-        traces = store.traces(ids)
+        ids = {run: run.record.result_id for run in runs[:MOST_LINES] if run.record}
+        traces = store.traces(set(ids.values()))
         series = [
             line
-            for run_id, run in ids.items()
-            for line in _trace_lines(names.value(run.variant), traces.get(run_id, []))
+            for run, result_id in ids.items()
+            for line in _trace_lines(names.value(run.variant), traces.get(result_id, []))
         ]
         title, span = instance_name(family, runs[0], names), _near_the_end(series)
         title += f", solver.seed = {runs[0].case[1]}" if other_seeds else ""
@@ -92,7 +91,7 @@ def bounds_chart(store: Store, family: Family, names: Names) -> Chart | None:
         "The best objective and the bound (dotted) on the instances that took longest. "
         "Early values may lie off the scale."
     )
-    return _chart(family, "bounds over time", panels, note, names)
+    return _chart(family, f"{family.name}: bounds over time", panels, [note], names)
 
 
 def _proof(run: Run) -> float:
@@ -135,9 +134,15 @@ def _near_the_end(series: Sequence[Series]) -> tuple[float, float] | None:
     return low - margin, high + margin
 
 
+def _block_chart(block: Block, subject: str, panel: Panel, note: str, names: Names) -> Chart | None:
+    # In the picture too, since its file may go into a paper without the notes.
+    panels = [replace(panel, title=block.subtitle())]
+    return _chart(block.family, block.title(subject), panels, [*block.notes(names), note], names)
+
+
 def _chart(
-    family: Family, title: str, panels: Sequence[Panel], note: str, names: Names
+    family: Family, title: str, panels: Sequence[Panel], notes: Sequence[str], names: Names
 ) -> Chart | None:
     panels = [panel for panel in panels if panel.series]
     palette = [names.value(variant) for variant in family.variants]
-    return Chart(f"{family.name}: {title}", panels, [note], palette) if panels else None
+    return Chart(title, panels, notes, palette) if panels else None

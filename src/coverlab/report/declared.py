@@ -1,6 +1,7 @@
 """The `report:` section of an experiment file, which names its own tables and plots."""
 
-from collections.abc import Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,16 @@ from pydantic import (
 
 from coverlab.errors import InputError, suggest
 from coverlab.report.formulas import Formula, check_name
+from coverlab.report.input_names import without_hash
+
+
+def admits(filters: Iterable[tuple[str, Any]], run: Mapping[str, Any]) -> bool:
+    """Whether each key has the wanted value, or one of them. A file's name fits any content."""
+    for key, wanted in filters:
+        allowed = [wanted, *wanted] if isinstance(wanted, list) else [wanted]
+        if run.get(key) not in allowed and without_hash(run.get(key)) not in allowed:
+            return False
+    return True
 
 
 def _listed(value: Any) -> Any:
@@ -55,10 +66,7 @@ class _Filtered(_Part):
     where: dict[Key, Any] = {}
 
     def admits(self, run: Mapping[str, Any]) -> bool:
-        return all(
-            run.get(key) == wanted or (isinstance(wanted, list) and run.get(key) in wanted)
-            for key, wanted in self.where.items()
-        )
+        return admits(self.where.items(), run)
 
 
 class Value(_Filtered):
@@ -76,23 +84,43 @@ class Value(_Filtered):
 Values = Annotated[dict[str, Value], BeforeValidator(_headed), Field(min_length=1)]
 
 
-class TableLayout(_Filtered):
-    """With no `rows`, the values go down the rows."""
+class Display(_Filtered):
+    """A table or a plot: the values that are `shown`, of runs that are `split_by` some keys."""
 
     title: str = Field(min_length=1)
+
+    @property
+    @abstractmethod
+    def split_by(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def shown(self) -> dict[str, Value]: ...
+
+    def names(self) -> Iterator[str]:
+        yield from (*self.where, *self.split_by)
+        yield from (name for value in self.shown.values() for name in value.names())
+
+
+class TableLayout(Display):
+    """With no `rows`, the values go down the rows."""
+
     rows: Keys = []
     columns: Keys = []
     values: Values
 
-    def names(self) -> Iterator[str]:
-        yield from (*self.where, *self.rows, *self.columns)
-        yield from (name for value in self.values.values() for name in value.names())
+    @property
+    def split_by(self) -> list[str]:
+        return [*self.rows, *self.columns]
+
+    @property
+    def shown(self) -> dict[str, Value]:
+        return self.values
 
 
-class PlotLayout(_Filtered):
+class PlotLayout(Display):
     """With no `x`, the values of `y` stand side by side as groups of bars."""
 
-    title: str = Field(min_length=1)
     x: Key | None = None
     y: Values
     lines: Keys = ["variant"]
@@ -106,9 +134,13 @@ class PlotLayout(_Filtered):
             raise InputError("`log: x` needs `x:`, the key along the axis.")
         return self
 
-    def names(self) -> Iterator[str]:
-        yield from (*self.where, *self.lines, *self.panels, *filter(None, [self.x]))
-        yield from (name for value in self.y.values() for name in value.names())
+    @property
+    def split_by(self) -> list[str]:
+        return [*self.lines, *self.panels, *filter(None, [self.x])]
+
+    @property
+    def shown(self) -> dict[str, Value]:
+        return self.y
 
 
 class Layout(_Part):

@@ -1,13 +1,14 @@
 """Tables that say whether a variant's difference from the baseline could be chance."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
 from coverlab.record import within_tolerance
 from coverlab.report.baseline import Baseline
-from coverlab.report.family import Family
+from coverlab.report.common import Block
+from coverlab.report.groups import Names
 from coverlab.report.runs import Run
 from coverlab.report.significance import LEVEL, PairedTest, holm, signed_rank_test
 from coverlab.report.statistics import TIME_SHIFT
@@ -32,37 +33,54 @@ _TOO_FEW_NOTE = (
     "instances, and several comparisons need more."
 )
 Difference = Callable[[Run, Run], float]
+Rows = dict[str, dict[str, Any]]
 
 
-def significance_tables(
-    family: Family, baseline: Baseline, labels: Mapping[str, str]
-) -> Iterator[Table]:
-    """Of the times to a proof, and of the placements unless all are equally good."""
-    measures = (
-        ("times", family.exact, _time_difference, ("faster", "slower"), _TIME_NOTE),
-        ("quality", list(family.variants), _quality_difference, ("better", "worse"), _QUALITY_NOTE),
+def time_significance(block: Block, baseline: Baseline, names: Names) -> Table | None:
+    found = _differences(block, baseline, time_difference)
+    rows = verdict_rows(found, ("faster", "slower"))
+    return _table(block, baseline, names, "times", rows, _TIME_NOTE) if found else None
+
+
+def quality_significance(block: Block, baseline: Baseline, names: Names) -> Table | None:
+    """None if all placements are equally good."""
+    found = _differences(block, baseline, quality_difference)
+    if not any(map(any, found.values())):
+        return None
+    rows = verdict_rows(found, ("better", "worse"))
+    return _table(block, baseline, names, "quality", rows, _QUALITY_NOTE)
+
+
+def _differences(
+    block: Block, baseline: Baseline, difference: Difference
+) -> dict[str, list[float]]:
+    return {
+        variant: by_instance(block.pairs(baseline.variant, variant), difference)
+        for variant in block.variants
+        if variant != baseline.variant
+    }
+
+
+def _table(
+    block: Block, baseline: Baseline, names: Names, measure: str, rows: Rows, note: str
+) -> Table:
+    notes = [*block.notes(names), _NOTE, note, *baseline.notes()]
+    notes += [_TOO_FEW_NOTE] * any(row["verdict"] == _TOO_FEW for row in rows.values())
+    return variant_table(
+        block.title(f"significance of the {measure}"),
+        {variant: row | block.left_out_column(variant) for variant, row in rows.items()},
+        names.labels,
+        notes,
+        dict.fromkeys(("faster", "slower", "better", "worse"), f"than {baseline.label}"),
+        subtitle=block.subtitle(f"against {baseline.label}"),
     )
-    for name, variants, difference, words, note in measures:
-        found = {
-            variant: _by_instance(family.pairs(baseline.variant, variant), difference)
-            for variant in variants
-            if variant != baseline.variant
-        }
-        if not any(map(len if name == "times" else any, found.values())):
-            continue
-        rows = _rows({variant: signed_rank_test(own) for variant, own in found.items()}, words)
-        notes = [_NOTE, note, *baseline.notes()]
-        notes += [_TOO_FEW_NOTE] * any(row["verdict"] == _TOO_FEW for row in rows.values())
-        title = f"{family.name}: significance of the {name}"
-        under = dict.fromkeys(words, f"than {baseline.label}")
-        yield variant_table(title, rows, labels, notes, under, subtitle=f"against {baseline.label}")
 
 
-def _by_instance(pairs: Sequence[Sequence[tuple[Run, Run]]], difference: Difference) -> list[float]:
+def by_instance(pairs: Sequence[Sequence[tuple[Run, Run]]], difference: Difference) -> list[float]:
     return [fmean(difference(*pair) for pair in own) for own in pairs]
 
 
-def _time_difference(baseline: Run, run: Run) -> float:
+def time_difference(baseline: Run, run: Run) -> float:
     """Beyond the limit at which a run stopped, nothing is known about which is faster."""
     pair = (baseline, run)
     stops = (each.keys["limits.time"] or each.charged for each in pair if not each.solved)
@@ -71,33 +89,39 @@ def _time_difference(baseline: Run, run: Run) -> float:
     return ours - theirs
 
 
-def _quality_difference(baseline: Run, run: Run) -> float:
+def used_time_difference(baseline: Run, run: Run) -> float:
+    """For heuristics. A run that fails early is not fast."""
+    if baseline.failed or run.failed or (baseline.timed_out and run.timed_out):
+        return 0.0
+    return math.log((run.charged + TIME_SHIFT) / (baseline.charged + TIME_SHIFT))
+
+
+def quality_difference(baseline: Run, run: Run) -> float:
     theirs, ours = (each.values.get("primal_gap", 1.0) for each in (baseline, run))
     tolerance = run.record.tolerance if run.record else None
     equal = within_tolerance(baseline.values["objective"], run.values["objective"], tolerance)
     return 0.0 if equal else float(ours - theirs)
 
 
-def _rows(tests: Mapping[str, PairedTest], words: Sequence[str]) -> dict[str, dict[str, Any]]:
-    paired = {variant: t.p for variant, t in tests.items() if t.lower + t.higher + t.ties}
-    adjusted = dict(zip(paired, holm(list(paired.values())).tolist(), strict=True))
+def verdict_rows(differences: Mapping[str, Sequence[float]], words: Sequence[str]) -> Rows:
+    """The test of each variant's differences. `words` are for a lower and a higher value."""
+    tests = {variant: signed_rank_test(own) for variant, own in differences.items()}
+    adjusted = dict(zip(tests, holm([test.p for test in tests.values()]).tolist(), strict=True))
     return {
         variant: {
             "instances": test.lower + test.higher + test.ties,
             words[0]: test.lower,
             words[1]: test.higher,
             "tied": test.ties,
-            "p": _p_cell(paired.get(variant)),
-            "p (Holm)": _p_cell(adjusted.get(variant)),
-            "verdict": _verdict(test, adjusted.get(variant), len(paired), words),
+            "p": _p_cell(test.p),
+            "p (Holm)": _p_cell(adjusted[variant]),
+            "verdict": _verdict(test, adjusted[variant], len(tests), words),
         }
         for variant, test in tests.items()
     }
 
 
-def _verdict(test: PairedTest, p: float | None, comparisons: int, words: Sequence[str]) -> str:
-    if p is None:
-        return "no shared instance"
+def _verdict(test: PairedTest, p: float, comparisons: int, words: Sequence[str]) -> str:
     if p <= LEVEL:
         return f"significantly {words[test.direction > 0]}"
     if not test.lower + test.higher:
@@ -105,5 +129,5 @@ def _verdict(test: PairedTest, p: float | None, comparisons: int, words: Sequenc
     return _TOO_FEW if comparisons * test.least_p > LEVEL else "not significant"
 
 
-def _p_cell(p: float | None) -> Cell | None:
-    return None if p is None else Cell("< 0.0001" if p < 0.0001 else f"{p:.4f}", p)
+def _p_cell(p: float) -> Cell:
+    return Cell("< 0.0001" if p < 0.0001 else f"{p:.4f}", p)

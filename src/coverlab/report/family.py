@@ -7,25 +7,44 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
 from coverlab.record import MEASURES, Record
-from coverlab.report.runs import DEFAULT, MISSING, Case, Run, grouped, linked, varying
+from coverlab.report.experiments import Experiments
+from coverlab.report.input_names import InputNames
+from coverlab.report.runs import (
+    DEFAULT,
+    MISSING,
+    TAG,
+    UNTAGGED,
+    Case,
+    Holder,
+    Run,
+    grouped,
+    linked,
+    short_version,
+    varying,
+)
 from coverlab.report.variants import name_variants
+from coverlab.report.versions import split_versions
 from coverlab.sweep.spec import content_id, shown_keys
 
 _MOST_GUESSES = 100_000
 
 
 class Family:
+    """`refuted` has result ids. `warnings` say where versions or files of one name differ."""
+
     def __init__(
-        self,
-        records: Sequence[Record],
-        refuted: Collection[str],
-        missing: Collection[str],
-        labels: Mapping[str, Mapping[str, str]],
+        self, records: Sequence[Record], refuted: Collection[str], experiments: Experiments
     ) -> None:
         self.name = records[0].problem
-        self.runs = [_stored(r, r.run_id in refuted, labels.get(r.run_id, {})) for r in records]
-        name_variants(self.runs)
-        self.runs += _missing(self.runs, missing, labels) if missing else []
+        files = InputNames(records, experiments.labels)
+        runs = [
+            _stored(r, experiments.holders[r.result_id], r.result_id in refuted, files)
+            for r in records
+        ]
+        name_variants(runs)
+        self.runs, self.warnings = split_versions(runs, experiments.names)
+        self.warnings += files.warnings()
+        self.runs += _missing(self.runs, experiments.missing, files) if experiments.missing else []
         self.variants = grouped(self.runs, lambda run: run.variant)
         self.cases = grouped(self.runs, lambda run: run.case)
         self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
@@ -34,13 +53,6 @@ class Family:
 
     def instance_of(self, run: Run) -> str:
         return self.repeats.get(run.case[0], run.case[0])
-
-    def pairs(self, first: str, second: str) -> list[list[tuple[Run, Run]]]:
-        """For each instance that two variants share, their runs with the same solver seed."""
-        partners = {run.case: run for run in self.variants[first] if run.record}
-        shared = (run for run in self.variants[second] if run.record and run.case in partners)
-        pairs = ((partners[run.case], run) for run in shared)
-        return list(grouped(pairs, lambda pair: self.instance_of(pair[0])).values())
 
     @cached_property
     def swept(self) -> list[str]:
@@ -93,23 +105,32 @@ def _values(keys: Mapping[str, Any], labels: Mapping[str, str]) -> dict[str, Any
     return {**keys, **code, "solver": DEFAULT, "limits": DEFAULT, **labels}
 
 
-def _stored(record: Record, refuted: bool, labels: Mapping[str, str]) -> Run:
+def _stored(record: Record, holders: Sequence[Holder], refuted: bool, files: InputNames) -> Run:
+    labels = files.labels(record.run_id, record.config)
     keys = shown_keys(record.config, labels)
     values = _values(keys, labels) | {name: getattr(record, name) for name in (*MEASURES, "status")}
     values |= {f"metrics.{name}": value for name, value in record.metrics.items()}
-    return Run(record, (record.instance_id, keys["solver.seed"]), keys, values, refuted)
+    values["version"] = short_version(record.version)
+    return Run(record, (record.instance_id, keys["solver.seed"]), keys, values, holders, refuted)
 
 
 def _missing(
-    runs: Sequence[Run], missing: Collection[str], labels: Mapping[str, Mapping[str, str]]
+    runs: Sequence[Run], missing: Mapping[tuple[str, str], Sequence[Holder]], files: InputNames
 ) -> list[Run]:
     """The store keeps only the id of a planned run, so try each variant on each case it lacks."""
-    found: dict[str, Run] = {}
+    planned = grouped(missing, lambda pair: pair[0])
+    variants = grouped(runs, lambda run: run.variant)
+    held = {name: {h for run in own for h in run.holders} for name, own in variants.items()}
+    found: dict[tuple[str, str], Run] = {}
     for _, (variant, case, config) in zip(range(_MOST_GUESSES), _unrun(runs), strict=False):
-        if (run_id := content_id(config)) in missing:
-            keys = shown_keys(config, labels.get(run_id, {}))
-            values = _values(keys, labels.get(run_id, {})) | {"variant": variant, "status": MISSING}
-            found[run_id] = Run(None, case, keys, values)
+        run_id, like = content_id(config), variants[variant][0].values
+        holders = [holder for pair in planned.get(run_id, ()) for holder in missing[pair]]
+        if holders := [holder for holder in holders if holder in held[variant]]:
+            labels = files.labels(run_id, config)
+            keys = shown_keys(config, labels)
+            values = _values(keys, labels) | {k: like[k] for k in ("variant", TAG, UNTAGGED)}
+            values |= {"experiment": holders[0].experiment, "version": like["version"]}
+            found[run_id, variant] = Run(None, case, keys, values | {"status": MISSING}, holders)
     return list(found.values())
 
 

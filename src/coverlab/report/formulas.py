@@ -17,7 +17,8 @@ from coverlab.record import MEASURES
 DERIVED = ("solved", "charged_seconds", "primal_gap", "primal_integral", "primal_dual_integral")
 ARITHMETIC_MEAN, SHIFTED_MEAN = "arithmetic mean", "shifted geometric mean"
 _IN_WORDS = {"mean": ARITHMETIC_MEAN, "sgm": SHIFTED_MEAN, "min": "minimum", "max": "maximum"}
-_PLAIN = (*MEASURES, *DERIVED, "problem", "method", "solver", "limits", "variant", "seed", "status")
+_KEYS = ("problem", "method", "solver", "limits", "variant", "experiment", "version", "seed")
+_PLAIN = (*MEASURES, *DERIVED, *_KEYS, "status")
 _SECTIONS = ("problem", "method", "solver", "limits", "metrics")
 _LONGEST = 200
 _OPERATORS: dict[type, Callable[[float, float], float]] = {

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from coverlab.report.declared import Display
 from coverlab.report.formulas import SHIFTED_MEAN, Formula, is_number
-from coverlab.report.runs import MISSING, Run, grouped, hashable, value_text, varying
+from coverlab.report.input_names import without_hash
+from coverlab.report.runs import MISSING, TAG, Run, grouped, hashable, value_text, varying
 
 Choice = tuple[Any, ...]
 
@@ -27,9 +29,36 @@ def split(runs: Iterable[Run], keys: Sequence[str]) -> dict[Choice, list[Run]]:
     return {values: groups[values] for values in sorted(groups, key=rank)}
 
 
+def unpooled_keys(layout: Display, runs: Sequence[Run]) -> tuple[list[str], list[str]]:
+    """The keys of the variant, and of the instance, by which a layout must be split further.
+
+    It would otherwise average two versions of a method, or two files of one name.
+    """
+    of_variants = []
+    if any(run.values[TAG] for run in runs):
+        # Without the instance's keys, so that no line or column changes its version midway.
+        keys = [key for key in layout.split_by if not key.startswith(("problem", "seed"))]
+        for value in layout.shown.values():
+            if _pools((run for run in runs if value.admits(run.values)), keys, TAG, "method.name"):
+                of_variants = [TAG]
+    instances = {run.case[0]: run for run in runs}.values()
+    hashed = (k for run in instances for k, v in run.keys.items() if without_hash(v) != v)
+    of_instances: list[str] = []
+    for key in dict.fromkeys(hashed):
+        if _pools(runs, [*layout.split_by, *of_instances], key, key):
+            of_instances.append(key)
+    return of_variants, of_instances
+
+
+def _pools(runs: Iterable[Run], keys: Sequence[str], key: str, name: str) -> bool:
+    """Whether runs that agree in `keys`, and in `name` but for its hash, differ in `key`."""
+    groups = grouped(runs, lambda r: (choice(r, keys), hashable(without_hash(r.values.get(name)))))
+    return any(len({choice(run, [key]) for run in own}) > 1 for own in groups.values())
+
+
 def setback_marks(runs: Sequence[Run]) -> str:
     counts = {
-        "T": sum(run.status == "time_limit" and not run.failed for run in runs),
+        "T": sum(run.timed_out for run in runs),
         "F": sum(run.failed for run in runs),
         "M": sum(run.status == MISSING for run in runs),
     }
@@ -64,14 +93,14 @@ class Names:
     """Short names for keys and their values, unless the layout's `labels` has others."""
 
     def __init__(self, labels: Mapping[str, str]) -> None:
-        self._labels = labels
+        self.labels = labels
 
     def key(self, key: str) -> str:
         short = key.partition(".")[2] if key.startswith(("problem.", "method.")) else key
-        return self._labels.get(key, short.replace("metrics.", ""))
+        return self.labels.get(key, short.replace("metrics.", ""))
 
     def value(self, value: Any) -> str:
-        return self._labels.get(value, value) if isinstance(value, str) else value_text(value)
+        return self.labels.get(value, value) if isinstance(value, str) else value_text(value)
 
     def setting(self, key: str, value: Any) -> str:
         """A text speaks for itself, and a number needs its key."""
@@ -79,9 +108,11 @@ class Names:
         return shown if isinstance(value, str) else f"{self.key(key)} = {shown}"
 
     def group(self, keys: Sequence[str], values: Choice) -> str:
-        known = [(key, value) for key, value in zip(keys, values, strict=True) if value is not None]
-        plain = ", ".join(value_text(value) for _, value in known)
-        return self._labels.get(plain) or ", ".join(self.setting(*pair) for pair in known)
+        known = {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+        tag = known.pop(TAG, "")
+        plain = ", ".join(map(value_text, known.values()))
+        name = self.labels.get(plain) or ", ".join(self.setting(*pair) for pair in known.items())
+        return f"{name} ({tag})" if name and tag else name or tag
 
     def pooled(self, groups: Iterable[Sequence[Run]], part: str) -> list[str]:
         """A sentence on what is averaged without being shown, so that no mean misleads."""

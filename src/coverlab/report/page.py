@@ -5,22 +5,19 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
-from pathlib import Path
 
 import jinja2
 
-from coverlab.errors import InputError
 from coverlab.record import Record
 from coverlab.report.contents import Report
 from coverlab.report.figures import Figure
+from coverlab.report.folder import PAGE
 from coverlab.report.formats import FORMATS
 from coverlab.report.rendering import rendered
 from coverlab.report.runs import grouped
 from coverlab.report.setup.prose import setup_files
 from coverlab.report.tables import Cell, Table, one_line, text_cell
 
-PAGE = "index.html"
-_SIGNATURE = b'<meta name="generator" content="coverlab">'
 # These keep the page under 10 MB, whatever the sweep. The files beside it are whole.
 _FIGURE_BYTES, _ALL_CELLS, _TABLE_CELLS, _MOST_LISTED = 6_000_000, 30_000, 5000, 30
 _LONGEST_REASON = 300
@@ -71,27 +68,6 @@ def report_files(
         most_listed=_MOST_LISTED,
     )
     return {**({} if page_only else files), PAGE: page.encode(errors="replace")}
-
-
-def check_folder(folder: Path) -> None:
-    """Only an earlier report may be overwritten."""
-    page = folder / PAGE
-    if page.is_file() and _SIGNATURE not in page.read_bytes():
-        raise InputError(
-            f"{page} is not a coverlab report, so it will not be overwritten. Give another --out, "
-            "or move the file."
-        )
-
-
-def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    try:
-        for name, data in files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(data)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Give another --out."
-        ) from None
 
 
 def file_name(title: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from coverlab.report.common import left_out_notes, uncommon_runs
 from coverlab.report.declared import TableLayout, Value
 from coverlab.report.formulas import is_number
 from coverlab.report.groups import (
@@ -13,29 +14,37 @@ from coverlab.report.groups import (
     formula_notes,
     setback_marks,
     split,
+    unpooled_keys,
 )
 from coverlab.report.runs import Run, grouped
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell
 
 _MARKS_NOTE = "In brackets: how many of a cell's runs timed out (T), failed (F) or are missing (M)."
+_LEFT_OUT_NOTE = "In brackets, L counts the runs that a cell leaves out."
 _COVERAGE_NOTE = "'3 of 4' says how many of a cell's runs have the value. The rest are left out."
 Place = tuple[Choice, Choice]
 
 
 def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
-    runs = [run for run in with_stand_ins(runs, layout.names()) if layout.admits(run.values)]
+    every = with_stand_ins(runs, layout.names())
+    runs = [run for run in every if layout.admits(run.values)]
+    layout = _unpooled(layout, runs)
+    uncommon = uncommon_runs(layout, every)
     rows, columns = split(runs, layout.rows), split(runs, layout.columns)
     places = grouped(runs, lambda run: (choice(run, layout.rows), choice(run, layout.columns)))
     cells: dict[str, dict[Place, Cell]] = {}
     pools: list[list[Run]] = []
     means: dict[str, str] = {}
+    left_out: list[Run] = []
     for heading, value in layout.values.items():
-        own = {
-            at: each_once(run for run in pool if value.admits(run.values))
-            for at, pool in places.items()
-        }
-        cells[heading] = _cells(value, {at: pool for at, pool in own.items() if pool})
+        own, left = {}, {}
+        for at, pool in places.items():
+            if admitted := each_once(run for run in pool if value.admits(run.values)):
+                own[at] = [run for run in admitted if run not in uncommon[heading]]
+                left[at] = len(admitted) - len(own[at])
+                left_out += [run for run in admitted if run in uncommon[heading]]
+        cells[heading] = _cells(value, own, left)
         pools += own.values()
         means[heading] = aggregate_name(value.formula, own.values())
 
@@ -70,7 +79,8 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
             for heading, own_cells in cells.items()
         ]
     blanks = ("",) * (max(map(len, headings), default=1) - 1)
-    notes = names.pooled(pools, "cell") + stand_in_notes(pools)
+    notes = left_out_notes(each_once(left_out), names) + [_LEFT_OUT_NOTE] * bool(left_out)
+    notes += names.pooled(pools, "cell") + stand_in_notes(pools)
     notes += formula_notes([value.formula for value in layout.values.values()], means.values())
     marks = " ".join({cell.mark for row in body for cell in row})
     notes += [_MARKS_NOTE] * any(letter in marks for letter in "TFM")
@@ -79,14 +89,33 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
     return Table(layout.title, headings, body, len(stubs), notes, [""] * len(stubs) + under)
 
 
-def _cells(value: Value, pools: dict[Place, list[Run]]) -> dict[Place, Cell]:
+def _unpooled(layout: TableLayout, runs: Sequence[Run]) -> TableLayout:
+    of_variants, of_instances = unpooled_keys(layout, runs)
+    rows, columns = list(layout.rows), list(layout.columns)
+    (rows if {"method", "method.name"} & {*rows} else columns).extend(of_variants)
+    (rows or columns)[:0] = of_instances
+    return layout.model_copy(update={"rows": rows, "columns": columns})
+
+
+def _cells(
+    value: Value, pools: dict[Place, list[Run]], left_out: dict[Place, int]
+) -> dict[Place, Cell]:
     formula = value.formula
     results = {at: formula.over(run.values for run in pool) for at, pool in pools.items()}
+    # A count of 0 would pass for a result.
+    results |= {at: None for at, pool in pools.items() if not pool}
     # Objectives of good methods differ only in their later digits.
     fine = len(formula.names) == 1 and formula.names[0].endswith(("objective", "bound"))
     decimals = decimals_for(results.values(), 6 if fine else 3)
     decimals = decimals if value.digits is None else value.digits
-    marks = {at: (setback_marks(pool), coverage_mark(formula, pool)) for at, pool in pools.items()}
+    marks = {
+        at: (
+            setback_marks(pool),
+            coverage_mark(formula, pool),
+            f"{left_out[at]}L" * bool(left_out[at]),
+        )
+        for at, pool in pools.items()
+    }
     return {
         at: number_cell(result, decimals, ", ".join(filter(None, marks[at])))
         for at, result in results.items()

@@ -37,7 +37,7 @@ def placement_figures(store: Store, family: Family, names: Names) -> Iterator[Fi
     worst = max(runs, key=lambda run: run.values["primal_gap"])
     shown = {"best": best} | ({"worst": worst} if worst.values["primal_gap"] else {})
     for rank, run in shown.items():
-        record = next(store.records([run.record.run_id if run.record else ""]))
+        record = next(store.records([run.record.result_id if run.record else ""]))
         note = (
             f"Found by {names.value(run.variant)} on {instance_name(family, run, names)}: "
             f"objective {record.objective:,.8g}, {record.status}, run {record.run_id}."

@@ -6,7 +6,7 @@ A case is an instance with a solver seed, so two runs of one case are a pair.
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from coverlab.errors import InputError
 from coverlab.problems.registry import get_problem
@@ -17,6 +17,19 @@ K = TypeVar("K", bound=Hashable)
 Case = tuple[str, int]
 MISSING = "missing"
 DEFAULT = "default"
+# Among a run's values: what tells it from other versions of its variant, and the name without it.
+TAG, UNTAGGED = "results of", "untagged variant"
+
+
+class Holder(NamedTuple):
+    """An experiment, and the version under which it holds a run."""
+
+    experiment: str
+    version: str
+
+
+def short_version(version: str) -> str:
+    return version[:8] or "unknown"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -56,6 +69,7 @@ class Run:
     case: Case
     keys: dict[str, Any]
     values: dict[str, Any]
+    holders: Sequence[Holder]
     refuted: bool = False
 
     @property
@@ -69,6 +83,10 @@ class Run:
     @property
     def failed(self) -> bool:
         return self.refuted or self.status in FAILED
+
+    @property
+    def timed_out(self) -> bool:
+        return self.status == "time_limit" and not self.refuted
 
     @property
     def solved(self) -> bool:

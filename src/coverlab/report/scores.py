@@ -27,19 +27,19 @@ def add_scores(store: Store, runs: Sequence[Run]) -> None:
         for instance, own in grouped(stored, lambda pair: pair[1].instance_id).items()
     }
     # One file of traces at a time, since all of them may not fit in memory.
-    by_id = grouped(stored, lambda pair: pair[1].run_id)
+    by_id = grouped(stored, lambda pair: pair[1].result_id)
     batches = store.by_file(by_id)
     # Runs that have been removed meanwhile are scored without their traces.
     for ids in [*batches, list(set(by_id).difference(*batches))]:
         traces = _traces(store, ids)
-        for run, record in (pair for run_id in ids for pair in by_id[run_id]):
-            trace = traces.get(record.run_id, _NO_TRACE)
+        for run, record in (pair for result_id in ids for pair in by_id[result_id]):
+            trace = traces.get(record.result_id, _NO_TRACE)
             _score(run, record, trace, *references[record.instance_id])
 
 
-def _traces(store: Store, run_ids: Sequence[str]) -> dict[str, Floats]:
+def _traces(store: Store, result_ids: Sequence[str]) -> dict[str, Floats]:
     """Each run's rows of times, objectives and bounds. An object per point would be slow."""
-    table = store.trace_table(run_ids)
+    table = store.trace_table(result_ids)
     runs = pc.run_end_encode(table["run_id"].combine_chunks())
     points = np.array([table[name].to_numpy() for name in TracePoint._fields])
     parts = np.split(points, runs.run_ends.to_numpy(), axis=1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.common import left_out_notes, uncommon_runs
 from coverlab.report.declared import PlotLayout, Value
 from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
@@ -16,6 +17,7 @@ from coverlab.report.groups import (
     formula_notes,
     setback_marks,
     split,
+    unpooled_keys,
 )
 from coverlab.report.runs import Run, grouped, varying
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
@@ -34,12 +36,17 @@ Point = tuple[float, list[Run], Value]
 def trend_chart(
     layout: PlotLayout, runs: Sequence[Run], names: Names, palette: Sequence[str] = ()
 ) -> Chart:
-    runs = [run for run in with_stand_ins(runs, layout.names()) if layout.admits(run.values)]
-    runs = [run for run in runs if layout.x is None or run.values.get(layout.x) is not None]
+    every = with_stand_ins(runs, layout.names())
+    every = [run for run in every if layout.x is None or run.values.get(layout.x) is not None]
+    runs = [run for run in every if layout.admits(run.values)]
+    of_variants, of_instances = unpooled_keys(layout, runs)
+    further = {"lines": [*layout.lines, *of_variants], "panels": [*layout.panels, *of_instances]}
+    layout = layout.model_copy(update=further)
+    uncommon = uncommon_runs(layout, every)
     panels, pools, all_means = [], [], set()
     for shown in [{h: v} for h, v in layout.y.items()] if layout.x else [layout.y]:
         for values, own in split(runs, layout.panels).items():
-            categories, lines = _points(layout, own, shown, names)
+            categories, lines = _points(layout, own, shown, uncommon, names)
             pools += [pool for points in lines.values() for _, pool, _ in points]
             series = [_series(label, points, layout.spread) for label, points in lines.items()]
             means = {h: _mean_of(value, lines) for h, value in shown.items()}
@@ -58,7 +65,14 @@ def trend_chart(
                     category_notes=list(means.values()) if len(used_means) > 1 else (),
                 )
                 panels.append(panel)
-    notes = names.pooled(pools, "point") + stand_in_notes(pools)
+    left_out = (
+        run
+        for h, v in layout.y.items()
+        for run in runs
+        if run in uncommon[h] and v.admits(run.values)
+    )
+    notes = left_out_notes(each_once(left_out), names)
+    notes += names.pooled(pools, "point") + stand_in_notes(pools)
     notes += formula_notes([value.formula for value in layout.y.values()], all_means)
     drawn = [series for panel in panels for series in panel.series]
     notes += [_SPREAD_NOTE] * any(any(series.samples) for series in drawn)
@@ -97,7 +111,11 @@ def usual_charts(family: Family, names: Names) -> Iterator[Chart]:
 
 
 def _points(
-    layout: PlotLayout, runs: Sequence[Run], shown: Mapping[str, Value], names: Names
+    layout: PlotLayout,
+    runs: Sequence[Run],
+    shown: Mapping[str, Value],
+    uncommon: Mapping[str, set[Run]],
+    names: Names,
 ) -> tuple[list[str], dict[str, list[Point]]]:
     keys = [layout.x] if layout.x else []
     steps = [values[0] for values in split(runs, keys)] if keys else list(shown)
@@ -108,7 +126,8 @@ def _points(
         points = lines.setdefault(names.group(layout.lines, line), [])
         for values, pool in split(own, keys).items():
             for heading, value in shown.items():
-                if admitted := each_once(run for run in pool if value.admits(run.values)):
+                kept = (run for run in pool if run not in uncommon[heading])
+                if admitted := each_once(run for run in kept if value.admits(run.values)):
                     points.append((places[values[0] if keys else heading], admitted, value))
     return [] if numeric else list(map(names.value if keys else names.key, steps)), lines
 

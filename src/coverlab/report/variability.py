@@ -1,10 +1,11 @@
 """How much of a result is luck: the spread over the solver's seed, and over all seeds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
 from coverlab.report.charts import Chart, Panel, Series
+from coverlab.report.common import blocks_of, left_out_notes, outside_common_cases
 from coverlab.report.family import Family
 from coverlab.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
 from coverlab.report.groups import Choice, Names, setback_marks, split
@@ -14,7 +15,7 @@ from coverlab.report.tables import Table, variant_table
 
 _MOST_GROUPS = 8
 _TABLE_NOTE = (
-    "This table covers the instances that a variant ran with several values of solver.seed. "
+    "This table covers the instances that were run with several values of solver.seed. "
     "'Fastest' and 'slowest' use each instance's best and worst seed. The ratio is the slowest "
     "time divided by the fastest on one instance, and a speed-up no larger than that may be due "
     "to chance. An unsolved run of an exact method counts as at least its time limit, which "
@@ -28,18 +29,26 @@ _CHART_NOTE = (
 )
 
 
-def seed_table(family: Family, labels: Mapping[str, str]) -> Table | None:
-    rows = {}
-    for variant, runs in family.variants.items():
-        instances = grouped((run for run in runs if run.record), lambda run: run.case[0])
-        if repeated := [own for own in instances.values() if len(own) > 1]:
-            rows[variant] = _seed_row(repeated, exact=variant in family.exact)
-    if not rows:
-        return None
+def seed_tables(family: Family, names: Names) -> Iterator[Table]:
+    """Variants that ran a single solver seed have no part in it."""
     under = dict.fromkeys(("fastest seconds", "slowest seconds"), SHIFTED_MEAN)
     under |= {"ratio": "geometric mean", "objective range %": ARITHMETIC_MEAN}
-    title = f"{family.name}: variability over solver.seed"
-    return variant_table(title, rows, labels, [_TABLE_NOTE], under)
+    runs = (run for own in family.variants.values() for seeds in _repeated(own) for run in seeds)
+    for block in blocks_of(family, runs):
+        rows = {
+            variant: _seed_row(found, exact=variant in block.exact) | block.left_out_column(variant)
+            for variant, own in block.variants.items()
+            if (found := _repeated(own))
+        }
+        if rows:
+            title = block.title("variability over solver.seed")
+            notes = [*block.notes(names), _TABLE_NOTE]
+            yield variant_table(title, rows, names.labels, notes, under, subtitle=block.subtitle())
+
+
+def _repeated(runs: Sequence[Run]) -> list[list[Run]]:
+    instances = grouped((run for run in runs if run.record), lambda run: run.case[0])
+    return [own for own in instances.values() if len(own) > 1]
 
 
 def _seed_row(instances: Sequence[Sequence[Run]], *, exact: bool) -> dict[str, Any]:
@@ -70,6 +79,11 @@ def spread_chart(family: Family, names: Names) -> Chart | None:
     if len(longest) < len(groups):
         notes.append(f"These are the {len(longest)} of {len(groups):,} groups that took longest.")
     groups = {at: own for at, own in groups.items() if at in longest}
+    sides = (grouped(own, lambda run: run.variant) for own in groups.values())
+    outside = (runs for own in sides for runs in outside_common_cases(own).values())
+    left_out = dict.fromkeys(run for runs in outside for run in runs)
+    groups = {at: [run for run in own if run not in left_out] for at, own in groups.items()}
+    notes[:0] = left_out_notes(left_out, names)
     keys = family.naming_keys
     x_label = ", ".join(map(names.key, keys))
     categories = [", ".join(names.value(r[0].values.get(k)) for k in keys) for r in groups.values()]

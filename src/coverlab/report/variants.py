@@ -17,13 +17,14 @@ from coverlab.sweep.spec import id_without_scip
 
 
 def name_variants(runs: Sequence[Run]) -> None:
-    taken: dict[tuple[str, Case], int] = {}
+    taken: dict[tuple[str, Case], dict[str, int]] = {}
     for alike in grouped(runs, lambda run: (run.values["method"], run.keys["method"])).values():
         # A method that ignores SCIP's settings ran under whichever came first for the instance.
         by_scip = any(map(scip_setting, alike)) and _is_split_by_scip(alike)
         for run, name in _variant_names(alike, by_scip):
-            # Two files of one name can make two runs read alike.
-            repeat = taken[name, run.case] = taken.get((name, run.case), 0) + 1
+            # Two runs may read alike, whereas two results of one run are told apart by a tag.
+            seen = taken.setdefault((name, run.case), {})
+            repeat = seen.setdefault(run.record.run_id if run.record else "", len(seen) + 1)
             run.values["variant"] = name if repeat == 1 else f"{name} ({repeat})"
 
 
@@ -61,7 +62,8 @@ def _differing(runs: Sequence[Run], wanted: Callable[[str], bool], per_problem: 
 def _is_split_by_scip(runs: Sequence[Run]) -> bool:
     if uses_scip(runs[0].keys["problem"], runs[0].keys["method"]):
         return True
-    works = [id_without_scip(run.record.config) for run in runs if run.record]
+    configs = {run.record.run_id: run.record.config for run in runs if run.record}
+    works = list(map(id_without_scip, configs.values()))
     return len(set(works)) < len(works)
 
 

@@ -2,16 +2,13 @@ import pytest
 
 from tests.report.stores import made, report_of
 
-USUAL = {"host": "a", "cpu": "Xeon", "scip": "10.0", "fingerprint": "f1", "plugins": {}}
-PLUGGED = {"plugins": {"mine.py": "ab" * 32}, "fingerprint": "f2"}
+USUAL = {"host": "a", "cpu": "Xeon", "scip": "10.0", "plugins": {}}
+PLUGGED = {"plugins": {"mine.py": "ab" * 32}}
 
 
 def report_on(path, *runs):
     """Each run is a method and how its environment differs. None is an empty one."""
-    records = [
-        made(method, seed, environment={} if own is None else USUAL | own)
-        for seed, (method, own) in enumerate(runs)
-    ]
+    records = [made(method, environment={} if own is None else USUAL | own) for method, own in runs]
     report = report_of(path, records)
     return report.warnings, " ".join(paragraph.text for paragraph in report.setup)
 
@@ -21,9 +18,11 @@ def report_on(path, *runs):
     [
         (("a", {}), ("b", {"cpu": "M1"}), "2 kinds of CPU (Xeon: 1 run and M1: 1 run)"),
         (("a", {}), ("b", {"scip": "9.2"}), "2 versions of SCIP"),
-        (("a", {}), ("a", {"fingerprint": "f2"}), "2 versions of the source code"),
-        (("a", {}), ("b", {"fingerprint": "f2"}), "(f1 for a; f2 for b)"),
-        (("a", PLUGGED), ("b", {"plugins": {"mine.py": "cd" * 32}}), "2 versions of the source"),
+        (
+            ("a", {"packages": {"networkx": "3.1"}}),
+            ("b", {"packages": {"networkx": "3.4"}}),
+            "2 versions of networkx (3.1: 1 run and 3.4: 1 run)",
+        ),
     ],
 )
 def test_mixed_conditions_are_warned_of(tmp_path, first, second, warning):
@@ -35,6 +34,7 @@ def test_mixed_conditions_are_warned_of(tmp_path, first, second, warning):
     ("other", "said"),
     [
         (PLUGGED, "mine.py (SHA-256 abababababab)"),
+        ({"packages": {"networkx": "3.4"}}, "networkx 3.4"),
         (None, "The CPU of 1 run was not recorded"),
         ({"host": "b"}, "2 machines with one kind of CPU: Xeon"),
         ({"git_commit": "1234"}, "at commit 1234"),

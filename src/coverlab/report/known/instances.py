@@ -11,6 +11,7 @@ from typing import Any
 from coverlab.record import Record
 from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
+from coverlab.report.input_names import without_hash
 from coverlab.report.runs import Run, grouped
 
 # In place of a key: any input file of the instance, or its named problem.
@@ -52,7 +53,9 @@ class Instance:
             options = {spelling(run.values["problem"]) for run in self.runs} - {self.family.name}
             return options.union(*map(self.spellings, self.files))
         if key in self.files:
-            return {name for run in self.runs for name in file_spellings(run.keys[key])}
+            return {
+                name for run in self.runs for name in file_spellings(without_hash(run.keys[key]))
+            }
         if key == "seed":
             return {spelling(run.keys[key]) for run in self.runs}
         if key == "problem":

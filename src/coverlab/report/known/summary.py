@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from coverlab.report.common import Block, blocks_of
 from coverlab.report.curves import instance_name
 from coverlab.report.family import Family
 from coverlab.report.formulas import ARITHMETIC_MEAN
@@ -17,7 +18,7 @@ from coverlab.report.known.verdicts import (
     WORSE,
     Comparison,
 )
-from coverlab.report.runs import Run, grouped
+from coverlab.report.runs import Run
 from coverlab.report.tables import Table, decimals_for, number_cell, text_cell, variant_table
 
 _RESULTS = (CONTRADICTION, NEW_RECORD, OFF_CANDIDATES, REACHED, WORSE)
@@ -53,27 +54,27 @@ def new_records(known: KnownValues, names: Names) -> list[str]:
     return found
 
 
-def known_tables(known: KnownValues, family: Family, labels: Mapping[str, str]) -> Iterator[Table]:
+def known_tables(known: KnownValues, family: Family, names: Names) -> Iterator[Table]:
     """By variant, and by instance."""
     if own := [each for each in known.comparisons if each.instance.family is family]:
-        yield _by_variant(known, family, own, labels)
-        yield _by_instance(known, family, own, Names(labels))
+        by_run = {run: each for each in own for run in each.instance.runs}
+        for block in blocks_of(family, (run for run in family.runs if run in by_run)):
+            yield _by_variant(known, block, by_run, names)
+        yield _by_instance(known, family, own, names)
 
 
 def _by_variant(
-    known: KnownValues, family: Family, own: Sequence[Comparison], labels: Mapping[str, str]
+    known: KnownValues, block: Block, by_run: Mapping[Run, Comparison], names: Names
 ) -> Table:
-    runs = [
-        (run.variant, each, run.record) for each in own for run in each.instance.runs if run.record
-    ]
-    variants = grouped(runs, lambda found: found[0])
     rows: dict[str, dict[str, Any]] = {}
-    for variant in (variant for variant in family.variants if variant in variants):
-        results = [each.result(record) for _, each, record in variants[variant]]
-        found = (each.distance(record) for _, each, record in variants[variant])
+    for variant, runs in block.variants.items():
+        own = [(by_run[run], run.record) for run in runs if run.record]
+        results = [each.result(record) for each, record in own]
+        found = (each.distance(record) for each, record in own)
         distances = [distance for distance in found if distance is not None]
         rows[variant] = {
             "runs": len(results),
+            **block.left_out_column(variant),
             "new records": results.count(NEW_RECORD),
             **{result: results.count(result) for result in (REACHED, WORSE)},
             "better off the candidates": results.count(OFF_CANDIDATES),
@@ -87,12 +88,12 @@ def _by_variant(
     if not any(row["better off the candidates"] for row in rows.values()):
         for row in rows.values():
             del row["better off the candidates"]
-    title, under = (
-        f"{family.name}: distance to the known values",
-        {"mean distance %": ARITHMETIC_MEAN},
+    title, under = block.title("distance to the known values"), {"mean distance %": ARITHMETIC_MEAN}
+    notes, subtitle = (
+        [*block.notes(names), _DISTANCE_NOTE],
+        block.subtitle(f"from {known.table.name}"),
     )
-    subtitle = f"from {known.table.name}"
-    return variant_table(title, rows, labels, [_DISTANCE_NOTE], under, subtitle=subtitle)
+    return variant_table(title, rows, names.labels, notes, under, subtitle=subtitle)
 
 
 def _by_instance(

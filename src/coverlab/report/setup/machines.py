@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from coverlab.record import REUSED_FROM, Record
-from coverlab.report.runs import grouped
+from coverlab.report.runs import grouped, short_version
 from coverlab.report.setup.wording import SHORT_HASH, joined
 from coverlab.wording import count
 
@@ -47,17 +47,13 @@ def machine_text(records: Sequence[Record]) -> str:
 
 
 def software_text(records: Sequence[Record]) -> str:
-    found = {name: sorted(_values(records, key)) for key, name in _SOFTWARE.items()}
-    versions = [f"{name} {' or '.join(own)}" for name, own in found.items() if own]
+    versions = [f"{name} {' or '.join(sorted(own))}" for name, own in _software(records).items()]
     sentences = [f"The runs used {joined(versions)}." if versions else "No version was recorded."]
     if commits := [commit[:SHORT_HASH] for commit in _values(records, "git_commit")]:
         sentences.append(f"The checkout of coverlab was at commit {joined(commits)}.")
     plugins = {pair for record in records for pair in _plugins(record).items()}
     if files := [f"{name} (SHA-256 {sha256[:SHORT_HASH]})" for name, sha256 in sorted(plugins)]:
         sentences.append(f"The plug-in code was {joined(files)}.")
-    for problem, own in grouped(records, lambda record: record.problem).items():
-        if mixed := _mixed_source(own):
-            sentences.append(f"The runs of {problem} come from {mixed}.")
     return " ".join(sentences)
 
 
@@ -65,11 +61,24 @@ def mixed_conditions(records: Sequence[Record]) -> Iterator[str]:
     """Warnings. Runs are compared only within a family."""
     for problem, own in grouped(records, lambda record: record.problem).items():
         cpus = _values(own, "cpu")
-        found = {f"versions of {name}": _values(own, key) for key, name in _SOFTWARE.items()}
-        versions = [_several(kinds, values) for kinds, values in found.items() if len(values) > 1]
-        mixed = [len(cpus) > 1 and _several("kinds of CPU", cpus), _mixed_source(own)]
-        for cause in filter(None, [*mixed, joined(versions)]):
+        software = _software(own).items()
+        versions = [_several(f"versions of {name}", v) for name, v in software if len(v) > 1]
+        for cause in filter(
+            None, [len(cpus) > 1 and _several("kinds of CPU", cpus), joined(versions)]
+        ):
             yield f"The runs of {problem} come from {cause}: compare them with care."
+        yield from mixed_family(own)
+
+
+def mixed_family(records: Sequence[Record]) -> list[str]:
+    """A warning if the runs of one family were not built and checked by the same code."""
+    found = Counter(short_version(r.family_version) for r in records if r.family_version)
+    if len(found) < 2:
+        return []
+    return [
+        f"The runs of {records[0].problem} come from {_several('versions of the family', found)}, "
+        "so their instances or their evaluator may differ."
+    ]
 
 
 def _several(kinds: str, values: Counter[str]) -> str:
@@ -77,24 +86,14 @@ def _several(kinds: str, values: Counter[str]) -> str:
     return f"{len(values)} {kinds} ({joined(each)})"
 
 
-def _mixed_source(records: Sequence[Record]) -> str:
-    """A fingerprint covers the family's source and the method's plug-ins, and nothing else.
-
-    So it must agree within a method, and between methods that have the same plug-ins or none.
-    """
-    stated = [record for record in records if "plugins" in record.environment]
-    groups = [
-        *grouped(stated, lambda record: tuple(sorted(_plugins(record)))).values(),
-        *grouped(records, lambda record: record.method).values(),
-    ]
-    worst = max(groups, key=lambda own: len(_values(own, "fingerprint")))
-    states = grouped(worst, lambda record: record.environment.get("fingerprint"))
-    each = [
-        f"{fingerprint} for {', '.join(dict.fromkeys(record.method for record in own))}"
-        for fingerprint, own in states.items()
-        if fingerprint
-    ]
-    return f"{len(each)} versions of the source code ({'; '.join(each)})" if len(each) > 1 else ""
+def _software(records: Sequence[Record]) -> dict[str, Counter[str]]:
+    """The runs by version, for coverlab's libraries and for the packages that plug-ins import."""
+    found = {name: own for key, name in _SOFTWARE.items() if (own := _values(records, key))}
+    for record in records:
+        for name, version in (record.environment.get("packages") or {}).items():
+            if not (name.lower() in _SOFTWARE and record.environment.get(name.lower())):
+                found.setdefault(name, Counter())[str(version)] += 1
+    return found
 
 
 def _plugins(record: Record) -> dict[str, str]:

@@ -6,9 +6,11 @@ from typing import Any
 
 from coverlab.report.family import Family
 from coverlab.report.formulas import is_number
+from coverlab.report.input_names import without_hash
 from coverlab.report.logged import named_files
 from coverlab.report.runs import (
     DEFAULT,
+    TAG,
     Run,
     grouped,
     hashable,
@@ -27,7 +29,8 @@ _UNSET = "default"
 def instances_text(family: Family) -> str:
     runs = _stored(family.runs)
     instances = len(set(map(family.instance_of, runs)))
-    sentences = [f"{count(len(runs), 'run')} on {count(instances, 'instance')}."]
+    results = {run.record.result_id for run in runs if run.record}
+    sentences = [f"{count(len(results), 'run')} on {count(instances, 'instance')}."]
     distinct = {(run.values["problem"], run.case[0]): run for run in runs}.values()
     for name, own in grouped(distinct, lambda run: run.values["problem"]).items():
         settings = _settings(own, lambda key: key.startswith("problem."))
@@ -48,11 +51,13 @@ def _files(run: Run) -> list[tuple[str, str]]:
     """The hash and the name of each of the instance's files, those in a list included."""
     problem = run.record.config["problem"].values() if run.record else ()
     listed = named_files([value for value in problem if isinstance(value, list)])
-    return [*((sha256, run.keys[key]) for key, sha256 in run.files.items()), *listed]
+    return [*((sha256, without_hash(run.keys[key])) for key, sha256 in run.files.items()), *listed]
 
 
 def methods_text(family: Family) -> str:
-    return " ".join([*_method_sentences(family), *_scip_sentences(family)])
+    return " ".join(
+        [*_method_sentences(family), *_scip_sentences(family), *_version_sentences(family)]
+    )
 
 
 def limits_text(family: Family) -> str:
@@ -71,6 +76,14 @@ def _method_sentences(family: Family) -> Iterator[str]:
         settings = _settings(runs, lambda key: key.startswith("method."))
         what = kind if name == code else f"{code}, {kind},"
         yield f"{name} is {what} with {settings}." if settings else f"{name} is {what.strip(',')}."
+
+
+def _version_sentences(family: Family) -> Iterator[str]:
+    tagged = (run for run in _stored(family.runs) if run.values[TAG])
+    for (method, tag), own in grouped(tagged, lambda r: (r.keys["method"], r.values[TAG])).items():
+        versions = list(dict.fromkeys(run.values["version"] for run in own))
+        if versions != [tag]:
+            yield f"The code of {method} ({tag}) has the version {_either(versions)}."
 
 
 def _scip_sentences(family: Family) -> Iterator[str]:

@@ -1,14 +1,13 @@
 """The set-up's paragraphs, and their files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from coverlab.record import Record
-from coverlab.report.baseline import Baseline
+from coverlab.report.comparison import Comparison
 from coverlab.report.differences import TEST
-from coverlab.report.family import Family
 from coverlab.report.formats import latex_text, markdown_text
-from coverlab.report.setup.machines import machine_text, software_text
+from coverlab.report.setup.machines import machine_text, mixed_family, software_text
 from coverlab.report.setup.parameters import instances_text, limits_text, methods_text
 from coverlab.report.statistics import CONFIDENCE, NODE_SHIFT, RESAMPLES, TIME_SHIFT
 
@@ -19,10 +18,10 @@ _MEASURES = (
     "arithmetic. In the time to a proof, an unsolved run counts as at least its time limit."
 )
 _COMPARISONS = (
-    "A speed-up is the ratio of two such mean times on the instances that both variants ran, with "
-    f"a {CONFIDENCE:.0%} percentile bootstrap interval from {RESAMPLES:,} resamples of the "
-    f"instances. Differences from the baseline are assessed by a {TEST}. Repeats over the solver "
-    "seed are averaged for each instance, and two time-outs are a tie."
+    "Variants are compared on the instances that all of them ran. A speed-up is the ratio of two "
+    f"such mean times, with a {CONFIDENCE:.0%} percentile bootstrap interval from {RESAMPLES:,} "
+    f"resamples of the instances. Differences from the baseline are assessed by a {TEST}. Repeats "
+    "over the solver seed are averaged for each instance, and two time-outs are a tie."
 )
 
 
@@ -31,22 +30,20 @@ class Paragraph(NamedTuple):
     text: str
 
 
-def describe_setup(
-    records: Sequence[Record], families: Sequence[Family], baselines: Mapping[str, Baseline]
-) -> list[Paragraph]:
+def describe_setup(records: Sequence[Record], comparisons: Sequence[Comparison]) -> list[Paragraph]:
     paragraphs = [
         Paragraph("Machine", machine_text(records)),
         Paragraph("Software", software_text(records)),
     ]
-    for family in families:
-        baseline, methods = baselines[family.name], [methods_text(family)]
-        if len(family.variants) > 1:
-            methods += baseline.notes() or [f"The baseline is {baseline.label}."]
+    for comparison in comparisons:
+        family = comparison.family
+        methods = [methods_text(family), *family.warnings, *comparison.sentences()]
+        methods += mixed_family([record for record in records if record.problem == family.name])
         paragraphs += [
             Paragraph(f"Instances of {family.name}", instances_text(family)),
             Paragraph(f"Methods for {family.name}", " ".join([*methods, limits_text(family)])),
         ]
-    compared = any(len(family.variants) > 1 for family in families)
+    compared = any(len(each.family.variants) > 1 for each in comparisons)
     return [*paragraphs, Paragraph("Measures", " ".join([_MEASURES, *[_COMPARISONS] * compared]))]
 
 

@@ -1,0 +1,218 @@
+"""What changed from one experiment to the next: for each variant, and for each instance."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from coverlab.report.common import Block, blocks_of, left_out_notes
+from coverlab.report.curves import instance_name
+from coverlab.report.differences import (
+    TEST,
+    by_instance,
+    quality_difference,
+    time_difference,
+    used_time_difference,
+    verdict_rows,
+)
+from coverlab.report.family import Family
+from coverlab.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
+from coverlab.report.groups import Names
+from coverlab.report.runs import UNTAGGED, Run, grouped
+from coverlab.report.setup.wording import joined
+from coverlab.report.standings import mean_nodes, speed_up_over
+from coverlab.report.statistics import TIME_SHIFT
+from coverlab.report.tables import Cell, Table, text_cell, variant_table
+from coverlab.wording import count
+
+_NOISE_FACTOR, _NOISE_SECONDS = 1.5, 0.1
+RULE = (
+    "An instance is better or worse by the first of these that differs: the status (solved, then "
+    "a placement, then none, then failed), the objective beyond its tolerance, or the time by a "
+    f"factor of {_NOISE_FACTOR:g} and at least {_NOISE_SECONDS:g} s. Solver seeds are averaged, "
+    "and their times must not overlap."
+)
+_NOTE = (
+    "Each variant is compared with its row from the earliest experiment. An unsolved run of an "
+    "exact method counts as at least its time limit. The distance is the relative gap to the best "
+    f"placement of any run on the instance. Time and quality are each tested by a {TEST}."
+)
+_UNDER = {"seconds": SHIFTED_MEAN, "nodes": SHIFTED_MEAN, "distance %": ARITHMETIC_MEAN}
+Pairs = Sequence[tuple[Run, Run]]
+
+
+class _Change(NamedTuple):
+    better: bool
+    measure: str
+    before: str
+    after: str
+
+
+def changes(
+    families: Sequence[Family], order: Sequence[str], names: Names
+) -> tuple[list[str], list[Table]]:
+    """Paragraphs and tables. `order` lists the experiments, the earliest first."""
+    paragraphs: list[str] = []
+    tables: list[Table] = []
+    for family in families:
+        blocks: list[Block] = []
+        lineages = list(_lineages(family, order))
+        for lineage in (own for own in lineages if len(own) > 1):
+            runs = (run for variant in lineage for run in family.variants[variant])
+            own = [block for block in blocks_of(family, runs) if len(block.variants) > 1]
+            blocks += own
+            if alone := [v for v in lineage if not any(v in block.variants for block in own)]:
+                paragraphs.append(
+                    f"{family.name}: {joined(list(map(names.value, alone)))} cannot be compared "
+                    "with another experiment, for lack of a common instance."
+                )
+        if blocks and (same := [own[0] for own in lineages if _is_shared(family, own)]):
+            unchanged = joined(list(map(names.value, same)))
+            paragraphs.append(f"{family.name}: unchanged, and counted once: {unchanged}.")
+        for alike in grouped(blocks, lambda block: frozenset(block.cases)).values():
+            tables += _tables(alike, names)
+    if not (tables or paragraphs):
+        shared = any(len(run.holders) > 1 for family in families for run in family.runs)
+        reason = "hold the same results wherever they ran the same variant on the same instance"
+        reason = reason if shared else "have no run in common"
+        paragraphs.append(f"No variant differs: {joined(order)} {reason}.")
+    return paragraphs, tables
+
+
+def _experiments(family: Family, variant: str) -> set[str]:
+    return {holder.experiment for run in family.variants[variant] for holder in run.holders}
+
+
+def _is_shared(family: Family, lineage: Sequence[str]) -> bool:
+    return len(lineage) == 1 and any(len(run.holders) > 1 for run in family.variants[lineage[0]])
+
+
+def _lineages(family: Family, order: Sequence[str]) -> Iterator[list[str]]:
+    """The variants that take each other's place in different experiments, the earliest first."""
+    held = {v: {order.index(name) for name in _experiments(family, v)} for v in family.variants}
+    first = {variant: family.variants[variant][0].values for variant in family.variants}
+    variants = sorted(held, key=lambda variant: min(held[variant]))
+    for method in grouped(variants, lambda variant: first[variant]["method"]).values():
+        lineages = list(grouped(method, lambda variant: first[variant][UNTAGGED]).values())
+        # An edit may add a parameter or change its default, and with it the variant's name.
+        single = [own[0] for own in lineages if len(own) == 1 and not _is_shared(family, own)]
+        places = [place for variant in single for place in held[variant]]
+        if len(single) > 1 and len(places) == len(set(places)):
+            lineages = [single, *(own for own in lineages if own[0] not in single)]
+        for own in lineages:
+            # The versions within a single experiment are no change between experiments.
+            across = len(set().union(*(held[variant] for variant in own))) > 1
+            yield from [own] if across else ([variant] for variant in own)
+
+
+def _tables(blocks: Sequence[Block], names: Names) -> Iterator[Table]:
+    """Of blocks that have the same cases: the variants, and the instances that changed."""
+    family = blocks[0].family
+    left_out = [run for block in blocks for run in block.left_out]
+    rows: dict[str, dict[str, Any]] = {}
+    marks: dict[tuple[str, str], str] = {}
+    times, qualities, listed = {}, {}, []
+    for block in blocks:
+        earliest = next(iter(block.variants))
+        for variant, runs in block.variants.items():
+            rows[variant], marks[variant, "nodes"] = _measures(runs, variant in block.exact)
+            if left_out:
+                rows[variant]["left out"] = sum(run.variant == variant for run in left_out)
+            rows[variant] |= dict.fromkeys(("speed-up", "better", "worse", "time", "quality"))
+            if variant == earliest:
+                continue
+            instances, exact = block.pairs(earliest, variant), {earliest, variant} <= {*block.exact}
+            speed_up, mark = speed_up_over(instances)
+            found = [(own[0][1], change) for own in instances if (change := _change(own))]
+            better = sum(change.better for _, change in found)
+            rows[variant] |= {"speed-up": speed_up.ratio, "better": better}
+            rows[variant]["worse"], marks[variant, "speed-up"] = len(found) - better, mark * exact
+            of_time = time_difference if exact else used_time_difference
+            times[variant] = by_instance(instances, of_time)
+            qualities[variant] = by_instance(instances, quality_difference)
+            listed += found
+    for column, tests in (
+        ("time", verdict_rows(times, ("faster", "slower"))),
+        ("quality", verdict_rows(qualities, ("better", "worse"))),
+    ):
+        for variant, test in tests.items():
+            rows[variant][column] = _verdict_cell(test)
+    scope = f"on {count(blocks[0].instances, 'common instance')}"
+    notes = [*left_out_notes(left_out, names), _NOTE, RULE]
+    title = f"{family.name}: changes between experiments"
+    yield variant_table(title, rows, names.labels, notes, _UNDER, marks=marks, subtitle=scope)
+    if listed:
+        yield _instance_table(family, listed, names)
+
+
+def _measures(runs: Sequence[Run], exact: bool) -> tuple[dict[str, Any], str]:
+    nodes, mark = mean_nodes(runs)
+    distances = [100 * run.values["primal_gap"] for run in runs if "primal_gap" in run.values]
+    row = {
+        "runs": len(runs),
+        "solved": sum(run.solved for run in runs) if exact else None,
+        "failed": sum(run.failed for run in runs),
+        "seconds": shifted_geometric_mean([run.charged for run in runs], TIME_SHIFT),
+        "nodes": nodes,
+        "distance %": fmean(distances) if distances else None,
+    }
+    return row, mark
+
+
+def _verdict_cell(test: Mapping[str, Any]) -> Cell:
+    verdict, p = test["verdict"], test["p (Holm)"]
+    said = f"p {p.text}" if p.text.startswith("<") else f"p = {p.text}"
+    return Cell(verdict, verdict, said if "significant" in verdict else "")
+
+
+def _change(pairs: Pairs) -> _Change | None:
+    """See `RULE`."""
+    before, after = zip(*pairs, strict=True)
+    if lead := sum(map(_rank, after)) - sum(map(_rank, before)):
+        return _Change(lead > 0, "status", _statuses(before), _statuses(after))
+    if loss := fmean(quality_difference(*pair) for pair in pairs):
+        return _Change(loss < 0, "objective", _objective(before), _objective(after))
+    old, new = ([run.charged for run in side] for side in (before, after))
+    # Neither a failure nor a time-out says how long the run would have taken.
+    if any(a.failed or b.failed or (a.timed_out and b.timed_out) for a, b in pairs):
+        return None
+    quick, slow = sorted((old, new), key=fmean)
+    beyond = max(_NOISE_FACTOR * fmean(quick), fmean(quick) + _NOISE_SECONDS)
+    if fmean(slow) >= beyond and min(slow) > max(quick):
+        return _Change(quick is new, "seconds", f"{fmean(old):,.3f}", f"{fmean(new):,.3f}")
+    return None
+
+
+def _rank(run: Run) -> int:
+    return 0 if run.failed else 3 if run.solved else 1 if run.values["objective"] is None else 2
+
+
+def _statuses(runs: Sequence[Run]) -> str:
+    def status(run: Run) -> str:
+        return "refuted" if run.refuted else run.status + " (no placement)" * (_rank(run) == 1)
+
+    kinds = grouped(runs, status)
+    return ", ".join(f"{len(own)} {kind}" if runs[1:] else kind for kind, own in kinds.items())
+
+
+def _objective(runs: Sequence[Run]) -> str:
+    found = [run.values["objective"] for run in runs if run.values["objective"] is not None]
+    return f"{fmean(found):,.8g}" if found else "none"
+
+
+def _instance_table(family: Family, listed: Sequence[tuple[Run, _Change]], names: Names) -> Table:
+    """The worse ones first, since the terminal shows only the first rows."""
+    headings = ["variant", "instance", "change", "in", "before", "after"]
+    rows = [
+        [
+            names.value(run.variant),
+            instance_name(family, run, names),
+            "better" if change.better else "worse",
+            change.measure,
+            change.before,
+            change.after,
+        ]
+        for run, change in sorted(listed, key=lambda each: each[1].better)
+    ]
+    title = f"{family.name}: instances that got better or worse"
+    cells = [list(map(text_cell, row)) for row in rows]
+    return Table(title, [(heading,) for heading in headings], cells, 4, [RULE])

@@ -1,0 +1,49 @@
+"""The results that a report covers, and which experiment holds each under which version."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from coverlab.errors import InputError
+from coverlab.record import Record
+from coverlab.report.runs import Holder
+from coverlab.store import Store
+from coverlab.store.results import read_records
+
+
+class Experiments:
+    """Those named, or else all of the store's with the oldest first.
+
+    A result that several hold is among the `records` once. `holders` goes by result id.
+    `missing` has the holders of each planned run that lacks a result, by run id and version.
+    """
+
+    def __init__(self, store: Store, names: Sequence[str]) -> None:
+        self.listings = [store.listing(name) for name in names] or store.listings()
+        if repeated := [name for name, times in Counter(names).items() if times > 1]:
+            raise InputError(f"The experiment {repeated[0]!r} is named twice. Name each once.")
+        held = {own.name: read_records(store, own.name, placements=False) for own in self.listings}
+        if not names:
+            self.listings.sort(key=lambda own: _last_finished(held[own.name]))
+        self.names = [listing.name for listing in self.listings]
+        self.labels = {run: own for listing in self.listings for run, own in listing.labels.items()}
+        self.holders: dict[str, list[Holder]] = {}
+        self.records: list[Record] = []
+        self.missing: dict[tuple[str, str], list[Holder]] = {}
+        done = set()
+        for listing in self.listings:
+            for record in held[listing.name]:
+                holder = Holder(listing.name, listing.version_of(record.run_id))
+                if record.result_id not in self.holders:
+                    self.records.append(record)
+                self.holders.setdefault(record.result_id, []).append(holder)
+                done.add((record.run_id, holder.version))
+        for listing in self.listings:
+            for run_id in listing.run_ids:
+                if (run_id, version := listing.version_of(run_id)) not in done:
+                    holders = self.missing.setdefault((run_id, version), [])
+                    holders.append(Holder(listing.name, version))
+        self.empty = [name for name in self.names if not held[name]]
+
+
+def _last_finished(records: Sequence[Record]) -> str:
+    return max((record.finished_at or "" for record in records), default="")
