@@ -109,6 +109,7 @@ def test_a_cell_owns_up_to_its_time_outs_failures_and_missing_runs(tmp_path):
         made("a", 1, 2, "error"),
         made("b", 0),
         made("b", 1),
+        made("b", 2),
     ]
     table = own_table(tmp_path, records, missing=[made("a", 2)], rows="method", values="seconds")
     assert shown(table)[1:] == [["a", "51 [1T 1F 1M]"], ["b", "1 [1L]"]]
