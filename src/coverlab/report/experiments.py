@@ -7,7 +7,10 @@ from coverlab.errors import InputError
 from coverlab.record import Record
 from coverlab.report.runs import Holder
 from coverlab.store import Store
-from coverlab.store.results import read_records
+from coverlab.store.results import held_results, read_records
+
+# What holds the runs whose experiment's file has been deleted.
+_NO_EXPERIMENT = "no experiment"
 
 
 class Experiments:
@@ -43,6 +46,11 @@ class Experiments:
                     holders = self.missing.setdefault((run_id, version), [])
                     holders.append(Holder(listing.name, version))
         self.empty = [name for name in self.names if not held[name]]
+        if not names and (strays := held_results(store, None).keys() - self.holders.keys()):
+            self.names.append(_NO_EXPERIMENT)
+            for record in store.records(sorted(strays), placements=False):
+                self.records.append(record)
+                self.holders[record.result_id] = [Holder(_NO_EXPERIMENT, "")]
 
 
 def _last_finished(records: Sequence[Record]) -> str:
