@@ -120,7 +120,7 @@ def test_a_missing_run_belongs_to_the_version_that_lacks_it(tmp_path):
 @pytest.mark.parametrize(
     ("layout", "cells"),
     [
-        ({}, [["", "value", "v1", "v2"], ["seconds", "9", "4", "1"]]),
+        ({}, [["", "others", "v1", "v2"], ["seconds", "9", "4", "1"]]),
         ({"rows": "seed", "columns": "method"}, [["seed", "compact", "mine, v1", "mine, v2"]]),
         (
             {"rows": "method", "columns": "experiment"},

@@ -16,7 +16,7 @@ from coverlab.report.groups import (
     split,
     unpooled_keys,
 )
-from coverlab.report.runs import Run, grouped
+from coverlab.report.runs import TAG, Run, grouped
 from coverlab.report.stand_ins import each_once, stand_in_notes, with_stand_ins
 from coverlab.report.tables import NO_VALUE, Cell, Table, decimals_for, number_cell
 
@@ -50,7 +50,8 @@ def pivot(layout: TableLayout, runs: Sequence[Run], names: Names) -> Table:
 
     def above(column: Choice) -> tuple[str, ...]:
         pairs = zip(layout.columns, column, strict=True)
-        return tuple("" if value is None else names.setting(key, value) for key, value in pairs)
+        texts = tuple("" if value is None else names.setting(key, value) for key, value in pairs)
+        return ("others",) if layout.columns == [TAG] and not texts[0] else texts
 
     empty = Cell(NO_VALUE)
     if layout.rows:

@@ -22,8 +22,11 @@ def with_stand_ins(runs: Sequence[Run], names: Iterable[str]) -> Sequence[Run]:
     if any(map(is_scip_key, names)):
         runs = [*runs, *_for_settings(runs)]
     if "experiment" in names:
-        others = ((run, holder.experiment) for run in runs for holder in run.holders[1:])
-        runs = [*runs, *(_copy(r, r.keys, r.values | {"experiment": name}) for r, name in others)]
+        runs = [
+            _copy(run, run.keys, run.values | {"experiment": holder.experiment}) if place else run
+            for run in runs
+            for place, holder in enumerate(run.holders)
+        ]
     return runs
 
 
