@@ -61,7 +61,7 @@ def test_an_edit_makes_two_variants_and_a_shared_result_counts_once(tmp_path):
         [7, 1, 100, 7, 0]
     )
     assert (after["time"], after["quality"]) == ("significantly faster", "all tied")
-    assert "unchanged, and counted once: compact" in report.sections[0].paragraphs[0]
+    assert "the same results, counted once: compact" in report.sections[0].paragraphs[0]
     assert "mine (v1) has the version old" in report.setup[3].text
 
 
@@ -74,13 +74,13 @@ def test_each_version_is_scored_by_its_own_trace_and_refuted_alone(tmp_path):
 def test_one_version_on_other_instances_is_one_variant(tmp_path):
     report = report_on(tmp_path, v1=OLD[:3], v2=OLD[3:])
     assert variants(report) == {"mine": 7}
-    assert report.changes.paragraphs == ["No variant differs: v1 and v2 have no run in common."]
+    assert report.changes.paragraphs[0] == "No variant differs between v1 and v2."
 
 
 def test_nothing_differs(tmp_path):
     report = report_on(tmp_path, v1=OLD, v2=OLD)
     assert (variants(report), report.changes.tables) == ({"mine": 7}, [])
-    assert report.changes.paragraphs[0].startswith("No variant differs: v1 and v2 hold the same")
+    assert report.changes.paragraphs[0] == "No variant differs between v1 and v2."
 
 
 def test_a_rerun_is_a_variant_that_keeps_the_results_which_were_not_run_again(tmp_path):
@@ -182,6 +182,17 @@ def test_a_heuristic_whose_default_changed(tmp_path):
     assert changed(report)[0][1:] == ["seed = 0", "worse", "objective", "20", "20.1"]
 
 
+def test_each_setting_is_followed_through_an_edit_that_adds_a_parameter(tmp_path):
+    experiments = {
+        name: [result("mine", name, keys={"method.t": t, **added}) for t in (1, 2)]
+        for name, added in (("v1", {}), ("v2", {}), ("v3", {"method.k": 5}))
+    }
+    (table,) = report_on(tmp_path, list(experiments), **experiments).changes.tables
+    assert list(values_of(table)) == [
+        f"mine t={t} {ending}" for t in (1, 2) for ending in ("(v1)", "(v2)", "k=5 (v3)")
+    ]
+
+
 @pytest.mark.parametrize(
     ("before", "after", "change"),
     [
@@ -202,7 +213,7 @@ def test_a_time_changes_only_beyond_noise(tmp_path, before, after, change):
 
 def test_versions_without_a_common_instance_are_named(tmp_path):
     report = report_on(tmp_path, v1=OLD[:3], v2=NEW[3:])
-    assert "mine (v1) and mine (v2) cannot be compared" in report.changes.paragraphs[0]
+    assert "to compare with: mine (v1) and mine (v2)" in report.changes.paragraphs[0]
 
 
 def test_another_evaluator_is_warned_of(tmp_path):

@@ -17,7 +17,7 @@ from coverlab.report.differences import (
 from coverlab.report.family import Family
 from coverlab.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
 from coverlab.report.groups import Names
-from coverlab.report.runs import UNTAGGED, Run, grouped
+from coverlab.report.runs import NAME_PARTS, Run, grouped
 from coverlab.report.setup.wording import joined
 from coverlab.report.standings import mean_nodes, speed_up_over
 from coverlab.report.statistics import TIME_SHIFT
@@ -36,6 +36,8 @@ _NOTE = (
     "exact method counts as at least its time limit. The distance is the relative gap to the best "
     f"placement of any run on the instance. Time and quality are each tested by a {TEST}."
 )
+_SHARED = "the same results, counted once"
+_ALONE = "no run on the same instance in another experiment to compare with"
 _UNDER = {"seconds": SHIFTED_MEAN, "nodes": SHIFTED_MEAN, "distance %": ARITHMETIC_MEAN}
 Pairs = Sequence[tuple[Run, Run]]
 
@@ -53,55 +55,52 @@ def changes(
     """Paragraphs and tables. `order` lists the experiments, the earliest first."""
     paragraphs: list[str] = []
     tables: list[Table] = []
+    differs = False
     for family in families:
+        held = {
+            variant: {order.index(holder.experiment) for run in runs for holder in run.holders}
+            for variant, runs in family.variants.items()
+        }
+        if len(set().union(*held.values())) == 1:
+            continue
         blocks: list[Block] = []
-        lineages = list(_lineages(family, order))
-        for lineage in (own for own in lineages if len(own) > 1):
+        for lineage in _lineages(family, held):
+            differs = True
             runs = (run for variant in lineage for run in family.variants[variant])
-            own = [block for block in blocks_of(family, runs) if len(block.variants) > 1]
-            blocks += own
-            if alone := [v for v in lineage if not any(v in block.variants for block in own)]:
-                paragraphs.append(
-                    f"{family.name}: {joined(list(map(names.value, alone)))} cannot be compared "
-                    "with another experiment, for lack of a common instance."
-                )
-        if blocks and (same := [own[0] for own in lineages if _is_shared(family, own)]):
-            unchanged = joined(list(map(names.value, same)))
-            paragraphs.append(f"{family.name}: unchanged, and counted once: {unchanged}.")
+            blocks += [block for block in blocks_of(family, runs) if len(block.variants) > 1]
         for alike in grouped(blocks, lambda block: frozenset(block.cases)).values():
             tables += _tables(alike, names)
-    if not (tables or paragraphs):
-        shared = any(len(run.holders) > 1 for family in families for run in family.runs)
-        reason = "hold the same results wherever they ran the same variant on the same instance"
-        reason = reason if shared else "have no run in common"
-        paragraphs.append(f"No variant differs: {joined(order)} {reason}.")
-    return paragraphs, tables
+        paragraphs += _uncompared(family, blocks, names)
+    return [f"No variant differs between {joined(order)}."] * (not differs) + paragraphs, tables
 
 
-def _experiments(family: Family, variant: str) -> set[str]:
-    return {holder.experiment for run in family.variants[variant] for holder in run.holders}
+def _uncompared(family: Family, blocks: Sequence[Block], names: Names) -> Iterator[str]:
+    def reason(variant: str) -> str:
+        return _SHARED if any(len(run.holders) > 1 for run in family.variants[variant]) else _ALONE
+
+    rest = (v for v in family.variants if not any(v in block.variants for block in blocks))
+    for said, variants in grouped(rest, reason).items():
+        yield f"{family.name}: {said}: {joined(list(map(names.value, variants)))}."
 
 
-def _is_shared(family: Family, lineage: Sequence[str]) -> bool:
-    return len(lineage) == 1 and any(len(run.holders) > 1 for run in family.variants[lineage[0]])
+def _lineages(family: Family, held: Mapping[str, set[int]]) -> Iterator[list[str]]:
+    """Variants that take each other's place in the experiments that hold them, the earliest first.
 
-
-def _lineages(family: Family, order: Sequence[str]) -> Iterator[list[str]]:
-    """The variants that take each other's place in different experiments, the earliest first."""
-    held = {v: {order.index(name) for name in _experiments(family, v)} for v in family.variants}
-    first = {variant: family.variants[variant][0].values for variant in family.variants}
+    An edit may add a parameter or change a default, and with it the variant's name. So only those
+    parts of a name must agree that tell variants apart within one experiment.
+    """
+    first = {variant: runs[0].values for variant, runs in family.variants.items()}
     variants = sorted(held, key=lambda variant: min(held[variant]))
-    for method in grouped(variants, lambda variant: first[variant]["method"]).values():
-        lineages = list(grouped(method, lambda variant: first[variant][UNTAGGED]).values())
-        # An edit may add a parameter or change its default, and with it the variant's name.
-        single = [own[0] for own in lineages if len(own) == 1 and not _is_shared(family, own)]
-        places = [place for variant in single for place in held[variant]]
-        if len(single) > 1 and len(places) == len(set(places)):
-            lineages = [single, *(own for own in lineages if own[0] not in single)]
-        for own in lineages:
+    for own in grouped(variants, lambda variant: first[variant]["method"]).values():
+        swept: set[str] = set()
+        for place in set().union(*(held[variant] for variant in own)):
+            parts = [set(first[variant][NAME_PARTS]) for variant in own if place in held[variant]]
+            swept |= set.union(*parts) - set.intersection(*parts)
+        settings = {v: frozenset(swept.intersection(first[v][NAME_PARTS])) for v in own}
+        for lineage in grouped(own, settings.__getitem__).values():
             # The versions within a single experiment are no change between experiments.
-            across = len(set().union(*(held[variant] for variant in own))) > 1
-            yield from [own] if across else ([variant] for variant in own)
+            if len(lineage) > 1 and len(set().union(*(held[v] for v in lineage))) > 1:
+                yield lineage
 
 
 def _tables(blocks: Sequence[Block], names: Names) -> Iterator[Table]:

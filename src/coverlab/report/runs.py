@@ -17,8 +17,9 @@ K = TypeVar("K", bound=Hashable)
 Case = tuple[str, int]
 MISSING = "missing"
 DEFAULT = "default"
-# Among a run's values: what tells it from other versions of its variant, and the name without it.
-TAG, UNTAGGED = "results of", "untagged variant"
+# Among a run's values: what tells it from other versions of its variant, the variant's name
+# without that, and the parts of that name.
+TAG, UNTAGGED, NAME_PARTS = "results of", "untagged variant", "parts of the variant"
 
 
 class Holder(NamedTuple):

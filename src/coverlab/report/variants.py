@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from coverlab.report.runs import (
     DEFAULT,
+    NAME_PARTS,
     Case,
     Run,
     grouped,
@@ -21,14 +22,15 @@ def name_variants(runs: Sequence[Run]) -> None:
     for alike in grouped(runs, lambda run: (run.values["method"], run.keys["method"])).values():
         # A method that ignores SCIP's settings ran under whichever came first for the instance.
         by_scip = any(map(scip_setting, alike)) and _is_split_by_scip(alike)
-        for run, name in _variant_names(alike, by_scip):
+        for run, parts in _name_parts(alike, by_scip):
             # Two runs may read alike, whereas two results of one run are told apart by a tag.
-            seen = taken.setdefault((name, run.case), {})
+            seen = taken.setdefault((" ".join(parts), run.case), {})
             repeat = seen.setdefault(run.record.run_id if run.record else "", len(seen) + 1)
-            run.values["variant"] = name if repeat == 1 else f"{name} ({repeat})"
+            parts += [f"({repeat})"] if repeat > 1 else []
+            run.values |= {"variant": " ".join(parts), NAME_PARTS: parts}
 
 
-def _variant_names(runs: Sequence[Run], by_scip: bool) -> Iterator[tuple[Run, str]]:
+def _name_parts(runs: Sequence[Run], by_scip: bool) -> Iterator[tuple[Run, list[str]]]:
     """A named option stands for its keys, except those that the sweep varies under that name."""
     is_named = runs[0].values["method"] != runs[0].keys["method"]
     common = _differing(runs, lambda key: key.startswith("method."), per_problem=is_named)
@@ -43,7 +45,7 @@ def _variant_names(runs: Sequence[Run], by_scip: bool) -> Iterator[tuple[Run, st
                 k for k in (*common, *scip, *limits) if k in (setting if k in scip else run.keys)
             ]
             words = (f"{_short(key)}={value_text(run.keys[key])}" for key in shown)
-            yield run, " ".join([run.values["method"], *named, *words])
+            yield run, [run.values["method"], *named, *words]
 
 
 def _differing(runs: Sequence[Run], wanted: Callable[[str], bool], per_problem: bool) -> list[str]:
