@@ -55,7 +55,7 @@ if __name__ == "__main__":
         problem = record.config["problem"]
         case = Path(problem["sites"]["file"]).stem, problem["budget"]
         gain, cells = compare(record, cases[case])
-        trace = store.traces([record.run_id])[record.run_id]
+        trace = store.traces([record.result_id])[record.result_id]
         found = next(point.seconds for point in trace if point.objective == trace[-1].objective)
         proved = f"{record.seconds:.1f} s" if record.status == "optimal" else ""
         cells[1] = f"**{cells[1]}**" if gain > 0 else cells[1]
