@@ -17,6 +17,8 @@ from coverlab.api.prepared import prepare
 from coverlab.api.run_sweep import begin, summary_of
 from coverlab.execution.run import execute
 from coverlab.problems.registry import plugged_in
+from coverlab.report.contents import Report
+from coverlab.report.declared import check_layout
 from coverlab.store import Store
 from tests.report.stores import command
 from tests.source.study import STUDY, edit, write
@@ -119,6 +121,35 @@ def test_a_rerun_changes_only_its_own_experiment(rerun):
     assert coverlab.status("v1")["failed"] == 2
 
 
+def test_a_rerun_that_was_cut_off_takes_no_other_experiments_results():
+    swept()
+    before = column("v1", key="result_id")
+    swept(rerun="all", most=0)
+    swept(name="v2", rerun="all")
+    assert column("v1", key="result_id") == before
+
+
+def test_keep_stale_takes_the_latest_version_even_where_it_failed():
+    swept()
+    edit("study.py", "size - 3", "size // (size - 9)")
+    swept(name="v2")
+    edit("study.py", "size // ", "2 * size // ")
+    swept(name="v3", keep_stale=True)
+    assert column("v3") == column("v2") == [None, 10, *RIVAL]
+
+
+@pytest.mark.parametrize("keep_stale", [False, True])
+def test_runs_of_two_versions_of_a_family_are_compared_only_on_request(keep_stale):
+    swept()
+    edit("study.py", "params.size + seed", "params.size + 2 * seed")
+    if keep_stale:
+        swept(*PICK[:2], "seed=2", keep_stale=True)
+    notices = swept("problem=pick", "method=ours", "seed=0,1", keep_stale=keep_stale).notices
+    assert any("also holds 2 runs" in notice for notice in notices) != keep_stale
+    (family,) = Report(Store("results"), "v1", check_layout(None), brief=True).families
+    assert {len(runs) for runs in family.cases.values()} == {2 if keep_stale else 1}
+
+
 def test_keep_stale_keeps_what_an_experiment_holds_and_computes_only_new_runs():
     swept()
     improve()
@@ -154,6 +185,7 @@ def test_a_changed_family_has_other_instances_which_contradict_nothing():
     swept()
     edit("study.py", "params.size + seed", "params.size - 5")
     assert summary_of(swept("problem=pick", "method=ours", name="v2"), 0, 0).ok
+    assert "the family's code differs between runs" in command("report", "v1", "v2", code=1)
 
 
 def test_show_lists_every_result_and_shows_each():

@@ -74,13 +74,13 @@ def test_each_version_is_scored_by_its_own_trace_and_refuted_alone(tmp_path):
 def test_one_version_on_other_instances_is_one_variant(tmp_path):
     report = report_on(tmp_path, v1=OLD[:3], v2=OLD[3:])
     assert variants(report) == {"mine": 7}
-    assert report.changes.paragraphs[0] == "No variant differs between v1 and v2."
+    assert report.changes.paragraphs[0] == "None of the variants below differs between v1 and v2."
 
 
 def test_nothing_differs(tmp_path):
     report = report_on(tmp_path, v1=OLD, v2=OLD)
     assert (variants(report), report.changes.tables) == ({"mine": 7}, [])
-    assert report.changes.paragraphs[0] == "No variant differs between v1 and v2."
+    assert report.changes.paragraphs[0] == "None of the variants below differs between v1 and v2."
 
 
 def test_a_rerun_is_a_variant_that_keeps_the_results_which_were_not_run_again(tmp_path):

@@ -67,6 +67,18 @@ def test_the_files_of_a_folder_share_their_modules_and_its_scripts_do_not_run(tm
     write(tmp_path, files)
     assert (objective(tmp_path), objective(tmp_path, "next")) == (6, 1)
     assert objective([tmp_path, tmp_path / "more.py"], "next") == 1
+    stored = {tmp_path / "inputs" / file.sha256: file.data for file in read_bundles(tmp_path)}
+    (tmp_path / "inputs").mkdir()
+    for path, data in stored.items():
+        path.write_bytes(data)
+    assert objective(list(stored), "next") == 1
+
+
+def test_a_pickle_finds_a_helpers_class(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "saved", None)  # so that it is cleared afterwards
+    prelude = "import pickle, saved\nK = pickle.loads(b'csaved\\nModel\\n.').k\n"
+    files = {"study.py": prelude + STUDY.replace("size - 3", "K"), "saved.py": "class Model: k = 2"}
+    assert objective(write(tmp_path, files)) == 2
 
 
 @pytest.mark.parametrize("entry", ["from .pick import PROBLEM", "from study.pick import PROBLEM"])

@@ -84,6 +84,66 @@ WAYS = {
             "def timed(f): return lambda *a: f(*a)\n@timed\ndef ours(*_): return 1 + 1", "ours"
         )
     },
+    "attribute": {
+        "study.py": study(
+            "def make(k):\n  def f(*_): return f.k\n  f.k = k\n  return f", "make(1 + 1)", "make(7)"
+        )
+    },
+    "unset cell": {
+        "study.py": study(
+            "def make(k):\n  if not k: n = 1\n  return lambda *_: k or n", "make(1 + 1)", "make(7)"
+        )
+    },
+    "enum": {
+        "study.py": study(
+            f"import enum, functools\nclass E(enum.Enum): A = 1\n{STEP}def f(*_, e): pass",
+            rival="functools.partial(f, e=E.A)",
+        )
+    },
+    "base class": {
+        "study.py": study(
+            "class Base(dict):\n  def __init__(s): super().__init__()\nclass A(Base): k = 1 + 1\n"
+            "step = lambda _: A().k",
+            rival="lambda *_: Base()",
+        )
+    },
+    "logging decorator": {
+        "study.py": study(
+            "import logging\nlog = logging.getLogger()\ndef timed(f):\n  def g(*a):\n"
+            f"    log.debug('')\n    return f(*a)\n  return g\n@timed\n{STEP}",
+            rival="timed(rival)",
+        )
+    },
+    "optional import": {
+        "study.py": study(f"try:\n  from fast_one import step\nexcept ImportError:\n  {STEP}")
+    },
+    "global import": {
+        "study.py": study(
+            "def load():\n  global h\n  import h\nstep = lambda n: load() or h.step(n)"
+        ),
+        "h.py": STEP,
+    },
+    "class registry": {
+        "study.py": study(
+            "class M:\n  all = []\n  @classmethod\n  def add(c, f): c.all.append(f)\n"
+            f"@M.add\n{STEP}\ndef use(n): return M.all[0](n)",
+            "lambda *_: use(0)",
+        )
+    },
+    "instance registry": {
+        "study.py": study(
+            "class M:\n  all = []\n  def __init__(s, k): s.all.append(k)\nSWAP = M(1 + 1)\n"
+            "step = lambda _: M.all[0]"
+        )
+    },
+    "changed argument": {
+        "study.py": study(
+            "D = {}\ndef put(d, k): d['k'] = k\nX = put(D, 1 + 1)\nstep = lambda _: D['k']"
+        )
+    },
+    "locals": {
+        "study.py": study("def f(): return 1 + 1\nR = dict(locals())\nstep = lambda _: R['f']()")
+    },
     "import": {"study.py": study("from helper import step"), "helper.py": STEP},
     "module": {
         "study.py": study("import helper as h\nstep = lambda n: h.step(n)"),
@@ -139,6 +199,18 @@ SHARED_WAYS = {
         "base.py": REGISTER,
         "more.py": "from base import add\n@add\ndef f(): return 1 + 1",
     },
+    "metaclass": {
+        "study.py": study(
+            "class T(type):\n  def __init__(c, *_): T.last = c\nclass A(metaclass=T): pass\n"
+            "class B(A): k = 1 + 1\nstep = lambda _: T.last.k"
+        )
+    },
+    "factory of methods": {
+        "study.py": study(
+            "S = {}\ndef make(k):\n  S['k'] = k\n  return Method('c', '', rival)\n"
+            "METHODS = {'pick': [make(1 + 1)]}\nstep = lambda _: S['k']"
+        )
+    },
     "patch": {
         "study.py": study("import helper\nhelper.K = 1 + 1\nstep = lambda _: helper.K"),
         "helper.py": "K = 0",
@@ -170,6 +242,42 @@ def test_an_edit_is_noticed_however_the_method_gets_to_it(tmp_path, way):
         assert run_method("pick", "ours", {}, plugins=plugin).objective == 2
     changed = changed_by(plugin, lambda: edit(tmp_path / edited, "1 + 1", "1 + 2"))
     assert changed == (BOTH if way in SHARED_WAYS else OURS)
+
+
+def test_another_plugin_counts_only_if_it_changes_a_module_that_they_share(tmp_path):
+    write(tmp_path, {"study.py": study("import h\nstep = lambda _: h.K"), "h.py": "K = 1"})
+    other = "import h\nfrom coverlab import Method\nMETHODS = {'pick': [Method('c', '', print)]}\n"
+    assert changed_by(tmp_path, lambda: write(tmp_path, {"other.py": other})) == NONE
+    assert "ours" in changed_by(tmp_path, lambda: write(tmp_path, {"other.py": other + "h.K = 2"}))
+    assert set(code_of(tmp_path)["ours"]["plugins"]) == {"study.py", "other.py"}
+
+
+def test_a_new_helper_for_one_method_leaves_the_other_alone(tmp_path):
+    plugin = write(tmp_path, {"study.py": study(STEP), "helper.py": STEP})
+    assert changed_by(plugin, lambda: edit(plugin, STEP, "from helper import step\n")) == OURS
+
+
+def test_a_run_that_fills_a_shared_cache_changes_no_version(tmp_path):
+    prelude = "from functools import partial\nC = {}\ndef f(*_, cache): cache[1] = 1"
+    plugin = write(tmp_path, {"study.py": study(prelude, *["partial(f, cache=C)"] * 2)})
+    assert changed_by(plugin, lambda: run_method("pick", "ours", {}, plugins=plugin)) == NONE
+
+
+def test_an_installed_plugin_is_imported_again_after_an_edit(tmp_path):
+    files = {
+        "mine.py": study(MAKE, "make(3)"),
+        "mine-1.dist-info/METADATA": "Name: mine\nVersion: 1\n",
+        "mine-1.dist-info/entry_points.txt": "[coverlab.plugins]\nmine = mine\n",
+    }
+    script = """
+from coverlab.testing import run_method
+from tests.source.study import edit
+first = run_method("pick", "ours", {})
+edit(__import__("mine").__file__, "make(3)", "make(30)")
+print((second := run_method("pick", "ours", {})).version != first.version)
+"""
+    env = variables({"PYTHONPATH": f"{write(tmp_path, files).parent}:{Path(__file__).parents[2]}"})
+    assert subprocess.check_output([sys.executable, "-c", script], env=env).split() == [b"True"]
 
 
 def test_which_library_function_a_name_stands_for_counts(tmp_path):

@@ -103,7 +103,7 @@ def test_a_rerun_is_taken_over_and_never_undone(tmp_path):
     cluster = Store(shutil.copytree(laptop.path, tmp_path / "cluster"))
     backup = shutil.copytree(laptop.path, tmp_path / "backup")
     cluster.add_listing(Listing("trial", superseded=[first.result_id]))
-    cluster.add(second)
+    cluster.add(replace(second, experiment="trial"))
     assert merge(cluster.path, store=laptop.path).replaced == 1
     assert merge(backup, store=laptop.path).kept == 1
     assert [record.objective for record in set_aside(laptop.path)] == [11]

@@ -200,7 +200,8 @@ def test_a_damaged_search_is_named_and_costs_no_report():
     assert any("is damaged" in warning for warning in report.warnings)
 
 
-def test_an_edited_method_is_searched_afresh(monkeypatch):
+@pytest.mark.parametrize("more", ["", ",12"])
+def test_an_edited_method_is_searched_afresh(monkeypatch, more):
     plugin = Path(shutil.copy(DIAL, "dial.py"))
     monkeypatch.setattr(searches, "DIAL", plugin)
     words = ("problem=dial", "seed=range(16)", "limits.time=30", "method.level=3,9")
@@ -210,10 +211,11 @@ def test_an_edited_method_is_searched_afresh(monkeypatch):
     assert "--keep-stale" in planned(*words, metric="nodes").notices[0]
     kept, computed = searched(*words, metric="nodes", keep_stale=True)
     assert (winner(kept), computed) == (winner(first), [])
+    words = (*words[:-1], words[-1] + more)
     second, new = searched(*words, metric="nodes")
     assert winner(second) == {"method.level": 9}
     assert searched(*words, metric="nodes")[1] == []
     report = Report(Store("results"), "dial_tuning", check_layout(None), brief=True)
     assert {record.result_id for record in report.records} == {record.result_id for record in new}
-    assert ([t.verdict for t in report.tunings], report.missing) == ([second.verdict], set())
+    assert ([t.verdict for t in report.tunings], report.missing) == ([second.verdict], {})
     assert len(list(Store("results").records([record.result_id for record in old]))) == len(old)

@@ -79,6 +79,10 @@ class Search:
     def save(self) -> None:
         store, run_ids = self._plan.store, self._unlisted
         labels = {run_id: self.labels[run_id] for run_id in run_ids if run_id in self.labels}
+        default = (
+            self.evidence.records.get(s.run_id) for s in self.tuning.trials[0].slots.values()
+        )
+        self.tuning.default_results = [record.result_id for record in default if record]
         self.tuning.save(store)
         if run_ids:
             store.add_listing(replace(self._selection.listing(run_ids), labels=labels))

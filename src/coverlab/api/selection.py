@@ -1,22 +1,18 @@
 """Which stored results a command takes into its experiment, and which the experiment gives up."""
 
-import json
-import os
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal, get_args
 
+from coverlab.api.edits import Edits, with_sources
 from coverlab.api.reuse import reused_record
 from coverlab.errors import InputError, suggest
-from coverlab.execution.environment import changed_code, code_version, forget_code
-from coverlab.problems.plugins import installed_plugins
-from coverlab.record import FAILED, Record
+from coverlab.execution.environment import changed_code, code_version, describe_code, forget_code
+from coverlab.record import FAILED, FAMILY_VERSION, Record
 from coverlab.store import Store
-from coverlab.store.experiments import Hold, Listing, Origin, Result
+from coverlab.store.experiments import Hold, Listing, Result
 from coverlab.sweep.distinct import Sources
-from coverlab.sweep.spec import RunSpec, files_of
+from coverlab.sweep.spec import RunSpec
 from coverlab.wording import count
 
 Rerun = Literal["failed", "stale", "all"]
@@ -48,7 +44,6 @@ class Selection:
 
     def __init__(self, store: Store, name: str, specs: Sequence[RunSpec], keep_stale: bool) -> None:
         forget_code()
-        installed_plugins.cache_clear()
         self.store, self.name, self.keep_stale = store, name, keep_stale
         self.versions = {key: code_version(*key) for key in {(s.problem, s.method) for s in specs}}
         self.before = store.listing(name) if store.has_listing(name) else Listing(name)
@@ -65,8 +60,10 @@ class Selection:
         held = self.held.get(run_id)
 
         def fitness(result: Result) -> tuple[Any, ...]:
+            # Never by its status among other versions, since that would pick the best of them.
+            is_current = result.version == version
+            is_sound = is_current and result.status not in FAILED
             was_held = result.result_id in self.before.given_up
-            is_sound, is_current = result.status not in FAILED, result.version == version
             return result == held, is_current, is_sound, was_held, result.finished_at or ""
 
         usable = [each for each in results if self.keep_stale or each.version == version]
@@ -134,99 +131,48 @@ class Selection:
         if kept := sum(r.version != self._holds[i].version for i, r in self.taken.items()):
             yield f"--keep-stale reuses {count(kept, 'run')} from a different version of the code."
 
-    def with_the_rest(self, new: Listing, sources: Sources, notices: list[str]) -> Listing:
-        """Adds what becomes of the experiment's runs that this command does not ask for."""
-        origins = [self._origin(key, path, sha256) for (key, path), sha256 in sources.files.items()]
-        options = {name: sorted(hashes) for name, hashes in sources.options.items()}
-        new = replace(new, origins=origins, options=options)
+    def with_the_rest(
+        self, new: Listing, sources: Sources, notices: list[str], searched: Collection[str] = ()
+    ) -> Listing:
+        """Adds what becomes of the experiment's runs that this command does not ask for.
+
+        Of the `searched` runs of tuning, it gives up those that other code of the method made.
+        """
+        new = with_sources(new, sources, self.store.path)
         asked = {*new.run_ids, *new.superseded}
         rest = [run_id for run_id in self.before.run_ids if run_id not in asked]
         result_ids = [self.held[run_id].result_id for run_id in rest if run_id in self.held]
-        rows = list(self.store.rows(result_ids, ["run_id", "problem", "method", "config"]))
-        edits = _Edits(self.before, new)
-        outdated = {row["run_id"]: name for row in rows if (name := edits.behind(row))}
-        notices += [
-            f"{name} has changed, so the new runs supersede the {count(amount, 'run')} that "
-            f"{self.name!r} had on its earlier content. Those stay in the store."
-            for name, amount in Counter(outdated.values()).items()
-        ]
-        notices += [
-            f"{self.name!r} also has runs on another file named {name}. They are kept, since "
-            "nothing shows that it is the same file. To leave them out, give a new --name."
-            for name in sorted(edits.namesakes.difference(outdated.values()))
-        ]
+        records = {r.run_id: r for r in self.store.records(result_ids, placements=False)}
+        edits = Edits(self.before, new, records.values())
+        notices += edits.notices()
+        outdated = [*edits.outdated]
         # The store does not say which files a run reads until it has been computed.
-        unstored = [i for i in rest if i not in self.held and (outdated or edits.were_made)]
-        holds = self._other_versions(
-            [row for row in rows if row["run_id"] not in outdated], notices
-        )
-        superseded = [*new.superseded, *self.giving_up([*outdated, *unstored])]
-        return replace(new, holds={**holds, **new.holds}, superseded=superseded)
-
-    def _other_versions(
-        self, rows: Sequence[Mapping[str, Any]], notices: list[str]
-    ) -> dict[str, Hold]:
-        """With `--keep-stale`, the other results of a method count as those of its present code."""
-        holds = {}
-        for row in rows:
-            run_id, version = row["run_id"], self.versions.get((row["problem"], row["method"]))
-            if version and self.before.version_of(run_id) != version:
-                holds[run_id] = Hold(version, self.held[run_id].result_id)
+        outdated += [run_id for run_id in rest if run_id not in self.held and edits.were_made]
+        for run_id in () if self.keep_stale else records.keys() & searched:
+            record = records[run_id]
+            version = self.versions.get((record.problem, record.method), record.version)
+            outdated += [] if version == record.version else [run_id]
+        holds = dict(self._restated(records[run_id] for run_id in records.keys() - outdated))
         if holds and not self.keep_stale:
             notices.append(
                 f"{self.name!r} also holds {count(len(holds), 'run')} from a different version of "
                 "the code, which this command does not ask for. The report keeps the versions "
                 "apart. To compute those too, repeat their command."
             )
-        return holds if self.keep_stale else {}
-
-    def _origin(self, key: str, path: str, sha256: str) -> Origin:
-        """A link keeps its own name, so that pointing it at a corrected file counts as an edit."""
-        place = Path(path).absolute()
-        place = place.parent.resolve() / place.name
-        return Origin(key, str(place), os.path.relpath(place, self.store.path.resolve()), sha256)
-
-
-class _Edits:
-    """The input files and named options that have changed between an experiment's commands.
-
-    `namesakes` are the files that only share a name with one of the new command's.
-    """
-
-    def __init__(self, old: Listing, new: Listing) -> None:
-        self._labels, self.namesakes = old.labels, set[str]()
-        replaced = [each for each in old.origins if any(map(each.same_place, new.origins))]
-        others = [each for each in old.origins if each not in replaced and Path(each.path).exists()]
-        self._present = {(each.key, each.sha256) for each in new.origins}
-        self._elsewhere = {(each.key, each.sha256) for each in others}
-        self._files = (
-            {(each.key, each.sha256) for each in replaced} - self._present - self._elsewhere
+        return replace(
+            new,
+            holds={**(holds if self.keep_stale else {}), **new.holds},
+            superseded=[*new.superseded, *self.giving_up(outdated)],
         )
-        self._names = {(each.key, Path(each.path).name) for each in new.origins}
-        # Formats 1 to 3 have no paths, and a study may have moved. Its one command still tells.
-        self._is_repeat = json.dumps(old.sweeps, default=str) == json.dumps(new.sweeps, default=str)
-        self._options = {
-            name
-            for name, now in new.options.items()
-            if set(now).isdisjoint(old.options.get(name, now))
-        }
-        self.were_made = bool(self._files or self._options)
 
-    def behind(self, row: Mapping[str, Any]) -> str | None:
-        """The name of what has changed since this run."""
-        labels = map("=".join, self._labels.get(row["run_id"], {}).items())
-        changed = [*self._options.intersection(labels), *self._of_files(row)]
-        return min(changed, default=None)
-
-    def _of_files(self, row: Mapping[str, Any]) -> Iterator[str]:
-        for key, name, sha256 in files_of(json.loads(row["config"])) if self._names else ():
-            if (key, sha256) in self._files:
-                yield name
-            elif (key, name) in self._names and (
-                key,
-                sha256,
-            ) not in self._present | self._elsewhere:
-                if self._is_repeat:
-                    yield name
-                else:
-                    self.namesakes.add(name)
+    def _restated(self, records: Iterable[Record]) -> Iterator[tuple[str, Hold]]:
+        """Those of another version of a method or a family, as `--keep-stale` would hold them."""
+        families = {key[0]: describe_code(*key)[FAMILY_VERSION] for key in self.versions}
+        for record in records:
+            held_as = self.before.version_of(record.run_id)
+            version = self.versions.get((record.problem, record.method))
+            family = families.get(record.problem, record.family_version)
+            if not version and held_as == record.version and family != record.family_version:
+                version = family  # its method may not be loaded
+            if version and version != held_as:
+                yield record.run_id, Hold(version, record.result_id)

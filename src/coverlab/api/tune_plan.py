@@ -1,6 +1,7 @@
 """A search that has been checked and compared with its store, before anything is started."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from coverlab.api.prepared import checked_name
@@ -12,7 +13,7 @@ from coverlab.paths import PathLike, user_path
 from coverlab.report.page import file_name
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.store.tunings import Tuning, read_tuning
+from coverlab.store.tunings import Tuning, read_tuning, tuning_files
 from coverlab.sweep.common_keys import Limits
 from coverlab.sweep.spec import content_id
 from coverlab.sweep.validation import validate
@@ -124,7 +125,11 @@ def plan_tuning(
         sweeps=[["tune", *request.words]],
         superseded=selection.giving_up(outdated),
     )
-    listing = selection.with_the_rest(listing, study.sources, notices)
+    searched = set(saved.search_runs)
+    for other in tuning_files(store, name):
+        with suppress(InputError):  # the report names a damaged one
+            searched.update((tuning := read_tuning(other)).run_ids(), tuning.search_runs)
+    listing = selection.with_the_rest(listing, study.sources, notices, searched)
     notices = list(dict.fromkeys(notices))
     return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, listing, notices)
 

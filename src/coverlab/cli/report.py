@@ -189,6 +189,8 @@ def _overview(report: "Report") -> str:
 
 
 def _verdict(report: "Report") -> str:
+    from coverlab.report.setup.machines import mixed_family
+
     troubles = {
         "contradiction": len(report.contradictions) + len(report.known_contradictions),
         "failed run": len(report.failed),
@@ -196,6 +198,8 @@ def _verdict(report: "Report") -> str:
     }
     wrong = [display.count(count, noun) for noun, count in troubles.items() if count]
     wrong += ["no known value matches a run"] if report.known and report.known.unmatched else []
+    if any(mixed_family([r.record for r in own.runs if r.record]) for own in report.families):
+        wrong.append("the family's code differs between runs")
     if report.left_out:
         wrong.append(
             f"{display.count(len(report.left_out), 'run')} left out of the main comparison"

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.problems.base import Deferred, Method, Problem
-from coverlab.problems.plugins import Plugin, installed_plugins
+from coverlab.problems.plugins import Plugin, active_plugins, installed_plugins
 from coverlab.problems.registry import get_problem, plugins_behind
 from coverlab.record import CODE, FAMILY_VERSION, PACKAGES, VERSION, Record
 from coverlab.source.modules import OWN_PACKAGE, find_importable, installed_versions
@@ -28,7 +28,7 @@ def describe_environment(problem: str, method: str) -> dict[str, Any]:
 
 def describe_code(problem: str, method: str) -> dict[str, Any]:
     """The part of a record's environment that every machine with the same code agrees on."""
-    return _code(problem, method, tuple(plugins_behind(problem, method)))
+    return _code(problem, method, active_plugins())
 
 
 def code_version(problem: str, method: str) -> str:
@@ -54,8 +54,8 @@ def forget_code() -> None:
 
 
 @functools.cache
-def _code(problem: str, method: str, plugins: tuple[Plugin, ...]) -> dict[str, Any]:
-    family = get_problem(problem)
+def _code(problem: str, method: str, active: tuple[Plugin, ...]) -> dict[str, Any]:
+    family, plugins = get_problem(problem), plugins_behind(problem, method)
     reach = Reach([plugin.module.partition(".")[0] for plugin in installed_plugins()])
     for plugin in plugins:
         if plugin.problem and plugin.problem.name == problem:
@@ -66,6 +66,8 @@ def _code(problem: str, method: str, plugins: tuple[Plugin, ...]) -> dict[str, A
         reach.add_module(plugin.module)
     add_parts(reach, family.method(method), OF_METHOD)
     reach.add_named("context", "coverlab.context:Context")  # which a method is handed
+    # One that changes a module which they share is needed to reproduce the run.
+    plugins += [each for each in active if each not in plugins and reach.add_neighbour(each.module)]
     return {
         VERSION: reach.version(),
         FAMILY_VERSION: family_version,

@@ -22,6 +22,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.problems.base import Method, Params, Problem
 from coverlab.source.bundle import FOLDER, PRIVATE_NAME, PrivatePackage, packages, zipped
+from coverlab.source.modules import find_importable
 
 ENTRY_POINT_GROUP = "coverlab.plugins"
 # Such a name can be typed in an override, and used in a file name.
@@ -108,6 +109,17 @@ def installed_plugins() -> tuple[Plugin, ...]:
             ) from None
         plugins.append(_describe(module, _source_of(module)))
     return tuple(plugins)
+
+
+def refresh_installed_plugins() -> None:
+    """Imports them again if they were edited, as they may be between a program's sweeps."""
+    for plugin in installed_plugins():
+        if _source_of(importlib.import_module(plugin.module)) != plugin.file:
+            top = plugin.module.partition(".")[0]
+            for name in [name for name in sys.modules if name.partition(".")[0] == top]:
+                del sys.modules[name]
+            installed_plugins.cache_clear()
+            find_importable.cache_clear()
 
 
 def _source_of(module: ModuleType) -> InputFile:

@@ -12,7 +12,12 @@ from pathlib import Path
 from coverlab.errors import InputError, suggest
 from coverlab.paths import PathLike
 from coverlab.problems.base import Problem
-from coverlab.problems.plugins import Plugin, active_plugins, using_plugins
+from coverlab.problems.plugins import (
+    Plugin,
+    active_plugins,
+    refresh_installed_plugins,
+    using_plugins,
+)
 from coverlab.source.bundle import read_bundles
 
 _HERE = Path(__file__).parent
@@ -35,6 +40,7 @@ def get_problem(name: str) -> Problem:
 def plugged_in(paths: Sequence[PathLike] | PathLike) -> Iterator[None]:
     """Adds the plug-ins in these files and folders, as they are now, during the block."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    refresh_installed_plugins()
     with using_plugins([file for path in paths for file in read_bundles(path)]):
         _check_plugins()
         yield

@@ -71,7 +71,9 @@ def changes(
         for alike in grouped(blocks, lambda block: frozenset(block.cases)).values():
             tables += _tables(alike, names)
         paragraphs += _uncompared(family, blocks, names)
-    return [f"No variant differs between {joined(order)}."] * (not differs) + paragraphs, tables
+    return [f"None of the variants below differs between {joined(order)}."] * (
+        not differs
+    ) + paragraphs, tables
 
 
 def _uncompared(family: Family, blocks: Sequence[Block], names: Names) -> Iterator[str]:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from coverlab.errors import InputError
 from coverlab.record import Record
 from coverlab.report.runs import Holder
 from coverlab.store import Store
+from coverlab.store.experiments import Listing
 from coverlab.store.results import held_results, read_records
 
 # What holds the runs whose experiment's file has been deleted.
@@ -24,7 +26,7 @@ class Experiments:
         self.listings = [store.listing(name) for name in names] or store.listings()
         if repeated := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"The experiment {repeated[0]!r} is named twice. Name each once.")
-        held = {own.name: read_records(store, own.name, placements=False) for own in self.listings}
+        held = {own.name: _records(store, own) for own in self.listings}
         if not names:
             self.listings.sort(key=lambda own: _last_finished(held[own.name]))
         self.names = [listing.name for listing in self.listings]
@@ -51,6 +53,23 @@ class Experiments:
             for record in store.records(sorted(strays), placements=False):
                 self.records.append(record)
                 self.holders[record.result_id] = [Holder(_NO_EXPERIMENT, "")]
+
+
+def _records(store: Store, listing: Listing) -> list[Record]:
+    """Runs that an earlier version of the family built are on instances of their own.
+
+    Unless the user has vouched for them with --keep-stale, which holds them as another version.
+    """
+    records = read_records(store, listing.name, placements=False)
+    own = {r.result_id for r in records if listing.version_of(r.run_id) == r.version}
+    by_time = sorted(records, key=lambda record: record.finished_at or "")
+    latest = {r.problem: r.family_version for r in by_time if r.result_id in own}
+    return [
+        replace(record, instance_id=f"{record.instance_id}-{record.family_version}")
+        if record.result_id in own and record.family_version != latest[record.problem]
+        else record
+        for record in records
+    ]
 
 
 def _last_finished(records: Sequence[Record]) -> str:

@@ -15,6 +15,7 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
 from importlib.util import decode_source
 from pathlib import Path
@@ -132,7 +133,12 @@ class Bundle:
 def packages(files: tuple[InputFile, ...]) -> dict[InputFile, "PrivatePackage"]:
     """Bundles share their modules, as imports do, unless two of one name differ."""
     groups: list[list[Bundle]] = []
-    for bundle in map(Bundle, files):
+    bundles = list(map(Bundle, files))
+    # A stored file has its hash for a name, and another may import it under the real one.
+    names = {m.source: m.path for own in bundles for m in own.modules.values() if m != own.entry}
+    for bundle in bundles:
+        if bundle.file.name == bundle.file.sha256 and "/" not in names.get(bundle.file.data, "/"):
+            bundle = Bundle(replace(bundle.file, name=names[bundle.file.data]))
         group = next((own for own in groups if all(map(bundle.agrees_with, own))), None)
         groups.append([bundle]) if group is None else group.append(bundle)
     return {bundle.file: PrivatePackage.of(group) for group in groups for bundle in group}
@@ -208,6 +214,8 @@ class PrivatePackage:
     ) -> Any:
         if level == 0 and importer.bundle.provides(name, importer):
             module = __import__(f"{self._name}.{name}", fromlist=fromlist)
+            if fromlist == []:  # from C code such as pickle's, which then looks for the plain name
+                sys.modules[name] = sys.modules[f"{self._name}.{name}"]
             return module if fromlist else sys.modules[f"{self._name}.{name.partition('.')[0]}"]
         if globals is None:  # a call, and no import statement
             _refuse_computed(name)

@@ -21,31 +21,39 @@ from coverlab.paths import cache_folder
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_IMPORTS = (ast.Import, ast.ImportFrom)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _IMPORTERS = ("import_module", "__import__", "resolve_name")
 # With these, code can get at a definition without naming it.
 _REFLECTION = re.compile(r"(:globals|:eval|:exec|:sys\.modules|sys:modules)\b")
-_SUBCLASS_HOOKS = ("__subclasses__", "__init_subclass__")
+_SUBCLASS_HOOKS = re.compile(r"__init_subclass__|metaclass=(?!(abc\.)?ABCMeta)")
+# Calls that change nothing which a method could read, or make nothing that could be changed.
+_LOGGING = ("debug", "info", "warn", "warning", "error", "exception", "log")
+_INERT = ("getLogger", "Field", "field", "TypeVar", "compile", "auto")
+_MUTABLE = (ast.List, ast.Dict, ast.Set, *_COMPREHENSIONS, ast.Call)
 # Such decorators attach a function to another.
 _ATTACHING = re.compile("overload|register")
 
 
 @dataclass
 class Statement:
-    """`loads` are the imports in it, and `calls` what it calls while its module is imported.
+    """`loads` are the imports in it. While its module is imported, it makes `calls`, to which it
+    `passes` names.
 
     An `effect` is there for what it does, and not for a name. One that `writes` may change a
-    module's variables when it is called.
+    module's variables when it is called, and one that `is_mutable` may be changed through any name.
     """
 
     digest: str
     is_variable: bool = False
+    is_mutable: bool = False
     effect: bool = False
     writes: bool = False
     reflects: bool = False
     binds: list[str] = field(default_factory=list)
     uses: list[str] = field(default_factory=list)
     calls: list[str] = field(default_factory=list)
+    passes: list[str] = field(default_factory=list)
     loads: list[str] = field(default_factory=list)
 
 
@@ -56,7 +64,6 @@ class Outline:
     statements: list[Statement] = field(default_factory=list)
     aliases: dict[str, list[str]] = field(default_factory=dict)
     loads: list[str] = field(default_factory=list)
-
     parses: bool = True
 
     def __post_init__(self) -> None:
@@ -126,37 +133,53 @@ def function_in(source: bytes, code: CodeType) -> Statement | None:
 
 
 def _add(found: Outline, node: ast.stmt) -> None:
-    guard = ast.unparse(node.test) if isinstance(node, ast.If) else ""
-    is_typing = guard.endswith("TYPE_CHECKING")
-    if _is_comment(node) or (guard == "__name__ == '__main__'" and not getattr(node, "orelse", 0)):
+    guard = ast.unparse(node.test) if isinstance(node, ast.If) and not node.orelse else ""
+    if _is_comment(node) or guard == "__name__ == '__main__'":
         return
-    imports = [
-        each for each in _outside_functions(node) if isinstance(each, ast.Import | ast.ImportFrom)
-    ]
-    for name, reference, loaded in (alias for each in imports for alias in _imported(each)):
-        found.aliases.setdefault(name, []).append(reference)
-        found.loads += [] if is_typing else [loaded]
-    if isinstance(node, ast.Import | ast.ImportFrom) or (
-        is_typing and not getattr(node, "orelse", 0)
-    ):
+    is_typing, outer = guard.endswith("TYPE_CHECKING"), list(_outside_functions(node))
+    shared = _declared_global(node)
+    for each in (each for each in ast.walk(node) if isinstance(each, _IMPORTS)):
+        for name, reference, loaded in _imported(each):
+            if each in outer or name in shared:
+                found.aliases.setdefault(name, []).append(reference)
+                found.loads += [] if is_typing else [loaded]
+    if is_typing or isinstance(node, _IMPORTS):
         return
     statement = _Reader(node).statement
     found.statements.append(statement)
-    targets: list[ast.expr] = getattr(node, "targets", None) or [getattr(node, "target", node)]
-    statement.binds = [node.name] if isinstance(node, _DEFINITIONS) else sorted(_bound([node]))
     statement.is_variable = not isinstance(node, _DEFINITIONS)
-    if not statement.is_variable:
-        decorators = getattr(node, "decorator_list", ())
-        statement.effect = any(_ATTACHING.search(ast.unparse(each)) for each in decorators)
-    elif all(_root(getattr(each, "value", each)) == "METHODS" for each in targets):
-        statement.binds, statement.calls = ["METHODS"], []  # each method is followed by itself
-    else:
-        is_assignment = isinstance(node, ast.Assign | ast.AnnAssign)
-        changed = (
-            n for t in targets for n in ast.walk(t) if isinstance(n, ast.Attribute | ast.Subscript)
-        )
-        statement.effect = not is_assignment or any(changed)
-    statement.effect |= statement.binds == ["_"]
+    statement.effect = _is_effect(node)
+    statement.reflects |= isinstance(node, ast.ClassDef) and statement.effect
+    imported = (a[0] for each in outer if isinstance(each, _IMPORTS) for a in _imported(each))
+    statement.binds = sorted(_bound([node]).union(imported if statement.is_variable else ()))
+    if _adds_methods(node):  # each of which is followed by itself
+        statement.binds = ["METHODS"]
+        statement.calls = [call for call in statement.calls if not call.startswith(":METHODS")]
+
+
+def _is_effect(node: ast.AST) -> bool:
+    if isinstance(node, _DEFINITIONS):
+        hooks = isinstance(node, ast.ClassDef) and _SUBCLASS_HOOKS.search(ast.unparse(node))
+        attaches = any(_ATTACHING.search(ast.unparse(each)) for each in node.decorator_list)
+        return bool(hooks) or attaches or node.name == "_"
+    if isinstance(node, ast.If | ast.Try | ast.ExceptHandler):
+        inner = ast.iter_child_nodes(node)
+        return any(_is_effect(each) for each in inner if not isinstance(each, ast.expr))
+    if _adds_methods(node) or _is_comment(node) or isinstance(node, _IMPORTS):
+        return False
+    if isinstance(node, ast.Assign | ast.AnnAssign):
+        parts = (part for target in _targets(node) for part in ast.walk(target))
+        changes = any(isinstance(part, ast.Attribute | ast.Subscript) for part in parts)
+        return changes or _bound([node]) == {"_"}
+    return True
+
+
+def _targets(node: ast.AST) -> list[Any]:
+    return getattr(node, "targets", None) or [getattr(node, "target", getattr(node, "value", node))]
+
+
+def _adds_methods(node: ast.AST) -> bool:
+    return all(_root(target) == "METHODS" for target in _targets(node))
 
 
 class _Reader:
@@ -165,24 +188,25 @@ class _Reader:
     def __init__(self, node: ast.stmt | ast.Lambda) -> None:
         self.statement = Statement(digest(_essence(node)))
         self._aliases: dict[str, list[str]] = {}
-        for each in ast.walk(node):
-            if isinstance(each, ast.Import | ast.ImportFrom):
-                for name, reference, loaded in _imported(each):
-                    self._aliases.setdefault(name, []).append(reference)
-                    self.statement.loads.append(loaded)
-        self._visit(node, frozenset(), at_import=True)
+        for each in (each for each in ast.walk(node) if isinstance(each, _IMPORTS)):
+            for name, reference, loaded in _imported(each):
+                self._aliases.setdefault(name, []).append(reference)
+                self.statement.loads.append(loaded)
+        self._decorators = getattr(node, "decorator_list", ())
+        self._visit(node, frozenset(), 0)
         self.statement.uses = sorted(set(self.statement.uses))
         self.statement.reflects |= any(map(_REFLECTION.match, self.statement.uses))
 
-    def _visit(self, node: ast.AST, local: frozenset[str], at_import: bool) -> None:
+    def _visit(self, node: ast.AST, local: frozenset[str], depth: int) -> None:
+        """`depth` counts the functions around the node. At 0, it runs at import."""
         statement = self.statement
-        statement.reflects |= getattr(node, "attr", getattr(node, "name", "")) in _SUBCLASS_HOOKS
-        if not at_import and _is_write(node, local):
-            statement.writes = True
+        statement.reflects |= getattr(node, "attr", None) == "__subclasses__"
         if isinstance(node, ast.Call):
             self._note_import(node)
-        if at_import:
-            statement.calls += [r for each in _called(node) for r in self._references(each, local)]
+        if depth:
+            statement.writes |= _is_write(node, local, is_nested=depth > 1)
+        else:
+            self._note_at_import(node)
         if isinstance(node, ast.Name | ast.Attribute) and _chain(node):
             statement.uses += self._references(node, local)
             return
@@ -193,15 +217,22 @@ class _Reader:
         if isinstance(node, _FUNCTIONS):
             body = [node.body] if isinstance(node, ast.Lambda) else [*node.body]
             arguments = {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
-            shared = {
-                n for each in ast.walk(node) if isinstance(each, ast.Global) for n in each.names
-            }
-            inner = (local | arguments | _bound(body)) - shared
+            inner = (local | arguments | _bound(body)) - _declared_global(node)
             for child in body:
-                self._visit(child, inner, at_import=False)
+                self._visit(child, inner, depth + 1)
         for child in ast.iter_child_nodes(node):
             if child not in body:
-                self._visit(child, local, at_import)
+                self._visit(child, local, depth)
+
+    def _note_at_import(self, node: ast.AST) -> None:
+        statement, called, passed = self.statement, getattr(node, "decorator_list", []), []
+        if isinstance(node, ast.Call):
+            called, passed = [node.func], [*node.args, *(each.value for each in node.keywords)]
+            statement.reflects |= _last_name(node.func) in ("locals", "vars") and not passed
+        statement.calls += [each for own in called for each in self._references(own, frozenset())]
+        statement.passes += [each for own in passed for each in self._references(own, frozenset())]
+        is_inert = node in self._decorators or _last_name(getattr(node, "func", node)) in _INERT
+        statement.is_mutable |= isinstance(node, _MUTABLE) and not is_inert
 
     def _references(self, node: ast.AST, local: frozenset[str]) -> list[str]:
         name, *attributes = _chain(node) or [""]
@@ -209,7 +240,7 @@ class _Reader:
         return found if name in local or not name else [*found, joined(f":{name}", attributes)]
 
     def _note_import(self, call: ast.Call) -> None:
-        if (_chain(call.func) or [""])[-1] in _IMPORTERS:
+        if _last_name(call.func) in _IMPORTERS:
             name = getattr(call.args[0], "value", None) if call.args else None
             if isinstance(name, str) and re.fullmatch(r"[\w.]+", name):
                 self.statement.uses.append(f"{name}:")
@@ -229,7 +260,7 @@ def _essence(node: Any) -> Any:
     fields = dict(ast.iter_fields(node))
     if isinstance(node, ast.JoinedStr):
         fields["values"] = [each for each in node.values if getattr(each, "value", None) != ""]
-    if isinstance(node, ast.Call) and (_chain(node.func) or [""])[-1] == "Field":
+    if isinstance(node, ast.Call) and _last_name(node.func) == "Field":
         fields["keywords"] = [each for each in node.keywords if each.arg != "description"]
     parts = ((name, _essence(value)) for name, value in sorted(fields.items()))
     return [type(node).__name__, *(part for part in parts if part[1] not in (None, []))]
@@ -265,23 +296,17 @@ def _bound(body: Sequence[ast.AST]) -> set[str]:
     return stored | {node.name for node in nodes if isinstance(node, _DEFINITIONS)}
 
 
-def _called(node: ast.AST) -> list[ast.expr]:
-    """A decorator's arguments count too, since one may be the list that it adds a function to."""
-    if isinstance(node, _DEFINITIONS):
-        given = [each for own in node.decorator_list for each in getattr(own, "args", [own])]
-        return [
-            *given,
-            *getattr(node, "bases", ()),
-            *(k.value for k in getattr(node, "keywords", ())),
-        ]
-    return [node.func] if isinstance(node, ast.Call) else []
+def _declared_global(node: ast.AST) -> set[str]:
+    return {name for each in ast.walk(node) if isinstance(each, ast.Global) for name in each.names}
 
 
-def _is_write(node: ast.AST, local: frozenset[str]) -> bool:
+def _is_write(node: ast.AST, local: frozenset[str], *, is_nested: bool) -> bool:
+    """A call such as `random.seed(1)` counts, unless it is in a function that is only returned."""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
         function = node.value.func
-        is_method = isinstance(function, ast.Attribute) and _root(function) not in local
-        return is_method or _root(function) == "setattr"
+        on_global = isinstance(function, ast.Attribute) and _root(function) not in {*local, "super"}
+        acts = on_global and not is_nested and _last_name(function) not in _LOGGING
+        return acts or _root(function) == "setattr"
     if isinstance(node, ast.Attribute | ast.Subscript):
         return not isinstance(node.ctx, ast.Load) and _root(node) not in local
     return isinstance(node, ast.Global)
@@ -292,6 +317,10 @@ def _chain(node: ast.AST) -> list[str] | None:
     if isinstance(node, ast.Attribute):
         return (start := _chain(node.value)) and [*start, node.attr]
     return [node.id] if isinstance(node, ast.Name) else None
+
+
+def _last_name(node: ast.AST) -> str:
+    return str(getattr(node, "attr", getattr(node, "id", "")))
 
 
 def _root(node: ast.AST) -> str | None:

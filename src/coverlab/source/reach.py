@@ -3,9 +3,11 @@
 The names of files do not count, so a plug-in keeps its version when it is renamed or moved.
 """
 
+import contextlib
 import functools
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from enum import Enum
 from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
@@ -42,12 +44,23 @@ class Reach:
         self._followed: dict[Module, set[str]] = {}
         self._loaded: set[Module] = set()
         self._libraries: set[str] = set()
+        self._homes: list[str] = []
+        # Statements that run at import, each with the objects that it may change.
+        self._changing: list[tuple[Module, Statement, set[int]]] = []
         self._everything = False
 
     def add_module(self, name: str) -> None:
         """What importing it does, by the name under which it has been imported."""
+        self._homes.append(name)
         if module := self._imported(name):
             self._load(module)
+
+    def add_neighbour(self, name: str) -> bool:
+        """The same for another plug-in, if it shares a module. True if that added any code."""
+        before, module = self._hashes(), PrivatePackage.module_named(name)
+        if module and not self._loaded.isdisjoint(module.bundle.modules.values()):
+            self._load(module)
+        return self._hashes() != before
 
     def add_named(self, role: str, reference: str) -> None:
         """A definition in coverlab, which need not have been imported."""
@@ -56,18 +69,22 @@ class Reach:
 
     def add(self, role: str, value: Any, depth: int = 0) -> None:
         """A function or a class, with any values that it has been given outside its own text."""
-        inner: Mapping[Any, Any] = {}
+        inner: dict[Any, Any] = {}
         if type(value) in _PLAIN:
             self._follow(None, role, [Target(None, repr(value))])
         elif targets := self._global(value):
             self._follow(None, role, targets)
         elif isinstance(value, FunctionType):
             self._follow(None, role, self._defining(value))
-            cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
-            inner = {name: cell.cell_contents for name, cell in cells}
-            # A list or a dict there may be the function's state, which differs between processes.
-            inner = {n: ... if isinstance(own, list | dict) else own for n, own in inner.items()}
-            inner |= {"=": [value.__defaults__, value.__kwdefaults__]}
+            inner = {**vars(value), "=": [value.__defaults__, value.__kwdefaults__]}
+            for name, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
+                with contextlib.suppress(ValueError):  # it was never set
+                    own = cell.cell_contents
+                    # This may be the function's state, which differs between processes.
+                    is_state = isinstance(own, list | dict) and not self._global(own)
+                    inner[name] = ... if is_state else own
+        elif isinstance(value, Enum):
+            inner = {value.name: type(value)}
         elif isinstance(value, functools.partial):
             inner = {"(": value.func, "*": value.args, "**": value.keywords}
         elif isinstance(value, MethodType):
@@ -104,6 +121,7 @@ class Reach:
         return {
             module: digest([s.digest for s in module.outline.statements if id(s) in found])
             for module, found in self._reached.items()
+            if found
         }
 
     def packages(self) -> dict[str, str]:
@@ -113,7 +131,7 @@ class Reach:
 
     def _finish(self) -> None:
         whole: set[Module] = set()
-        while self._waiting or (self._everything and self._loaded - whole):
+        while True:
             for module in self._loaded - whole if self._everything else ():
                 whole.add(module)
                 if module.top == OWN_PACKAGE:
@@ -131,6 +149,11 @@ class Reach:
                 for use in set(statement.uses) - followed:
                     followed.add(use)
                     self._follow(module, use, self._resolve(module, use))
+            reached = {each for found in self._reached.values() for each in found}
+            for module, statement, objects in self._changing:
+                self._take(module, [] if reached.isdisjoint(objects) else [statement])
+            if not (self._waiting or (self._everything and self._loaded - whole)):
+                return
 
     def _take_families(self) -> None:
         """For a plug-in that calls one of coverlab's methods, which are looked up by name."""
@@ -158,11 +181,11 @@ class Reach:
         """Any statement that runs at the import of a user's module may change what others do."""
         if module not in self._loaded:
             self._loaded.add(module)
-            is_users, statements = module.top != OWN_PACKAGE, module.outline.statements
-            acting = [
-                s for s in statements if s.effect or (is_users and self._writes(module, s.calls))
-            ]
-            self._take(module, acting)
+            for statement in module.outline.statements:
+                if statement.effect or (
+                    module.top != OWN_PACKAGE and self._acts(module, statement)
+                ):
+                    self._take(module, [statement])
             self._load_all(module, [".:", *module.outline.loads])
 
     def _load_all(self, module: Module, references: Sequence[str]) -> None:
@@ -174,18 +197,23 @@ class Reach:
                 elif found and found.top != OWN_PACKAGE:
                     self._load(found)
 
-    def _writes(self, module: Module, calls: Sequence[str]) -> bool:
-        """Whether calling these may change the user's variables, as a registry does."""
-        waiting = list(self._users(module, calls))
-        if any(statement.is_variable for _, statement in waiting):
-            return True
-        seen = {id(statement) for _, statement in waiting}
-        for owner, statement in waiting:
-            if statement.writes or statement.reflects:
+    def _acts(self, module: Module, statement: Statement) -> bool:
+        """Whether it calls code of the user's that changes variables, as a registry does.
+
+        If not, it still counts once a list or the like is reached that this code could change.
+        """
+        called = list(self._users(module, statement.calls))
+        if not called or any(each.is_variable for _, each in called):
+            return bool(called)
+        seen = {id(each): each for _, each in called}
+        for owner, each in called:
+            if each.writes or each.reflects:
                 return True
-            new = [each for each in self._users(owner, statement.uses) if id(each[1]) not in seen]
-            seen.update(id(each) for _, each in new)
-            waiting += new
+            new = [pair for pair in self._users(owner, each.uses) if id(pair[1]) not in seen]
+            seen |= {id(own): own for _, own in new}
+            called += new
+        seen |= {id(own): own for _, own in self._users(module, statement.passes)}
+        self._changing.append((module, statement, {i for i, own in seen.items() if own.is_mutable}))
         return False
 
     def _users(self, module: Module, uses: Sequence[str]) -> Iterator[tuple[Module, Statement]]:
@@ -264,12 +292,12 @@ class Reach:
         return PrivatePackage.module_named(name) or self._find(name)
 
     def _global(self, value: Any) -> list[Target]:
-        """If the value has a name in the module that made it."""
-        home = str(getattr(value, "__module__", ""))
-        names = [
-            n for n, own in getattr(sys.modules.get(home), "__dict__", {}).items() if own is value
-        ]
-        return list(self._attribute(self._imported(home), home, names[:1])) if names else []
+        """If the value has a name in the module that made it, or in a plug-in's."""
+        for home in (str(getattr(value, "__module__", "")), *self._homes):
+            for name, own in getattr(sys.modules.get(home), "__dict__", {}).items():
+                if own is value and not name.startswith("__"):
+                    return list(self._attribute(self._imported(home), home, [name]))
+        return []
 
     def _defining(self, function: FunctionType) -> list[Target]:
         """The text of a function that has no name of its own."""

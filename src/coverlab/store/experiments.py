@@ -41,9 +41,10 @@ class Origin(NamedTuple):
     from_store: str
     sha256: str
 
-    def same_place(self, other: "Origin") -> bool:
-        same_path = self.path == other.path or self.from_store == other.from_store
-        return self.key == other.key and same_path
+
+def at_other_places(origins: Sequence[Origin], others: Sequence[Origin]) -> list[Origin]:
+    places = {(each.key, path) for each in others for path in (each.path, each.from_store)}
+    return [o for o in origins if places.isdisjoint([(o.key, o.path), (o.key, o.from_store)])]
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,12 @@ class Listing:
         named = next((each for each in results if each.result_id == hold.result_id), None)
         if named and named.result_id not in self.given_up:
             return named
-        # It was still to be computed, or computed again. Another sweep may have done that too.
+        # It was still to be computed. Another sweep may have done that, but not its rerun.
         fitting = (
             each
             for each in results
-            if each.version == hold.version or (not hold.version and each.experiment == self.name)
-            if each.result_id not in self.given_up
+            if each.result_id not in self.given_up and hold.version in ("", each.version)
+            if each.experiment == self.name or (each.version == hold.version and not named)
         )
         return min(fitting, key=self._rank, default=named)
 
@@ -111,7 +112,6 @@ class Listing:
             [*(i for i in old.run_ids if i not in self.given_up), *self.run_ids]
         )
         taken_back = {*self.run_ids, *(hold.result_id for hold in self.holds.values())}
-        places = (o for o in old.origins if not any(map(o.same_place, self.origins)))
         return Listing(
             self.name,
             self.description or old.description,
@@ -121,7 +121,7 @@ class Listing:
             {i: own for i, own in {**old.labels, **self.labels}.items() if i in run_ids},
             {i: own for i, own in {**old.holds, **self.holds}.items() if i in run_ids},
             sorted((old.given_up - taken_back) | self.given_up),
-            [*places, *self.origins],
+            [*at_other_places(old.origins, self.origins), *self.origins],
             {**old.options, **self.options},
         )
 

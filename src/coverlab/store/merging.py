@@ -15,7 +15,7 @@ from coverlab.contradictions import Contradiction, find_contradictions, first_so
 from coverlab.errors import InputError
 from coverlab.record import Record
 from coverlab.store import tunings, unfinished, versions
-from coverlab.store.experiments import Listing, Result
+from coverlab.store.experiments import Listing, Result, at_other_places
 from coverlab.store.ledger import Account, Ledger
 from coverlab.store.store import REPLACED, Store
 from coverlab.store.unfinished import Unfinished
@@ -258,11 +258,7 @@ def _joined(ours: Listing, own: _Held, theirs: Listing, held: _Held) -> Listing:
         run_ids=run_ids,
         labels={**theirs.labels, **ours.labels},
         holds={run_id: theirs.holds[run_id] for run_id in filter(takes_over, run_ids)},
-        origins=[
-            origin
-            for origin in theirs.origins
-            if is_ahead or not any(map(origin.same_place, ours.origins))
-        ],
+        origins=theirs.origins if is_ahead else at_other_places(theirs.origins, ours.origins),
         options=theirs.options if is_ahead else {**theirs.options, **ours.options},
     ).merged_into(ours)
 

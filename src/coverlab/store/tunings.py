@@ -67,6 +67,7 @@ class Tuning(BaseModel):
     """`signature` is a hash of what defines the search, and `space` has each key as it was given.
 
     `search_runs` are the ids that the search added to its experiment, without the held-out runs.
+    `default_results` are the ids of the results that the default was scored on.
     `verdict` is None until the search has ended. `versions` are those of the code that it searched.
     """
 
@@ -84,6 +85,7 @@ class Tuning(BaseModel):
     seconds: float = 0.0
     trials: list[Trial] = []
     search_runs: list[str] = []
+    default_results: list[str] = []
     winner: int | None = None
     comparison: Comparison | None = None
     importance: dict[str, float] = {}
@@ -103,7 +105,7 @@ class Tuning(BaseModel):
     def applies_to(self, listing: Listing) -> bool:
         """False once the experiment has gone on to other code or corrected files."""
         run_ids = [slot.run_id for slot in self.trials[0].slots.values()]
-        return listing.given_up.isdisjoint(run_ids) and all(
+        return listing.given_up.isdisjoint([*run_ids, *self.default_results]) and all(
             listing.version_of(run_id) in self.versions for run_id in run_ids
         )
 
