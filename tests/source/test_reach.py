@@ -280,6 +280,12 @@ print((second := run_method("pick", "ours", {})).version != first.version)
     assert subprocess.check_output([sys.executable, "-c", script], env=env).split() == [b"True"]
 
 
+def test_what_a_star_imports_counts(tmp_path):
+    helper = "__all__ = ['step']\ndef step(size): return 3"
+    plugin = write(tmp_path, {"study.py": study(f"{STEP}from h import *"), "h.py": helper})
+    assert "ours" in changed_by(plugin, lambda: edit(tmp_path / "h.py", "['step']", "[]"))
+
+
 def test_which_library_function_a_name_stands_for_counts(tmp_path):
     plugin = write(tmp_path, {"study.py": study("from math import floor as step")})
     assert changed_by(plugin, lambda: edit(plugin, "floor", "ceil")) == OURS

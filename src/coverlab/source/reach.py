@@ -260,6 +260,7 @@ class Reach:
             for starred in outline.aliases.get("*", ()):
                 other = self._find(module.absolute(starred[:-1]), module)
                 if other:
+                    yield Target(other, "*", other.outline.bindings.get("__all__", ()))
                     yield from self._attribute(other, "", path, seen, is_global=True)
                 else:
                     further.append(joined(starred, path))
