@@ -72,7 +72,14 @@ def prepare(
         selection.reuse(specs[run_id], proof)
 
     notices = [*plan.notices, *store.missing_notices(), *_stale_notices(selection)]
-    for record in store.records([r.result_id for r in selection.taken.values()], placements=False):
+    # Decoding a record takes time, and only one with files or packages can differ from its run.
+    packaged = {key for key in selection.versions if describe_code(*key)[PACKAGES]}
+    doubtful = [
+        result.result_id
+        for run_id, result in selection.taken.items()
+        if plan.sources.files or (specs[run_id].problem, specs[run_id].method) in packaged
+    ]
+    for record in store.records(doubtful, placements=False):
         notices += [*_other_names(specs[record.run_id], record), *_other_packages(record)]
     about = {"description": plan.description, "report": plan.report, "labels": plan.labels}
     listing = replace(selection.listing(list(specs)), sweeps=[request.words], **about)

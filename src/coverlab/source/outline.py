@@ -12,7 +12,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -26,7 +26,6 @@ _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _IMPORTERS = ("import_module", "__import__", "resolve_name")
 # With these, code can get at a definition without naming it.
 _REFLECTION = re.compile(r"(:globals|:eval|:exec|:sys\.modules|sys:modules)\b")
-_SUBCLASS_HOOKS = re.compile(r"__init_subclass__|metaclass=(?!(abc\.)?ABCMeta)")
 # Calls that change nothing which a method could read, or make nothing that could be changed.
 _LOGGING = ("debug", "info", "warn", "warning", "error", "exception", "log")
 _INERT = ("getLogger", "Field", "field", "TypeVar", "compile", "auto")
@@ -94,8 +93,9 @@ def outline(source: bytes) -> Outline:
     made = _parsed(source)
     with contextlib.suppress(OSError):
         if path:
+            rows = [list(vars(statement).values()) for statement in made.statements]
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(astuple(made)))
+            path.write_text(json.dumps([rows, made.aliases, made.loads, made.parses]))
     return made
 
 
@@ -136,9 +136,9 @@ def _add(found: Outline, node: ast.stmt) -> None:
     guard = ast.unparse(node.test) if isinstance(node, ast.If) and not node.orelse else ""
     if _is_comment(node) or guard == "__name__ == '__main__'":
         return
-    is_typing, outer = guard.endswith("TYPE_CHECKING"), list(_outside_functions(node))
+    is_typing, outer = guard.endswith("TYPE_CHECKING"), list(_statements(node, _FUNCTIONS))
     shared = _declared_global(node)
-    for each in (each for each in ast.walk(node) if isinstance(each, _IMPORTS)):
+    for each in (each for each in _statements(node) if isinstance(each, _IMPORTS)):
         for name, reference, loaded in _imported(each):
             if each in outer or name in shared:
                 found.aliases.setdefault(name, []).append(reference)
@@ -159,9 +159,12 @@ def _add(found: Outline, node: ast.stmt) -> None:
 
 def _is_effect(node: ast.AST) -> bool:
     if isinstance(node, _DEFINITIONS):
-        hooks = isinstance(node, ast.ClassDef) and _SUBCLASS_HOOKS.search(ast.unparse(node))
+        metaclasses = (k.value for k in getattr(node, "keywords", ()) if k.arg == "metaclass")
+        hooks = any(_last_name(each) != "ABCMeta" for each in metaclasses) or any(
+            getattr(each, "name", None) == "__init_subclass__" for each in node.body
+        )
         attaches = any(_ATTACHING.search(ast.unparse(each)) for each in node.decorator_list)
-        return bool(hooks) or attaches or node.name == "_"
+        return hooks or attaches or node.name == "_"
     if isinstance(node, ast.If | ast.Try | ast.ExceptHandler):
         inner = ast.iter_child_nodes(node)
         return any(_is_effect(each) for each in inner if not isinstance(each, ast.expr))
@@ -188,7 +191,7 @@ class _Reader:
     def __init__(self, node: ast.stmt | ast.Lambda) -> None:
         self.statement = Statement(digest(_essence(node)))
         self._aliases: dict[str, list[str]] = {}
-        for each in (each for each in ast.walk(node) if isinstance(each, _IMPORTS)):
+        for each in (each for each in _statements(node) if isinstance(each, _IMPORTS)):
             for name, reference, loaded in _imported(each):
                 self._aliases.setdefault(name, []).append(reference)
                 self.statement.loads.append(loaded)
@@ -200,6 +203,11 @@ class _Reader:
     def _visit(self, node: ast.AST, local: frozenset[str], depth: int) -> None:
         """`depth` counts the functions around the node. At 0, it runs at import."""
         statement = self.statement
+        if isinstance(node, ast.Name):
+            statement.uses += self._references(node, local)
+            return
+        if not node._fields or isinstance(node, ast.Constant):
+            return
         statement.reflects |= getattr(node, "attr", None) == "__subclasses__"
         if isinstance(node, ast.Call):
             self._note_import(node)
@@ -207,7 +215,7 @@ class _Reader:
             statement.writes |= _is_write(node, local, is_nested=depth > 1)
         else:
             self._note_at_import(node)
-        if isinstance(node, ast.Name | ast.Attribute) and _chain(node):
+        if isinstance(node, ast.Attribute) and _chain(node):
             statement.uses += self._references(node, local)
             return
         if isinstance(node, ast.AnnAssign):  # pydantic looks up the names in a quoted type
@@ -249,21 +257,27 @@ class _Reader:
                 self.statement.reflects = True
 
 
-def _essence(node: Any) -> Any:
+def _essence(node: Any) -> str:
     """Without positions, docstrings and the empty fields in which Python's versions differ."""
-    if isinstance(node, list):
-        return [_essence(each) for each in node if not _is_comment(each)]
-    if isinstance(node, ast.Constant):
+    kind = type(node)
+    if kind is ast.Name:
+        return str(node.id)
+    if kind is ast.Constant:
         return repr(node.value)
+    if kind is list:
+        return f"[{','.join([_essence(each) for each in node if not _is_comment(each)])}]"
     if not isinstance(node, ast.AST):
-        return node
-    fields = dict(ast.iter_fields(node))
-    if isinstance(node, ast.JoinedStr):
-        fields["values"] = [each for each in node.values if getattr(each, "value", None) != ""]
-    if isinstance(node, ast.Call) and _last_name(node.func) == "Field":
-        fields["keywords"] = [each for each in node.keywords if each.arg != "description"]
-    parts = ((name, _essence(value)) for name, value in sorted(fields.items()))
-    return [type(node).__name__, *(part for part in parts if part[1] not in (None, []))]
+        return repr(node)
+    parts = []
+    for name in sorted(node._fields):
+        value = getattr(node, name, None)
+        if kind is ast.JoinedStr:
+            value = [each for each in value or () if getattr(each, "value", None) != ""]
+        elif name == "keywords" and _last_name(getattr(node, "func", node)) == "Field":
+            value = [each for each in value or () if each.arg != "description"]
+        if value is not None and name != "ctx" and (text := _essence(value)) != "[]":
+            parts.append(f"{name}={text}")
+    return f"{kind.__name__}({','.join(parts)})"
 
 
 def _is_comment(node: object) -> bool:
@@ -282,22 +296,33 @@ def _imported(node: ast.Import | ast.ImportFrom) -> Iterator[tuple[str, str, str
             yield alias.asname or alias.name, reference, reference
 
 
-def _outside_functions(node: ast.AST, skipped: tuple[type, ...] = _FUNCTIONS) -> Iterator[ast.AST]:
+def _statements(node: Any, skipped: tuple[type, ...] = (ast.Lambda,)) -> Iterator[ast.AST]:
+    """The node and the statements within it. Far quicker than a walk over every expression."""
     yield node
-    for child in () if isinstance(node, skipped) else ast.iter_child_nodes(node):
-        yield from _outside_functions(child, skipped)
+    if not isinstance(node, skipped):
+        for name in ("body", "handlers", "cases", "orelse", "finalbody"):
+            for inner in getattr(node, name, ()):
+                yield from _statements(inner, skipped)
 
 
 def _bound(body: Sequence[ast.AST]) -> set[str]:
     """The names that are assigned or defined in this scope itself."""
-    scopes = (*_FUNCTIONS, ast.ClassDef, *_COMPREHENSIONS)
-    nodes = [each for node in body for each in _outside_functions(node, scopes)]
-    stored = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-    return stored | {node.name for node in nodes if isinstance(node, _DEFINITIONS)}
+    names, waiting = set[str](), list(body)
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, ast.Name):
+            names.update([node.id] if isinstance(node.ctx, ast.Store) else ())
+        elif isinstance(node, _DEFINITIONS):
+            names.add(node.name)
+        elif not isinstance(node, (ast.Lambda, *_COMPREHENSIONS)):
+            waiting += ast.iter_child_nodes(node)
+    return names
 
 
 def _declared_global(node: ast.AST) -> set[str]:
-    return {name for each in ast.walk(node) if isinstance(each, ast.Global) for name in each.names}
+    return {
+        name for each in _statements(node) if isinstance(each, ast.Global) for name in each.names
+    }
 
 
 def _is_write(node: ast.AST, local: frozenset[str], *, is_nested: bool) -> bool:

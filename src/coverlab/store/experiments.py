@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -142,11 +142,17 @@ def listing_file(name: str) -> str:
     return f"{name_hash(name)}.json"
 
 
+@lru_cache(maxsize=4)
+def _decoded(data: bytes) -> Listing:
+    """One command reads the same listing several times."""
+    listing = Listing(**json.loads(data))
+    holds = {run_id: Hold(*hold) for run_id, hold in listing.holds.items()}
+    return replace(listing, holds=holds, origins=[Origin(*each) for each in listing.origins])
+
+
 def read_listing(path: Path) -> Listing:
     try:
-        listing = Listing(**json.loads(path.read_bytes()))
-        holds = {run_id: Hold(*hold) for run_id, hold in listing.holds.items()}
-        return replace(listing, holds=holds, origins=[Origin(*each) for each in listing.origins])
+        return _decoded(path.read_bytes())
     except (ValueError, TypeError, AttributeError):
         raise InputError(
             f"{path} is damaged. Delete it and run its experiment again. "
