@@ -22,9 +22,10 @@ from typing import Any
 import psutil
 
 from coverlab.errors import ClusterError, InputError
-from coverlab.execution.cluster import quiet_environment, short_folder, usable_cores
+from coverlab.execution.cgroups import usable_cores, usable_memory
+from coverlab.execution.cluster import quiet_environment, short_folder
 from coverlab.execution.joining import check_address, own_ip, split_address
-from coverlab.execution.ray_internals import check_version, start_command
+from coverlab.execution.ray_internals import check_version, offer_at_most, start_command, temp_dir
 
 _HEAD_PATIENCE = 300.0
 _STOP_PATIENCE = 15.0
@@ -79,8 +80,8 @@ def main() -> int:
     # Runs take longer than any notice that a node gets, and they start again elsewhere.
     os.environ.setdefault("RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S", "1")
     with short_folder() as folder:
-        os.environ.update(quiet_environment(Path(folder)))
-        options += [f"--node-ip-address={ip}", f"--temp-dir={folder}", *_DEFAULTS]
+        os.environ.update(quiet_environment(folder))
+        options += [f"--node-ip-address={ip}", f"--temp-dir={temp_dir(folder)}", *_DEFAULTS]
         return _supervise(ip, [*options, f"--num-cpus={usable_cores()}", *rest])
 
 
@@ -135,6 +136,7 @@ def _stop(child: BaseProcess) -> None:
 def _start(ip: str, options: list[str]) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
+        offer_at_most(usable_memory().free)
         start_command(ip).main(options, prog_name="python -m coverlab.node")
     except Exception as error:
         sys.exit(f"error: Ray did not start: {str(error).strip() or type(error).__name__}")

@@ -66,7 +66,7 @@ class Network:
         probe = subprocess.run([*_UNSHARE, "true"], capture_output=True, text=True)
         if probe.returncode:
             pytest.skip(f"namespaces are not allowed: {probe.stderr.strip()}")
-        self.local = Path(stack.enter_context(short_folder()))
+        self.local = stack.enter_context(short_folder())
         self.ips = {name: f"10.77.0.{number}" for number, name in enumerate(names, 1)}
         lines = [f"{ip} {name}\n" for name, ip in {"localhost": "127.0.0.1", **self.ips}.items()]
         (folder / "hosts").write_text("".join(lines))

@@ -1,6 +1,7 @@
 """Sweeps on a cluster of several nodes, all on loopback."""
 
 import contextlib
+import re
 import secrets
 import shutil
 import socket
@@ -13,6 +14,7 @@ import pytest
 import coverlab
 from coverlab.execution.cluster import short_folder
 from coverlab.execution.environment import code_version
+from tests.cluster.cgroup import Cgroup
 from tests.cluster.rig import (
     ANGULAR,
     HELD,
@@ -35,7 +37,7 @@ class Cluster:
     """A head without CPUs. Each test brings the workers that it needs."""
 
     def __init__(self, stack):
-        self.folder, port = Path(stack.enter_context(short_folder())), free_port()
+        self.folder, port = stack.enter_context(short_folder()), free_port()
         self.address, self.store = f"127.0.0.1:{port}", self.folder / "store"
         self.token = secrets.token_hex(32)
         self._env = {"RAY_AUTH_TOKEN": self.token, "TMPDIR": self.folder, "HOME": self.folder}
@@ -44,8 +46,9 @@ class Cluster:
         ready(self.head)
 
     @contextlib.contextmanager
-    def worker(self, number, *options, **env):
+    def worker(self, number, *options, within=None, **env):
         command = [*NODE, "--address", self.address, *SMALL_NODE, "--num-cpus=1", *options]
+        command = within.command(command) if within else command
         with self._start(command, TEST_NODE=number, **env) as worker:
             yield worker
             worker.process.terminate()  # so that the head knows at once
@@ -85,6 +88,24 @@ def test_a_driver_without_the_token_is_told_where_to_put_it(cluster, token):
 def test_a_cluster_without_cpus_is_reported(cluster):
     with cluster.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=0.5) as driver:
         assert "error: The cluster has had no node with a CPU for 0.5 s" in driver.ends(1)
+
+
+def test_no_other_user_can_enter_a_nodes_folder(cluster):
+    made = [path for path in cluster.folder.iterdir() if path.is_dir() and path != cluster.store]
+    assert [path for path in made if list(path.glob("*/session_latest"))]
+    assert {path.stat().st_mode & 0o777 for path in made if path.name != ".cache"} == {0o700}
+
+
+@pytest.mark.slow
+def test_a_node_offers_the_memory_of_its_cgroup_and_keeps_a_given_folder_private(cluster):
+    with contextlib.ExitStack() as stack:
+        group = Cgroup(stack, "memory", {"memory.limit_in_bytes": 2**30})
+        logs = stack.enter_context(short_folder())
+        ready(stack.enter_context(cluster.worker(1, f"--temp-dir={logs}", within=group)))
+        with cluster.sweep(*ANGULAR, "limits.memory=1GB", "--name=confined") as driver:
+            assert re.search(r"the largest offers [6-9]\d\dMB", driver.ends(1))
+        folders = [logs, logs / "session_latest"]
+        assert {folder.stat().st_mode & 0o777 for folder in folders} == {0o700}
 
 
 def test_the_head_listens_only_on_loopback(cluster):

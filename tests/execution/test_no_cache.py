@@ -43,6 +43,7 @@ def test_workers_fall_back_to_a_private_folder_and_compiling_adds_no_memory(env,
     coverlab("run", *GREEDY, cwd=tmp_path, env=env)
     (cold,) = load_results(tmp_path / "results").to_pylist()
     assert list(spare_cache(env).rglob("*.nbc"))
+    assert spare_cache(env).stat().st_mode & 0o777 == 0o700
     warm = json.loads(coverlab("solve", *GREEDY, "--json", env=env).stdout)
     assert cold["objective"] == warm["objective"]
     assert cold["peak_memory"] == pytest.approx(warm["peak_memory"], rel=0.1)

@@ -1,7 +1,6 @@
 """Ray that hangs or dies while a sweep starts or joins it."""
 
 import contextlib
-import os
 import signal
 import socket
 from pathlib import Path
@@ -21,7 +20,7 @@ def sweep(folder, toy, *options, **env):
     with short_folder() as temporary:
         with Program(command, folder / "log", env | {"TMPDIR": temporary}) as driver:
             yield driver
-        assert not [name for name in os.listdir(temporary) if name.startswith("cl-")]  # noqa: PTH208
+        assert not list(temporary.glob("cl-*"))
 
 
 def freeze_ray(driver):
@@ -45,6 +44,22 @@ def test_a_private_cluster_starts_no_python_service(tmp_path, toy):
     assert {"gcs_server", "raylet"} <= set(programs)
     assert sum(program.startswith("python") for program in programs) == 1  # the solver's
     assert not [program for program in programs if "Agent" in program]
+
+
+@pytest.mark.slow
+def test_rays_files_are_private_and_the_next_sweep_clears_them_after_a_kill(tmp_path, toy):
+    command = [*COVERLAB, "run", "problem=toy", "--plugin", toy]
+    with short_folder() as shared:
+        env = {"TMPDIR": shared}
+        with Program([*command, "method=loop"], tmp_path / "log", env) as killed:
+            (solver,) = killed.until(lambda: named("execution.child", killed.family()))
+            (home,) = {path.parents[3] for path in shared.glob("*/*/session_2*/sockets/raylet")}
+            assert solver.environ()["HOME"] == str(home)
+            assert home.stat().st_mode & 0o777 == 0o700
+        assert home.exists()
+        with Program(command, tmp_path / "log", env) as driver:
+            driver.ends()
+        assert not list(shared.glob("cl-*"))
 
 
 def test_ctrl_c_ends_a_start_that_hangs(tmp_path, toy):

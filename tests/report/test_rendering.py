@@ -4,7 +4,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from coverlab.execution.cluster import usable_cores
+from coverlab.execution.cgroups import usable_cores
 from coverlab.report.charts import Chart, Panel, Series
 from coverlab.report.figures import Figure
 from coverlab.report.rendering import rendered

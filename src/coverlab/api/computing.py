@@ -10,7 +10,8 @@ from typing import Protocol
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep
 from coverlab.errors import ClusterError, TrackingError
-from coverlab.execution.cluster import connected, usable_cores
+from coverlab.execution.cgroups import usable_cores
+from coverlab.execution.cluster import connected
 from coverlab.execution.scheduler import Scheduler
 from coverlab.record import Record
 from coverlab.store.ledger import Ledger

@@ -1,6 +1,7 @@
 """Puts a file where the user asked for it, and loses neither it nor an earlier one."""
 
 import contextlib
+import os
 import sys
 import tempfile
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from pathlib import Path
 from coverlab.cli.display import printable
 from coverlab.errors import InputError
 from coverlab.outputs.saving import check_target, real_path, replacing
+from coverlab.scratch import scratch_folder
 from coverlab.sweep.spec import RunSpec
 
 
@@ -36,9 +38,13 @@ def deliver(path: Path, data: bytes, last_resort: Callable[[], str] | None = Non
 
 def keep_elsewhere(suffix: str, data: bytes, last_resort: Callable[[], str] | None) -> None:
     try:
-        with tempfile.NamedTemporaryFile(prefix="coverlab-", suffix=suffix, delete=False) as spare:
-            spare.write(data)
-        say(f"Wrote {spare.name} instead.")
+        with scratch_folder() as folder:
+            # It is the user's to keep, so it leaves the folder once it is whole.
+            handle, scratch = tempfile.mkstemp(prefix="coverlab-", suffix=suffix, dir=folder)
+            with os.fdopen(handle, "wb") as file:
+                file.write(data)
+            spare = Path(scratch).rename(folder.with_name(Path(scratch).name))
+        say(f"Wrote {spare} instead.")
     except OSError:
         if last_resort:
             say(f"The file would have contained:\n{last_resort()}")

@@ -3,8 +3,6 @@
 import contextlib
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import Self
 from coverlab.errors import InputError, suggest
 from coverlab.outputs.saving import check_target, real_path
 from coverlab.paths import PathLike, user_path
+from coverlab.scratch import scratch_folder
 from coverlab.sweep.spec import RunSpec
 
 TABLES, INDEX = "tables", "index.csv"
@@ -62,14 +61,11 @@ def filling(folder: Path) -> Iterator[Path]:
 
     The folder itself is not replaced, since it may be the working directory or a mount point.
     """
-    with kept_if_used(folder):
-        scratch = Path(tempfile.mkdtemp(prefix=".coverlab-", suffix=".part", dir=folder))
-        try:
-            yield scratch
-            for file in list(scratch.iterdir()):
-                file.rename(folder / file.name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+    with kept_if_used(folder), scratch_folder(folder, hidden=True) as scratch:
+        (files := scratch / "files").mkdir()
+        yield files
+        for file in list(files.iterdir()):
+            file.rename(folder / file.name)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import site
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from coverlab.execution.gateway_process import GatewayProcess
 from coverlab.execution.joining import check_address as check_address
 from coverlab.execution.ray_calls import RayCalls
 from coverlab.execution.ray_internals import check_version
+from coverlab.scratch import scratch_folder
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -91,7 +92,7 @@ def _connect(
     patience = patience_from("COVERLAB_WAIT_FOR_RAY", 60)
     for number in range(1, _TRIES + 1):
         folder = stack.enter_context(short_folder())
-        environment = QUIET | LOOPBACK_ONLY if address else private_environment(Path(folder))
+        environment = QUIET | LOOPBACK_ONLY if address else private_environment(folder)
         gateway = GatewayProcess(Entry(address, workers, store_bytes, folder), environment)
         stack.callback(gateway.close)
         try:
@@ -108,13 +109,10 @@ def _connect(
     )
 
 
-def short_folder() -> "tempfile.TemporaryDirectory[str]":
-    """A temporary folder that leaves room for the paths of Ray's sockets."""
-    root = tempfile.gettempdir()
-    fits = len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT
-    return tempfile.TemporaryDirectory(
-        prefix="cl-", dir=root if fits else "/tmp", ignore_cleanup_errors=True
-    )
+def short_folder() -> AbstractContextManager[Path]:
+    """A scratch folder that leaves room for the paths of Ray's sockets."""
+    fits = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMP_ROOT
+    return scratch_folder(None if fits else Path("/tmp"))
 
 
 def quiet_environment(home: Path) -> dict[str, str]:
@@ -136,13 +134,3 @@ def private_environment(home: Path) -> dict[str, str]:
     """The variables of a cluster on loopback, with a token of its own, that contacts nothing."""
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     return quiet_environment(home) | token
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, int(quota) // int(period)))
-    except (OSError, ValueError):
-        return cores

@@ -8,11 +8,13 @@ import contextlib
 import os
 import sys
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import NamedTuple
 
 from coverlab.collector import collect_rarely
 from coverlab.errors import ClusterError, InputError
 from coverlab.execution import ray_internals
+from coverlab.execution.cgroups import usable_memory
 from coverlab.execution.joining import join
 from coverlab.execution.orphans import die_with, take_group_along
 from coverlab.execution.ray_calls import RayCalls, one_line
@@ -24,7 +26,7 @@ class Entry(NamedTuple):
     address: str | None
     workers: int
     store_bytes: int
-    folder: str
+    folder: Path
 
 
 def serve(connection: Connection) -> None:
@@ -62,6 +64,7 @@ def _start(entry: Entry) -> None:
         "object_store_memory": entry.store_bytes,
     }
     ray_internals.leave_out_services()
+    ray_internals.offer_at_most(usable_memory().free)
     ray_internals.connect(options, entry.folder)
 
 

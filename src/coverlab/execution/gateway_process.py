@@ -8,7 +8,6 @@ import sys
 import time
 from collections.abc import Mapping
 from multiprocessing import Pipe
-from pathlib import Path
 from typing import Any
 
 from coverlab.execution.gateway import Entry
@@ -25,7 +24,7 @@ class GatewayProcess:
         # What an interrupt may leave in the pipe: an answer that nobody read, or half a message.
         self._unread = self._torn = False
         self._connection, far_end = Pipe()
-        self._log = Path(entry.folder, "gateway.log")
+        self._log = entry.folder / "gateway.log"
         arguments = ["coverlab.execution.gateway", str(os.getpid()), str(far_end.fileno())]
         with far_end, self._log.open("wb") as log:
             self._process = subprocess.Popen(

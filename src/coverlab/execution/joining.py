@@ -51,7 +51,7 @@ def own_ip(address: str) -> str:
         ) from None
 
 
-def join(address: str, folder: str, store_bytes: int) -> Callable[[], None]:
+def join(address: str, folder: Path, store_bytes: int) -> Callable[[], None]:
     """Connects this process, and returns what to call after `ray.shutdown`.
 
     A driver needs a Ray node on its own machine. Away from the head it brings one without CPUs,

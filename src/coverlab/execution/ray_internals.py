@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from coverlab.errors import ClusterError
@@ -47,7 +48,21 @@ def _private() -> Iterator[None]:
         raise _unsupported(f" ({error})") from None
 
 
-def connect(options: Mapping[str, Any], folder: str | None) -> None:
+def temp_dir(folder: Path) -> str:
+    """Ray opens its temporary folder to all users, so that must lie within a private one."""
+    return str(folder / "ray")
+
+
+@_private()
+def offer_at_most(memory: int) -> None:
+    """For a node that this process starts next. Ray sees only the limit of the top cgroup."""
+    from ray._private import utils
+
+    estimate = utils.estimate_available_memory
+    utils.estimate_available_memory = lambda: min(memory, estimate())
+
+
+def connect(options: Mapping[str, Any], folder: Path | None) -> None:
     """`ray.init`, with Ray's files in `folder`."""
     with _private():
         import ray
@@ -58,7 +73,7 @@ def connect(options: Mapping[str, Any], folder: str | None) -> None:
         logging_level=logging.ERROR,
         log_to_driver=False,
         job_config=job,
-        _temp_dir=folder,
+        _temp_dir=folder and temp_dir(folder),
         **options,
     )
 
@@ -110,7 +125,7 @@ def leave_out_services() -> None:
 @_private()
 def start_command(ip: str) -> Any:
     """The command `ray start`, set up for a node at this address."""
-    from ray._private import ray_constants, services
+    from ray._private import node, ray_constants, services
     from ray.scripts import scripts
 
     # Ray joins a cluster only if it may look for its address, which it does by asking for the
@@ -119,11 +134,15 @@ def start_command(ip: str) -> Any:
     services.node_ip_address_from_perspective = lambda *_: ip
     # No option turns off the Ray Client server, which would take one more fixed port.
     scripts.get_ray_client_dependency_error = lambda: ImportError("not wanted")
+    # A folder that the user names with --temp-dir must not be opened to all either.
+    node.try_to_create_directory = lambda path: (
+        Path(path).expanduser().mkdir(0o700, parents=True, exist_ok=True)
+    )
     return scripts.start
 
 
 @_private()
-def start_empty_node(address: str, ip: str, folder: str, store_bytes: int) -> Callable[[], None]:
+def start_empty_node(address: str, ip: str, folder: Path, store_bytes: int) -> Callable[[], None]:
     """Adds a node without CPUs to a cluster, and returns the function that ends it."""
     from ray._private.node import Node
     from ray._private.parameter import RayParams
@@ -134,7 +153,7 @@ def start_empty_node(address: str, ip: str, folder: str, store_bytes: int) -> Ca
         num_cpus=0,
         num_gpus=0,
         object_store_memory=store_bytes,
-        temp_dir=folder,
+        temp_dir=temp_dir(folder),
         include_log_monitor=False,
         dashboard_agent_listen_port=0,
     )

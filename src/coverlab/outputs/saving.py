@@ -10,6 +10,7 @@ from pathlib import Path
 
 from coverlab.errors import InputError
 from coverlab.paths import PathLike, user_path
+from coverlab.scratch import scratch_folder
 
 
 def real_path(path: PathLike) -> Path:
@@ -31,16 +32,13 @@ def check_target(option: str, path: Path, inputs: Iterable[bytes]) -> None:
 @contextlib.contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """A path to write to. A full disk leaves an earlier file of the target's name whole."""
-    scratch = target.with_name(f".coverlab-{os.getpid()}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with scratch_folder(target.parent, hidden=True) as folder:
+        scratch = folder / "part"
         yield scratch
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
-    finally:
-        with contextlib.suppress(OSError):
-            scratch.unlink()
 
 
 def _try_writing(target: Path) -> None:

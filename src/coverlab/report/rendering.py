@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
-from coverlab.execution.cluster import usable_cores
+from coverlab.execution.cgroups import usable_cores
 from coverlab.execution.orphans import die_with
 from coverlab.report.figures import Figure
 

@@ -12,7 +12,6 @@ import io
 import linecache
 import re
 import sys
-import tempfile
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,6 +24,7 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.paths import PathLike, user_path
+from coverlab.scratch import scratch_folder
 from coverlab.source.modules import Module, find_in, search_path
 from coverlab.source.outline import digest, outline
 
@@ -187,10 +187,11 @@ class PrivatePackage:
         module = self._modules[spec.name.partition(".")[2]]
         if not module.path.endswith(tuple(EXTENSION_SUFFIXES)):
             return None
-        with tempfile.NamedTemporaryFile(suffix=".so") as file:
-            Path(file.name).write_bytes(module.source)
-            loader = ExtensionFileLoader(spec.name, file.name)
-            made = loader.create_module(ModuleSpec(spec.name, loader, origin=file.name))
+        with scratch_folder() as folder:
+            file = folder / "module.so"
+            file.write_bytes(module.source)
+            loader = ExtensionFileLoader(spec.name, str(file))
+            made = loader.create_module(ModuleSpec(spec.name, loader, origin=str(file)))
         loader.exec_module(made)
         return made
 
