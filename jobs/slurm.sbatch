@@ -15,18 +15,71 @@
 #SBATCH --open-mode=append
 set -euo pipefail
 
-# Nodes may be shared, so each job uses its own port and token.
-host=${COVERLAB_HEAD_HOST:-$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')}
-port=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+cpus=${SLURM_CPUS_PER_TASK:-1}
+input_bytes=${COVERLAB_INPUT_BYTES:-1000000000}
+
+# Prints the first node's address as the other nodes know it. Its own look-up will not do, because
+# Debian gives a machine's own name the address 127.0.1.1.
+head_address() {
+    local name=${COVERLAB_HEAD_HOST:-} look_up=(getent ahostsv4) address
+    if ((SLURM_JOB_NUM_NODES > 1)); then
+        name=${name:-$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')}
+        look_up=(srun --nodes=1 --ntasks=1 --exclude="$SLURMD_NODENAME" --export=ALL --quiet "${look_up[@]}")
+    elif [[ -z $name ]]; then
+        echo 127.0.0.1
+        return
+    fi
+    read -r address _ < <("${look_up[@]}" "$name") || true
+    wait "$!" || true
+    if [[ -z $address || ($address == 127.* && $SLURM_JOB_NUM_NODES -gt 1) ]]; then
+        echo "The nodes cannot reach the head: they resolve $name to ${address:-no IPv4 address}." \
+            "Set COVERLAB_HEAD_HOST to the address of $SLURMD_NODENAME." >&2
+        return 2
+    fi
+    echo "$address"
+}
+
+# Prints the megabytes that the job has on this node.
+job_megabytes() {
+    local asked=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_ON_NODE))}
+    local nodes granted node whole real
+    ((asked == 0)) || { echo "$asked"; return; }
+    while read -r nodes granted; do
+        if ((granted > 0)) && scontrol show hostnames "$nodes" | grep -Fxq "$SLURMD_NODENAME"; then
+            echo "$granted"
+            return
+        fi
+    done < <(scontrol --details show job "$SLURM_JOB_ID" |
+        sed -En 's/^ *Nodes=(\S+) CPU_IDs=\S+ Mem=([0-9]+).*/\1 \2/p')
+    # This Slurm does not share out memory, so the job takes the same share as it has of the CPUs.
+    node=$(scontrol show node "$SLURMD_NODENAME")
+    whole=$(($(grep -oP '^MemTotal: +\K\d+' /proc/meminfo) / 1024))
+    real=$(grep -oP 'RealMemory=\K\d+' <<<"$node")
+    ((real == 1 || real > whole)) || whole=$real  # It is 1 where Slurm was not told.
+    echo $((whole * SLURM_CPUS_ON_NODE / $(grep -oP 'CPUTot=\K\d+' <<<"$node")))
+}
+
+# Runs on every node. By default Ray would offer all of the machine's CPUs and memory to the runs.
+worker() {
+    local address=$1 first=$2 cpus=$3 input_bytes=$4 megabytes
+    local object_store=$((input_bytes / 2 ** 20 + 1))
+    megabytes=$(job_megabytes)
+    # Ray's own processes, and its worker for each CPU.
+    megabytes=$((megabytes - object_store - 500 - 150 * cpus))
+    # The head with its object store, the driver and the MLflow mirror.
+    [[ $SLURMD_NODENAME != "$first" ]] || megabytes=$((megabytes - object_store - 2000))
+    ((megabytes > 0)) || megabytes=0
+    echo "$SLURMD_NODENAME: $cpus CPUs, and ${megabytes}MB for runs." >&2
+    exec python -m coverlab.node --address="$address" --num-cpus="$cpus" \
+        --memory=$((megabytes * 2 ** 20)) --object-store-memory="$input_bytes"
+}
+
+# Nodes may be shared, so each job has its own port and token. The token stays in the environment,
+# which other users cannot read, unlike a command line.
+host=$(head_address)
+port=$(python -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
-
-# By default Ray would use all of the machine's CPUs and memory, not just this job's allocation.
-cpus=${SLURM_CPUS_PER_TASK:-1}
-megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cpus))}
-node=(python -m coverlab.node --object-store-memory="${COVERLAB_INPUT_BYTES:-1000000000}")
-share=(--num-cpus="$cpus")
-((megabytes == 0)) || share+=(--memory=$((megabytes * 1024 * 1024)))
 
 # Processes are stopped in reverse order of starting. Signals go only to these process ids and to
 # this job's own srun step.
@@ -53,7 +106,8 @@ trap end_all EXIT
 trap 'exit 143' TERM
 trap requeue USR1
 
-"${node[@]}" --head --node-ip-address="$host" --port="$port" --num-cpus=0 >/dev/null &
+python -m coverlab.node --head --node-ip-address="$host" --port="$port" --num-cpus=0 \
+    --object-store-memory="$input_bytes" >/dev/null &
 head=$!
 started=("$head")
 until (: <>"/dev/tcp/$host/$port") 2>/dev/null; do
@@ -61,9 +115,10 @@ until (: <>"/dev/tcp/$host/$port") 2>/dev/null; do
     sleep 0.5
 done
 
-# These options keep the other workers running if one of them is lost.
-srun --cpus-per-task="$cpus" --no-kill --kill-on-bad-exit=0 --wait=0 --quiet \
-    "${node[@]}" --address="$host:$port" "${share[@]}" >/dev/null &
+# The other workers keep running if one of them is lost.
+srun --cpus-per-task="$cpus" --no-kill --kill-on-bad-exit=0 --wait=0 --export=ALL --quiet \
+    bash -euc "$(declare -f job_megabytes worker); worker \"\$@\"" worker \
+    "$host:$port" "$SLURMD_NODENAME" "$cpus" "$input_bytes" >/dev/null &
 step=$!
 started=("$step" "${started[@]}")
 
