@@ -6,6 +6,17 @@ RUN apt-get update \
     && apt-get install -y --no-install-recommends libexpat1 wget \
     && rm -rf /var/lib/apt/lists/*
 
+# The dependencies come first, so that an edit to coverlab does not install them again.
+COPY pyproject.toml constraints.txt /opt/coverlab/
+RUN python -c "import tomllib; p = tomllib.load(open('/opt/coverlab/pyproject.toml', 'rb'))['project']; \
+print(*p['dependencies'], *p['optional-dependencies']['cluster'], sep='\n')" > /opt/coverlab/needed.txt \
+    && pip install --no-cache-dir -c /opt/coverlab/constraints.txt -r /opt/coverlab/needed.txt
+
+COPY README.md /opt/coverlab/
+COPY conf /opt/coverlab/conf
+COPY src /opt/coverlab/src
+RUN pip install --no-cache-dir -c /opt/coverlab/constraints.txt "/opt/coverlab[cluster]"
+
 # Without ray_bootstrap_config.yaml, a plain `ray start` asks cloud metadata addresses.
 RUN useradd --create-home --uid 1000 coverlab \
     && echo '{}' > /home/coverlab/ray_bootstrap_config.yaml \
@@ -17,17 +28,6 @@ ENV HOME=/home/coverlab \
     RAY_worker_niceness=0 \
     MLFLOW_DISABLE_TELEMETRY=true \
     MLFLOW_MODEL_CATALOG_URI=""
-
-# The dependencies come first, so that an edit to coverlab does not install them again.
-COPY pyproject.toml constraints.txt /opt/coverlab/
-RUN python -c "import tomllib; p = tomllib.load(open('/opt/coverlab/pyproject.toml', 'rb'))['project']; \
-print(*p['dependencies'], *p['optional-dependencies']['cluster'], sep='\n')" > /opt/coverlab/needed.txt \
-    && pip install --no-cache-dir -c /opt/coverlab/constraints.txt -r /opt/coverlab/needed.txt
-
-COPY README.md /opt/coverlab/
-COPY conf /opt/coverlab/conf
-COPY src /opt/coverlab/src
-RUN pip install --no-cache-dir -c /opt/coverlab/constraints.txt "/opt/coverlab[cluster]"
 
 USER 1000:1000
 WORKDIR /home/coverlab
