@@ -106,7 +106,7 @@ trap end_all EXIT
 trap 'exit 143' TERM
 trap requeue USR1
 
-python -m coverlab.node --head --node-ip-address="$host" --port="$port" --num-cpus=0 \
+python -m coverlab.node --head --node-ip-address="$host" --port="$port" --num-cpus=0 --memory=0 \
     --object-store-memory="$input_bytes" >/dev/null &
 head=$!
 started=("$head")

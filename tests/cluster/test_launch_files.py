@@ -276,7 +276,6 @@ def test_kubernetes_is_asked_for_workers_while_runs_wait(kubernetes, tmp_path):
         return int(kubernetes.kubectl("get", "raycluster", "test", field))
 
     autoscaler.until(lambda: replicas() > WORKERS["replicas"])
-    print("MEASURED", replicas(), [p.memory_info().rss >> 20 for p in autoscaler.family()])
     (gate / "open").touch()
     assert f"{seeds} computed" in submitter.ends()
     assert_as_on_one_machine(stored(store), seeds)

@@ -144,10 +144,9 @@ def test_a_node_offers_most_of_its_free_memory_and_no_more(slurm, options, megab
     slurm.await_runs_on(len(megabytes))
     for name, granted in megabytes.items():
         lines = slurm.of_the_job(name, lambda process: " ".join(process.cmdline()))
-        raylets = [line for line in lines if "--static_resource_list" in line]
-        stores = sum(int(re.search(r"--object_store_memory=(\d+)", r)[1]) for r in raylets)
-        (worker,) = [line for line in raylets if ",CPU,1" in line]
-        offered = int(re.search(r",memory,(\d+)", worker)[1])
+        raylets = " ".join(line for line in lines if "--static_resource_list" in line)
+        stores = sum(map(int, re.findall(r"--object_store_memory=(\d+)", raylets)))
+        offered = sum(map(int, re.findall(r",memory,(\d+)", raylets)))
         used = sum(slurm.of_the_job(name, lambda process: process.memory_full_info().pss))
         assert (granted - 2000) * MB < offered + stores + used < granted * MB
     (slurm.gate / "open").touch()
