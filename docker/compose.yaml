@@ -12,6 +12,9 @@ x-image: &image
 x-token: &token
   RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a random value, such as that of openssl rand -hex 32}
 
+x-mlflow-token: &mlflow-token
+  MLFLOW_TRACKING_TOKEN: ${MLFLOW_TRACKING_TOKEN:?set it to another random value}
+
 services:
   head:
     <<: *image
@@ -30,7 +33,7 @@ services:
       - --include-dashboard=true
       - --dashboard-host=0.0.0.0
     environment: &driver
-      <<: *token
+      <<: [*token, *mlflow-token]
       MLFLOW_TRACKING_URI: http://mlflow:5000
     shm_size: 2gb
     ports: ["127.0.0.1:8265:8265"]
@@ -51,6 +54,9 @@ services:
       - --num-cpus=${WORKER_CPUS:-1}
       - --object-store-memory=1000000000
     environment: *token
+    # Ray offers the container's limit. Without one, every worker would offer all of the host's.
+    mem_limit: &memory ${WORKER_MEMORY:-4g}
+    memswap_limit: *memory
     shm_size: 2gb
     depends_on: [head]
     restart: unless-stopped
@@ -58,7 +64,12 @@ services:
   sweep:
     <<: *image
     profiles: [sweep]
-    entrypoint: [coverlab, run, "--address=head:6379", --store=/results]
+    entrypoint:
+      - coverlab
+      - run
+      - --address=head:6379
+      - --store=/results
+      - --tracking-uri=http://mlflow:5000
     command: [demo]
     environment: *driver
     working_dir: /inputs
@@ -71,21 +82,21 @@ services:
   mlflow:
     <<: *image
     command:
-      - mlflow
-      - server
-      - --backend-store-uri=postgresql+psycopg2://mlflow@postgres/mlflow
-      - --artifacts-destination=/artifacts
+      - python
+      - -m
+      - coverlab.tracking.server
+      - postgresql+psycopg2://mlflow@postgres/mlflow
+      - --artifacts=/artifacts
       - --host=0.0.0.0
       - --port=5000
-      - --allowed-hosts=mlflow:5000,localhost:5000,127.0.0.1:5000
-      - --workers=1
     environment:
+      <<: *mlflow-token
       PGPASSWORD: &password ${POSTGRES_PASSWORD:?set it to a random value}
-      MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"
+      MLFLOW_SERVER_ALLOWED_HOSTS: mlflow:5000,localhost:*,127.0.0.1:*
     ports: ["127.0.0.1:5000:5000"]
     volumes: ["artifacts:/artifacts"]
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:5000/health')"]
+      test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 5000))"]
       interval: 5s
       start_period: 2m
     depends_on:

@@ -35,7 +35,11 @@ PODS = {
     "submitter": JOB["spec"]["submitterPodTemplate"]["spec"],
     "files": FILES["spec"],
 }
-SECRETS = {"RAY_AUTH_TOKEN": "the-token", "POSTGRES_PASSWORD": "the-password"}
+SECRETS = {
+    "RAY_AUTH_TOKEN": "the-token",
+    "MLFLOW_TRACKING_TOKEN": "the-login",
+    "POSTGRES_PASSWORD": "the-password",
+}
 
 
 def test_the_scripts_pass_shellcheck():
@@ -91,6 +95,11 @@ def test_compose_has_no_default_secret_and_shows_none_in_a_command(name):
         assert SECRETS[name] not in str([service.get("command"), service.get("entrypoint")])
         given = {v for key, v in service["environment"].items() if re.search("TOKEN|PASS", key)}
         assert given <= set(SECRETS.values())
+
+
+def test_a_compose_worker_has_a_memory_limit_for_ray_to_offer():
+    assert services(SECRETS)["worker"]["mem_limit"]
+    assert services(SECRETS | {"WORKER_MEMORY": "9g"})["worker"]["mem_limit"] == "9g"
 
 
 def test_compose_workers_can_be_scaled_and_share_no_files():

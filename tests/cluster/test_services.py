@@ -13,7 +13,7 @@ from tests.commands import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("services")]
 
-TOKEN = secrets.token_hex(32)
+TOKEN, LOGIN = secrets.token_hex(32), secrets.token_hex(32)
 
 
 @pytest.fixture(scope="module")
@@ -33,13 +33,13 @@ def project(tmp_path_factory, volumes):
         names = ["head", "worker", "sweep", "mlflow", "postgres"]
         network = Network(stack, tmp_path_factory.mktemp("network"), names)
         variables = {"RAY_AUTH_TOKEN": TOKEN, "POSTGRES_PASSWORD": "p@ss/" + secrets.token_hex(8)}
-        project = Project(network, variables, volumes)
+        project = Project(network, variables | {"MLFLOW_TRACKING_TOKEN": LOGIN}, volumes)
         project.start("worker")  # before its head, which it must wait for
         head = project.start("head")
         project.start_postgres()
         mlflow = project.start("mlflow")
         head.says("Ray runtime started").until(lambda: project.healthy("head"))
-        mlflow.says("startup complete").until(lambda: project.healthy("mlflow"))
+        mlflow.says("MLflow is listening").until(lambda: project.healthy("mlflow"))
         yield project
 
 
@@ -60,6 +60,15 @@ def test_a_sweep_from_a_host_outside_the_cluster_reaches_postgresql(project, vol
     assert len(list(volumes["/artifacts"].glob("*/*/artifacts/*"))) >= 3
     assert not (volumes["/results"] / "mlflow.db").exists()
     wait_until(lambda: not project.network["sweep"].programs())
+
+
+def test_mlflow_answers_only_to_its_token(project):
+    def reproduce(env):
+        command = ["coverlab", "reproduce", "absent", "--tracking-uri=http://mlflow:5000"]
+        return project.network["sweep"].start(command, env)
+
+    assert "This server needs a token" in reproduce({}).ends(1)
+    assert "no finished run" in reproduce({"MLFLOW_TRACKING_TOKEN": LOGIN}).ends(2)
 
 
 def test_a_ray_job_takes_its_folder_along_and_stores_on_the_head(project, volumes):

@@ -25,6 +25,9 @@ def healthy(tmp_path_factory):
 
 @pytest.fixture
 def store(healthy, tmp_path):
+    from mlflow.tracking._tracking_service.utils import _artifact_repos_cache
+
+    _artifact_repos_cache.clear()  # MLflow remembers a run's folder by its id, which copies share
     return Store(shutil.copytree(healthy.path, tmp_path / AWKWARD))
 
 

@@ -11,6 +11,7 @@ import pytest
 from coverlab import run
 from coverlab.errors import TrackingError
 from coverlab.tracking.background import Stamp, synchronise
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.location import own_uri, sqlite_uri
 from tests.commands import COVERLAB, PATIENCE, coverlab, start, wait_until
 from tests.tracking.databases import UNFINISHED, contents, die_after, mirrored_runs, query
@@ -156,7 +157,7 @@ def test_ui_rebuilds_a_mirror_and_its_server_is_enough_to_reproduce(store, tmp_p
     before = (store.path / "mlflow.db").read_bytes()
     ui = start("ui", "--store", store.path)
     try:
-        uri = ["--tracking-uri", ui.stdout.readline().split()[-1].partition("/#")[0]]
+        uri = ["--tracking-uri", ui.stdout.readline().split()[-1]]
         assert "2 reproduced" in coverlab("reproduce", "trial", *uri, cwd=tmp_path).stdout
     finally:
         ui.terminate()
@@ -172,7 +173,7 @@ def test_a_database_that_the_user_names_is_never_replaced(store):
     DAMAGE["garbage"](database)
     before = database.read_bytes()
     with pytest.raises(TrackingError, match="not a database"):
-        synchronise(store, own_uri(store), ["trial"])
+        synchronise(store, Destination(own_uri(store)), ["trial"])
     assert database.read_bytes() == before
     assert not list(store.path.glob("*.old-*"))
 

@@ -11,6 +11,7 @@ import pytest
 from coverlab.api.reproduce_sources import find_originals, runnable
 from coverlab.errors import InputError, TrackingError
 from coverlab.tracking.background import synchronise
+from coverlab.tracking.destination import Destination, chosen_destination
 from coverlab.tracking.fetch import own_run
 from coverlab.tracking.location import own_uri, sqlite_uri
 from tests.cluster.compose import postgres_programs
@@ -28,7 +29,7 @@ def _elsewhere(tmp_path, monkeypatch):
 
 def read(uri, reference="trial"):
     """The ids of the runs, after fetching their records and input files."""
-    originals = find_originals(reference, Path("no store"), uri, mlflow_first=True)
+    originals = find_originals(reference, Path("no store"), Destination(uri), mlflow_first=True)
     return sorted(runnable(original).run_id for original in originals)
 
 
@@ -136,7 +137,7 @@ def postgres():
 
 
 @pytest.mark.slow
-def test_postgresql_is_neither_set_up_nor_migrated(store, postgres):
+def test_postgresql_is_neither_set_up_nor_migrated(store, postgres, tmp_path, monkeypatch):
     import sqlalchemy
 
     uri, dump = postgres
@@ -145,7 +146,14 @@ def test_postgresql_is_neither_set_up_nor_migrated(store, postgres):
         read(uri)
     assert dump() == before
 
-    synchronise(store, uri, ["trial"])
+    with pytest.raises(
+        InputError, match=r"cannot hold the runs' files.*MLFLOW_DEFAULT_ARTIFACT_ROOT"
+    ):
+        chosen_destination(uri)
+    monkeypatch.setenv("MLFLOW_DEFAULT_ARTIFACT_ROOT", str(tmp_path / "shared"))
+    synchronise(store, chosen_destination(uri), ["trial"])
+    assert len(list(tmp_path.glob("shared/*/artifacts/record.json"))) == 2
+    assert not (tmp_path / "mlruns").exists()
     with sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).begin() as connection:
         connection.exec_driver_sql("drop table latest_metrics, alembic_version")
     before, run_ids = dump(), sorted(store.listing("trial").run_ids)

@@ -12,6 +12,7 @@ from coverlab.store.board import Entry, OwnBoard
 from coverlab.store.experiments import Listing
 from coverlab.store.removal import carry_out_removal, plan_removal
 from coverlab.tracking.background import Stamp
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.location import mlflow_environment, own_uri
 from tests.report.stores import made, store_of
 from tests.tracking.databases import query
@@ -56,8 +57,7 @@ class Rig:
 
 
 @pytest.fixture(params=[True, False], ids=["bulk", "client"])
-def rig(request, store, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)  # where the client puts artifacts
+def rig(request, store, monkeypatch):
     for name, value in mlflow_environment().items():
         monkeypatch.setenv(name, value)
     return Rig(store, request.param)
@@ -125,7 +125,7 @@ def test_a_lost_try_is_closed_and_gives_way_to_the_next(rig, follow):
     (lost,) = rig.runs()
     assert (lost.info.status, lost.data.tags["status"]) == ("KILLED", "interrupted")
     assert lost.info.end_time - lost.info.start_time == 9000
-    assert Tracked(own_uri(rig.store)).find("live") == []
+    assert Tracked(Destination(own_uri(rig.store))).find("live") == []
     follow(at(3, "second"))
     (again,) = rig.runs()
     assert (again.info.status, rig.history(again, "bound")) == ("RUNNING", [(1000, 1)])

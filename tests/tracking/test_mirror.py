@@ -15,6 +15,7 @@ from coverlab.store import Store
 from coverlab.store.experiments import Hold, Listing
 from coverlab.testing import run_method
 from coverlab.tracking.background import BackgroundMirror, synchronise
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.location import own_uri
 
 pytestmark = pytest.mark.xdist_group("mirror")
@@ -111,7 +112,7 @@ def test_a_server_that_is_down_costs_one_warning_without_the_password(copy, capl
 def test_a_server_that_never_answers_is_given_up(copy):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         uri = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        with BackgroundMirror(copy, uri, ["angular"]) as mirror:
+        with BackgroundMirror(copy, Destination(uri), ["angular"]) as mirror:
             for _ in range(10_000):  # more than a pipe holds
                 mirror.add("0" * 16)
             with pytest.raises(TrackingError, match="too slow"):

@@ -2,11 +2,10 @@
 
 import signal
 
-import psutil
 import pytest
 
 from coverlab.testing import run_method
-from tests.commands import PATIENCE, coverlab, start, still_running, wait_until
+from tests.commands import PATIENCE, coverlab, start
 from tests.report.stores import store_of
 from tests.tracking.browser import chromium, click, close_assistant, row_of, text_at, until
 
@@ -30,7 +29,6 @@ def test_two_runs_of_a_moved_store_are_compared_by_their_bounds(tmp_path):
         ui = start("ui", "--store", moved)
         try:
             page = ui.stdout.readline().split()[-1]
-            servers = psutil.Process(ui.pid).children(recursive=True)
             browser.get(page)
             close_assistant(browser)
             assert text_at(browser, "//span[.='4 matching runs']")  # one is the summary
@@ -47,9 +45,9 @@ def test_two_runs_of_a_moved_store_are_compared_by_their_bounds(tmp_path):
 
             click(browser, f"//a[normalize-space()='{name}']")
             click(browser, "//*[@role='tab'][normalize-space()='Artifacts']")
-            assert text_at(browser, "//*[text()='placement.csv']")
+            click(browser, "//*[text()='placement.csv']")
+            assert text_at(browser, "//*[text()='bearing']")
         finally:
             ui.send_signal(signal.SIGINT)
             ui.communicate(timeout=PATIENCE)
-    assert servers
-    wait_until(lambda: not still_running(servers))
+    assert ui.returncode == 130

@@ -12,8 +12,10 @@ from coverlab.store import Store
 from coverlab.store.merging import Merger, check_readable
 from coverlab.store.removal import Removal, carry_out_removal, plan_removal
 from coverlab.store.results import contradictions_of, read_records
-from coverlab.tracking.background import synchronise
-from coverlab.tracking.location import DATABASE, chosen_uri
+from coverlab.tracking.background import BackgroundMirror
+from coverlab.tracking.destination import Destination, chosen_destination
+from coverlab.tracking.freeing import free_artifacts
+from coverlab.tracking.location import DATABASE
 
 _LOG = logging.getLogger("coverlab")
 
@@ -81,20 +83,27 @@ def remove(
 def remove_if(
     agrees: Callable[[Removal], bool], reference: str, path: PathLike, tracking_uri: str | None
 ) -> tuple[Removal, bool]:
-    store, uri = Store.open(path), chosen_uri(tracking_uri)
+    store, destination = Store.open(path), chosen_destination(tracking_uri)
     removal = plan_removal(store, reference)
     if not agrees(removal):
         return removal, False
+    free_artifacts(store, removal)  # first, since it makes room on a full disk
     carry_out_removal(store, reference, removal)
     changed = [] if removal.experiment else list(removal.unlisted)
-    for mirror in [None] * (store.path / DATABASE).exists() + [uri] * bool(uri):
-        try:
-            synchronise(store, mirror, changed, _LOG.warning)
-        except TrackingError as error:
-            _LOG.warning(
-                "%s The store was changed. Run `coverlab sync` later to update MLflow.", error
-            )
+    if (store.path / DATABASE).exists():
+        _update_mlflow(store, None, changed)
+    if destination:
+        _update_mlflow(store, destination, changed)
     return removal, True
+
+
+def _update_mlflow(store: Store, destination: Destination | None, names: Sequence[str]) -> None:
+    own = destination is None
+    try:
+        with BackgroundMirror(store, destination, names, _LOG.warning, only_remove=own) as mirror:
+            mirror.finish()
+    except TrackingError as error:
+        _LOG.warning("%s The store was changed. Run `coverlab sync` later to update MLflow.", error)
 
 
 def _opened(paths: Sequence[PathLike], target: Store) -> list[Store]:

@@ -25,7 +25,12 @@ from coverlab.report.runs import grouped
 from coverlab.store import Store
 from coverlab.store.results import read_records
 from coverlab.sweep.spec import RunSpec, content_id
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.fetch import Tracked, own_run
+
+
+class _NotSentError(InputError):
+    """MLflow has the run, but not one of its input files or plug-ins."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,18 @@ def logged_plugins(original: Original) -> str:
     plugins = original.record.environment.get("plugins") if original.record else None
     named = plugins.items() if isinstance(plugins, dict) else ()
     paths = (f"{original.inputs}/{sha256}" for name, sha256 in named if not name.endswith(".zip"))
-    return " ".join(f"--plugin {shlex.quote(path)}" for path in paths)
+    options = " ".join(f"--plugin {shlex.quote(path)}" for path in paths)
+    return "" if _missing_source(original) else options
+
+
+def _missing_source(original: Original) -> InputError | None:
+    plugins = original.record.environment.get("plugins") if original.record else None
+    try:
+        for sha256 in plugins.values() if isinstance(plugins, dict) else ():
+            original.content_of(sha256)
+    except InputError as error:
+        return error if isinstance(error, _NotSentError) else None
+    return None
 
 
 def runnable(original: Original) -> RunSpec:
@@ -58,6 +74,11 @@ def runnable(original: Original) -> RunSpec:
         plugins = original.record.environment.get("plugins") if original.record else None
         if not (plugins and isinstance(plugins, dict)):
             raise InputError(f"{error} If it comes from a plug-in, pass --plugin FILE.") from None
+        if missing := _missing_source(original):
+            raise InputError(
+                f"This run needs the plug-in {', '.join(plugins)}. Pass your own copy with "
+                f"--plugin, or install it if it is a package. {missing}"
+            ) from None
         if packages := [name for name in plugins if name.endswith(".zip")]:
             raise InputError(
                 f"This run needs the plug-in package {packages[0].removesuffix('.zip')}. Install "
@@ -79,13 +100,13 @@ def runnable(original: Original) -> RunSpec:
 
 
 def find_originals(
-    reference: str, path: Path, uri: str | None, *, mlflow_first: bool
+    reference: str, path: Path, mlflow: Destination | None, *, mlflow_first: bool
 ) -> list[Original]:
     """`reference` is an experiment, the start of an id, an MLflow run id, or a file."""
     store = Store(path)
     searches = [functools.partial(_in_store, store)] if store.exists() else []
-    if uri:
-        searches.insert(0 if mlflow_first else len(searches), functools.partial(_in_mlflow, uri))
+    if mlflow:
+        searches.insert(0 if mlflow_first else len(searches), functools.partial(_in_mlflow, mlflow))
 
     def search(name: str) -> list[Original]:
         return _one_of_each_run(next((found for each in searches if (found := each(name))), []))
@@ -99,7 +120,7 @@ def find_originals(
         raise InputError(f"There is no store in {path}. Give --store DIR or --tracking-uri URI.")
     is_id = re.fullmatch("[0-9a-fA-F]+", reference) or not names
     hint = "Run `coverlab results` to list the ids." if is_id else suggest(reference, names)
-    places = " or ".join(["the store"] * store.exists() + ["MLflow"] * bool(uri))
+    places = " or ".join(["the store"] * store.exists() + [f"MLflow at {mlflow}"] * bool(mlflow))
     raise InputError(f"There is no finished run or experiment {reference!r} in {places}. {hint}")
 
 
@@ -128,8 +149,8 @@ def _in_store(store: Store, reference: str) -> list[Original]:
     return [stored_original(store, record) for record in logged or records]
 
 
-def _in_mlflow(uri: str, reference: str) -> list[Original]:
-    tracked, originals = Tracked(uri), []
+def _in_mlflow(mlflow: Destination, reference: str) -> list[Original]:
+    tracked, originals = Tracked(mlflow), []
     runs = tracked.find(reference)
     # Each experiment keeps the files of its own runs.
     readers = {
@@ -138,8 +159,22 @@ def _in_mlflow(uri: str, reference: str) -> list[Original]:
     for run in runs:
         record = _record(tracked.record(run), f"run {run.mlflow_id}")
         place = "SUMMARY_RUN_ARTIFACTS/inputs"
-        originals.append(Original(record.config, record, readers[run.experiment], place))
+        content_of = functools.partial(_logged_file, mlflow, readers[run.experiment], record)
+        originals.append(Original(record.config, record, content_of, place))
     return originals
+
+
+def _logged_file(
+    mlflow: Destination, read: Callable[[str], bytes | None], record: Record, sha256: str
+) -> bytes:
+    if (data := read(sha256)) is not None:
+        return data
+    name = dict(named_files(record.config)).get(sha256)
+    raise _NotSentError(
+        f"MLflow at {mlflow} does not have {f'the input file {name!r}' if name else 'the source'} "
+        f"of run {record.run_id}. Files are sent only to an explicit --tracking-uri, so run "
+        f"`coverlab sync --tracking-uri {mlflow}` on the store that has the run."
+    )
 
 
 def _one_of_each_run(originals: Sequence[Original]) -> list[Original]:
@@ -165,7 +200,7 @@ def _in_file(path: Path, search: Callable[[str], list[Original]]) -> Original:
     logged = functools.cache(lambda: next(iter(search(content_id(config))), None))
 
     def content_of(sha256: str) -> bytes:
-        name = Path(names[sha256]).name
+        name = Path(names.get(sha256, sha256)).name
         for beside in (path.parent / part for part in (sha256, f"inputs/{sha256}", name)):
             if _is_file(beside) and (file := InputFile.read(beside)).sha256 == sha256:
                 return file.data

@@ -23,7 +23,7 @@ from coverlab.store.board import OwnBoard, clear_dead
 from coverlab.store.ledger import Ledger
 from coverlab.store.results import contradictions_of
 from coverlab.tracking.background import BackgroundMirror, Stamp
-from coverlab.tracking.location import chosen_uri
+from coverlab.tracking.destination import Destination, chosen_destination
 from coverlab.tracking.names import swept_keys
 
 # How long the end of a sweep waits for the user's MLflow server: so much, and more for each run.
@@ -94,11 +94,11 @@ def carry_out(
     tracking_uri: str | None,
     listener: Listener,
 ) -> Summary:
-    uri = chosen_uri(tracking_uri)
+    destination = chosen_destination(tracking_uri)
     ledger = begin(sweep, address, workers, listener)
     reused, computed = _reuse(sweep, ledger), 0
     try:
-        with mirrored(sweep, uri, listener) as audience:
+        with mirrored(sweep, destination, listener) as audience:
             if audience and sweep.due:
                 computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
     except (KeyboardInterrupt, ClusterError, InputError):
@@ -127,24 +127,26 @@ def begin(
 
 @contextmanager
 def mirrored(
-    sweep: PreparedSweep, uri: str | None, listener: Listener
+    sweep: PreparedSweep, destination: Destination | None, listener: Listener
 ) -> Iterator[tuple[BackgroundMirror, Following] | None]:
     """MLflow follows the block, and catches up after it. None if there is nothing to follow."""
     store, name = sweep.store, sweep.listing.name
     stamp = Stamp(store, name)
-    if not (sweep.due or uri) and stamp.holds():
+    if not (sweep.due or destination) and stamp.holds():
         yield None
         return
     swept = _swept(sweep)
     with (
         OwnBoard(store, name, len(sweep.due)) as board,
-        BackgroundMirror(store, uri, [name], listener.notice, (board.token, swept)) as mirror,
+        BackgroundMirror(
+            store, destination, [name], listener.notice, (board.token, swept)
+        ) as mirror,
     ):
         following = Following(sweep, swept, board, listener)
         yield mirror, following
         following.stage("Updating MLflow")
-        complete = _await_mirror(mirror, uri, len(sweep.listing.run_ids), listener)
-    if complete and not uri:
+        complete = _await_mirror(mirror, destination, len(sweep.listing.run_ids), listener)
+    if complete and not destination:
         stamp.renew()
 
 
@@ -178,9 +180,11 @@ def _swept(sweep: PreparedSweep) -> list[str]:
     return sorted(swept_keys(runs))
 
 
-def _await_mirror(mirror: BackgroundMirror, uri: str | None, runs: int, listener: Listener) -> bool:
+def _await_mirror(
+    mirror: BackgroundMirror, destination: Destination | None, runs: int, listener: Listener
+) -> bool:
     try:
-        mirror.finish(_PATIENCE_SECONDS + _PATIENCE_PER_RUN * runs if uri else None)
+        mirror.finish(_PATIENCE_SECONDS + _PATIENCE_PER_RUN * runs if destination else None)
     except TrackingError as error:
         listener.notice(
             f"{error} The results are stored. Run `coverlab sync` later to update MLflow."

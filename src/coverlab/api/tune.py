@@ -21,7 +21,7 @@ from coverlab.paths import PathLike
 from coverlab.problems.registry import plugged_in
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
-from coverlab.tracking.location import chosen_uri
+from coverlab.tracking.destination import chosen_destination
 from coverlab.tuning.fairness import doubt_about
 from coverlab.tuning.proposer import setting_of
 from coverlab.tuning.sampling import importance
@@ -102,7 +102,7 @@ def carry_out_tuning(
     tracking_uri: str | None,
     listener: Listener,
 ) -> TuningResult:
-    uri = chosen_uri(tracking_uri)
+    destination = chosen_destination(tracking_uri)
     listing, specs = plan.listing, [case.default for case in plan.split.cases]
     due = [] if plan.so_far().verdict else specs[:1]
     sweep = PreparedSweep(plan.stored.selection, listing, specs, due, {}, plan.notices)
@@ -118,7 +118,7 @@ def carry_out_tuning(
         )
         if not first:
             conclude(plan, search, listener)
-        with mirrored(sweep, uri, listener) as audience:
+        with mirrored(sweep, destination, listener) as audience:
             if audience and first:
                 feed = _Feed(search, audience[1], listener)
                 computing = Computing(sweep, ledger, *audience, listener, feed)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from coverlab.cli.secret_arguments import hide_secret_arguments
 from coverlab.cli.signals import Signals
 from coverlab.collector import collect_rarely
 from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
@@ -43,6 +44,7 @@ def _head_start(words: Sequence[str]) -> Iterator["SolverProcess | None"]:
 
 
 def main() -> None:
+    hide_secret_arguments()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack letters such as α
         sys.stdout.reconfigure(errors="backslashreplace")
     collect_rarely()

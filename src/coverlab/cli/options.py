@@ -42,8 +42,9 @@ TrackingOption = Annotated[
     typer.Option(
         "--tracking-uri",
         metavar="URI",
-        help="The address of an MLflow server. Default: the environment variable "
-        "MLFLOW_TRACKING_URI, or else a database in the store.",
+        help="The address of an MLflow server, or the URL that `coverlab ui` prints. Default: the "
+        "environment variable MLFLOW_TRACKING_URI, which is sent no input files and no source, or "
+        "else a database in the store.",
     ),
 ]
 OutOption = Annotated[

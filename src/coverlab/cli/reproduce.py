@@ -41,7 +41,7 @@ def command(
     from coverlab.api.reproduce_sources import find_originals
     from coverlab.problems.registry import plugged_in
     from coverlab.store import Store
-    from coverlab.tracking.location import chosen_uri
+    from coverlab.tracking.destination import chosen_destination
 
     path = DEFAULT_STORE if store is None else Store.open(store).path
     first = bool(tracking_uri) and store is None
@@ -49,7 +49,8 @@ def command(
     changes: dict[tuple[str, str, str], None] = {}
     well = True
     with plugged_in(plugin or []):
-        originals = find_originals(reference, path, chosen_uri(tracking_uri), mlflow_first=first)
+        mlflow = chosen_destination(tracking_uri, to_read=True)
+        originals = find_originals(reference, path, mlflow, mlflow_first=first)
         for result in reproduce(originals, display.note):
             verdict, again = _verdict(result), result.again
             verdicts[verdict] += 1

@@ -71,7 +71,7 @@ def command(
     from coverlab.cli.closing import closing_text
     from coverlab.cli.progress import ProgressDisplay
     from coverlab.problems.registry import plugged_in
-    from coverlab.tracking.location import chosen_uri
+    from coverlab.tracking.destination import chosen_destination
 
     with plugged_in(plugin or []):
         sweep = prepare(
@@ -99,7 +99,7 @@ def command(
             lines.append(f"Interrupted with {done} stored. {display.resuming(rerun)}")
             print("\n".join(lines), file=sys.stderr)
             raise typer.Exit(130) from None
-    print(closing_text(summary, store, own_mlflow=chosen_uri(tracking_uri) is None))
+    print(closing_text(summary, store, own_mlflow=chosen_destination(tracking_uri) is None))
     raise typer.Exit(0 if summary.ok else 1)
 
 

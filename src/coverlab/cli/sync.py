@@ -16,10 +16,10 @@ def command(
     """
     from coverlab.store import Store
     from coverlab.tracking.background import synchronise
-    from coverlab.tracking.location import chosen_uri
+    from coverlab.tracking.destination import chosen_destination
 
     opened = Store.open(store)
     listings = opened.listings() if experiment is None else [opened.listing(experiment)]
     names = [listing.name for listing in listings]
-    written = synchronise(opened, chosen_uri(tracking_uri), names, display.note)
+    written = synchronise(opened, chosen_destination(tracking_uri), names, display.note)
     print(f"MLflow is up to date: {display.count(written, 'run')} written.")

@@ -33,28 +33,28 @@ def command(
 ) -> None:
     """Browse the stored runs in MLflow's web interface.
 
-    The server can be reached only from this machine, and runs until you press Ctrl-C.
+    The server can be reached only from this machine, and only with the token in the URL that it
+    prints. It runs until you press Ctrl-C.
     """
-    import webbrowser
-
-    from coverlab.errors import InputError, TrackingError
+    from coverlab.errors import InputError
     from coverlab.store import Store
     from coverlab.tracking.background import Stamp, synchronise
-    from coverlab.tracking.ui import free_port, runs_page, serving
+    from coverlab.tracking.ui import listen, serve_store
 
-    opened, port = Store.open(store), free_port(port)
+    opened = Store.open(store)
     if experiment is not None:
         opened.listing(experiment)
     names = [listing.name for listing in opened.listings()]
     if not names:
         raise InputError(f"The store in {store} has no experiment yet. Run a sweep first.")
-    print("Starting MLflow...", file=sys.stderr)
-    if behind := [name for name in names if not Stamp(opened, name).holds()]:
-        synchronise(opened, None, behind, display.note)
-    with serving(opened, port) as server:
-        page = runs_page(opened, port, experiment)
-        print(f"The MLflow UI is at {page}\nPress Ctrl-C to stop it.", flush=True)
-        desktop = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
-        if browser and desktop and sys.stdout.isatty():
-            webbrowser.open(page)
-        raise TrackingError(f"The MLflow server ended with exit code {server.wait()}.")
+    with listen(port) as listener:
+        print("Starting MLflow...", file=sys.stderr)
+        if behind := [name for name in names if not Stamp(opened, name).holds()]:
+            synchronise(opened, None, behind, display.note)
+        desktop = sys.platform == "darwin" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
+        browser = browser and desktop and sys.stdout.isatty()
+        serve_store(opened, listener, experiment, _announce, browser=browser)
+
+
+def _announce(url: str) -> None:
+    print(f"The MLflow UI is at {url}\nPress Ctrl-C to stop it.", flush=True)

@@ -14,11 +14,14 @@ from importlib import metadata
 from typing import Any, Self
 
 from coverlab.errors import TrackingError
+from coverlab.outputs.saving import replacing
+from coverlab.scratch import scratch_folder
 from coverlab.store import Store
 from coverlab.store.board import read_boards
 from coverlab.store.experiments import name_hash
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.inbox import STOP
-from coverlab.tracking.location import COMPANIONS, DATABASE, mlflow_environment, without_password
+from coverlab.tracking.location import ARTIFACTS, COMPANIONS, DATABASE, mlflow_environment
 
 _SILENCE_SECONDS = 90.0
 # Counts the changes in how runs are shown, after each of which a mirror is brought up to date.
@@ -29,26 +32,39 @@ class BackgroundMirror:
     """`notice` is called from another thread, when a damaged mirror is replaced.
 
     Given a `sweep`, as its token and its swept keys, it also follows the runs under way. It then
-    checks a large mirror only briefly, so that a short sweep does not wait for it.
+    checks a large mirror only briefly, so that a short sweep does not wait for it. With
+    `only_remove` it adds no runs, which would fill the room that a removal has just made.
     """
 
     def __init__(
         self,
         store: Store,
-        uri: str | None,
+        destination: Destination | None,
         experiments: Sequence[str],
         notice: Callable[[str], None] = lambda _: None,
         sweep: tuple[str, Sequence[str]] | None = None,
+        *,
+        only_remove: bool = False,
     ) -> None:
         self._notice = notice
-        self._place = without_password(uri) if uri else str(store.path / DATABASE)
+        self._place = str(destination or store.path / DATABASE)
+        inherited = bool(destination and destination.inherited)
+        if inherited:
+            notice(
+                f"MLFLOW_TRACKING_URI is set, so the runs' configs, results and logs go to "
+                f"{destination}. Input files and source code are sent only with --tracking-uri."
+            )
+        environment = destination.environment() if destination else mlflow_environment()
+        self._scratch = contextlib.ExitStack()
+        with contextlib.suppress(OSError):  # without it only the mirror fails, and says why
+            environment["TMPDIR"] = str(self._scratch.enter_context(scratch_folder()))
         process: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", "coverlab.tracking.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             bufsize=0,
-            env=mlflow_environment(),
+            env=environment,
             process_group=0,
         )
         self._process = process
@@ -58,9 +74,16 @@ class BackgroundMirror:
         self._ended = threading.Event()
         threading.Thread(target=self._read, daemon=True).start()
         # Through the pipe, since the URI may hold a password and arguments are public.
-        request = {"store": str(store.path), "uri": uri, "experiments": list(experiments)}
-        settings = {"sweep": sweep, "parent": os.getpid()}
-        self._process.stdin.write(json.dumps(request | settings).encode() + b"\n")
+        request = {
+            "store": str(store.path),
+            "uri": destination and destination.uri,
+            "with_inputs": not inherited,
+            "experiments": list(experiments),
+            "sweep": sweep,
+            "only_remove": only_remove,
+            "parent": os.getpid(),
+        }
+        self._process.stdin.write(json.dumps(request).encode() + b"\n")
         os.set_blocking(self._process.stdin.fileno(), False)
 
     def __enter__(self) -> Self:
@@ -72,6 +95,7 @@ class BackgroundMirror:
         self._ended.wait()
         self._process.stdin.close()
         self._process.stdout.close()
+        self._scratch.close()
 
     def add(self, run_id: str) -> None:
         # An id that does not get through is caught by the pass over the whole experiment.
@@ -95,7 +119,7 @@ class BackgroundMirror:
                 raise TrackingError(f"MLflow at {self._place} is too slow.")
             self._ended.wait(0.05)
         if "written" not in self._answer:
-            cause = without_password(self._answer.get("error", "its writer was ended"))
+            cause = self._answer.get("error", "its writer was ended")
             raise TrackingError(f"MLflow at {self._place} cannot be written ({cause}).")
         return int(self._answer["written"])
 
@@ -123,9 +147,8 @@ class Stamp:
         return self._path.exists() and self._path.read_bytes() == self._state()
 
     def renew(self) -> None:
-        with contextlib.suppress(OSError):
-            self._path.parent.mkdir(exist_ok=True)
-            self._path.write_bytes(self._state())
+        with contextlib.suppress(OSError), replacing(self._path) as scratch:
+            scratch.write_bytes(self._state())
 
     def _state(self) -> bytes:
         database = self._store.path / DATABASE
@@ -135,7 +158,10 @@ class Stamp:
         boards = read_boards(self._store)
         versions += [(b.token, b.driver) for b in boards if b.experiment == self._experiment]
         # Whatever may have made the database unusable must end the stamp too.
-        changed = database.stat().st_ctime_ns if database.exists() else time.time_ns()
+        changed = [
+            path.stat().st_ctime_ns if path.exists() else time.time_ns()
+            for path in (database, self._store.path / ARTIFACTS)
+        ]
         beside = [(self._store.path / f"{DATABASE}{ending}").exists() for ending in COMPANIONS]
         state = [_LAYOUT, str(database), changed, beside, metadata.version("mlflow"), versions]
         return hashlib.sha256(json.dumps(state).encode()).hexdigest().encode()
@@ -143,13 +169,13 @@ class Stamp:
 
 def synchronise(
     store: Store,
-    uri: str | None,
+    destination: Destination | None,
     experiments: Sequence[str],
     notice: Callable[[str], None] = lambda _: None,
 ) -> int:
     """Brings MLflow up to date, and returns how many runs that took."""
-    with BackgroundMirror(store, uri, experiments, notice) as mirror:
+    with BackgroundMirror(store, destination, experiments, notice) as mirror:
         written = mirror.finish()
-    for name in experiments if uri is None else ():
+    for name in experiments if destination is None else ():
         Stamp(store, name).renew()
     return written

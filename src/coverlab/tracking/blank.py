@@ -5,7 +5,6 @@ cache folder, and is checked before each use.
 """
 
 import contextlib
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -13,9 +12,8 @@ from pathlib import Path
 
 import mlflow
 
-from coverlab.errors import StoreError
+from coverlab.outputs.saving import replacing
 from coverlab.paths import cache_folder
-from coverlab.store.atomic import write_atomically
 from coverlab.tracking.damage import find_damage
 from coverlab.tracking.location import sqlite_uri
 
@@ -51,5 +49,5 @@ def _copy(source: Path, target: Path) -> None:
 
 def _keep(blank: Path, cached: Path) -> None:
     """The cache only saves time, so a folder that cannot be written is no error."""
-    with contextlib.suppress(OSError, StoreError):
-        write_atomically(cached, blank.read_bytes(), cached.with_suffix(f".{os.getpid()}"))
+    with contextlib.suppress(OSError), replacing(cached) as scratch:
+        shutil.copyfile(blank, scratch)

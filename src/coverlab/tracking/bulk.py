@@ -4,16 +4,18 @@ MLflow's client has no bulk call, and at tens of milliseconds a run it would be 
 a sweep. These are the rows that it would write. It takes over if the tables are not as expected.
 """
 
+import shutil
 import sqlite3
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from coverlab.store import Store
 from coverlab.tracking.entries import HELD_TAGS, LIVE, NAMED, Held, Item
-from coverlab.tracking.location import ARTIFACTS, DATABASE, artifact_root
+from coverlab.tracking.location import ARTIFACTS, DATABASE
 from coverlab.tracking.writer import Growth, Renaming, Writer, Writing
 
 _NAME_TAG = "mlflow.runName"
@@ -33,6 +35,7 @@ class BulkWriter(Writer):
     ) -> None:
         super().__init__(client, experiment_id, beat)
         self._store = store
+        self._without_files: set[str] = set()
 
     def usable(self) -> bool:
         with self._transaction() as database:
@@ -43,6 +46,7 @@ class BulkWriter(Writer):
             )
 
     def holdings(self) -> Iterator[Held]:
+        """Also notes which runs have lost their files, as in a copy that left them out."""
         tag = "(select value from tags where tags.run_uuid = runs.run_uuid and key = ?)"
         with self._transaction() as database:
             rows = database.execute(
@@ -50,7 +54,13 @@ class BulkWriter(Writer):
                 "where experiment_id = ? and lifecycle_stage = 'active'",
                 (*HELD_TAGS, int(self._experiment)),
             ).fetchall()
+        root = self._store.path / ARTIFACTS
+        folders = (*root.glob("*"), *(root / self._experiment).glob("*"))
+        self._without_files = {row[0] for row in rows} - {folder.name for folder in folders}
         return (held for held in map(Held._make, rows) if held.run_id)
+
+    def is_whole(self, held: Held) -> bool:
+        return super().is_whole(held) and held.mlflow_id not in self._without_files
 
     def write(self, writings: Sequence[Writing]) -> list[str]:
         """The artifacts go first, so that a run that is listed has them.
@@ -59,20 +69,26 @@ class BulkWriter(Writer):
         the stored trace, as in a mirror that is rebuilt.
         """
         runs = [held.mlflow_id if held else uuid.uuid4().hex for _, held in writings]
-        for run, (item, _) in zip(runs, writings, strict=True):
-            folder = self._store.path / ARTIFACTS / run / "artifacts"
-            folder.mkdir(parents=True, exist_ok=True)
-            for name, data in item.artifacts.items():
-                (folder / name).write_bytes(data)
-        with self._transaction() as database:
-            for run, (item, held) in zip(runs, writings, strict=True):
-                if held:
-                    _complete(database, run, item)
-                else:
-                    self._create(database, run, item)
-                _put(database, "params", [(*param, run) for param in item.params.items()])
-                _put_tags(database, run, item.tags)
-                _put_metrics(database, (run, item.start, item.metrics))
+        try:
+            for run, (item, _) in zip(runs, writings, strict=True):
+                (folder := self._folder(run) / "artifacts").mkdir(parents=True, exist_ok=True)
+                for name, data in item.artifacts.items():
+                    (folder / name).write_bytes(data)
+            with self._transaction() as database:
+                for run, (item, held) in zip(runs, writings, strict=True):
+                    if held:
+                        self._complete(database, run, item)
+                    else:
+                        self._create(database, run, item)
+                    _put(database, "params", [(*param, run) for param in item.params.items()])
+                    _put_tags(database, run, item.tags)
+                    _put_metrics(database, (run, item.start, item.metrics))
+        except Exception:  # or each retry on a full disk would leave more folders of no run
+            for run, (_, held) in zip(runs, writings, strict=True):
+                if not held or run in self._without_files:
+                    shutil.rmtree(self._folder(run), ignore_errors=True)
+            raise
+        self._without_files -= set(runs)
         return runs
 
     def extend(self, growths: Iterable[Growth]) -> None:
@@ -111,27 +127,33 @@ class BulkWriter(Writer):
 
     def _create(self, database: sqlite3.Connection, run: str, item: Item) -> None:
         source, state = ("UNKNOWN", "", "", "unknown"), (item.status, item.start, item.end)
-        place = (f"{artifact_root(self._store)}/{run}/artifacts", int(self._experiment))
+        place = (self._artifact_uri(run), int(self._experiment))
         _put(
             database, "runs", [(run, item.tags[NAMED], *source, *state, "", "active", *place, None)]
         )
         _put_tags(database, run, {_NAME_TAG: item.tags[NAMED]})
+
+    def _complete(self, database: sqlite3.Connection, run: str, item: Item) -> None:
+        database.execute(
+            "update runs set status = ?, start_time = ?, end_time = ?, artifact_uri = ? "
+            "where run_uuid = ?",
+            (item.status, item.start, item.end, self._artifact_uri(run), run),
+        )
+        database.execute("delete from tags where run_uuid = ? and key = ?", (run, LIVE))
+        for table in ("metrics", "latest_metrics"):
+            database.execute(f"delete from {table} where run_uuid = ?", (run,))
+
+    def _folder(self, run: str) -> Path:
+        return self._store.path / ARTIFACTS / run
+
+    def _artifact_uri(self, run: str) -> str:
+        return (self._folder(run) / "artifacts").as_uri()
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         address = f"{(self._store.path / DATABASE).as_uri()}?mode=rw"
         with closing(sqlite3.connect(address, uri=True, timeout=30)) as database, database:
             yield database
-
-
-def _complete(database: sqlite3.Connection, run: str, item: Item) -> None:
-    database.execute(
-        "update runs set status = ?, start_time = ?, end_time = ? where run_uuid = ?",
-        (item.status, item.start, item.end, run),
-    )
-    database.execute("delete from tags where run_uuid = ? and key = ?", (run, LIVE))
-    for table in ("metrics", "latest_metrics"):
-        database.execute(f"delete from {table} where run_uuid = ?", (run,))
 
 
 def _put_tags(database: sqlite3.Connection, run: str, tags: Mapping[str, str]) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from coverlab.collector import collect_rarely
 from coverlab.tracking.inbox import Inbox
+from coverlab.tracking.redaction import cause_of
 
 # If the driver is killed, this is the time left to close the runs that were under way.
 _LAST_SECONDS = 1.0
@@ -37,15 +38,18 @@ def main() -> None:
         from coverlab.tracking.duties import Duties
 
         answer()
-        duties = Duties(Store(request["store"]), request["uri"], request["experiments"], answer)
+        store, names = Store(request["store"]), request["experiments"]
+        duties = Duties(store, request["uri"], names, answer, with_inputs=request["with_inputs"])
         duties.check_database(hurry=request["sweep"] is not None)
         if request["sweep"]:
             duties.follow(inbox, *request["sweep"])
-        if not inbox.stopped:
+        if request["only_remove"]:
+            duties.remove()
+        elif not inbox.stopped:
             duties.catch_up()
         answer(written=duties.written)
     except Exception as error:
-        answer(error=f"{type(error).__name__}: {error}".splitlines()[0][:300])
+        answer(error=cause_of(error))
 
 
 class _WithoutExtras:

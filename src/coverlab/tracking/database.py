@@ -1,23 +1,23 @@
-"""Creates MLflow's SQLite database in one step, and replaces the store's own if it is unusable.
+"""Creates MLflow's SQLite database in one step, and mends or replaces the store's own.
 
 MLflow makes a database by a long chain of migrations, and refuses one whose chain was cut. The
 caller of these functions holds the mirror's lock.
 """
 
 import itertools
-import shutil
-import uuid
+import re
+import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from coverlab.scratch import scratch_folder
 from coverlab.store import Store
 from coverlab.tracking.blank import write_blank
 from coverlab.tracking.damage import find_damage
-from coverlab.tracking.location import COMPANIONS, DATABASE
-from coverlab.tracking.sqlite_file import companion, sqlite_path
+from coverlab.tracking.location import ARTIFACTS, COMPANIONS, DATABASE, artifact_root
+from coverlab.tracking.sqlite_file import BUSY_SECONDS, companion, sqlite_path
 
-_SCRATCH = ".mlflow.new"
 # A full check of this much takes about a second.
 _LARGE_BYTES = 50_000_000
 
@@ -28,7 +28,7 @@ def create_if_missing(store: Store, uri: str | None) -> None:
     if database is None or database.name == ":memory:" or database.exists():
         return
     database = database.resolve()
-    with _blank(store, database) as blank:
+    with _blank(database) as blank:
         if uri is None:  # SQLite would apply a deleted database's journal to the new one
             _set_aside(database)
         try:
@@ -46,7 +46,7 @@ def replace_if_unusable(store: Store, beat: Callable[[], None], *, hurry: bool) 
     damage = find_damage(database, beat, quick=hurry and database.stat().st_size > _LARGE_BYTES)
     if damage is None:
         return None
-    with _blank(store, database) as blank:
+    with _blank(database) as blank:
         kept = _set_aside(database)
         blank.replace(database)
     return (
@@ -55,21 +55,31 @@ def replace_if_unusable(store: Store, beat: Callable[[], None], *, hurry: bool) 
     )
 
 
+def follow_move(store: Store) -> None:
+    """MLflow keeps absolute artifact paths, which go stale when the store is moved or copied."""
+    root = artifact_root(store)
+    with (
+        closing(sqlite3.connect(store.path / DATABASE, timeout=BUSY_SECONDS)) as database,
+        database,
+    ):
+        locations = database.execute("select artifact_location from experiments").fetchall()
+        # An experiment that was sent through `ui` has a folder of its own, named by its number.
+        found = (re.fullmatch(rf"(.*/{ARTIFACTS})(/\d+)?", each or "") for (each,) in locations)
+        for old in {match[1] for match in found if match} - {root}:
+            for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+                database.execute(
+                    f"update {table} set {column} = ?1 || substr({column}, length(?2) + 1) "
+                    f"where substr({column}, 1, length(?2)) = ?2",
+                    (root, old),
+                )
+
+
 @contextmanager
-def _blank(store: Store, database: Path) -> Iterator[Path]:
+def _blank(database: Path) -> Iterator[Path]:
     """A complete database without runs, on the file system of `database`."""
-    scratch, name = store.path / _SCRATCH, uuid.uuid4().hex
-    shutil.rmtree(scratch, ignore_errors=True)  # what a killed writer left
-    scratch.mkdir()
-    folder = scratch if database.parent == store.path.resolve() else database.parent
-    made, blank = scratch / name, folder / f".{name}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_blank(blank, made)
-        yield blank
-    finally:
-        blank.unlink(missing_ok=True)
-        shutil.rmtree(scratch, ignore_errors=True)
+    with scratch_folder(database.parent, hidden=True) as folder:
+        write_blank(folder / "blank", folder / "migrated")
+        yield folder / "blank"
 
 
 def _set_aside(database: Path) -> Path:

@@ -7,7 +7,8 @@ from coverlab.store.board import read_board
 from coverlab.tracking.database import replace_if_unusable
 from coverlab.tracking.inbox import Inbox
 from coverlab.tracking.live import LiveRuns, close_abandoned
-from coverlab.tracking.mirror import Mirror, mirror_lock
+from coverlab.tracking.lock import MirrorLock
+from coverlab.tracking.mirror import Mirror
 from coverlab.tracking.removed import drop_removed_experiments
 
 _GATHER_SECONDS = 0.5
@@ -18,17 +19,23 @@ class Duties:
     """`answer` tells the driver something, and without arguments that the work goes on."""
 
     def __init__(
-        self, store: Store, uri: str | None, experiments: Sequence[str], answer: Callable[..., None]
+        self,
+        store: Store,
+        uri: str | None,
+        experiments: Sequence[str],
+        answer: Callable[..., None],
+        *,
+        with_inputs: bool = True,
     ) -> None:
         self._store, self._uri, self._answer = store, uri, answer
-        self._experiments = list(experiments)
+        self._experiments, self._with_inputs = list(experiments), with_inputs
         self._mirrors: dict[str, Mirror] = {}
         self.written = 0
 
     def check_database(self, *, hurry: bool) -> None:
         if self._uri is not None:
             return
-        with mirror_lock(self._store):
+        with MirrorLock(self._store):
             notice = replace_if_unusable(self._store, self._answer, hurry=hurry)
         if notice:
             self._answer(notice=notice)
@@ -75,7 +82,14 @@ class Duties:
             del self._mirrors[name]
         drop_removed_experiments(self._store, self._uri, self._answer)
 
+    def remove(self) -> None:
+        for name in self._experiments:
+            self._mirror(name).prune()
+        drop_removed_experiments(self._store, self._uri, self._answer)
+
     def _mirror(self, name: str) -> Mirror:
         if name not in self._mirrors:
-            self._mirrors[name] = Mirror(self._store, self._uri, name, self._answer)
+            self._mirrors[name] = Mirror(
+                self._store, self._uri, name, self._answer, with_inputs=self._with_inputs
+            )
         return self._mirrors[name]

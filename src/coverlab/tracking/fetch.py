@@ -4,29 +4,28 @@ import json
 import os
 import re
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
 from coverlab.errors import InputError, TrackingError
+from coverlab.scratch import scratch_folder
 from coverlab.store import Store
 from coverlab.tracking import summary
+from coverlab.tracking.destination import Destination
 from coverlab.tracking.entries import UNFINISHED
-from coverlab.tracking.location import DATABASE, mlflow_environment, without_password
+from coverlab.tracking.location import DATABASE, MLFLOW_ID, is_database
+from coverlab.tracking.redaction import cause_of
 from coverlab.tracking.sources import LoggedRun, Server, Source
 from coverlab.tracking.sqlite_file import read_only
 
-_MLFLOW_ID = "[0-9a-f]{32}"
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _QUIETER = {"MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false"}
 
 
 def own_run(store: Store, mlflow_id: str) -> dict[str, str]:
     """The tags behind an id of the store's own mirror, which is quicker to read than to load."""
     database = store.path / DATABASE
-    if not (re.fullmatch(_MLFLOW_ID, mlflow_id) and database.exists()):
+    if not (re.fullmatch(MLFLOW_ID, mlflow_id) and database.exists()):
         return {}
     try:
         with closing(read_only(database)) as connection:
@@ -39,17 +38,17 @@ def own_run(store: Store, mlflow_id: str) -> dict[str, str]:
 class Tracked:
     """An MLflow server or database that is only read."""
 
-    def __init__(self, uri: str) -> None:
-        self.place = without_password(uri)
+    def __init__(self, destination: Destination) -> None:
+        self.place = destination
         with self._asking():
-            self._source = _source(uri)
+            self._source = _source(destination.uri)
 
     def find(self, reference: str) -> list[LoggedRun]:
         """The runs of an experiment, the one with this MLflow id, or the copies of one run."""
         with self._asking():
             if (experiment := self._source.experiment(reference)) is not None:
                 return _whole(self._source.runs(experiment))
-            if re.fullmatch(_MLFLOW_ID, reference.lower()):
+            if re.fullmatch(MLFLOW_ID, reference.lower()):
                 return self._by_mlflow_id(reference.lower())
             if not re.fullmatch("[0-9a-f]+", reference.lower()):
                 return []
@@ -65,15 +64,20 @@ class Tracked:
         except ValueError:
             raise InputError(f"The record.json of run {run.mlflow_id} is damaged.") from None
 
-    def input(self, run: LoggedRun, sha256: str) -> bytes:
+    def input(self, run: LoggedRun, sha256: str) -> bytes | None:
+        """An input file or a plug-in of the run, or None if MLflow does not have it."""
         with self._asking():
             found = self._source.summaries(run.experiment)
         if not found:
-            raise InputError(
-                f"The experiment's summary run, which holds the input files, is not at "
-                f"{self.place}. `coverlab sync` on the store writes it again."
-            )
-        return self._download(found[0], f"{summary.INPUTS}/{sha256}")
+            return None
+        try:
+            return self._download(found[0], f"{summary.INPUTS}/{sha256}")
+        except TrackingError:
+            with self._asking():
+                listed = self._source.files(found[0], summary.INPUTS)
+            if any(path.endswith(sha256) for path in listed):
+                raise
+        return None
 
     def _by_mlflow_id(self, mlflow_id: str) -> list[LoggedRun]:
         run = self._source.run(mlflow_id)
@@ -82,13 +86,13 @@ class Tracked:
         return _whole([run]) if run and run.run_id else []
 
     def _download(self, run: LoggedRun, name: str) -> bytes:
-        with self._asking(), tempfile.TemporaryDirectory() as folder:
-            return Path(self._source.download(run, name, folder)).read_bytes()
+        with self._asking(), scratch_folder() as folder:
+            return self._source.download(run, name, str(folder))
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
         """MLflow takes its settings from the environment alone, which the user's runs inherit."""
-        added = (mlflow_environment() | _QUIETER).items() - os.environ.items()
+        added = (self.place.environment() | _QUIETER).items() - os.environ.items()
         before = {name: os.environ.get(name) for name, _ in added}
         os.environ.update(added)
         try:
@@ -96,7 +100,7 @@ class Tracked:
         except InputError:
             raise
         except Exception as error:
-            cause = without_password(f"{error}".strip().partition("\n")[0])[:300]
+            cause = cause_of(error)
             raise TrackingError(f"MLflow at {self.place} cannot be read ({cause}).") from None
         finally:
             for name, value in before.items():
@@ -107,7 +111,7 @@ class Tracked:
 
 
 def _source(uri: str) -> Source:
-    if re.split("[+:]", uri)[0] not in _DATABASES:
+    if not is_database(uri):
         return Server(uri)
     from coverlab.tracking.sql_source import SqlSource
 

@@ -73,18 +73,19 @@ class LiveRuns:
     def _begin(self, mirror: Mirror, new: Sequence[Entry]) -> None:
         stored = mirror.store.held(mirror.listing(), [entry.run_id for entry in new])
         new = [entry for entry in new if entry.is_due(stored)]
-        items, outdated = [], []
+        writings, outdated = [], []
         for entry in new:
             mark = str(Mark(self._token, entry.task, entry.replaces or ""))
             start = round(1000 * (time.time() - (entry.progress.seconds or 0.0)))
             naming = mirror.naming(entry.run_id, entry.config)
-            items.append(entries.running_item(entry, naming, mark, start))
-            # A try with this mark is one that was begun before MLflow went down.
             copies = mirror.held.of(entry.run_id)
-            outdated += [held for held in copies if held.status == "KILLED" or held.live == mark]
+            # A try with this mark is one that was begun before MLflow failed.
+            begun = next((held for held in copies if held.under_way and held.live == mark), None)
+            writings.append((entries.running_item(entry, naming, mark, start), begun))
+            outdated += [held for held in copies if held.status == "KILLED"]
         mirror.held.delete(outdated)
-        runs = mirror.held.write([(item, None) for item in items])
-        for entry, item, run in zip(new, items, runs, strict=True):
+        runs = mirror.held.write(writings)
+        for entry, (item, _), run in zip(new, writings, runs, strict=True):
             self._shown[entry.task] = _Shown(entry.run_id, run, item.start)
 
 

@@ -1,19 +1,20 @@
-"""Where a store's mirror lives, and the settings with which MLflow contacts nothing else."""
+"""Where a mirror and its files live, and the settings with which MLflow contacts nothing else."""
 
 import os
 import re
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
 from coverlab.errors import InputError
 from coverlab.store import Store
+from coverlab.tracking.redaction import without_secrets
+from coverlab.tracking.sqlite_file import sqlite_path
 
 DATABASE = "mlflow.db"
 # The endings of the files in which SQLite keeps a database's unfinished and recent writes.
 COMPANIONS = ("-journal", "-wal", "-shm")
 ARTIFACTS = "mlflow-artifacts"
+MLFLOW_ID = "[0-9a-f]{32}"
 _QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
@@ -21,21 +22,21 @@ _QUIET = {
 }
 # By default one call to a server that is down blocks for four minutes.
 _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "15"}
+# NFS shows another host's writes only to a file that is opened afterwards.
+_REOPENING = {"MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool"}
 
 
-def mlflow_environment() -> dict[str, str]:
-    return _IMPATIENT | dict(os.environ) | _QUIET
+def mlflow_environment(uri: str | None = None) -> dict[str, str]:
+    in_a_file = uri is None or uri.startswith("sqlite")
+    return _IMPATIENT | (_REOPENING if in_a_file else {}) | dict(os.environ) | _QUIET
 
 
-def chosen_uri(tracking_uri: str | None) -> str | None:
-    """The user's server or database, or None for the database inside the store."""
-    uri = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None
-    if uri and (uri.startswith("file:") or not re.match(r"[a-z][\w+.-]*://|databricks$", uri)):
-        raise InputError(
-            f"The tracking URI {without_password(uri)} is neither a server nor a database. "
-            "Write http://HOST:PORT, or leave it out to use the database in the store."
-        )
-    return uri
+def is_server(uri: str) -> bool:
+    return uri.startswith(("http://", "https://"))
+
+
+def is_database(uri: str) -> bool:
+    return re.split("[+:]", uri)[0] in ("sqlite", "postgresql", "mysql", "mssql")
 
 
 def own_uri(store: Store) -> str:
@@ -50,24 +51,17 @@ def artifact_root(store: Store) -> str:
     return (store.path / ARTIFACTS).as_uri()
 
 
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]*):[^\s]*@", r"\1:***@", text)
-
-
-def follow_move(store: Store) -> None:
-    """MLflow keeps absolute artifact paths, which go stale when the store is moved or copied."""
-    database: Path = store.path / DATABASE
-    root = artifact_root(store)
-    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
-        locations = connection.execute("select distinct artifact_location from experiments")
-        for (old,) in locations.fetchall():
-            if old and old != root and old.endswith(f"/{ARTIFACTS}"):
-                for table, column in (
-                    ("experiments", "artifact_location"),
-                    ("runs", "artifact_uri"),
-                ):
-                    connection.execute(
-                        f"update {table} set {column} = ?1 || substr({column}, length(?2) + 1) "
-                        f"where substr({column}, 1, length(?2)) = ?2",
-                        (root, old),
-                    )
+def artifact_location(uri: str) -> str | None:
+    """For a new experiment. A server chooses, but with a database MLflow would take ./mlruns."""
+    if not is_database(uri):
+        return None
+    root = os.environ.get("MLFLOW_DEFAULT_ARTIFACT_ROOT", "")
+    if re.match(r"/|(?!mlflow-artifacts:)[a-z][\w+.-]*:/", root):
+        return root
+    if not root and (database := sqlite_path(uri)):
+        return database.with_name(ARTIFACTS).as_uri()
+    raise InputError(
+        f"The database {without_secrets(uri)} cannot hold the runs' files. Give the http:// "
+        "address of its MLflow server instead, or set MLFLOW_DEFAULT_ARTIFACT_ROOT to a place that "
+        "all its users can reach, such as s3://BUCKET/mlflow or a shared folder's absolute path."
+    )

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from filelock import FileLock
 from mlflow import MlflowClient
 
 from coverlab.errors import TrackingError
@@ -17,10 +16,11 @@ from coverlab.store.parquet_files import file_version
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
-from coverlab.tracking.database import create_if_missing
+from coverlab.tracking.database import create_if_missing, follow_move
 from coverlab.tracking.entries import Held
 from coverlab.tracking.holdings import Holdings, Mark
-from coverlab.tracking.location import DATABASE, artifact_root, follow_move, own_uri
+from coverlab.tracking.location import DATABASE, artifact_location, artifact_root, own_uri
+from coverlab.tracking.lock import MirrorLock
 from coverlab.tracking.ownership import logged_by, store_mark
 from coverlab.tracking.summary import SummaryRun
 from coverlab.tracking.writer import Renaming, Writer
@@ -32,34 +32,38 @@ _SWEPT_TAG, _LONGEST_TAG = "swept", 5000
 _Namings = Mapping[str, Mapping[str, str]]
 
 
-def mirror_lock(store: Store) -> FileLock:
-    """Held while MLflow is written, since it can neither upsert a run nor be created twice."""
-    return FileLock(store.path / ".mlflow.lock")
-
-
 class Mirror:
     """One experiment's mirror. `beat` is called after each step, to show that it is not stuck."""
 
     def __init__(
-        self, store: Store, uri: str | None, experiment: str, beat: Callable[[], None]
+        self,
+        store: Store,
+        uri: str | None,
+        experiment: str,
+        beat: Callable[[], None],
+        *,
+        with_inputs: bool = True,
     ) -> None:
         self.store, self._experiment, self._beat = store, experiment, beat
-        self._lock, self._last_writer = mirror_lock(store), store.path / ".mlflow.writer"
+        self._lock, self._last_writer = MirrorLock(store, uri), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
         self._listed: tuple[object, Listing] = None, store.listing(experiment)
         self._swept: set[str] = set()
+        artifacts = artifact_location(uri) if uri else artifact_root(store)
         with self._lock:
             create_if_missing(store, uri)
             self._own_file = None if uri else (store.path / DATABASE).stat().st_ino
             if uri is None:
                 follow_move(store)
             self.client = MlflowClient(uri or own_uri(store))
-            self.experiment_id = self._open(experiment, None if uri else artifact_root(store))
-            self._summary = SummaryRun(self.client, self.experiment_id, store)
+            self.experiment_id = self._open(experiment, artifacts)
+            self._summary = SummaryRun(self.client, self.experiment_id, store, with_inputs)
+            if uri:
+                self._summary.check_storage()
             bulk = BulkWriter(self.client, self.experiment_id, beat, store)
             usable = uri is None and bulk.usable()
             self.writer = bulk if usable else Writer(self.client, self.experiment_id, beat)
-        self.held = Holdings(self.writer, store_mark(store))
+            self.held = Holdings(self.writer, store_mark(store))
         beat()
 
     def listing(self) -> Listing:
@@ -87,13 +91,13 @@ class Mirror:
         held = self.store.held_ids(listing, [i for i in run_ids if i not in listing.given_up])
         written, ids = 0, [each for group in self.store.by_file(held) for each in group]
         for first in range(0, len(ids), _BATCH):
+            # Outside the lock, which gives `ui` and other sweeps their turn.
+            columns = ["run_id", "result_id", "version", "finished_at", "config"]
+            rows = list(self.store.rows(ids[first : first + _BATCH], columns))
+            namings = {
+                row["run_id"]: self.naming(row["run_id"], json.loads(row["config"])) for row in rows
+            }
             with self.writing():
-                columns = ["run_id", "result_id", "version", "finished_at", "config"]
-                rows = list(self.store.rows(ids[first : first + _BATCH], columns))
-                namings = {
-                    row["run_id"]: self.naming(row["run_id"], json.loads(row["config"]))
-                    for row in rows
-                }
                 due = [row["result_id"] for row in rows if self._is_due(row)]
                 self._replace(list(self.store.whole_records(due)), namings)
                 self.held.rename(list(self._renamings(namings)))
@@ -121,8 +125,8 @@ class Mirror:
 
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""
-        with self.writing():
-            self._summary.update(self.listing(), names.config_keys(self._swept), self._beat)
+        keys = names.config_keys(self._swept)
+        self._summary.update(self.listing(), keys, self._beat, self.writing)
 
     def naming(self, run_id: str, config: Mapping[str, Any]) -> dict[str, str]:
         labels = self.listing().labels.get(run_id, {})
@@ -140,12 +144,12 @@ class Mirror:
                 self._last_writer.write_bytes(self._me)
             yield
 
-    def _open(self, name: str, artifact_location: str | None) -> str:
+    def _open(self, name: str, artifacts: str | None) -> str:
         found = self.client.get_experiment_by_name(name)
         if found is None:
             # Without this tag the UI opens on its GenAI view.
             tags = {"mlflow.experimentKind": "custom_model_development"}
-            return str(self.client.create_experiment(name, artifact_location, tags))
+            return str(self.client.create_experiment(name, artifacts, tags))
         if found.lifecycle_stage == "deleted":  # its name stays taken
             self.client.restore_experiment(found.experiment_id)
         self._swept = _remembered(found.tags.get(_SWEPT_TAG, "[]"))
@@ -163,19 +167,23 @@ class Mirror:
 
     def _is_due(self, row: Mapping[str, str]) -> bool:
         copies = self._copies(row["run_id"], row["version"], row["finished_at"])
-        states = [(held.finished_at, held.status == "RUNNING") for held in copies]
-        return states != [(row["finished_at"], False)]
+        states = [(held.finished_at, self.writer.is_whole(held)) for held in copies]
+        return states != [(row["finished_at"], True)]
 
     def _replace(self, records: Sequence[Record], namings: _Namings) -> None:
-        """A record completes the MLflow run that showed it under way. Any other is outdated."""
+        """A record completes the MLflow run that showed it under way, or that has a part of it.
+
+        Any other is outdated.
+        """
         writings, outdated = [], []
         for record in records:
             others = self._copies(record.run_id, record.version, record.finished_at)
-            begun = next((held for held in others if held.under_way), None)
+            parts = (h for h in others if h.under_way or h.finished_at == record.finished_at)
+            begun = next(parts, None)
             outdated += [held for held in others if held is not begun]
             naming = namings[record.run_id]
             if begun:  # `rename` decides, since the user may have given it a name
-                naming = {entries.NAMED: begun.named or begun.name}
+                naming = {**naming, entries.NAMED: begun.named or begun.name}
             writings.append((entries.finished_item(record, naming), begun))
             self._summary.keep_inputs(record)
         self.held.delete(outdated)

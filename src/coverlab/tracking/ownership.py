@@ -13,8 +13,8 @@ def store_mark(store: Store) -> str:
     if marks := _marks(store):
         return marks[0]
     mark = secrets.token_hex(6)
-    with store.writing(upgrade=False):  # looking at a store in MLflow leaves its format alone
-        store.write(f"{_FOLDER}/{mark}.mark", b"")
+    (store.path / _FOLDER).mkdir(exist_ok=True)
+    (store.path / _FOLDER / f"{mark}.mark").touch()
     return mark
 
 
@@ -24,5 +24,5 @@ def logged_by(store: Store, held: Held, *, own_database: bool) -> bool:
 
 
 def _marks(store: Store) -> list[str]:
-    """There are several if one store was copied over another."""
+    """There are several if one store was copied over another, or two mirrors began at once."""
     return [path.stem for path in (store.path / _FOLDER).glob("*.mark")]

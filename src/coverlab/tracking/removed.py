@@ -9,7 +9,7 @@ from coverlab.store.removal import removed_runs
 from coverlab.tracking import summary
 from coverlab.tracking.database import create_if_missing
 from coverlab.tracking.location import own_uri
-from coverlab.tracking.mirror import mirror_lock
+from coverlab.tracking.lock import MirrorLock
 from coverlab.tracking.ownership import logged_by
 from coverlab.tracking.writer import Writer
 
@@ -20,7 +20,7 @@ def drop_removed_experiments(store: Store, uri: str | None, beat: Callable[[], N
     removed = {name: set(ids) for name, ids in removed_runs(store).items() if name not in listed}
     if not removed:
         return
-    with mirror_lock(store):
+    with MirrorLock(store, uri):
         create_if_missing(store, uri)
         client = MlflowClient(uri or own_uri(store))
         for name, run_ids in removed.items():

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from coverlab.tracking import summary
+from coverlab.tracking.artifacts import ask_server, is_on_servers_disk
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Source(Protocol):
     def run(self, mlflow_id: str) -> LoggedRun | None: ...
     def runs(self, experiment: str | None, prefix: str = "") -> list[LoggedRun]: ...
     def summaries(self, experiment: str) -> list[LoggedRun]: ...
-    def download(self, run: LoggedRun, name: str, folder: str) -> str: ...
+    def download(self, run: LoggedRun, name: str, folder: str) -> bytes: ...
+    def files(self, run: LoggedRun, within: str) -> list[str]: ...
 
 
 class Server:
@@ -55,8 +58,15 @@ class Server:
     def summaries(self, experiment: str) -> list[LoggedRun]:
         return list(map(_logged, self._client.search_runs([experiment], summary.FILTER)))
 
-    def download(self, run: LoggedRun, name: str, folder: str) -> str:
-        return str(self._client.download_artifacts(run.mlflow_id, name, folder))
+    def download(self, run: LoggedRun, name: str, folder: str) -> bytes:
+        if is_on_servers_disk(self._client, run.artifact_uri):
+            answer = ask_server(self._client, run.mlflow_id, name)
+            if answer.ok:
+                return bytes(answer.content)
+        return Path(self._client.download_artifacts(run.mlflow_id, name, folder)).read_bytes()
+
+    def files(self, run: LoggedRun, within: str) -> list[str]:
+        return [file.path for file in self._client.list_artifacts(run.mlflow_id, within)]
 
     def _pages(self, search: str, *arguments: Any) -> Iterator[Any]:
         token = None

@@ -5,13 +5,15 @@ that are read here have not changed since MLflow 1.0, so a database of any schem
 """
 
 import sqlite3
+from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sql
 
 from coverlab.errors import InputError
 from coverlab.tracking import summary
-from coverlab.tracking.location import ARTIFACTS, without_password
+from coverlab.tracking.location import ARTIFACTS
+from coverlab.tracking.redaction import without_secrets
 from coverlab.tracking.sources import LoggedRun
 from coverlab.tracking.sqlite_file import read_only, sqlite_path
 
@@ -50,7 +52,7 @@ class SqlSource:
             raise InputError(f"There is no database {file}. Check the tracking URI.")
         if not {_EXPERIMENTS.name, _RUNS.name, _TAGS.name} <= self._tables():
             raise InputError(
-                f"{without_password(uri)} is not an MLflow database. Check the tracking URI."
+                f"{without_secrets(uri)} is not an MLflow database. Check the tracking URI."
             )
 
     def experiment(self, name: str) -> str | None:
@@ -66,11 +68,11 @@ class SqlSource:
     def summaries(self, experiment: str) -> list[LoggedRun]:
         return self._active(experiment, _KIND.c.value == summary.NAME)
 
-    def download(self, run: LoggedRun, name: str, folder: str) -> str:
+    def download(self, run: LoggedRun, name: str, folder: str) -> bytes:
         # The mirror of a store that has moved names the old place until it is next written.
         own = self._file and self._file.parent / ARTIFACTS / run.mlflow_id / "artifacts" / name
         if own and own.is_file():
-            return str(own)
+            return own.read_bytes()
         if run.artifact_uri.startswith("mlflow-artifacts:/"):
             raise InputError(
                 "The files of this run are kept by an MLflow server, and not in its database. "
@@ -78,7 +80,12 @@ class SqlSource:
             )
         from mlflow.artifacts import download_artifacts
 
-        return str(download_artifacts(f"{run.artifact_uri}/{name}", dst_path=folder))
+        return Path(download_artifacts(f"{run.artifact_uri}/{name}", dst_path=folder)).read_bytes()
+
+    def files(self, run: LoggedRun, within: str) -> list[str]:
+        from mlflow.artifacts import list_artifacts
+
+        return [file.path for file in list_artifacts(f"{run.artifact_uri}/{within}")]
 
     def _tables(self) -> set[str]:
         try:

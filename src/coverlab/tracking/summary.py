@@ -7,23 +7,25 @@ or metrics, so charts leave it out, and the filter `tags.kind = 'run'` drops it.
 import hashlib
 import html
 import json
-import tempfile
+import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
+from contextlib import AbstractContextManager
 from typing import Any
 
-from coverlab.errors import InputError
+from coverlab.errors import InputError, TrackingError
 from coverlab.record import Record
 from coverlab.report.logged import named_files
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.sweep.spec import Labels, flatten
 from coverlab.tracking import view
+from coverlab.tracking.artifacts import ask_server, is_on_servers_disk, log_files
+from coverlab.tracking.redaction import cause_of
 
 NAME = "summary"
 FILTER = f"tags.kind = '{NAME}'"
-INPUTS = "inputs"
+INPUTS, CONFIG, REPORT, _ABOUT = "inputs", "sweep.json", "report.html", "README.txt"
 # Beyond this many runs, the end of a sweep does not wait for a report.
 MOST_REPORTED = 20_000
 _MOST_VALUES = 1000
@@ -33,17 +35,10 @@ _DESCRIPTION = (
 )
 
 
-def log_files(client: Any, run: str, files: Mapping[str, bytes], folder: str | None = None) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        for name, data in files.items():
-            (Path(scratch) / name).write_bytes(data)
-        client.log_artifacts(run, scratch, folder)
-
-
 class SummaryRun:
-    """The caller holds the mirror's lock."""
+    """The caller holds the mirror's lock, except for `update`."""
 
-    def __init__(self, client: Any, experiment_id: str, store: Store) -> None:
+    def __init__(self, client: Any, experiment_id: str, store: Store, with_inputs: bool) -> None:
         self._client, self._experiment_id, self._store = client, experiment_id, store
         found = client.search_runs([experiment_id], FILTER, max_results=1)
         tags = {"kind": NAME, "mlflow.note.content": _DESCRIPTION}
@@ -51,22 +46,42 @@ class SummaryRun:
         self._id, self._version = run.info.run_id, run.data.tags.get("version")
         if run.info.status == "RUNNING":
             client.set_terminated(self._id)
+        self._artifact_uri, self._with_inputs = run.info.artifact_uri, with_inputs
         self._kept: set[str] = set()
 
+    def check_storage(self) -> None:
+        """MLflow takes a run's files only once the run exists, so no other must be tried first."""
+        storage = re.sub(rf"/{self._id}/artifacts$", "", self._artifact_uri)
+        try:
+            log_files(self._client, self._id, {_ABOUT: _DESCRIPTION.encode()})
+        except Exception as error:
+            raise TrackingError(
+                f"its artifact storage {storage} fails: {cause_of(error)}"
+            ) from None
+        on_disk = is_on_servers_disk(self._client, self._artifact_uri)
+        if on_disk and ask_server(self._client, self._id, _ABOUT).status_code == 404:
+            raise TrackingError(
+                f"its artifact storage {storage} is a folder that this machine does not share with "
+                "it. Use a server that was started with --serve-artifacts"
+            )
+
     def keep_inputs(self, record: Record) -> None:
-        """Logs the run's input files and plug-ins, unless they are there."""
-        needed = {sha256 for sha256, _ in named_files(record.config)}
-        needed |= set(record.environment.get("plugins", {}).values())
-        for sha256 in needed - self._kept:
-            self._kept.add(sha256)
-            try:
-                data = self._store.input(sha256)
-            except InputError:  # a file that the store has lost must not hold up all other runs
-                continue
-            listed = self._client.list_artifacts(self._id, INPUTS)
-            # A size that differs is an upload that was cut short.
-            if not any(f.path.endswith(sha256) and f.file_size == len(data) for f in listed):
-                log_files(self._client, self._id, {sha256: data}, INPUTS)
+        """Logs the run's input files and plug-ins, unless they are there or are not to be sent."""
+        for sha256 in _inputs_of(record) - self._kept:
+            self._keep(sha256)
+
+    def _keep(self, sha256: str) -> None:
+        self._kept.add(sha256)
+        if not self._with_inputs:
+            return
+        try:
+            data = self._store.input(sha256)
+        except InputError:  # a file that the store has lost must not hold up all other runs
+            return
+        listed = self._client.list_artifacts(self._id, INPUTS)
+        # A size that differs is an upload that was cut short.
+        if not any(f.path.endswith(sha256) and f.file_size == len(data) for f in listed):
+            log_files(self._client, self._id, {sha256: data}, INPUTS)
 
     def preview_columns(self, planned: Iterable[str], labels: Mapping[str, Labels]) -> None:
         """For the experiment's first sweep, whose summary comes only when it ends."""
@@ -78,19 +93,30 @@ class SummaryRun:
         columns = view.saved_view(swept, labelled, round(1000 * time.time()))
         self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
 
-    def update(self, listing: Listing, planned: Iterable[str], beat: Callable[[], None]) -> None:
+    def update(
+        self,
+        listing: Listing,
+        planned: Iterable[str],
+        beat: Callable[[], None],
+        locked: Callable[[], AbstractContextManager[None]],
+    ) -> None:
         """Logs the config and the report, unless neither the sweep nor its runs have changed.
 
-        `planned` are swept keys that the stored runs may not show yet.
+        `planned` are swept keys that the stored runs may not show yet. A report can take a minute,
+        so it is made outside `locked`.
         """
         state = self._store.held_ids(listing)
-        version = hashlib.sha256(listing.encode() + " ".join(state).encode()).hexdigest()[:16]
-        if version == self._version:
+        whole = hashlib.sha256(listing.encode() + " ".join(state).encode()).hexdigest()[:16]
+        version = whole if self._with_inputs else f"{whole} without inputs"
+        with locked():
+            listed = {file.path for file in self._client.list_artifacts(self._id)}
+        if self._version in (whole, version) and {CONFIG, REPORT} <= listed:
             return
+        inputs: set[str] = set()
 
         def records() -> Iterable[Record]:
             for count, record in enumerate(self._store.records(state, placements=False)):
-                self.keep_inputs(record)  # in case someone has deleted an earlier summary
+                inputs.update(_inputs_of(record))
                 if count % 1000 == 0:
                     beat()
                 yield record
@@ -107,11 +133,20 @@ class SummaryRun:
         }
         config = json.dumps(sweep, indent=2, ensure_ascii=False).encode(errors="replace")
         page = _page(self._store, listing, len(state), beat)
-        log_files(self._client, self._id, {"sweep.json": config, "report.html": page})
         swept = [key for own in values.values() for key in own if len(own[key]) > 1]
-        self._show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
-        self._client.set_tag(self._id, "version", version)
+        with locked():
+            for sha256 in inputs - self._kept:  # not sent before, or deleted since
+                self._keep(sha256)
+                beat()
+            log_files(self._client, self._id, {CONFIG: config, REPORT: page})
+            self._show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
+            self._client.set_tag(self._id, "version", version)
         self._version = version
+
+
+def _inputs_of(record: Record) -> set[str]:
+    plugins = record.environment.get("plugins", {}).values()
+    return {sha256 for sha256, _ in named_files(record.config)}.union(plugins)
 
 
 def _values(records: Iterable[Record]) -> dict[str, dict[str, list[Any]]]:

@@ -1,84 +1,112 @@
-"""Serves the MLflow UI on a store, on loopback."""
+"""Serves the MLflow UI on a store: on loopback, and only to whoever has its token."""
 
+import asyncio
 import contextlib
-import os
-import signal
+import html
+import logging
+import secrets
 import socket
-import subprocess
 import sys
 import tempfile
-import time
-import urllib.request
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import IO
+import threading
+import warnings
+import webbrowser
+from collections.abc import Callable
+from pathlib import Path
 
-from coverlab.errors import InputError, TrackingError
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from coverlab.errors import InputError
+from coverlab.scratch import scratch_folder
 from coverlab.store import Store
 from coverlab.tracking import view
-from coverlab.tracking.location import DATABASE, artifact_root, mlflow_environment, own_uri
+from coverlab.tracking.destination import UI_HOST, token_file
+from coverlab.tracking.location import DATABASE, artifact_root, own_uri
+from coverlab.tracking.lock import POLL_SECONDS, MirrorLock
+from coverlab.tracking.server import import_mlflow_app, serve
 from coverlab.tracking.sqlite_file import read_only
 
-HOST = "127.0.0.1"
 _USUAL_PORT = 5000
-_START_SECONDS = 180
 
 
-def free_port(wanted: int | None) -> int:
-    """The port asked for, or else the usual one, or else any."""
+def listen(wanted: int | None) -> socket.socket:
+    """On the port asked for, or else the usual one, or else any."""
     for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
-        with socket.socket() as probe, contextlib.suppress(OSError):
-            # On macOS this would also allow a port that another program, such as AirPlay, has.
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, sys.platform == "linux")
-            probe.bind((HOST, port))
-            return int(probe.getsockname()[1])
+        listener = socket.socket()
+        # On macOS this would also allow a port that another program, such as AirPlay, has.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, sys.platform == "linux")
+        with contextlib.suppress(OSError):
+            listener.bind((UI_HOST, port))
+            listener.listen()
+            return listener
+        listener.close()
     raise InputError(f"Port {wanted} is in use. Give another --port, or leave it out.")
 
 
-def runs_page(store: Store, port: int, experiment: str | None) -> str:
+def serve_store(
+    store: Store,
+    listener: socket.socket,
+    experiment: str | None,
+    announce: Callable[[str], None],
+    *,
+    browser: bool,
+) -> None:
+    """Takes over the process until a signal comes. `announce` gets the URL that logs in."""
+    port, token = listener.getsockname()[1], secrets.token_hex(24)
+    url = f"http://{UI_HOST}:{port}/?token={token}#{_runs_page(store, experiment)}"
+    logging.disable()  # the browser shows MLflow's errors
+    warnings.simplefilter("ignore")
+    with scratch_folder() as private:
+        tempfile.tempdir = str(private)
+        app = import_mlflow_app(own_uri(store), artifact_root(store), proxied=False)
+        (private / token_file(port)).write_text(token)
+        announce(url)
+        if browser:
+            _open_browser(url, private)
+        serve(_Locked(app, MirrorLock(store)), token, listener)
+
+
+def _runs_page(store: Store, experiment: str | None) -> str:
     """The table of runs of the given experiment, or of the one that was written last."""
-    with closing(read_only(store.path / DATABASE)) as connection:
+    with (
+        MirrorLock(store).for_reading(),
+        contextlib.closing(read_only(store.path / DATABASE)) as connection,
+    ):
         found = connection.execute(
             "select experiment_id from experiments left join runs using (experiment_id) "
             "order by experiments.name = ? desc, runs.end_time desc limit 1",
             (experiment or "",),
         ).fetchone()
     query = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
-    return f"http://{HOST}:{port}/#/experiments/{found[0]}/runs?{query}"
+    return f"/experiments/{found[0]}/runs?{query}"
 
 
-@contextmanager
-def serving(store: Store, port: int) -> Iterator["subprocess.Popen[bytes]"]:
-    """The server, once it answers. It and its worker end with the block."""
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
-    command += ["--backend-store-uri", own_uri(store), "--host", HOST, "--port", str(port)]
-    command += ["--default-artifact-root", artifact_root(store), "--no-serve-artifacts"]
-    environment = mlflow_environment() | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with tempfile.TemporaryFile() as log:
-        server = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            env=environment,
-            process_group=0,
-        )
-        try:
-            _wait_for(server, port, log)
-            yield server
-        finally:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(server.pid, signal.SIGKILL)
-            server.wait()
+def _open_browser(url: str, private: Path) -> None:
+    """Through a file, since every user can read the browser's command line."""
+    page = private / "open.html"
+    page.write_text(f'<meta http-equiv="refresh" content="0; url={html.escape(url)}">')
+    threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
 
 
-def _wait_for(server: "subprocess.Popen[bytes]", port: int, log: IO[bytes]) -> None:
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    deadline = time.monotonic() + _START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        with contextlib.suppress(OSError), direct.open(f"http://{HOST}:{port}/health", timeout=5):
+class _Locked:
+    """Lets MLflow at the database only under the mirror's lock, for a sweep on another host."""
+
+    def __init__(self, app: ASGIApp, lock: MirrorLock) -> None:
+        self._app, self._lock, self._turn = app, lock, asyncio.Lock()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["path"] == "/" or scope["path"].startswith("/static-files/"):
+            await self._app(scope, receive, send)
             return
-        time.sleep(0.2)
-    log.seek(0)
-    last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-    raise TrackingError(f"The MLflow server did not start: {last or 'it gave no reason'}")
+        async with contextlib.AsyncExitStack() as held:
+
+            async def release_and_send(message: Message) -> None:
+                await held.aclose()  # a slow download must not hold up a sweep's mirror
+                await send(message)
+
+            await held.enter_async_context(self._turn)
+            with contextlib.suppress(OSError):  # as in `for_reading`
+                while not self._lock.try_acquire():
+                    await asyncio.sleep(POLL_SECONDS)
+                held.push(self._lock)
+            await self._app(scope, receive, release_and_send)

@@ -6,13 +6,13 @@ from typing import Any
 
 from mlflow.entities import Metric, Param, RunTag
 
+from coverlab.tracking.artifacts import log_files
 from coverlab.tracking.entries import HELD_TAGS, LIVE, NAMED, Held, Item, Point
-from coverlab.tracking.summary import log_files
 
 _BATCH = 100
 _METRIC_BATCH = 800
 
-# What to write, and the run under way that it completes, if there is one.
+# What to write, and the run that it completes, if there is one.
 Writing = tuple[Item, Held | None]
 # MLflow's id of a run, its start, and more of its history.
 Growth = tuple[str, int, Sequence[Point]]
@@ -38,6 +38,9 @@ class Writer:
             self._beat()
             if not (token := page.token):
                 return
+
+    def is_whole(self, held: Held) -> bool:
+        return held.status != "RUNNING"
 
     def write(self, writings: Sequence[Writing]) -> list[str]:
         """Returns MLflow's ids."""
@@ -75,17 +78,18 @@ class Writer:
 
     def _write(self, item: Item, held: Held | None) -> str:
         """The status goes last, so that a run which has one is whole."""
+        ends_live_run = held and held.live and item.end is not None
         if held is None:
             marks = {key: item.tags[key] for key in HELD_TAGS if key in item.tags}
             created = self._client.create_run(self._experiment, item.start, marks, marks[NAMED])
             run = str(created.info.run_id)
         else:
-            run, item = held.mlflow_id, self._continued(item, held)
-        self._log(run, item.start, item.metrics, item.params, item.tags)
+            run, item = held.mlflow_id, self._continued(item, held) if ends_live_run else item
         log_files(self._client, run, item.artifacts)
+        self._log(run, item.start, item.metrics, item.params, item.tags)
         if item.end is not None:
             self._client.set_terminated(run, item.status, item.end)
-        if held:
+        if ends_live_run:
             self._client.delete_tag(run, LIVE)
         return run
 
