@@ -39,7 +39,7 @@ BLOCK = re.compile(
     re.MULTILINE,
 )
 OPTION = re.compile(r"(exit|background|repeat until|server|needs|paragraphs|times|live) ?(.*)")
-ADDRESS = re.compile(r"(http://127\.0\.0\.1:\d+)/\?token=(\w+)#/experiments/(\d+)")
+ADDRESS = re.compile(r"(http://127\.0\.0\.1:\d+)/\?token=(\w+)")
 
 
 def follow(page, folder):
@@ -111,9 +111,11 @@ def _visit(script, folder):
     with _started(script, folder) as server:
         wait_until(lambda: ADDRESS.search(server.text("out")) or server.process.poll() is not None)
         assert server.process.poll() is None, server.text("err")
-        address, token, experiment = ADDRESS.search(server.text("out")).groups()
+        address, token = ADDRESS.search(server.text("out")).groups()
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         direct.addheaders = [("Authorization", f"Bearer {token}")]
+        with direct.open(f"{address}/?token={token}", timeout=PATIENCE) as answer:
+            (experiment,) = re.findall(r"#/experiments/(\d+)", answer.read().decode())
         with direct.open(address, timeout=PATIENCE) as answer:
             assert b"MLflow" in answer.read()
         search = urllib.request.Request(

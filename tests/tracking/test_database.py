@@ -11,7 +11,7 @@ import pytest
 from coverlab import run
 from coverlab.errors import TrackingError
 from coverlab.tracking.background import Stamp, synchronise
-from coverlab.tracking.destination import Destination
+from coverlab.tracking.destination import Destination, chosen_destination
 from coverlab.tracking.location import own_uri, sqlite_uri
 from tests.commands import COVERLAB, PATIENCE, coverlab, start, wait_until
 from tests.tracking.databases import UNFINISHED, contents, die_after, mirrored_runs, query
@@ -152,16 +152,18 @@ def test_a_sweep_with_nothing_to_compute_replaces_an_old_schema(store, old_schem
 
 
 @pytest.mark.slow
-def test_ui_rebuilds_a_mirror_and_its_server_is_enough_to_reproduce(store, tmp_path):
+def test_ui_rebuilds_a_mirror_and_its_token_does_not_outlast_a_kill(store):
     foreign_log(store.path / "mlflow.db")
     before = (store.path / "mlflow.db").read_bytes()
     ui = start("ui", "--store", store.path)
     try:
-        uri = ["--tracking-uri", ui.stdout.readline().split()[-1]]
-        assert "2 reproduced" in coverlab("reproduce", "trial", *uri, cwd=tmp_path).stdout
+        address, _, token = ui.stdout.readline().split()[-1].partition("/?token=")
+        assert chosen_destination(address).token == token
     finally:
-        ui.terminate()
+        ui.kill()
         _, said = ui.communicate(timeout=PATIENCE)
+    assert chosen_destination(address).token != token
+    assert mirrored_runs(store.path / "mlflow.db") == WHOLE
     assert "kept as mlflow.db.old-1" in said
     assert (store.path / "mlflow.db.old-1").read_bytes() == before
     assert (store.path / "mlflow.db.old-1-wal").exists()

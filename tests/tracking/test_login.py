@@ -45,7 +45,7 @@ def ui(healthy, tmp_path_factory):
         os.close(terminal)
         try:
             url = printed.readline().split()[-1]
-            address, token = re.match(r"(.*)/\?token=(\w+)#", url).groups()
+            address, token = re.match(r"(.*)/\?token=(\w+)$", url).groups()
             opened = wait_until(lambda: contents(folder).get(folder / "opened")).decode().strip()
             yield SimpleNamespace(**locals())
         finally:

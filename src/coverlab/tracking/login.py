@@ -20,7 +20,8 @@ _PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>MLflow</t
 <body style="font: 16px/1.5 system-ui, sans-serif; max-width: 36em; margin: 15vh auto">{}"""
 # Unlike a cookie, local storage belongs to one port. It leads from the bare address to the path.
 _ENTER = """<noscript>MLflow needs JavaScript.</noscript><script>
-try {{ localStorage.coverlab = "{0}/" }} finally {{ location.replace("{0}/" + location.hash) }}
+try {{ localStorage.coverlab = "{path}/" }}
+finally {{ location.replace("{path}/" + (location.hash || "{landing}")) }}
 </script>"""
 _FORM = """<h1>Log in to MLflow</h1><p>{}</p>
 <p>Open the whole URL that <code>coverlab ui</code> printed, or enter its token here. With Docker
@@ -33,10 +34,13 @@ if (location.pathname == "/" && !location.search && localStorage.coverlab)
 
 
 class Login:
-    """ASGI middleware that lets no request through without the token or the cookie."""
+    """ASGI middleware that lets no request through without the token or the cookie.
 
-    def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token
+    `landing` is the fragment, with its #, of the page that a browser sees first.
+    """
+
+    def __init__(self, app: ASGIApp, token: str, landing: str = "") -> None:
+        self._app, self._token, self._landing = app, token, landing
         self._path, self._cookie = f"/{secrets.token_hex(12)}", secrets.token_hex(24)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -53,7 +57,8 @@ class Login:
 
     def _welcome(self) -> Response:
         # Not a redirect, after which a browser that came from a file withholds a strict cookie.
-        page = HTMLResponse(_PAGE.format(_ENTER.format(self._path)), headers=_HEADERS)
+        script = _ENTER.format(path=self._path, landing=self._landing)
+        page = HTMLResponse(_PAGE.format(script), headers=_HEADERS)
         page.set_cookie(_COOKIE, self._cookie, path=self._path, httponly=True, samesite="strict")
         return page
 

@@ -4,6 +4,7 @@ import json
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from mlflow import MlflowClient
@@ -22,7 +23,7 @@ from coverlab.tracking.holdings import Holdings, Mark
 from coverlab.tracking.location import DATABASE, artifact_location, artifact_root, own_uri
 from coverlab.tracking.lock import MirrorLock
 from coverlab.tracking.ownership import logged_by, store_mark
-from coverlab.tracking.summary import SummaryRun
+from coverlab.tracking.summary import SummaryRun, inputs_of
 from coverlab.tracking.writer import Renaming, Writer
 
 _BATCH = 100
@@ -185,7 +186,7 @@ class Mirror:
             if begun:  # `rename` decides, since the user may have given it a name
                 naming = {**naming, entries.NAMED: begun.named or begun.name}
             writings.append((entries.finished_item(record, naming), begun))
-            self._summary.keep_inputs(record)
+        self._summary.keep_inputs(chain.from_iterable(map(inputs_of, records)), self._beat)
         self.held.delete(outdated)
         self.held.write(writings)
 

@@ -36,12 +36,12 @@ def import_mlflow_app(database: str, artifacts: str, *, proxied: bool) -> ASGIAp
     return app
 
 
-def serve(app: ASGIApp, token: str, listener: socket.socket) -> None:
+def serve(app: Login, listener: socket.socket) -> None:
     """Until a signal comes."""
     # Connections inherit it. Without it, every answer on an open connection waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(
-        Login(app, token),
+        app,
         access_log=False,  # it would show the token
         log_config=None,
         lifespan="off",  # MLflow's would look for Docker containers to remove
@@ -65,7 +65,7 @@ def main() -> None:
 
     initialize_backend_stores()
     print(f"MLflow is listening on port {given.port}.", flush=True)
-    serve(app, token, socket.create_server((given.host, given.port)))
+    serve(Login(app, token), socket.create_server((given.host, given.port)))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import json
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from coverlab.errors import InputError, TrackingError
@@ -65,23 +65,19 @@ class SummaryRun:
                 "it. Use a server that was started with --serve-artifacts"
             )
 
-    def keep_inputs(self, record: Record) -> None:
-        """Logs the run's input files and plug-ins, unless they are there or are not to be sent."""
-        for sha256 in _inputs_of(record) - self._kept:
-            self._keep(sha256)
-
-    def _keep(self, sha256: str) -> None:
-        self._kept.add(sha256)
-        if not self._with_inputs:
+    def keep_inputs(self, hashes: Iterable[str], beat: Callable[[], None]) -> None:
+        """Logs these input files and plug-ins, unless they are there or are not to be sent."""
+        if not (self._with_inputs and (new := set(hashes) - self._kept)):
             return
-        try:
-            data = self._store.input(sha256)
-        except InputError:  # a file that the store has lost must not hold up all other runs
-            return
-        listed = self._client.list_artifacts(self._id, INPUTS)
-        # A size that differs is an upload that was cut short.
-        if not any(f.path.endswith(sha256) and f.file_size == len(data) for f in listed):
-            log_files(self._client, self._id, {sha256: data}, INPUTS)
+        listed = {f.path: f.file_size for f in self._client.list_artifacts(self._id, INPUTS)}
+        for sha256 in new:
+            # A file that the store has lost must not hold up all other runs.
+            with suppress(InputError):
+                data = self._store.input(sha256)
+                if listed.get(f"{INPUTS}/{sha256}") != len(data):  # or its upload was cut short
+                    log_files(self._client, self._id, {sha256: data}, INPUTS)
+            self._kept.add(sha256)
+            beat()
 
     def preview_columns(self, planned: Iterable[str], labels: Mapping[str, Labels]) -> None:
         """For the experiment's first sweep, whose summary comes only when it ends."""
@@ -116,7 +112,7 @@ class SummaryRun:
 
         def records() -> Iterable[Record]:
             for count, record in enumerate(self._store.records(state, placements=False)):
-                inputs.update(_inputs_of(record))
+                inputs.update(inputs_of(record))
                 if count % 1000 == 0:
                     beat()
                 yield record
@@ -135,16 +131,15 @@ class SummaryRun:
         page = _page(self._store, listing, len(state), beat)
         swept = [key for own in values.values() for key in own if len(own[key]) > 1]
         with locked():
-            for sha256 in inputs - self._kept:  # not sent before, or deleted since
-                self._keep(sha256)
-                beat()
+            self._kept.clear()  # some may have been deleted since
+            self.keep_inputs(inputs, beat)
             log_files(self._client, self._id, {CONFIG: config, REPORT: page})
             self._show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
             self._client.set_tag(self._id, "version", version)
         self._version = version
 
 
-def _inputs_of(record: Record) -> set[str]:
+def inputs_of(record: Record) -> set[str]:
     plugins = record.environment.get("plugins", {}).values()
     return {sha256 for sha256, _ in named_files(record.config)}.union(plugins)
 

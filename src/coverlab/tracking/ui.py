@@ -23,6 +23,7 @@ from coverlab.tracking import view
 from coverlab.tracking.destination import UI_HOST, token_file
 from coverlab.tracking.location import DATABASE, artifact_root, own_uri
 from coverlab.tracking.lock import POLL_SECONDS, MirrorLock
+from coverlab.tracking.login import Login
 from coverlab.tracking.server import import_mlflow_app, serve
 from coverlab.tracking.sqlite_file import read_only
 
@@ -53,7 +54,8 @@ def serve_store(
 ) -> None:
     """Takes over the process until a signal comes. `announce` gets the URL that logs in."""
     port, token = listener.getsockname()[1], secrets.token_hex(24)
-    url = f"http://{UI_HOST}:{port}/?token={token}#{_runs_page(store, experiment)}"
+    # The page is not in the URL, where a shell would act on its &.
+    url, page = f"http://{UI_HOST}:{port}/?token={token}", _runs_page(store, experiment)
     logging.disable()  # the browser shows MLflow's errors
     warnings.simplefilter("ignore")
     with scratch_folder() as private:
@@ -63,7 +65,7 @@ def serve_store(
         announce(url)
         if browser:
             _open_browser(url, private)
-        serve(_Locked(app, MirrorLock(store)), token, listener)
+        serve(Login(_Locked(app, MirrorLock(store)), token, page), listener)
 
 
 def _runs_page(store: Store, experiment: str | None) -> str:
@@ -78,7 +80,7 @@ def _runs_page(store: Store, experiment: str | None) -> str:
             (experiment or "",),
         ).fetchone()
     query = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
-    return f"/experiments/{found[0]}/runs?{query}"
+    return f"#/experiments/{found[0]}/runs?{query}"
 
 
 def _open_browser(url: str, private: Path) -> None:
