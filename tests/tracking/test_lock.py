@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from tempfile import mkdtemp
 
 import pytest
 
@@ -58,8 +59,9 @@ def test_mirrors_on_three_hosts_write_each_run_once_into_a_sound_database(tmp_pa
     (tmp_path / "sitecustomize.py").write_text(NO_LOCKS)
     store, runs = store_of(tmp_path / "store", []), [made("a", seed) for seed in range(400)]
     store_of(store.path, [], missing=runs).add(*runs)
-    env = {"PYTHONPATH": str(tmp_path)}
-    hosts = [start("sync", "--store", store.path, env=env) for _ in range(3)]
+    # Each host has a temporary folder of its own, in which flock would work.
+    envs = [{"PYTHONPATH": str(tmp_path), "TMPDIR": mkdtemp(dir=tmp_path)} for _ in range(3)]
+    hosts = [start("sync", "--store", store.path, env=env) for env in envs]
     said = [host.communicate(timeout=PATIENCE) for host in hosts]
     assert [(host.returncode, err) for host, (_, err) in zip(hosts, said, strict=True)] == [
         (0, "")
