@@ -1,7 +1,6 @@
 """Whole sweeps on real Ray, with things going wrong."""
 
 import signal
-import subprocess
 
 import psutil
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from coverlab import load_results
 from coverlab.store import Store
 from tests.commands import PATIENCE, coverlab, start, still_running, wait_until
+from tests.store.faults import small_disk
 
 
 def stored(folder):
@@ -119,16 +119,10 @@ def test_two_sweeps_on_one_store_lose_and_double_nothing(tmp_path, toy):
 
 @pytest.mark.slow
 def test_a_full_disk_ends_the_sweep_with_a_clear_error_and_a_whole_store(tmp_path, toy):
-    (tmp_path / "disk").mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=200k", "tmpfs", tmp_path / "disk"]
-    if subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("mounting a small file system is not allowed")
-    try:
+    with small_disk(tmp_path / "disk", "200k"):
         sweep = ["run", "problem=toy", "seed=range(100)", "--plugin", toy]
         done = coverlab(*sweep, cwd=tmp_path / "disk", code=1)
         assert "No space left on device" in done.stderr.splitlines()[-1]
         store = Store(tmp_path / "disk" / "results")
         assert all(store.record(record.run_id).trace for record in store.records())
-        assert not (store.path / ".writing").exists()
-    finally:
-        subprocess.run(["umount", "--lazy", tmp_path / "disk"], check=True)
+        assert not any(store.path.glob(".scratch/*"))

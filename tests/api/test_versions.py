@@ -44,6 +44,7 @@ def swept(*words, name="v1", store="results", rerun=None, most=None, **options):
         for spec in sweep.due[:most]:
             sweep.store.add(replace(execute(spec), experiment=name))
             ledger.add(spec.run_id)
+        sweep.store.tidy()
     return sweep
 
 
@@ -68,7 +69,7 @@ def test_an_edit_under_a_new_name_leaves_the_first_experiment_untouched():
     assert column(None) == OLD + RIVAL + NEW
     assert column(None, key="experiment") == ["v1"] * 4 + ["v2"] * 2
     assert sorted(pq.read_table("results/runs")["objective"].to_pylist()) == RIVAL + NEW
-    query = "select objective from 'results/versions/runs/*.parquet' order by 1"
+    query = "select objective from 'results/versions/*.parquet' order by 1"
     assert duckdb.sql(query).fetchall() == [(6,), (7,)]
     assert "6 results of 4 runs." in command("results")
     assert not swept(name="v2").due
@@ -208,7 +209,7 @@ def test_removing_an_experiment_takes_only_its_own_version(removed, left, values
     assert column(left) == values + RIVAL
     assert sorted(pq.read_table("results/runs")["objective"].to_pylist()) == RIVAL + values
     assert len(pq.read_table("results/versions/runs")) == 0
-    assert len(pq.read_table("results/versions/traces")) == 0
+    assert not any(Path("results/versions").iterdir())
 
 
 def test_reproduce_takes_the_result_of_the_code_that_it_is_given():
@@ -304,7 +305,7 @@ def test_a_file_is_known_again_after_the_study_has_moved(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("words", "left"), [([], 1), (["problem.budget=2"], 2)])
 def test_without_stored_paths_only_the_same_command_supersedes(words, left):
     store = on_file().store
-    store.replace_listing(replace(store.listing("v1"), origins=[]))
+    store.experiments.replace(replace(store.listing("v1"), origins=[]))
     edit("data/sites.csv", "5,5", "5,6")
     assert "sites.csv" in on_file(*words).notices[0]
     assert len(files()) == left

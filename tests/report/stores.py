@@ -67,6 +67,7 @@ def store_of(path, records, *, name="trial", report=None, missing=(), inputs=())
     store.add_listing(Listing(name, "A trial.", report, [["seed=0"]], run_ids))
     for record in records:
         store.add(record)
+    store.tidy()
     return store
 
 

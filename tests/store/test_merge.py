@@ -13,7 +13,7 @@ from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
-from tests.store.faults import Killed, contents, killed_at
+from tests.store.faults import Killed, assert_tidy, contents, killed_at, meaning
 
 FORMAT1 = Path(__file__).with_name("format1")
 
@@ -155,7 +155,8 @@ def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
                 "gone" in text for text in Store(target).missing_notices() if "theirs" in text
             )
             merge(source.path, store=target)
-            assert contents(target) == contents(expected)
+            assert meaning(target) == meaning(expected)
+            assert_tidy(target)
     assert step >= 10
 
 
@@ -178,10 +179,10 @@ def test_what_a_partial_copy_lacked_comes_with_the_next_merge(tmp_path):
 
 def test_a_damaged_log_holds_up_no_merge_and_an_unreadable_folder_refused(tmp_path):
     own, source = store_of(tmp_path / "a", [version(1)]), store_of(tmp_path / "b", [version(2)])
-    log = source.log_path(version(2).result_id)
+    (log,) = source.path.glob("logs/*")
     log.write_bytes(log.read_bytes()[:12])
-    command("merge", source.path, "--store", own.path)
-    assert "is damaged" in command("show", version(2).result_id, "--store", own.path)
+    assert f"{log} is damaged" in command("merge", source.path, "--store", own.path)
+    assert "optimal" in command("show", version(2).result_id, "--store", own.path)
     (source.path / "inputs").symlink_to("inputs")  # which not even root can list
     assert "Cannot read" in command("merge", source.path, "--store", own.path, code=2)
 

@@ -1,5 +1,6 @@
 """A store says when runs that it had are gone, and not when they are only still to come."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -21,15 +22,13 @@ def swept(path, runs, name, missing=()):
     return store.path
 
 
-@pytest.mark.parametrize(("name", "share"), [("cluster", "3 of the 3"), ("laptop", "3 of the 6")])
-def test_a_store_that_was_copied_over_says_so_until_it_is_merged(tmp_path, caplog, name, share):
-    laptop, cluster = (
-        swept(tmp_path / "a", RUNS[:3], "laptop"),
-        swept(tmp_path / "b", RUNS[3:], name),
-    )
-    backup = shutil.copytree(laptop, tmp_path / "backup")
-    shutil.copytree(cluster, laptop, dirs_exist_ok=True)
-    notice = f"{share} runs of 'laptop' were stored and are now gone."
+def test_a_store_that_has_lost_runs_says_so_until_it_is_merged(tmp_path, caplog):
+    laptop = swept(tmp_path / "a", RUNS[:3], "laptop")
+    backup, lost = shutil.copytree(laptop, tmp_path / "backup"), list(laptop.glob("runs/*"))
+    swept(laptop, RUNS[3:], "laptop")
+    for path in lost:
+        path.unlink()
+    notice = "3 of the 6 runs of 'laptop' were stored and are now gone."
 
     assert len(load_results(laptop)) == 3
     assert notice in caplog.text
@@ -56,21 +55,21 @@ def test_a_released_store_cannot_tell_the_two_apart_and_says_both(tmp_path):
 
 @pytest.mark.parametrize("has_ledger", [True, False])
 def test_runs_that_outlive_their_listing_are_not_dropped_in_silence(tmp_path, has_ledger):
-    ours, theirs = swept(tmp_path / "a", RUNS[:1], "x"), swept(tmp_path / "b", RUNS[1:2], "x")
-    for folder in ("runs", "traces"):  # a file of ours that theirs does not replace
-        (ours / folder / "part-00000000.parquet").rename(ours / folder / "part-00000001.parquet")
-    shutil.copytree(theirs, ours, dirs_exist_ok=True)
+    """As after one store of format 3 was copied over another."""
+    ours = shutil.copytree(Path(__file__).with_name("format3_experiments"), tmp_path / "old")
+    for path in ours.glob("experiments/*"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"run_ids": []}))
     if not has_ledger:
         shutil.rmtree(ours / "ledger")
-    assert len(load_results(ours, "x")) == 1 + has_ledger
-    said = command("results", "x", "--store", ours)
-    assert ("No experiment lists 1 of the stored runs" in said) != has_ledger
+    assert len(load_results(ours, "first")) == 2 * has_ledger
+    said = command("results", "--store", ours)
+    assert ("No experiment lists 2 of the stored runs" in said) != has_ledger
 
 
 def test_a_first_ledger_keeps_what_was_known_and_what_was_not(tmp_path):
     store = store_of(tmp_path / "old", RUNS[:2], name="angular", missing=RUNS[2:3])
-    _list_runs(prepare(["problem=angular"], store.path, None, None))
-    store.delete([RUNS[1].result_id])
+    _list_runs(prepare(["problem=angular"], store.path, None, None), [])
+    store.writer.delete({RUNS[1].result_id})
     for path in (store.path, merge(store.path, store=tmp_path / "new").store):
         said = command("status", "--store", path)
         assert "1 of the 4 runs of 'angular' were stored and are now gone" in said

@@ -1,5 +1,8 @@
+import gzip
 import itertools
+import os
 import shutil
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -11,7 +14,16 @@ from coverlab.store.experiments import Listing
 from coverlab.store.removal import carry_out_removal, plan_removal
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
-from tests.store.faults import Killed, contents, killed_at
+from tests.store.faults import (
+    Killed,
+    all_results,
+    assert_tidy,
+    contents,
+    fill,
+    killed_at,
+    meaning,
+    small_disk,
+)
 
 RUNS = [made("a", seed, log="log") for seed in range(3)]
 CUT_OFF = made("a", 3, status="interrupted", objective=11.0)
@@ -34,7 +46,8 @@ def test_an_experiment_goes_with_the_runs_that_only_it_lists(store):
     assert [listing.name for listing in store.listings()] == ["other"]
     assert store.record(RUNS[0].run_id) == RUNS[0]
     assert store.run_ids() == store.traces().keys() == {RUNS[0].run_id}
-    assert [path.name for path in store.path.rglob("*.gz")] == [f"{RUNS[0].run_id}.log.gz"]
+    assert not any(store.path.rglob("*.gz"))
+    assert_tidy(store.path)
     assert store.missing_notices() == []
 
 
@@ -85,7 +98,62 @@ def test_a_kill_at_any_write_is_mended_by_removing_again(store, tmp_path, refere
                 remove(reference, store=copy)
             break
         except Killed:
-            if reference != "trial" or len(Store(copy).listings()) == 2:
+            if meaning(copy) != meaning(expected):
                 remove(reference, store=copy)
-            assert contents(copy) == contents(expected)
+            Store(copy).tidy()
+            assert meaning(copy) == meaning(expected)
+            assert_tidy(copy)
     assert step >= 8
+
+
+def test_the_inputs_go_that_nothing_else_needs(tmp_path):
+    hashes = dict(zip(("own", "shared", "plugin", "tried", "planned"), "abcde", strict=True))
+
+    def reading(seed, name, **fields):
+        file = {"name": "x.csv", "sha256": hashes[name] * 64}
+        return made("a", seed, keys={"problem.sites": file}, **fields)
+
+    plugins = {"plugins": {"p.py": hashes["plugin"] * 64}}
+    runs = [reading(0, "own"), reading(1, "shared", environment=plugins)]
+    store = store_of(tmp_path, runs)
+    store_of(tmp_path, [reading(2, "shared")], name="other")
+    store.add_inputs({letter * 64: name.encode() for name, letter in hashes.items()})
+    store.add_listing(Listing("starting", inputs=[hashes["planned"] * 64]))
+    Unfinished(store).keep(Try("x", reading(3, "tried", status="interrupted"), True))
+    for reference, gone in ((runs[0].run_id, [b"own"]), ("trial", [b"plugin"])):
+        before = set(contents(tmp_path / "inputs").values())
+        remove(reference, store=tmp_path)
+        assert list(before - set(contents(tmp_path / "inputs").values())) == gone
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_it_works_on_a_full_disk_and_frees_space(tmp_path, whole):
+    runs = [made("a", seed, log=os.urandom(20_000).hex()) for seed in range(6)]
+    source = store_of(tmp_path / "source", runs)
+    source.add_listing(Listing("other", run_ids=[run.run_id for run in runs[3:]]))
+    with small_disk(tmp_path / "disk", "8m") as disk:
+        path = merge(source.path, store=disk / "store").store  # which puts them in one file
+        for going in [runs[:3]] if whole else [runs[:1], runs[1:2]]:
+            before = all_results(path)
+            fill(disk)
+            assert shutil.disk_usage(disk).free == 0
+            remove("trial" if whole else going[0].run_id, store=path)
+            assert shutil.disk_usage(disk).free > 0
+            left = {i: own for i, own in before.items() if own[0] not in going}
+            assert (all_results(path), Store(path).missing_notices()) == (left, [])
+            assert_tidy(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "left"), [("format1", "kept", 0), ("format3_experiments", "first", 1)]
+)
+def test_it_works_on_a_full_disk_in_an_old_store_that_has_no_reserve(
+    tmp_path, name, reference, left
+):
+    with small_disk(tmp_path / "disk", "1m") as disk:
+        path = shutil.copytree(Path(__file__).with_name(name), disk / "store")
+        for log in path.glob("logs/01/*"):
+            log.write_bytes(gzip.compress(os.urandom(80_000)))
+        fill(disk)
+        remove(reference, store=path)
+        assert (len(load_results(path)), len(Store(path).listings())) == (left, left)

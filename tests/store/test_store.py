@@ -11,6 +11,7 @@ from coverlab import InputError, load_results
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.testing import run_method
+from tests.report.stores import command
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +33,12 @@ def test_a_record_comes_back_whole_from_a_moved_store(store, record, tmp_path):
     assert moved.record(record.run_id[:5]) == record
 
 
-def test_runs_are_a_plain_dataset_with_one_row_each_in_few_files(store, record):
+def test_runs_are_a_plain_dataset_with_one_row_each(store, record):
     ids = [f"{first}{rest:014x}" for first in ("00", "ff") for rest in range(3)]
     for run_id in [*ids, ids[0]]:
         store.add(replace(record, run_id=run_id))
+    store.tidy()
     assert sorted(pq.read_table(store.path / "runs")["run_id"].to_pylist()) == ids
-    assert len(list((store.path / "runs").iterdir())) == 1
     traces = pq.read_table(store.path / "traces")
     assert traces.column_names == ["run_id", "seconds", "objective", "bound"]
     assert len(traces) == len(ids) * len(record.trace)
@@ -50,9 +51,8 @@ def test_a_replaced_record_is_set_aside_and_not_lost(store, record):
     assert store.record(record.run_id) == record
     store.add(worse)
     assert (store.record(record.run_id), store.record(record.result_id)) == (worse, record)
-    assert pq.read_table(store.path / "versions/runs")["objective"].to_pylist() == [
-        record.objective
-    ]
+    store.tidy()
+    assert pq.read_table(store.path / "versions")["objective"].to_pylist() == [record.objective]
 
 
 def test_writers_and_readers_at_once_lose_and_double_nothing(store, record):
@@ -93,7 +93,7 @@ except StoreError as error:
     )
     assert "Cannot write" in done.stdout, done.stderr
     assert pq.read_table(store.path / "runs")["run_id"].to_pylist() == [record.run_id]
-    assert not (store.path / ".writing").exists()
+    assert not any(store.path.glob(".scratch/*"))
 
 
 def test_results_have_a_column_for_each_parameter_and_metric(store, record):
@@ -125,12 +125,24 @@ def test_what_is_not_there_is_named(store, record, tmp_path):
         store.record("cd")
 
 
-def test_a_damaged_file_and_a_later_format_are_refused(store, record):
-    store.add(record)
-    (shard,) = (store.path / "runs").iterdir()
-    shard.write_bytes(shard.read_bytes()[:100])
-    with pytest.raises(InputError, match=f"{shard.name} is damaged"):
-        store.add(record)
+def test_a_later_format_is_refused(store):
     (store.path / "store.json").write_text('{"format": 5}')
     with pytest.raises(InputError, match="Upgrade coverlab"):
         Store(store.path)
+
+
+@pytest.mark.parametrize("url", ["s3://bucket/results", "gs://b", "file:///tmp/x", "s3:/bucket"])
+def test_a_url_is_refused_wherever_a_folder_is_written(store, record, tmp_path, monkeypatch, url):
+    monkeypatch.chdir(tmp_path)
+    store.add(record)
+    for words in (
+        ["run", "problem=line", "--store", url],
+        ["tune", "problem=angular", "method=rlt", "method.tangents=3,4", "--store", url],
+        ["merge", store.path, "--store", url],
+        ["merge", url, "--store", store.path],
+        ["report", "--store", store.path, "--out", url],
+        ["export", "problem=line", "--out", url],
+        ["solve", "problem=line", "--out", f"{url}/answer.csv"],
+    ):
+        assert "is a URL" in command(*words, code=2)
+    assert list(tmp_path.iterdir()) == [store.path]

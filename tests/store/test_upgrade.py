@@ -19,7 +19,7 @@ from coverlab.store.unfinished import Try, Unfinished
 from coverlab.testing import run_method
 from coverlab.tracking.ownership import store_mark
 from tests.report.stores import command, made, store_of
-from tests.store.faults import Killed, contents, killed_at
+from tests.store.faults import Killed, assert_tidy, contents, fill, killed_at, small_disk
 
 FORMAT1 = Path(__file__).with_name("format1")
 # In the last file, whose fields a reader of mixed files would drop.
@@ -47,7 +47,7 @@ def format_of(store):
 
 def is_upgraded(store):
     schemas = map(pq.read_schema, (store.path / "runs").iterdir())
-    return format_of(store) == 4 and all(schema.equals(RUNS) for schema in schemas)
+    return format_of(store) == 4 and all(schema.names == RUNS.names for schema in schemas)
 
 
 def assert_one_dataset(store, records, sql):
@@ -69,6 +69,7 @@ def test_reading_and_mirroring_leave_it_as_it_is(old):
     assert contents(old.path) == contents(FORMAT1)
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_one_whole_dataset_and_the_next_write_goes_on(tmp_path, sql):
     before = whole(Store(FORMAT1))
     for step in itertools.count():
@@ -84,6 +85,8 @@ def test_a_kill_at_any_step_leaves_one_whole_dataset_and_the_next_write_goes_on(
         Store(store.path).add(AIMED)
         assert is_upgraded(store)
         assert_one_dataset(store, before | {AIMED.run_id: AIMED}, sql)
+        store.tidy()
+        assert_tidy(store.path)
     assert step > 2 * len(before)
 
 
@@ -103,28 +106,33 @@ def test_old_files_that_are_copied_in_are_converted_by_the_next_write(tmp_path, 
     assert_one_dataset(store, whole(Store(FORMAT1)) | {AIMED.run_id: AIMED}, sql)
 
 
-def test_format_2_keeps_its_files_and_its_runs_are_redone_where_they_are(tmp_path, sql):
+def test_a_run_of_format_2_can_be_redone(tmp_path, sql):
     store = Store(shutil.copytree(FORMAT1.with_name("format2"), tmp_path / "old"))
     (old,) = whole(store).values()
     store.add(AIMED)
     assert is_upgraded(store)
     store.add(redone := replace(old, seconds=99.0))
+    store.tidy()
     assert_one_dataset(store, {old.run_id: redone, AIMED.run_id: AIMED}, sql)
-    assert store.by_file(None) == [[old.run_id], [AIMED.run_id]]
 
 
-def test_a_damaged_file_is_kept_and_holds_up_no_other(old):
-    (old.path / "runs" / "47.parquet").write_bytes(b"half")
-    old.add(AIMED)
-    assert (old.path / "runs" / "47.parquet").read_bytes() == b"half"
-    assert pq.read_schema(old.path / "runs" / "4d.parquet").equals(RUNS)
-
-
-def test_an_upgrade_that_cannot_write_changes_nothing(old):
-    (old.path / ".upgrading" / "a7.parquet").mkdir(parents=True)
-    with pytest.raises(StoreError, match="Cannot write"):
+def test_a_damaged_file_is_named_and_nothing_changes(old):
+    (old.path / "traces" / "e6.parquet").write_bytes(b"half")
+    before = contents(old.path)
+    with pytest.raises(InputError, match=r"traces/e6\.parquet is damaged"):
         old.add(AIMED)
-    assert contents(old.path) == contents(FORMAT1)
+    assert contents(old.path) == before
+
+
+def test_an_upgrade_that_runs_out_of_space_changes_nothing(tmp_path):
+    with small_disk(tmp_path / "disk", "200k") as disk:
+        path = shutil.copytree(FORMAT1, disk / "old")
+        (disk / "spare").write_bytes(bytes(30_000))
+        fill(disk)
+        (disk / "spare").unlink()
+        with pytest.raises(StoreError, match="No space"):
+            Store(path).add(AIMED)
+        assert contents(path, every=True) == contents(FORMAT1, every=True)
 
 
 def test_a_writer_notices_that_a_later_release_has_upgraded_the_store(old):

@@ -14,7 +14,7 @@ from coverlab.report.declared import check_layout
 from coverlab.report.page import PAGE, report_files
 from coverlab.store import Store
 from coverlab.store.removal import carry_out_removal, plan_removal
-from coverlab.store.tunings import read_tuning, tuning_files
+from coverlab.store.tunings import read_tuning, tuning_keys
 from coverlab.sweep.plan import make_plan
 from tests.sweep import folders
 from tests.tuning import searches
@@ -185,15 +185,15 @@ def test_a_search_is_merged_and_removed_with_its_experiment():
     target = Store("both")
     for order in (("cut", "whole"), ("cut",)):
         coverlab.merge(order, store="both")
-        assert list(map(read_tuning, tuning_files(target))) == [tuning]
+        assert [read_tuning(target, key) for key in tuning_keys(target)] == [tuning]
     carry_out_removal(target, "dial_tuning", plan_removal(target, "dial_tuning"))
-    assert (tuning_files(target), target.run_ids()) == ([], set())
+    assert (tuning_keys(target), target.run_ids()) == ([], set())
 
 
 def test_a_damaged_search_is_named_and_costs_no_report():
     words = (*EIGHT, "method.level=3,4")
     searched(*words, stop_after=2)
-    tuning_files(Store("results"))[0].write_text('{"trials": [')
+    next(Store("results").path.glob("tunings/*")).write_text('{"trials": [')
     with pytest.raises(coverlab.InputError, match="is damaged"):
         searched(*words)
     report = Report(Store("results"), None, check_layout(None), brief=True)

@@ -11,6 +11,7 @@ from coverlab.paths import PathLike
 from coverlab.store import Store
 from coverlab.store.merging import Merger, check_readable
 from coverlab.store.removal import Removal, carry_out_removal, plan_removal
+from coverlab.store.reserve import using_reserve
 from coverlab.store.results import contradictions_of, read_records
 from coverlab.tracking.background import BackgroundMirror
 from coverlab.tracking.destination import Destination, chosen_destination
@@ -87,11 +88,12 @@ def remove_if(
     removal = plan_removal(store, reference)
     if not agrees(removal):
         return removal, False
-    free_artifacts(store, removal)  # first, since it makes room on a full disk
-    carry_out_removal(store, reference, removal)
     changed = [] if removal.experiment else list(removal.unlisted)
-    if (store.path / DATABASE).exists():
-        _update_mlflow(store, None, changed)
+    with using_reserve(store.path):
+        free_artifacts(store, removal)  # first, since it makes room on a full disk
+        carry_out_removal(store, reference, removal)
+        if (store.path / DATABASE).exists():
+            _update_mlflow(store, None, changed)
     if destination:
         _update_mlflow(store, destination, changed)
     return removal, True

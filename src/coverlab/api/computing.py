@@ -107,6 +107,7 @@ class Computing:
             sweep.store.add_new(new)
         if redone := [record for record in named if record.run_id in sweep.selection.redone]:
             sweep.store.add(*redone)
+        sweep.store.publish()  # also when no run has ended, for those that are waiting
         self._computed.update(record.run_id for record in records)
         self._in_hand = []
         for record in records:

@@ -3,7 +3,7 @@
 import random
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,14 +13,16 @@ from coverlab.api.prepared import PreparedSweep, prepare
 from coverlab.api.request import Argument, ConfigDir
 from coverlab.api.reuse import reused_record
 from coverlab.api.selection import Rerun
-from coverlab.errors import ClusterError, InputError, TrackingError
+from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
 from coverlab.execution.cluster import check_address
 from coverlab.paths import PathLike
 from coverlab.problems.plugins import active_plugins
 from coverlab.problems.registry import plugged_in
 from coverlab.record import FAILED
-from coverlab.store.board import OwnBoard, clear_dead
+from coverlab.store import Store
+from coverlab.store.board import OwnBoard, clear_dead, read_boards
 from coverlab.store.ledger import Ledger
+from coverlab.store.reserve import keep_reserve
 from coverlab.store.results import contradictions_of
 from coverlab.tracking.background import BackgroundMirror, Stamp
 from coverlab.tracking.destination import Destination, chosen_destination
@@ -98,7 +100,7 @@ def carry_out(
     ledger = begin(sweep, address, workers, listener)
     reused, computed = _reuse(sweep, ledger), 0
     try:
-        with mirrored(sweep, destination, listener) as audience:
+        with mirrored(sweep, destination, listener) as audience, tidied(sweep.store):
             if audience and sweep.due:
                 computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
     except (KeyboardInterrupt, ClusterError, InputError):
@@ -118,10 +120,15 @@ def begin(
     for text in sweep.notices:
         listener.notice(text)
     plugins = {plugin.file.sha256: plugin.file.data for plugin in active_plugins()}
-    sweep.store.create()
-    sweep.store.add_inputs(sweep.files | plugins)
-    ledger = _list_runs(sweep)
-    clear_dead(sweep.store, sweep.listing.name)
+    store, files = sweep.store, sweep.files | plugins
+    with store.writing():
+        store.add_inputs(files)
+        ledger = _list_runs(sweep, sorted(files))
+        clear_dead(store, sweep.listing.name)
+        # Two clones that both joined their small files would conflict.
+        is_alone = all(board.driver == "dead" for board in read_boards(store))
+        store.tidy(compact=is_alone and not store.is_in_git())
+        keep_reserve(store.path)
     return ledger
 
 
@@ -150,16 +157,26 @@ def mirrored(
         stamp.renew()
 
 
-def _list_runs(sweep: PreparedSweep) -> Ledger:
+@contextmanager
+def tidied(store: Store) -> Iterator[None]:
+    """Other programs find all the block's results in `runs/`, even if it is stopped."""
+    try:
+        yield
+    except (KeyboardInterrupt, ClusterError, InputError):
+        with suppress(StoreError, InputError):  # the next command will do it
+            store.tidy()
+        raise
+    store.tidy()
+
+
+def _list_runs(sweep: PreparedSweep, inputs: Sequence[str]) -> Ledger:
     store, listing = sweep.store, sweep.listing
     ledger, planned = Ledger(store.path, listing.name), set(listing.run_ids)
-    with store.writing():
-        earlier = store.listing(listing.name).run_ids if store.has_listing(listing.name) else ()
-        unknown = ledger.account(earlier).unknown
-        stored = store.table(planned | unknown, ["run_id"])["run_id"].to_pylist()
-        ledger.catch_up(stored, unknown - planned)
-        store.add_listing(listing)
-        sweep.selection.promote(listing.run_ids)
+    earlier = store.experiments.find(listing.name)
+    unknown = ledger.account(earlier.run_ids if earlier else ()).unknown
+    ledger.catch_up(store.run_ids() & (planned | unknown), unknown - planned)
+    store.add_listing(replace(listing, inputs=inputs))
+    sweep.selection.promote(listing.run_ids)
     return ledger
 
 

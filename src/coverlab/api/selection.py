@@ -46,7 +46,7 @@ class Selection:
         forget_code()
         self.store, self.name, self.keep_stale = store, name, keep_stale
         self.versions = {key: code_version(*key) for key in {(s.problem, s.method) for s in specs}}
-        self.before = store.listing(name) if store.has_listing(name) else Listing(name)
+        self.before = store.experiments.find(name) or Listing(name)
         self.held = store.held(self.before)
         self.taken: dict[str, Result] = {}
         self.redone: dict[str, Result] = {}
@@ -106,8 +106,7 @@ class Selection:
     def promote(self, run_ids: Collection[str]) -> None:
         """After an edit was undone, `runs/` must not go on showing the results of that edit."""
         changed = (self.taken.get(run_id) for run_id in run_ids if run_id in self._given_up)
-        with self.store.writing():
-            self.store.promote([result.result_id for result in changed if result])
+        self.store.promote([result.result_id for result in changed if result])
 
     def undo(self, run_ids: Collection[str]) -> None:
         """For a sweep that was stopped: unless it has a new result, the old ones come back."""

@@ -1,24 +1,27 @@
 """Tunes a method on a set of instances. Every run is an ordinary run of a sweep."""
 
+import socket
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep
 from coverlab.api.request import Argument, ConfigDir, read_request
-from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of
+from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of, tidied
 from coverlab.api.search import Search
 from coverlab.api.selection import Rerun
 from coverlab.api.tune_plan import TuningPlan, plan_tuning
 from coverlab.errors import InputError
 from coverlab.paths import PathLike
 from coverlab.problems.registry import plugged_in
+from coverlab.store.board import read_boards
+from coverlab.store.lease import LEASE_SECONDS, lease
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.destination import chosen_destination
@@ -118,7 +121,7 @@ def carry_out_tuning(
         )
         if not first:
             conclude(plan, search, listener)
-        with mirrored(sweep, destination, listener) as audience:
+        with mirrored(sweep, destination, listener) as audience, tidied(plan.store):
             if audience and first:
                 feed = _Feed(search, audience[1], listener)
                 computing = Computing(sweep, ledger, *audience, listener, feed)
@@ -147,10 +150,16 @@ class _Feed:
 
 @contextmanager
 def _alone(plan: TuningPlan) -> Iterator[None]:
-    """Two drivers of one search would overwrite each other's trials."""
-    lock = FileLock(plan.store.path / f".tuning-{plan.fresh.path(plan.store).stem}.lock")
+    """Two drivers of one search would each choose trials that the other does not know."""
+    lock, boards = (
+        lease(plan.store.path / f".tuning-{plan.fresh.key}.lease"),
+        read_boards(plan.store),
+    )
+    here = (plan.listing.name, socket.gethostname(), "alive")
+    is_seen = any((each.experiment, each.host, each.driver) == here for each in boards)
     try:
-        lock.acquire(timeout=0)
+        # Whether a driver on another host has died shows only when its lease runs out.
+        lock.acquire(timeout=1 if is_seen else LEASE_SECONDS + 2)
     except Timeout:
         raise InputError(
             "This search is already running. Run `coverlab status` to see its progress."

@@ -13,7 +13,7 @@ from coverlab.paths import PathLike, user_path
 from coverlab.report.page import file_name
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.store.tunings import Tuning, read_tuning, tuning_files
+from coverlab.store.tunings import Tuning, read_tuning, tuning_keys
 from coverlab.sweep.common_keys import Limits
 from coverlab.sweep.spec import content_id
 from coverlab.sweep.validation import validate
@@ -63,8 +63,7 @@ class TuningPlan:
 
 
 def _saved(fresh: Tuning, store: Store) -> Tuning:
-    path = fresh.path(store)
-    return read_tuning(path) if path.exists() else fresh.model_copy(deep=True)
+    return read_tuning(store, fresh.key) or fresh.model_copy(deep=True)
 
 
 def plan_tuning(
@@ -126,9 +125,10 @@ def plan_tuning(
         superseded=selection.giving_up(outdated),
     )
     searched = set(saved.search_runs)
-    for other in tuning_files(store, name):
+    for key in tuning_keys(store, name):
         with suppress(InputError):  # the report names a damaged one
-            searched.update((tuning := read_tuning(other)).run_ids(), tuning.search_runs)
+            if other := read_tuning(store, key):
+                searched.update(other.run_ids(), other.search_runs)
     listing = selection.with_the_rest(listing, study.sources, notices, searched)
     notices = list(dict.fromkeys(notices))
     return TuningPlan(store, study, split, scoring, budget, fresh, stored, option, listing, notices)

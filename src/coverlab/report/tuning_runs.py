@@ -7,15 +7,15 @@ from coverlab.record import Record
 from coverlab.report.family import Family
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.store.tunings import Tuning, read_tuning, tuning_files
+from coverlab.store.tunings import Tuning, read_tuning, tuning_keys
 
 
 def read_tunings(store: Store, experiment: str | None, warnings: list[str]) -> list[Tuning]:
     found = []
-    for path in tuning_files(store, experiment):
+    for key in tuning_keys(store, experiment):
         try:
-            tuning = read_tuning(path)
-            if tuning.applies_to(store.listing(tuning.experiment)):
+            tuning = read_tuning(store, key)
+            if tuning and tuning.applies_to(store.listing(tuning.experiment)):
                 found.append(tuning)
         except InputError as error:
             warnings.append(str(error))

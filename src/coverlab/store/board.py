@@ -1,11 +1,9 @@
 """What each sweep is doing now, for `status` and the MLflow mirror: a file that its driver renews.
 
-The driver holds a lock for as long as it lives, which the system frees however it ends. So a board
-whose lock is free was left by a driver that died.
+On the driver's own host, its process shows whether it lives. Elsewhere only the file's age does.
 """
 
 import contextlib
-import fcntl
 import json
 import os
 import secrets
@@ -17,8 +15,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
-from coverlab.errors import StoreError
+import psutil
+
 from coverlab.execution.progress import Progress
+from coverlab.store.atomic import writing_to
 from coverlab.store.experiments import Result
 from coverlab.store.store import Store
 from coverlab.sweep.spec import Labels
@@ -52,7 +52,10 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Board:
-    """`token` names the sweep. `heard` is when its driver last wrote, in seconds since 1970."""
+    """`token` names the sweep. `heard` is when its driver last wrote, in seconds since 1970.
+
+    `pid` counts among the processes of `namespace`. `path` tells the board from a copy of it.
+    """
 
     token: str
     experiment: str
@@ -64,6 +67,8 @@ class Board:
     running: Sequence[Entry] = field(default_factory=list)
     heard: float = 0.0
     driver: DriverState = "alive"
+    namespace: str = ""
+    path: str = ""
 
 
 class OwnBoard:
@@ -72,18 +77,16 @@ class OwnBoard:
     def __init__(self, store: Store, experiment: str, due: int) -> None:
         self._changed, self._ended = threading.Event(), False
         self.token = secrets.token_hex(6)
-        self._board = Board(self.token, experiment, socket.gethostname(), os.getpid(), due)
         self._path = store.path / _FOLDER / f"{self.token}.json"
+        driver = (socket.gethostname(), os.getpid())
+        path = str(self._path.resolve())
+        self._board = Board(self.token, experiment, *driver, due, namespace=_namespace(), path=path)
         # A thread, so that the board stays fresh while the driver waits for Ray.
         self._thread = threading.Thread(target=self._renew, daemon=True)
 
     def __enter__(self) -> Self:
-        try:
+        with writing_to(self._path):
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock = self._path.with_suffix(".lock").open("wb")
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
-        except OSError as error:
-            raise StoreError(f"Cannot write to {self._path.parent}: {error.strerror}.") from None
         self._write()
         self._thread.start()
         return self
@@ -93,7 +96,6 @@ class OwnBoard:
         self._changed.set()
         self._thread.join()
         _delete(self._path)
-        self._lock.close()
 
     def show(self, **changes: Any) -> None:
         self._board = replace(self._board, **changes)
@@ -119,16 +121,16 @@ def read_boards(store: Store) -> list[Board]:
 
 def read_board(store: Store, token: str) -> Board | None:
     path = store.path / _FOLDER / f"{token}.json"
-    # The lock first: a driver that ends in good order deletes its board before it lets go.
-    locked = _is_locked(path.with_suffix(".lock"))
     try:
         board = Board(**json.loads(path.read_bytes()))
         running = [Entry._make([*entry[:-1], Progress.of(entry[-1])]) for entry in board.running]
     except (OSError, ValueError, TypeError):
         return None
     fresh = time.time() - board.heard < _SILENT_SECONDS
-    # Some file systems of clusters do not show one host's locks to another.
-    alive = locked or (fresh and board.host != socket.gethostname())
+    is_local = (board.host, board.namespace or _namespace()) == (socket.gethostname(), _namespace())
+    alive = _is_running(board, path) if is_local else fresh
+    if not (alive or path.exists()):  # it has just ended in good order
+        return None
     state: DriverState = "dead" if not alive else "alive" if fresh else "silent"
     return replace(board, token=token, running=running, driver=state)
 
@@ -139,16 +141,24 @@ def clear_dead(store: Store, experiment: str) -> None:
             _delete(store.path / _FOLDER / f"{board.token}.json")
 
 
-def _is_locked(path: Path) -> bool:
+def _is_running(board: Board, path: Path) -> bool:
     try:
-        with path.open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+        process = psutil.Process(board.pid)
+        # A process that began after the last write has only inherited the number.
+        is_same = process.create_time() < board.heard + _RENEW_SECONDS
+        is_live = is_same and process.status() != psutil.STATUS_ZOMBIE
+        return is_live and (not board.path or path.samefile(board.path))
+    except (psutil.Error, OSError):
+        return False
+
+
+def _namespace() -> str:
+    """Containers may share a host's name, but not its processes."""
+    link = Path("/proc/self/ns/pid")
+    return str(link.readlink()) if link.is_symlink() else ""
 
 
 def _delete(board: Path) -> None:
-    for suffix in (".json", ".part", ".lock"):
+    for suffix in (".json", ".part"):
         with contextlib.suppress(OSError):
             board.with_suffix(suffix).unlink()

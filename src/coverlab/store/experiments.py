@@ -1,14 +1,11 @@
 """Which runs each experiment has asked for, and which result of each it holds."""
 
 import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from pathlib import Path
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from coverlab.errors import InputError
 from coverlab.record import FAILED, run_of
 
 
@@ -59,6 +56,7 @@ class Listing:
     - `superseded` has the ids of the results, and of the whole runs, that it has given up.
     - `origins` and `options` show whether an input file or a named option has been edited. The
       latter has hashes of the values of each, under a name such as "method=fine".
+    - `inputs` has the hashes of its files and plug-ins, which `remove` must leave for its sweeps.
     """
 
     name: str
@@ -68,9 +66,10 @@ class Listing:
     run_ids: list[str] = field(default_factory=list)
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     holds: Mapping[str, Hold] = field(default_factory=dict)
-    superseded: Sequence[str] = ()
-    origins: Sequence[Origin] = ()
+    superseded: Sequence[str] = field(default_factory=list)
+    origins: Sequence[Origin] = field(default_factory=list)
     options: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    inputs: Sequence[str] = field(default_factory=list)
 
     @cached_property
     def given_up(self) -> frozenset[str]:
@@ -84,7 +83,7 @@ class Listing:
         return self.holds.get(run_id, Hold()).version
 
     def choose(self, results: Sequence[Result]) -> Result | None:
-        """The one that it holds of a run's results, of which the first is the row in `runs/`."""
+        """The one that it holds of a run's results, of which the first is the latest."""
         hold = self.holds.get(results[0].run_id)
         if hold is None:  # the store has not been upgraded, so there is no other
             return results[0]
@@ -123,11 +122,17 @@ class Listing:
             sorted((old.given_up - taken_back) | self.given_up),
             [*at_other_places(old.origins, self.origins), *self.origins],
             {**old.options, **self.options},
+            sorted({*old.inputs, *self.inputs}),
         )
 
-    def encode(self) -> bytes:
-        content = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return json.dumps(content, default=str).encode()
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Listing":
+        listing = cls(**content)
+        holds = {run_id: Hold(*hold) for run_id, hold in listing.holds.items()}
+        return replace(listing, holds=holds, origins=[Origin(*each) for each in listing.origins])
 
     def _rank(self, result: Result) -> tuple[bool, bool, str]:
         return result.experiment != self.name, result.status in FAILED, result.finished_at or ""
@@ -136,25 +141,3 @@ class Listing:
 def name_hash(name: str) -> str:
     """Names are the user's text, so they never become paths."""
     return hashlib.sha256(name.encode()).hexdigest()[:16]
-
-
-def listing_file(name: str) -> str:
-    return f"{name_hash(name)}.json"
-
-
-@lru_cache(maxsize=4)
-def _decoded(data: bytes) -> Listing:
-    """One command reads the same listing several times."""
-    listing = Listing(**json.loads(data))
-    holds = {run_id: Hold(*hold) for run_id, hold in listing.holds.items()}
-    return replace(listing, holds=holds, origins=[Origin(*each) for each in listing.origins])
-
-
-def read_listing(path: Path) -> Listing:
-    try:
-        return _decoded(path.read_bytes())
-    except (ValueError, TypeError, AttributeError):
-        raise InputError(
-            f"{path} is damaged. Delete it and run its experiment again. "
-            "Stored runs will not be recomputed."
-        ) from None

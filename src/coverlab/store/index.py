@@ -1,116 +1,122 @@
-"""Which file holds each row. It is kept in memory only, so it can never disagree with the files."""
+"""Which segments hold each run. It is kept in memory only, so it cannot disagree with the files."""
 
-from collections.abc import Collection, Iterable, Mapping
+import os
+from collections.abc import Container, Iterable
+from pathlib import Path
 
 from coverlab.errors import InputError
-from coverlab.record import run_of
-from coverlab.store.parquet_files import ParquetFiles, Version, file_version
+from coverlab.record import FAILED
+from coverlab.store.experiments import Result
+from coverlab.store.segments import FOLDERS, INCOMING, RUNS, VERSIONS, Segment, is_segment
 
-_PART = "part-"
-
-
-def is_old_name(name: str) -> bool:
-    return not name.startswith(_PART)
-
-
-def part_after(name: str | None) -> str:
-    return f"{_PART}{int(name.removeprefix(_PART)) + 1 if name else 0:08}"
+# Each result of a run, with the segments that have a copy of it.
+Copies = dict[Result, list[Segment]]
 
 
 class Index:
-    """Each file's ids are read once, and again only when that file has changed."""
+    """A file is read once, and again only if it is replaced."""
 
-    def __init__(self, files: ParquetFiles, key: str) -> None:
-        self._files, self._key = files, key
-        self._versions: dict[str, Version] = {}
-        self._ids: dict[str, list[str]] = {}
-        self._damaged: dict[str, str] = {}
-        self._where: dict[str, str] = {}
-        self._of_run: dict[str, set[str]] = {}
-        self._folder: Version = None
-        self.last_part: str | None = None
+    def __init__(self, store: Path) -> None:
+        self._store = store
+        self._inodes: dict[str, dict[str, int]] = {}
+        self._segments: dict[str, dict[str, Segment]] = {folder: {} for folder in FOLDERS}
+        self._of_run: dict[str, tuple[Segment, ...]] = {}
+        self._expected: Segment | None = None
 
-    def locate(self, run_ids: Collection[str] | None) -> dict[str, list[str]]:
-        """The ids that each file holds, of the given runs or of all, in the files' order."""
-        self._refresh()
-        found: dict[str, list[str]] = {}
-        for run_id in self._where if run_ids is None else dict.fromkeys(run_ids):
-            if name := self._where.get(run_id):
-                found.setdefault(name, []).append(run_id)
-            else:
-                self._refuse_damaged(run_id)
-        if run_ids is None:
-            self._refuse_damaged(None)
-        return dict(sorted(found.items()))
+    def refresh(self) -> None:
+        """A result is copied before it leaves a file, so a look that sees no loss has seen all."""
+        while any([self._look(folder) for folder in FOLDERS]):  # noqa: C419 - all must be looked at
+            pass
 
-    def by_file(self) -> dict[str, list[str]]:
-        """With every copy of a row, where `locate` has one."""
-        self._refresh()
-        return {name: ids for name, ids in self._ids.items() if name not in self._damaged}
+    def expect(self, segment: Segment) -> None:
+        """For one that this process is writing."""
+        self._expected = segment
 
-    def of_runs(self, run_ids: Iterable[str]) -> list[str]:
-        """For rows that go by the result's id: those of these runs. Some may be gone."""
-        self._refresh()
-        self._refuse_damaged(None)
-        return [each for run_id in run_ids for each in self._of_run.get(run_id, ())]
+    def forget(self, segment: Segment) -> None:
+        """For one that was overwritten in place, as `cp` does."""
+        self._inodes.get(segment.folder, {}).pop(segment.name, None)
 
-    def copies(self, run_ids: set[str]) -> dict[str, set[str]]:
-        """Every file with one of the runs. Copying a store over another can put a run in two."""
-        self.locate(run_ids)
-        found = {name: run_ids.intersection(ids) for name, ids in self._ids.items()}
-        return {name: ids for name, ids in found.items() if ids}
+    def segments(self, *folders: str) -> list[Segment]:
+        """The oldest first."""
+        found = (self._segments[folder] for folder in folders or FOLDERS)
+        return [own[name] for own in found for name in sorted(own)]
 
-    def written(self, name: str, run_ids: list[str]) -> None:
-        """Tells of the caller's own write. It has held the store's lock since `locate`."""
-        self._learn({name: run_ids})
-        self._versions[name] = file_version(self._files.path(name))
-        self._folder = file_version(self._files.folder)
+    def run_ids(self) -> dict[str, None]:
+        return dict.fromkeys(run_id for each in self.segments() for run_id in each.run_ids)
 
-    def _refresh(self) -> None:
-        folder = file_version(self._files.folder)
-        # A folder's time is coarse, so the two files that new runs go to are checked as well.
-        growing = filter(None, [self.last_part, part_after(self.last_part)])
-        if folder == self._folder and not self._damaged and not self._changed(growing):
-            return
-        read: dict[str, list[str] | None] = {}
-        changed = self._changed({*self._files.names(), *self._versions})
-        damaged = {}
-        for name in {*changed, *self._damaged}:
-            try:
-                ids = self._files.read(name, [self._key])[self._key].to_pylist()
-            except InputError as error:
-                ids, damaged[name] = [], str(error)
-            read[name] = ids if self._files.path(name).exists() else None
-        self._learn(read)
-        self._damaged = damaged
-        self._versions |= changed
-        self._folder = folder
+    def shared(self) -> list[str]:
+        """The runs that may be in several segments."""
+        return [run_id for run_id, segments in self._of_run.items() if len(segments) > 1]
 
-    def _changed(self, names: Iterable[str]) -> dict[str, Version]:
-        now = {name: file_version(self._files.path(name)) for name in names}
-        return {
-            name: version for name, version in now.items() if version != self._versions.get(name)
-        }
+    def copies(self, run_id: str, without: Container[str] = ()) -> Copies:
+        """The first is the result that belongs in `runs/`."""
+        found: Copies = {}
+        for segment in self._of_run.get(run_id, ()):
+            if self._segments[segment.folder].get(segment.name) is segment:
+                for result in segment.results[run_id]:
+                    if result.result_id not in without:
+                        found.setdefault(result, []).append(segment)
+        return {_latest(found): [], **found} if len(found) > 1 else found
 
-    def _learn(self, files: Mapping[str, list[str] | None]) -> None:
-        """None stands for a file that is gone. Of two files with one run, the later counts.
+    def _look(self, folder: str) -> bool:
+        """Whether to look again."""
+        now, before, known = self._list(folder), self._inodes.get(folder), self._segments[folder]
+        if now == before:
+            return False
+        changed = {name for name, _ in now.items() - (before or {}).items() if is_segment(name)}
+        lost = known.keys() - now.keys() | known.keys() & changed
+        new = [self._open(folder, name) for name in sorted(changed)]
+        for segment in new:
+            for run_id in dict.fromkeys(segment.run_ids):
+                self._of_run[run_id] = (*self._of_run.get(run_id, ()), segment)
+        # Only now, so that a look which Ctrl-C interrupts is made again in full.
+        gone = [known[name] for name in lost]
+        kept = {name: each for name, each in known.items() if name not in lost}
+        self._segments[folder] = kept | {each.name: each for each in new}
+        self._inodes[folder] = now
+        self._release(gone)
+        return before is None or bool(lost) or not all(each.run_ids for each in new)
 
-        `_ids` changes last, so that an update which Ctrl-C interrupts is made again in full.
-        """
-        known = {name: ids for name, ids in {**self._ids, **files}.items() if ids is not None}
-        grown = all(set(self._ids.get(name, ())) <= set(ids or ()) for name, ids in files.items())
-        where = self._where if grown else {}
-        for name in files if grown else known:
-            where.update((i, name) for i in known.get(name, ()) if where.get(i, "") < name)
-        if self._key != "run_id":
-            for each in (each for ids in files.values() for each in ids or ()):
-                self._of_run.setdefault(run_of(each), set()).add(each)
-        self._where = where
-        self.last_part = max((name for name in known if not is_old_name(name)), default=None)
-        self._ids = known
+    def _list(self, folder: str) -> dict[str, int]:
+        try:
+            with os.scandir(self._store / folder) as entries:
+                return {entry.name: entry.inode() for entry in entries}
+        except FileNotFoundError:
+            return {}
+        except OSError as error:
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 
-    def _refuse_damaged(self, run_id: str | None) -> None:
-        """A run that was not found may be in a file that cannot be read."""
-        for name, message in self._damaged.items():
-            if run_id is None or not is_old_name(name) or run_id.startswith(name):
-                raise InputError(message)
+    def _open(self, folder: str, name: str) -> Segment:
+        own, self._expected = self._expected, None
+        if own and (own.folder, own.name) == (folder, name):
+            return own
+        self._expected = own
+        return Segment(self._store, folder, name)
+
+    def _release(self, segments: Iterable[Segment]) -> None:
+        for segment in segments:
+            for run_id in segment.run_ids:
+                self._of_run[run_id] = tuple(s for s in self._of_run[run_id] if s is not segment)
+
+
+def _latest(copies: Copies) -> Result:
+    """The last to come in, or else the one in `runs/`.
+
+    Joined stores may have two there. One that either has replaced then gives way, and so does an
+    earlier version of the code. Within a version, the first sound one counts, never the better.
+    """
+
+    def rank(result: Result) -> tuple[str, bool, bool]:
+        folders = {segment.folder for segment in copies[result]}
+        came = max((s.name for s in copies[result] if s.folder == INCOMING), default="")
+        return came, RUNS in folders, VERSIONS not in folders
+
+    def age(result: Result) -> tuple[str, str]:
+        return result.finished_at or "", result.result_id
+
+    best = max(map(rank, copies))
+    rivals = sorted((each for each in copies if rank(each) == best), key=age)
+    if not best[1]:  # the row in `runs/` has been removed
+        return rivals[-1]
+    current = (each for each in rivals if each.version == rivals[-1].version)
+    return min(current, key=lambda each: each.status in FAILED)

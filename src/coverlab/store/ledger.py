@@ -11,12 +11,10 @@ from collections.abc import Set as AbstractSet
 from pathlib import Path
 from typing import NamedTuple
 
-from coverlab.errors import StoreError
-from coverlab.store.atomic import write_atomically
+from coverlab.store.atomic import writing_to
 from coverlab.store.experiments import Listing, name_hash
 
 _LINE = re.compile(r"^\??[0-9a-f]{16}$", re.MULTILINE)
-_ADVICE = "Copying one store over another loses runs: join stores with `coverlab merge`."
 
 
 class Account(NamedTuple):
@@ -48,21 +46,21 @@ class Ledger:
             self.add(*lines)
 
     def add(self, *run_ids: str) -> None:
-        try:
+        with writing_to(self._own):
             self._folder.mkdir(exist_ok=True)
             with self._own.open("a") as file:
                 file.writelines(f"{run_id}\n" for run_id in run_ids)
-        except OSError as error:
-            raise StoreError(
-                f"Cannot write {self._own}: {error.strerror}. Stored runs are safe."
-            ) from None
 
-    def strike(self, run_ids: AbstractSet[str], scratch: Path) -> None:
-        """For runs that are removed on purpose. The caller holds the store's lock."""
-        for path in self._files():
-            lines = _lines(path)
-            if len(kept := [line for line in lines if line[-16:] not in run_ids]) < len(lines):
-                write_atomically(path, "".join(f"{line}\n" for line in kept).encode(), scratch)
+    def strike(self, run_ids: AbstractSet[str]) -> None:
+        """For runs that are removed on purpose."""
+        files = {path: _lines(path) for path in self._files()}
+        struck = [path for path, lines in files.items() if any(i[-16:] in run_ids for i in lines)]
+        if struck:
+            self.add(
+                *(line for path in struck for line in files[path] if line[-16:] not in run_ids)
+            )
+        for path in struck:
+            path.unlink(missing_ok=True)
 
     def delete(self) -> None:
         for path in self._files():
@@ -78,8 +76,8 @@ def missing_notices(
     """The accounts were read before `stored` was."""
     for listing, (had, unknown) in accounts:
         whole = f"of the {len(listing.run_ids):,} runs of {listing.name!r}"
-        advice = f"{_ADVICE} Running the sweep again computes what is missing."
-        if gone := had - stored:
+        advice = "Merge a copy that has them, or run the sweep again to compute them."
+        if gone := (had - stored) & listing.all_runs():
             yield f"{len(gone):,} {whole} were stored and are now gone. {advice}"
         if missing := unknown - stored:
             yield (
@@ -88,7 +86,7 @@ def missing_notices(
             )
     if accounts and (strays := set(stored).difference(*(each.all_runs() for each, _ in accounts))):
         yield (
-            f"No experiment lists {len(strays):,} of the stored runs. {_ADVICE} "
+            f"No experiment lists {len(strays):,} of the stored runs. "
             "To list them, run their sweep again, or repeat a merge that did not finish."
         )
 

@@ -23,7 +23,7 @@ def unpack(path: Path) -> tuple[Record, dict[str, Any]]:
         content = json.loads(gzip.decompress(path.read_bytes()))
         row = {name: content.pop(name) for name in (*ROW_FIELDS, "log")}
         row |= {name: json.dumps(row[name]) for name in ("config", "environment")}
-        trace = [TracePoint(*point) for point in content.pop("trace")]
+        trace = [TracePoint(*point)._asdict() for point in content.pop("trace")]
         return to_record(row | {"trace": trace}), content
     except (gzip.BadGzipFile, EOFError, zlib.error, ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Restore it, or move it out of the store.") from None

@@ -1,7 +1,7 @@
-"""A folder of Parquet files with one schema, each of which is replaced in one step."""
+"""Parquet files that carry a checksum of all their bytes. Parquet's own leave out the footer."""
 
-import os
-import re
+import errno
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,80 +9,69 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coverlab.errors import InputError
-from coverlab.record import DERIVED_FIELDS
-from coverlab.store.atomic import write_atomically
-from coverlab.store.schema import with_derived_fields
 
-# Formats 1 and 2 named a file by the first two digits of its runs' ids.
-_NAME = re.compile(r"(part-\d{8}|[0-9a-f]{2})\.parquet")
-Version = tuple[int, int, int] | None
+_KEY, _BLANK = "coverlab.crc32", "00000000"
+# In the footer, two bytes lie between a key and its value.
+_OFFSET = len(_KEY) + 2
 
 
-def file_version(path: Path) -> Version:
-    """It changes whenever the file is replaced, and is None if there is no file."""
+class DamagedFileError(InputError):
+    def __init__(self, path: Path) -> None:
+        if path.parent.name in ("traces", "logs") or path.suffix == ".gz":
+            way_out = "delete it, which loses no result"
+        else:
+            way_out = "move every file of that name out of the store, and run the sweep again"
+        super().__init__(f"{path} is damaged. Restore it, or {way_out}.")
+
+
+def read_file(path: Path) -> bytes:
     try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_mtime_ns, found.st_size
+        return path.read_bytes()
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.ESTALE):  # NFS, when another host has deleted it
+            raise FileNotFoundError(path) from None
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def encode(table: pa.Table) -> bytes:
-    buffer = pa.BufferOutputStream()
-    pq.write_table(table, buffer, compression="zstd", write_statistics=table.column_names[:1])
-    return bytes(buffer.getvalue())
+def encode(table: pa.Table, after: bytes = b"") -> bytes:
+    """An empty table can follow the bytes of another file. Parquet is read from its end."""
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        compression="zstd",
+        write_statistics=table.column_names[:1],
+        write_page_checksum=True,
+        store_schema=False,
+    ) as writer:
+        if len(table):
+            writer.write_table(table)
+        writer.add_key_value_metadata({_KEY: _BLANK})
+    data = bytearray(after) + memoryview(sink.getvalue())
+    place = _place_of_checksum(data)
+    data[place] = _checksum(data, place)
+    return bytes(data)
 
 
-class ParquetFiles:
-    def __init__(self, folder: Path, schema: pa.Schema, scratch: Path) -> None:
-        self.folder, self.schema, self._scratch = folder, schema, scratch
-        self._written: tuple[bytes, pa.Table] | None = None
+def decode(path: Path, columns: Sequence[str] | None, *, has_checksum: bool = True) -> pa.Table:
+    """Those of the columns that the file has. Formats 1 to 3 have no checksums."""
+    data = read_file(path)
+    place = _place_of_checksum(data)
+    if has_checksum and data[place] != _checksum(data, place):
+        raise DamagedFileError(path)
+    try:
+        table = pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+        table.validate(full=not has_checksum)
+    except (pa.ArrowException, OSError, ValueError):
+        raise DamagedFileError(path) from None
+    return table.replace_schema_metadata()
 
-    def names(self) -> list[str]:
-        try:
-            with os.scandir(self.folder) as entries:
-                return sorted(found[1] for e in entries if (found := _NAME.fullmatch(e.name)))
-        except OSError:
-            return []
 
-    def path(self, name: str) -> Path:
-        return self.folder / f"{name}.parquet"
+def _place_of_checksum(data: bytes | bytearray) -> slice:
+    start = data.rfind(_KEY.encode()) + _OFFSET
+    return slice(start, start + len(_BLANK))
 
-    def empty(self, columns: Sequence[str] | None = None) -> pa.Table:
-        return self.schema.empty_table().select(columns or self.schema.names)
 
-    def read(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """A file that does not exist reads as empty."""
-        path, columns = self.path(name), list(columns or self.schema.names)
-        try:
-            # One open file: a writer may replace the name at any time.
-            with pq.ParquetFile(pa.OSFile(str(path))) as file:
-                table = file.read(columns, use_threads=False)
-                if set(columns).difference(table.column_names).intersection(DERIVED_FIELDS):
-                    table = with_derived_fields(file.read(use_threads=False)).select(columns)
-            # This also fills in, as null, the fields that an earlier format lacks.
-            return table.cast(pa.schema([self.schema.field(column) for column in columns]))
-        except FileNotFoundError:
-            return self.empty(columns)
-        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-            raise InputError(
-                f"{path} is damaged ({str(error).splitlines()[0][:80]}). Restore it. Otherwise, "
-                f"move {path.name} out of both runs/ and traces/, and run the sweep again to "
-                "recompute its runs."
-            ) from None
-
-    def read_to_change(self, name: str) -> pa.Table:
-        """Saves decoding the file if it is still the one that was written last."""
-        try:
-            if self._written and self.path(name).read_bytes() == self._written[0]:
-                return self._written[1]
-        except OSError:
-            pass
-        return self.read(name)
-
-    def write(self, name: str, table: pa.Table) -> None:
-        """The caller holds the store's lock."""
-        table = table.combine_chunks()
-        data = encode(table)
-        write_atomically(self.path(name), data, self._scratch)
-        self._written = data, table
+def _checksum(data: bytes | bytearray, place: slice) -> bytes:
+    view = memoryview(data)
+    return b"%08x" % zlib.crc32(view[place.stop :], zlib.crc32(view[: place.start]))

@@ -1,21 +1,25 @@
 """Takes a run or an experiment out of a store. A removal that was cut short can be done again."""
 
+import contextlib
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from coverlab.errors import InputError, suggest
 from coverlab.record import run_of
 from coverlab.store import unfinished
+from coverlab.store.atomic import SCRATCH, Change, DiskFullError
 from coverlab.store.board import clear_dead, read_boards
-from coverlab.store.experiments import Listing, listing_file
+from coverlab.store.experiments import Listing, name_hash
 from coverlab.store.ledger import Ledger
+from coverlab.store.packed import unpack
 from coverlab.store.store import REPLACED, Store, full_id
-from coverlab.store.tunings import tuning_files
+from coverlab.store.tunings import tuning_keys
 from coverlab.store.unfinished import Unfinished
 
-# What has left each experiment, so that any later `sync` can take it out of MLflow too.
-_TRAIL = "removed"
+_SHA256 = re.compile("[0-9a-f]{64}")
 # Or a mistyped name such as 2024 could be taken for a run.
 _SHORTEST_PREFIX = 6
 
@@ -83,50 +87,83 @@ def _of_experiment(store: Store, own: Listing, listings: Sequence[Listing]) -> R
 
 
 def carry_out_removal(store: Store, reference: str, agreed: Removal) -> None:
-    with store.writing():
+    """What needs no free space comes first. The upgrade of an old store needs most, and is last."""
+    with store.writing(upgrade=False):
         if plan_removal(store, reference) != agreed:
             raise InputError(
                 "The store changed in the meantime, so nothing was removed. Try again."
             )
-        for name, run_ids in agreed.unlisted.items():
-            trail = {
-                "name": name,
-                "run_ids": sorted({*removed_runs(store).get(name, ()), *run_ids}),
-            }
-            store.write(f"{_TRAIL}/{listing_file(name)}", json.dumps(trail).encode())
-            Ledger(store.path, name).strike(set(run_ids), store.scratch)
-        _delete_results(store, agreed)
+        going, run_ids = set(agreed.result_ids), set(agreed.run_ids)
+        removed = run_ids.union(going, map(run_of, going))
+        needless = _packed_files(store, run_ids)[0] + _unused_inputs(store, agreed)
+        with Change(store.path / SCRATCH) as change:
+            for path in needless:
+                change.delete(path)
+        store.writer.delete_whole(going)
+        store.writer.drop_orphans(removed)
+        store.mark_format()
+        store.writer.delete(going)
+        store.writer.drop_orphans(removed)
         # The listings go last, since they are how the same command finds what is left.
-        for name, run_ids in agreed.unlisted.items():
-            if agreed.experiment is None:
-                store.replace_listing(_without(store.listing(name), run_ids))
-            else:
-                clear_dead(store, name)
-                for path in tuning_files(store, name):
-                    path.unlink()
-                store.listing_path(name).unlink()
-                Ledger(store.path, name).delete()
+        for name, unlisted in agreed.unlisted.items():
+            _unlist(store, name, unlisted, is_whole=agreed.experiment is not None)
+        with contextlib.suppress(DiskFullError):
+            store.tidy()
 
 
-def removed_runs(store: Store) -> dict[str, list[str]]:
-    """The ids that have been removed from each experiment. Some may be back."""
-    found = {}
-    for path in (store.path / _TRAIL).glob("*.json"):
+def removed_runs(store: Store) -> dict[str, set[str]]:
+    """The ids that have left each experiment, so that any later `sync` takes them out of MLflow.
+
+    Some may be back.
+    """
+    found: dict[str, set[str]] = {}
+    for head in (head for key in store.removals.documents() for head in store.removals.heads(key)):
         try:
-            trail = json.loads(path.read_bytes())
-            found[trail["name"]] = trail["run_ids"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path} is damaged. Delete it: no run is lost.") from None
+            found.setdefault(head.content["name"], set()).update(head.content["run_ids"])
+        except (KeyError, TypeError):
+            raise store.removals.damaged(head.path) from None
     return found
 
 
-def _delete_results(store: Store, removal: Removal) -> None:
-    store.delete(removal.result_ids)
-    going = set(removal.run_ids)
-    for folder in (REPLACED, unfinished.FOLDER):
-        for path in (store.path / folder).glob("*.json.gz"):
-            if run_of(path.name) in going:
-                path.unlink()
+def _unlist(store: Store, name: str, run_ids: Sequence[str], *, is_whole: bool) -> None:
+    ledger = Ledger(store.path, name)
+    # Each removal has a document of its own, so it needs no room for the earlier ones.
+    key = f"{name_hash(name)}-{name_hash(' '.join(run_ids))}"
+    if not store.removals.heads(key):
+        store.removals.write(key, {"name": name, "run_ids": run_ids}, [])
+    ledger.strike(set(run_ids))
+    if is_whole:
+        clear_dead(store, name)
+        for key in tuning_keys(store, name):
+            store.tunings.delete(key)
+        store.experiments.delete(name)
+        ledger.delete()
+    else:
+        store.experiments.replace(_without(store.listing(name), run_ids))
+
+
+def _packed_files(store: Store, run_ids: Collection[str]) -> tuple[list[Path], list[Path]]:
+    """The interrupted tries and the replaced records of these runs, and those of the others."""
+    folders = (store.path / name for name in (REPLACED, unfinished.FOLDER))
+    paths = [path for folder in folders for path in folder.glob("*.json.gz")]
+    own = [path for path in paths if run_of(path.name) in run_ids]
+    return own, sorted({*paths} - {*own})
+
+
+def _unused_inputs(store: Store, removal: Removal) -> list[Path]:
+    """Those that no result that stays names, and that no other experiment may need."""
+    others = [each for each in store.listings() if each.name not in removal.unlisted]
+    used = {sha256 for each in others for sha256 in each.inputs}
+    staying = {result.result_id for own in store.results(None).values() for result in own}
+    for rows in store.tables(staying.difference(removal.result_ids), ["config", "environment"]):
+        for column in rows.columns:
+            used.update(_SHA256.findall(" ".join(column.unique().to_pylist())))
+    for path in _packed_files(store, set(removal.run_ids))[1]:
+        with contextlib.suppress(FileNotFoundError):  # its run has just finished
+            record = unpack(path)[0]
+            used.update(_SHA256.findall(json.dumps([record.config, record.environment])))
+    inputs = (store.path / "inputs").glob("*")
+    return [path for path in inputs if _SHA256.fullmatch(path.name) and path.name not in used]
 
 
 def _without(listing: Listing, run_ids: Sequence[str]) -> Listing:

@@ -59,9 +59,9 @@ def on_instances(
     store: Store, instances: Collection[str], apart_from: Collection[str] = ()
 ) -> list[Record]:
     """All results on these instances but those with the given ids, without their placements."""
-    rows = store.rows(None, ["run_id", "result_id", "instance_id"])
-    latest = {row["run_id"]: row["result_id"] for row in rows if row["instance_id"] in instances}
-    related = {*latest.values(), *store.others.index.of_runs(latest)}
+    rows = store.rows(None, ["run_id", "instance_id"])
+    results = store.results([row["run_id"] for row in rows if row["instance_id"] in instances])
+    related = {result.result_id for own in results.values() for result in own}
     return list(store.records(related.difference(apart_from), placements=False))
 
 

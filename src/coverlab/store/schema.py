@@ -46,10 +46,11 @@ RUNS = pa.schema(
         *((name, pa.string()) for name in DERIVED_FIELDS),
     ]
 )
-
-
-def traces(key: str) -> pa.Schema:
-    return pa.schema([(key, pa.string()), *((name, pa.float64()) for name in TracePoint._fields)])
+_POINT = [(name, pa.float64()) for name in TracePoint._fields]
+TRACES = pa.schema([("run_id", pa.string()), *_POINT])
+LOGS = pa.schema([("run_id", pa.string()), ("log", pa.string())])
+WHOLE = pa.schema([*RUNS, ("trace", pa.list_(pa.struct(_POINT))), ("log", pa.string())])
+DERIVED_FROM = ("run_id", "environment", *IDENTIFYING, *DERIVED_FIELDS)
 
 
 def with_derived_fields(rows: pa.Table) -> pa.Table:
@@ -60,20 +61,26 @@ def with_derived_fields(rows: pa.Table) -> pa.Table:
     return rows.append_column("result_id", pa.array(ids, pa.string()))
 
 
-def run_rows(records: Sequence[Record]) -> pa.Table:
-    rows = [record.to_dict() for record in records]
-    for row in rows:
-        row["config"], row["environment"] = (
-            json.dumps(row["config"]),
-            json.dumps(row["environment"]),
-        )
-        row["metrics"] = list(row["metrics"].items())
-    return pa.Table.from_pylist(rows, RUNS)
+def to_rows(records: Sequence[Record]) -> pa.Table:
+    rows = [
+        record.to_dict()
+        | {
+            "config": json.dumps(record.config),
+            "environment": json.dumps(record.environment),
+            "metrics": list(record.metrics.items()),
+            "trace": list(record.trace),
+            "log": record.log.encode(errors="replace") or None,
+        }
+        for record in records
+    ]
+    return pa.Table.from_pylist(rows, WHOLE)
 
 
-def trace_rows(records: Sequence[Record]) -> pa.Table:
-    rows = [{"result_id": r.result_id, **point._asdict()} for r in records for point in r.trace]
-    return pa.Table.from_pylist(rows, traces("result_id"))
+def flat_traces(ids: pa.Array, traces: pa.ChunkedArray) -> pa.Table:
+    """A row for each point."""
+    traces = traces.combine_chunks()
+    owners = ids.take(pc.list_parent_indices(traces))
+    return pa.Table.from_arrays([owners, *traces.flatten().flatten()], schema=TRACES)
 
 
 def to_record(row: Mapping[str, Any]) -> Record:
@@ -84,5 +91,7 @@ def to_record(row: Mapping[str, Any]) -> Record:
         "config": json.loads(row["config"]),
         "environment": json.loads(row["environment"]),
     }
+    if "trace" in row:
+        decoded |= {"trace": [TracePoint(**p) for p in row["trace"]], "log": row["log"] or ""}
     stored = {name: value for name, value in row.items() if name not in DERIVED_FIELDS}
     return Record(**stored | decoded)

@@ -7,23 +7,32 @@ import logging
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock
+from filelock import Timeout
 
 from coverlab.contradictions import first_sound
-from coverlab.errors import InputError, StoreError, suggest
+from coverlab.errors import InputError, suggest
 from coverlab.paths import user_path
 from coverlab.record import Record, run_of
-from coverlab.store import schema
-from coverlab.store.atomic import write_atomically
-from coverlab.store.experiments import Listing, Result, listing_file, read_listing
+from coverlab.store import git, schema
+from coverlab.store.atomic import (
+    SCRATCH,
+    DiskFullError,
+    clear_scratch,
+    write_atomically,
+    writing_to,
+)
+from coverlab.store.experiments import Listing
+from coverlab.store.lease import lease
 from coverlab.store.ledger import Account, Ledger, missing_notices
+from coverlab.store.listings import Listings
 from coverlab.store.packed import unpack
-from coverlab.store.upgrade import upgrade_runs
-from coverlab.store.versions import Batch, Versions
+from coverlab.store.revisions import Revisions
+from coverlab.store.segments import RUNS, VERSIONS
+from coverlab.store.versions import Versions
+from coverlab.store.writer import Writer
 
 _MARKER = "store.json"
 # Formats 1 to 3 kept a run's other results here, each in a packed file that no experiment holds.
@@ -45,13 +54,15 @@ def full_id(prefix: str, run_ids: Collection[str]) -> str:
 
 
 class Store(Versions):
-    """Writers take a lock. Readers need none, since every file is replaced in one step."""
+    """Readers take no lock, and writers only take one to spare each other work."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
         super().__init__(user_path(path).absolute())
-        self._lock = FileLock(self.path / ".lock")
-        self._upgraded = False
+        self.writer, self.experiments = Writer(self.path, self.index), Listings(self)
+        self.tunings = Revisions(self.path / "tunings", "No run is lost: repeat `coverlab tune`.")
+        self.removals = Revisions(self.path / "removed", "No run is lost.")
+        self._lease, self._is_upgraded = lease(self.path / ".lease"), False
         if self.exists():
             self._format()
         elif self.path.is_file():
@@ -73,82 +84,93 @@ class Store(Versions):
         return (self.path / _MARKER).is_file()
 
     def create(self) -> None:
-        with self.writing():
-            if not self.exists():
-                self._mark_format()
-                (self.path / "runs").mkdir(exist_ok=True)
+        """Or upgrades it."""
+        if self._is_upgraded and self._format() == schema.FORMAT:  # another release may have come
+            return
+        with self._leased():
+            self.writer.upgrade(self.mark_format)
+            (self.path / RUNS).mkdir(exist_ok=True)
+            for name, text in git.SETTINGS.items():
+                if not (self.path / name).exists():
+                    self.write(name, text.encode())
+            for revisions in (self.experiments.revisions, self.tunings, self.removals):
+                revisions.upgrade()
+            self._tidy_listings()
+        self._is_upgraded = True
 
     def add(self, *records: Record) -> None:
-        """Stores results of distinct runs in one write, each as its run's row in `runs/`."""
-        with self.writing():
-            self.put_latest(Batch.of(records))
+        """Stores results of distinct runs in one write, each as the latest of its run."""
+        self.create()
+        self.writer.put([schema.to_rows(records)])
+        self.publish()
 
     def add_new(self, records: Sequence[Record]) -> None:
         """For runs that another sweep may have stored meanwhile. Its sound result then stays."""
+        self.create()
+        stored = self.records([record.run_id for record in records], placements=False)
+        latest = {record.run_id: record for record in stored}
+        known = {record.result_id for record in latest.values()}
+        new = {record.result_id: record for record in records if record.result_id not in known}
+        for record in new.values():
+            rival = latest.get(record.run_id, record)
+            rivals = [rival, record] if rival.version == record.version else [record]
+            latest[record.run_id] = first_sound(rivals)
+        winners = {record.result_id for record in latest.values()}
+        if late := [record for record in new.values() if record.result_id not in winners]:
+            self.writer.put([schema.to_rows(late)], VERSIONS)
+        self.add(*(record for record in new.values() if record.result_id in winners))
+
+    def promote(self, result_ids: Collection[str]) -> None:
+        """Makes each of these results the latest of its run."""
+        latest = {own[0].result_id for own in self.results(set(map(run_of, result_ids))).values()}
+        self.writer.put(self.tables(set(result_ids) - latest, schema.WHOLE.names))
+
+    def publish(self) -> None:
+        """Moves new results into `runs/` if it is time, unless another command is busy there."""
+        if self.writer.is_due():
+            with contextlib.suppress(Timeout), self._leased(timeout=0):
+                self.writer.publish()
+
+    def tidy(self, *, compact: bool = False) -> None:
+        """Finishes what sweeps, kills and copies have left. `compact` may join small files."""
         with self.writing():
-            stored = self.records([record.run_id for record in records], placements=False)
-            latest = {record.run_id: record for record in stored}
-            known = {record.result_id for record in latest.values()}
-            new = {record.result_id: record for record in records if record.result_id not in known}
-            for record in new.values():
-                rival = latest.get(record.run_id, record)
-                rivals = [rival, record] if rival.version == record.version else [record]
-                latest[record.run_id] = first_sound(rivals)
-            winners = {record.result_id for record in latest.values()}
-            if late := [record for record in new.values() if record.result_id not in winners]:
-                self.put_other(Batch.of(late))
-            self.put_latest(Batch.of([r for r in new.values() if r.result_id in winners]))
+            self.writer.tidy(compact=compact)
+            self.writer.drop_orphans()
+            self._tidy_listings()
+            clear_scratch(self.path / SCRATCH)
+
+    def is_in_git(self) -> bool:
+        return git.may_be_in_git(self.path / _MARKER)
 
     def add_inputs(self, files: Mapping[str, bytes]) -> None:
         """Keeps files under their SHA-256 hashes."""
-        with self.writing():
-            for sha256, data in files.items():
-                if not (self.path / "inputs" / sha256).exists():
-                    self.write(f"inputs/{sha256}", data)
+        for sha256, data in files.items():
+            if not (self.path / "inputs" / sha256).exists():
+                self.write(f"inputs/{sha256}", data)
 
     def add_listing(self, listing: Listing) -> None:
         with self.writing():
-            if self.has_listing(listing.name):
-                listing = listing.merged_into(read_listing(self.listing_path(listing.name)))
-            self.replace_listing(listing)
-
-    def replace_listing(self, listing: Listing) -> None:
-        with self.writing():
-            self.write(self.listing_path(listing.name), listing.encode())
+            self.experiments.add(listing)
 
     def missing_notices(self) -> list[str]:
-        """One for each experiment whose runs are gone."""
+        """One for each experiment whose runs are gone, or that a copy has split."""
         try:
             accounts = [(each, self.account(each)) for each in self.listings()]
-            return list(missing_notices(accounts, self.run_ids()))
+            return [*self.experiments.notices(), *missing_notices(accounts, self.run_ids())]
         except InputError:  # a damaged file is reported by the command that needs it
             return []
 
     def account(self, listing: Listing) -> Account:
         return Ledger(self.path, listing.name).account(listing.run_ids)
 
-    def held(self, listing: Listing, run_ids: Collection[str] | None = None) -> dict[str, Result]:
-        """The experiment's results of these runs, or of all its runs, in the same order."""
-        run_ids = listing.run_ids if run_ids is None else run_ids
-        found = self.results(run_ids)
-        chosen = (listing.choose(found[run_id]) for run_id in run_ids if run_id in found)
-        return {result.run_id: result for result in chosen if result}
-
-    def held_ids(self, listing: Listing, run_ids: Collection[str] | None = None) -> list[str]:
-        return [result.result_id for result in self.held(listing, run_ids).values()]
-
-    def has_listing(self, name: str) -> bool:
-        return self.listing_path(name).exists()
-
     def listings(self) -> list[Listing]:
-        found = map(self._read_listing, (self.path / "experiments").glob("*.json"))
-        return sorted(found, key=lambda listing: listing.name)
+        return self.experiments.all()
 
     def listing(self, name: str) -> Listing:
-        if not self.has_listing(name):
-            hint = suggest(name, (listing.name for listing in self.listings()))
-            raise InputError(f"The store has no experiment {name!r}. {hint}")
-        return self._read_listing(self.listing_path(name))
+        if listing := self.experiments.find(name):
+            return listing
+        hint = suggest(name, (listing.name for listing in self.listings()))
+        raise InputError(f"The store has no experiment {name!r}. {hint}")
 
     def record(self, prefix: str) -> Record:
         """The whole record, trace and log included, of the run or result whose id starts so."""
@@ -173,51 +195,36 @@ class Store(Versions):
             raise InputError(f"{path} has changed since it was stored. Restore it.")
         return data
 
-    def listing_path(self, name: str) -> Path:
-        return self.path / "experiments" / listing_file(name)
-
     def write(self, name: str | Path, data: bytes) -> None:
-        """The caller holds the lock, through `writing`."""
-        write_atomically(self.path / name, data, self.scratch)
+        """For a name that follows from the content, or that only this writer uses."""
+        write_atomically(self.path / name, data, self.path / SCRATCH)
 
     @contextlib.contextmanager
     def writing(self, *, upgrade: bool = True) -> Iterator[None]:
         """Takes the lock, and brings the store to the present format unless told not to."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except OSError as error:
-            raise StoreError(
-                f"Cannot write to {self.path}: {error.strerror}. "
-                "Check its permissions, or give another --store."
-            ) from None
-        try:
-            if upgrade and self.exists():
-                self._upgrade()
+        with self._leased():
+            if upgrade:
+                self.create()
             yield
-        finally:
-            self._lock.release()
 
-    def _read_listing(self, path: Path) -> Listing:
-        """The ledger has what the file lost if another store was copied over this one."""
-        listing = read_listing(path)
-        lost = set(self.account(listing).had) - listing.all_runs()
-        return replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
-
-    def _upgrade(self) -> None:
-        """Reads the number at every write, since another release may have changed it meanwhile."""
-        if self._format() != schema.FORMAT or not self._upgraded:
-            upgrade_runs(self.latest.runs, self.path / ".upgrading", self._mark_format)
-            for path in (self.path / "experiments").glob("*.json"):
-                with contextlib.suppress(InputError):  # reported by the command that needs the file
-                    listing = self._read_listing(path)
-                    if not listing.holds.keys() >= set(listing.run_ids):
-                        self.write(path, listing.holding(self.held(listing)).encode())
-            self._upgraded = True
-
-    def _mark_format(self) -> None:
+    def mark_format(self) -> None:
         if not self.exists() or self._format() != schema.FORMAT:
             self.write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
+
+    @contextlib.contextmanager
+    def _leased(self, timeout: float = -1) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            # Nothing is lost without it, and `remove` must work on a full disk.
+            with contextlib.suppress(DiskFullError), writing_to(self.path):
+                self.path.mkdir(parents=True, exist_ok=True)
+                if not self._lease.is_locked:
+                    stack.enter_context(self._lease.acquire(timeout))
+            yield
+
+    def _tidy_listings(self) -> None:
+        for key in self.experiments.revisions.documents():
+            with contextlib.suppress(InputError):  # reported by the command that needs the file
+                self.experiments.tidy(key)
 
     def _format(self) -> int:
         try:

@@ -1,15 +1,13 @@
 """The searches of `coverlab tune`: what each has tried, so that it resumes, and what it found."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
-from coverlab.errors import InputError
 from coverlab.store.experiments import Listing, name_hash
 from coverlab.store.store import Store
 
-FOLDER = "tunings"
 State = Literal["running", "complete", "dropped", "failed", "refused"]
 # For each dimension of the space: a number of its interval, or a position in its list.
 Choice = tuple[int | float, ...]
@@ -91,12 +89,13 @@ class Tuning(BaseModel):
     importance: dict[str, float] = {}
     verdict: str | None = None
 
-    def path(self, store: Store) -> Path:
-        return store.path / FOLDER / f"{name_hash(self.experiment)}-{self.signature}.json"
+    @property
+    def key(self) -> str:
+        return f"{name_hash(self.experiment)}-{self.signature}"
 
     def save(self, store: Store) -> None:
         with store.writing():
-            store.write(self.path(store), self.model_dump_json().encode())
+            store.tunings.write(self.key, self.model_dump(), store.tunings.heads(self.key))
 
     def run_ids(self) -> set[str]:
         slots = (slot for trial in self.trials for slot in trial.slots.values())
@@ -114,15 +113,24 @@ class Tuning(BaseModel):
         return sum(len(trial.slots) for trial in self.trials), self.verdict is not None
 
 
-def tuning_files(store: Store, experiment: str | None = None) -> list[Path]:
-    stem = "*" if experiment is None else name_hash(experiment)
-    return sorted((store.path / FOLDER).glob(f"{stem}-*.json"))
+def tuning_keys(store: Store, experiment: str | None = None) -> list[str]:
+    start = "" if experiment is None else name_hash(experiment)
+    return [key for key in store.tunings.documents() if key.startswith(start)]
 
 
-def read_tuning(path: Path) -> Tuning:
-    try:
-        return Tuning.model_validate_json(path.read_bytes())
-    except ValidationError:
-        raise InputError(
-            f"{path} is damaged. Remove it and run its `coverlab tune` again: no run is lost."
-        ) from None
+def read_tuning(store: Store, key: str) -> Tuning | None:
+    copies = []
+    for head in store.tunings.heads(key):
+        try:
+            copies.append(Tuning.model_validate(head.content))
+        except ValidationError:
+            raise store.tunings.damaged(head.path) from None
+    return furthest(store, copies) if copies else None
+
+
+def furthest(store: Store, copies: Sequence[Tuning]) -> Tuning:
+    """Of copies of one search, the one that got furthest with the present code."""
+    if len(copies) == 1:
+        return copies[0]
+    listing = store.listing(copies[0].experiment)
+    return max(copies, key=lambda each: (each.applies_to(listing), each.progress()))

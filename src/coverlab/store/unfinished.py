@@ -26,9 +26,8 @@ class Unfinished:
         self._store, self._folder = store, store.path / FOLDER
 
     def keep(self, kept: Try) -> None:
-        with self._store.writing():
-            name = f"{FOLDER}/{kept.record.run_id}-{kept.name}.json.gz"
-            self._store.write(name, pack(kept.record, checked=kept.checked))
+        name = f"{FOLDER}/{kept.record.run_id}-{kept.name}.json.gz"
+        self._store.write(name, pack(kept.record, checked=kept.checked))
 
     def run_ids(self) -> set[str]:
         return {path.name.partition("-")[0] for path in self._folder.glob("*.json.gz")}

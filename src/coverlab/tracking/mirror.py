@@ -13,7 +13,6 @@ from coverlab.errors import TrackingError
 from coverlab.record import Record, run_of
 from coverlab.store import Store
 from coverlab.store.experiments import Listing
-from coverlab.store.parquet_files import file_version
 from coverlab.store.removal import removed_runs
 from coverlab.tracking import entries, names
 from coverlab.tracking.bulk import BulkWriter
@@ -48,7 +47,7 @@ class Mirror:
         self.store, self._experiment, self._beat = store, experiment, beat
         self._lock, self._last_writer = MirrorLock(store, uri), store.path / ".mlflow.writer"
         self._me = uuid.uuid4().hex.encode()
-        self._listed: tuple[object, Listing] = None, store.listing(experiment)
+        self.listing()  # refuses an unknown name before MLflow is touched
         self._swept: set[str] = set()
         artifacts = artifact_location(uri) if uri else artifact_root(store)
         with self._lock:
@@ -68,11 +67,8 @@ class Mirror:
         beat()
 
     def listing(self) -> Listing:
-        """Read again when it has changed, since a search adds runs as it goes."""
-        state = file_version(self.store.listing_path(self._experiment))
-        if state != self._listed[0]:
-            self._listed = state, self.store.listing(self._experiment)
-        return self._listed[1]
+        """Asked for each time, since a search adds runs as it goes."""
+        return self.store.listing(self._experiment)
 
     def learn_keys(self, planned: Collection[str] = ()) -> None:
         """Finds the swept keys that name the runs: those of the stored runs, and `planned`."""

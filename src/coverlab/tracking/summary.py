@@ -102,7 +102,8 @@ class SummaryRun:
         so it is made outside `locked`.
         """
         state = self._store.held_ids(listing)
-        whole = hashlib.sha256(listing.encode() + " ".join(state).encode()).hexdigest()[:16]
+        content = json.dumps([listing.to_json(), state], default=str)
+        whole = hashlib.sha256(content.encode()).hexdigest()[:16]
         version = whole if self._with_inputs else f"{whole} without inputs"
         with locked():
             listed = {file.path for file in self._client.list_artifacts(self._id)}
