@@ -22,6 +22,7 @@ from coverlab.report.declared import check_layout
 from coverlab.store import Store
 from tests.report.stores import command
 from tests.source.study import STUDY, edit, write
+from tests.store.faults import plain
 
 PICK = ("problem=pick", "method=ours,rival", "seed=0,1")
 OLD, NEW, RIVAL = [6, 7], [7, 8], [4, 5]
@@ -208,8 +209,7 @@ def test_removing_an_experiment_takes_only_its_own_version(removed, left, values
     assert coverlab.remove(removed).stored == 2
     assert column(left) == values + RIVAL
     assert sorted(pq.read_table("results/runs")["objective"].to_pylist()) == RIVAL + values
-    assert len(pq.read_table("results/versions/runs")) == 0
-    assert not any(Path("results/versions").iterdir())
+    assert plain("results", "versions") == []
 
 
 def test_reproduce_takes_the_result_of_the_code_that_it_is_given():

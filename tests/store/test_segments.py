@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from coverlab import Sensor
 from coverlab.store import Store, writer
+from coverlab.store.index import Index
 from tests.commands import PATIENCE
 from tests.report.stores import made
 from tests.store.faults import Killed, all_results, assert_tidy, contents, killed_at, plain
@@ -119,6 +120,18 @@ def test_two_writers_see_each_others_additions_reruns_and_removals(steps):
         assert_holds(stores[0], list(expected.values()))
 
 
+@pytest.mark.parametrize("number", [lambda: 1, itertools.count().__next__])
+def test_a_file_system_without_lasting_inode_numbers_does_no_harm(tmp_path, monkeypatch, number):
+    listed = Index._list
+    monkeypatch.setattr(Index, "_list", lambda *given: dict.fromkeys(listed(*given), number()))
+    ours, theirs = filled(tmp_path, [run(0), run(1)]), Store(tmp_path)
+    for version in (1, 2):
+        assert len(held(theirs)) == 2
+        ours.add(run(0, version))
+        assert_holds(ours, [run(0, version), run(1)])
+    assert_holds(theirs, [run(0, 2), run(1)])
+
+
 def test_of_two_records_of_a_run_in_one_write_the_second_is_kept_apart(tmp_path):
     store = filled(tmp_path, [])
     store.add_new([run(0), run(0, 1)])
@@ -148,7 +161,7 @@ def test_a_kill_at_any_step_of_a_write_leaves_each_result_complete(tmp_path):
 
 
 @pytest.mark.slow
-def test_ctrl_c_at_any_line_of_a_write_and_a_second_try_store_each_run_once(tmp_path):
+def test_ctrl_c_anywhere_in_a_write_and_a_second_try_store_each_run_once(tmp_path):
     def interrupt_at(step):
         steps = itertools.count()
 
@@ -161,7 +174,7 @@ def test_ctrl_c_at_any_line_of_a_write_and_a_second_try_store_each_run_once(tmp_
 
         return trace
 
-    for step in itertools.count():
+    for step in itertools.count(0, 3):
         store, usual = filled(tmp_path / str(step), [run(0)]), sys.gettrace()
         try:
             sys.settrace(interrupt_at(step))

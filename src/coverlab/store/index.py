@@ -33,8 +33,8 @@ class Index:
         self._expected = segment
 
     def forget(self, segment: Segment) -> None:
-        """For one that was overwritten in place, as `cp` does."""
-        self._inodes.get(segment.folder, {}).pop(segment.name, None)
+        """For one that has changed, although its inode may not show it."""
+        segment.size = self._inodes[segment.folder][segment.name] = -1
 
     def segments(self, *folders: str) -> list[Segment]:
         """The oldest first."""
@@ -63,7 +63,12 @@ class Index:
         now, before, known = self._list(folder), self._inodes.get(folder), self._segments[folder]
         if now == before:
             return False
-        changed = {name for name, _ in now.items() - (before or {}).items() if is_segment(name)}
+        changed = {
+            name
+            for name, _ in now.items() - (before or {}).items()
+            # Some file systems number their files anew each time.
+            if is_segment(name) and not (name in known and known[name].is_unchanged())
+        }
         lost = known.keys() - now.keys() | known.keys() & changed
         new = [self._open(folder, name) for name in sorted(changed)]
         for segment in new:

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 
 from coverlab.record import DERIVED_FIELDS
 from coverlab.store import schema
-from coverlab.store.atomic import Change
+from coverlab.store.atomic import Change, file_size
 from coverlab.store.experiments import Result
 from coverlab.store.parquet_files import DamagedFileError, decode, encode, read_file
 
@@ -54,7 +54,7 @@ class Segment:
         """`rows` spares its writer reading it back."""
         self.store, self.folder, self.name = store, folder, name
         self.path, self.is_old = store / folder / name, bool(_OLD_NAME.fullmatch(name))
-        self._rows = rows
+        self._rows, self.size = rows, file_size(self.path)
 
     @cached_property
     def run_ids(self) -> list[str]:
@@ -74,6 +74,9 @@ class Segment:
     @cached_property
     def _summary(self) -> pa.Table:
         return self._read(self.path, schema.WHOLE, Result._fields)
+
+    def is_unchanged(self) -> bool:
+        return file_size(self.path) == self.size
 
     def read(self, columns: Sequence[str] = schema.WHOLE.names) -> pa.Table:
         if self.folder != RUNS or {"trace", "log"}.isdisjoint(columns):

@@ -184,6 +184,8 @@ class Writer:
                             segment.retire(change)
                 return
             except MovedError:
+                continue
+            finally:
                 for segment in sources:
                     self._index.forget(segment)
 
