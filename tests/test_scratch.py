@@ -1,5 +1,6 @@
 """Scratch folders in a place that other commands, users and hosts share."""
 
+import contextlib
 import os
 import socket
 import subprocess
@@ -82,3 +83,16 @@ def test_neither_a_link_nor_a_folder_of_the_same_name_is_taken_for_ours(tmp_path
     (tmp_path / ".coverlab-notes/deep/er").mkdir(parents=True)
     next_command(tmp_path)
     assert len(list(tmp_path.glob(".coverlab-*/deep/er"))) == 2
+
+
+@pytest.mark.parametrize("holder_locks", [True, False])
+def test_a_live_folder_stays_where_flock_does_nothing(tmp_path, monkeypatch, holder_locks):
+    with contextlib.ExitStack() as stack:
+        if not holder_locks:
+            monkeypatch.setattr("fcntl.flock", lambda *_: None)
+        folder = stack.enter_context(scratch_folder(tmp_path, hidden=True))
+        monkeypatch.undo()
+        if holder_locks:
+            monkeypatch.setattr("fcntl.flock", lambda *_: None)
+        next_command(tmp_path)
+        assert folder.is_dir()

@@ -31,8 +31,8 @@ def scratch_folder(parent: Path | None = None, *, hidden: bool = False) -> Itera
     try:
         owner = os.open(folder / _OWNER, os.O_WRONLY | os.O_CREAT, 0o600)
         with suppress(OSError):  # without a lock it stays unsigned, and no other command removes it
-            fcntl.flock(owner, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            os.write(owner, f"{_boot()}\n{socket.gethostname()}".encode())
+            if _locks(owner, folder / _OWNER):
+                os.write(owner, f"{_boot()}\n{socket.gethostname()}".encode())
         yield folder
     finally:
         _remove(folder, owner)
@@ -48,10 +48,21 @@ def _remove_if_abandoned(folder: Path) -> None:
             # A network file system may hide another host's lock. A disk of our own cannot, so
             # there a folder from before a restart can go too.
             on_own_disk = host == socket.gethostname() and os.major(found.st_dev) != 0
-            if not (on_own_disk or (boot and boot == _boot())):
+            is_ours = on_own_disk or (boot and boot == _boot())
+            if not (is_ours and _locks(owner.fileno(), folder / _OWNER)):
                 return
-            fcntl.flock(owner, fcntl.LOCK_EX | fcntl.LOCK_NB)
         _remove(folder)
+
+
+def _locks(descriptor: int, path: Path) -> bool:
+    """Takes the lock, and checks that it keeps others out. On some file systems it does nothing."""
+    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with path.open("r+") as again:
+        try:
+            fcntl.flock(again, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 def _remove(folder: Path, owner: int | None = None) -> None:

@@ -237,7 +237,7 @@ def test_no_history_of_sweeps_and_copies_loses_a_result(steps):
 
 @pytest.fixture
 def no_lock(monkeypatch):
-    monkeypatch.setattr(Store, "_leased", lambda *_, **__: contextlib.nullcontext())
+    monkeypatch.setattr(Store, "_leased", lambda *_, **__: contextlib.nullcontext(True))
 
 
 @pytest.mark.slow

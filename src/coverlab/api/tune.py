@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import Timeout
-
 from coverlab.api.computing import Computing
 from coverlab.api.following import Following, Listener
 from coverlab.api.prepared import PreparedSweep
@@ -21,7 +19,7 @@ from coverlab.errors import InputError
 from coverlab.paths import PathLike
 from coverlab.problems.registry import plugged_in
 from coverlab.store.board import read_boards
-from coverlab.store.lease import LEASE_SECONDS, lease
+from coverlab.store.lease import LEASE_SECONDS, Lease
 from coverlab.store.tunings import Tuning
 from coverlab.sweep.spec import RunSpec
 from coverlab.tracking.destination import chosen_destination
@@ -151,19 +149,16 @@ class _Feed:
 @contextmanager
 def _alone(plan: TuningPlan) -> Iterator[None]:
     """Two drivers of one search would each choose trials that the other does not know."""
-    lock, boards = (
-        lease(plan.store.path / f".tuning-{plan.fresh.key}.lease"),
-        read_boards(plan.store),
-    )
+    lock = Lease(plan.store.path / f".tuning-{plan.fresh.key}.lease")
     here = (plan.listing.name, socket.gethostname(), "alive")
-    is_seen = any((each.experiment, each.host, each.driver) == here for each in boards)
-    try:
-        # Whether a driver on another host has died shows only when its lease runs out.
-        lock.acquire(timeout=1 if is_seen else LEASE_SECONDS + 2)
-    except Timeout:
+    is_seen = any(
+        (each.experiment, each.host, each.driver) == here for each in read_boards(plan.store)
+    )
+    # Whether a driver on another host has died shows only when its lease runs out.
+    if not lock.acquire(1 if is_seen else LEASE_SECONDS + 2):
         raise InputError(
             "This search is already running. Run `coverlab status` to see its progress."
-        ) from None
+        )
     try:
         yield
     finally:

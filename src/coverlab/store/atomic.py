@@ -24,7 +24,7 @@ def writing_to(path: Path) -> Iterator[None]:
     """Explains why the block could not change `path`."""
     try:
         yield
-    except (StoreError, TimeoutError):
+    except StoreError:
         raise
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -4,13 +4,12 @@ import contextlib
 import hashlib
 import json
 import logging
+import math
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Self
-
-from filelock import Timeout
 
 from coverlab.contradictions import first_sound
 from coverlab.errors import InputError, suggest
@@ -25,7 +24,7 @@ from coverlab.store.atomic import (
     writing_to,
 )
 from coverlab.store.experiments import Listing
-from coverlab.store.lease import lease
+from coverlab.store.lease import Lease
 from coverlab.store.ledger import Account, Ledger, missing_notices
 from coverlab.store.listings import Listings
 from coverlab.store.packed import unpack
@@ -62,7 +61,7 @@ class Store(Versions):
         self.writer, self.experiments = Writer(self.path, self.index), Listings(self)
         self.tunings = Revisions(self.path / "tunings", "No run is lost: repeat `coverlab tune`.")
         self.removals = Revisions(self.path / "removed", "No run is lost.")
-        self._lease, self._is_upgraded = lease(self.path / ".lease"), False
+        self._lease, self._is_upgraded = Lease(self.path / ".lease"), False
         if self.exists():
             self._format()
         elif self.path.is_file():
@@ -128,8 +127,9 @@ class Store(Versions):
     def publish(self) -> None:
         """Moves new results into `runs/` if it is time, unless another command is busy there."""
         if self.writer.is_due():
-            with contextlib.suppress(Timeout), self._leased(timeout=0):
-                self.writer.publish()
+            with self._leased(patience=0) as may_write:
+                if may_write:
+                    self.writer.publish()
 
     def tidy(self, *, compact: bool = False) -> None:
         """Finishes what sweeps, kills and copies have left. `compact` may join small files."""
@@ -212,14 +212,16 @@ class Store(Versions):
             self.write(_MARKER, json.dumps({"format": schema.FORMAT}).encode())
 
     @contextlib.contextmanager
-    def _leased(self, timeout: float = -1) -> Iterator[None]:
+    def _leased(self, patience: float = math.inf) -> Iterator[bool]:
+        """False if another command holds the lock."""
         with contextlib.ExitStack() as stack:
+            is_free = True
             # Nothing is lost without it, and `remove` must work on a full disk.
             with contextlib.suppress(DiskFullError), writing_to(self.path):
                 self.path.mkdir(parents=True, exist_ok=True)
-                if not self._lease.is_locked:
-                    stack.enter_context(self._lease.acquire(timeout))
-            yield
+                if is_free := self._lease.acquire(patience):
+                    stack.callback(self._lease.release)
+            yield is_free
 
     def _tidy_listings(self) -> None:
         for key in self.experiments.revisions.documents():
