@@ -68,16 +68,11 @@ def test_a_copy_without_the_files_gets_them_again_in_the_same_runs(store):
 
 
 @pytest.mark.slow
-def test_another_stores_mirror_copied_over_this_one_becomes_the_union(store, tmp_path):
+def test_the_mirror_of_a_store_that_another_was_copied_over_becomes_the_union(store, tmp_path):
     other = store_of(tmp_path / "another", [])
     add_run_on_another_file(other)
     sync(other)
-    add_run_on_another_file(store)
-    for name in ("mlflow.db", ".mlflow.writer"):
-        shutil.copy(other.path / name, store.path)
-    shutil.copytree(
-        other.path / "mlflow-artifacts", store.path / "mlflow-artifacts", dirs_exist_ok=True
-    )
+    shutil.copytree(other.path, store.path, dirs_exist_ok=True)
     shutil.rmtree(other.path)
     sync(store)
     assert mirrored_runs(store.path / "mlflow.db") == {"trial": 3, "other": 1}
