@@ -90,7 +90,6 @@ def main() -> None:
         compare(clones, COMMANDS[-1], forget=True)
         for clone in clones:
             clone.benchmark("runner.py", "overhead")
-            clone.benchmark("storing.py")
 
 
 if __name__ == "__main__":

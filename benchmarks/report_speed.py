@@ -76,6 +76,7 @@ def fill(store: Store, runs: int) -> None:
     store.create()
     store.add_listing(Listing("large", run_ids=[record.run_id for record in records]))
     store.add_new(records)
+    store.tidy()
 
 
 def main() -> None:

@@ -190,6 +190,19 @@ def test_a_search_is_merged_and_removed_with_its_experiment():
     assert (tuning_keys(target), target.run_ids()) == ([], set())
 
 
+def test_of_two_copies_of_a_search_the_further_counts_even_in_a_file_of_format_3():
+    words = (*EIGHT, "method.level=3,4")
+    searched(*words, metric="nodes", store="cut", stop_after=3)
+    tuning, _ = searched(*words, metric="nodes", store="whole")
+    for path in Path("whole/tunings").iterdir():
+        path.unlink()
+    Path(f"whole/tunings/{tuning.key}.json").write_text(tuning.model_dump_json())
+    shutil.copytree("cut", "whole", dirs_exist_ok=True)
+    for _ in range(2):
+        assert read_tuning(Store("whole"), tuning.key) == tuning
+        Store("whole").tidy()
+
+
 def test_a_damaged_search_is_named_and_costs_no_report():
     words = (*EIGHT, "method.level=3,4")
     searched(*words, stop_after=2)
