@@ -8,7 +8,7 @@ from tempfile import mkdtemp
 import pytest
 
 from coverlab.tracking.lock import MirrorLock
-from tests.commands import PATIENCE, start, wait_until
+from tests.commands import PATIENCE, start
 from tests.report.stores import made, store_of
 from tests.tracking.databases import mirrored_runs, query
 
@@ -23,9 +23,9 @@ sqlite.sqlite3_vfs_register(ctypes.c_void_p(sqlite.sqlite3_vfs_find(b"unix-none"
 """
 HOLDER = """
 import socket, sys
-from coverlab.store import Store
+from coverlab.store import Store, lease
 from coverlab.tracking import lock
-lock._LEASE_SECONDS = float(sys.argv[3])
+lease.LEASE_SECONDS = float(sys.argv[3])
 socket.gethostname = lambda: sys.argv[2]
 with lock.MirrorLock(Store(sys.argv[1])):
     print(flush=True)
@@ -35,22 +35,22 @@ with lock.MirrorLock(Store(sys.argv[1])):
 
 @pytest.mark.parametrize(("host", "lease"), [(os.uname().nodename, 9999.0), ("another", 0.2)])
 def test_the_lock_is_taken_once_its_holder_is_killed(store, monkeypatch, host, lease):
-    monkeypatch.setattr("coverlab.tracking.lock._LEASE_SECONDS", lease)
+    monkeypatch.setattr("coverlab.store.lease.LEASE_SECONDS", lease)
     command, lock = [sys.executable, "-c", HOLDER, store.path, host, str(lease)], MirrorLock(store)
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
-        assert not lock.try_acquire()
+        assert not lock.acquire(0)
         holder.kill()
-    wait_until(lock.try_acquire)
+    assert lock.acquire(PATIENCE)
     lock.__exit__()
 
 
 def test_a_lock_that_a_failed_host_left_empty_is_taken(store, monkeypatch):
-    monkeypatch.setattr("coverlab.tracking.lock._LEASE_SECONDS", 0.1)
+    monkeypatch.setattr("coverlab.store.lease.LEASE_SECONDS", 0.1)
     (store.path / ".mlflow.db.lease").touch()
     lock = MirrorLock(store)
-    assert not lock.try_acquire()
-    wait_until(lock.try_acquire)
+    assert not lock.acquire(0)
+    assert lock.acquire(PATIENCE)
     lock.__exit__()
 
 

@@ -19,10 +19,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from coverlab.errors import InputError
 from coverlab.scratch import scratch_folder
 from coverlab.store import Store
+from coverlab.store.lease import POLL_SECONDS
 from coverlab.tracking import view
 from coverlab.tracking.destination import UI_HOST, token_file
 from coverlab.tracking.location import DATABASE, artifact_root, own_uri
-from coverlab.tracking.lock import POLL_SECONDS, MirrorLock
+from coverlab.tracking.lock import MirrorLock
 from coverlab.tracking.login import Login
 from coverlab.tracking.server import import_mlflow_app, serve
 from coverlab.tracking.sqlite_file import read_only
@@ -108,7 +109,7 @@ class _Locked:
 
             await held.enter_async_context(self._turn)
             with contextlib.suppress(OSError):  # as in `for_reading`
-                while not self._lock.try_acquire():
+                while not self._lock.acquire(0):
                     await asyncio.sleep(POLL_SECONDS)
                 held.push(self._lock)
             await self._app(scope, receive, release_and_send)
