@@ -11,7 +11,6 @@ import contextlib
 import multiprocessing
 import os
 import signal
-import socket
 import sys
 import threading
 import time
@@ -22,13 +21,15 @@ from typing import Any
 import psutil
 
 from coverlab.errors import ClusterError, InputError
+from coverlab.execution.addresses import check_answers, ip_of_head, ip_of_member, split_address
 from coverlab.execution.cgroups import usable_cores, usable_memory
 from coverlab.execution.cluster import quiet_environment, short_folder
-from coverlab.execution.joining import check_address, own_ip, split_address
+from coverlab.execution.joining import check_address, head_node
 from coverlab.execution.ray_internals import check_version, offer_at_most, start_command, temp_dir
 
 _HEAD_PATIENCE = 300.0
 _STOP_PATIENCE = 15.0
+_BAD_INPUT = 2
 # macOS's system libraries may crash in a forked child, as after the look-up of a host name.
 _PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 # Ray's fixed ports would clash with another cluster's on a shared machine.
@@ -72,7 +73,6 @@ def main() -> int:
         _await_head(given.address)
         options = [f"--address={given.address}"]
     check_address(given.address or "auto")
-    ip = _resolved(given.node_ip_address) if given.node_ip_address else own_ip(given.address)
 
     token = Path.home() / ".ray" / "auth_token"
     if token.exists():  # Ray will see another home
@@ -81,8 +81,8 @@ def main() -> int:
     os.environ.setdefault("RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S", "1")
     with short_folder() as folder:
         os.environ.update(quiet_environment(folder))
-        options += [f"--node-ip-address={ip}", f"--temp-dir={temp_dir(folder)}", *_DEFAULTS]
-        return _supervise(ip, [*options, f"--num-cpus={usable_cores()}", *rest])
+        options += [f"--temp-dir={temp_dir(folder)}", *_DEFAULTS, f"--num-cpus={usable_cores()}"]
+        return _supervise(given.address, given.node_ip_address, [*options, *rest])
 
 
 def _await_head(address: str) -> None:
@@ -90,7 +90,7 @@ def _await_head(address: str) -> None:
     deadline, told = time.monotonic() + _HEAD_PATIENCE, False
     while time.monotonic() < deadline:
         with contextlib.suppress(InputError):
-            own_ip(address)
+            check_answers(address)
             return
         if not told:
             print(f"Waiting up to {_HEAD_PATIENCE:g} s for a head at {address}.", file=sys.stderr)
@@ -98,16 +98,9 @@ def _await_head(address: str) -> None:
         time.sleep(0.3)
 
 
-def _resolved(host: str) -> str:
-    try:
-        return socket.gethostbyname(host)
-    except (OSError, UnicodeError):
-        raise InputError(f"--node-ip-address {host}: no such host. Give an IPv4 address.") from None
-
-
-def _supervise(ip: str, options: list[str]) -> int:
+def _supervise(address: str | None, host: str, options: list[str]) -> int:
     """Ray runs in a child, since it ends its process without clean-up when a part of it fails."""
-    child = _PROCESSES.Process(target=_start, args=(ip, options))
+    child = _PROCESSES.Process(target=_start, args=(address, host, options))
     child.start()
     requests: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -116,7 +109,9 @@ def _supervise(ip: str, options: list[str]) -> int:
         child.join(0.1)
     if child.is_alive():
         _stop(child)
-    return 0 if requests or not child.exitcode else 1
+    if requests or not child.exitcode:
+        return 0
+    return _BAD_INPUT if child.exitcode == _BAD_INPUT else 1
 
 
 def _stop(child: BaseProcess) -> None:
@@ -133,11 +128,15 @@ def _stop(child: BaseProcess) -> None:
             process.kill()
 
 
-def _start(ip: str, options: list[str]) -> None:
+def _start(address: str | None, host: str, options: list[str]) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
+        ip = ip_of_member(address, head_node(address).place, host) if address else ip_of_head(host)
         offer_at_most(usable_memory().free)
-        start_command(ip).main(options, prog_name="python -m coverlab.node")
+        start_command(ip).main([f"--node-ip-address={ip}", *options], "python -m coverlab.node")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
     except Exception as error:
         sys.exit(f"error: Ray did not start: {str(error).strip() or type(error).__name__}")
 
@@ -153,6 +152,6 @@ if __name__ == "__main__":
         sys.exit(main())
     except (InputError, ClusterError) as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(_BAD_INPUT if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)

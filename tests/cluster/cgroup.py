@@ -3,7 +3,9 @@
 import contextlib
 import os
 import secrets
+import select
 import signal
+import threading
 
 import pytest
 
@@ -29,6 +31,33 @@ class Cgroup:
 
     def command(self, command):
         return ["sh", "-c", 'echo $$ > "$0" && exec "$@"', self._inner / "cgroup.procs", *command]
+
+    @contextlib.contextmanager
+    def killed_as_one(self):
+        """Stands in for version 2's `memory.oom.group`, which Kubernetes sets.
+
+        The kernel stops whatever needs more memory, and tells this thread, which kills them all.
+        """
+        killed, done, signalled = threading.Event(), threading.Event(), os.eventfd(0)
+
+        def watch():
+            while not done.is_set():
+                if select.select([signalled], [], [], 0.1)[0]:
+                    self.kill()
+                    return killed.set()
+            return None
+
+        (self.folder / "memory.oom_control").write_text("1")
+        with (self.folder / "memory.oom_control").open() as control:
+            (self.folder / "cgroup.event_control").write_text(f"{signalled} {control.fileno()}")
+            thread = threading.Thread(target=watch)
+            thread.start()
+            try:
+                yield killed
+            finally:
+                done.set()
+                thread.join()
+                os.close(signalled)
 
     def kill(self):
         def empty():

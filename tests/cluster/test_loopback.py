@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import secrets
 import shutil
 import socket
 from importlib import metadata
@@ -15,51 +14,18 @@ import coverlab
 from coverlab.execution.cluster import short_folder
 from coverlab.execution.environment import code_version
 from tests.cluster.cgroup import Cgroup
+from tests.cluster.loopback import Cluster
 from tests.cluster.rig import (
     ANGULAR,
     HELD,
-    NODE,
     PLUGIN,
-    SMALL_NODE,
-    Program,
     assert_as_on_one_machine,
-    free_port,
     ready,
     stored,
-    sweep_command,
 )
 from tests.commands import ask_each, named, still_running, wait_until
 
 pytestmark = pytest.mark.xdist_group("loopback")
-
-
-class Cluster:
-    """A head without CPUs. Each test brings the workers that it needs."""
-
-    def __init__(self, stack):
-        self.folder, port = stack.enter_context(short_folder()), free_port()
-        self.address, self.store = f"127.0.0.1:{port}", self.folder / "store"
-        self.token = secrets.token_hex(32)
-        self._env = {"RAY_AUTH_TOKEN": self.token, "TMPDIR": self.folder, "HOME": self.folder}
-        options = ["--head", "--node-ip-address=127.0.0.1", f"--port={port}", "--no-monitor"]
-        self.head = stack.enter_context(self._start([*NODE, *options, *SMALL_NODE, "--num-cpus=0"]))
-        ready(self.head)
-
-    @contextlib.contextmanager
-    def worker(self, number, *options, within=None, **env):
-        command = [*NODE, "--address", self.address, *SMALL_NODE, "--num-cpus=1", *options]
-        command = within.command(command) if within else command
-        with self._start(command, TEST_NODE=number, **env) as worker:
-            yield worker
-            worker.process.terminate()  # so that the head knows at once
-            worker.process.wait()
-
-    def sweep(self, *arguments, cwd=None, **env):
-        command = sweep_command(*arguments, store=self.store, address=self.address)
-        return self._start(command, cwd, **env)
-
-    def _start(self, command, cwd=None, **env):
-        return Program(command, self.folder / f"{secrets.token_hex(4)}.log", self._env | env, cwd)
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +72,27 @@ def test_a_node_offers_the_memory_of_its_cgroup_and_keeps_a_given_folder_private
             assert re.search(r"the largest offers [6-9]\d\dMB", driver.ends(1))
         folders = [logs, logs / "session_latest"]
         assert {folder.stat().st_mode & 0o777 for folder in folders} == {0o700}
+
+
+@pytest.mark.slow
+def test_a_sweep_says_why_nothing_starts(cluster, tmp_path):
+    """One sweep waits for another's CPU, and meanwhile a second cluster cannot start workers."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\nif 'default_worker' in str(sys.orig_argv): os._exit(1)\n"
+    )
+    with (
+        contextlib.ExitStack() as stack,
+        (other := Cluster(stack)).worker(1, PYTHONPATH=tmp_path),
+        other.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=10) as broken,
+        cluster.worker(1, TEST_GATE=tmp_path),
+        cluster.sweep(*HELD, "--name=first") as first,
+    ):
+        first.until(lambda: any(tmp_path.glob("node-*")))
+        with cluster.sweep(*ANGULAR, "seed=77", "--name=next", COVERLAB_WAIT_FOR_NODES=0) as second:
+            second.says("Other jobs hold the cluster's CPUs")
+            (tmp_path / "open").touch()
+            first.ends(), second.ends()
+        assert "error: No run is starting. Either Ray cannot start" in broken.ends(1)
 
 
 def test_the_head_listens_only_on_loopback(cluster):

@@ -61,4 +61,4 @@ def test_retries_take_more_of_a_node_and_then_a_larger_node():
         record = run.killed(needs.cores, nodes[name], nodes, peak=30 * GB)
     assert tries == [*(("small", cores) for cores in (1, 4, 16, 24)), ("large", 8), ("large", 8)]
     assert record.status == "memory_limit"
-    assert run.needs({"small": nodes["small"]}) == (24, None, [])
+    assert run.needs({"small": nodes["small"]}) == (24, None, ())

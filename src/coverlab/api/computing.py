@@ -55,7 +55,7 @@ class Computing:
         input_bytes = sum(map(len, self._sweep.files.values()))
         try:
             with connected(address, cores, input_bytes, self._notify):
-                self._schedule(workers if address else None)
+                self._schedule(workers if address else None, joined=address is not None)
         except (KeyboardInterrupt, ClusterError):
             self._mirror.stop_early()
             self._following.check_kept()
@@ -65,9 +65,11 @@ class Computing:
             raise
         return len(self._computed)
 
-    def _schedule(self, most_at_once: int | None) -> None:
+    def _schedule(self, most_at_once: int | None, *, joined: bool) -> None:
         self._following.stage("Running")
-        scheduler = Scheduler(most_at_once, self._notify, self._wanted, self._following)
+        scheduler = Scheduler(
+            most_at_once, self._notify, self._wanted, self._following, joined=joined
+        )
         if self._feed:
             self._feed.begin()
         more = self._feed.next_run if self._feed else None

@@ -50,8 +50,9 @@ class Sender(Follower):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._thread:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # A worker that is told to exit gives no answer, and the driver then needs the value.
+        if self._thread and kind is not SystemExit:
             self._thread.join()
             self._send(None)
 

@@ -1,5 +1,6 @@
 """Starts a private Ray cluster that contacts nothing, or joins the one that the user names."""
 
+import functools
 import logging
 import math
 import os
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from coverlab.errors import ClusterError, InputError
 from coverlab.execution.gateway import Entry
@@ -37,7 +38,7 @@ _LONGEST_TEMP_ROOT = 20
 _LEAST_OBJECT_STORE = 200 * 2**20
 _TRIES = 3
 _LOG = logging.getLogger("coverlab")
-_CONNECTION: ContextVar[Callable[..., Any]] = ContextVar("connection")
+_CONNECTION: ContextVar[RayCalls] = ContextVar("connection")
 
 
 @contextmanager
@@ -60,12 +61,23 @@ def connected(
         else:
             store_bytes = _LEAST_OBJECT_STORE + 2 * input_bytes
             connection = _connect(address, workers, store_bytes, notify, stack)
-        stack.callback(_CONNECTION.reset, _CONNECTION.set(connection.call))
+        calls = cast(RayCalls, _Proxy(connection.call))
+        stack.callback(_CONNECTION.reset, _CONNECTION.set(calls))
         yield
 
 
-def current_connection() -> Callable[..., Any]:
-    """Within `connected`: a function that calls a method of `RayCalls` by name."""
+class _Proxy:
+    """Has the methods of `RayCalls`, in whichever process that is. Arguments go by position."""
+
+    def __init__(self, call: Callable[..., Any]) -> None:
+        self._call = call
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return functools.partial(self._call, name)
+
+
+def current_connection() -> RayCalls:
+    """Within `connected`."""
     return _CONNECTION.get()
 
 

@@ -1,15 +1,13 @@
 """Joins a running Ray cluster, from its head or from any machine that its nodes can reach."""
 
 import os
-import socket
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from coverlab.errors import InputError
 from coverlab.execution import ray_internals
+from coverlab.execution.addresses import check_answers, ip_of_member
 
 _ANSWER_SECONDS = 10
 _START_SECONDS = 45
@@ -18,7 +16,7 @@ _START_SECONDS = 45
 def check_address(address: str) -> None:
     """Ray itself would retry a wrong address for minutes."""
     if address != "auto":
-        own_ip(address)
+        check_answers(address)
     # Ray aborts the process over a token file that it cannot read.
     path = os.environ.get("RAY_AUTH_TOKEN_PATH")
     if path and not os.environ.get("RAY_AUTH_TOKEN"):
@@ -31,26 +29,6 @@ def check_address(address: str) -> None:
             ) from None
 
 
-def split_address(address: str) -> tuple[str, int]:
-    with suppress(ValueError):
-        place = urlsplit(f"//{address}")
-        if "://" not in address and place.hostname and place.port and place.hostname.encode("idna"):
-            return place.hostname, place.port
-    raise InputError(f"--address {address}: give the Ray head as HOST:PORT, as in node1:6379.")
-
-
-def own_ip(address: str) -> str:
-    """This machine's address as the head sees it."""
-    try:
-        with socket.create_connection(split_address(address), _ANSWER_SECONDS) as link:
-            return str(link.getsockname()[0])
-    except OSError as error:
-        raise InputError(
-            f"No Ray head answers at {address} ({error.strerror or error}). "
-            "Start one, or leave --address out to run on this machine."
-        ) from None
-
-
 def join(address: str, folder: Path, store_bytes: int) -> Callable[[], None]:
     """Connects this process, and returns what to call after `ray.shutdown`.
 
@@ -58,10 +36,12 @@ def join(address: str, folder: Path, store_bytes: int) -> Callable[[], None]:
     since a worker's node may leave.
     """
     address = _found() if address == "auto" else address
-    ip, (head, head_socket) = own_ip(address), _head_node(address)
-    if head in ray_internals.local_node_ids() and os.access(head_socket, os.W_OK):
+    check_answers(address)
+    head = head_node(address)
+    if head.id in ray_internals.local_node_ids() and os.access(head.socket, os.W_OK):
         ray_internals.connect({"address": address}, None)
         return lambda: None
+    ip = ip_of_member(address, head.place)
     end_node = ray_internals.start_empty_node(address, ip, folder, store_bytes)
     ray_internals.connect({"address": address}, folder)
     return end_node
@@ -80,7 +60,7 @@ def _found() -> str:
     return running[0]
 
 
-def _head_node(address: str) -> tuple[str, str]:
+def head_node(address: str) -> ray_internals.HeadNode:
     """Also finds a wrong port, token or version, which `ray.init` is slow or unclear about."""
     from ray.exceptions import AuthenticationError, RayError
 
@@ -100,12 +80,12 @@ def _head_node(address: str) -> tuple[str, str]:
     if versions:
         raise InputError(
             f"The cluster at {address} has Ray {versions[0]} on Python {versions[1]}. "
-            "The driver needs the same two versions."
+            "This machine needs the same two versions."
         )
     return node
 
 
-def _await_head_node(head: ray_internals.Head) -> tuple[str, str]:
+def _await_head_node(head: ray_internals.Head) -> ray_internals.HeadNode:
     """A cluster answers some seconds before its head node is up."""
     deadline = time.monotonic() + _START_SECONDS
     while time.monotonic() < deadline:

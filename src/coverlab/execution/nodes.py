@@ -1,55 +1,122 @@
-"""The nodes of a connected cluster, as they come and go."""
+"""The nodes of a connected cluster, as they come and go, and why none of them starts a run."""
 
 import time
 from collections.abc import Callable, Collection
-from typing import Any
 
 from coverlab.errors import ClusterError
+from coverlab.execution.addresses import is_loopback
 from coverlab.execution.cluster import patience_from
+from coverlab.execution.demand import Needs
 from coverlab.execution.environment import changed_code, code_version, describe_environment
-from coverlab.execution.ray_calls import Node
+from coverlab.execution.ray_calls import Node, RayCalls
 from coverlab.record import PACKAGES, Record
 
 _VERSIONS = ("coverlab", "scip", "pyscipopt", "ray_caster", PACKAGES)
+# A busy machine may take this long to start a worker.
+_STARTING_SECONDS = 15.0
 
 
 class Nodes:
-    """What the live nodes offered at the last look."""
+    """`live` are the nodes that could take runs at the last look. `known` has the lost ones too."""
 
-    def __init__(self, ray: Callable[..., Any], notify: Callable[[str], None]) -> None:
+    def __init__(self, ray: RayCalls, notify: Callable[[str], None]) -> None:
         self._ray, self._notify = ray, notify
-        self._cores_seen = time.monotonic()
+        self._patience = patience_from("COVERLAB_WAIT_FOR_NODES", 600)
+        self._cores_seen = self._active_at = time.monotonic()
+        self.own_id, self._own = ray.own_node()
+        self.autoscaled = ray.autoscaled()
         self.live: dict[str, Node] = {}
+        self.known: dict[str, Node] = {}
+        self.unreachable: dict[str, Node] = {}
         self.cores = 0
-        self.departures = 0
         self.last_departed: list[str] = []
+        # Why a task last failed before it began, if none has begun since.
+        self.failure: str | None = None
 
-    def look(self) -> None:
-        """Raises `ClusterError` if the sweep cannot go on."""
-        before, self.live = self.live, self._ray("nodes")
-        for id_ in before.keys() - self.live.keys():
-            self.departures += 1
+    def look(self) -> bool:
+        """Whether the nodes have changed. Raises `ClusterError` if the sweep cannot go on."""
+        found, before = self._ray.nodes(), (self.live, self.unreachable)
+        for id_ in self.live.keys() - found.keys():
             self.last_departed = [id_]
-            name = f"{id_[:8]} on {before[id_].host}"
+            name = f"{id_[:8]} on {self.live[id_].host}"
             self._notify(f"The node {name} has left the cluster. Its runs restart on other nodes.")
+        self.known |= found
+        self.unreachable = {id_: node for id_, node in found.items() if self._out_of_reach(node)}
+        self.live = {id_: node for id_, node in found.items() if id_ not in self.unreachable}
         self.cores = sum(node.cores for node in self.live.values())
         self._await_cores()
+        return before != (self.live, self.unreachable)
 
     def largest_memory(self, avoided: Collection[str]) -> float | None:
         """The most that one of the other nodes offers, or None if there is no other."""
         return max((n.memory for id_, n in self.live.items() if id_ not in avoided), default=None)
 
+    def active(self) -> None:
+        """A node has been seen to work on a run."""
+        self._active_at, self.failure = time.monotonic(), None
+
+    def idle(self) -> bool:
+        return self.cores > 0 and time.monotonic() - self._active_at > _STARTING_SECONDS
+
+    def may_grow(self) -> bool:
+        """Whether a larger node is still worth waiting for."""
+        return self.autoscaled and time.monotonic() - self._active_at < self._patience
+
+    def explain_idleness(self, sent: Collection[Needs]) -> None:
+        """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
+        if silent := self._ray.silent(list(self.live)):
+            node = self.live[silent[0]]
+            cause = (
+                f"This machine cannot connect to the node on {node.host}, at {node.ip}. "
+                "Check the firewall, and that node's --node-ip-address."
+            )
+        elif self.failure:
+            cause = f"Ray's workers fail before they begin one ({self.failure})."
+        elif not self._has_room(sent) and self._ray.has_other_jobs():
+            self._notify("Other jobs hold the cluster's CPUs or memory. The runs wait for them.")
+            self.active()
+            return
+        else:
+            cause = (
+                "Either Ray cannot start its workers, or they cannot connect to this machine at "
+                f"{self._own.ip}. Check the firewall, and raylet.err among the nodes' Ray logs."
+            )
+        if time.monotonic() - self._active_at > _STARTING_SECONDS + self._patience:
+            raise ClusterError(f"No run is starting. {cause} Then run the same command again.")
+        self._notify(f"No run is starting. {cause} Waiting up to {self._patience:g} s.")
+
+    def _has_room(self, sent: Collection[Needs]) -> bool:
+        return any(
+            cores >= needs.cores and memory >= (needs.memory or 0) and id_ not in needs.avoided
+            for id_, (cores, memory) in self._ray.unreserved().items()
+            for needs in set(sent)
+        )
+
+    def _out_of_reach(self, node: Node) -> bool:
+        if node.host == self._own.host or is_loopback(node.ip) == is_loopback(self._own.ip):
+            return False
+        hidden = node if is_loopback(node.ip) else self._own
+        self._notify(
+            f"The node on {node.host} gets no runs, because Ray on {hidden.host} has the address "
+            f"{hidden.ip}, which no other machine can reach. Start Ray there again, with another "
+            "--node-ip-address."
+        )
+        return True
+
     def _await_cores(self) -> None:
-        patience = patience_from("COVERLAB_WAIT_FOR_NODES", 600)
+        which = "reachable node" if self.unreachable else "node"
         if self.cores:
             self._cores_seen = time.monotonic()
-        elif time.monotonic() - self._cores_seen > patience:
+        elif time.monotonic() - self._cores_seen > self._patience:
             raise ClusterError(
-                f"The cluster has had no node with a CPU for {patience:g} s. "
+                f"The cluster has had no {which} with a CPU for {self._patience:g} s. "
                 "Add one, then run the same command again."
             )
         else:
-            self._notify(f"The cluster has no node with a CPU. Waiting up to {patience:g} s.")
+            self.active()  # so that the first node gets its full time to start
+            self._notify(
+                f"The cluster has no {which} with a CPU. Waiting up to {self._patience:g} s."
+            )
 
 
 def other_code(record: Record) -> str | None:

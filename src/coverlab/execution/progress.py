@@ -11,6 +11,7 @@ from coverlab.context import TracePoint
 from coverlab.execution.checkpoint import FIRST_SECONDS, Saver, Sender
 from coverlab.execution.ray_calls import progress_key
 from coverlab.execution.run import Attempt, thinned
+from coverlab.execution.shortage import ShortageWarning
 from coverlab.execution.supervisor import Stage
 from coverlab.execution.verdict import real_bound
 
@@ -46,11 +47,11 @@ class Progress(NamedTuple):
 
 
 class Reporter(Sender):
-    """Reports once a second, so a short run never does. It also drives the run's `Saver`."""
+    """Reports once a second, so a short run never does. It drives the run's other senders."""
 
-    def __init__(self, task: str, saver: Saver) -> None:
+    def __init__(self, task: str, saver: Saver, warning: ShortageWarning) -> None:
         super().__init__(progress_key(task))
-        self._saver, self._start = saver, time.monotonic()
+        self._saver, self._warning, self._start = saver, warning, time.monotonic()
         # Just after the first checkpoint, so that the first report can tell of it.
         self._due = self._start + FIRST_SECONDS + 0.2
         self._stage: Stage = "building"
@@ -65,7 +66,11 @@ class Reporter(Sender):
         self._stage = stage
         self._solving_since = time.monotonic() - spent if stage == "solving" else None
 
+    def killed_by_kernel(self) -> None:
+        self._warning.killed_by_kernel()
+
     def looked(self, attempt: Attempt, peak_memory: int) -> None:
+        self._warning.looked(attempt, peak_memory)
         self._saver.looked(attempt, peak_memory)
         now = time.monotonic()
         if now < self._due or self._busy():

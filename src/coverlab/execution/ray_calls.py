@@ -3,13 +3,17 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, NamedTuple
 
 from coverlab.errors import ClusterError
 from coverlab.execution import ray_internals
+from coverlab.execution.addresses import accepts
+from coverlab.execution.demand import Demand, Needs
 
 # Ray ends a driver without a word of ours once its head has been silent for 60 s.
 _HEAD_PATIENCE = 30.0
+_MOST_CONNECTIONS = 64
 _OWN_NODE_ENDED = "the Ray node on this machine has ended"
 
 
@@ -17,23 +21,22 @@ class Node(NamedTuple):
     host: str
     cores: int
     memory: float
-
-
-class Needs(NamedTuple):
-    """What a task reserves, and the ids of the nodes that it must not go to."""
-
-    cores: int
-    memory: int | None
-    avoided: Sequence[str]
+    ip: str = ""
 
 
 class Ending(NamedTuple):
-    """How a task ended. `content` is a pickled record, the facts of a refusal, or a cause."""
+    """How a task ended. `content` is a pickled record, the facts of a refusal, or a cause.
 
-    kind: Literal["record", "refused", "out_of_memory", "worker_lost", "lost"]
+    `node` is None if it never began. `out_of_memory` means that Ray or the kernel killed it for
+    that reason. `size_in_shortage` is its memory, if its node was nearly full when it last told.
+    """
+
+    kind: Literal["record", "refused", "worker_lost", "lost"]
     node: str | None
     content: Any = None
+    out_of_memory: bool = False
     checkpoint: bytes | None = None
+    size_in_shortage: int | None = None
 
 
 def checkpoint_key(task: str) -> str:
@@ -42,6 +45,10 @@ def checkpoint_key(task: str) -> str:
 
 def progress_key(task: str) -> str:
     return f"{task}/progress"
+
+
+def shortage_key(task: str) -> str:
+    return f"{task}/shortage"
 
 
 def cluster_lost(cause: str) -> ClusterError:
@@ -64,6 +71,7 @@ class RayCalls:
         self._own = ray.get_runtime_context().get_node_id()
         # Ray's own retries would hide a crash, and repeat a memory kill for ever.
         self._task = ray.remote(num_cpus=1, max_retries=0)(_portable_task())
+        self._demand = Demand()
         self._files: dict[str, Any] = {}
         self._sent: dict[Any, str] = {}
         self._latest: list[tuple[str, Ending]] = []
@@ -77,15 +85,37 @@ class RayCalls:
 
     def nodes(self) -> dict[str, Node]:
         """The live nodes that have CPUs."""
-        self._await_head()
-        alive = {node["NodeID"]: node for node in self._ray.nodes() if node["Alive"]}
-        if self._own not in alive:
-            raise cluster_lost(_OWN_NODE_ENDED)
-        return {
-            id_: Node(node["NodeManagerHostname"], int(offer["CPU"]), offer.get("memory", 0))
-            for id_, node in alive.items()
-            if (offer := node["Resources"]).get("CPU", 0) >= 1
-        }
+        return {id_: _node(node) for id_, node in self._alive().items() if _node(node).cores}
+
+    def own_node(self) -> tuple[str, Node]:
+        return self._own, _node(self._alive()[self._own])
+
+    def autoscaled(self) -> bool:
+        return any(node.group for node in self._head.staying_nodes(_HEAD_PATIENCE).values())
+
+    def unreserved(self) -> dict[str, tuple[float, float]]:
+        """The CPUs and the memory that each node has left."""
+        states = self._head.staying_nodes(_HEAD_PATIENCE)
+        return {id_: (state.cores, state.memory) for id_, state in states.items()}
+
+    def has_other_jobs(self) -> bool:
+        return self._head.count_jobs(_HEAD_PATIENCE) > 1
+
+    def silent(self, nodes: Sequence[str]) -> list[str]:
+        """Those that are leaving or take no connection. Ray needs up to a minute to notice."""
+        alive, staying = self._alive(), self._head.staying_nodes(_HEAD_PATIENCE)
+
+        def answers(id_: str) -> bool:
+            if id_ not in alive or id_ not in staying:
+                return False
+            place = alive[id_]["NodeManagerAddress"], alive[id_]["NodeManagerPort"]
+            return accepts(*place, ray_internals.ANSWER_SECONDS)
+
+        with ThreadPoolExecutor(_MOST_CONNECTIONS) as pool:
+            return [id_ for id_, up in zip(nodes, pool.map(answers, nodes), strict=True) if not up]
+
+    def demand(self, runs: Sequence[Needs]) -> None:
+        self._demand.show(runs)
 
     def share(self, sha256: str, data: bytes) -> None:
         """Ray then copies the file to each node once."""
@@ -95,11 +125,7 @@ class RayCalls:
         self, arguments: Sequence[Any], files: Sequence[str], named: Mapping[str, Any], needs: Needs
     ) -> str:
         """Starts `run_task(*arguments, *contents of files, **named)`."""
-        options: dict[str, Any] = {"memory": needs.memory} if needs.memory else {}
-        if needs.cores > 1:
-            options["num_cpus"] = needs.cores
-        if needs.avoided:
-            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(needs.avoided)})"}
+        options = needs.options()
         task = self._task.options(**options) if options else self._task
         reference = task.remote(*arguments, *(self._files[sha256] for sha256 in files), **named)
         self._sent[reference] = ray_internals.task_id(reference)
@@ -128,9 +154,11 @@ class RayCalls:
 
     def unfinished(self) -> dict[str, str | None]:
         """Each task that has not ended, and its node if it has begun."""
-        sent = list(self._sent)
+        # In this order, since a task erases its node as it ends.
+        sent, nodes = list(self._sent), self._head.read_many([*self._sent.values()], _HEAD_PATIENCE)
         waiting = self._ray.wait(sent, num_returns=len(sent), timeout=0)[1] if sent else ()
-        return {task: self._node_of(task) for task in map(self._sent.__getitem__, waiting)}
+        tasks = map(self._sent.__getitem__, waiting)
+        return {task: nodes.get(task, b"").decode() or None for task in tasks}
 
     def progress(self, tasks: Sequence[str]) -> dict[str, bytes | None]:
         """Each of the tasks that is under way, with its latest report if it has made one."""
@@ -149,15 +177,23 @@ class RayCalls:
     def close(self) -> None:
         """Leaves no task and no checkpoint on a cluster that lives on."""
         with contextlib.suppress(self._ray.exceptions.RayError, OSError):
+            self._demand.show([])
             for reference in self._sent:
                 self._ray.cancel(reference, force=True)
             for task in self._sent.values():
                 self._erase(task)
 
+    def _alive(self) -> dict[str, Any]:
+        self._await_head()
+        alive = {node["NodeID"]: node for node in self._ray.nodes() if node["Alive"]}
+        if self._own not in alive:
+            raise cluster_lost(_OWN_NODE_ENDED)
+        return alive
+
     def _failure(self, reference: Any, error: Exception) -> tuple[str, Ending]:
         task, errors = self._sent.pop(reference), self._ray.exceptions
         if isinstance(error, errors.OutOfMemoryError):
-            return task, self._remains(task)._replace(kind="out_of_memory")
+            return task, self._remains(task)._replace(out_of_memory=True)
         ending = self._remains(task)._replace(content=one_line(error))
         crashed = isinstance(error, errors.WorkerCrashedError)
         return task, ending._replace(kind="worker_lost") if crashed else ending
@@ -169,20 +205,18 @@ class RayCalls:
         except self._ray.exceptions.RayError:
             return {}
 
-    def _node_of(self, task: str) -> str | None:
-        node = self._head.read(task, _HEAD_PATIENCE)
-        return node.decode() if node else None
-
     def _remains(self, task: str) -> Ending:
         """What a task that could not answer left with the head."""
         self._await_head()  # a lost head is not the run's fault
-        checkpoint = self._head.read(checkpoint_key(task), _HEAD_PATIENCE)
-        ending = Ending("lost", self._node_of(task), None, checkpoint)
-        self._erase(task)
-        return ending
+        keys = [task, checkpoint_key(task), shortage_key(task)]
+        node, checkpoint, size = map(self._head.read_many(keys, _HEAD_PATIENCE).get, keys)
+        if node:
+            self._erase(task)
+        ending = Ending("lost", node.decode() if node else None, checkpoint=checkpoint)
+        return ending._replace(size_in_shortage=int(size)) if size else ending
 
     def _erase(self, task: str) -> None:
-        for key in (task, checkpoint_key(task), progress_key(task)):
+        for key in (task, checkpoint_key(task), progress_key(task), shortage_key(task)):
             self._head.erase(key)
 
     def _await_head(self) -> None:
@@ -197,6 +231,11 @@ class RayCalls:
                     cause = f"its head has not answered for {_HEAD_PATIENCE:g} s"
                     raise cluster_lost(cause) from None
                 time.sleep(0.2)
+
+
+def _node(info: Mapping[str, Any]) -> Node:
+    offer, host, ip = info["Resources"], info["NodeManagerHostname"], info["NodeManagerAddress"]
+    return Node(host, int(offer.get("CPU", 0)), offer.get("memory", 0), ip)
 
 
 def _portable_task() -> Callable[..., Any]:
@@ -220,15 +259,16 @@ def _portable_task() -> Callable[..., Any]:
         try:
             from coverlab.execution.task import run_task
 
-            return "record", node, pickle.dumps(run_task(*arguments, **named))
+            record, out_of_memory = run_task(*arguments, **named)
+            ending: Any = "record", node, pickle.dumps(record), out_of_memory
         except Exception as error:
             refusal = {
                 "host": socket.gethostname(),
                 "cause": f"{type(error).__name__}: {error}".splitlines()[0][:400].rstrip("."),
                 "traceback": traceback.format_exc(),
             }
-            return "refused", node, refusal
-        finally:
-            write(task, None)
+            ending = "refused", node, refusal
+        write(task, None)  # not if the worker is told to exit, so that the driver learns the node
+        return ending
 
     return run

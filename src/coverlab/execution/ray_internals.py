@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from coverlab.errors import ClusterError
 
@@ -176,6 +176,22 @@ def local_head_addresses() -> list[str]:
     return sorted(services.find_gcs_addresses())
 
 
+class HeadNode(NamedTuple):
+    """`place` is the IP address and the port at which it expects other nodes."""
+
+    id: str
+    socket: str
+    place: tuple[str, int]
+
+
+class NodeState(NamedTuple):
+    """`cores` and `memory` are what no task has reserved. Only an autoscaler gives a `group`."""
+
+    cores: float
+    memory: float
+    group: str
+
+
 class Head:
     """Asks a cluster's head with a time-out, which Ray's public calls lack."""
 
@@ -195,12 +211,38 @@ class Head:
         self._client.check_alive([], timeout=ANSWER_SECONDS)
 
     @_private()
-    def own_node(self, timeout: float) -> tuple[str, str] | None:
-        """The id and the socket of the head's node, once that is up."""
+    def own_node(self, timeout: float) -> HeadNode | None:
+        """The head's node, once that is up."""
         for node in self._client.get_all_node_info(timeout=timeout).values():
             if node.is_head_node and node.state == node.ALIVE:
-                return node.node_id.hex(), node.raylet_socket_name
+                place = node.node_manager_address, node.node_manager_port
+                return HeadNode(node.node_id.hex(), node.raylet_socket_name, place)
         return None
+
+    @_private()
+    def staying_nodes(self, timeout: float) -> dict[str, NodeState]:
+        """Those that are alive, and have not begun to shut down."""
+        from ray.core.generated.autoscaler_pb2 import GetClusterStatusReply, NodeStatus
+
+        status = GetClusterStatusReply.FromString(self._client.get_cluster_status(timeout))
+        return {
+            node.node_id.hex(): NodeState(
+                node.available_resources["CPU"],
+                node.available_resources["memory"],
+                node.ray_node_type_name,
+            )
+            for node in status.cluster_resource_state.node_states
+            if node.status in (NodeStatus.RUNNING, NodeStatus.IDLE)
+        }
+
+    @_private()
+    def count_jobs(self, timeout: float) -> int:
+        """The drivers that are connected, without those of Ray's own services."""
+        jobs = self._client.get_all_job_info(
+            skip_submission_job_info_field=True, skip_is_running_tasks_field=True, timeout=timeout
+        )
+        names = [job.config.ray_namespace for job in jobs.values() if not job.is_dead]
+        return sum(not name.startswith("_ray_internal") for name in names)
 
     @_private()
     def other_versions(self) -> tuple[str, str] | None:
@@ -216,15 +258,10 @@ class Head:
         return None
 
     @_private()
-    def read(self, key: str, timeout: float = ANSWER_SECONDS) -> bytes | None:
-        value: bytes | None = self._client.internal_kv_get(key.encode(), _NAMESPACE, timeout)
-        return value
-
-    @_private()
     def read_many(self, keys: Sequence[str], timeout: float) -> dict[str, bytes]:
         """The values of those keys that are set."""
         asked = [key.encode() for key in keys]
-        found = self._client.internal_kv_multi_get(asked, _NAMESPACE, timeout)
+        found = self._client.internal_kv_multi_get(asked, _NAMESPACE, timeout) if asked else {}
         return {key.decode(): value for key, value in found.items()}
 
     @_private()
@@ -233,7 +270,7 @@ class Head:
 
 
 def portable_writer() -> Callable[[str, bytes | None], None]:
-    """A function with which a worker sets a value for `Head.read`, or erases it with None.
+    """A function with which a worker sets a value for `Head.read_many`, or erases it with None.
 
     It is nested so that Ray can send it as code, to a node that cannot import coverlab.
     """

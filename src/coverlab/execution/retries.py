@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from coverlab.execution.checkpoint import Checkpoint
+from coverlab.execution.demand import Needs
 from coverlab.execution.environment import code_version
 from coverlab.execution.memory import in_units
-from coverlab.execution.ray_calls import Needs, Node
+from coverlab.execution.ray_calls import Node
 from coverlab.execution.run import Attempt, unjudged_record
 from coverlab.execution.task import IDLE_SECONDS
 from coverlab.problems.registry import get_problem
@@ -16,6 +17,9 @@ from coverlab.record import Record, Status
 from coverlab.sweep.spec import RunSpec
 
 TRIES = 3
+# A run that keeps losing its node may be what brings it down. It first gets fewer neighbours, and
+# in the end is left for the next sweep, with no record.
+_SUSPICIOUS_LOSSES, MOST_LOSSES = 3, 10
 # Each retry has this many times fewer neighbours: 64 cores take three retries.
 _WIDENING = 4
 # The libraries alone take nearly this, so a node with less to spare has no room for any run.
@@ -39,6 +43,7 @@ class Run:
     refusals: dict[str, str] = field(default_factory=dict)
     # How it ended, while the placement in its checkpoint is being evaluated.
     ended: Record | None = None
+    losses: int = 0
     _crashes: int = 0
     _kills: int = 0
     _kills_alone: int = 0
@@ -51,16 +56,16 @@ class Run:
     def needs(self, nodes: Mapping[str, Node]) -> Needs:
         """No more than some node offers, since Ray would leave the rest pending in silence."""
         fit = self._fit(nodes)
-        cores = min(self.cores, max((node.cores for node in fit.values()), default=1))
+        cores = min(self.cores, max((node.cores for node in fit.values()), default=self.cores))
         small = nodes.keys() - fit.keys() if fit and self._least_node_memory else ()
-        return Needs(cores, self.spec.limits.memory, sorted({*self.refusals, *small}))
+        return Needs(cores, self.spec.limits.memory, tuple(sorted({*self.refusals, *small})))
 
     def named_arguments(self) -> dict[str, object]:
         """For `run_task`."""
         version = {"version": code_version(self.spec.problem, self.spec.method)}
         if self.ended and self._checkpoint:
             return {**version, "attempt": pickle.dumps(self._checkpoint.attempt)}
-        return {**version, "retried": bool(self._crashes or self._kills)}
+        return {**version, "retried": bool(self._crashes or self._kills or self.losses)}
 
     def failed(self, status: Status, reason: str) -> Record:
         return unjudged_record(self.spec, Attempt(failure=(status, reason)))
@@ -80,8 +85,27 @@ class Run:
             return None
         return replace(crash, error=f"{crash.error} It was tried {TRIES} times.")
 
-    def widen(self, reserved: int) -> None:
-        self.cores = max(self.cores, _WIDENING * reserved)
+    def widen(self, reserved: int, node: Node) -> None:
+        self.cores = max(self.cores, min(_WIDENING * reserved, node.cores))
+
+    def lost(
+        self,
+        reserved: int,
+        node: Node | None,
+        nodes: Mapping[str, Node],
+        size_in_shortage: int | None,
+    ) -> Record | None:
+        """After the loss of its node, which counts against it only if it had filled that node."""
+        full = size_in_shortage is not None
+        if node and full and (reserved < node.cores or (size_in_shortage or 0) > _SMALL_RUN):
+            return self.killed(reserved, node, nodes, size_in_shortage or 0)
+        self.losses += 1
+        if node and self.losses >= _SUSPICIOUS_LOSSES:
+            self.widen(reserved, node)
+        return None
+
+    def pause(self) -> None:
+        self.not_before = time.monotonic() + _PAUSE_SECONDS
 
     def killed(
         self, reserved: int, node: Node | None, nodes: Mapping[str, Node], peak: int
@@ -94,7 +118,7 @@ class Run:
         fit = self._fit(nodes).values()
         node = node or max(fit, key=lambda other: other.cores, default=Node("its node", 1, 0))
         if reserved < node.cores:
-            self.cores = max(self.cores, min(_WIDENING * reserved, node.cores))
+            self.widen(reserved, node)
             return None
         if any(other.memory > _CLEARLY_LARGER * node.memory for other in fit):
             self._least_node_memory = _CLEARLY_LARGER * node.memory

@@ -5,30 +5,47 @@ import random
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from coverlab.errors import ClusterError
 from coverlab.execution.checkpoint import read_checkpoint
 from coverlab.execution.cluster import current_connection
+from coverlab.execution.demand import Needs
 from coverlab.execution.memory import in_units
 from coverlab.execution.nodes import Nodes, other_code, other_libraries
-from coverlab.execution.ray_calls import Ending, Needs, one_line
-from coverlab.execution.retries import Run
-from coverlab.execution.supervisor import KILLED_BY_KERNEL
+from coverlab.execution.ray_calls import Ending, one_line
+from coverlab.execution.retries import MOST_LOSSES, Run
 from coverlab.execution.watch import Audience, Watch
 from coverlab.problems.plugins import plugin_files
 from coverlab.record import Record
 from coverlab.sweep.spec import RunSpec
+from coverlab.wording import count
 
 _LOOK_SECONDS = 2.0
 _WAIT_SECONDS = 0.5
 _LAST_REPORT_SECONDS = 2.5
 _CORES_PER_SPARE_RUN = 8
+# An autoscaler sees this many of the waiting runs, and the next ones as its nodes arrive.
+_MOST_DEMAND = 1000
 
 # Gives the next run, or None if it has none until another one ends.
 More = Callable[[], RunSpec | None]
 
 
+class _Crash(NamedTuple):
+    """It may have been the first sign that its node is going down."""
+
+    seen_at: float
+    run: Run
+    needs: Needs
+    ending: Ending
+
+
 class Scheduler:
-    """Works within `cluster.connected`. `wanted` is asked just before a run is sent."""
+    """Works within `cluster.connected`. `wanted` is asked just before a run is sent.
+
+    A cluster that was `joined` may have an autoscaler, even if Ray knows of none.
+    """
 
     def __init__(
         self,
@@ -36,11 +53,14 @@ class Scheduler:
         notify: Callable[[str], None],
         wanted: Callable[[RunSpec], bool],
         audience: Audience,
+        *,
+        joined: bool,
     ) -> None:
         self._ray = current_connection()
         self._nodes = Nodes(self._ray, notify)
         self._watch = Watch(self._ray, audience)
         self._most_at_once, self._notify, self._wanted = most_at_once, notify, wanted
+        self._shows_demand = joined or self._nodes.autoscaled
         self._more: More | None = None
         self._shared: set[str] = set()
         self._waiting: list[Run] = []
@@ -49,6 +69,8 @@ class Scheduler:
         self._paused: list[Run] = []
         # Runs that no node can take. One that can may join before the others are done.
         self._set_aside: list[Run] = []
+        self._crashes: list[_Crash] = []
+        self._given_up: list[Run] = []
 
     def run(self, specs: Sequence[RunSpec], more: More | None = None) -> Iterator[Record | None]:
         """Yields each record, and then None once no other is ready, so that they share a write.
@@ -66,13 +88,21 @@ class Scheduler:
                 self._notify(obstacle.partition("\n")[0])
                 yield run.best(run.ended or run.failed("error", obstacle))
                 yield None
+        if self._given_up:
+            names = ", ".join(run.spec.run_id for run in self._given_up[:5])
+            raise ClusterError(
+                f"{count(len(self._given_up), 'run')} could not finish, having lost a node "
+                f"{MOST_LOSSES} times ({names}). The other runs are stored. Use nodes that last "
+                "longer, or check whether the method brings its node down. To resume, run the "
+                "same command."
+            )
 
     def last_look(self) -> Iterator[Record]:
         """After an interrupt: hands what each run has found to the audience, and starts no other.
 
         It waits a moment for a newer report of each, and yields the runs that end meanwhile.
         """
-        yield from self._finished(self._ray("latest"))
+        yield from self._finished(self._ray.latest())
         before = self._watch.read(self._solving())
         deadline, awaited = time.monotonic() + _LAST_REPORT_SECONDS, set(before)
         while awaited and time.monotonic() < deadline:
@@ -82,7 +112,7 @@ class Scheduler:
                 for task in awaited & reports.keys()
                 if not (reports[task].age > before[task].age and reports[task].saved)
             }
-            while ended := self._ray("wait", _WAIT_SECONDS / 5):
+            while ended := self._ray.wait(_WAIT_SECONDS / 5):
                 yield from self._finished(ended)
                 if any(task not in before for task, _ in ended):
                     break
@@ -102,59 +132,82 @@ class Scheduler:
         return {task: run.spec for task, (run, _) in self._running.items() if not run.ended}
 
     def _busy(self) -> bool:
-        return bool(self._waiting or self._running or self._paused or self._fed())
+        under_way = self._waiting or self._running or self._paused or self._crashes
+        return bool(under_way or self._fed() or (self._too_large() and self._nodes.may_grow()))
+
+    def _too_large(self) -> list[Run]:
+        return [run for run in self._set_aside if not run.refusals]
 
     def _fed(self) -> bool:
         """A feed chooses by the results so far, so few of its runs wait in Ray's queue."""
         cores = self._nodes.cores
         most = self._most_at_once or cores + 1 + cores // _CORES_PER_SPARE_RUN
-        has_room = len(self._running) + len(self._paused) + len(self._set_aside) < most
+        has_room = (
+            sum(map(len, (self._running, self._paused, self._set_aside, self._crashes))) < most
+        )
         if self._more and has_room and (spec := self._more()):
             self._waiting.append(Run(spec))
         return bool(self._waiting)
 
     def _drain(self) -> Iterator[Record | None]:
-        next_look, departures = 0.0, 0
+        next_look = 0.0
         while self._busy():
             if time.monotonic() >= next_look:
-                self._nodes.look()
-                if self._nodes.departures > departures:
-                    departures = self._nodes.departures
-                    yield from self._recall()
-                self._reconsider()
+                yield from self._look()
                 next_look = time.monotonic() + _LOOK_SECONDS
             self._fill()
-            if self._watch.due():
-                self._watch.look(self._solving())
-            if not self._running:
-                time.sleep(_WAIT_SECONDS if self._paused else 0)
-            else:
-                ended = self._ray("wait", _WAIT_SECONDS)
+            if self._watch.due() and self._watch.look(self._solving()):
+                self._nodes.active()
+            if self._running:
+                ended = self._ray.wait(_WAIT_SECONDS)
                 yield from filter(None, (self._collect(*each) for each in ended))
                 yield None
+            elif self._busy() and not self._waiting:
+                time.sleep(_WAIT_SECONDS)
             if self._set_aside and not self._busy():
-                self._nodes.look()
-                self._reconsider()
+                yield from self._look()
+
+    def _look(self) -> Iterator[Record | None]:
+        if self._nodes.look():
+            yield from filter(None, self._recall())
+        yield from filter(None, self._settle_crashes())
+        yield None
+        self._reconsider()
+        self._fill()
+        if self._shows_demand:
+            self._ray.demand(self._demand())
+        if self._nodes.idle() and (self._running or self._paused):
+            if any(self._ray.unfinished().values()):  # one that is only being evaluated
+                self._nodes.active()
+            else:
+                self._nodes.explain_idleness([needs for _, needs in self._running.values()])
 
     def _recall(self) -> Iterator[Record | None]:
-        """Takes back each run that is not under way on a live node.
+        """Takes back the runs of lost nodes, and the waiting ones that were sent for other nodes.
 
         Ray would wait on and on for a node that fell silent, even after giving it up.
         """
-        for task, node in self._ray("unfinished").items():
-            if node in self._nodes.live:
-                continue
-            ending = self._ray("cancel", task)
-            if node is None:
+        for task, node in self._ray.unfinished().items():
+            run, needs = self._running[task]
+            if node is None and needs != self._needs(run):
+                self._ray.cancel(task)
                 self._waiting.append(self._running.pop(task)[0])
-            elif record := self._collect(task, ending):
-                yield record
-                yield None
+            elif node in self._nodes.known and node not in self._nodes.live:
+                yield self._collect(task, self._ray.cancel(task))
+
+    def _settle_crashes(self) -> Iterator[Record | None]:
+        seen_by = time.monotonic() - _LOOK_SECONDS
+        if due := [crash for crash in self._crashes if crash.seen_at <= seen_by]:
+            gone = self._ray.silent(list({str(crash.ending.node) for crash in due}))
+            self._crashes = self._crashes[len(due) :]
+            for _, run, needs, ending in due:
+                answer = self._record_of(run, ending)
+                yield self._settle(run, needs, ending, answer, node_lost=ending.node in gone)
 
     def _reconsider(self) -> None:
         for task, (run, _) in list(self._running.items()):
             if self._obstacle(run):  # it was sent when there were other nodes, or none
-                run.keep(read_checkpoint(self._ray("cancel", task).checkpoint))
+                run.keep(read_checkpoint(self._ray.cancel(task).checkpoint))
                 self._set_aside.append(self._running.pop(task)[0])
         aside, self._set_aside = self._set_aside, []
         for run in aside:
@@ -162,6 +215,16 @@ class Scheduler:
         paused, self._paused = self._paused, []
         for run in paused:
             self._queue_again(run)
+
+    def _demand(self) -> list[Needs]:
+        """The runs that would start on further nodes. Ray knows of those that have been sent."""
+        most = _MOST_DEMAND
+        if self._most_at_once:
+            most = min(most, self._most_at_once - len(self._running))
+        runs = [*self._too_large(), *self._paused, *reversed(self._waiting[-_MOST_DEMAND:])]
+        nodes = self._nodes
+        existing = tuple(sorted({nodes.own_id, *nodes.live, *nodes.unreachable}))
+        return [Needs(run.cores, run.spec.limits.memory, existing) for run in runs[:most]]
 
     def _obstacle(self, run: Run) -> str | None:
         """Why no node can take the run. Ray would leave it pending in silence."""
@@ -178,7 +241,7 @@ class Scheduler:
         return None
 
     def _fill(self) -> None:
-        # The surplus keeps workers fed while the driver writes, and tells an autoscaler to grow.
+        # The surplus keeps workers fed while the driver writes.
         most = self._most_at_once or 2 * self._nodes.cores + 2
         while len(self._running) < most and (self._waiting or self._fed()):
             run = self._waiting.pop()
@@ -194,37 +257,64 @@ class Scheduler:
         plugins, inputs = plugin_files(), list(run.spec.files())
         for file in (*plugins, *inputs):
             if file.sha256 not in self._shared:
-                self._ray("share", file.sha256, file.data)
+                self._ray.share(file.sha256, file.data)
                 self._shared.add(file.sha256)
         labels = ([(file.name, file.sha256) for file in files] for files in (plugins, inputs))
-        hashes, needs = [file.sha256 for file in (*plugins, *inputs)], run.needs(self._nodes.live)
-        # Ray queues like tasks behind its requests to a silent node, for minutes. This makes
-        # the tasks after a departure unlike those before it.
-        needs = needs._replace(avoided=[*needs.avoided, *self._nodes.last_departed])
-        task = self._ray("send", [run.spec.config, *labels], hashes, run.named_arguments(), needs)
+        hashes, needs = [file.sha256 for file in (*plugins, *inputs)], self._needs(run)
+        task = self._ray.send([run.spec.config, *labels], hashes, run.named_arguments(), needs)
         self._running[task] = (run, needs)
 
+    def _needs(self, run: Run) -> Needs:
+        nodes, needs = self._nodes, run.needs(self._nodes.live)
+        # Ray queues like tasks behind its requests to a silent node, for minutes. Naming the last
+        # to leave makes the tasks after a departure unlike those before it.
+        return needs._replace(avoided=(*needs.avoided, *nodes.unreachable, *nodes.last_departed))
+
     def _collect(self, task: str, ending: Ending) -> Record | None:
-        """The run's record, unless it has been queued again."""
+        """The run's record, unless it is to be tried again."""
         run, needs = self._running.pop(task)
-        answer = self._record_of(run, ending)
+        answer, nodes = self._record_of(run, ending), self._nodes
+        if ending.node is None and not ending.out_of_memory:  # the run had no part in that
+            nodes.failure = ending.content
+            run.pause()
+            self._queue_again(run)
+            return None
+        nodes.active()
         if refusal := other_code(answer) if answer else _refusal(run.spec, ending):
             # A node that fails at once is always free, and would otherwise fail most of the sweep.
             self._notify(refusal.partition("\n")[0])
             run.refusals[str(ending.node)] = refusal
             self._waiting.append(run)
             return None
+        crashed = not ending.out_of_memory and (answer is None or answer.status == "crashed")
+        lost = crashed and ending.node in nodes.known and ending.node not in nodes.live
+        if crashed and not lost and ending.node != nodes.own_id:
+            self._crashes.append(_Crash(time.monotonic(), run, needs, ending))
+            return None
+        return self._settle(run, needs, ending, answer, node_lost=lost)
+
+    def _settle(
+        self, run: Run, needs: Needs, ending: Ending, answer: Record | None, *, node_lost: bool
+    ) -> Record | None:
         if run.ended is None:
-            last = self._conclusion(run, needs, ending, answer)
+            last = self._conclusion(run, needs, ending, answer, node_lost=node_lost)
+        elif node_lost and ending.size_in_shortage is None:
+            run.losses += 1
+            last = None
         elif answer:  # from the evaluator alone
             run.keep(answer)
             return answer if answer.status == "invalid" else run.best(run.ended)
         else:
             last = run.ended
-        if last is None or run.must_check(last):
+        if last is None and run.losses >= MOST_LOSSES:
+            if run.ended:
+                return run.best(run.ended)
+            self._given_up.append(run)
+        elif last is None or run.must_check(last):
             self._queue_again(run)
-            return None
-        return run.best(last)
+        else:
+            return run.best(last)
+        return None
 
     def _record_of(self, run: Run, ending: Ending) -> Record | None:
         if ending.kind != "record":
@@ -240,26 +330,29 @@ class Scheduler:
         return record
 
     def _conclusion(
-        self, run: Run, needs: Needs, ending: Ending, answer: Record | None
+        self, run: Run, needs: Needs, ending: Ending, answer: Record | None, *, node_lost: bool
     ) -> Record | None:
         """How the run ends, or None if it gets another try."""
         if answer and answer.status != "crashed":
             return answer
         found, nodes = answer or read_checkpoint(ending.checkpoint), self._nodes
         run.keep(found)
-        if answer is None:
-            nodes.look()
-        node = nodes.live.get(ending.node or "")
-        if ending.kind == "out_of_memory" or (answer and answer.error == KILLED_BY_KERNEL):
+        node, size = nodes.known.get(ending.node or ""), ending.size_in_shortage
+        if ending.out_of_memory or size is not None:
             self._notify(
                 "A node ran short of memory. The runs that it lost restart, "
                 "with fewer other runs at the same time."
             )
-            return run.killed(needs.cores, node, nodes.live, (found and found.peak_memory) or 0)
+        if node_lost:
+            return run.lost(needs.cores, node, nodes.live, size)
+        if ending.out_of_memory or size is not None:
+            peak = max(size or 0, (found and found.peak_memory) or 0)
+            return run.killed(needs.cores, node, nodes.live, peak)
         if ending.kind == "worker_lost" and node:  # perhaps to the kernel's out-of-memory killer
-            run.widen(needs.cores)
-        cause = f"worker or node was lost ({ending.content})" if ending.content else "node was lost"
-        return run.crashed(answer or run.failed("crashed", f"Its {cause}."))
+            run.widen(needs.cores, node)
+        return run.crashed(
+            answer or run.failed("crashed", f"Its worker was lost ({ending.content}).")
+        )
 
     def _queue_again(self, run: Run) -> None:
         if run.not_before > time.monotonic():

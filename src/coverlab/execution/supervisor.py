@@ -18,7 +18,7 @@ STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.t
 # Beyond the time limit, for each stage that it does not count: making the instance, compiling
 # a kernel, evaluating.
 SET_UP_SECONDS = 120.0
-KILLED_BY_KERNEL = "The system killed its process, because the machine ran out of memory."
+_KILLED_BY_KERNEL = "The system killed its process, because the machine ran out of memory."
 NOTHING_FOUND = "Interrupted before any placement was found."
 _POLL_SECONDS = 0.05
 _DRAIN_SECONDS = 0.5
@@ -36,6 +36,9 @@ class Follower:
 
     def progress(self, point: TracePoint) -> None: ...
     def looked(self, attempt: Attempt, peak_memory: int) -> None: ...
+
+    def killed_by_kernel(self) -> None:
+        """The run's process has been killed for lack of memory."""
 
     def interrupted(self) -> bool:
         """Whether to stop the method, and answer with its best placement so far."""
@@ -119,8 +122,10 @@ class _Watch:
                 if self._must_yield(unread=False):
                     return self._interrupt(process)
                 cause = f"Its process {process.cause_of_death()}."
-                short = process.killed_by_kernel()
-                return self._stop(process, "crashed", KILLED_BY_KERNEL if short else cause)
+                if process.killed_by_kernel():
+                    cause = _KILLED_BY_KERNEL
+                    self._follower.killed_by_kernel()
+                return self._stop(process, "crashed", cause)
             if kind == "record":
                 return cast(Record, content)
             if kind:

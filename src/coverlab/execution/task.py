@@ -11,6 +11,7 @@ from coverlab.execution.checkpoint import Saver
 from coverlab.execution.environment import forget_code
 from coverlab.execution.job import Job
 from coverlab.execution.progress import Reporter
+from coverlab.execution.shortage import ShortageWarning
 from coverlab.execution.supervisor import Supervisor
 from coverlab.inputs.files import InputFile
 from coverlab.record import Record
@@ -28,10 +29,11 @@ def run_task(
     version: str,
     retried: bool = False,
     attempt: bytes | None = None,
-) -> Record:
+) -> tuple[Record, bool]:
     """`contents` are the bytes of the plug-ins, then those of the inputs.
 
-    Given the pickled `attempt` of an earlier try, it only has that evaluated.
+    Given the pickled `attempt` of an earlier try, it only has that evaluated. With the record comes
+    whether the kernel killed the run for lack of memory.
     """
     import ray
 
@@ -40,12 +42,12 @@ def run_task(
     by_hash = {file.sha256: file.data for file in files[len(plugins) :]}
     job = Job(config, by_hash, files[: len(plugins)], version)
     forget_code()  # a worker of the caller's own cluster may serve one sweep after another
-    with _SHARED.borrowed() as supervisor:
+    task = ray.get_runtime_context().get_task_id()
+    with _SHARED.borrowed() as supervisor, ShortageWarning(task) as warning:
         if attempt is not None:
-            return supervisor.judge(job, pickle.loads(attempt))
-        task = ray.get_runtime_context().get_task_id()
-        with Saver(task, eager=retried) as saver, Reporter(task, saver) as reporter:
-            return supervisor.run(job, reporter)
+            return supervisor.judge(job, pickle.loads(attempt), warning), warning.killed
+        with Saver(task, eager=retried) as saver, Reporter(task, saver, warning) as reporter:
+            return supervisor.run(job, reporter), warning.killed
 
 
 class _SharedSupervisor:

@@ -3,12 +3,13 @@
 import contextlib
 import json
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from coverlab.execution.checkpoint import Checkpoint, read_checkpoint
 from coverlab.execution.progress import REPORT_SECONDS, Progress
+from coverlab.execution.ray_calls import RayCalls
 from coverlab.execution.run import Attempt
 from coverlab.sweep.spec import RunSpec
 
@@ -45,7 +46,7 @@ class _Task:
 class Watch:
     """`tasks` are the tasks that have been sent, by id. Some of them still wait for a core."""
 
-    def __init__(self, ray: Callable[..., Any], audience: Audience) -> None:
+    def __init__(self, ray: RayCalls, audience: Audience) -> None:
         self._ray, self._audience = ray, audience
         self._begun: dict[str, _Task] = {}
         self._next_look = 0.0
@@ -53,7 +54,8 @@ class Watch:
     def due(self) -> bool:
         return time.monotonic() >= self._next_look
 
-    def look(self, tasks: Mapping[str, RunSpec]) -> None:
+    def look(self, tasks: Mapping[str, RunSpec]) -> bool:
+        """Whether any of the tasks is under way."""
         self.read(tasks)
         runs = self._runs(tasks)
         self._audience.running(runs)
@@ -62,16 +64,17 @@ class Watch:
             if self._overdue(run.task) > 0 and time.monotonic() < deadline:
                 self._fetch(run)
         self._next_look = time.monotonic() + max(REPORT_SECONDS, len(runs) / _RUNS_PER_SECOND)
+        return bool(runs)
 
     def read(self, tasks: Mapping[str, RunSpec]) -> dict[str, Progress]:
         """The latest report of each task that is under way."""
         # A task erases its report as it ends, and counts as running until its record is stored.
         self._begun = {task: known for task, known in self._begun.items() if task in tasks}
-        reports = self._ray("progress", list(tasks)) if tasks else {}
+        reports = self._ray.progress(list(tasks)) if tasks else {}
         for task, report in reports.items():
             known = self._begun.setdefault(task, _Task(Progress()))
             with contextlib.suppress(TypeError, ValueError):  # none yet, or from other code
-                known.progress = Progress.of(json.loads(report))
+                known.progress = Progress.of(json.loads(report or b""))
         return {task: self._begun[task].progress for task in reports}
 
     def fetch_all(self, tasks: Mapping[str, RunSpec]) -> None:
@@ -92,7 +95,7 @@ class Watch:
         known, age = self._begun[run.task], run.progress.age
         known.fetched_saves = run.progress.saves
         known.fetch_at_age = age + max(LASTING_SECONDS, _PAUSE_SHARE * age)
-        checkpoint = read_checkpoint(self._ray("checkpoint", run.task))
+        checkpoint = read_checkpoint(self._ray.checkpoint(run.task))
         if checkpoint and checkpoint.attempt.trace:
             self._audience.found(run, _up_to_date(checkpoint, run.progress))
 

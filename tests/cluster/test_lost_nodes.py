@@ -1,0 +1,89 @@
+"""Nodes that are taken away, and nodes that a run brings down."""
+
+import contextlib
+import signal
+
+import pytest
+
+from coverlab.api.single import single_spec
+from coverlab.execution.ray_calls import Node
+from coverlab.execution.retries import MOST_LOSSES, Run
+from tests.cluster.cgroup import Cgroup
+from tests.cluster.loopback import Cluster
+from tests.cluster.rig import ANGULAR, PLUGIN, stored
+from tests.commands import ask_each, named
+
+pytestmark = pytest.mark.xdist_group("lost nodes")
+
+GB = 2**30
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with contextlib.ExitStack() as stack:
+        yield Cluster(stack, RAY_health_check_period_ms=500, RAY_health_check_initial_delay_ms=0)
+
+
+def switch_off(node):
+    node.kill()
+
+
+def shut_down(node):
+    """As a service manager does."""
+    ask_each(node.family(), lambda process: process.send_signal(signal.SIGTERM))
+    node.process.wait()
+
+
+def end_the_solver_first(node):
+    """The worker has time to report a crash."""
+    (solver,) = named("execution.child", node.family())
+    solver.terminate()
+    solver.wait()
+    node.kill()
+
+
+@pytest.mark.slow
+def test_lost_nodes_do_not_use_up_a_runs_last_try(cluster, tmp_path):
+    words = [*ANGULAR, "method=held", "method.crashes=2", "--plugin", PLUGIN, "--name=spot"]
+    with cluster.sweep(*words) as driver:
+        for number, lose in enumerate((switch_off, shut_down, end_the_solver_first)):
+            with cluster.worker(number, TEST_GATE=tmp_path) as node:
+                driver.until(lambda number=number: any(tmp_path.glob(f"node-{number}-*")))
+                lose(node)
+        with cluster.worker(9):
+            driver.ends()
+    (run,) = stored(cluster.store, "spot")
+    assert (run.status, run.metrics["node"]) == ("optimal", 9)
+    assert len(list(tmp_path.glob("crash-*"))) == 2
+
+
+@pytest.mark.slow
+def test_a_memory_kill_of_the_whole_pod_is_blamed_on_the_run_that_grew(cluster, tmp_path):
+    words = [*ANGULAR, "method=hungry", "method.megabytes=400,3000", "--plugin", PLUGIN]
+    pods = 0
+    with cluster.sweep(*words, "--name=pod") as driver:
+        while driver.process.poll() is None:
+            with contextlib.ExitStack() as stack:
+                pod = Cgroup(stack, "memory", {"memory.limit_in_bytes": 2 * GB})
+                killed = stack.enter_context(pod.killed_as_one())
+                stack.enter_context(
+                    cluster.worker(1, "--num-cpus=2", within=pod, TEST_GATE=tmp_path)
+                )
+                driver.until(lambda k=killed: k.is_set() or driver.process.poll() is not None)
+                pods += killed.is_set()
+            assert pods < MOST_LOSSES, driver.output()
+        driver.ends(1)
+    runs = {run.config["method"]["megabytes"]: run for run in stored(cluster.store, "pod")}
+    assert (runs[400].status, runs[3000].status) == ("optimal", "memory_limit")
+    assert runs[3000].peak_memory > GB
+    assert pods >= 3
+
+
+def test_a_run_that_keeps_losing_nodes_gets_one_to_itself_but_no_record():
+    node, run = Node("a", 16, 32 * GB), Run(single_spec(["problem=line"]))
+    reserved = []
+    # The last three were nearly full, but not of this run.
+    for size in (None, None, None, None, 10**8, 10**8, 10**8):
+        assert run.lost(run.needs({}).cores, node, {}, size) is None
+        reserved.append(run.needs({}).cores)
+    assert reserved == [1, 1, 4, 16, 16, 16, 16]
