@@ -1,10 +1,16 @@
 """A plug-in whose runs do a set amount of nothing, so that only the runner's cost is left."""
 
+import os
+import time
+from pathlib import Path
+
 from coverlab import Context, Evaluation, Method, Outcome, Params, Problem, Sensor
 
 
 class Work(Params):
     steps: int = 0
+    seconds: float = 0.0
+    diary: str | None = None
 
 
 def spin(steps: int) -> None:
@@ -12,8 +18,14 @@ def spin(steps: int) -> None:
         pass
 
 
-def solve(_instance: None, params: Work, _context: Context) -> Outcome:
+def solve(seed: int, params: Work, _context: Context) -> Outcome:
     spin(params.steps)
+    if params.diary:
+        entry = f"{seed} {os.getpid()} {os.environ['IDLE_NODE']} {time.time()}"
+        with Path(params.diary).open("a", buffering=1) as diary:
+            diary.write(f"{entry}\n")
+            time.sleep(params.seconds)
+            diary.write(f"{entry} {time.time()}\n")
     return Outcome([Sensor(0)], 0.0)
 
 
@@ -22,7 +34,7 @@ PROBLEM = Problem(
     summary="Does nothing.",
     params=Params,
     sense="min",
-    build=lambda params, seed: None,
+    build=lambda params, seed: seed,
     evaluate=lambda instance, placement: Evaluation(0.0, placement),
-    methods=[Method("tuned", "Spins.", solve, Work)],
+    methods=[Method("tuned", "Spins or sleeps.", solve, Work)],
 )
