@@ -64,6 +64,7 @@ class Cluster:
                 env=self._env | {"IDLE_NODE": name},
                 stdout=log,
                 stderr=log,
+                start_new_session=True,  # Linux shares the cores out by session
             )
         self._stack.callback(kill, process)
         return process

@@ -33,6 +33,9 @@ QUIET = {
 # Despite its name it holds on Linux too. A process that is not told its address then takes
 # loopback. Otherwise it looks for the route to a public address, and listens on that interface.
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# A worker that is handed back waits about 0.1 s for its next run, until the nodes have told each
+# other. The driver therefore keeps it for several short runs. Other jobs get their turn after that.
+_LONG_LEASES = {"RAY_worker_lease_timeout_milliseconds": "10000"}
 # Ray's sockets lie below its temporary folder, and a socket's path ends at 107 bytes.
 _LONGEST_TEMP_ROOT = 20
 _LEAST_OBJECT_STORE = 200 * 2**20
@@ -105,6 +108,7 @@ def _connect(
     for number in range(1, _TRIES + 1):
         folder = stack.enter_context(short_folder())
         environment = QUIET | LOOPBACK_ONLY if address else private_environment(folder)
+        environment |= _LONG_LEASES
         gateway = GatewayProcess(Entry(address, workers, store_bytes, folder), environment)
         stack.callback(gateway.close)
         try:

@@ -14,6 +14,7 @@ from coverlab.execution.demand import Demand, Needs
 # Ray ends a driver without a word of ours once its head has been silent for 60 s.
 _HEAD_PATIENCE = 30.0
 _MOST_CONNECTIONS = 64
+_SMALL_FILE = 20_000
 _OWN_NODE_ENDED = "the Ray node on this machine has ended"
 
 
@@ -118,8 +119,8 @@ class RayCalls:
         self._demand.show(runs)
 
     def share(self, sha256: str, data: bytes) -> None:
-        """Ray then copies the file to each node once."""
-        self._files[sha256] = self._ray.put(data)
+        """Ray copies a large file to each node once. A small one is quicker to send each time."""
+        self._files[sha256] = self._ray.put(data) if len(data) > _SMALL_FILE else data
 
     def send(
         self, arguments: Sequence[Any], files: Sequence[str], named: Mapping[str, Any], needs: Needs
