@@ -35,6 +35,10 @@ def before_step(step, act):
         yield
 
 
+def an_hour_later(monkeypatch):
+    monkeypatch.setattr("coverlab.store.atomic._ABANDONED_SECONDS", -1)
+
+
 def killed_at(step):
     def kill():
         raise Killed

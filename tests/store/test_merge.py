@@ -13,7 +13,7 @@ from coverlab.store import Store
 from coverlab.store.experiments import Listing
 from coverlab.store.unfinished import Try, Unfinished
 from tests.report.stores import command, made, store_of
-from tests.store.faults import Killed, assert_tidy, contents, killed_at, meaning
+from tests.store.faults import Killed, an_hour_later, assert_tidy, contents, killed_at, meaning
 
 FORMAT1 = Path(__file__).with_name("format1")
 
@@ -135,7 +135,8 @@ def test_any_order_keeps_every_record_and_uses_the_first_sound_one(statuses, ran
             assert used == next((record for record in offered if not record.failed), offered[0])
 
 
-def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path):
+def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path, monkeypatch):
+    an_hour_later(monkeypatch)
     own = store_of(tmp_path / "own", [version(1, "crashed", objective=12.0), made("b")])
     source = store_of(tmp_path / "source", [version(2), made("c", log="c")], name="theirs")
     source.add_inputs({"ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb": b"a"})

@@ -17,6 +17,7 @@ from tests.report.stores import command, made, store_of
 from tests.store.faults import (
     Killed,
     all_results,
+    an_hour_later,
     assert_tidy,
     contents,
     fill,
@@ -88,7 +89,8 @@ def test_what_is_unclear_or_has_changed_is_not_removed(store):
 
 
 @pytest.mark.parametrize("reference", ["trial", RUNS[0].run_id])
-def test_a_kill_at_any_write_is_mended_by_removing_again(store, tmp_path, reference):
+def test_a_kill_at_any_write_is_mended_by_removing_again(store, tmp_path, reference, monkeypatch):
+    an_hour_later(monkeypatch)
     expected = shutil.copytree(store.path, tmp_path / "expected")
     remove(reference, store=expected)
     for step in itertools.count():

@@ -15,7 +15,15 @@ from coverlab.store import Store, writer
 from coverlab.store.index import Index
 from tests.commands import PATIENCE
 from tests.report.stores import made
-from tests.store.faults import Killed, all_results, assert_tidy, contents, killed_at, plain
+from tests.store.faults import (
+    Killed,
+    all_results,
+    an_hour_later,
+    assert_tidy,
+    contents,
+    killed_at,
+    plain,
+)
 
 
 @pytest.fixture
@@ -140,7 +148,8 @@ def test_of_two_records_of_a_run_in_one_write_the_second_is_kept_apart(tmp_path)
 
 
 @pytest.mark.usefixtures("small_files")
-def test_a_kill_at_any_step_of_a_write_leaves_each_result_complete(tmp_path):
+def test_a_kill_at_any_step_of_a_write_leaves_each_result_complete(tmp_path, monkeypatch):
+    an_hour_later(monkeypatch)
     old, new = [run(number) for number in range(3)], [run(number, 2) for number in range(1, 5)]
     for step in itertools.count():
         store = filled(tmp_path / str(step), old)

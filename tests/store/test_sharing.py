@@ -28,13 +28,16 @@ from tests.store.faults import all_results, assert_tidy, before_step, contents, 
 _DAYS = itertools.count(1)
 
 
-def swept(path, seeds, name="trial", *, method="a", version="v1", tidy=True):
+def swept(
+    path, seeds, name="trial", *, method="a", version="v1", tidy=True, meanwhile=lambda: None
+):
     """Computes the seeds that the experiment lacks in this version, as a sweep does."""
     store = Store(path)
     store.tidy()
     held = store.held(store.experiments.find(name) or Listing(name))
     finished = f"2026-01-01T00:00:00.{next(_DAYS):06}+00:00"
-    runs = (made(method, s, log=finished, environment={"fingerprint": version}) for s in seeds)
+    code = {"fingerprint": version, "family_fingerprint": "f"}
+    runs = (made(method, seed, log=finished, environment=code) for seed in seeds)
     runs = [
         replace(run, experiment=name, finished_at=finished)
         for run in runs
@@ -42,7 +45,9 @@ def swept(path, seeds, name="trial", *, method="a", version="v1", tidy=True):
     ]
     holds = {run.run_id: Hold(version) for run in runs}
     outdated = [held[run_id].result_id for run_id in holds if run_id in held]
-    store.add_listing(Listing(name, run_ids=list(holds), holds=holds, superseded=outdated))
+    listing = Listing(name, run_ids=list(holds), holds=holds, superseded=outdated)
+    store.add_listing(replace(listing, methods={version: ["paper", method]}))
+    meanwhile()
     for run in runs:
         store.add_new([run])
     Ledger(store.path, name).add(*holds)
@@ -182,6 +187,76 @@ def test_copies_with_different_edits_are_kept_apart(tmp_path, join):
     assert (len(rows(ours)), Store(ours).missing_notices()) == (3, [])
 
 
+def test_a_repeated_copy_keeps_the_names_and_adds_nothing_twice(tmp_path):
+    ours, theirs, sizes = tmp_path / "ours", tmp_path / "theirs", set()
+    swept(ours, range(2))
+    for count in (3, 4):
+        swept(theirs, range(count), version="v2")
+        swept(ours, range(2 if count == 3 else 6))  # the second time, ours changed last
+        copy_over(theirs, ours)
+        swept(ours, [])
+    assert [each.name for each in Store(ours).listings()] == ["trial", "trial@copy"]
+    own = rows(ours)
+    assert (len(own), len(rows(ours, "trial@copy"))) == (6, 4)
+    for _ in range(3):
+        copy_over(theirs, ours)
+        swept(ours, [])
+        sizes.add(sum(map(len, contents(ours).values())))
+    assert (rows(ours), len(sizes)) == (own, 1)
+    assert_tidy(ours)
+
+
+@pytest.mark.parametrize("seeds", [range(3), range(5, 8)])
+def test_a_copy_of_a_sweep_that_has_no_result_yet_mixes_no_versions(tmp_path, seeds):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    swept(ours, range(2))
+    swept(theirs, seeds, version="v2", meanwhile=lambda: (copy_over(theirs, ours), swept(ours, [])))
+    copy_over(theirs, ours)
+    assert rows(ours) == [("a", seed, "v1") for seed in range(2)]
+    assert rows(ours, "trial@copy") == [("a", seed, "v2") for seed in seeds]
+
+
+def test_a_result_that_was_given_up_does_not_return_to_runs_with_an_old_copy(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "_PROMPT_WRITES", 0)
+    swept(tmp_path / "a", [0], tidy=False)
+    backup = shutil.copytree(tmp_path / "a", tmp_path / "backup")
+    swept(tmp_path / "a", [0], version="v2")
+    copy_over(backup, tmp_path / "a")
+    swept(tmp_path / "a", [])
+    assert plain(tmp_path / "a", "runs", "version") == ["v2"]
+
+
+@pytest.mark.parametrize("name", ["first", "new"])
+def test_an_old_experiment_keeps_its_results_when_a_new_store_has_the_same_runs(tmp_path, name):
+    old = shutil.copytree(Path(__file__).with_name("format3_experiments"), tmp_path / "old")
+    before, new = load_results(old, "first"), Store(tmp_path / "new")
+    run_ids, code = (
+        Store(old).listing("first").run_ids,
+        {"fingerprint": "v", "family_fingerprint": "f"},
+    )
+    runs = [replace(made("a", environment=code), run_id=i, experiment=name) for i in run_ids]
+    new.add_listing(Listing(name, run_ids=run_ids, holds=dict.fromkeys(run_ids, Hold("v"))))
+    new.add(*runs)
+    copy_over(old, new.path)
+    for _ in range(2):
+        assert load_results(new.path, "first") == before
+        assert {row[2] for row in rows(new.path, name.replace("first", "first@copy"))} == {"v"}
+        Store(new.path).tidy()
+
+
+def test_runs_that_a_removal_in_another_clone_took_are_reported(tmp_path, caplog):
+    runs = swept(tmp_path / "base", range(2))
+    ours, theirs = two_copies(tmp_path / "base")
+    holds = {run.run_id: Hold("v1", run.result_id) for run in runs}
+    Store(ours).add_listing(Listing("mine", run_ids=list(holds), holds=holds))
+    remove("trial", store=theirs)
+    assert "Git passes a removal on" in caplog.text
+    pull(theirs, ours)
+    assert (
+        "2 of the 2 runs of 'mine' were stored and are now gone" in Store(ours).missing_notices()[0]
+    )
+
+
 @pytest.mark.parametrize("name", ["format1", "format3_experiments"])
 def test_copies_of_an_old_store_upgrade_alike(tmp_path, join, name):
     base = shutil.copytree(Path(__file__).with_name(name), tmp_path / "base")
@@ -253,6 +328,7 @@ def test_a_second_writer_between_any_two_steps_of_the_first_loses_nothing(tmp_pa
         path, theirs = shutil.copytree(base, tmp_path / str(step)), []
 
         def second(path=path, theirs=theirs):
+            Store(path).writer.drop_orphans()
             theirs += swept(path, [1, 5], "theirs", version="v3")
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(writer, "MOST_SMALL_FILES", 0)

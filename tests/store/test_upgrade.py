@@ -19,7 +19,15 @@ from coverlab.store.unfinished import Try, Unfinished
 from coverlab.testing import run_method
 from coverlab.tracking.ownership import store_mark
 from tests.report.stores import command, made, store_of
-from tests.store.faults import Killed, assert_tidy, contents, fill, killed_at, small_disk
+from tests.store.faults import (
+    Killed,
+    an_hour_later,
+    assert_tidy,
+    contents,
+    fill,
+    killed_at,
+    small_disk,
+)
 
 FORMAT1 = Path(__file__).with_name("format1")
 # In the last file, whose fields a reader of mixed files would drop.
@@ -70,7 +78,10 @@ def test_reading_and_mirroring_leave_it_as_it_is(old):
 
 
 @pytest.mark.slow
-def test_a_kill_at_any_step_leaves_one_whole_dataset_and_the_next_write_goes_on(tmp_path, sql):
+def test_a_kill_at_any_step_leaves_one_whole_dataset_and_the_next_write_goes_on(
+    tmp_path, sql, monkeypatch
+):
+    an_hour_later(monkeypatch)
     before = whole(Store(FORMAT1))
     for step in itertools.count():
         store = Store(shutil.copytree(FORMAT1, tmp_path / str(step)))

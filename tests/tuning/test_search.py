@@ -13,6 +13,7 @@ from coverlab.report.contents import Report
 from coverlab.report.declared import check_layout
 from coverlab.report.page import PAGE, report_files
 from coverlab.store import Store
+from coverlab.store.experiments import Hold, Listing
 from coverlab.store.removal import carry_out_removal, plan_removal
 from coverlab.store.tunings import read_tuning, tuning_keys
 from coverlab.sweep.plan import make_plan
@@ -201,6 +202,20 @@ def test_of_two_copies_of_a_search_the_further_counts_even_in_a_file_of_format_3
     for _ in range(2):
         assert read_tuning(Store("whole"), tuning.key) == tuning
         Store("whole").tidy()
+
+
+def test_a_search_follows_the_copy_of_its_experiment_that_is_kept_apart():
+    tuning, _ = searched(*EIGHT, "method.level=3,4", metric="nodes", store="theirs")
+    theirs, ours = Store("theirs").listing("dial_tuning"), Store("ours")
+    holds = dict.fromkeys(theirs.run_ids, Hold("other"))
+    methods = {"other": next(iter(theirs.methods.values()))}
+    ours.add_listing(
+        Listing(theirs.name, run_ids=list(holds), holds=holds, methods=methods, splits=1)
+    )
+    shutil.copytree("theirs", "ours", dirs_exist_ok=True)
+    ours.tidy()
+    (key,) = tuning_keys(ours, "dial_tuning@copy")
+    assert read_tuning(ours, key).trials == tuning.trials
 
 
 def test_a_damaged_search_is_named_and_costs_no_report():

@@ -86,6 +86,10 @@ def remove_if(
 ) -> tuple[Removal, bool]:
     store, destination = Store.open(path), chosen_destination(tracking_uri)
     removal = plan_removal(store, reference)
+    if store.is_in_git():
+        _LOG.warning(
+            "Git passes a removal on to other clones, even if their experiments use the runs."
+        )
     if not agrees(removal):
         return removal, False
     changed = [] if removal.experiment else list(removal.unlisted)

@@ -97,6 +97,7 @@ class Selection:
             run_ids=list(run_ids),
             holds={run_id: self._holds[run_id] for run_id in run_ids},
             superseded=[each for run_id in run_ids for each in self._given_up.get(run_id, ())],
+            methods={version: list(key) for key, version in self.versions.items()},
         )
 
     def result(self, run_id: str) -> Result | None:

@@ -104,8 +104,13 @@ def clear_scratch(scratch: Path) -> None:
     """Deletes what killed commands have left."""
     for path in scratch.glob("*.part"):
         with contextlib.suppress(OSError):
-            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+            if is_abandoned(path):
                 path.unlink()
+
+
+def is_abandoned(path: Path) -> bool:
+    """Whether it is too old to be part of a change that is still under way."""
+    return time.time() - path.stat().st_ctime > _ABANDONED_SECONDS
 
 
 def file_size(path: Path) -> int:

@@ -57,6 +57,8 @@ class Listing:
     - `origins` and `options` show whether an input file or a named option has been edited. The
       latter has hashes of the values of each, under a name such as "method=fine".
     - `inputs` has the hashes of its files and plug-ins, which `remove` must leave for its sweeps.
+    - `methods` has the family and the method of each version, for runs that have no result yet.
+    - `splits` counts how often a copy of it has been kept apart.
     """
 
     name: str
@@ -70,6 +72,8 @@ class Listing:
     origins: Sequence[Origin] = field(default_factory=list)
     options: Mapping[str, Sequence[str]] = field(default_factory=dict)
     inputs: Sequence[str] = field(default_factory=list)
+    methods: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    splits: int = 0
 
     @cached_property
     def given_up(self) -> frozenset[str]:
@@ -85,7 +89,7 @@ class Listing:
     def choose(self, results: Sequence[Result]) -> Result | None:
         """The one that it holds of a run's results, of which the first is the latest."""
         hold = self.holds.get(results[0].run_id)
-        if hold is None:  # the store has not been upgraded, so there is no other
+        if hold is None:
             return results[0]
         named = next((each for each in results if each.result_id == hold.result_id), None)
         if named and named.result_id not in self.given_up:
@@ -94,8 +98,8 @@ class Listing:
         fitting = (
             each
             for each in results
-            if each.result_id not in self.given_up and hold.version in ("", each.version)
-            if each.experiment == self.name or (each.version == hold.version and not named)
+            if each.result_id not in self.given_up and hold.version == each.version
+            if each.experiment == self.name or not named
         )
         return min(fitting, key=self._rank, default=named)
 
@@ -123,6 +127,8 @@ class Listing:
             [*at_other_places(old.origins, self.origins), *self.origins],
             {**old.options, **self.options},
             sorted({*old.inputs, *self.inputs}),
+            {**old.methods, **self.methods},
+            max(old.splits, self.splits),
         )
 
     def to_json(self) -> dict[str, Any]:

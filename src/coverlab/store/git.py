@@ -4,7 +4,7 @@ from pathlib import Path
 
 # What each clone makes for itself stays out, and no byte of the rest may change.
 SETTINGS = {
-    ".gitignore": "/.*\n!/.git*\n/mlflow*\n/reports/\n",
+    ".gitignore": "/.*\n!/.git*\n/mlflow*\n/reports/\n/tuned/\n",
     ".gitattributes": "* -text -merge\n",
 }
 

@@ -1,8 +1,9 @@
 """Makes one experiment of two with the same name, unless that would mix two versions."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from coverlab.contradictions import first_sound
@@ -61,6 +62,14 @@ def _difference(ours: Listing, own: _Held, theirs: Listing, held: _Held) -> str 
         if own[run_id].version != held[run_id].version:
             return f"version of {own[run_id].method}"
     here, there = _versions(ours, own_left), _versions(theirs, held_left)
+    for listing, records, left, other, found in (
+        (ours, own, own_left, theirs, here),
+        (theirs, held, held_left, ours, there),
+    ):
+        planned = set(listing.run_ids).difference(records)
+        if len(left) == len(records) and other.given_up.isdisjoint(planned):  # else it is behind
+            for part, version in _planned_versions(listing, planned):
+                found.setdefault(part, set()).add(version)
     for part in sorted(here.keys() & there.keys()):
         if not (here[part] <= there[part] or there[part] <= here[part]):
             return f"version of {part[-1]}"
@@ -79,6 +88,17 @@ def _versions(listing: Listing, held: _Held) -> dict[tuple[str, ...], set[str]]:
         for option in listing.options.keys() & map("=".join, labels.items()):
             found[option,] = set(listing.options[option])
     return found
+
+
+def _planned_versions(listing: Listing, run_ids: set[str]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The same for runs that have no result yet, since their sweep may still be running."""
+    for version in listing.methods.keys() & map(listing.version_of, run_ids):
+        yield tuple(listing.methods[version]), version
+    for origin in listing.origins if run_ids else ():
+        yield (origin.key, Path(origin.path).name), origin.sha256
+    labels = {"=".join(label) for i in run_ids for label in listing.labels.get(i, {}).items()}
+    for option in listing.options.keys() & labels:
+        yield from (((option,), version) for version in listing.options[option])
 
 
 def _joined(ours: Listing, own: _Held, theirs: Listing, held: _Held) -> Listing:

@@ -77,7 +77,8 @@ def missing_notices(
     for listing, (had, unknown) in accounts:
         whole = f"of the {len(listing.run_ids):,} runs of {listing.name!r}"
         advice = "Merge a copy that has them, or run the sweep again to compute them."
-        if gone := (had - stored) & listing.all_runs():
+        named = {run_id for run_id, hold in listing.holds.items() if hold.result_id}
+        if gone := ((had | named) - stored) & listing.all_runs():
             yield f"{len(gone):,} {whole} were stored and are now gone. {advice}"
         if missing := unknown - stored:
             yield (

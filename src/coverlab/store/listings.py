@@ -1,9 +1,9 @@
 """The experiments of a store. Copying one store over another joins them as a merge does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from coverlab.store.experiments import Listing, name_hash
+from coverlab.store.experiments import Listing, Result, name_hash
 from coverlab.store.joining import Joined, join
 from coverlab.store.ledger import Ledger
 from coverlab.store.revisions import Revision, Revisions
@@ -13,8 +13,10 @@ _COPY = "copy"
 
 
 class Listings:
-    def __init__(self, store: Versions) -> None:
-        self._store = store
+    """`on_split` gets an experiment's name, and that under which a copy has been kept apart."""
+
+    def __init__(self, store: Versions, on_split: Callable[[str, str], None]) -> None:
+        self._store, self._on_split = store, on_split
         self.revisions = Revisions(
             store.path / "experiments",
             "Running its experiment again then lists the runs, and computes none that is stored.",
@@ -53,14 +55,15 @@ class Listings:
         self.revisions.delete(name_hash(name))
 
     def tidy(self, key: str) -> None:
-        """Leaves one head, which names the results that it holds even if an old one did not."""
+        """Leaves one head, in the present format."""
         heads, family = self._family(key)
         if len(heads) > 1 or any(head.is_old for head in heads):
             own, *apart = family.values()
             for each in apart:
                 Ledger(self._store.path, each.listing.name).catch_up(each.run_ids)
                 self._write(each.listing, self.revisions.heads(name_hash(each.listing.name)), None)
-            self._write(own.listing.holding(self._store.held(own.listing)), heads, None)
+                self._on_split(own.listing.name, each.listing.name)
+            self._write(replace(own.listing, splits=own.listing.splits + len(apart)), heads, None)
 
     def _settled(self, name: str) -> tuple[list[Revision], Listing | None]:
         original, is_copy, _ = name.rpartition(f"@{_COPY}")
@@ -78,12 +81,13 @@ class Listings:
         """The heads, and by name their experiment and any that have to be kept apart from it."""
         heads = self.revisions.heads(key)
         if key not in self._known or self._known[key][0] is not heads:
-            self._known[key] = heads, self._joined(list(map(self._decode, heads)))
+            self._known[key] = heads, self._joined([self._decode(h, heads) for h in heads])
         return self._known[key]
 
     def _joined(self, heads: list[Listing]) -> dict[str, Joined]:
         if len(heads) > 1:
             heads = [each.holding(self._store.held(each)) for each in heads]
+            heads.sort(key=lambda each: -each.splits)  # one that has kept the name keeps it again
         family = {first.name: Joined(first, None, set()) for first in heads[:1]}
 
         def find(name: str) -> Listing | None:
@@ -95,13 +99,33 @@ class Listings:
             family[joined.listing.name] = joined
         return family
 
-    def _decode(self, head: Revision) -> Listing:
+    def _decode(self, head: Revision, heads: list[Revision]) -> Listing:
         try:
             listing = Listing.from_json(head.content)
         except (ValueError, TypeError, AttributeError):
             raise self.revisions.damaged(head.path) from None
         if not head.is_old:
             return listing
-        # The ledger has what an old file lost if another store was copied over this one.
-        lost = set(Ledger(self._store.path, listing.name).account().had) - listing.all_runs()
-        return replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
+        if len(heads) == 1:  # the ledger has what it lost if an old store was copied over this one
+            lost = set(Ledger(self._store.path, listing.name).account().had) - listing.all_runs()
+            listing = replace(listing, run_ids=[*listing.run_ids, *sorted(lost)])
+        return listing.holding(
+            self._old_results([i for i in listing.run_ids if i not in listing.holds])
+        )
+
+    def _old_results(self, run_ids: list[str]) -> dict[str, Result]:
+        """An old listing names none, and a store that was copied over its own may have others."""
+        found: dict[str, Result] = {}
+        doubtful: dict[str, Result] = {}
+        for run_id, results in self._store.results(run_ids).items():
+            copies = self._store.index.copies(run_id)
+            if old := [each for each in results if any(s.is_old for s in copies[each])]:
+                found[run_id] = old[0]
+            else:
+                doubtful |= {each.result_id: each for each in results}
+        records = self._store.records(doubtful, placements=False)
+        made_by_old = {record.result_id for record in records if record.family_version is None}
+        for result_id, result in doubtful.items():
+            if result_id in made_by_old:
+                found.setdefault(result.run_id, result)
+        return found

@@ -64,7 +64,7 @@ class Merger:
             self._merge_results(source, outdated, {i for each in ours for i in each.superseded})
             for listing, account in theirs:
                 name = self._merge_listing(source, listing, account)
-                self._merge_tunings(source, listing.name, name)
+                tunings.copy_tunings(source, listing.name, target, name, self._notify)
             target.tidy(compact=True)
             keep_reserve(target.path)
         tries = Unfinished(target)
@@ -152,17 +152,6 @@ class Merger:
         target.experiments.replace(listing)
         self.experiments.add(listing.name)
         return listing.name
-
-    def _merge_tunings(self, source: Store, old_name: str, name: str) -> None:
-        for key in tunings.tuning_keys(source, old_name):
-            try:
-                if found := tunings.read_tuning(source, key):
-                    theirs = found.model_copy(update={"experiment": name})
-                    ours = tunings.read_tuning(self._target, theirs.key)
-                    if not ours or tunings.furthest(self._target, [ours, theirs]) is theirs:
-                        theirs.save(self._target)
-            except InputError as error:
-                self._notify(f"{error} It was not merged.")
 
 
 def _settled(store: Store) -> Iterator[Listing]:

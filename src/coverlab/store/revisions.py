@@ -81,10 +81,10 @@ class Revisions:
             change.write(self._folder / name, data)
             for file in outdated:
                 path = self._folder / file.name
-                if file.writer == self._writer or len(outdated) > _MOST_EMPTY:
+                if file.writer != self._writer and file_size(path):
+                    change.write(path, b"")  # git would take a deletion for a rename
+                elif file.writer == self._writer or len(outdated) > _MOST_EMPTY:
                     change.delete(path)
-                elif file_size(path):  # git would take a deletion for a rename, and clones conflict
-                    change.write(path, b"")
 
     def delete(self, key: str) -> None:
         with Change(self._scratch) as change:

@@ -42,6 +42,10 @@ def is_segment(name: str) -> bool:
     return bool(_NAME.fullmatch(name))
 
 
+def is_old_name(name: str) -> bool:
+    return bool(_OLD_NAME.fullmatch(name))
+
+
 def count_extras(rows: pa.Table) -> dict[str, int]:
     """How many of a trace and a log each result has. A partial copy of a store may lack them."""
     is_traced = pc.list_value_length(rows["trace"]).to_numpy() > 0
@@ -53,7 +57,7 @@ class Segment:
     def __init__(self, store: Path, folder: str, name: str, rows: pa.Table | None = None) -> None:
         """`rows` spares its writer reading it back."""
         self.store, self.folder, self.name = store, folder, name
-        self.path, self.is_old = store / folder / name, bool(_OLD_NAME.fullmatch(name))
+        self.path, self.is_old = store / folder / name, is_old_name(name)
         self._rows, self.size = rows, file_size(self.path)
 
     @cached_property

@@ -58,7 +58,10 @@ class Store(Versions):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
         super().__init__(user_path(path).absolute())
-        self.writer, self.experiments = Writer(self.path, self.index), Listings(self)
+        self.writer, self.experiments = (
+            Writer(self.path, self.index),
+            Listings(self, self._share_tunings),
+        )
         self.tunings = Revisions(self.path / "tunings", "No run is lost: repeat `coverlab tune`.")
         self.removals = Revisions(self.path / "removed", "No run is lost.")
         self._lease, self._is_upgraded = Lease(self.path / ".lease"), False
@@ -87,14 +90,8 @@ class Store(Versions):
         if self._is_upgraded and self._format() == schema.FORMAT:  # another release may have come
             return
         with self._leased():
-            self.writer.upgrade(self.mark_format)
+            self.writer.upgrade(self._upgrade_documents)
             (self.path / RUNS).mkdir(exist_ok=True)
-            for name, text in git.SETTINGS.items():
-                if not (self.path / name).exists():
-                    self.write(name, text.encode())
-            for revisions in (self.experiments.revisions, self.tunings, self.removals):
-                revisions.upgrade()
-            self._tidy_listings()
         self._is_upgraded = True
 
     def add(self, *records: Record) -> None:
@@ -134,9 +131,11 @@ class Store(Versions):
     def tidy(self, *, compact: bool = False) -> None:
         """Finishes what sweeps, kills and copies have left. `compact` may join small files."""
         with self.writing():
+            self._tidy_listings()
+            with contextlib.suppress(InputError):  # reported by the command that needs the file
+                self.promote(self._overtaken())
             self.writer.tidy(compact=compact)
             self.writer.drop_orphans()
-            self._tidy_listings()
             clear_scratch(self.path / SCRATCH)
 
     def is_in_git(self) -> bool:
@@ -222,6 +221,35 @@ class Store(Versions):
                 if is_free := self._lease.acquire(patience):
                     stack.callback(self._lease.release)
             yield is_free
+
+    def _upgrade_documents(self) -> None:
+        """While the names of the old Parquet files still show which results they mean."""
+        self.mark_format()
+        for name, text in git.SETTINGS.items():
+            if not (self.path / name).exists():
+                self.write(name, text.encode())
+        for revisions in (self.experiments.revisions, self.tunings, self.removals):
+            revisions.upgrade()
+        self._tidy_listings()
+
+    def _overtaken(self) -> list[str]:
+        """Held results whose place an outdated copy has given to one that was given up for them."""
+        listings = self.listings()
+        given_up = {result_id for each in listings for result_id in each.superseded}
+        latest = (own[0] for own in self.results(set(map(run_of, given_up))).values())
+        doubted = {each.run_id: each for each in latest if each.result_id in given_up}
+        held = [
+            result
+            for each in listings
+            for result in self.held(each, doubted.keys() & each.holds.keys()).values()
+        ]
+        in_use = {result.run_id for result in held if result == doubted[result.run_id]}
+        return list({r.run_id: r.result_id for r in held if r.run_id not in in_use}.values())
+
+    def _share_tunings(self, name: str, copy: str) -> None:
+        from coverlab.store.tunings import copy_tunings  # which is slow to import, and needs Store
+
+        copy_tunings(self, name, self, copy, _LOG.warning)
 
     def _tidy_listings(self) -> None:
         for key in self.experiments.revisions.documents():

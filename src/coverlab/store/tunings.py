@@ -1,10 +1,11 @@
 """The searches of `coverlab tune`: what each has tried, so that it resumes, and what it found."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
+from coverlab.errors import InputError
 from coverlab.store.experiments import Listing, name_hash
 from coverlab.store.store import Store
 
@@ -94,8 +95,7 @@ class Tuning(BaseModel):
         return f"{name_hash(self.experiment)}-{self.signature}"
 
     def save(self, store: Store) -> None:
-        with store.writing():
-            store.tunings.write(self.key, self.model_dump(), store.tunings.heads(self.key))
+        store.tunings.write(self.key, self.model_dump(), store.tunings.heads(self.key))
 
     def run_ids(self) -> set[str]:
         slots = (slot for trial in self.trials for slot in trial.slots.values())
@@ -119,16 +119,35 @@ def tuning_keys(store: Store, experiment: str | None = None) -> list[str]:
 
 
 def read_tuning(store: Store, key: str) -> Tuning | None:
+    copies = _copies(store, key)
+    return _furthest(store, copies) if copies else None
+
+
+def copy_tunings(
+    source: Store, old_name: str, target: Store, name: str, notify: Callable[[str], None]
+) -> None:
+    """Gives an experiment the searches of another, unless its own have got further."""
+    for key in tuning_keys(source, old_name):
+        try:
+            theirs = [each.model_copy(update={"experiment": name}) for each in _copies(source, key)]
+            ours = _copies(target, theirs[0].key) if theirs else []
+            if theirs and (best := _furthest(target, ours + theirs)) not in ours:
+                best.save(target)
+        except InputError as error:
+            notify(f"{error} It was not copied.")
+
+
+def _copies(store: Store, key: str) -> list[Tuning]:
     copies = []
     for head in store.tunings.heads(key):
         try:
             copies.append(Tuning.model_validate(head.content))
         except ValidationError:
             raise store.tunings.damaged(head.path) from None
-    return furthest(store, copies) if copies else None
+    return copies
 
 
-def furthest(store: Store, copies: Sequence[Tuning]) -> Tuning:
+def _furthest(store: Store, copies: Sequence[Tuning]) -> Tuning:
     """Of copies of one search, the one that got furthest with the present code."""
     if len(copies) == 1:
         return copies[0]

@@ -3,8 +3,8 @@
 A result first gets a small file in `incoming/`. It is then *published* in `runs/` together with
 others, which only adds files there. One that replaces a row waits until the store is tidied.
 
-A file is dropped only after the same writer has put all its results into new files. So whatever
-other writers, or other copies of the store, do meanwhile, some file still has each result.
+A file is dropped only once all its results are in files with later names. So whatever other
+writers, or other copies of the store, do meanwhile, the last file with a result stays.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from coverlab.errors import InputError
 from coverlab.record import run_of
-from coverlab.store.atomic import SCRATCH, Change, file_size
+from coverlab.store.atomic import SCRATCH, Change, file_size, is_abandoned
 from coverlab.store.experiments import Result
 from coverlab.store.index import Index
 from coverlab.store.parquet_files import decode
@@ -30,6 +30,7 @@ from coverlab.store.segments import (
     VERSIONS,
     MovedError,
     Segment,
+    is_old_name,
     is_segment,
 )
 
@@ -88,6 +89,7 @@ class Writer:
                         found.update(segments)
             return found
 
+        self._retire_copies()
         self._move(misplaced)
         self._waiting = 0
         if compact and len(self._small()) > MOST_SMALL_FILES:
@@ -150,8 +152,11 @@ class Writer:
             if is_segment(path.name) and path.name not in in_use:
                 with contextlib.suppress(InputError, OSError):
                     run_ids = set(decode(path, ["run_id"], has_checksum=False)[0].to_pylist())
-                    is_retired = not run_ids and (self._store / RUNS / path.name).exists()
-                    if not is_retired and are_needless(run_ids):
+                    if (self._store / RUNS / path.name).exists():
+                        is_left = bool(run_ids)  # else it was retired with its rows
+                    else:  # another writer may be about to add the rows
+                        is_left = bool(removed) or is_old_name(path.name) or is_abandoned(path)
+                    if is_left and are_needless(run_ids):
                         path.unlink()
         for folder in self._store.glob("logs/??"):
             with contextlib.suppress(OSError):
@@ -159,6 +164,29 @@ class Writer:
                     if (run_id := path.name[:16]) not in old_runs and are_needless({run_id}):
                         path.unlink()
                 folder.rmdir()
+
+    def _retire_copies(self) -> None:
+        """Those that only repeat later files, so that copying a store again makes it no larger."""
+
+        def is_repeated(segment: Segment, run_id: str) -> bool:
+            return all(
+                any(
+                    other.name > segment.name
+                    and other.folder == (VERSIONS if place else RUNS)
+                    and other.extras[result.result_id] >= segment.extras[result.result_id]
+                    for other in segments
+                )
+                for place, (result, segments) in enumerate(self._index.copies(run_id).items())
+                if segment in segments
+            )
+
+        self._index.refresh()
+        with contextlib.suppress(MovedError), Change(self._scratch) as change:
+            for segment in self._index.segments(RUNS, VERSIONS):
+                repeats = (is_repeated(segment, run_id) for run_id in segment.run_ids)
+                if segment.run_ids and not segment.is_old and all(repeats):
+                    segment.retire(change)
+                    self._index.forget(segment)
 
     def _move(
         self,
@@ -198,6 +226,7 @@ class Writer:
         replacing: bool,
     ) -> None:
         chosen = set(sources)
+        self._clock = max([self._clock, *(int(s.name[:12], 16) for s in sources if not s.is_old)])
         wanted: dict[str, dict[Segment, list[str]]] = {VERSIONS: {}, RUNS: {}, INCOMING: {}}
         for run_id in dict.fromkeys(run_id for each in sources for run_id in each.run_ids):
             latest = RUNS if replacing or not self._is_published(run_id) else INCOMING
