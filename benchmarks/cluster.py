@@ -1,8 +1,10 @@
 """The driver with 32 workers on four loopback nodes, and runs that sleep.
 
-    python benchmarks/cluster.py [steady] [churn] [ceiling]
+    python benchmarks/cluster.py
 
-Each run notes in a file when it begins and ends, so the figures do not rest on coverlab's word.
+One sweep goes through three phases: runs of 1 s, the same while nodes are replaced, and runs that
+take no time. Each run notes in a file when it begins and ends, so the figures do not rest on
+coverlab's word.
 """
 
 import contextlib
@@ -12,8 +14,8 @@ import socket
 import statistics
 import sys
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +28,9 @@ from coverlab.execution.cluster import short_folder
 HERE = Path(__file__).resolve().parent
 NODES, CPUS = 4, 8
 WORKERS = NODES * CPUS
-PATIENCE = 200
+RUNS = 7000
+STEADY_SECONDS, SECONDS_PER_LOSS = 30, 25
+PATIENCE = 120
 
 
 class Span(NamedTuple):
@@ -75,42 +79,42 @@ class Cluster:
 
 
 class Sweep:
-    def __init__(self, cluster: Cluster, name: str, runs: int, seconds: float) -> None:
-        self._store, self._runs = cluster.folder / name, runs
-        self._diary, self._log = cluster.folder / f"{name}.txt", cluster.folder / f"{name}.log"
+    def __init__(self, cluster: Cluster) -> None:
+        self._folder, self._diary = cluster.folder, cluster.folder / "diary"
         self._diary.touch()
-        keys = [f"seed=range({runs})", f"method.seconds={seconds}", f"method.diary={self._diary}"]
-        options = [f"--plugin={HERE / 'idle.py'}", f"--store={name}", "--address", cluster.address]
-        self.began = time.time()
-        self.driver = cluster.start(name, "coverlab", "run", "problem=idle", *keys, *options)
+        keys = [f"seed=range({RUNS})", "method.seconds=1", f"method.diary={self._diary}"]
+        options = [f"--plugin={HERE / 'idle.py'}", "--address", cluster.address]
+        self.driver = cluster.start("driver", "coverlab", "run", "problem=idle", *keys, *options)
+
+    def hurry(self) -> None:
+        self._diary.with_suffix(".hurry").touch()
 
     def spans(self) -> list[Span]:
         ended = (row for row in self._rows() if len(row) == len(Span._fields))
         return [Span(*map(int, row[:3]), *map(float, row[3:])) for row in ended]
 
     def until(self, condition: Callable[[list[Span]], bool]) -> None:
-        wait_until(lambda: condition(self.spans()) or self.driver.poll() is not None)
+        wait_until(lambda: self.driver.poll() is not None or condition(self.spans()))
+        if self.driver.returncode:
+            sys.exit((self._folder / "driver.log").read_text()[-2000:])
 
     def cpu_seconds(self) -> float:
         """Of the driver and its connection to Ray."""
         gateways = [c for c in self.driver.children() if "gateway" in " ".join(c.cmdline())]
         return sum(sum(process.cpu_times()[:2]) for process in (self.driver, *gateways))
 
-    def finish(self) -> list[Span]:
-        if self.driver.wait(PATIENCE):
-            sys.exit(self._log.read_text()[-2000:])
-        seconds, spans = time.time() - self.began, self.spans()
-        rows = load_results(self._store).to_pylist()
-        stored = Counter(row["seed"] for row in rows if row["status"] == "optimal")
-        lost, doubled = self._runs - len(stored), len(rows) - len({row["seed"] for row in rows})
+    def check(self) -> bool:
+        """Whether each run is stored exactly once, with its answer."""
+        self.until(lambda _: False)
+        spans, rows = self.spans(), load_results(self._folder / "results").to_pylist()
+        lost = RUNS - len({row["seed"] for row in rows if row["status"] == "optimal"})
+        doubled = len(rows) - len({row["seed"] for row in rows})
         print(
-            f"  {self._runs:,} runs in {seconds:.0f} s: {lost} lost, {doubled} stored twice; "
-            f"{len(self._rows()) - 2 * len(spans)} cut off, and "
+            f"{RUNS:,} runs: {lost} lost, {doubled} stored twice; "
+            f"{len(self._rows()) - 2 * len(spans)} cut off and started again, "
             f"{len(spans) - len({span.seed for span in spans})} computed to the end twice"
         )
-        if lost or doubled:
-            sys.exit(1)
-        return spans
+        return not (lost or doubled)
 
     def _rows(self) -> list[list[str]]:
         return [line.split() for line in self._diary.read_text().split("\n")[:-1]]
@@ -121,7 +125,7 @@ def wait_until(condition: Callable[[], bool]) -> None:
     while not condition():
         if time.monotonic() > deadline:
             sys.exit("The cluster makes no progress.")
-        time.sleep(0.5)
+        time.sleep(1)
 
 
 def kill(process: psutil.Popen) -> None:
@@ -137,79 +141,86 @@ def busy(spans: list[Span], start: float, end: float, workers: int = WORKERS) ->
     return sum(inside) / (workers * (end - start))
 
 
-def gaps(spans: list[Span], since: float) -> Iterator[float]:
+def pauses(spans: list[Span], since: float) -> list[float]:
+    """Between one run of a worker and its next, in rising order."""
     by_worker = defaultdict(list)
     for span in spans:
         by_worker[span.worker].append(span)
-    for own in by_worker.values():
-        yield from (b.start - a.end for a, b in pairwise(own) if a.end >= since)
+    pairs = (pair for own in by_worker.values() for pair in pairwise(own))
+    return sorted(b.start - a.end for a, b in pairs if b.start >= since)
 
 
-def all_at_work(spans: list[Span]) -> float | None:
-    """When the last of the workers began its first run."""
-    firsts = sorted({span.worker: span.start for span in reversed(spans)}.values())
-    return firsts[WORKERS - 1] if len(firsts) >= WORKERS else None
-
-
-def steady(cluster: Cluster) -> None:
-    sweep = Sweep(cluster, "steady", 40 * WORKERS, 1.0)
-    spans = sweep.finish()
-    start, end = all_at_work(spans), max(span.start for span in spans)
-    worst = min(busy(spans, at, at + 5) for at in range(int(start) + 1, int(end) - 5))
-    pauses = sorted(1000 * gap for gap in gaps(spans, start))
-    print(
-        f"  all workers at work after {start - sweep.began:.0f} s; from then until the last run "
-        f"begins ({end - start:.0f} s), busy {busy(spans, start, end):.1%}, in the worst 5 s "
-        f"{worst:.1%}; from the command to the last run's end "
-        f"{busy(spans, sweep.began, max(span.end for span in spans)):.1%}\n"
-        f"  between a worker's runs: median {statistics.median(pauses):.0f} ms, 99th "
-        f"percentile {pauses[len(pauses) * 99 // 100]:.0f} ms, most {pauses[-1]:.0f} ms"
+def worst_five_seconds(spans: list[Span], start: float, end: float, workers: int) -> float:
+    return min(
+        busy(spans, start + at, start + at + 5, workers) for at in range(int(end - start) - 4)
     )
 
 
-def churn(cluster: Cluster) -> None:
+def watch(sweep: Sweep, seconds: float) -> tuple[list[Span], float]:
+    """Returns when the runs that were under way at the end have ended too, and that end."""
+    time.sleep(seconds + 2)
+    return sweep.spans(), time.time() - 2
+
+
+def steady(sweep: Sweep) -> None:
+    began = time.time()
+    sweep.until(lambda spans: len({span.worker for span in spans}) >= WORKERS)
+    start = time.time()
+    print(f"start: all {WORKERS} workers have done a run after {start - began:.0f} s")
+    spans, end = watch(sweep, STEADY_SECONDS)
+    gaps = [1000 * pause for pause in pauses(spans, start)]
+    print(
+        f"no node lost, {end - start:.0f} s: busy {busy(spans, start, end):.1%}, in the worst 5 s "
+        f"{worst_five_seconds(spans, start, end, WORKERS):.1%}; pause between runs: median "
+        f"{statistics.median(gaps):.0f} ms, 99th percentile {gaps[len(gaps) * 99 // 100]:.0f} ms, "
+        f"longest {gaps[-1]:.0f} ms"
+    )
+
+
+def churn(sweep: Sweep, cluster: Cluster) -> None:
     """Two nodes are killed outright and one is told to stop. Each is replaced at once."""
-    runs, losses = 50 * WORKERS, []
-    sweep = Sweep(cluster, "churn", runs, 1.0)
+    losses = []
     for number, end_node in enumerate((kill, psutil.Popen.terminate, kill)):
-        sweep.until(lambda spans, due=(number + 1) * runs // 5: len(spans) >= due)
         losses.append(time.time())
         end_node(cluster.nodes[number])
         cluster.add()
-    spans = sweep.finish()
-    start, end = losses[0], max(span.start for span in spans)
-    kept = [span for span in spans if span.node == NODES - 1]
+        spans, end = watch(sweep, SECONDS_PER_LOSS - 2)
+    start, kept = losses[0], [span for span in spans if span.node == NODES - 1]
     joined = [
         min((span.start for span in spans if span.node == NODES + number), default=end) - at
         for number, at in enumerate(losses)
     ]
     print(
-        f"  from the first loss until the last run begins ({end - start:.0f} s), busy "
-        f"{busy(spans, start, end):.1%} of {WORKERS} workers, and on the node that stays "
-        f"{busy(kept, start, end, CPUS):.1%}, with a longest pause of "
-        f"{max(gaps(kept, start)):.1f} s\n"
-        f"  a new node begins its first run after {min(joined):.0f} to {max(joined):.0f} s"
+        f"three nodes replaced, {end - start:.0f} s: busy {busy(spans, start, end):.1%} of "
+        f"{WORKERS} workers; a new node's first run begins after {min(joined):.0f} to "
+        f"{max(joined):.0f} s\n"
+        f"  the node that stays: busy {busy(kept, start, end, CPUS):.1%}, in the worst 5 s "
+        f"{worst_five_seconds(kept, start, end, CPUS):.1%}; longest pause "
+        f"{pauses(kept, start)[-1]:.1f} s"
     )
 
 
-def ceiling(cluster: Cluster) -> None:
-    """Runs that take no time, so that the driver and the workers share the machine's cores."""
-    runs = 100 * WORKERS
-    sweep, marks = Sweep(cluster, "ceiling", runs, 0.0), []
-    for due in (runs // 4, runs * 9 // 10):
+def ceiling(sweep: Sweep) -> None:
+    """The driver shares the machine's cores with all the nodes."""
+    sweep.hurry()
+    left, marks = RUNS - len(sweep.spans()), []
+    for due in (RUNS - left * 9 // 10, RUNS - left // 5):
         sweep.until(lambda spans, due=due: len(spans) >= due)
         marks.append((len(sweep.spans()), time.time(), sweep.cpu_seconds()))
-    sweep.finish()
     done, seconds, cpu = (last - first for first, last in zip(*marks, strict=True))
     print(
-        f"  {done / seconds:.0f} runs a second; {1000 * cpu / done:.1f} ms of the driver's CPU each"
+        f"runs that take no time, {seconds:.0f} s: {done / seconds:.0f} a second, each with "
+        f"{1000 * cpu / done:.1f} ms of CPU time in the driver"
     )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (steady, churn, ceiling)}
+    sys.stdout.reconfigure(line_buffering=True)
+    print(f"other programs use {psutil.cpu_percent(2):.0f}% of {psutil.cpu_count()} cores")
     with contextlib.ExitStack() as stack:
         cluster = Cluster(stack)
-        for name in sys.argv[1:] or parts:
-            print(name, flush=True)
-            parts[name](cluster)
+        sweep = Sweep(cluster)
+        steady(sweep)
+        churn(sweep, cluster)
+        ceiling(sweep)
+        sys.exit(0 if sweep.check() else 1)

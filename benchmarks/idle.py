@@ -21,10 +21,11 @@ def spin(steps: int) -> None:
 def solve(seed: int, params: Work, _context: Context) -> Outcome:
     spin(params.steps)
     if params.diary:
-        entry = f"{seed} {os.getpid()} {os.environ['IDLE_NODE']} {time.time()}"
+        entry = f"{seed} {os.getppid()} {os.environ['IDLE_NODE']} {time.time()}"
         with Path(params.diary).open("a", buffering=1) as diary:
             diary.write(f"{entry}\n")
-            time.sleep(params.seconds)
+            if not Path(f"{params.diary}.hurry").exists():
+                time.sleep(params.seconds)
             diary.write(f"{entry} {time.time()}\n")
     return Outcome([Sensor(0)], 0.0)
 

@@ -89,7 +89,8 @@ def test_the_runs_of_a_worker_that_falls_silent_go_to_the_other(cluster):
     driver = cluster.busy_sweep("seed=range(6)", "solver.seed=0", "limits.time=1000", "--name=gone")
     with cluster.network.cut_off("two"):
         (cluster.gate / "open").touch()
-        assert "on two has left" in driver.ends()
+        said = driver.ends()
+    assert said.index("on two does not answer") < said.index("on two has left")
     runs = stored(cluster.store, "gone")
     assert_as_on_one_machine(runs, seeds=6)
     assert {(run.environment["host"], run.metrics["niceness"]) for run in runs} == {

@@ -32,12 +32,6 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
-def accepts(host: str, port: int, timeout: float) -> bool:
-    with suppress(OSError), socket.create_connection((host, port), timeout):
-        return True
-    return False
-
-
 def check_answers(address: str) -> None:
     try:
         _ends(*split_address(address))

@@ -35,21 +35,25 @@ class Nodes:
 
     def look(self) -> bool:
         """Whether the nodes have changed. Raises `ClusterError` if the sweep cannot go on."""
-        found, before = self._ray.nodes(), (self.live, self.unreachable)
-        for id_ in self.live.keys() - found.keys():
+        before, found = self.live | self.unreachable, self._ray.nodes()
+        for id_ in before.keys() - found.keys():
             self.last_departed = [id_]
-            name = f"{id_[:8]} on {self.live[id_].host}"
+            name = f"{id_[:8]} on {before[id_].host}"
             self._notify(f"The node {name} has left the cluster. Its runs restart on other nodes.")
         self.known |= found
         self.unreachable = {id_: node for id_, node in found.items() if self._out_of_reach(node)}
         self.live = {id_: node for id_, node in found.items() if id_ not in self.unreachable}
         self.cores = sum(node.cores for node in self.live.values())
         self._await_cores()
-        return before != (self.live, self.unreachable)
+        return before != found
+
+    def has_left(self, id_: str | None) -> bool:
+        return id_ in self.known and id_ not in self.live and id_ not in self.unreachable
 
     def largest_memory(self, avoided: Collection[str]) -> float | None:
         """The most that one of the other nodes offers, or None if there is no other."""
-        return max((n.memory for id_, n in self.live.items() if id_ not in avoided), default=None)
+        nodes = self.live | self.unreachable  # which may come back
+        return max((n.memory for id_, n in nodes.items() if id_ not in avoided), default=None)
 
     def active(self) -> None:
         """A node has been seen to work on a run."""
@@ -64,18 +68,14 @@ class Nodes:
 
     def explain_idleness(self, sent: Collection[Needs]) -> None:
         """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
-        if silent := self._ray.silent(list(self.live)):
-            node = self.live[silent[0]]
-            cause = (
-                f"This machine cannot connect to the node on {node.host}, at {node.ip}. "
-                "Check the firewall, and that node's --node-ip-address."
-            )
-        elif self.failure:
+        if self.failure:
             cause = f"Ray's workers fail before they begin one ({self.failure})."
         elif not self._has_room(sent) and self._ray.has_other_jobs():
             self._notify("Other jobs hold the cluster's CPUs or memory. The runs wait for them.")
             self.active()
             return
+        elif self.unreachable and not self._has_room(sent):
+            cause = "The runs fit only on nodes that this machine cannot reach."
         else:
             cause = (
                 "Either Ray cannot start its workers, or they cannot connect to this machine at "
@@ -93,6 +93,12 @@ class Nodes:
         )
 
     def _out_of_reach(self, node: Node) -> bool:
+        if node.silent:
+            self._notify(
+                f"The node on {node.host} does not answer at {node.ip}, and gets no runs until it "
+                "does. If it is running, check the firewall and its --node-ip-address."
+            )
+            return True
         if node.host == self._own.host or is_loopback(node.ip) == is_loopback(self._own.ip):
             return False
         hidden = node if is_loopback(node.ip) else self._own

@@ -2,18 +2,16 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from coverlab.errors import ClusterError
 from coverlab.execution import ray_internals
-from coverlab.execution.addresses import accepts
 from coverlab.execution.demand import Demand, Needs
+from coverlab.execution.pulse import Places, Pulse, silent
 
 # Ray ends a driver without a word of ours once its head has been silent for 60 s.
 _HEAD_PATIENCE = 30.0
-_MOST_CONNECTIONS = 64
 _SMALL_FILE = 20_000
 _OWN_NODE_ENDED = "the Ray node on this machine has ended"
 
@@ -23,6 +21,7 @@ class Node(NamedTuple):
     cores: int
     memory: float
     ip: str = ""
+    silent: bool = False
 
 
 class Ending(NamedTuple):
@@ -72,7 +71,7 @@ class RayCalls:
         self._own = ray.get_runtime_context().get_node_id()
         # Ray's own retries would hide a crash, and repeat a memory kill for ever.
         self._task = ray.remote(num_cpus=1, max_retries=0)(_portable_task())
-        self._demand = Demand()
+        self._demand, self._pulse = Demand(), Pulse()
         self._files: dict[str, Any] = {}
         self._sent: dict[Any, str] = {}
         self._latest: list[tuple[str, Ending]] = []
@@ -86,7 +85,10 @@ class RayCalls:
 
     def nodes(self) -> dict[str, Node]:
         """The live nodes that have CPUs."""
-        return {id_: _node(node) for id_, node in self._alive().items() if _node(node).cores}
+        able = {id_: info for id_, info in self._alive().items() if _node(info).cores}
+        self._pulse.places = _places({id_: able[id_] for id_ in able.keys() - {self._own}})
+        quiet = self._pulse.silent
+        return {id_: _node(info)._replace(silent=id_ in quiet) for id_, info in able.items()}
 
     def own_node(self) -> tuple[str, Node]:
         return self._own, _node(self._alive()[self._own])
@@ -102,18 +104,11 @@ class RayCalls:
     def has_other_jobs(self) -> bool:
         return self._head.count_jobs(_HEAD_PATIENCE) > 1
 
-    def silent(self, nodes: Sequence[str]) -> list[str]:
-        """Those that are leaving or take no connection. Ray needs up to a minute to notice."""
+    def going(self, nodes: set[str]) -> set[str]:
+        """Those that have left, have begun to shut down, or are silent at this moment."""
         alive, staying = self._alive(), self._head.staying_nodes(_HEAD_PATIENCE)
-
-        def answers(id_: str) -> bool:
-            if id_ not in alive or id_ not in staying:
-                return False
-            place = alive[id_]["NodeManagerAddress"], alive[id_]["NodeManagerPort"]
-            return accepts(*place, ray_internals.ANSWER_SECONDS)
-
-        with ThreadPoolExecutor(_MOST_CONNECTIONS) as pool:
-            return [id_ for id_, up in zip(nodes, pool.map(answers, nodes), strict=True) if not up]
+        listed = {id_: alive[id_] for id_ in nodes if id_ in alive and id_ in staying}
+        return (nodes - listed.keys()) | silent(_places(listed))
 
     def demand(self, runs: Sequence[Needs]) -> None:
         self._demand.show(runs)
@@ -175,8 +170,18 @@ class RayCalls:
         del self._sent[reference]
         return self._remains(task)
 
+    def withdraw(self, tasks: Collection[str]) -> None:
+        """Cancels tasks that have not begun. The last go first, before a worker can take them."""
+        for reference, task in reversed(list(self._sent.items())):
+            if task in tasks:
+                self._ray.cancel(reference, force=True)
+                del self._sent[reference]
+        for task in self._glance(list(tasks)):  # those that began after all
+            self._erase(task)
+
     def close(self) -> None:
         """Leaves no task and no checkpoint on a cluster that lives on."""
+        self._pulse.close()
         with contextlib.suppress(self._ray.exceptions.RayError, OSError):
             self._demand.show([])
             for reference in self._sent:
@@ -237,6 +242,10 @@ class RayCalls:
 def _node(info: Mapping[str, Any]) -> Node:
     offer, host, ip = info["Resources"], info["NodeManagerHostname"], info["NodeManagerAddress"]
     return Node(host, int(offer.get("CPU", 0)), offer.get("memory", 0), ip)
+
+
+def _places(nodes: Mapping[str, Any]) -> Places:
+    return {id_: (n["NodeManagerAddress"], n["NodeManagerPort"]) for id_, n in nodes.items()}
 
 
 def _portable_task() -> Callable[..., Any]:

@@ -187,18 +187,19 @@ class Scheduler:
 
         Ray would wait on and on for a node that fell silent, even after giving it up.
         """
-        for task, node in self._ray.unfinished().items():
-            run, needs = self._running[task]
-            if node is None and needs != self._needs(run):
-                self._ray.cancel(task)
-                self._waiting.append(self._running.pop(task)[0])
-            elif node in self._nodes.known and node not in self._nodes.live:
+        moved = {task for task, (run, needs) in self._running.items() if needs != self._needs(run)}
+        unfinished = self._ray.unfinished()
+        waiting = {task for task in moved if task in unfinished and unfinished[task] is None}
+        self._ray.withdraw(waiting)
+        self._waiting += [self._running.pop(task)[0] for task in waiting]
+        for task, node in unfinished.items():
+            if self._nodes.has_left(node):
                 yield self._collect(task, self._ray.cancel(task))
 
     def _settle_crashes(self) -> Iterator[Record | None]:
         seen_by = time.monotonic() - _LOOK_SECONDS
         if due := [crash for crash in self._crashes if crash.seen_at <= seen_by]:
-            gone = self._ray.silent(list({str(crash.ending.node) for crash in due}))
+            gone = self._ray.going({str(crash.ending.node) for crash in due})
             self._crashes = self._crashes[len(due) :]
             for _, run, needs, ending in due:
                 answer = self._record_of(run, ending)
@@ -242,7 +243,8 @@ class Scheduler:
 
     def _fill(self) -> None:
         # The surplus keeps workers fed while the driver writes.
-        most = self._most_at_once or 2 * self._nodes.cores + 2
+        stranded = sum(node.cores for node in self._nodes.unreachable.values())
+        most = self._most_at_once or 2 * self._nodes.cores + 2 + stranded
         while len(self._running) < most and (self._waiting or self._fed()):
             run = self._waiting.pop()
             if not self._wanted(run.spec):
@@ -287,7 +289,7 @@ class Scheduler:
             self._waiting.append(run)
             return None
         crashed = not ending.out_of_memory and (answer is None or answer.status == "crashed")
-        lost = crashed and ending.node in nodes.known and ending.node not in nodes.live
+        lost = crashed and nodes.has_left(ending.node)
         if crashed and not lost and ending.node != nodes.own_id:
             self._crashes.append(_Crash(time.monotonic(), run, needs, ending))
             return None
