@@ -10,7 +10,7 @@ from coverlab.execution.ray_calls import Node
 from coverlab.execution.retries import MOST_LOSSES, Run
 from tests.cluster.cgroup import Cgroup
 from tests.cluster.loopback import Cluster
-from tests.cluster.rig import ANGULAR, PLUGIN, stored
+from tests.cluster.rig import ANGULAR, PLUGIN, ready, stored
 from tests.commands import ask_each, named
 
 pytestmark = pytest.mark.xdist_group("lost nodes")
@@ -45,11 +45,14 @@ def end_the_solver_first(node):
 @pytest.mark.slow
 def test_lost_nodes_do_not_use_up_a_runs_last_try(cluster, tmp_path):
     words = [*ANGULAR, "method=held", "method.crashes=2", "--plugin", PLUGIN, "--name=spot"]
-    with cluster.sweep(*words) as driver:
+    with cluster.sweep(*words, "limits.memory=1GB") as driver, contextlib.ExitStack() as stack:
         for number, lose in enumerate((switch_off, shut_down, end_the_solver_first)):
             with cluster.worker(number, TEST_GATE=tmp_path) as node:
                 driver.until(lambda number=number: any(tmp_path.glob(f"node-{number}-*")))
+                if lose is end_the_solver_first:  # the node that remains is too small for the run
+                    ready(stack.enter_context(cluster.worker(8, "--memory=500000000")))
                 lose(node)
+        driver.says("No node can give")
         with cluster.worker(9):
             driver.ends()
     (run,) = stored(cluster.store, "spot")

@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+import sys
 
 import pytest
 
@@ -52,11 +53,16 @@ def test_input_files_reach_workers_beside_the_head_and_away_from_it(network):
     assert "Leave it out, or give 10.77.0.2" in refused.ends(2)
 
 
-def test_a_head_with_several_networks_asks_which_one(network):
-    network["head"].run("ip", "address", "add", "10.77.0.9/24", "dev", "eth0")
-    said = network["head"].start([*HEAD, "--node-ip-address=head"], ENV).ends(2)
-    assert "resolves to 127.0.1.1" in said
-    assert "10.77.0.1 or 10.77.0.9" in said
+def test_a_head_with_two_networks_takes_that_of_its_default_route_or_asks(network):
+    head = network["head"]
+    for words in ("link add eth1 up type veth peer name end", "link set end up"):
+        head.run("ip", *words.split())
+    head.run("ip", "address", "add", "10.78.0.1/24", "dev", "eth1")
+    said = head.start([*HEAD, "--node-ip-address=head"], ENV).ends(2)
+    assert all(part in said for part in ("resolves to 127.0.1.1", "10.77.0.1", "10.78.0.1"))
+    head.run("ip", "route", "add", "default", "dev", "eth1")  # which leads nowhere
+    script = "from coverlab.execution.addresses import ip_of_head; print(ip_of_head('head'))"
+    assert head.run(sys.executable, "-c", script).stdout == "10.78.0.1\n"
 
 
 def test_a_head_that_gives_a_loopback_address_is_named_as_the_cause(network):

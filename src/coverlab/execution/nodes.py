@@ -62,9 +62,10 @@ class Nodes:
     def idle(self) -> bool:
         return self.cores > 0 and time.monotonic() - self._active_at > _STARTING_SECONDS
 
-    def may_grow(self) -> bool:
-        """Whether a larger node is still worth waiting for."""
-        return self.autoscaled and time.monotonic() - self._active_at < self._patience
+    def may_offer(self, memory: int) -> bool:
+        """Whether a node of that size is still worth waiting for, as when one has been lost."""
+        likely = self.autoscaled or any(node.memory >= memory for node in self.known.values())
+        return likely and time.monotonic() - self._active_at < self._patience
 
     def explain_idleness(self, sent: Collection[Needs]) -> None:
         """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
@@ -114,9 +115,12 @@ class Nodes:
         if self.cores:
             self._cores_seen = time.monotonic()
         elif time.monotonic() - self._cores_seen > self._patience:
+            mend = "Add one"
+            if self.autoscaled:
+                mend = "Check its autoscaler's log, and that its nodes can give limits.memory"
             raise ClusterError(
                 f"The cluster has had no {which} with a CPU for {self._patience:g} s. "
-                "Add one, then run the same command again."
+                f"{mend}, then run the same command again."
             )
         else:
             self.active()  # so that the first node gets its full time to start

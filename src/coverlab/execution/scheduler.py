@@ -133,7 +133,8 @@ class Scheduler:
 
     def _busy(self) -> bool:
         under_way = self._waiting or self._running or self._paused or self._crashes
-        return bool(under_way or self._fed() or (self._too_large() and self._nodes.may_grow()))
+        sizes = (run.spec.limits.memory or 0 for run in self._too_large())
+        return bool(under_way or self._fed() or any(map(self._nodes.may_offer, sizes)))
 
     def _too_large(self) -> list[Run]:
         return [run for run in self._set_aside if not run.refusals]
@@ -142,10 +143,8 @@ class Scheduler:
         """A feed chooses by the results so far, so few of its runs wait in Ray's queue."""
         cores = self._nodes.cores
         most = self._most_at_once or cores + 1 + cores // _CORES_PER_SPARE_RUN
-        has_room = (
-            sum(map(len, (self._running, self._paused, self._set_aside, self._crashes))) < most
-        )
-        if self._more and has_room and (spec := self._more()):
+        held = (self._running, self._paused, self._set_aside, self._crashes)
+        if self._more and sum(map(len, held)) < most and (spec := self._more()):
             self._waiting.append(Run(spec))
         return bool(self._waiting)
 
