@@ -14,17 +14,15 @@ import signal
 import sys
 import threading
 import time
-from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 from coverlab.errors import ClusterError, InputError
 from coverlab.execution.addresses import check_answers, ip_of_head, ip_of_member, split_address
 from coverlab.execution.cgroups import usable_cores, usable_memory
 from coverlab.execution.cluster import quiet_environment, short_folder
 from coverlab.execution.joining import check_address, head_node
+from coverlab.execution.orphans import kill_session
 from coverlab.execution.ray_internals import check_version, offer_at_most, start_command, temp_dir
 
 _HEAD_PATIENCE = 300.0
@@ -107,28 +105,20 @@ def _supervise(address: str | None, host: str, options: list[str]) -> int:
         signal.signal(number, lambda received, _: requests.append(received))
     while child.is_alive() and not requests:
         child.join(0.1)
-    if child.is_alive():
-        _stop(child)
+    child.terminate()
+    child.join(_STOP_PATIENCE)
+    # Ray may hang where it handles no signal, and a worker that is starting would outlive it and
+    # create its folder again.
+    child.kill()
+    kill_session(child.pid)
+    child.join()
     if requests or not child.exitcode:
         return 0
     return _BAD_INPUT if child.exitcode == _BAD_INPUT else 1
 
 
-def _stop(child: BaseProcess) -> None:
-    """Ray may hang where it handles no signal."""
-    family = []
-    with contextlib.suppress(psutil.Error):
-        family = psutil.Process(child.pid).children(recursive=True)
-    child.terminate()
-    child.join(_STOP_PATIENCE)
-    child.kill()
-    child.join()
-    for process in family:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-
-
 def _start(address: str | None, host: str, options: list[str]) -> None:
+    os.setsid()  # which marks all that Ray starts
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:
         ip = ip_of_member(address, head_node(address).place, host) if address else ip_of_head(host)

@@ -1,6 +1,7 @@
 """Ray that hangs or dies while a sweep starts or joins it."""
 
 import contextlib
+import os
 import signal
 import socket
 from pathlib import Path
@@ -55,6 +56,8 @@ def test_rays_files_are_private_and_the_next_sweep_clears_them_after_a_kill(tmp_
             (solver,) = killed.until(lambda: named("execution.child", killed.family()))
             (home,) = {path.parents[3] for path in shared.glob("*/*/session_2*/sockets/raylet")}
             assert solver.environ()["HOME"] == str(home)
+            (gateway,) = named("execution.gateway", killed.family())
+            assert os.getpgid(solver.ppid()) == gateway.pid, "so that no worker outlives it"
             assert home.stat().st_mode & 0o777 == 0o700
         assert home.exists()
         with Program(command, tmp_path / "log", env) as driver:

@@ -149,4 +149,6 @@ def quiet_environment(home: Path) -> dict[str, str]:
 def private_environment(home: Path) -> dict[str, str]:
     """The variables of a cluster on loopback, with a token of its own, that contacts nothing."""
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    return quiet_environment(home) | token
+    # In groups of their own, workers that are starting would outlive a killed driver, and create
+    # Ray's folder again after it has been cleared.
+    return quiet_environment(home) | token | {"RAY_process_group_cleanup_enabled": "0"}
