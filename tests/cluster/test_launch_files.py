@@ -284,7 +284,7 @@ def test_kubernetes_is_asked_for_workers_while_runs_wait(kubernetes, tmp_path):
         field = "-o=jsonpath={.spec.workerGroupSpecs[0].replicas}"
         return int(kubernetes.kubectl("get", "raycluster", "test", field))
 
-    autoscaler.until(lambda: replicas() > WORKERS["replicas"])
+    autoscaler.until(lambda: replicas() == WORKERS["maxReplicas"])
     (gate / "open").touch()
     assert f"{seeds} computed" in submitter.ends()
     assert_as_on_one_machine(stored(store), seeds)
