@@ -85,7 +85,7 @@ def test_a_sweep_says_why_nothing_starts(cluster, tmp_path):
         (other := Cluster(stack)).worker(1, PYTHONPATH=tmp_path),
         other.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=10) as broken,
         cluster.worker(1, TEST_GATE=tmp_path),
-        cluster.sweep(*HELD, "--name=first") as first,
+        cluster.sweep(*HELD, "seed=76", "--name=first") as first,
     ):
         first.until(lambda: any(tmp_path.glob("node-*")))
         with cluster.sweep(*ANGULAR, "seed=77", "--name=next", COVERLAB_WAIT_FOR_NODES=0) as second:
