@@ -160,7 +160,7 @@ class Writer:
                         path.unlink()
         for folder in self._store.glob("logs/??"):
             with contextlib.suppress(OSError):
-                for path in folder.glob("*.log.gz"):
+                for path in folder.glob("?" * 16 + ".log.gz"):
                     if (run_id := path.name[:16]) not in old_runs and are_needless({run_id}):
                         path.unlink()
                 folder.rmdir()
