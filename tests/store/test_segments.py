@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverlab import Sensor
-from coverlab.store import Store, writer
+from coverlab.store import Store, schema, writer
 from coverlab.store.index import Index
 from tests.commands import PATIENCE
 from tests.report.stores import made
@@ -138,6 +138,21 @@ def test_a_file_system_without_lasting_inode_numbers_does_no_harm(tmp_path, monk
         ours.add(run(0, version))
         assert_holds(ours, [run(0, version), run(1)])
     assert_holds(theirs, [run(0, 2), run(1)])
+
+
+def test_traces_stay_whose_rows_arrive_while_orphans_are_sought(tmp_path, monkeypatch):
+    store, decode = filled(tmp_path, [run(0)]), writer.decode
+    store.writer.put([schema.to_rows([run(0)])])
+    (rows,) = tmp_path.glob("runs/*")
+    on_its_way = rows.rename(tmp_path / "on its way")
+
+    def as_they_arrive(*arguments, **options):
+        on_its_way.rename(rows)
+        return decode(*arguments, **options)
+
+    monkeypatch.setattr(writer, "decode", as_they_arrive)
+    store.writer.drop_orphans()
+    assert plain(tmp_path, "traces") == plain(tmp_path, "runs") == [run(0).run_id]
 
 
 def test_of_two_records_of_a_run_in_one_write_the_second_is_kept_apart(tmp_path):

@@ -141,7 +141,8 @@ class Writer:
         """
         paths = [path for folder in BESIDE for path in (self._store / folder).glob("*.parquet")]
         self._index.refresh()
-        in_use = {each.name: each for each in self._index.segments(RUNS) if each.run_ids}
+        listed = {each.name: each for each in self._index.segments(RUNS)}
+        in_use = {name: each for name, each in listed.items() if each.run_ids}
         old = (own for each in in_use.values() if each.is_old for own in each.results.values())
         old_runs = {own[0].run_id for own in old if own[0].result_id not in removed}
 
@@ -152,7 +153,7 @@ class Writer:
             if is_segment(path.name) and path.name not in in_use:
                 with contextlib.suppress(InputError, OSError):
                     run_ids = set(decode(path, ["run_id"], has_checksum=False)[0].to_pylist())
-                    if (self._store / RUNS / path.name).exists():
+                    if path.name in listed:
                         is_left = bool(run_ids)  # else it was retired with its rows
                     else:  # another writer may be about to add the rows
                         is_left = bool(removed) or is_old_name(path.name) or is_abandoned(path)
