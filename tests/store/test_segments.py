@@ -11,8 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverlab import Sensor
-from coverlab.store import Store, schema, writer
-from coverlab.store.index import Index
+from coverlab.store import Store, index, schema, writer
 from tests.commands import PATIENCE
 from tests.report.stores import made
 from tests.store.faults import (
@@ -130,8 +129,10 @@ def test_two_writers_see_each_others_additions_reruns_and_removals(steps):
 
 @pytest.mark.parametrize("number", [lambda: 1, itertools.count().__next__])
 def test_a_file_system_without_lasting_inode_numbers_does_no_harm(tmp_path, monkeypatch, number):
-    listed = Index._list
-    monkeypatch.setattr(Index, "_list", lambda *given: dict.fromkeys(listed(*given), number()))
+    listed = index.list_folder
+    monkeypatch.setattr(
+        index, "list_folder", lambda *given: dict.fromkeys(listed(*given), number())
+    )
     ours, theirs = filled(tmp_path, [run(0), run(1)]), Store(tmp_path)
     for version in (1, 2):
         assert len(held(theirs)) == 2

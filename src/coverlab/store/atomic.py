@@ -95,11 +95,6 @@ class Change:
         self._steps = []
 
 
-def write_atomically(path: Path, data: bytes, scratch: Path) -> None:
-    with Change(scratch) as change:
-        change.write(path, data)
-
-
 def clear_scratch(scratch: Path) -> None:
     """Deletes what killed commands have left."""
     for path in scratch.glob("*.part"):

@@ -1,12 +1,11 @@
 """Which segments hold each run. It is kept in memory only, so it cannot disagree with the files."""
 
-import os
 from collections.abc import Container, Iterable
 from pathlib import Path
 
-from coverlab.errors import InputError
 from coverlab.record import FAILED
 from coverlab.store.experiments import Result
+from coverlab.store.parquet_files import list_folder
 from coverlab.store.segments import FOLDERS, INCOMING, RUNS, VERSIONS, Segment, is_segment
 
 # Each result of a run, with the segments that have a copy of it.
@@ -60,7 +59,8 @@ class Index:
 
     def _look(self, folder: str) -> bool:
         """Whether to look again."""
-        now, before, known = self._list(folder), self._inodes.get(folder), self._segments[folder]
+        now = list_folder(self._store / folder)
+        before, known = self._inodes.get(folder), self._segments[folder]
         if now == before:
             return False
         changed = {
@@ -82,20 +82,10 @@ class Index:
         self._release(gone)
         return before is None or bool(lost) or not all(each.run_ids for each in new)
 
-    def _list(self, folder: str) -> dict[str, int]:
-        try:
-            with os.scandir(self._store / folder) as entries:
-                return {entry.name: entry.inode() for entry in entries}
-        except FileNotFoundError:
-            return {}
-        except OSError as error:
-            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
-
     def _open(self, folder: str, name: str) -> Segment:
-        own, self._expected = self._expected, None
-        if own and (own.folder, own.name) == (folder, name):
+        if (own := self._expected) and (own.folder, own.name) == (folder, name):
+            self._expected = None
             return own
-        self._expected = own
         return Segment(self._store, folder, name)
 
     def _release(self, segments: Iterable[Segment]) -> None:

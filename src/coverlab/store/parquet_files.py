@@ -1,6 +1,7 @@
 """Parquet files that carry a checksum of all their bytes. Parquet's own leave out the footer."""
 
 import errno
+import os
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -31,6 +32,17 @@ def read_file(path: Path) -> bytes:
         if error.errno in (errno.ENOENT, errno.ESTALE):  # NFS, when another host has deleted it
             raise FileNotFoundError(path) from None
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def list_folder(folder: Path) -> dict[str, int]:
+    """The inode of each name. A folder that does not exist is empty."""
+    try:
+        with os.scandir(folder) as entries:
+            return {entry.name: entry.inode() for entry in entries}
+    except FileNotFoundError:
+        return {}
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
 
 
 def encode(table: pa.Table, after: bytes = b"") -> bytes:

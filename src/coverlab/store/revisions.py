@@ -7,7 +7,6 @@ other follows, and the reader joins these *heads*.
 import contextlib
 import hashlib
 import json
-import os
 import re
 import secrets
 import time
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple
 
 from coverlab.errors import InputError
 from coverlab.store.atomic import SCRATCH, Change, file_size, writing_to
-from coverlab.store.parquet_files import read_file
+from coverlab.store.parquet_files import list_folder, read_file
 
 # KEY.TIME.WRITER.CRC32.json. Formats 1 to 3 have KEY.json, and an upgrade gives it the time 0.
 _NAME = re.compile(r"([0-9a-f-]+)(?:\.(\d+)\.(\w+)\.(\w+))?\.json")
@@ -108,12 +107,7 @@ class Revisions:
         )
 
     def _files(self) -> dict[str, list[_File]]:
-        try:
-            names = os.listdir(self._folder)  # noqa: PTH208 - several times as fast
-        except FileNotFoundError:
-            return {}
-        except OSError as error:
-            raise InputError(f"Cannot read {self._folder}: {error.strerror}.") from None
+        names = list(list_folder(self._folder))
         if names == self._listed[0]:
             return self._listed[1]
         files: dict[str, list[_File]] = {}

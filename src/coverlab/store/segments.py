@@ -10,7 +10,7 @@ import hashlib
 import logging
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -96,6 +96,12 @@ class Segment:
         if len(rows) != len(self.run_ids):
             raise MovedError
         return rows.select(columns)
+
+    def take(self, result_ids: Collection[str], columns: Sequence[str]) -> pa.Table:
+        """The rows of these results, in that order."""
+        rows = self.read(list(dict.fromkeys(["result_id", *columns])))
+        places = pc.index_in(pa.array(result_ids), rows["result_id"].combine_chunks())
+        return rows.select(columns).take(places)
 
     def write(self, rows: pa.Table, change: Change) -> None:
         """The rows go last, so that one which can be read has its trace and its log."""

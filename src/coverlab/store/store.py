@@ -16,13 +16,7 @@ from coverlab.errors import InputError, suggest
 from coverlab.paths import user_path
 from coverlab.record import Record, run_of
 from coverlab.store import git, schema
-from coverlab.store.atomic import (
-    SCRATCH,
-    DiskFullError,
-    clear_scratch,
-    write_atomically,
-    writing_to,
-)
+from coverlab.store.atomic import SCRATCH, Change, DiskFullError, clear_scratch, writing_to
 from coverlab.store.experiments import Listing
 from coverlab.store.lease import Lease
 from coverlab.store.ledger import Account, Ledger, missing_notices
@@ -196,7 +190,8 @@ class Store(Versions):
 
     def write(self, name: str | Path, data: bytes) -> None:
         """For a name that follows from the content, or that only this writer uses."""
-        write_atomically(self.path / name, data, self.path / SCRATCH)
+        with Change(self.path / SCRATCH) as change:
+            change.write(self.path / name, data)
 
     @contextlib.contextmanager
     def writing(self, *, upgrade: bool = True) -> Iterator[None]:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from coverlab.context import TracePoint
 from coverlab.record import Record, run_of
@@ -99,10 +98,9 @@ class Versions:
     ) -> Iterator[tuple[list[str], pa.Table]]:
         for segment, asked in self._places(ids).items():
             try:
-                rows = segment.read(list(dict.fromkeys(["result_id", *columns])))
+                rows = segment.take(asked.values(), columns)
             except MovedError:
                 self.index.forget(segment)
                 yield from self._parts(asked, columns)
-                continue
-            places = pc.index_in(pa.array(asked.values()), rows["result_id"].combine_chunks())
-            yield list(asked), rows.select(columns).take(places)
+            else:
+                yield list(asked), rows

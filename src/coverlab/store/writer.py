@@ -15,7 +15,6 @@ from collections.abc import Set as AbstractSet
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from coverlab.errors import InputError
 from coverlab.record import run_of
@@ -23,6 +22,7 @@ from coverlab.store.atomic import SCRATCH, Change, file_size, is_abandoned
 from coverlab.store.experiments import Result
 from coverlab.store.index import Index
 from coverlab.store.parquet_files import decode
+from coverlab.store.schema import WHOLE
 from coverlab.store.segments import (
     BESIDE,
     INCOMING,
@@ -236,7 +236,8 @@ class Writer:
                     taken = wanted[VERSIONS if place else latest]
                     taken.setdefault(_fullest(result, own), []).append(result.result_id)
         for folder, own_ids in wanted.items():
-            for rows in _in_segments(_rows(each, ids) for each, ids in own_ids.items()):
+            tables = (each.take(ids, WHOLE.names) for each, ids in own_ids.items())
+            for rows in _in_segments(tables):
                 Segment(self._store, folder, self._name()).write(rows, change)
 
     def _is_published(self, run_id: str) -> bool:
@@ -255,11 +256,6 @@ class Writer:
 def _is_small(segment: Segment) -> bool:
     count = len(segment.run_ids)
     return not count or (count < MOST_RUNS / 2 and file_size(segment.path) < _SMALL_BYTES)
-
-
-def _rows(segment: Segment, result_ids: Sequence[str]) -> pa.Table:
-    rows = segment.read()
-    return rows.take(pc.index_in(pa.array(result_ids), rows["result_id"].combine_chunks()))
 
 
 def _fullest(result: Result, segments: Sequence[Segment]) -> Segment:
