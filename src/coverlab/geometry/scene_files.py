@@ -19,7 +19,7 @@ from coverlab.inputs.maps.systems import WGS84, System, convert, read_system
 from coverlab.inputs.meshes.elevation.formats import is_grid
 from coverlab.inputs.meshes.elevation.terrain import Terrain, read_terrain
 from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis
-from coverlab.inputs.meshes.mesh import read_mesh
+from coverlab.inputs.meshes.mesh import is_glb, read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
 from coverlab.inputs.tables.origin import some
 
@@ -33,6 +33,7 @@ class Source:
 
     `system` is that of the scene's x and y. `own_system` is that of its files, which differs for
     a grid that was moved to a local plane. `grids` and `meshes` count the files of each kind.
+    `metres` is the length of the scene's unit, where that is known.
     """
 
     system: System | None = None
@@ -41,6 +42,7 @@ class Source:
     meshes: int = 0
     read_as: Sequence[str] = ()
     notes: Sequence[str] = ()
+    metres: float | None = None
 
     def degrees(self, positions: Coordinates) -> Coordinates | None:
         """The longitude and latitude of positions in the scene, if it has a place on the Earth."""
@@ -56,7 +58,7 @@ def load_scene(params: SceneKeys) -> tuple[Scene, Source]:
     low, high = _box(triangles)
     if params.scene == "terrain":
         high[2] = TERRAIN_SKY
-    return Scene(low, high, 2, triangles, Rays(triangles)), Source()
+    return Scene(low, high, 2, triangles, Rays(triangles)), Source(metres=1.0)
 
 
 @functools.lru_cache(maxsize=2)
@@ -88,7 +90,9 @@ def _from_files(
     if grids:  # as much sky as there is relief, as over the built terrain
         high[2] += max(high[2] - low[2], _LEAST_SKY * np.hypot(*(high - low)[:2]))
     own = terrain.own_system or system
-    source = Source(system, own, len(grids), len(meshes), read_as, notes)
+    # GLB is the one mesh format whose standard fixes the unit.
+    metres = system.metres if system else 1.0 if all(map(is_glb, files)) else None
+    source = Source(system, own, len(grids), len(meshes), read_as, notes, metres)
     return Scene(low, high, up, triangles, Rays(triangles)), source
 
 
