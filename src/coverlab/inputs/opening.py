@@ -6,7 +6,7 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.tables.layers import same_layer
-from coverlab.inputs.tables.table import Table, read_table
+from coverlab.inputs.tables.table import OFF, Table, read_table
 
 
 def open_tables(params: Any, *keys: str) -> dict[str, Table]:
@@ -26,7 +26,7 @@ def open_tables(params: Any, *keys: str) -> dict[str, Table]:
 
 def _check_columns(columns: Mapping[str, str], tables: Sequence[Table]) -> None:
     for role, name in columns.items():
-        if not any(table.has_named(role) for table in tables):
+        if name != OFF and not any(table.has_named(role) for table in tables):
             found = "; ".join(dict.fromkeys(f"{t.name} has {t.listing()}" for t in tables))
             raise InputError(
                 f"problem.columns.{role}: no table has a column {name!r}. "

@@ -60,3 +60,9 @@ def test_spellings_of_portals(header):
 @pytest.mark.parametrize("header", ["utm_x,utm_y,lon,lat", "longitud,lat_wgs84,lon,lat"])
 def test_the_usual_spellings_come_first(header):
     assert meaning(f"{header}\n5,6,1,2\n")[1] == [[1, 2]]
+
+
+def test_none_turns_a_role_off():
+    table = table_of("id,x,y,pop,None\na,1,2,30,40\n", {"weight": "none", "id": "none"})
+    assert (table.has("weight"), table.has("id"), table.has("x")) == (False, False, True)
+    assert table_of("x,y,none\n1,2,40\n", {"weight": "None"}).numbers("weight").tolist() == [40]

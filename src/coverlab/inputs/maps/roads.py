@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
@@ -34,22 +35,32 @@ class Roads:
 
 @dataclass(frozen=True)
 class Network:
-    """`tables` are those of the sites and the targets, if given, with a row for each point."""
+    """`tables` are those of the sites and the targets, if given, with a row for each point.
+
+    `unit` is the unit of length that the table states for its distances, such as "kilometres".
+    """
 
     sites: Points
     targets: Points
     weights: Floats
     roads: Roads
     tables: Mapping[str, Table]
+    unit: str | None
 
 
 def read_weights(table: Table) -> Floats:
     name = table.named_columns.get("weight")
-    if name is not None and not table.has_named("weight"):
+    if name is not None and not (table.has_named("weight") or table.is_off("weight")):
         raise InputError(
             f"problem.columns.weight: {table.name} has no column {name!r}, and weights are read "
             f"from the targets' table. It has {table.listing()}."
         )
+    if table.has("weight"):
+        fix = (
+            "Fill it in, skip such rows with problem.skip_blank=true, or count all targets alike "
+            "with problem.columns.weight=none."
+        )
+        table.refuse(table.blank("weight"), "weight", "is not a weight", fix)
     weights = table.numbers("weight", default=1)
     table.refuse(weights < 0, "weight", "is negative")
     table.refuse(weights > 1e15, "weight", "is above 1e15")
@@ -97,7 +108,9 @@ def read_roads(
     # A matrix has no columns with roles.
     read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
     roads = Roads(site, target, distance)
-    return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables)
+    unit = unit_of(table, "distance")
+    unit = None if unit in ("degrees", "radians") else unit
+    return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables, unit)
 
 
 def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:

@@ -107,7 +107,7 @@ def open_placement(
         return None
     table = _below_titles(table)
     for role, name in options.columns.items():
-        if not table.has_named(role):
+        if not (table.has_named(role) or table.is_off(role)):
             raise InputError(
                 f"--column {role}: {file.name} has no column {name!r}. It has {table.listing()}."
             )

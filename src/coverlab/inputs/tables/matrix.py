@@ -126,7 +126,7 @@ def _names_long_columns(table: Table) -> bool:
 
 
 def _weights_among(names: Sequence[str], table: Table) -> int | None:
-    name = table.named_columns.get("weight")
+    name = None if table.is_off("weight") else table.named_columns.get("weight")
     found = columns_named(names, name) if name else columns_for(names, "weight")
     return found[0] if found else None
 

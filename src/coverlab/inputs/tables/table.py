@@ -22,6 +22,8 @@ from coverlab.inputs.tables.totals import ends_in_totals
 
 # Ends the name of a column in which a leading apostrophe is not part of the text.
 ESCAPED = " (escaped)"
+# As the name of a role's column, says that the role has none.
+OFF = "none"
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
 
@@ -64,8 +66,15 @@ class Table:
 
     def has_named(self, role: str) -> bool:
         """Whether the user named a column for the role, and this table has it."""
-        name = self.named_columns.get(role)
-        return name is not None and bool(columns_named(self.header, name))
+        return bool(self._named(role))
+
+    def is_off(self, role: str) -> bool:
+        """Whether the user said that no column has the role, whatever its name."""
+        return self.named_columns.get(role) == OFF
+
+    def _named(self, role: str) -> list[int]:
+        name = self.named_columns.get(role, OFF)
+        return [] if name == OFF else columns_named(self.header, name)
 
     def text(self, role: str) -> list[str]:
         column = self._column(role).cells
@@ -143,22 +152,17 @@ class Table:
 
     def listing(self) -> str:
         """The column names. One that the user gave to a role is lost to the others, and says so."""
-        roles = {
-            column: f" (as {role})"
-            for role, name in self.named_columns.items()
-            for column in columns_named(self.header, name)
-        }
+        roles = {c: f" (as {role})" for role in self.named_columns for c in self._named(role)}
         return some([repr(n[:40]) + roles.get(c, "") for c, n in enumerate(self.header) if n], 20)
 
     def find(self, role: str) -> int | None:
         """The position of the role's column. The user's name for it comes before the usual ones."""
-        if self.has_named(role):
-            columns = columns_named(self.header, self.named_columns[role])
+        if self.has_named(role) or self.is_off(role):
+            columns = self._named(role)
         elif role == "id":
             columns = columns_for(self.header, role)[:1] or self._likely_id()
         else:
-            names = self.named_columns.values()
-            taken = {column for name in names for column in columns_named(self.header, name)}
+            taken = {column for own in self.named_columns for column in self._named(own)}
             free = [name * (column not in taken) for column, name in enumerate(self.header)]
             columns = columns_for(free, role)
             if not columns and self.sheet.geometry is None:

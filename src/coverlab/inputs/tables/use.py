@@ -55,7 +55,7 @@ def unused_columns(
             if _has_values(table, column, kind)
         ]
         role = "demand" if (kind, key) == ("weights", "field") else _ROLES.get(kind, "")
-        if not likely or (role in roles and table.has(role)):
+        if not likely or table.is_off(role) or (role in roles and table.has(role)):
             continue
         names = some([repr(name[:60]) for name in likely], 3)
         if role == "weight" and role in roles:
