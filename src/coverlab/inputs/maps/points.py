@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
+from coverlab.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.origin import Origin
 
@@ -23,6 +24,7 @@ class Points:
     Distances are measured between these `coordinates`, whose `system` may be unknown. Where an
     answer states other x and y than these, they are `written`, in the system `written_in`, or have
     no columns. `degrees` are the WGS 84 longitudes and latitudes of planar points, if known.
+    Geographic points lie on the `earth`.
 
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
@@ -36,6 +38,7 @@ class Points:
     written: NDArray[np.float64] | None = None
     degrees: NDArray[np.float64] | None = None
     written_in: System | None = None
+    earth: Earth = ELLIPSOID
 
     def __len__(self) -> int:
         return len(self.coordinates)
