@@ -1,70 +1,75 @@
-"""What lies under a sensor plane: a roof, a scene that is mostly far lower, or higher ground."""
+"""Whether a mesh's default sensor plane lies above its roof, and which heights are indoors."""
 
 import numpy as np
 
+from coverlab.errors import InputError
 from coverlab.geometry.rays import CLEARANCE, Rays
-from coverlab.geometry.sampling import Coordinates, area_vectors, lengths
+from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.scene import Scene
+from coverlab.geometry.scene_files import Source
 
 _PROBES = 400
-_MOST_LAYERS = 8
-_BULK = 0.9
-_FAR_BELOW = 0.6
+_MOST_LAYERS = 16
+_MOST_CHOICES = 3
 
 
-def over_roof(scene: Scene, sites: Coordinates) -> tuple[float, float] | None:
-    """If many sites are in the open above rooms: their share, and a height within those rooms."""
-    if scene.rays is None:
-        return None
-    sites = sites[:: max(1, len(sites) // _PROBES)]
-    in_open = scene.rays.first_hits(sites, np.eye(3)[scene.up])[0] < 0
-    floors, gaps = _tallest_space_below(scene, scene.rays, sites)
-    # Lower spaces are those in a slab or under furniture.
-    narrowest = (scene.high - scene.low)[scene.level_axes].min()
-    least = min(0.2 * (sites[0, scene.up] - scene.low[scene.up]), 0.1 * narrowest)
-    outdoors = in_open & (gaps > least)
-    share = float(outdoors.mean())
-    # Beside a higher wing fewer will do, as no site then looks down on open floor.
-    if not (share > 0.5 or (share > 0.2 and np.mean(outdoors | ~in_open) > 0.9)):
-        return None
-    return share, float(np.median((floors + 0.9 * gaps)[outdoors]))
+def check_default_plane(scene: Scene, source: Source) -> None:
+    """Refuses a plane whose points in the open air mostly look down on a roof, not on a floor.
 
-
-def over_bulk(scene: Scene, height: float) -> tuple[float, float] | None:
-    """If the plane is far above nine tenths of the surface: their top, and a height to suit."""
-    if scene.triangles is None:
-        return None
+    A plane with no such points is refused if it mostly lies within a roof or a ceiling void.
+    """
+    if scene.rays is None or scene.triangles is None:
+        return
+    height, lowest = scene.default_height(), _lowest_room(scene, source)
+    # The grounds around a building say nothing about its roof.
     tops = scene.triangles[:, :, scene.up].max(axis=1)
-    areas = lengths(area_vectors(scene.triangles))
-    bottom = scene.low[scene.up]
-    # Floors are left out, or a large one would be the bulk by itself.
-    raised = tops > bottom + 0.01 * (height - bottom)
-    if not raised.any():
-        return None
-    top = np.quantile(tops[raised], _BULK, weights=areas[raised], method="inverted_cdf")
-    if top - bottom >= _FAR_BELOW * (height - bottom):
-        return None
-    return float(top), float(top - (top - bottom) / 10)
+    raised = scene.triangles[tops >= scene.low[scene.up] + lowest]
+    building = Scene(raised.min(axis=(0, 1)), raised.max(axis=(0, 1)), scene.up)
+    points = building.grid(height, _PROBES)
+    above = scene.rays.first_hits(points, np.eye(3)[scene.up])[1]
+    levels = _faces_below(scene, scene.rays, points)
+    spaces = np.nan_to_num(levels[:, :-1] - levels[:, 1:])
+    tallest, own = spaces.max(axis=1), height + above - levels[:, 0]
+    if (in_open := np.isposinf(own)).any():
+        on_roof = tallest[in_open] >= lowest
+    else:
+        on_roof = ((tallest >= lowest) & (tallest > 2 * own))[np.isfinite(own)]
+    if 2 * on_roof.sum() <= len(on_roof):
+        return
+    rooms = spaces >= lowest
+    indoors = _heights_in(levels[:, 1:][rooms], spaces[rooms])
+    choices = " or ".join(f"problem.height={choice:z.10g}" for choice in indoors)
+    refusal = (
+        f"The default sensor plane lies in or above a roof, with {'xyz'[scene.up]} up. Give "
+        f"{choices} for sensors indoors, or problem.height={height:.10g} to keep that plane."
+    )
+    raise InputError(" ".join([refusal, *source.notes]))
 
 
-def share_underground(scene: Scene, height: float) -> float:
-    """Of a terrain, the share that rises above the plane."""
-    if scene.triangles is None:
-        return 0.0
-    return float(np.mean(scene.triangles[:, :, scene.up].mean(axis=1) > height))
+def _lowest_room(scene: Scene, source: Source) -> float:
+    """Lower spaces are slabs. An unknown unit is metres or millimetres, whichever fits."""
+    span = float((scene.high - scene.low)[scene.up])
+    return min(span / 8, 2 / (source.metres or (1 if span < 200 else 0.001)))
 
 
-def _tallest_space_below(
-    scene: Scene, rays: Rays, points: Coordinates
-) -> tuple[Coordinates, Coordinates]:
-    """Of the spaces between two faces straight below each point, the tallest's floor and height."""
-    down, step = -np.eye(3)[scene.up], CLEARANCE * scene.diagonal
-    floors, gaps, origins = np.zeros(len(points)), np.zeros(len(points)), points.copy()
+def _faces_below(scene: Scene, rays: Rays, points: Coordinates) -> Coordinates:
+    """For each point, the heights of the faces straight below it from the top, and then NaN."""
+    origins, levels = points.copy(), np.empty((len(points), _MOST_LAYERS))
     for layer in range(_MOST_LAYERS):
-        faces, drops = rays.first_hits(origins, down)
-        drops = np.where(faces >= 0, drops + step, 0)
-        origins[:, scene.up] -= drops
-        if layer:
-            floors = np.where(drops > gaps, origins[:, scene.up] + step, floors)
-            gaps = np.maximum(gaps, drops)
-    return floors, gaps
+        faces, drops = rays.first_hits(origins, -np.eye(3)[scene.up])
+        levels[:, layer] = np.where(faces >= 0, origins[:, scene.up] - drops, np.nan)
+        origins[faces >= 0, scene.up] = levels[faces >= 0, layer] - CLEARANCE * scene.diagonal
+    return levels
+
+
+def _heights_in(floors: Coordinates, heights: Coordinates) -> list[float]:
+    """Round heights a tenth below a ceiling, one for each storey, that fit the most rooms."""
+    tops = (floors + 0.9 * heights).round(1 - int(np.floor(np.log10(np.median(heights)))))
+    fits = (floors < tops[:, None]) & (tops[:, None] <= tops)
+    enough = fits.sum(axis=1).max() / 2
+    chosen: list[float] = []
+    while len(chosen) < _MOST_CHOICES and fits.sum(axis=1).max() > enough:
+        best = np.lexsort((tops, fits.sum(axis=1)))[-1]
+        chosen.append(float(tops[best]))
+        fits &= ~fits[best]
+    return sorted(chosen)

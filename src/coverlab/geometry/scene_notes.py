@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.geometry.headroom import over_bulk, over_roof, share_underground
 from coverlab.geometry.sampling import Coordinates, lengths
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.up_axis import lies_on_its_side
@@ -41,24 +40,6 @@ def notes_on_parts(parts: Sequence[Part], triangles: Triangles | None, up: int) 
     return notes
 
 
-def notes_on_plane(scene: Scene, sites: Coordinates, *, by_default: bool) -> list[str]:
-    """For the sensor plane of a mesh."""
-    axis, height = "xyz"[scene.up], float(sites[0, scene.up])
-    plane = f"The sensor plane at {axis} = {_rounded(height, scene)}"
-    if roof := over_roof(scene, sites):
-        return [
-            f"{plane} lies outdoors: {roof[0]:.0%} of its sites are in the open above a roof. "
-            f"For sensors indoors, try problem.height={_rounded(roof[1], scene)}."
-        ]
-    if by_default and (bulk := over_bulk(scene, height)):
-        return [
-            f"{plane} lies far above most of the scene, which ends at {axis} = "
-            f"{_rounded(bulk[0], scene)}. For sensors within that part, try "
-            f"problem.height={_rounded(bulk[1], scene)}."
-        ]
-    return []
-
-
 def notes_on_sky(scene: Scene, height: float, *, by_default: bool) -> list[str]:
     """For the sensor plane of a terrain."""
     if scene.triangles is None:
@@ -70,7 +51,7 @@ def notes_on_sky(scene: Scene, height: float, *, by_default: bool) -> list[str]:
             f"{_rounded(height - summit, scene)} above the highest point. "
             "Set problem.height for another elevation."
         ]
-    if (share := share_underground(scene, height)) > 0:
+    if (share := np.mean(scene.triangles[:, :, 2].mean(axis=1) > height)) > 0:
         return [
             f"problem.height={height:g} is an elevation, not a height above the ground. "
             f"{max(share, 0.01):.0%} of the terrain is higher, up to "

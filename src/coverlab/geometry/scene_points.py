@@ -7,10 +7,11 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.geometry.faces import not_pointing_down, turned_towards
+from coverlab.geometry.headroom import check_default_plane
 from coverlab.geometry.sampling import Coordinates, sample_surface, spread_out, unit_normals
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source
-from coverlab.geometry.scene_notes import notes_on_plane, notes_on_sky
+from coverlab.geometry.scene_notes import notes_on_sky
 from coverlab.inputs.maps.places import Places
 from coverlab.inputs.maps.points import Points
 
@@ -38,11 +39,11 @@ def plane_sites(
     """Sites on the sensor plane, and notes on that plane."""
     by_default, height = height is None, scene.default_height() if height is None else height
     scene.check_height(height)
+    if by_default and source.meshes and not source.grids:
+        check_default_plane(scene, source)
     plane = scene.sites(height, count)
     sites = Points(plane, system=source.system, degrees=source.degrees(plane))
-    if source.grids:
-        return sites, notes_on_sky(scene, plane[0, 2], by_default=by_default)
-    return sites, notes_on_plane(scene, plane, by_default=by_default) if source.meshes else []
+    return sites, notes_on_sky(scene, height, by_default=by_default) if source.grids else []
 
 
 def surface_targets(

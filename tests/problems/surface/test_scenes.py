@@ -1,4 +1,4 @@
-"""Users' scenes: terrains, several files, and notes on the up axis and the sensor plane."""
+"""Users' scenes: terrains, several files, the up axis and the sensor plane."""
 
 import pytest
 
@@ -139,21 +139,45 @@ def test_public_meshes_get_a_note_only_on_their_side(data, name, up):
         assert "problem.up=y" in notes(mesh=data / "meshes" / name, up="z")
 
 
-@pytest.mark.parametrize(
-    ("parts", "note"),
-    [
-        ([box(*ROOM), box(*MAST)], "z = 8.1 lies outdoors: 100% of its sites"),
-        ([box(*ROOM), box((0, 0, 3), (8, 6, 3.3)), box(*MAST)], "lies outdoors"),
-        ([box(*ROOM), box((8, 0, 0), (20, 6, 7))], "lies outdoors"),
-        ([box(*ROOM, lid=False), box(*MAST)], "far above most of the scene, which ends at z = 3"),
-    ],
-    ids=["mast", "thick roof", "higher wing", "no roof"],
-)
-def test_a_plane_above_the_rooms_is_noted_with_a_height_that_fits(file, parts, note):
+def gable(eaves, ridge):
+    """A pitched roof over ROOM."""
+    corners = [f"v {x} {y} {z}\n" for x in (0, 8) for y, z in ((0, eaves), (3, ridge), (6, eaves))]
+    return "".join(corners) + "f -6 -5 -2 -3\nf -5 -4 -1 -2\nf -6 -4 -5\nf -3 -2 -1\n"
+
+
+LAWN = "v -20 -20 0\nv 30 -20 0\nv 30 30 0\nv -20 30 0\nf -4 -3 -2 -1\n"
+UPSTAIRS = box((0, 0, 3), (8, 6, 6))
+BUILDINGS = {
+    "mast": ([box(*ROOM), box(*MAST), box((2, 1, 0), (6, 4, 0.8))], [2.7]),
+    "chimney": ([box(*ROOM), box((1, 1, 3), (1.6, 1.6, 4))], [2.7]),
+    "thick roof": ([box(*ROOM), box((0, 0, 3), (8, 6, 3.5))], [2.7]),
+    "parapet": ([box(*ROOM), box((0, 0, 3), (8, 6, 3.6), lid=False)], [2.7]),
+    "higher wing": ([box(*ROOM), box((8, 0, 0), (20, 6, 7))], [2.7]),
+    "low pitch": ([box(*ROOM, lid=False), gable(3, 3.4)], [2.7]),
+    "on a lawn": ([box(*ROOM, lid=False), gable(3, 5), LAWN], [2.8]),
+    "two storeys": ([box(*ROOM), UPSTAIRS, gable(6, 8)], [2.7, 5.7]),
+    "atrium": ([box((0, 0, 0), (30, 30, 5)), box((10, 10, 0), (20, 20, 12))], [4.5]),
+    "tower": ([box((0, 0, 0), (50, 50, 5)), box((0, 0, 5), (12, 12, 120))], [4.5]),
+    "millimetres": ([box((0, 0, 0), (5e4, 5e4, 5e3)), box((0, 0, 0), (9e3, 9e3, 9e4))], [4500]),
+}
+
+
+@pytest.mark.parametrize("kind", BUILDINGS)
+def test_a_default_plane_above_the_roof_is_refused_with_heights_that_are_indoors(file, kind):
+    parts, heights = BUILDINGS[kind]
     mesh = file("house.obj", "".join(parts))
-    assert note in notes(mesh=mesh)
-    assert notes(mesh=mesh).endswith("problem.height=2.7.")
-    assert not notes(mesh=mesh, height=2.7)
+    choices = " or ".join(f"problem.height={height}" for height in heights)
+    with pytest.raises(InputError, match=f"above a roof.* Give {choices} for sensors indoors"):
+        notes(mesh=mesh)
+    assert not notes(mesh=mesh, height=heights[0])
+
+
+def test_deployment_asks_for_the_height_too_and_takes_one_outdoors(file):
+    keys = {"mesh": file("house.obj", box(*ROOM) + box(*MAST)), "n_sites": 9, "n_targets": 20}
+    keys["types"] = [{"cost": 1, "range": 20}]
+    with pytest.raises(InputError, match=r"problem\.height=2\.7 .*problem\.height=8\.1 to keep"):
+        make_instance("deployment", keys)
+    assert set(make_instance("deployment", keys | {"height": 8.1}).sites.coordinates[:, 2]) == {8.1}
 
 
 @pytest.mark.parametrize(
@@ -163,8 +187,11 @@ def test_a_plane_above_the_rooms_is_noted_with_a_height_that_fits(file, parts, n
         [box((0, 0, 0), (20, 1.4, 3))],
         [box((0, 0, 0), (60, 40, 3))],
         [box(*ROOM, lid=False), box((0, 0, -0.3), (8, 6, 0)), box((1, 1, 0), (5, 4, 0.8))],
+        [box(*ROOM), box((6, 0, 0), (8, 2, 2.65))],
+        [box(*ROOM), UPSTAIRS],
+        [box(*ROOM), LAWN],
     ],
-    ids=["room", "corridor", "hall", "open room"],
+    ids=["room", "corridor", "hall", "open room", "tall cupboard", "two storeys", "on a lawn"],
 )
-def test_ordinary_rooms_get_no_note(file, parts):
+def test_ordinary_rooms_keep_the_default_plane(file, parts):
     assert not notes(mesh=file("room.obj", "".join(parts)))
