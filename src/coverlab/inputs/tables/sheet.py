@@ -44,12 +44,14 @@ class Geometry:
 
     `source` says where the file keeps them, and `crs` is the system that it declares. With none,
     the two columns are called lon and lat if degrees are the format's custom, and else x and y.
-    `shapes` are shapely's, and None if all are single points.
+    `shapes` are shapely's, and None if all are single points. The heights of a `flat` geometry
+    are in no column, unless the user names one.
     """
 
     source: str
     crs: str | None = None
     shapes: NDArray[np.object_] | None = None
+    flat: bool = False
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ from coverlab.inputs.tables.totals import ends_in_totals
 ESCAPED = " (escaped)"
 # As the name of a role's column, says that the role has none.
 OFF = "none"
+_YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
+_NO = ("0", "0.0", "0,0", "false", "no", "n", "f")
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
 
@@ -74,7 +76,11 @@ class Table:
 
     def _named(self, role: str) -> list[int]:
         name = self.named_columns.get(role, OFF)
-        return [] if name == OFF else columns_named(self.header, name)
+        if name == OFF:
+            return []
+        # Beside a geometry's own z, an attribute of that name has a prefix.
+        attribute = role == "z" and columns_named(self.header, f"properties/{name}")
+        return attribute or columns_named(self.header, name)
 
     def text(self, role: str) -> list[str]:
         column = self._column(role).cells
@@ -126,6 +132,14 @@ class Table:
             values[filled] = self.where(filled).numbers(role)
         return values
 
+    def flags(self, role: str, *, default: bool) -> Mask:
+        """The column as yes or no, or `default` throughout when there is no such column."""
+        if not self.has(role):
+            return np.full(len(self), default)
+        words = np.array([word.casefold() for word in self.text(role)])
+        self.refuse(~np.isin(words, _YES + _NO), role, "is not 1, 0, yes, no, true or false")
+        return np.isin(words, _YES)
+
     def refuse(self, wrong: Mask, role: str, cause: str, fix: str | None = None) -> None:
         """Raises for the rows that `wrong` marks. `cause` continues "the value …"."""
         if wrong.any():
@@ -159,6 +173,8 @@ class Table:
         """The position of the role's column. The user's name for it comes before the usual ones."""
         if self.has_named(role) or self.is_off(role):
             columns = self._named(role)
+        elif role == "z" and self.sheet.geometry and self.sheet.geometry.flat:
+            columns = []
         elif role == "id":
             columns = columns_for(self.header, role)[:1] or self._likely_id()
         else:

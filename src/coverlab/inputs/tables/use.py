@@ -23,9 +23,15 @@ _LOOKS = (
     ("bearings", ("existing",), r"\b(direction|azimuth|heading|orientation|pan)\b"),
     ("fields of view", ("existing",), r"\b(h?fov|aperture|view ?angle)\b"),
     ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
+    (
+        "required sites",
+        ("sites", "field"),
+        r"\b(is ?)?(required|mandatory|forced|must ?(use|open))\b",
+    ),
+    ("capacities", ("sites", "field"), r"capacit|kapazit"),
 )
 _ROLES = {"weights": "weight", "normals": "nx", "costs": "cost", "ranges": "range"}
-_ROLES |= {"bearings": "bearing", "fields of view": "field_of_view"}
+_ROLES |= {"bearings": "bearing", "fields of view": "field_of_view", "required sites": "required"}
 _OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 
 
@@ -80,6 +86,6 @@ def _words(name: str) -> str:
 def _has_values(table: Table, column: int, kind: str) -> bool:
     """A column such as "Mountain range" or "popup" holds no amounts."""
     cells = [cell for cell in table.sheet.columns[column].cells[:200].tolist() if cell]
-    if kind == "existing sensors":
+    if kind in ("existing sensors", "required sites"):
         return bool(cells)
     return any(is_number(re.sub(r"^[^\d\s]{0,3} ?| ?[^\d\s]{0,3}$", "", cell)) for cell in cells)
