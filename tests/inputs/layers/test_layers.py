@@ -113,6 +113,20 @@ def test_a_shapefile_from_windows(tmp_path, encoding, stated):
     )
 
 
+@pytest.mark.parametrize(
+    "stated",
+    ["1250", "ANSI 1250", "Windows 1250", "OEM 852", "88592", "ISO 88592", "28592", "65001"],
+)
+def test_a_shapefile_states_its_code_page_as_esri_does(tmp_path, stated):
+    page = {"250": "cp1250", "852": "cp852", "592": "iso8859-2", "001": "utf-8"}[stated[-3:]]
+    path = write_layer(tmp_path / "town.shp", UTM)
+    table = path.with_suffix(".dbf")
+    name = "Łoś".encode(page).ljust(len("Torget"))
+    table.write_bytes(table.read_bytes().replace(b"Torget", name))
+    path.with_suffix(".cpg").write_text(stated)
+    assert read_table(InputFile.read(path)).text("id")[2] == "Łoś"
+
+
 def test_side_files_count_in_the_id_and_travel_with_the_run(tmp_path):
     path = write_layer(tmp_path / "town.shp", UTM)
 

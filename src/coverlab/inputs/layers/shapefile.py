@@ -1,6 +1,6 @@
 """Shapefiles, from their parts by suffix."""
 
-import codecs
+import contextlib
 import re
 import struct
 from collections.abc import Mapping
@@ -14,10 +14,13 @@ from coverlab.inputs.layers.features import with_shapes
 from coverlab.inputs.layers.gdal import read_features
 from coverlab.inputs.side_files import SHAPEFILE
 from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
-from coverlab.inputs.text import decode, guess_code_page
+from coverlab.inputs.text import code_page, decode, find_encoding
 
 _HEADER = 100
 _NO_LANGUAGE = (0, 0x57)  # the second stands for the writer's own code page, whichever that was
+# Esri's ways to name what Python knows. GDAL takes ANSI 1250, OEM 866 and 65001 for Latin-1.
+_PAGE = re.compile(r"(?i)^(ansi|oem|windows|cp)?[\s_-]*(?=\d+$)")
+_ISO_PART = re.compile(r"(?i)^((iso)?[\s_-]*8859[\s_-]*|2859(?=\d$))")
 
 
 def parse_shapefile(parts: Mapping[str, bytes], name: str) -> Sheet:
@@ -67,18 +70,12 @@ def _cut_short(name: str, side: str) -> InputError:
 def _encoding(parts: Mapping[str, bytes], name: str) -> tuple[str | None, str | None]:
     """The attributes' encoding, or None to leave it to GDAL, and the same if it is a guess."""
     stated = decode(parts.get(".cpg", b""), f"The .cpg file of {name}").strip()
-    stated = re.sub(r"(?i)^(ansi|oem)?\s*(?=\d)", "cp", re.sub(r"^8859-?", "iso8859-", stated))
-    try:
-        b"a".decode(stated, errors="replace")
-        return codecs.lookup(stated).name, None
-    except (LookupError, ValueError):
-        table = parts.get(".dbf", bytes(32))
-    cells = table[int.from_bytes(table[8:10], "little") :]
-    # A name that fills its field may be cut within a letter.
-    text = cells.decode(errors="replace")
-    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore")):
-        return "utf-8", None
+    stated = _PAGE.sub("cp", _ISO_PART.sub("iso8859-", stated))
+    with contextlib.suppress(LookupError, ValueError):
+        b"a".decode(stated, errors="replace")  # fails for a codec that is not one of text
+        return stated, None
+    table = parts.get(".dbf", bytes(32))
     if table[29] not in _NO_LANGUAGE:
         return None, None
-    page = guess_code_page(re.sub(rb" {2,}", b"\n", cells))
-    return page, page
+    found = find_encoding(table[int.from_bytes(table[8:10], "little") :].translate(None, b"\0\x1a"))
+    return found, code_page(found)
