@@ -1,9 +1,15 @@
+import re
+
 import pytest
 from matplotlib.figure import Figure
 
 from coverlab import InputError, Sensor
+from coverlab.inputs.maps.roads import read_roads
+from coverlab.inputs.opening import open_tables
+from coverlab.problems.angular.params import AngularParams
 from coverlab.problems.angular.plot import plot
 from coverlab.testing import make_instance, run_method
+from tests.inputs.saved import collection, point
 
 ROADS = "site,target,distance,weight\nA,01,5,1\nA,1,20,10\nB,1,10,10\nB,2,11,4\n"
 
@@ -205,3 +211,114 @@ def test_a_target_with_no_route_stays_a_target(files):
 def test_a_matrix_is_refused_by_cell_and_a_long_table_is_none(files, text, message):
     with pytest.raises(InputError, match=message):
         make_instance("angular", files(text))
+
+
+def network(params):
+    keys = AngularParams(**params)
+    return read_roads(keys, open_tables(keys, "distances"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "unit"),
+    [
+        ("InputID,TargetID,Distance", "{0},{1},{2}", None),
+        ("origin_id,destination_id,entry_cost,network_cost,total_cost", "{0},{1},0,0,{2}", None),
+        (
+            "Name,OriginID,DestinationID,Total_Miles,Shape_Length",
+            "{0} - {1},{0},{1},{2},9",
+            "miles",
+        ),
+        ("OriginOID,DestinationOID,DestinationRank,Total_Minutes", "{0},{1},1,{2}", None),
+        (
+            "OriginOID,OriginName,DestinationOID,DestinationName,Total_Kilometers",
+            "1{0},{0},2{1},{1},{2}",
+            "kilometres",
+        ),
+        (
+            "OriginOID,OriginName,DestinationOID,DestinationName,Total_Length",
+            "{0},Depot,{1},{1},{2}",
+            None,
+        ),
+        ("OBJECTID,IN_FID,NEAR_FID,NEAR_DIST,NEAR_RANK", "{0}{1},{0},{1},{2},1", None),
+        ('"","from_id","to_id","travel_time_p50"', '"{0}{1}",{0},{1},{2}', None),
+        ("site,target,distance_m", "{0},{1},{2}", "metres"),
+        ("site,target,distance (ft)", "{0},{1},{2}", "feet"),
+    ],
+)
+def test_the_origins_of_a_routing_tool_are_the_sites(files, header, row, unit):
+    listed = [(1, 1, 10), (1, 2, 20.5), (2, 3, 30)]
+    found = network(files("\n".join([header, *(row.format(*own) for own in listed)])))
+    assert (pairs(found), found.unit) == ({"11": 10, "12": 20.5, "23": 30}, unit)
+
+
+def test_the_note_on_origins_turns_the_table(files):
+    text = "from_id,to_id,travel_time\nA,p,1\nA,q,2\n"
+    note = network(files(text)).targets.origin.notes[0]
+    columns = dict(re.findall(r"problem\.columns\.(\w+)=(\w+)", note))
+    for named in (columns, {"site": "to_id"}, {"target": "from_id"}):
+        assert pairs(network(files(text, named))) == {"pA": 1, "qA": 2}
+
+
+def test_several_costs_are_offered_as_keys(files):
+    text = "OriginID,DestinationID,Total_Minutes,Total_Toll\nA,p,1,7\n"
+    with pytest.raises(InputError, match=r"=Total_Minutes or problem.columns.distance=Total_Toll"):
+        network(files(text))
+    assert pairs(network(files(text, {"distance": "Total_Toll"}))) == {"Ap": 7}
+
+
+@pytest.mark.parametrize("blank", ["", "NULL"])
+def test_qneat_has_no_cost_where_there_is_no_route(files, blank):
+    found = network(files(f"origin_id,destination_id,total_cost\nA,p,4\nA,q,{blank}\n"))
+    assert (pairs(found), found.targets.ids) == ({"Ap": 4}, ["p", "q"])
+
+
+@pytest.mark.parametrize(("back", "own"), [(5, {"11": 0, "22": 0}), (6, {})])
+def test_qgis_leaves_out_a_points_own_pair_within_one_layer(files, back, own):
+    found = network(files(f"InputID,TargetID,Distance\n1,2,5\n2,1,{back}\n"))
+    assert pairs(found) == {"12": 5, "21": back} | own
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID,7,8\n1,10.5,20\n2,30,40\n",
+        "fid,ID,7,8\n1,1,10.5,20\n2,2,30,40\n",
+        collection(
+            [
+                point([9, 50], ID=1, **{"7": 10.5, "8": 20}),
+                point([9, 51], ID=2, **{"7": 30, "8": 40}),
+            ]
+        ),
+    ],
+)
+def test_the_standard_matrix_of_qgis(files, text):
+    assert pairs(network(files(text))) == {"17": 10.5, "18": 20, "27": 30, "28": 40}
+
+
+def test_the_corner_of_a_matrix_may_state_its_unit(files):
+    assert network(files("Distance (km)," + ACROSS)).unit == "kilometres"
+
+
+BARE = "site,target,distance\nA,p,1\nB,q,2\nA,r,3\n"
+GAPS = "site,target,distance,pop\nA,p,1,5\nB,q,2,\nA,r,3,7\nB,r,4,\n"
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"distances": GAPS},
+        {"distances": GAPS, "targets": "id\np\nq\nr\n"},
+        {"distances": BARE, "targets": "id,pop\np,5\nq,NA\nr,7\n"},
+        {"distances": BARE, "targets": "id,x,y,pop\np,0,0,5\nq,0,1,\nr,1,0,7\n"},
+        {"distances": ",p,q,r\nA,1,2,3\nB,4,5,6\nweight,5,,7\n"},
+    ],
+)
+def test_both_ways_past_a_blank_weight_work(files, tables):
+    with pytest.raises(InputError, match=r"skip_blank=true.*problem\.columns\.weight=none"):
+        make_instance("angular", files(**tables))
+    skipped = make_instance("angular", files(**tables, skip_blank=True))
+    assert (skipped.targets.ids, skipped.weights.tolist()) == (["p", "r"], [5, 7])
+    assert skipped.sites.ids == ["A", "B"]
+    assert any("skipped: 'q'" in note for note in skipped.targets.origin.notes)
+    alike = make_instance("angular", files(**tables, columns={"weight": "none"}))
+    assert alike.weights.tolist() == [1, 1, 1]

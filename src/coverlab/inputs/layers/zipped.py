@@ -4,7 +4,7 @@ from pathlib import PurePosixPath
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive
-from coverlab.inputs.tables.layers import choose_layer
+from coverlab.inputs.tables.layers import choose_layer, same_layer
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.unread import refuse_unread_archive
 
@@ -31,7 +31,10 @@ def choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str, 
             f"{name} is a zip archive with no table or map layer: it holds {listing}. Unpack it."
         )
     if layer is not None:
-        members = members + [m for m in kinds[1] if m not in members and _stem(m) == layer]
+        named = [m for kind in kinds[1:] for m in kind if same_layer(_stem(m), layer)]
+        members = members if any(same_layer(_stem(m), layer) for m in members) else members + named
+    elif {"stops.txt", "trips.txt"} <= {path.name for path in paths}:  # a GTFS feed
+        members = [m for m in kinds[2] if _stem(m) == "stops"]
     elif "doc.kml" in members and b"Placemark" not in archive.read("doc.kml"):
         members = [m for m in members if m != "doc.kml"] or members  # it only links to the others
     stems = [_stem(member) for member in members]

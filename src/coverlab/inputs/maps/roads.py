@@ -14,6 +14,8 @@ from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
 from coverlab.inputs.tables.matrix import as_long, infinite
+from coverlab.inputs.tables.od_tables import blank_is_no_route, omits_own_pairs, with_od_columns
+from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.use import NOT_USED, describe_table, unused_columns
 from coverlab.wording import count
@@ -71,23 +73,41 @@ def read_roads(
     params: Any, tables: Mapping[str, Table], more_roles: Mapping[str, Sequence[str]] | None = None
 ) -> Network:
     """`more_roles` names the columns that the family reads besides the weight, by key."""
-    table = as_long(tables["distances"], tables.get("sites"), tables.get("targets"))
+    table = as_long(
+        with_od_columns(tables["distances"]), tables.get("sites"), tables.get("targets")
+    )
     names = {key: _named_places(table, role) for key, role in _SIDES.items()}
     keyed = {
         key: _joined(table, role, tables[key], names[key])
         for key, role in _SIDES.items()
         if key in tables
     }
-    points, kept_tables = _places(params, table, keyed, names, more_roles or {})
+    own_weights = "targets" in keyed and _holds_weights(keyed["targets"], table)
+    pairs = dict.fromkeys(_SIDES, table)
+    if params.skip_blank and own_weights:
+        keyed["targets"] = _with_weights(keyed["targets"], "id")
+    elif params.skip_blank:
+        pairs["targets"] = weighed = _with_weights(table, "target")
+        table = replace(table, notes=weighed.notes)
+        if "targets" in keyed:
+            skipped = set(names["targets"]).difference(_names(weighed, "target"))
+            is_kept = [name not in skipped for name in _names(keyed["targets"], "id")]
+            keyed["targets"] = keyed["targets"].where(np.array(is_kept))
+    points, kept_tables = _places(params, table, keyed, more_roles or {}, own_weights=own_weights)
+    points |= {key: _listed(pairs[key], role) for key, role in _SIDES.items() if key not in keyed}
     sites, targets = points["sites"], points["targets"]
     site, target = (_positions(names[key], plain_names(points[key].ids or [])) for key in _SIDES)
     target_table = kept_tables.get("targets")
-    weights = _weights(table.where(target >= 0), target[target >= 0], target_table, len(targets))
+    if own_weights:
+        weights = read_weights(kept_tables["targets"])
+    else:
+        weighs = (target >= 0) & np.isin(table.rows, pairs["targets"].rows)
+        weights = _weights(table.where(weighs), target[weighs], target_table, len(targets))
 
     kept = (site >= 0) & (target >= 0) & ~infinite(table, "distance")
     table, site, target = table.where(kept), site[kept], target[kept]
     routed = ~table.blank("distance")
-    if not params.skip_blank:
+    if not (params.skip_blank or blank_is_no_route(table)):
         fix = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
         table.refuse(~routed, "distance", "is not a distance", fix)
     elif not routed.all():
@@ -99,6 +119,10 @@ def read_roads(
     distance = table.numbers("distance")
     table.refuse(distance < 0, "distance", "is negative")
     table.refuse(_repeats(site * len(targets) + target), "target", "is listed twice for its site")
+    roads = Roads(site, target, distance)
+    if omits_own_pairs(table) and (whole := _with_own_pairs(roads, sites, targets)):
+        note = f"{table.name} is between the points of one layer, so each is at 0 from itself."
+        roads, table = whole, table.with_note(note)
     roles = ["site", "target", "distance", "weight"]
     notes = [*table.notes, *table.notes_on(roles)]
     notes += [] if target_table else unused_columns(table, "distances", roles)
@@ -107,7 +131,6 @@ def read_roads(
     read_as = describe_table("distances", amount, table, roles)
     # A matrix has no columns with roles.
     read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
-    roads = Roads(site, target, distance)
     unit = unit_of(table, "distance")
     unit = None if unit in ("degrees", "radians") else unit
     return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables, unit)
@@ -127,26 +150,23 @@ def _places(
     params: Any,
     table: Table,
     keyed: Mapping[str, Table],
-    names: Mapping[str, Sequence[str]],
     more_roles: Mapping[str, Sequence[str]],
+    *,
+    own_weights: bool,
 ) -> tuple[dict[str, Points], dict[str, Table]]:
-    """The sites and the targets, and their tables without the skipped rows."""
-    has_weights = "targets" in keyed and (keyed["targets"].has("weight") or not table.has("weight"))
-    roles = {**more_roles, "targets": [*["weight"] * has_weights, *more_roles.get("targets", ())]}
+    """The points of the tables of places, and those tables without the skipped rows."""
+    roles = {**more_roles, "targets": [*["weight"] * own_weights, *more_roles.get("targets", ())]}
     mapped = {key: own for key, own in keyed.items() if has_points(own)}
     places = read_places(params, mapped, Needs(roles, reach=0, whole=True))
     points = {key: place.points for key, place in places.items()}
-    for key in _SIDES.keys() - places.keys():
-        if key not in keyed:
-            points[key] = _listed(table, _SIDES[key], names[key])
-            continue
+    for key in keyed.keys() - places.keys():
         own, used = keyed[key], roles.get(key, [])
         nowhere = Points(np.empty((len(own), 0)), ids=_names(own, "id"), origin=own.origin)
         read_as = describe_table(
             key, f"{count(len(own), 'place')} without coordinates", own, ["id", *used]
         )
         points[key] = nowhere.told([*own.notes_on(used), *unused_columns(own, key, used)], read_as)
-    if "targets" in keyed and not has_weights and (origin := points["targets"].origin):
+    if "targets" in keyed and not own_weights and (origin := points["targets"].origin):
         used = f"but the weights in {table.name} were used"
         notes = [
             note.replace(NOT_USED, used) if " may have weights " in note else note
@@ -156,13 +176,46 @@ def _places(
     return points, {**keyed, **{key: place.table for key, place in places.items()}}
 
 
+def _holds_weights(targets: Table, distances: Table) -> bool:
+    has = Table.has_named if "weight" in distances.named_columns else Table.has
+    return has(targets, "weight") or not has(distances, "weight")
+
+
+def _with_weights(table: Table, role: str) -> Table:
+    """The rows that have a weight. The column of the `role` names their targets."""
+    if not table.has("weight") or not (blank := table.blank("weight")).any():
+        return table
+    if blank.all():
+        raise InputError(
+            f"{table.name} has no row with a weight. Fill them in, or count all targets alike "
+            "with problem.columns.weight=none."
+        )
+    weighed = table.where(~blank)
+    known = set(_names(weighed, role))
+    skipped = [repr(name[:60]) for name in dict.fromkeys(_names(table, role)) if name not in known]
+    note = f"Targets with a blank weight in {table.name} were skipped: {some(skipped, 20)}."
+    return weighed.with_note(note) if skipped else weighed
+
+
+def _with_own_pairs(roads: Roads, sites: Points, targets: Points) -> Roads | None:
+    """In one layer no point is paired with itself, and the shortest pair is listed both ways."""
+    own = _positions(sites.ids or [], targets.ids or [])
+    if not len(roads.site) or (own[roads.site] == roads.target).any():
+        return None
+    shortest = roads.distance == roads.distance.min()
+    ends = own[roads.site[shortest]].tolist(), roads.target[shortest].tolist()
+    if set(zip(*ends, strict=True)).isdisjoint(zip(*ends[::-1], strict=True)):
+        return None
+    site = np.flatnonzero(own >= 0)
+    return Roads(
+        np.append(roads.site, site),
+        np.append(roads.target, own[site]),
+        np.append(roads.distance, np.zeros(len(site))),
+    )
+
+
 def _weights(table: Table, target: Integers, target_table: Table | None, amount: int) -> Floats:
-    """From the table of targets if it has them, or else from each target's rows of distances."""
-    has_weights = Table.has_named if "weight" in table.named_columns else Table.has
-    if target_table is not None and (
-        has_weights(target_table, "weight") or not has_weights(table, "weight")
-    ):
-        return read_weights(target_table)
+    """From each target's rows of distances."""
     listed, weights = read_weights(table), np.full(amount, np.nan)
     weights[target[::-1]] = listed[::-1]
     table.refuse(weights[target] != listed, "weight", "differs from the target's first weight")
@@ -183,8 +236,9 @@ def _named_places(table: Table, role: str) -> list[str]:
     return names
 
 
-def _listed(table: Table, role: str, names: Sequence[str]) -> Points:
+def _listed(table: Table, role: str) -> Points:
     """The places that the distances name, in order of first appearance."""
+    names = _names(table, role)
     ids = list(dict.fromkeys(names))
     is_first = ~_repeats(_positions(names, ids))
     first = _with_id(table, table.find(role) or 0).where(is_first).origin

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from coverlab.inputs.tables.cells import BLANKS, is_position, is_value
@@ -95,16 +95,18 @@ def _units_rows(rows: Sequence[Row]) -> set[int]:
     }
 
 
-def lacks_header(sheet: Sheet, corners: Sequence[str] = ()) -> bool:
-    """Whether the header is a row of data. `corners` are names for the first column of a matrix."""
+def lacks_header(sheet: Sheet, named: Mapping[str, str]) -> bool:
+    """Whether the header is a row of data. `named` are the user's names for columns, by role."""
     names = [cell for cell in sheet.header if cell]
-    numbers = sum(is_number(name) or is_position(name) for name in names)
-    if not numbers or len(names) - numbers > 1:
+    words = [name for name in names if not (is_number(name) or is_position(name))]
+    if len(words) == len(names) or any(columns_named(words, name) for name in named.values()):
         return False
-    if not is_number(names[0]) and any(columns_named(names[:1], name) for name in corners):
-        return False
-    below = zip(*(column.cells[:_ROWS_COMPARED].tolist() for column in sheet.columns), strict=True)
-    return not _heads_matrix(sheet.header, list(below))
+    columns = [column.cells[:_ROWS_COMPARED].tolist() for column in sheet.columns]
+    if len(words) > 1:  # a header with years in it also has a word above numbers
+        pairs = zip(sheet.header, columns, strict=True)
+        is_data = all(is_value(n) == any(map(is_value, cells)) for n, cells in pairs if n)
+        return is_data and not any(map(is_known, words))
+    return not _heads_matrix(sheet.header, list(zip(*columns, strict=True)))
 
 
 def _heads_matrix(row: Row, below: Sequence[Row]) -> bool:

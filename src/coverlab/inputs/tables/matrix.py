@@ -112,9 +112,12 @@ def infinite(table: Table, role: str) -> Mask:
 
 
 def _filled(table: Table) -> list[int]:
-    """The columns, without a workbook's margin."""
+    """The columns, without a workbook's margin, or the position and key that a GIS adds."""
     columns = enumerate(zip(table.header, table.sheet.columns, strict=True))
-    return [c for c, (name, column) in columns if name or (column.cells != "").any()]
+    filled = [c for c, (name, column) in columns if name or (column.cells != "").any()]
+    if table.sheet.geometry:
+        filled = filled[2 + (table.header[2:3] == ["z"]) :]
+    return filled[1:] if [table.header[c] for c in filled[:2]] == ["fid", "ID"] else filled
 
 
 def _names_long_columns(table: Table) -> bool:
@@ -213,8 +216,9 @@ def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melte
     row, column = np.divmod(np.arange(len(table) * len(columns)), len(columns))
     names = Column.of_text(np.array([table.header[c] for c in columns], dtype=TEXT))
     lines = np.asarray(table.lines)[row]
+    corner = table.header[first]
     sheet = Sheet(
-        [down, _OTHER[down], "distance"],
+        [down, _OTHER[down], corner if columns_for([corner], "distance") else "distance"],
         [table.column(first).take(row), names.take(column), _by_rows(table, columns)],
         lines,
         table.sheet.unit,
@@ -224,9 +228,7 @@ def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melte
     )
     named = {role: name for role, name in table.named_columns.items() if role == "weight"}
     rows = np.arange(len(lines))
-    return _Melted(
-        table.name, sheet, rows, lines, named, table.notes, _OTHER[down], table.header[first]
-    )
+    return _Melted(table.name, sheet, rows, lines, named, table.notes, _OTHER[down], corner)
 
 
 def _weighted(table: _Melted, name: str, weights: Column) -> Table:

@@ -17,7 +17,7 @@ _SPELLINGS: Mapping[str, Sequence[str]] = {
     "lon": ("longitude", "lng", "long", "decimallongitude", "londd", "longdd", "londeg"),
     **{f"n{axis}": (f"normal{axis}", f"{axis}normal") for axis in "xyz"},
     "weight": ("weights", "population", "pop", "demand"),
-    "id": ("name",),
+    "id": ("name", "stopid"),
     "site": ("siteid", "sitename", "facility", "facilityid"),
     "target": ("targetid", "targetname"),
     "distance": ("dist",),
@@ -37,9 +37,9 @@ _DATUM = r"(?:wgs(?:19)?84|wgs|nad83|etrs89|4326|gps|geo|dec(?:imal)?|dd|deg(?:r
 _GRID = r"(?:utm(?:\d\d[ns]?)?|itm|bng|osgb(?:36)?|rd|lv95|l93|lambert(?:93)?)"
 _RARER = {
     "lat": rf"{_DATUM}?(?:lat|latitude|latitud|latitudine|breitengrad|geogr?(?:afische)?breite"
-    rf"|breedtegraad|intptlat){_DATUM}?",
+    rf"|breedtegraad|intptlat|stoplat){_DATUM}?",
     "lon": rf"{_DATUM}?(?:lon|lng|long|longitude|longitud|longitudine|l(?:ä|ae|a)ngengrad"
-    rf"|geogr?(?:afische)?l(?:ä|ae)nge|lengtegraad|intptlong?){_DATUM}?",
+    rf"|geogr?(?:afische)?l(?:ä|ae)nge|lengtegraad|intptlong?|stoplon){_DATUM}?",
     "x": rf"{_GRID}(?:x|e|east|easting)|(?:x|easting){_GRID}|xcoordcd|xkoord(?:inate)?"
     r"|coordenadax|rechtswert|ostwert",
     "y": rf"{_GRID}(?:y|n|north|northing)|(?:y|northing){_GRID}|ycoordcd|ykoord(?:inate)?"
@@ -51,6 +51,9 @@ _CORNERS = {
     "target": r"to|dest(?:ination)?|target|demand(?:point)?|customer|client",
 }
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+# Only these may end in a bare unit: pop_m counts men.
+_LENGTHS = ("range", "distance")
+_LENGTH_UNIT = re.compile(r"(?i)[_ ]([kcm]?m|ft|feet|mi|miles?|(kilo)?met(er|re)s?)$")
 
 
 def among_roles(*roles: str) -> AfterValidator:
@@ -68,7 +71,7 @@ def among_roles(*roles: str) -> AfterValidator:
 def normal(name: str) -> str:
     """A column name without its case, spaces and joining marks."""
     folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_.\-#*:/\u200b]+", "", folded) or folded.strip()
+    return re.sub(r"[\s_.\-#*:/@\u200b]+", "", folded) or folded.strip()
 
 
 def is_known(name: str) -> bool:
@@ -89,7 +92,7 @@ def columns_named(header: Sequence[str], name: str) -> list[int]:
 
 def columns_for(header: Sequence[str], role: str) -> list[int]:
     """The columns with the role's most telling spelling. A unit may follow, as in "x (m)"."""
-    for simplify in (normal, _without_unit):
+    for simplify in (normal, _without_unit, *([_without_length] if role in _LENGTHS else [])):
         names = [simplify(name) for name in header]
         for spelling in (normal(role), *_SPELLINGS.get(role, ())):
             if spelling in names:
@@ -127,3 +130,7 @@ def id_like(header: Sequence[str]) -> list[int]:
 
 def _without_unit(name: str) -> str:
     return normal(_UNIT.sub("", name))
+
+
+def _without_length(name: str) -> str:
+    return normal(_LENGTH_UNIT.sub("", name))

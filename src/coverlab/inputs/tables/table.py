@@ -1,5 +1,6 @@
 """The one reader of users' tables, in any format, with columns found by their role."""
 
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -185,8 +186,10 @@ class Table:
                 columns = rarer_columns_for(free, role)
         cells = [self.sheet.columns[column].cells for column in columns]
         if any((other != cells[0]).any() for other in cells[1:]):
-            both = " and ".join(repr(self.header[column]) for column in columns[:2])
-            raise InputError(f"{self.name} has two columns for {role!r}: {both}. Rename one.")
+            names = list(dict.fromkeys(self.header[column] for column in columns))
+            keys = " or ".join(shlex.quote(f"problem.columns.{role}={name}") for name in names)
+            fix = f"Choose with {keys}" if len(names) > 1 else "Rename one"
+            raise InputError(f"{self.name} has two columns for {role!r}. {fix}.")
         return columns[0] if columns else None
 
     def _fix_for_text(self, wrong: Mask, role: str) -> str | None:
@@ -249,14 +252,29 @@ def read_table(
 
 
 def as_table(sheet: Sheet, name: str, columns: Mapping[Any, str]) -> Table:
-    if lacks_header(sheet, [columns[role] for role in ("site", "target") if role in columns]):
+    if lacks_header(sheet, columns):
         raise InputError(
-            f"{name} has no header. Add a first row that names the columns, as x,y. "
+            f"{name} has no header row. Add a first row that names the columns, as x,y. "
             "In a matrix of distances, leave the first cell empty or write site in it."
         )
     rows = np.arange(len(sheet.lines))
     table = Table(name, sheet, rows, sheet.lines, columns, sheet.notes)
-    if not ends_in_totals(sheet):
+    if ends_in_totals(sheet):
+        note = f"A row of totals in {name} was ignored: {table.place(-1)}."
+        return table.where(rows < rows[-1]).with_note(note)
+    return _without_pathway_nodes(table)
+
+
+def _without_pathway_nodes(table: Table) -> Table:
+    """GTFS lists junctions and boarding areas among its stops, and asks no position of them."""
+    if not {"stop_lat", "location_type"} <= set(table.header):
         return table
-    note = f"A row of totals in {name} was ignored: {table.place(-1)}."
-    return table.where(rows < rows[-1]).with_note(note)
+    kinds = table.column(table.header.index("location_type")).cells
+    unplaced = table.column(table.header.index("stop_lat")).cells == ""
+    nodes = unplaced & ((kinds == "3") | (kinds == "4"))
+    if nodes.all() or not nodes.any():
+        return table
+    return table.where(~nodes).with_note(
+        f"Nodes and boarding areas with no position in {table.name} were left out: "
+        f"{table.origin.name_rows(nodes)}."
+    )
