@@ -16,7 +16,7 @@ GLOBE = pyproj.Geod(ellps="WGS84")
     ("crs", "lon", "lat", "metres", "unit"),
     [
         ("EPSG:32632", 9.2, 53.5, 1000, "metres"),
-        ("EPSG:2263", -73.98, 40.75, 304.8, "US survey feet"),
+        ("EPSG:2263", -73.98, 40.75, 304.8, "metres"),
         ("EPSG:3857", 10.75, 60.0, 1000, "metres"),
     ],
 )
@@ -31,7 +31,8 @@ def test_sensors_views_and_targets_lie_where_they_are(tmp_path, crs, lon, lat, m
             tmp_path / "t.csv", "lon,lat\n" + "".join(f"{a},{b}\n" for a, b in places)
         ),
     }
-    spec = spec_of("angular", **keys, crs=crs, max_range=1000, sectors=1, budget=1, skip_blank=True)
+    keys["max_range"] = 1000 if metres == 1000 else "1000ft"
+    spec = spec_of("angular", **keys, crs=crs, sectors=1, budget=1, skip_blank=True)
     kml, targets, page = (tmp_path / name for name in ("a.kml", "a.gpkg", "a.html"))
     solved(spec, out=kml, targets_out=targets, plot=page)
 
@@ -44,7 +45,7 @@ def test_sensors_views_and_targets_lie_where_they_are(tmp_path, crs, lon, lat, m
     assert about["crs"] == crs
     assert shapely.distance(points, shapely.points([project(*p) for p in places])).max() < 0.01
     assert (columns["covered"].tolist(), columns["sensor_site"][0]) == ([True, False], 1)
-    assert columns["distance"][0] == pytest.approx(980, rel=0.005)
+    assert columns["distance"][0] == pytest.approx(0.98 * metres, rel=0.005)
     assert content_of(page)["scale"]["unit"] == unit
 
 

@@ -53,6 +53,7 @@ def angular(folder, random, frame):
         "max_range": float(reach * frame.unit),
         "sure_range": float(random.choice([1, reach]) * frame.unit),
         "decay": 1e-3 / frame.unit,
+        "crs": "planar",
     }, frame.worth
 
 
@@ -80,6 +81,7 @@ def heterogeneous(folder, random, frame):
         "objective": str(random.choice(["linear", "quadratic", "prioritized", "balanced"])),
         "sectors": int(random.choice([1, 2, 4, 8])),
         "max_range": float(random.choice([1, 2, 3, 5]) * frame.unit),
+        "crs": "planar",
     }, 1
 
 
@@ -91,6 +93,7 @@ def grid(folder, random, frame):
     return {
         "field": frame.table(folder / "field.csv", cells, demand=demand),
         "types": [{"cost": c * frame.worth, "range": r * frame.unit} for c, r in types],
+        "crs": "planar",
     }, frame.worth
 
 
@@ -173,6 +176,13 @@ def test_a_target_due_north_stays_in_its_sector_at_every_longitude(tmp_path, lon
 def test_a_stray_site_far_away_blurs_no_other(tmp_path):
     sites = table(tmp_path / "sites.csv", x=[0, 1e100], y=[0, 0])
     targets = table(tmp_path / "targets.csv", x=[1, 1.000001], y=[0, 0])
-    params = {"sites": sites, "targets": targets, "sectors": 1, "budget": 1, "max_range": 1}
+    params = {
+        "sites": sites,
+        "targets": targets,
+        "sectors": 1,
+        "budget": 1,
+        "crs": "planar",
+        "max_range": 1,
+    }
     assert len(make_instance("angular", params).sites) == 2
     assert run_method("angular", "tuned", params).objective == 1

@@ -14,8 +14,16 @@ from coverlab.geometry.scene_files import Source
 from coverlab.geometry.scene_notes import notes_on_sky
 from coverlab.inputs.maps.places import Places
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.units import Unit, is_metric
 
 _VIEWPOINTS = 24
+
+
+def scene_unit(source: Source) -> Unit:
+    system = source.own_system
+    foreign = ("the scene", system) if system and not is_metric(system) else None
+    remedy = "If the scene is on a map, set problem.crs to the EPSG code of its system."
+    return Unit(source.metres, remedy, foreign)
 
 
 def points_in(

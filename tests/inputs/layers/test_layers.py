@@ -153,7 +153,7 @@ def test_side_files_count_in_the_id_and_travel_with_the_run(tmp_path):
         (".shp", lambda data: data[:-20], r"\.shp file is truncated"),
         (".dbf", lambda data: data[:-60], r"\.dbf file is truncated"),
         (".dbf", lambda data: data[:4] + struct.pack("<I", 3) + data[8:], "4 shapes but 3 rows"),
-        (".prj", None, "look like longitude.*problem.crs"),
+        (".prj", None, "could be degrees.*problem.crs"),
     ],
 )
 def test_an_incomplete_shapefile_is_refused(tmp_path, side, change, message):
@@ -372,16 +372,15 @@ def test_geoparquet(tmp_path):
     assert_right(answer(file_of(parquet(ATTRIBUTES | {"geometry": as_wkb})), crs=4326))
 
 
-def test_a_geoparquet_files_own_columns_hold_unless_they_repeat_the_geometry(tmp_path):
+def test_a_geoparquet_files_own_columns_hold_only_if_their_system_is_known(tmp_path):
     as_wkb, about = shapely.to_wkb(shapely.points(DEGREES)), {"encoding": "WKB"}
     for crs in (4326, 3857):
         x, y = projected(crs).T
         assert_right(answer(geoparquet(tmp_path / "t.parquet", as_wkb, about, X=x, Y=y)))
     path = geoparquet(tmp_path / "t.parquet", as_wkb, about, x=[0, 1, 2, 3], y=[0] * 4)
-    assert (answer(path).objective, "problem.columns.geometry" in answer(path).notes[0]) == (
-        0,
-        True,
-    )
-    assert_right(answer(path, columns={"geometry": "geom"}))
+    assert_right(answer(path))
+    own = answer(path, crs="planar")
+    assert (own.objective, "problem.columns.geometry" in own.notes[0]) == (0, True)
+    assert_right(answer(path, crs="EPSG:25832", columns={"geometry": "geom"}))
     damaged = geoparquet(path, [b"\1"] * 4, about, lon=DEGREES[:, 0], lat=DEGREES[:, 1])
     assert_right(answer(file_of(damaged.read_bytes())))

@@ -35,20 +35,18 @@ CASES = {
     "far from every target in t.csv. Check their": (degrees(DEGREES + 1), degrees(DEGREES)),
     "far from every target in t.csv: line 6": (plane([*UTM, UTM[0] + 1e5]), plane(UTM)),
     "are at the same position": (degrees([[24, 60]] * 3),),
-    "could be Web Mercator": (plane(projected(3857)),),
 }
 
 
 @pytest.mark.parametrize("note", CASES)
 def test_suspect_positions_get_a_note(note):
-    assert note in " ".join(answer(*CASES[note]).notes)
+    assert note in " ".join(answer(*CASES[note], crs="planar").notes)
 
 
 @pytest.mark.parametrize(
     "file",
     [
         degrees(DEGREES),
-        plane(UTM),
         plane([[0, 0], [1, 0], [0, 1], [5, 5]]),
         degrees([[0, 0], [0.001, 0.002]]),
     ],

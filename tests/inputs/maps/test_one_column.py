@@ -36,7 +36,13 @@ WAYS = {
 
 @pytest.mark.parametrize("name", WAYS)
 def test_positions_in_one_column(name):
-    assert_right(answer(in_column(name, WAYS[name])))
+    file = in_column(name, WAYS[name])
+    assert_right(answer(file, crs=4326))
+    if name in ("the_geom", "WKT", "geom"):  # these state no system
+        with pytest.raises(InputError, match=r"problem\.crs=EPSG:4326"):
+            answer(file)
+    else:
+        assert_right(answer(file))
 
 
 def test_projected_positions_in_one_column():

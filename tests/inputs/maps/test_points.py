@@ -50,8 +50,27 @@ def test_every_family_that_reads_points_skips_on_request(family, tables, params)
     assert [(sensor.site, sensor.id) for sensor in again.placement] == [(2, "mid")]
 
 
+@pytest.mark.parametrize("family", ["angular", "deployment"])
+def test_a_blank_weight_is_skipped_or_all_weights_are_turned_off(family):
+    file = file_of("id,x,y,pop\na,0,0,7\nb,10,0,\nc,20,0,2\n")
+    given = {"sites": file, "targets": file, "budget": 1}
+    if family == "angular":
+        given |= {"max_range": 10, "sectors": 1}
+    else:
+        given |= {"types": [{"cost": 1, "range": 10}], "objective": "most"}
+    with pytest.raises(
+        InputError, match=r"problem\.skip_blank=true.*problem\.columns\.weight=none"
+    ):
+        make_instance(family, given)
+    skipped = run_method(family, "compact", given | {"skip_blank": True})
+    assert (skipped.metrics["covered_weight"], skipped.placement[0].id) == (9, "b")
+    assert "Rows with blank weights in t.csv were skipped: line 3." in skipped.notes
+    alike = run_method(family, "compact", given | {"columns": {"weight": "none"}})
+    assert alike.metrics["covered_weight"] == 3
+
+
 def test_a_blank_height_counts_only_where_heights_do():
-    assert read_stated(table_of(GAPS), Request(skip_blank=True, with_z=True)).table.text("id") == [
+    assert read_stated(table_of(GAPS), Request(skip_blank=(), with_z=True)).table.text("id") == [
         "a",
         "e",
     ]
@@ -61,7 +80,7 @@ def test_a_blank_height_counts_only_where_heights_do():
     ("text", "message"),
     [
         ("x,y\n1,2\nNaN,3\n", "line 3, column 'x': 'NaN' is not a finite number"),
-        ("id,x,y\na,,\nb,1,\n", "no row with all of x, y"),
+        ("id,x,y\na,,\nb,1,\n", "Every row of t.csv has blank coordinates"),
         ("lat,lon\n151.2,-33.9\n", "line 2, column 'lat': '151.2' is not a latitude.*swapped"),
         ("lat,lon\n1,361\n", "is not a longitude"),
         ("x,y\n1,1e200\n", "column 'y': '1e200' is beyond"),
@@ -76,8 +95,9 @@ def test_skipping_excuses_nothing_else(text, message):
     ("text", "columns", "geographic", "told"),
     [
         ("Easting,Northing\n380000,395000\n", None, False, False),
-        ("x,y,lat,lon\n380000,395000,53,-2\n", None, False, True),
+        ("x,y,lat,lon\n380000,395000,53,-2\n", None, True, True),
         ("x,y,lat,lon\n380000,395000,53,-2\n", {"lat": "lat"}, True, False),
+        ("x,y,lat,lon\n380000,395000,53,-2\n", {"x": "x"}, False, False),
         ("X,Y,Latitude,Longitude\n-2.00001,53,53,-2\n", None, True, False),
         ("x,y\n-2,53\n", {"lon": "x", "lat": "y"}, True, False),
         ("lat,lon\n53,-2\n", {"x": "lon", "y": "lat"}, False, False),
@@ -85,12 +105,12 @@ def test_skipping_excuses_nothing_else(text, message):
 )
 def test_which_pair_of_columns_gives_the_position(text, columns, geographic, told):
     points = read_points(table_of(text, columns))
-    assert (points.geographic, bool(input_notes(points))) == (geographic, told)
+    assert (points.geographic, "has both" in " ".join(input_notes(points))) == (geographic, told)
 
 
 def test_degrees_in_one_file_and_a_plane_in_the_other_are_refused():
     sites, targets = file_of("x,y\n1,2\n", name="s.csv"), file_of("lat,lon\n1,2\n")
-    with pytest.raises(InputError, match=r"targets \(t\.csv\) has lat.*sites \(s\.csv\) has x"):
+    with pytest.raises(InputError, match=r"in s\.csv have no declared.*t\.csv is in WGS 84"):
         instance(sites, targets)
 
 

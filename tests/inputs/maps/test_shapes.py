@@ -68,11 +68,57 @@ def test_the_spacing_is_metres_on_the_ground(crs, west):
     corners = np.transpose(
         pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
     )
-    file = layer(shapely.Polygon(corners), shapely.LineString(corners[:2]), crs=crs)
+    file = layer(shapely.Polygon(corners), shapely.LineString(corners[:2]), crs=crs, weight=[1, 1])
     targets = instance(file, spacing={"targets": 50}).targets
     assert targets.ids.count("s0") == pytest.approx(40 * 20, rel=0.03)
     assert targets.ids.count("s1") == 41
     assert (np.abs((targets.positions()["lon"] - west - 0.018 + 180) % 360 - 180) < 0.018).all()
+
+
+@pytest.mark.parametrize("family", ["angular", "deployment"])
+def test_sampled_lines_without_weights_count_by_length(family):
+    stubs = [shapely.LineString([(900, y), (904, y)]) for y in (0, 1, 2)]
+    given = {
+        "sites": csv("id,x,y", ["avenue", "yard"], [60, 902], [3, 3]),
+        "spacing": 5,
+        "budget": 1,
+    }
+    given["targets"] = layer(shapely.LineString([(0, 0), (118, 0)]), *stubs)
+    if family == "angular":
+        given |= {"max_range": 70, "sectors": 1}
+    else:
+        given |= {"types": [{"cost": 1, "range": 70}], "objective": "most"}
+    record = run_method(family, "compact", given)
+    assert record.placement[0].id == "avenue"
+    assert record.metrics["covered_share"] == pytest.approx(118 / 130)
+    assert "its share of the length" in reading(record)
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:32633", "EPSG:3035"])
+def test_sampled_shapes_without_weights_have_their_sizes_on_the_ground(crs):
+    plane = "+proj=aeqd +lat_0=58 +lon_0=15 +datum=WGS84"
+    move = pyproj.Transformer.from_crs(plane, crs, always_xy=True).transform
+    holed = shapely.box(0, 0, 300, 200) - shapely.box(100, 50, 200, 150)
+    bow_tie = shapely.Polygon([(400, 0), (500, 100), (500, 0), (400, 100)])
+    areas = holed, holed.reverse(), bow_tie, shapely.box(600, 0, 602, 3)
+    lines = shapely.LineString([(0, 0), (300, 400)]), shapely.LineString([(0, 0), (0, 3)])
+    for shapes, sizes in ((areas, [50_000, 50_000, 5000, 6]), (lines, [500, 3])):
+        file = layer(*shapely.transform(shapes, move, interleaved=False), crs=crs)
+        made = instance(file, spacing="20m")
+        rows = [int(name[1:]) for name in made.targets.ids]
+        assert np.bincount(rows, made.weights) == pytest.approx(sizes, rel=1e-3)
+
+
+def test_lengths_and_areas_are_not_added_up():
+    file = layer(HORSESHOE, shapely.LineString([(50, 0), (70, 0)]))
+    with pytest.raises(
+        InputError, match=r"mixes lines and polygons.*problem\.columns\.weight=none"
+    ):
+        instance(ONE_SITE, file, spacing=10)
+    made = instance(ONE_SITE, file, spacing=10, columns={"weight": "none"})
+    assert made.weights.tolist() == [1] * 9
+    everything = {"sites": ONE_SITE, "targets": file, "types": [{"cost": 1, "range": 99}]}
+    assert run_method("deployment", "greedy", everything | {"spacing": 10}).objective == 1
 
 
 def test_sampled_sites_are_numbered_and_keep_their_shapes_id():

@@ -1,13 +1,10 @@
 import numpy as np
 import pyproj
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from coverlab import InputError, read_points
 from coverlab.api.single import single_spec
 from coverlab.inputs.maps.distortion import is_distorted
-from coverlab.inputs.maps.likeness import Likeness, like_degrees
 from coverlab.inputs.maps.systems import WGS84, convert, read_system
 from coverlab.problems.registry import get_problem
 from coverlab.record import CRS
@@ -62,15 +59,6 @@ def test_the_answer_is_the_same_in_every_system_and_is_given_in_it(crs):
     assert again.placement == record.placement
 
 
-def test_a_range_stays_in_feet_and_the_answer_says_so():
-    table = xy_table(projected(IN_FEET))
-    assert answer(table, crs=IN_FEET).objective == 7
-    record = answer(table, LAT_LON, crs=IN_FEET, max_range=1450)
-    assert_right(record)
-    assert "distances: in US survey feet" in reading(record)
-    assert has_note(record, "Ranges are in US survey feet")
-
-
 @pytest.mark.parametrize(
     ("crs", "place", "distorted"),
     [
@@ -96,14 +84,8 @@ def test_sites_and_targets_in_different_systems():
     assert_right(answer(in_utm, xy_table(), crs={"sites": UTM, "targets": 4326}))
     with pytest.raises(InputError, match=r"problem\.crs\.targets=EPSG:4326"):
         instance(in_utm, xy_table(), crs=UTM)
-    with pytest.raises(InputError, match=r"unknown system.*problem\.crs"):
+    with pytest.raises(InputError, match=r"no declared coordinate system.*problem\.crs"):
         instance(in_utm, LAT_LON)
-
-
-def test_a_table_without_a_system_takes_that_of_the_other_file():
-    record = answer(xy_table(projected(MERCATOR)), geojson(projected(MERCATOR), MERCATOR))
-    assert_right(record)
-    assert has_note(record, "was assumed to use the same one as t.geojson")
 
 
 def test_a_declaration_holds_against_the_key_unless_the_key_names_the_file():
@@ -132,14 +114,15 @@ def test_projected_geojson_however_it_is_declared(declared, crs):
 
 @pytest.mark.parametrize("declared", [UTM, "EPSG:2154", "EPSG:2277", 'LOCAL_CS["yard"]'])
 def test_geojson_with_a_projected_system_is_projected_however_small_its_numbers(declared):
-    record = answer(geojson([[0, 5], [30, 5], [60, 5], [170, 80]], declared), max_range=31)
+    reach = "31ft" if declared == "EPSG:2277" else 31
+    record = answer(geojson([[0, 5], [30, 5], [60, 5], [170, 80]], declared), max_range=reach)
     assert (record.objective, record.placement[0].x) == (5, 30)
     assert has_note(record, "right") == (declared[0] == "E")
 
 
 def test_a_system_that_names_a_file_is_not_opened():
     definition = "+proj=utm +zone=32 +nadgrids=/own/grid.gsb"
-    assert has_note(answer(geojson(projected(UTM), definition)), "names a grid")
+    assert has_note(answer(geojson(projected(UTM), definition), crs=UTM), "names a grid")
     for crs in (definition, "+init=/own/list:1"):
         with pytest.raises(InputError, match="names a grid or another file"):
             instance(xy_table(), crs=crs)
@@ -160,24 +143,24 @@ def test_proj_stays_offline_and_a_calling_program_keeps_its_setting():
 def test_a_table_with_both_kinds():
     assert_right(answer(with_both(MERCATOR)))
     assert_right(answer(with_both("EPSG:3395")))
-    assert_right(answer(with_both(MERCATOR), columns={"x": "X", "y": "Y"}))
+    assert_right(answer(with_both(MERCATOR), columns={"x": "X", "y": "Y"}, crs=MERCATOR))
     assert_right(answer(with_both(UTM), LAT_LON))
     assert_right(answer(with_both(UTM), with_both("EPSG:25833")))
     assert_right(answer(with_both(UTM), crs="EPSG:25833"))
-    in_feet = answer(with_both(IN_FEET), max_range=1450)
-    assert_right(in_feet)
-    assert "about 0.3 m" in reading(in_feet)
+    assert_right(answer(with_both(IN_FEET)))
     local = projected(UTM) / 1000 - [565, 6601]
     in_km = csv("name,weight,x,y,lon,lat", NAMES, WEIGHTS, *local.T, *DEGREES.T)
-    assert_right(answer(in_km, max_range=0.45))
-    assert_right(answer(with_both(MERCATOR), xy_table(projected(MERCATOR))))
+    assert_right(answer(in_km))
+    assert_right(answer(in_km, max_range=0.45, crs="planar"))
+    assert_right(answer(with_both(MERCATOR), xy_table(projected(MERCATOR)), crs=MERCATOR))
+    assert read_points(table_of("x,y,lat,lon\n3,4,,\n")).coordinates.tolist() == [[3, 4]]
 
 
 @pytest.mark.parametrize(
     ("header", "cell"),
-    [("Location", '"({1}, {0})"'), ("the_geom", "POINT ({} {})"), ("POINT_X,POINT_Y", "{},{}")],
+    [("Location", '"({1}, {0})"'), ("the_geom", "SRID=4326;POINT ({} {})")],
 )
-def test_degrees_in_any_form_go_before_mercator(header, cell):
+def test_degrees_in_any_form_go_before_undeclared_x_and_y(header, cell):
     cells = [cell.format(*row) for row in DEGREES.tolist()]
     assert_right(
         answer(csv(f"name,weight,X,Y,{header}", NAMES, WEIGHTS, *projected(MERCATOR).T, cells))
@@ -205,22 +188,6 @@ def test_a_system_whose_x_is_the_northing():
     assert not has_note(record, "calls the northing X")
     pairs = [f'"({north}, {east})"' for north, east in turned.tolist()]
     assert_right(answer(csv("name,weight,northing_easting", NAMES, WEIGHTS, pairs), crs=2180))
-
-
-def test_a_plugins_reader_has_a_note_on_degrees():
-    assert "look like longitude" in read_points(table_of(xy_table().data)).origin.notes[0]
-
-
-@pytest.mark.parametrize(
-    ("xy", "max_range"),
-    [
-        ((20 + 40 * np.random.default_rng(1).random((30, 2))).round(2), 1000),
-        ([[6.667, 3.333], [7.123, 3.5]], 1000),
-        ([[100 + x / 4, 50 + y / 4] for x in range(4) for y in range(4)], 6),
-    ],
-)
-def test_small_planar_tables_away_from_their_origin_are_not_refused(xy, max_range):
-    assert answer(csv("x,y", *np.transpose(xy)), max_range=max_range).objective == 0
 
 
 def test_a_run_without_a_placement_says_how_its_files_were_read():
@@ -254,7 +221,8 @@ def test_bad_keys(more, message):
 
 def test_the_key_on_the_command_line(tmp_path):
     (path := tmp_path / "town.csv").write_bytes(xy_table(projected(UTM)).data)
-    words = ["problem=angular", *(f"problem.{key}={value}" for key, value in keys(path).items())]
+    given = keys(path, max_range="450m")
+    words = ["problem=angular", *(f"problem.{key}={value}" for key, value in given.items())]
     for crs in (pyproj.CRS(UTM).to_wkt("WKT1_ESRI"), IN_FEET):
         assert single_spec([*words, f"problem.crs={crs}"]).problem_params.crs == crs
     own = [f"problem.crs.{key}={UTM}" for key in ("sites", "targets")]
@@ -283,7 +251,7 @@ def test_every_family_refuses_degrees_as_a_plane_and_measures_on_the_ground(fami
     def solved(file, **more):
         return run_method(family, "compact", FAMILIES[family](file) | more)
 
-    with pytest.raises(InputError, match=r"look like longitude and latitude.*problem\.crs"):
+    with pytest.raises(InputError, match=r"could be degrees or lengths.*problem\.crs"):
         make_instance(family, FAMILIES[family](xy_table()))
     assert make_instance(family, FAMILIES[family](xy_table()) | {"crs": "planar"})
     right = {"angular": 5, "heterogeneous": 0.0002, "surface": 400.16, "grid": 2}[family]
@@ -293,53 +261,3 @@ def test_every_family_refuses_degrees_as_a_plane_and_measures_on_the_ground(fami
         (sensor,) = (sensor for sensor in record.placement if sensor.id == NAMES[1])
         assert [sensor.lon, sensor.lat] == pytest.approx(DEGREES[1].tolist(), abs=1e-7)
         assert crs in reading(record)
-
-
-RANDOM = np.random.default_rng(5).random((30, 2))
-DEGREE_LIKE = {
-    "a town": DEGREES,
-    "a town, swapped": [34.05, -118.25] + 0.1 * RANDOM,
-    "a town near the equator": [3.3, 6.4] + 0.3 * RANDOM,
-    "a town with a point at 0, 0": [*DEGREES, [0, 0]],
-    "a town with a projected row": [*(DEGREES[0] + 0.1 * RANDOM), [597000, 6640000]],
-    "a town with two decimals": (DEGREES[0] + 0.2 * RANDOM).round(2),
-    "a town east of 180": [286, 40.7] + 0.1 * RANDOM,
-    "a town with many placeholders": [*DEGREES, *[[-9999, -9999]] * 3],
-    "a town with mostly zeros": [*DEGREES, *[[0, 0]] * 9],
-    "a wide country": [30, 43] + [140, 27] * RANDOM,
-    "a country": ([-6, 50] + 8 * RANDOM).round(2),
-    "a continent": [-125, 25] + [58, 24] * RANDOM,
-    "the world": [-170, -50] + [340, 120] * RANDOM,
-}
-
-
-@pytest.mark.parametrize("case", DEGREE_LIKE)
-def test_degrees_with_a_range_in_metres_are_refused(case):
-    with pytest.raises(InputError, match=r"problem\.crs=EPSG:4326"):
-        instance(csv("X,Y", *np.transpose(DEGREE_LIKE[case])))
-
-
-def test_degrees_beside_metres_are_refused_and_a_range_in_degrees_gets_a_note():
-    with pytest.raises(InputError, match="look like longitude"):
-        instance(xy_table(), xy_table(projected(UTM)))
-    record = answer(xy_table(), max_range=0.008)
-    assert (record.objective, has_note(record, "read as planar")) == (5, True)
-
-
-@settings(derandomize=True, max_examples=300, deadline=None)
-@given(
-    seed=st.integers(0, 10**6),
-    count=st.integers(4, 60),
-    size=st.sampled_from([(1, 1), (4, 3), (10, 8), (25, 15), (100, 100), (150, 60)]),
-    decimals=st.sampled_from([0, 1, 2, 6, 15]),
-    centred=st.booleans(),
-)
-def test_a_room_does_not_look_like_degrees(seed, count, size, decimals, centred):
-    xy = (np.random.default_rng(seed).random((count, 2)) - centred / 2) * size
-    assert like_degrees(xy.round(decimals)) < Likeness.LIKELY
-
-
-@pytest.mark.parametrize("max_range", [0.3, 600, 1e9])
-def test_the_unit_square_works_without_a_word_whatever_the_range(max_range):
-    record = answer(csv("x,y", *RANDOM.T), max_range=max_range)
-    assert (record.status, record.notes) == ("feasible", [])

@@ -62,8 +62,8 @@ def test_a_column_that_looks_like_weights_is_pointed_out(files):
     [
         (SITES, TARGETS, {}, r"sites\.csv, line 3, column 'x'.*skip_blank"),
         ("x,y\n0,0\n", "x,y,weight\n1,1,-2\n", {}, "line 2, column 'weight': '-2' is negative"),
-        ("x,y\n0,0\n", "x,y,weight\n1,1,\n", {"skip_blank": True}, "'weight': the cell is empty"),
-        ("x,y\n0,0\n", "lat,lon\n1,1\n", {}, "same coordinate system"),
+        ("x,y\n0,0\n", "x,y,weight\n1,1,\n", {"skip_blank": True}, "Every row.*blank weights"),
+        ("x,y\n0,0\n", "lat,lon\n1,1\n", {}, "no declared coordinate system"),
         ("x,y,n\n0,0,1\n", "x,y\n1,1\n", {"columns": {"weight": "n"}}, "targets.csv has no col"),
         ("x,y\n0,0\n", "x,y\n1,1\n", {"max_range": None}, "max_range has no default"),
     ],

@@ -111,7 +111,7 @@ def test_without_coordinates_the_plot_shows_weight_by_distance(files):
         ),
         (
             {"sites": "id,x,y\nA,0,0\nB,0,0\n", "targets": "id,lat,lon\n01,0,0\n1,0,0\n2,0,0\n"},
-            "same coordinate system",
+            "no declared coordinate system",
         ),
     ],
 )

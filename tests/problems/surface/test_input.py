@@ -37,7 +37,7 @@ def test_keys_that_exclude_each_other_are_named(file):
         ({"sites": points, "targets": points, "height": 2}, "drop problem.height"),
         ({"sites": points, "targets": points, "objective": "cumulative"}, "problem.threshold"),
         ({"targets": places, "scene": "icu"}, "lat and lon"),
-        ({"sites": places, "targets": points}, "same coordinate system"),
+        ({"sites": places, "targets": points}, "no declared coordinate system"),
         ({"sites": places, "targets": places, "objective": "cumulative"}, "needs x, y and z"),
         ({"mesh": mesh}, "not above the bottom"),
         ({"mesh": file("empty.obj", "")}, "empty.obj is empty"),

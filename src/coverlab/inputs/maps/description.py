@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coverlab.inputs.maps.distortion import ground_lengths
+from coverlab.earth import Earth
 from coverlab.inputs.maps.frames import Frame
 from coverlab.inputs.maps.lengths import unit_of
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
@@ -38,13 +38,12 @@ def describe_unit(files: Sequence[Stated], frame: Frame, radius: float | None) -
     own = files[0].system
     if frame.system is None or own is None:
         stated = next(filter(None, (unit_of(file.table, "x") for file in files)), None)
-        return f"distances: in {stated or 'the unit of x and y'}{_scale(files[0])}"
+        return f"distances: in {stated or 'the unit of x and y'}"
     if frame.system == own and not own.geographic:
         return f"distances: in {own.unit}, the unit of {own.name}{_north(own, files[0].xy)}"
     if frame.geographic:
-        where = f"great circles on a sphere of radius {radius or EARTH_RADIUS:,.10g} m"
-        why = "" if own.geographic else f", since {own.name} distorts lengths"
-        return f"distances: in metres on the ground ({where}){why}"
+        why = "" if own.geographic else f", and not in the unit of {own.name}"
+        return f"distances: in metres on the ground ({Earth.of(radius)}){why}"
     return f"distances: in {frame.system.unit}, in {frame.system.name}"
 
 
@@ -56,9 +55,8 @@ def _amount(file: Stated, points: Points, whole: bool, outlines: bool) -> str:
     if outlines:
         return shapes
     if file.request.spacing and not whole and kinds.keys() & {"line", "polygon"}:
-        return (
-            f"{count(len(points), 'sample')} at a spacing of {file.request.spacing:g} from {shapes}"
-        )
+        spacing = f"{file.request.spacing}".removesuffix(".0")
+        return f"{count(len(points), 'sample')} at a spacing of {spacing} from {shapes}"
     if len(points) > len(file.shapes):
         return f"{count(len(points), 'point')} from {shapes}"
     return f"{count(len(points), 'representative point')}, one for each of {shapes}"
@@ -93,19 +91,6 @@ def _extent(file: Stated, points: Points) -> str:
 
 def _length(value: float) -> str:
     return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
-
-
-def _scale(file: Stated) -> str:
-    """What the degrees beside x and y say of their unit."""
-    if file.degrees is None:
-        return ""
-    rows = np.flatnonzero(~np.isnan(file.degrees[:, 0]))[:200]
-    on_map = np.hypot(*np.diff(file.xy[rows], axis=0).T)
-    if not on_map.any():
-        return ""
-    on_ground = ground_lengths(file.degrees[rows[:-1]], file.degrees[rows[1:]])
-    ratio = np.median(on_ground[on_map > 0] / on_map[on_map > 0])
-    return f", which is about {ratio:.2g} m according to the table's lat and lon"
 
 
 def _north(system: System, xy: Floats) -> str:

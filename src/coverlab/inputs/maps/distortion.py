@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
+from coverlab.earth import ELLIPSOID
 from coverlab.inputs.maps.systems import WGS84, Floats, System, convert
 
-# Twice the error of the sphere, on which a distorted system's distances are measured instead.
-TOLERATED = 0.01
+# How far a system's unit may be from a length on the ground: for a bare number, which is in that
+# unit, and for a length with a unit, where only grids as true as UTM within its zone will do.
+TOLERATED, TRUE = 0.01, 0.001
 _STEP = 10.0  # metres
 _MOST_PROBES = 200
-_MERCATOR_RADIUS = 6378137.0
-_ECCENTRICITY = 0.0818191908426
 
 
 def is_distorted(system: System, positions: Floats) -> bool:
@@ -42,26 +42,6 @@ def stretch(system: System, positions: Floats) -> float:
     return float(worst[np.argsort(np.abs(worst - 1))[-1 - len(worst) // 50]])
 
 
-def is_mercator_of(positions: Floats, degrees: Floats) -> bool:
-    """Whether x and y are those degrees in Mercator metres, on the sphere or the ellipsoid."""
-    lon, lat = np.radians(degrees.clip((-360, -89), (360, 89))).T
-    on_sphere = np.arcsinh(np.tan(lat))
-    on_ellipsoid = on_sphere - _ECCENTRICITY * np.arctanh(_ECCENTRICITY * np.sin(lat))
-    gaps = (
-        np.median(np.hypot(*(positions - _MERCATOR_RADIUS * np.column_stack([lon, north])).T))
-        for north in (on_sphere, on_ellipsoid)
-    )
-    # Enough for degrees with two decimals. Near 0, 0 any small numbers would be that close.
-    return bool(min(gaps) < min(3000, 0.01 * np.median(np.hypot(*positions.T))))
-
-
-def ground_lengths(start: Floats, end: Floats) -> Floats:
-    """Metres on the ellipsoid between rows of longitude and latitude."""
-    from pyproj import Geod
-
-    return np.asarray(Geod(ellps="WGS84").inv(*start.T.tolist(), *end.T.tolist())[2])
-
-
 def _scales(system: System, probes: Floats) -> Floats:
     """For each probe, the scale along x, y and both diagonals."""
     angles = np.radians([0, 45, 90, 135])
@@ -69,7 +49,7 @@ def _scales(system: System, probes: Floats) -> Floats:
     start = convert(np.repeat(probes, len(steps), axis=0), system, WGS84)
     end = convert((probes[:, None] + steps).reshape(-1, 2), system, WGS84)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return (_STEP / ground_lengths(start, end)).reshape(-1, len(steps))
+        return (_STEP / ELLIPSOID.geodesics(start, end)[0]).reshape(-1, len(steps))
 
 
 def _is_mercator(system: System) -> bool:

@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.inputs.maps.distortion import TOLERATED, stretch
-from coverlab.inputs.maps.likeness import Likeness, core, diagonal, like_degrees
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.extent import core, diagonal
+from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
 from coverlab.inputs.tables.roles import normal
-
-_MERCATOR_EDGE = 20037509
 
 
 def doubts_on(file: Stated) -> Iterator[str]:
@@ -42,26 +40,6 @@ def doubts_on(file: Stated) -> Iterator[str]:
     if file.geographic and (lat < -60 or lat > 80) and abs(lon) <= 75:
         region = "Antarctic" if lat < 0 else "high Arctic"
         yield f"{name} lies in the {region}. If that is wrong, latitude and longitude are swapped."
-    in_column = file.geometry is not None and file.geometry.source.startswith("column")
-    if (
-        in_column
-        and file.geographic
-        and file.basis == "customary"
-        and like_degrees(xy) < Likeness.SURELY
-    ):
-        yield (
-            f"The positions in {name} were read as degrees. If they are not degrees, set "
-            "problem.crs=planar."
-        )
-    # No UTM zone has such an easting.
-    is_odd = abs(lon) > 1e6 or (lon < 1e5 and abs(lat) > 1.3e6)
-    is_world_map = is_odd and max(abs(lon), abs(lat)) < _MERCATOR_EDGE
-    if file.basis == "unknown" and file.degrees is None and is_world_map:
-        yield (
-            f"The x and y in {name} could be Web Mercator, whose unit is not a true metre on the "
-            "ground. Name their coordinate system, as in problem.crs=EPSG:3857, or set "
-            "problem.crs=planar."
-        )
 
 
 def doubts_on_axes(file: Stated) -> Iterator[str]:
@@ -77,12 +55,12 @@ def doubts_on_axes(file: Stated) -> Iterator[str]:
         )
 
 
-def doubts_on_scale(system: System, positions: Floats) -> Iterator[str]:
-    """For a plane in which distances are measured as they are."""
+def doubts_on_system(system: System, positions: Floats, *, measures: bool) -> Iterator[str]:
+    """For a projected system. It `measures` if distances are taken in its plane."""
     ratio = stretch(system, positions)
     if not np.isfinite(ratio):
         yield f"These positions lie outside the Earth in {system}. Check problem.crs."
-    elif abs(ratio - 1) > TOLERATED:
+    elif measures and abs(ratio - 1) > TOLERATED:
         yield (
             f"At these positions, lengths in {system} are {ratio:.3g} times those on the ground. "
             "Sensor ranges are measured in that system. Check that it is the right one."
@@ -102,7 +80,7 @@ def doubts_on_pair(sites: Points, targets: Points, reach: float | None) -> Itera
     """Sites far from every target, and whether swapping the axes would bring them together."""
     if not (sites.origin and targets.origin):
         return
-    unit = EARTH_RADIUS if sites.geographic else 1.0
+    unit = sites.earth.radius if sites.geographic else 1.0
 
     def in_space(rows: Floats) -> Floats:
         return unit * Points(rows[:, :2], sites.geographic).in_space()

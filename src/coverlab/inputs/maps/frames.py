@@ -6,17 +6,18 @@ from typing import Literal
 
 import numpy as np
 
+from coverlab.earth import Earth
 from coverlab.errors import InputError
-from coverlab.inputs.maps.distortion import TOLERATED, is_distorted, stretch
-from coverlab.inputs.maps.likeness import core
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.distortion import TOLERATED, TRUE, is_distorted, stretch
+from coverlab.inputs.maps.extent import core
+from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.shapes import Rows, Shapes, across_date_line, moved, spread
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert, flat_around
 
 # Where distances are measured if the sites' own unit is no length on the ground:
-# on the sphere, in a local plane, or in their system all the same, as a mesh shares it.
-Ground = Literal["sphere", "plane", "as stated"]
+# on the globe, in a local plane, or in their system all the same, as a mesh shares it.
+Ground = Literal["globe", "plane", "as stated"]
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,14 @@ class Frame:
         return self.system == WGS84
 
 
-def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) -> Frame:
-    """The first file leads. Either all files have a system, or none has."""
+def choose_frame(
+    files: Sequence[Stated], ground: Ground, scene: System | None, *, true_lengths: bool = False
+) -> Frame:
+    """The first file leads. Either all files have a system, or none has.
+
+    With `true_lengths` it must not matter which file that is, so a projected system is kept only
+    if all files share it and it is true to scale.
+    """
     own = files[0].system
     if own is None:
         return Frame()
@@ -43,7 +50,10 @@ def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) 
     if not own.geographic:
         everything = np.concatenate([convert(f.xy, f.system or own, own) for f in files])
         # A projection has no place for a point on the far side of the Earth.
-        fits = np.isfinite(everything).all() or own.metres != 1
+        fits = bool(np.isfinite(everything).all())
+        if true_lengths:
+            is_shared = all(file.system == own for file in files)
+            fits = fits and is_shared and abs(stretch(own, everything) - 1) <= TRUE
         if ground == "as stated" or (fits and not is_distorted(own, everything)):
             return Frame(own, own)
     has_heights = not own.geographic and any(file.z is not None for file in files)
@@ -61,16 +71,16 @@ def choose_frame(files: Sequence[Stated], ground: Ground, scene: System | None) 
 
 
 def in_frame(
-    file: Stated, frame: Frame, radius: float | None, *, whole: bool
+    file: Stated, frame: Frame, radius: float | None, *, whole: bool, spacing: float | None = None
 ) -> tuple[Points, Rows]:
     """The points, and the table's row for each. With `whole`, each row is one point."""
     table, origin = file.table, file.table.origin
     xy, rows = _converted(file, file.xy, frame.system), np.arange(len(table))
-    is_spread = False
+    is_spread, earth = False, Earth.of(radius)
     if file.shapes is not None and not whole:
         shapes = shapes_in(file, file.shapes, frame)
-        degree = np.radians(radius or EARTH_RADIUS) if frame.geographic else None
-        centres, (xy, rows) = xy, spread(shapes, xy, file.request.spacing, degree, table.name)
+        globe = earth if frame.geographic else None
+        centres, (xy, rows) = xy, spread(shapes, xy, spacing, globe, table.name)
         is_spread = len(xy) > len(table) or bool((xy != centres).any())
     if len(rows) > len(table):
         origin = replace(origin, rows=np.arange(len(rows)), lines=origin.lines[rows])
@@ -85,7 +95,9 @@ def in_frame(
         found = convert(xy, frame.system or system, system).round(9 if system.geographic else 4)
         return np.where(np.isfinite(found), found, np.nan)
 
-    points = Points(xy, frame.geographic, ids, origin, frame.system, degrees=file.degrees)
+    points = Points(
+        xy, frame.geographic, ids, origin, frame.system, degrees=file.degrees, earth=earth
+    )
     if file.request.with_z and not frame.geographic:
         z = np.zeros(len(table)) if file.z is None else file.z * _height_scale(file, frame)
         points = replace(points, coordinates=np.column_stack([xy, z[rows]]))

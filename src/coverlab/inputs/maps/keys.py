@@ -1,6 +1,5 @@
 """The config keys that say how to read a map file. Each has one value, or one for each file."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
@@ -9,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from coverlab.errors import InputError, suggest
 from coverlab.inputs.maps.systems import PLANAR
+from coverlab.inputs.maps.units import magnitude, read_length
 
 T = TypeVar("T")
 
@@ -40,21 +40,11 @@ def _layer(value: Any) -> str:
     return str(value)
 
 
-def _spacing(value: Any) -> float:
-    try:
-        spacing = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        spacing = math.nan
-    if not 0 < spacing < math.inf:
-        raise ValueError("expected a length above 0")
-    return spacing
-
-
 # False becomes None, which leaves a run's id as it is without the key.
 SkipBlank = Annotated[
     bool | None,
     AfterValidator(lambda asked: asked or None),
-    Field(description="Skip rows with blank coordinates, instead of stopping with an error."),
+    Field(description="Skip rows with a blank coordinate or weight, instead of stopping."),
 ]
 Crs = Annotated[
     str | dict[str, str] | None,
@@ -66,9 +56,10 @@ Crs = Annotated[
 ]
 EarthRadius = Annotated[
     float | None,
+    BeforeValidator(lambda value: None if value is None else magnitude(read_length(value, 0))),
     Field(
-        gt=0,
-        description="The Earth's radius in metres, for tables with lat and lon. Default 6371008.8.",
+        description="Measure on a sphere of this radius in metres, for tables with lat and lon. "
+        "By default distances are on the WGS 84 ellipsoid."
     ),
 ]
 Layer = Annotated[
@@ -80,8 +71,8 @@ Layer = Annotated[
     ),
 ]
 Spacing = Annotated[
-    float | dict[str, float] | None,
-    _per_file(_spacing),
+    float | str | dict[str, float | str] | None,
+    _per_file(lambda value: read_length(value, 0)),
     Field(
         description="The distance between sample points on polygons and lines. By default each "
         "shape becomes one point."

@@ -2,26 +2,22 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.maps.systems import Floats, System
+from coverlab.inputs.maps.units import METRES, Unit, split_unit, unit_named
+from coverlab.inputs.tables.sheet import TEXT, Column, Strings
 from coverlab.inputs.tables.table import Table
 
 # Beyond this the squares in a distance overflow.
 _LARGEST = 1e150
-_SPELLINGS = {
-    "metres": "m|met(er|re)s?",
-    "kilometres": "km|kilomet(er|re)s?",
-    "centimetres": "cm",
-    "millimetres": "mm",
-    "feet": "ft|feet|foot",
-    "miles": "mi|miles?",
+_ANGLES = {
     "degrees": r"°\s*[NE]?|dd|(decimal[ _])?deg(rees?)?([ _]?(north|east|[NE]))?",
     "radians": "rad(ians?)?",
 }
-_METRES = dict(zip(_SPELLINGS, (1, 1000, 0.01, 0.001, 0.3048, 1609.344), strict=False))
 
 
 def unit_of(table: Table, role: str) -> str | None:
@@ -29,20 +25,20 @@ def unit_of(table: Table, role: str) -> str | None:
     column = table.find(role) or 0
     in_name = re.search(r"[(\[_ ]([^()\[\]_ ]+)[)\]]?$", table.header[column])
     stated = [*table.sheet.units[column : column + 1], *([in_name[1]] if in_name else [])]
-    for text in stated:
-        for unit, spellings in _SPELLINGS.items():
-            if re.fullmatch(spellings, text.strip("()[] "), re.IGNORECASE):
-                return unit
+    for word in (text.strip("()[] ") for text in stated):
+        angles = (name for name, own in _ANGLES.items() if re.fullmatch(own, word, re.IGNORECASE))
+        if unit := unit_named(word) or next(angles, None):
+            return unit
     return None
 
 
 def read_plane(table: Table, system: System | None) -> Floats:
-    units = {unit for role in "xy" if (unit := unit_of(table, role)) in _METRES}
+    units = {unit for role in "xy" if (unit := unit_of(table, role)) in METRES}
     if len(units) > 1:
         both = " and ".join(sorted(map(str, units)))
         raise InputError(f"{table.name} has x and y in two units, {both}. Convert one.")
     for unit in map(str, units):
-        if system and not math.isclose(_METRES[unit], system.metres, rel_tol=1e-3):
+        if system and not math.isclose(METRES[unit], system.metres, rel_tol=1e-3):
             raise InputError(
                 f"{table.name} has x and y in {unit}, but {system} is in {system.unit}. "
                 "Convert them, or check problem.crs."
@@ -52,13 +48,66 @@ def read_plane(table: Table, system: System | None) -> Floats:
 
 def read_heights(table: Table, system: System | None) -> tuple[Table, Floats]:
     """In the unit of x and y, or in metres beside degrees. The table has a note of a conversion."""
-    z, unit = _lengths(table, "z"), unit_of(table, "z") or ""
-    own = _METRES.get(unit) or (system.height_metres if system else None)
-    wanted = system.metres if system else _METRES.get(unit_of(table, "x") or "")
-    if not (own and wanted) or math.isclose(own, wanted, rel_tol=1e-3):
-        return table, z
-    note = f"The heights in {table.name} were converted to the unit of its positions."
-    return table.with_note(note), z * own / wanted
+    bare, units = _apart_from_units(table, "z")
+    wanted = system.metres if system else METRES.get(unit_of(table, "x") or "")
+    if wanted is None and bare is not table:
+        fix = "Name their system in problem.crs, or give heights as bare numbers in their unit."
+        table.refuse(units != "", "z", "has a unit, but x and y have no known unit", fix)
+    if wanted is None:
+        return table, _lengths(table, "z")
+    usual = (system.height_metres if system else None) or wanted
+    scales = np.full(len(table), abs(usual) / wanted)
+    for unit in set(units.tolist()) - {""}:
+        scales[units == unit] = METRES[unit] / wanted
+    scales = np.where(np.abs(scales - 1) < 1e-3, 1, scales) * np.sign(usual)
+    if (scales != 1).any():
+        change = "from depths" if usual < 0 else "to the unit of its positions"
+        table = table.with_note(f"The heights in {table.name} were converted {change}.")
+    return table, _lengths(bare, "z") * scales
+
+
+def read_lengths(table: Table, role: str, unit: Unit, usual: Floats | None = None) -> Floats:
+    """A column in that unit, with NaN for blanks.
+
+    A bare number that repeats its row's `usual` length is no other length, whatever the systems.
+    """
+    if not table.has(role):
+        return np.full(len(table), np.nan)
+    bare, units = _apart_from_units(table, role)
+    values = bare.optional_numbers(role)
+    if unit.metres is None:
+        fix = f"{unit.remedy} To use their own unit, remove the column's."
+        cause = "has a unit, but that of the coordinates or distances is not known"
+        table.refuse((units != "") & (values > 0), role, cause, fix)
+        return values
+    for name in set(units.tolist()) - {""}:
+        values[units == name] *= 1 if unit.is_same(name) else METRES[name] / unit.metres
+    if not unit.foreign:
+        return values
+    doubted, (file, system) = (units == "") & (values > 0), unit.foreign
+    usual = np.full(len(table), np.nan) if usual is None else usual
+    for metres in (1, system.metres):
+        repeats = doubted & np.isclose(values * metres / unit.metres, usual, rtol=1e-5, atol=0)
+        values, doubted = np.where(repeats, usual, values), doubted & ~repeats
+    fix = f"Put it in the column's name, as in {role}_m or {role}_ft, or in each cell."
+    table.refuse(doubted, role, f"has no unit, and {file} is in {system.unit}", fix)
+    return values
+
+
+def _apart_from_units(table: Table, role: str) -> tuple[Table, Strings]:
+    """The table with bare numbers in the role's column, and each row's unit of length, or ""."""
+    stated, position = unit_of(table, role), table.require(role)
+    units = np.full(len(table.sheet.lines), stated if stated in METRES else "", dtype=TEXT)
+    column, rows = table.sheet.columns[position], np.asarray(table.rows)
+    worded = np.flatnonzero(np.strings.isalpha(np.strings.slice(column.cells, -1, None)))
+    split = [(row, *split_unit(column.cells[row])) for row in worded.tolist()]
+    if not any(unit for *_, unit in split):
+        return table, units[rows]
+    cells, columns = column.cells.copy(), list(table.sheet.columns)
+    for row, number, unit in split:
+        cells[row], units[row] = number, unit or units[row]
+    columns[position] = Column(cells, column.exact)
+    return replace(table, sheet=replace(table.sheet, columns=columns)), units[rows]
 
 
 def _lengths(table: Table, role: str) -> Floats:

@@ -8,11 +8,12 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import number_column, with_points, with_shapes
+from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
 from coverlab.inputs.maps.angles import is_marked, read_pair
+from coverlab.inputs.maps.extent import fit_degrees, lie_as_a_town
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
-from coverlab.inputs.maps.likeness import Likeness, like_degrees
 from coverlab.inputs.maps.shapes import Shapes, corners_of
-from coverlab.inputs.maps.systems import WGS84, Floats
+from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, is_flat
 from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.sheet import Geometry, Sheet
 from coverlab.inputs.tables.table import Table
@@ -39,8 +40,8 @@ _NOWHERE = (math.nan, math.nan, None)
 
 def candidates(table: Table) -> list[int]:
     """The columns that hold positions, by their first cells."""
-    found = []
-    for column, name in enumerate(table.header):
+    found: list[int] = []
+    for column, name in enumerate(() if table.is_off("geometry") else table.header):
         cells = table.sheet.columns[column].cells[:_SEARCHED]
         sample = cells[np.flatnonzero(np.strings.str_len(cells) > 4)[:_SAMPLE]].tolist()
         if 3 * sum(_is_shape(cell) or _is_pair(cell, name) for cell in sample) > len(sample):
@@ -48,14 +49,14 @@ def candidates(table: Table) -> list[int]:
     return found
 
 
-def from_one_column(table: Table, *, planar: bool = False) -> Table:
+def from_one_column(table: Table, crs: str | None) -> Table:
     """The table with coordinates from the column that holds them. Unchanged if there is none."""
     named = [role for role in ONE_COLUMN_ROLES if table.has_named(role)]
     if len(named) > 1:
         raise InputError(f"Name one of problem.columns.{named[0]} and {named[1]}, not both.")
     role = named[0] if named else "geometry"
     columns = [table.find(role) or 0] if named else candidates(table)
-    sheets = [_read(table, column, role, planar) for column in columns]
+    sheets = [_read(table, column, role, crs) for column in columns]
     sheets.sort(key=lambda sheet: _shapes_of(sheet) is None)
     if not all(_agree(sheets[0], other) for other in sheets[1:]):
         names = " and ".join(repr(table.header[column]) for column in columns)
@@ -103,7 +104,7 @@ def _shapes_of(sheet: Sheet) -> Shapes | None:
     return sheet.geometry.shapes if sheet.geometry else None
 
 
-def _read(table: Table, column: int, role: str, planar: bool) -> Sheet:
+def _read(table: Table, column: int, role: str, crs: str | None) -> Sheet:
     title = table.header[column]
     # Every row is read, since the new columns join the whole sheet.
     rows = np.arange(len(table.sheet.lines))
@@ -116,7 +117,7 @@ def _read(table: Table, column: int, role: str, planar: bool) -> Sheet:
     if role == "geometry" and any(map(_is_shape, cells)):
         return _read_shapes(whole, cells, sheet, geometry)
     first = {"lat_lon": "lat", "lon_lat": "lon"}.get(role) or _named_first(whole)
-    return _read_pairs(whole, cells, sheet, geometry, first or ("x" if planar else None))
+    return _read_pairs(whole, cells, sheet, geometry, first, crs)
 
 
 def _read_shapes(table: Table, cells: list[str], sheet: Sheet, geometry: Geometry) -> Sheet:
@@ -124,6 +125,7 @@ def _read_shapes(table: Table, cells: list[str], sheet: Sheet, geometry: Geometr
 
     shapes = np.full(len(cells), None)
     texts = np.array([_SRID.sub("", cell).removeprefix("\\x") for cell in cells], dtype=object)
+    table.refuse(np.array(list(map(is_too_deep, texts))), "geometry", TOO_DEEP)
     readers = {_WKT: shapely.from_wkt, _WKB: shapely.from_wkb, _JSON: shapely.from_geojson}
     for pattern, read in readers.items():
         rows = np.array([bool(pattern.match(cell)) for cell in cells])
@@ -149,7 +151,8 @@ def _read_shapes(table: Table, cells: list[str], sheet: Sheet, geometry: Geometr
             "one."
         )
     geometry = replace(geometry, crs=f"EPSG:{codes.pop()}" if codes else None)
-    in_degrees = like_degrees(corners_of(shapes)) >= Likeness.LIKELY
+    # Unlike WKT, GeoJSON is in degrees by its standard.
+    in_degrees = any(map(_JSON.match, cells)) and fit_degrees(corners_of(shapes))
     return with_shapes(sheet, shapes, geometry, table.name, in_degrees=in_degrees)
 
 
@@ -164,7 +167,12 @@ def _pair(cell: str) -> tuple[float, float, str | None] | None:
 
 
 def _read_pairs(
-    table: Table, cells: list[str], sheet: Sheet, geometry: Geometry, first: str | None
+    table: Table,
+    cells: list[str],
+    sheet: Sheet,
+    geometry: Geometry,
+    first: str | None,
+    crs: str | None,
 ) -> Sheet:
     """`first` is the role of a pair's first number, if that is known."""
     pairs = [_pair(cell) if cell else _NOWHERE for cell in cells]
@@ -179,7 +187,7 @@ def _read_pairs(
     firsts = [pair[2] for pair in pairs if pair]
     is_stated = first in ("lat", "lon") or any(map(is_marked, cells))
     if first is None and not all(own for own, cell in zip(firsts, cells, strict=True) if cell):
-        first = _likely_first(table, cells, values[~np.isnan(values[:, 0])], is_stated)
+        first = _likely_first(table, cells, values[~np.isnan(values[:, 0])], is_stated, crs)
         if first != "x":
             order, other = ("latitude", "lon_lat") if first == "lat" else ("longitude", "lat_lon")
             note = (
@@ -207,14 +215,21 @@ def _named_first(table: Table) -> str | None:
     return "x" if re.search(r"x,?y|east.*north", name) else None
 
 
-def _likely_first(table: Table, cells: list[str], values: Floats, is_stated: bool) -> str:
-    if not is_stated and like_degrees(values) == Likeness.NOT:
+def _likely_first(
+    table: Table, cells: list[str], values: Floats, is_stated: bool, crs: str | None
+) -> str:
+    """Bare pairs that nothing shows to be degrees are x and y, about which the user is asked."""
+    name = table.named_columns["geometry"]
+    has_address = any((found := _BRACKETED.search(own[-200:])) and found.start() for own in cells)
+    are_degrees = has_address or re.search("(?i)geo(?!m)|gps", name) or lie_as_a_town(values)
+    if crs is not None:
+        are_degrees = not is_flat(crs) or (are_degrees and crs != PLANAR)
+    if not (is_stated or (are_degrees and fit_degrees(values))):
         return "x"
     beyond_poles = np.abs(values).max(axis=0, initial=0) > 90
     if beyond_poles.any():
         return "lat" if beyond_poles[1] else "lon"
     if any(cell.endswith("]") for cell in cells):  # as JSON has it, which puts either first
-        name = table.named_columns["geometry"]
         raise InputError(
             f"{table.name}: column {name!r} may have the latitude or the longitude first. "
             "Name it in problem.columns.lat_lon or problem.columns.lon_lat."

@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.inputs.maps.agreement import settle
+from coverlab.errors import InputError
+from coverlab.inputs.maps.agreement import choices, settle
 from coverlab.inputs.maps.description import describe_file, describe_unit
-from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_scale
+from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_system
+from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame, shapes_in
-from coverlab.inputs.maps.hidden_degrees import doubt_degrees
-from coverlab.inputs.maps.keys import for_file
+from coverlab.inputs.maps.keys import for_file, read_crs
+from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.one_column import candidates
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.shapes import Rows, Shapes
-from coverlab.inputs.maps.stated import Request, Stated, read_stated
+from coverlab.inputs.maps.shapes import Rows, Shapes, kinds_of, sizes_of
+from coverlab.inputs.maps.stated import Request, Stated
 from coverlab.inputs.maps.systems import PLANAR, Floats, System, read_system
+from coverlab.inputs.maps.units import METRES, Unit, is_metric, magnitude, read_length
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.use import unused_columns
 
@@ -27,42 +30,56 @@ class Places:
     """A table and its points. Row `rows[i]` of the table gave point i; a polygon may give many.
 
     `shapes` are the rows' own, in the points' frame, for a table that is read for its outlines.
+    `sizes` are the rows' lengths or areas, where these stand in for weights.
     """
 
     points: Points
     table: Table
     rows: Rows
+    unit: Unit
     shapes: Shapes | None = None
+    sizes: Floats | None = None
 
     def each(self, values: NDArray[Any]) -> NDArray[Any]:
         """A value for each point, from one for each row."""
         return values[self.rows]
 
-    def shared(self, values: Floats) -> Floats:
-        """Each row's value in equal parts among its points."""
-        return (values / np.bincount(self.rows))[self.rows]
+    def weights(self, stated: Floats) -> Floats:
+        """Each row's size, or else its stated weight, in equal parts among its points."""
+        return ((stated if self.sizes is None else self.sizes) / np.bincount(self.rows))[self.rows]
 
 
 @dataclass(frozen=True)
 class Needs:
     """What a family asks of its positions.
 
-    - `reach` is the sensors' range, if it has one.
+    - `ranges` are the sensors', if they have any.
     - `scene` is the system of a terrain, in which the points must then lie, and `scene_stated`
-      that of its file.
-    - `whole` keeps each row one point, and `roles` names the other columns that are read, by key.
+      that of its file. `scene_unit` is the unit of any scene.
+    - `whole` keeps each row one point, for positions that decide no distance.
+    - `roles` names the other columns that are read, by key. `weighs` is False if the answer is
+      the same for any positive weights.
     - The tables in `unsampled` take no spacing. Those in `outlines` give flat shapes.
     """
 
     roles: Mapping[str, Sequence[str]]
-    reach: float | None = None
+    ranges: Sequence[float | str] = ()
     with_z: bool = False
-    ground: Ground = "sphere"
+    ground: Ground = "globe"
     scene: System | None = None
     scene_stated: System | None = None
+    scene_unit: Unit | None = None
     whole: bool = False
+    weighs: bool = True
     unsampled: Sequence[str] = ()
     outlines: Sequence[str] = ()
+
+    @property
+    def reach(self) -> float | None:
+        """As `settle` takes it. Tables share the coordinates of a scene that lies nowhere."""
+        if self.whole or (self.scene_unit and not self.scene):
+            return None
+        return max(map(magnitude, self.ranges), default=0)
 
 
 def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[str, Places]:
@@ -71,20 +88,22 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         return {}
     requests = [(table, _request(params, key, needs)) for key, table in tables.items()]
     files = settle(requests, needs.reach, needs.scene_stated)
-    frame = choose_frame(files, needs.ground, needs.scene)
-    if (
-        needs.with_z
-        and needs.ground == "sphere"
-        and not frame.geographic
-        and any(f.geographic for f in files)
-    ):
-        return read_places(params, tables, replace(needs, ground="plane"))  # now heights count
-    radius = getattr(params, "earth_radius", None)
+    lengths = [*needs.ranges, *(file.request.spacing for file in files if file.shapes is not None)]
+    true_lengths = any(isinstance(length, str) for length in lengths)
+    frame = choose_frame(files, needs.ground, needs.scene, true_lengths=true_lengths)
+    if needs.with_z and needs.ground == "globe" and _loses_heights(files, frame):
+        return read_places(params, tables, replace(needs, ground="plane"))
+    radius, unit = getattr(params, "earth_radius", None), _unit(files, frame, needs.scene_unit)
     places = {}
     for file in files:
-        key = file.request.key
-        whole = needs.whole or key in needs.outlines
-        (points, rows), roles = in_frame(file, frame, radius, whole=whole), needs.roles.get(key, ())
+        key, spacing = file.request.key, None
+        whole, roles = needs.whole or key in needs.outlines, needs.roles.get(key, ())
+        if file.request.spacing and file.shapes is not None and not whole:
+            name = (
+                f"problem.spacing.{key}" if isinstance(params.spacing, dict) else "problem.spacing"
+            )
+            spacing = unit.length(file.request.spacing, name)
+        points, rows = in_frame(file, frame, radius, whole=whole, spacing=spacing)
         # One file may hold both sites and targets.
         shared = [
             r
@@ -101,30 +120,47 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         shapes = file.shapes if key in needs.outlines else None
         shapes = None if shapes is None else shapes_in(file, shapes, frame)
         lines = describe_file(file, points, roles, whole=whole, outlines=shapes is not None)
-        places[key] = Places(points.told(notes, lines), file.table, rows, shapes)
+        sizes = None
+        if spacing and "weight" in roles and not file.table.has("weight"):
+            sizes, line = _sizes(file, frame, rows, needs)
+            lines += line
+        places[key] = Places(points.told(notes, lines), file.table, rows, unit, shapes, sizes)
     last = files[-1].request.key
-    notes = [*_unused_keys(files, params, needs), *_doubts(files, frame, places, needs.reach)]
+    notes = [*_unused_keys(files, params, needs), *_doubts(files, frame, needs.reach)]
+    if "sites" in places and "targets" in places:
+        reach = (needs.reach or 0) / (unit.metres or 1 if true_lengths else 1)
+        notes += doubts_on_pair(places["sites"].points, places["targets"].points, reach)
     lines = [] if needs.whole else [describe_unit(files, frame, radius)]
     places[last] = replace(places[last], points=places[last].points.told(notes, lines))
     return places
 
 
-def read_points(table: Table, *, with_z: bool = False, crs: str | None = None) -> Points:
+def read_points(
+    table: Table,
+    *,
+    with_z: bool = False,
+    crs: str | None = None,
+    max_range: float | str | None = None,
+) -> Points:
     """Reads x and y, or else lat and lon. With `with_z`, planar points get a z, by default 0.
 
     `crs` is the system of x and y, unless the file declares one. Points in a system that distorts
     lengths, as Web Mercator does, come as degrees. A line or polygon gives one point.
+    `max_range`, such as 500 or "500m", comes back in the unit of distances as `points.max_range`.
     """
-    file = read_stated(table, Request(crs=crs, with_z=with_z))
-    frame = choose_frame([file], "sphere" if file.geographic or not with_z else "as stated", None)
+    length = None if max_range is None else read_length(max_range, 0)
+    request = Request(crs=crs and read_crs(crs), with_z=with_z)
+    [file] = files = settle([(table, request)], magnitude(length or 0), None)
+    ground: Ground = "globe" if file.geographic or not with_z else "as stated"
+    frame = choose_frame(files, ground, None, true_lengths=isinstance(length, str))
     points = in_frame(file, frame, None, whole=True)[0]
-    return points.told(
-        [*doubt_degrees([file], 0), *doubts_on(file), *_doubts([file], frame, {}, None)]
-    )
+    reach = length and _unit(files, frame, None).length(length, "max_range")
+    notes = [*doubts_on(file), *_doubts(files, frame, 0)]
+    return replace(points, max_range=float(reach) if reach else None).told(notes)
 
 
 def _request(params: Any, key: str, needs: Needs) -> Request:
-    crs = for_file(params.crs, key)
+    crs, weighed = for_file(params.crs, key), "weight" in needs.roles.get(key, ())
     return Request(
         key,
         crs,
@@ -132,27 +168,61 @@ def _request(params: Any, key: str, needs: Needs) -> Request:
         spacing=None
         if key in (*needs.unsampled, *needs.outlines)
         else for_file(params.spacing, key),
-        skip_blank=bool(params.skip_blank),
+        skip_blank=(("weight",) if weighed and not needs.whole else ())
+        if params.skip_blank
+        else None,
         with_z=needs.with_z and key not in needs.outlines,
         outlines=key in needs.outlines,
-        in_plane=needs.ground != "sphere",
+        in_plane=needs.ground != "globe",
     )
 
 
-def _doubts(
-    files: Sequence[Stated], frame: Frame, places: Mapping[str, Places], reach: float | None
-) -> list[str]:
-    notes: list[str] = []
-    own = files[0].system
-    if own and frame.system == own and not own.geographic:
-        notes += doubts_on_scale(own, files[0].xy)
-        if own.metres != 1 and any(
-            file.system and file.system.metres != own.metres for file in files
-        ):
-            notes.append(f"Ranges are in {own.unit}, the unit of {files[0].table.name}.")
-    if "sites" in places and "targets" in places:
-        notes += doubts_on_pair(places["sites"].points, places["targets"].points, reach)
-    return notes
+def _loses_heights(files: Sequence[Stated], frame: Frame) -> bool:
+    """Heights beside degrees are not read for the globe, but count in a plane."""
+    return not frame.geographic and any(file.geographic for file in files)
+
+
+def _unit(files: Sequence[Stated], frame: Frame, scene: Unit | None) -> Unit:
+    foreign = ((f.table.name, f.system) for f in files if f.system and not is_metric(f.system))
+    if frame.system:
+        return Unit(frame.system.metres, foreign=next(foreign, scene.foreign if scene else None))
+    if scene and scene.metres:
+        return scene
+    stated = (METRES.get(unit_of(file.table, "x") or "") for file in files)
+    remedy = f"{choices(files[0].corners, plane=False)} In a plane, name the columns x_m and y_m."
+    return Unit(next(filter(None, stated), None), scene.remedy if scene else remedy)
+
+
+def _sizes(file: Stated, frame: Frame, rows: Rows, needs: Needs) -> tuple[Floats | None, list[str]]:
+    """What sampled shapes with no weights count for, and the line that says so."""
+    assert file.shapes is not None
+    shapes = shapes_in(file, file.shapes, frame)
+    kinds, sizes = kinds_of(shapes), sizes_of(shapes, on_globe=frame.geographic)
+    if not sizes.any():
+        return None, []
+    if len(kinds) == 1:
+        unit = "metres" if frame.geographic else frame.system.unit if frame.system else "units"
+        size = f"length, in {unit}" if "line" in kinds else f"area, in square {unit}"
+        return sizes, [f"  weights: each sample counts for its share of the {size}"]
+    if needs.weighs and not file.table.is_off("weight"):
+        raise InputError(
+            f"{file.table.name} mixes {' and '.join(f'{kind}s' for kind in kinds)}, whose sizes "
+            "cannot be compared, and has no weights. Name a column in problem.columns.weight, or "
+            "set problem.columns.weight=none to count every sample as 1."
+        )
+    return np.bincount(rows).astype(np.float64), ["  weights: each sample counts as 1"]
+
+
+def _doubts(files: Sequence[Stated], frame: Frame, reach: float | None) -> list[str]:
+    first = files[0]
+    if first.system and not first.geographic:
+        return list(doubts_on_system(first.system, first.xy, measures=frame.system == first.system))
+    if reach == 0 and first.basis == "unknown" and not first.system and are_map_sized(first.xy):
+        return [
+            f"Distances are in the unit of x and y in {first.table.name}, which is not known. If "
+            "they are map coordinates, name their system in problem.crs."
+        ]
+    return []
 
 
 def _unused_keys(files: Sequence[Stated], params: Any, needs: Needs) -> list[str]:

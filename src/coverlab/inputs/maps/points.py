@@ -25,6 +25,7 @@ class Points:
     answer states other x and y than these, they are `written`, in the system `written_in`, or have
     no columns. `degrees` are the WGS 84 longitudes and latitudes of planar points, if known.
     Geographic points lie on the `earth`.
+    `max_range` is the length that a plug-in gave to `read_points`, in the unit of distances.
 
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
@@ -39,6 +40,7 @@ class Points:
     degrees: NDArray[np.float64] | None = None
     written_in: System | None = None
     earth: Earth = ELLIPSOID
+    max_range: float | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)

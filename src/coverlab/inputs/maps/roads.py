@@ -13,6 +13,7 @@ from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
+from coverlab.inputs.maps.units import METRES, Unit
 from coverlab.inputs.tables.matrix import as_long, infinite
 from coverlab.inputs.tables.od_tables import blank_is_no_route, omits_own_pairs, with_od_columns
 from coverlab.inputs.tables.origin import some
@@ -48,6 +49,11 @@ class Network:
     roads: Roads
     tables: Mapping[str, Table]
     unit: str | None
+
+
+def distance_unit(network: Network) -> Unit:
+    remedy = "State it in the name of the distances' column, as in distance_m."
+    return Unit(METRES.get(network.unit or ""), remedy)
 
 
 def read_weights(table: Table) -> Floats:
@@ -157,7 +163,7 @@ def _places(
     """The points of the tables of places, and those tables without the skipped rows."""
     roles = {**more_roles, "targets": [*["weight"] * own_weights, *more_roles.get("targets", ())]}
     mapped = {key: own for key, own in keyed.items() if has_points(own)}
-    places = read_places(params, mapped, Needs(roles, reach=0, whole=True))
+    places = read_places(params, mapped, Needs(roles, whole=True))
     points = {key: place.points for key, place in places.items()}
     for key in keyed.keys() - places.keys():
         own, used = keyed[key], roles.get(key, [])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.earth import Earth
 from coverlab.errors import InputError
 from coverlab.inputs.maps.systems import Floats, beside
 from coverlab.inputs.tables.sheet import MAX_CELLS, MAX_ROWS
@@ -79,14 +80,33 @@ def kinds_of(shapes: Shapes) -> dict[str, int]:
     return {kind: n for kind, n in (kinds | {"polygon": counts[2]}).items() if n}
 
 
+def sizes_of(shapes: Shapes, *, on_globe: bool) -> Floats:
+    """The length of each line and the area of each polygon. On the globe they are in metres."""
+    import shapely
+    from pyproj import Geod
+
+    geod, sizes = Geod(ellps="WGS84"), np.zeros(len(shapes))
+    for row, dimension in enumerate(shapely.get_dimensions(shapes).tolist()):
+        parts = _parts(shapes[row])
+        if dimension == _LINE:
+            sizes[row] = sum(map(geod.geometry_length if on_globe else shapely.length, parts))
+        elif dimension == _POLYGON:
+            # The halves of a ring that crosses itself would cancel.
+            parts = shapely.make_valid(parts, method="structure", keep_collapsed=False)
+            parts = shapely.orient_polygons(single_parts(parts))
+            areas = (geod.geometry_area_perimeter(p)[0] if on_globe else p.area for p in parts)
+            sizes[row] = sum(areas)
+    return sizes
+
+
 def spread(
-    shapes: Shapes, centres: Floats, spacing: float | None, degree: float | None, name: str
+    shapes: Shapes, centres: Floats, spacing: float | None, earth: Earth | None, name: str
 ) -> tuple[Floats, Rows]:
     """The points that stand for the shapes, and the shape of each.
 
     A multipoint gives its points. With a `spacing`, polygons give the middles of the cells of one
     grid, and lines the middles of equal pieces. Any other shape, and one too small for a sample,
-    gives its row of `centres`. `degree` is the length of a degree, if the shapes are in degrees.
+    gives its row of `centres`. Shapes in degrees have an `earth`.
     """
     import shapely
 
@@ -94,15 +114,17 @@ def spread(
     for row in np.flatnonzero(_is_group(shapes)):
         samples[row] = corners_of(shapes[row])
     if spacing is not None:
-        step, meridian = spacing / (degree or 1), round(centres[0, 0]) if degree else None
+        step, meridian = spacing, round(centres[0, 0])
+        if earth:  # in degrees of latitude, which are the same for all shapes to keep one grid
+            step /= float(earth.degree_lengths(np.round(np.median(centres[:, 1])))[1])
         parts = {row: _parts(shapes[row]) for row in np.flatnonzero(dimensions > _POINT)}
         if parts:
-            _check_amount(np.concatenate(list(parts.values())), step, bool(degree), name)
+            _check_amount(np.concatenate(list(parts.values())), step, bool(earth), name)
         for row, own in parts.items():
             if dimensions[row] == _LINE:
-                found = _along(own, step, bool(degree))
+                found = _along(own, spacing, earth)
             else:
-                found = np.concatenate([_within(part, step, meridian) for part in own])
+                found = np.concatenate([_within(part, step, earth, meridian) for part in own])
             samples[row] = found if len(found) else samples[row]
     return np.concatenate(samples), np.repeat(np.arange(len(shapes)), list(map(len, samples)))
 
@@ -155,25 +177,24 @@ def _check_amount(parts: Shapes, step: float, in_degrees: bool, name: str) -> No
     if not (samples <= MAX_ROWS and tried <= 2 * MAX_CELLS):
         raise InputError(
             f"problem.spacing is too fine for {name}: the limits are {MAX_ROWS:,} samples, and "
-            f"{2 * MAX_CELLS:,} grid points in the boxes around the polygons. Increase it. It has "
-            "the same unit as the sensor ranges."
+            f"{2 * MAX_CELLS:,} grid points in the boxes around the polygons. Increase it."
         )
 
 
-def _along(lines: Shapes, step: float, in_degrees: bool) -> Floats:
+def _along(lines: Shapes, spacing: float, earth: Earth | None) -> Floats:
     import shapely
 
     corners, part = shapely.get_coordinates(lines, return_index=True)
     sides = np.diff(corners, axis=0)
-    if in_degrees:
-        sides[:, 0] *= np.cos(np.radians(corners[1:, 1] + corners[:-1, 1]) / 2)
+    if earth:
+        sides *= np.column_stack(earth.degree_lengths((corners[1:, 1] + corners[:-1, 1]) / 2))
     ends = np.append(0, np.cumsum(np.hypot(*sides.T) * (np.diff(part) == 0)))
-    count = math.ceil(round(ends[-1] / step, 6))
+    count = math.ceil(round(ends[-1] / spacing, 6))
     places = (np.arange(count) + 0.5) * ends[-1] / max(count, 1)
     return np.column_stack([np.interp(places, ends, axis) for axis in corners.T])
 
 
-def _within(polygon: Any, step: float, meridian: float | None) -> Floats:
+def _within(polygon: Any, step: float, earth: Earth | None, meridian: float) -> Floats:
     """In degrees each row has its own step, so that all cells have one area on the ground."""
     import shapely
 
@@ -181,9 +202,10 @@ def _within(polygon: Any, step: float, meridian: float | None) -> Floats:
     shapely.prepare(polygon)
     y = _middles(south, north, step)
     widths = np.full(len(y), step)
-    if meridian is not None:
-        widths /= np.maximum(np.cos(np.radians(y)), 1e-9)
-    origin, found = meridian or 0, [np.empty((0, 2))]
+    if earth:
+        eastward, northward = earth.degree_lengths(y)
+        widths /= np.maximum(eastward / northward, 1e-9)
+    origin, found = meridian if earth else 0, [np.empty((0, 2))]
     for level, width in zip(y.tolist(), widths.tolist(), strict=True):
         x = origin + _middles(west - origin, east - origin, width)
         x = x[shapely.contains_xy(polygon, x + step * _NUDGE[0], level + step * _NUDGE[1])]

@@ -17,10 +17,9 @@ from coverlab.inputs.maps.columns import (
     with_positions,
 )
 from coverlab.inputs.maps.degrees import are_written_as_degrees, other_degrees, read_degrees
-from coverlab.inputs.maps.distortion import is_mercator_of
 from coverlab.inputs.maps.lengths import read_heights, read_plane
 from coverlab.inputs.maps.shapes import Shapes, across_date_line, central_points, corners_of
-from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, System, read_system
+from coverlab.inputs.maps.systems import WGS84, Floats, System, read_system
 from coverlab.inputs.tables.sheet import Geometry
 from coverlab.inputs.tables.table import Table
 
@@ -35,14 +34,15 @@ class Request:
 
     `crs` holds where the file declares no system, and with `insist` in any case. `with_z`
     asks for heights, which beside degrees count only if the points will lie `in_plane`.
-    `outlines` asks for a table's shapes, even if it has points too.
+    `outlines` asks for a table's shapes, even if it has points too. `skip_blank` names the roles,
+    besides the coordinates, whose blanks are skipped, and is None if no row is.
     """
 
     key: str = "sites"
     crs: str | None = None
     insist: bool = False
-    spacing: float | None = None
-    skip_blank: bool = False
+    spacing: float | str | None = None
+    skip_blank: tuple[str, ...] | None = None
     with_z: bool = False
     in_plane: bool = False
     prefer: Pair | None = None
@@ -90,9 +90,8 @@ def has_points(table: Table) -> bool:
 
 
 def read_stated(table: Table, request: Request) -> Stated:
-    own = read_system(request.crs, "problem.crs") if request.crs and request.insist else None
-    planar = request.crs == PLANAR or (own is not None and not own.geographic)
-    table = with_positions(table, request.spacing, planar=planar, outlines=request.outlines)
+    sampled = request.spacing is not None
+    table = with_positions(table, crs=request.crs, sampled=sampled, outlines=request.outlines)
     if not has_any_pair(table):
         if len(table) > 1 and table.sheet.columns[0].cells.tolist() == list(table.header[1:]):
             raise InputError(
@@ -103,8 +102,7 @@ def read_stated(table: Table, request: Request) -> Stated:
             f"{table.name} needs the columns x and y, or lat and lon; it has {table.listing()}. "
             "Rename them, or name them as in problem.columns.x=NAME."
         )
-    prefer = request.prefer or (PLANE if request.crs == PLANAR else None)
-    table, pair = choose_pair(table, prefer=prefer)
+    table, pair = choose_pair(table, request.crs, prefer=request.prefer)
     table, system, basis = _find_system(table, pair, request)
     roles = GLOBE if system and system.geographic else PLANE
     table = as_pair(table, pair, roles)
@@ -113,10 +111,12 @@ def read_stated(table: Table, request: Request) -> Stated:
     if has_z and not with_z:
         table = table.with_note(
             f"The heights in {table.name} are ignored, because positions in degrees are placed on "
-            "the surface of a sphere."
+            "the Earth's surface."
         )
-    if request.skip_blank:
-        table = _without_blanks(table, [*roles, *["z"] * with_z])
+    if request.skip_blank is not None:
+        table = _without_blanks(table, [*roles, *["z"] * with_z], "coordinates")
+        for role in filter(table.has, request.skip_blank):
+            table = _without_blanks(table, [role], f"{role}s")
     if _geometry(table, roles) and (empty := table.blank(roles[0]) & table.blank(roles[1])).any():
         raise InputError(
             f"{table.name} has no position for {table.origin.name_rows(empty)}. "
@@ -129,9 +129,7 @@ def read_stated(table: Table, request: Request) -> Stated:
     stated = Stated(request, table, xy, system, basis, z)
     if (geometry := stated.geometry) and geometry.shapes is not None:
         return _with_shapes(stated, geometry.shapes[np.asarray(table.rows)])
-    if roles == PLANE and pair == PLANE and (degrees := other_degrees(table)) is not None:
-        return _with_degrees(stated, degrees)
-    return stated
+    return replace(stated, degrees=other_degrees(table)) if roles == pair == PLANE else stated
 
 
 def _geometry(table: Table, pair: Pair) -> Geometry | None:
@@ -170,15 +168,15 @@ def _beyond_degrees(table: Table) -> bool:
     return bool(len(filled) and np.median(np.maximum(lon, lat)) > 360)
 
 
-def _without_blanks(table: Table, roles: list[str]) -> Table:
+def _without_blanks(table: Table, roles: list[str], noun: str) -> Table:
     blank = np.logical_or.reduce([table.blank(role) for role in roles])
     if blank.all():
-        raise InputError(f"{table.name} has no row with all of {', '.join(roles)}. Fill them in.")
+        raise InputError(f"Every row of {table.name} has blank {noun}. Fill them in.")
     if not blank.any():
         return table
     rows = table.origin.name_rows(blank)
     return table.where(~blank).with_note(
-        f"Rows with blank coordinates in {table.name} were skipped: {rows}."
+        f"Rows with blank {noun} in {table.name} were skipped: {rows}."
     )
 
 
@@ -199,11 +197,3 @@ def _with_shapes(stated: Stated, shapes: Shapes) -> Stated:
     joined = np.array([new is not old for new, old in zip(whole, shapes, strict=True)])
     xy[joined] = central_points(whole[joined])[:, :2]
     return replace(stated, xy=xy, shapes=whole)
-
-
-def _with_degrees(stated: Stated, degrees: Floats) -> Stated:
-    """The degrees may show that x and y, which the user named, are Web Mercator."""
-    known = ~np.isnan(degrees[:, 0])
-    if stated.basis == "unknown" and is_mercator_of(stated.xy[known], degrees[known]):
-        return replace(stated, system=read_system("EPSG:3857", "coverlab"), basis="customary")
-    return replace(stated, degrees=degrees)

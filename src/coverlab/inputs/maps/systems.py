@@ -39,7 +39,7 @@ class System:
     """Positions are always east first.
 
     `metres` is the length of a projected system's unit, and `height_metres` that of the unit of
-    heights, if the system states one.
+    heights, if the system states one. It is negative for depths.
     """
 
     definition: str
@@ -53,9 +53,12 @@ class System:
     def crs(self) -> Any:
         return _crs(self.definition)
 
+    @property
+    def has_code(self) -> bool:
+        return bool(re.fullmatch(r"\w+:\w+", self.definition))
+
     def __str__(self) -> str:
-        has_code = re.fullmatch(r"\w+:\w+", self.definition)
-        return f"{self.name} ({self.definition})" if has_code else self.name
+        return f"{self.name} ({self.definition})" if self.has_code else self.name
 
 
 WGS84 = System("EPSG:4326", "WGS 84", True, "degrees")
@@ -81,6 +84,12 @@ def read_system(text: str, source: str) -> System | None:
             "EPSG:25832, WKT or a PROJ string."
         ) from None
     return None if crs.is_engineering else _system_of(crs, source)
+
+
+def is_flat(crs: str | None) -> bool:
+    """Whether the user has named a plane or a projected system."""
+    system = read_system(crs or PLANAR, "problem.crs")
+    return crs is not None and not (system and system.geographic)
 
 
 def names_a_file(text: str) -> bool:
@@ -120,7 +129,8 @@ def beside(lon: Any, centre: float) -> Any:
 def _system_of(crs: Any, source: str) -> System:
     if crs.is_compound:
         plane, *_, heights = crs.sub_crs_list
-        metres = heights.axis_info[0].unit_conversion_factor
+        axis = heights.axis_info[0]
+        metres = axis.unit_conversion_factor * (-1 if axis.direction == "down" else 1)
         return replace(_system_of(plane, source), height_metres=metres)
     if not (crs.is_geographic or crs.is_projected) or not crs.geodetic_crs.ellipsoid:
         raise InputError(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
-from coverlab.inputs.maps.distortion import ground_lengths
 from coverlab.inputs.maps.frames import Frame, in_frame
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
@@ -43,7 +43,7 @@ def read_positions(given: PlacementTable, sites: Points) -> Positions | None:
     """None if the table or the sites have no coordinates."""
     if not sites.coordinates.size or given.options.match not in (None, "position"):
         return None
-    table = with_positions(given.table, planar=sites.system is None)
+    table = with_positions(given.table, crs=None if sites.system else PLANAR)
     pairs = (pair for pair in (PLANE, GLOBE) if has_pair(table, pair))
     if not has_any_pair(table) or all(table.blank(pair[0]).all() for pair in pairs):
         return None
@@ -108,7 +108,7 @@ def _on_the_earth(given: PlacementTable, table: Table, sites: Points, request: R
 def _more_exact(degrees: Stated, plane: Stated) -> Stated:
     """x and y in the sites' system need no conversion, if they say the same as the degrees."""
     first, second = (convert(own.xy, own.system or WGS84, WGS84) for own in (degrees, plane))
-    gaps = np.nan_to_num(ground_lengths(first, np.nan_to_num(second, posinf=0)), nan=np.inf)
+    gaps = np.nan_to_num(ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0], nan=np.inf)
     apart = gaps > _CONVERSION + np.radians(EARTH_RADIUS) * _last_digit(degrees.xy)
     if not apart.any():
         return plane

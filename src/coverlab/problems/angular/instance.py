@@ -11,7 +11,8 @@ from coverlab.geometry.sectors import MAX_PAIRS, check_reach
 from coverlab.geometry.ties import site_blur
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.roads import Roads, read_roads, read_weights
+from coverlab.inputs.maps.roads import Roads, distance_unit, read_roads, read_weights
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
 from coverlab.numerics.resolution import Resolution
 from coverlab.numerics.seeded import uniform
@@ -58,19 +59,23 @@ class Instance:
 
 def build(params: AngularParams, seed: int) -> Instance:
     roads, tables = None, open_tables(params, "sites", "targets", "distances")
+    unit, max_range = Unit(), params.max_range or 0.0
     if params.distances:
         network = read_roads(params, tables)
         sites, targets, weights = network.sites, network.targets, network.weights
-        roads = network.roads
+        roads, unit = network.roads, distance_unit(network)
     elif tables:
-        places = read_places(params, tables, Needs({"targets": ["weight"]}, params.range))
+        places = read_places(params, tables, Needs({"targets": ["weight"]}, [max_range]))
         sites, targets = places["sites"].points, places["targets"].points
-        weights = places["targets"].shared(read_weights(places["targets"].table))
+        weights = places["targets"].weights(read_weights(places["targets"].table))
+        unit = places["targets"].unit
     else:
         sites = Points(uniform(seed, 0, params.n_sites or 0, 2))
         targets = Points(uniform(seed, 1, params.n_targets or 0, 2))
         weights = uniform(seed, 2, len(targets))
-    sectors = params.sectors or 1
+    sectors, reach = params.sectors or 1, unit.length(max_range, "problem.max_range")
+    sure = unit.length(params.sure_range or 0.0, "problem.sure_range")
+    decay = params.decay * (unit.metres or 1 if isinstance(max_range, str) else 1)
     return Instance(
         sites,
         targets,
@@ -79,9 +84,9 @@ def build(params: AngularParams, seed: int) -> Instance:
         sectors,
         params.sensors(len(sites)),
         min(params.per_site, sectors),
-        params.sure,
-        params.range,
-        params.decay,
+        reach if params.sure == params.range else sure,
+        reach,
+        decay,
         params.earth_radius,
     )
 

@@ -18,6 +18,7 @@ from coverlab.inputs.maps.keys import (
     Spacing,
     settled_keys,
 )
+from coverlab.inputs.maps.units import Distance, Length, Unit, magnitude
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
@@ -50,22 +51,21 @@ class AngularParams(Params):
         None, gt=0, description="The budget as a share of the sites, rounded up. Default 0.1."
     )
     per_site: int = Field(1, ge=1, description="The maximum number of sensors at one site.")
-    sure_range: float | None = Field(
+    sure_range: Distance | None = Field(
         None,
-        ge=0,
         description="The distance up to which a sensor never misses. Default half of max_range, "
         "or all of it with your own files.",
     )
-    max_range: float | None = Field(
+    max_range: Length | None = Field(
         None,
-        gt=0,
-        description="The distance beyond which a sensor sees nothing. Default 0.4. Required "
-        "with your own files.",
+        description="The distance beyond which a sensor sees nothing, such as 500m. Default 0.4. "
+        "Required with your own files.",
     )
     decay: float = Field(
         0.05,
         ge=0,
-        description="Beyond sure_range, the chance of detection falls as exp(-decay × distance).",
+        description="Beyond sure_range, the chance of detection falls as exp(-decay × distance). "
+        "The distance is in metres if the ranges have a unit.",
     )
     sites: InputFile | None = Field(None, description="Table of sites: x,y or lat,lon.")
     targets: InputFile | None = Field(
@@ -93,6 +93,8 @@ class AngularParams(Params):
         if self.budget is None and self.budget_share is None:
             values["budget_share"] = 0.1
         vars(self).update(values | settled_keys(self, "sites", "targets", "distances"))
+        if self.sure and isinstance(self.sure_range, str) != isinstance(self.max_range, str):
+            raise InputError("Give a unit to both problem.sure_range and problem.max_range.")
         if self.sure > self.range:
             raise InputError(
                 f"problem.sure_range={self.sure} exceeds problem.max_range={self.range}. "
@@ -103,7 +105,8 @@ class AngularParams(Params):
     def _generator_defaults(self) -> dict[str, Any]:
         values: dict[str, Any] = {key: getattr(self, key) or n for key, n in _GENERATED.items()}
         reach = self.max_range or 0.4
-        sure = reach / 2 if self.sure_range is None else self.sure_range
+        Unit().length(reach, "problem.max_range")
+        sure = magnitude(reach) / 2 if self.sure_range is None else self.sure_range
         unused = dict.fromkeys(("earth_radius", "skip_blank"))
         return values | unused | {"max_range": reach, "sure_range": sure}
 
@@ -115,7 +118,7 @@ class AngularParams(Params):
         if self.max_range is None:
             raise InputError(
                 "With your own files problem.max_range has no default. "
-                "Give it in the files' unit, or in metres for lat and lon."
+                "Give it as in problem.max_range=500m, or as a bare number in the unit of x and y."
             )
         if self.distances and self.sectors not in (None, 1):
             raise InputError("problem.distances has no directions. Set problem.sectors=1.")
@@ -124,11 +127,11 @@ class AngularParams(Params):
 
     @property
     def range(self) -> float:
-        return self.max_range or 0.0
+        return magnitude(self.max_range or 0.0)
 
     @property
     def sure(self) -> float:
-        return self.sure_range or 0.0
+        return magnitude(self.sure_range or 0.0)
 
     @property
     def certain(self) -> bool:

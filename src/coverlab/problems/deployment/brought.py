@@ -19,7 +19,7 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
         stands.require_candidates(NO_ROAD)
     numbers = _types(given, instance.types)
     kinds = [instance.types[number] for number in numbers]
-    ranges = read_ranges(given.table)
+    ranges = read_ranges(given.table, instance.unit, kinds)
     angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed
@@ -39,9 +39,9 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
             "A sensor that is not at a candidate site costs only the price of its type."
         )
     reaches = extended.site_ranges[stands.site]
-    reaches = np.where(np.isnan(reaches), [kind.range for kind in kinds], reaches)
-    _note_others(given, "range", reaches)
-    _note_others(given, "field_of_view", angles)
+    reaches = np.where(np.isnan(reaches), [kind.reach for kind in kinds], reaches)
+    _note_others(given, "range", ranges, reaches)
+    _note_others(given, "field_of_view", given.table.optional_numbers("field_of_view"), angles)
     return stands.brought(extended, sensors)
 
 
@@ -69,8 +69,7 @@ def _types(given: PlacementTable, types: list[SensorType]) -> list[int]:
     return numbers
 
 
-def _note_others(given: PlacementTable, role: str, used: Floats) -> None:
-    stated = given.table.optional_numbers(role)
+def _note_others(given: PlacementTable, role: str, stated: Floats, used: Floats) -> None:
     if (differs := np.abs(stated - used) > 1e-6 * used).any():
         given.notes.append(
             f"The {role} in {given.table.name}, {given.rows(differs)}, was ignored, because the "

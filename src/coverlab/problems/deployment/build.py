@@ -7,8 +7,10 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.geometry.sectors import check_reach
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.agreement import refuse_map_sized
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.set_covering import Layout, read_sets
 from coverlab.problems.deployment.generated import hall, hall_camera, unit_square
 from coverlab.problems.deployment.instance import Instance
@@ -29,6 +31,7 @@ def build(params: DeploymentParams, seed: int) -> Instance:
         parts = _from_sets(params.sets, params.sets_layout)
     elif params.generated:
         parts = dict(zip(("sites", "targets", "obstacles"), unit_square(params, seed), strict=True))
+        parts["types"] = [kind.in_unit(Unit()) for kind in types]
     elif params.distances:
         parts = along_roads(params, types)
     elif params.scene == "hall":
@@ -42,12 +45,13 @@ def build(params: DeploymentParams, seed: int) -> Instance:
         parts = _by_depth(parts)
     n_sites, n_targets = len(parts["sites"]), len(parts["targets"])
     usual: Parts = {
+        "types": types,
         "site_costs": np.zeros(n_sites),
         "site_ranges": np.full(n_sites, np.nan),
         "weights": np.ones(n_targets),
         "requirements": np.ones(n_targets, dtype=np.int64),
     }
-    instance = Instance(params, types, **usual | parts)
+    instance = Instance(params, **usual | parts)
     if not instance.weights.any():
         raise InputError("Every target has the weight 0, so there is nothing to cover.")
     return replace(instance, notes=[*instance.notes, *_notes_on_obstacles(instance)])
@@ -74,7 +78,7 @@ def _check_size(instance: Instance) -> None:
             f"At most {_MOST_SCARCE_TYPES} types may have a limit below the highest requirement."
         )
     if instance.roads is None:
-        ranges = np.nan_to_num(instance.site_ranges, nan=max(t.range for t in instance.types))
+        ranges = np.nan_to_num(instance.site_ranges, nan=max(t.reach for t in instance.types))
         usual, radius = float(np.median(ranges)), instance.earth_radius
         check_reach(instance.sites, instance.targets, usual, radius, _MOST_PAIRS, "the ranges")
 
@@ -112,9 +116,12 @@ def _in_scene(params: DeploymentParams, types: list[SensorType], seed: int) -> P
 
     scene, source = load_scene(params)
     parts = on_a_map(params, types, (scene, source))
+    if parts["unit"].metres is None and params.crs is None:
+        refuse_map_sized("the scene", np.array([scene.low, scene.high]))
     notes = [*parts["notes"], *source.notes]
     if "sites" not in parts:
-        parts["sites"], on_plane = plane_sites(scene, source, params.height, params.n_sites or 0)
+        height = parts["unit"].height(params.height)
+        parts["sites"], on_plane = plane_sites(scene, source, height, params.n_sites or 0)
         notes += on_plane
     if "targets" not in parts:
         amount = params.n_targets or 0

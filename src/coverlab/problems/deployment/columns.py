@@ -1,11 +1,14 @@
 """The values in the columns of the sites, the targets and the installed sensors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.geometry.view import View
+from coverlab.inputs.maps.lengths import read_lengths
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.tables.bearings import read_bearings
 from coverlab.inputs.tables.table import Table
 from coverlab.problems.deployment.instance import Floats, Integers
@@ -21,9 +24,11 @@ def read_costs(table: Table) -> Floats:
     return costs
 
 
-def read_ranges(table: Table) -> Floats:
-    """NaN where there is none."""
-    ranges = table.optional_numbers("range")
+def read_ranges(table: Table, unit: Unit, kinds: Sequence[SensorType] = ()) -> Floats:
+    """NaN where there is none. `kinds` are the rows' types, whose ranges --out repeats."""
+    ranges = read_lengths(
+        table, "range", unit, np.array([k.reach for k in kinds]) if kinds else None
+    )
     fix = "Correct it, or leave the cell empty for the type's range."
     table.refuse((ranges < 0) | (ranges > MAX_AMOUNT), "range", "is negative or above 1e15", fix)
     return ranges
@@ -36,11 +41,11 @@ def read_requirements(table: Table) -> Integers:
     return needs.astype(np.int64)
 
 
-def read_views(table: Table, types: list[SensorType]) -> tuple[list[View], list[str]]:
+def read_views(table: Table, types: list[SensorType], unit: Unit) -> tuple[list[View], list[str]]:
     """What each installed sensor sees, and notes on what was assumed."""
     numbers, notes = read_kinds(table, types)
     kinds = [types[number] for number in numbers]
-    ranges, angles = read_ranges(table), table.optional_numbers("field_of_view")
+    ranges, angles = read_ranges(table, unit, kinds), table.optional_numbers("field_of_view")
     table.refuse(
         (angles < 0.001) | (angles > 360),
         "field_of_view",
@@ -75,7 +80,7 @@ def aimed_views(
         replace(
             kind.view(bearing % 360 if angle < 360 else None, tilt if has_tilt else None),
             horizontal=angle,
-            range=kind.range if np.isnan(reach) else reach,
+            range=kind.reach if np.isnan(reach) else reach,
         )
         for kind, reach, angle, bearing, tilt, has_tilt in zip(
             kinds,

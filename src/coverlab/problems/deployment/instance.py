@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from coverlab.geometry.view import View
 from coverlab.inputs.maps.points import EARTH_RADIUS, Points
 from coverlab.inputs.maps.roads import Roads
+from coverlab.inputs.maps.units import Unit
 from coverlab.numerics.units import Units
 from coverlab.problems.deployment.params import DeploymentParams
 from coverlab.problems.deployment.sensor_type import SensorType
@@ -43,7 +44,7 @@ class Installed:
 
 @dataclass(frozen=True)
 class Instance:
-    """`site_ranges` are NaN where the type's range holds.
+    """Every length is in `unit`. `site_ranges` are NaN where the type's range holds.
 
     With `roads`, only the listed pairs can see each other, and points may have no coordinates.
     `flat` says that the types' ranges are depths along a camera's axis.
@@ -63,6 +64,7 @@ class Instance:
     obstacles: "Obstacles | None" = None
     scene: "Scene | None" = None
     flat: bool = False
+    unit: Unit = field(default_factory=Unit)
     read_as: Sequence[str] = ()
     notes: Sequence[str] = ()
     adjective: str = "new"

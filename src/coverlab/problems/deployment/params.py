@@ -16,6 +16,7 @@ from coverlab.inputs.maps.keys import (
     Spacing,
     settled_keys,
 )
+from coverlab.inputs.maps.units import Distance, Height
 from coverlab.inputs.meshes.keys import Mesh, Up, assumed_up, check_scene_keys, usual_up
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
@@ -91,6 +92,11 @@ class DeploymentParams(Params):
     obstacles: InputFile | None = Field(
         None, description="Polygons or lines that block sight, such as buildings and walls."
     )
+    snap_distance: Distance | None = Field(
+        None,
+        description="A sensor up to this far inside a polygon of problem.obstacles is moved onto "
+        "its wall. Default 2m, if the unit of the coordinates is known.",
+    )
     distances: InputFile | None = Field(
         None, description="Table of road distances: a matrix, or rows of site, target, distance."
     )
@@ -99,7 +105,7 @@ class DeploymentParams(Params):
         None, description="A built-in 3D scene. hall is the camera benchmark."
     )
     up: Up = None
-    height: float | None = Field(
+    height: Height | None = Field(
         None,
         description="In a scene without problem.sites, the height of the plane on which sites "
         "are generated.",
@@ -172,6 +178,7 @@ class DeploymentParams(Params):
             "n_sites": (self.generated or (solid and not self.sites), 50),
             "n_targets": (self.generated or (solid and not self.targets), 100),
             "n_obstacles": (bool(self.n_obstacles), None),
+            "snap_distance": (bool(self.obstacles), None),
             "skip_blank": (tabled, None),
             "earth_radius": (tabled, None),
         }
@@ -223,7 +230,7 @@ class DeploymentParams(Params):
         if not self.types:
             raise InputError(
                 f"problem.types has no default with your own files or a scene. Give it as in "
-                f"{EXAMPLE}, with the range in the files' unit, or in metres for lat and lon."
+                f"{EXAMPLE}, or with a bare range in the unit of x and y."
             )
         if self.distances and any(t.field_of_view or t.vertical_field_of_view for t in self.types):
             raise InputError(

@@ -8,16 +8,17 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from coverlab.errors import InputError, suggest
 from coverlab.geometry.view import View
+from coverlab.inputs.maps.units import Length, Unit, magnitude
 from coverlab.problems.base import Params
 
 MAX_AMOUNT = 1e15
-EXAMPLE = "'problem.types=[{name:dome,cost:400,range:25}]'"
+EXAMPLE = "'problem.types=[{name:dome,cost:400,range:25m}]'"
 _MOST_TYPES, _MOST_PANS, _MOST_TILTS = 100, 360, 10
 
 
 class SensorType(Params):
     cost: float = Field(ge=0, le=MAX_AMOUNT)
-    range: float = Field(gt=0, le=MAX_AMOUNT)
+    range: Length
     name: str | None = Field(None, min_length=1, max_length=60)
     field_of_view: float | None = Field(None, ge=0.001, le=360)
     pans: int | list[float] | None = None
@@ -49,11 +50,21 @@ class SensorType(Params):
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
+        if self.reach > MAX_AMOUNT:
+            raise ValueError("its range should be at most 1e15")
         if self.tilts is not None and self.vertical_field_of_view is None:
             raise ValueError("tilts need a vertical_field_of_view")
         if self.field_of_view == 360:  # one run, whether or not the default is written out
             vars(self)["field_of_view"] = None
         return self
+
+    @property
+    def reach(self) -> float:
+        """The range as a number. An instance's types have it in the unit of its distances."""
+        return magnitude(self.range)
+
+    def in_unit(self, unit: Unit) -> Self:
+        return self.model_copy(update={"range": unit.type_range(self.range)})
 
     @property
     def bearings(self) -> list[float | None]:
@@ -78,7 +89,7 @@ class SensorType(Params):
 
     def view(self, bearing: float | None, tilt: float | None, *, flat: bool = False) -> View:
         angle, vertical = self.field_of_view or 360, self.vertical_field_of_view
-        return View(self.range, angle, bearing, vertical, tilt, flat)
+        return View(self.reach, angle, bearing, vertical, tilt, flat)
 
 
 def read_types(value: object) -> list[SensorType] | None:

@@ -10,10 +10,11 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points, input_notes, input_reading
-from coverlab.inputs.maps.roads import read_roads, read_weights, sites_named
+from coverlab.inputs.maps.roads import distance_unit, read_roads, read_weights, sites_named
 from coverlab.inputs.maps.shapes import kinds_of
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
-from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.table import OFF, Table
 from coverlab.inputs.tables.use import describe_table
 from coverlab.problems.deployment.columns import (
     read_costs,
@@ -39,8 +40,11 @@ def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
     tables = _opened(params)
     network = read_roads(params, tables, {"sites": ROLES["sites"], "targets": ["requirement"]})
     parts: Parts = {"sites": network.sites, "targets": network.targets, "roads": network.roads}
+    unit = distance_unit(network)
+    types = [kind.in_unit(unit) for kind in types]
+    parts |= {"unit": unit, "types": types}
     if table := network.tables.get("sites"):
-        parts |= {"site_costs": read_costs(table), "site_ranges": read_ranges(table)}
+        parts |= {"site_costs": read_costs(table), "site_ranges": read_ranges(table, unit)}
     if table := network.tables.get("targets"):
         parts["requirements"] = read_requirements(table)
     notes = input_notes(network.sites, network.targets)
@@ -53,7 +57,7 @@ def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
             )
     if table := tables.get("existing"):
         table, sites = sites_named(table, network.sites)
-        views, assumed = read_views(table, types)
+        views, assumed = read_views(table, types, unit)
         facing = np.array([view.horizontal < 360 for view in views])
         table.refuse(facing, "field_of_view", "is below 360, and roads have no directions")
         points = Points(
@@ -74,20 +78,26 @@ def on_a_map(
     """The parts that the tables give. In a scene or the hall they may lack sites and targets."""
     in_space = bool(params.mesh or params.scene)
     tilting = any(kind.vertical_field_of_view for kind in types)
+    unit = Unit(1.0)  # of the hall
+    if scenery:
+        from coverlab.geometry.scene_points import scene_unit
+
+        unit = scene_unit(scenery[1])
     needs = Needs(
         ROLES,
-        reach=0 if in_space else max(kind.range for kind in types),
+        [kind.range for kind in types],
         with_z=True,
-        ground="as stated" if in_space else "plane" if tilting else "sphere",
+        ground="as stated" if in_space else "plane" if tilting else "globe",
         scene=scenery[1].system if scenery else None,
         scene_stated=scenery[1].own_system if scenery else None,
+        scene_unit=unit if in_space else None,
+        weighs=params.coverage_share != 1,
         unsampled=["existing"],
         outlines=["obstacles"],
     )
-    tables = _opened(params)
-    if (sites := tables.get("sites")) and not in_space:
-        needs = replace(needs, reach=float(np.fmax.reduce(read_ranges(sites), initial=needs.reach)))
-    places = read_places(params, tables, needs)
+    places = read_places(params, _opened(params), needs)
+    unit = next((own.unit for own in places.values()), unit)
+    types = [kind.in_unit(unit) for kind in types]
     outlines = places.pop("obstacles", None)
     points, notes = _points(params, places, scenery, flatten=not (in_space or tilting))
     everything = [*points.values(), *([outlines.points] if outlines else [])]
@@ -95,15 +105,16 @@ def on_a_map(
     read_as = input_reading(*everything[:2])
     read_as += [line for own in everything[2:] for line in input_reading(own)]
     parts: Parts = {key: points[key] for key in ("sites", "targets") if key in points}
+    parts |= {"unit": unit, "types": types}
     if own := places.get("sites"):
         parts["site_costs"] = own.each(read_costs(own.table))
-        parts["site_ranges"] = own.each(read_ranges(own.table))
+        parts["site_ranges"] = own.each(read_ranges(own.table, unit))
     if own := places.get("targets"):
-        parts["weights"] = own.shared(read_weights(own.table))
+        parts["weights"] = own.weights(read_weights(own.table))
         parts["requirements"] = own.each(read_requirements(own.table))
         notes += _unless_sampled(own.table) if for_file(params.spacing, "targets") is None else []
     if own := places.get("existing"):
-        views, assumed = read_views(own.table, types)
+        views, assumed = read_views(own.table, types, unit)
         views = [views[row] for row in own.rows.tolist()]
         parts["installed"], notes = Installed(points["existing"], views), notes + assumed
     if outlines:
@@ -118,7 +129,11 @@ def _opened(params: DeploymentParams) -> dict[str, Table]:
     for role, name in (params.columns or {}).items():
         users = [key for key, roles in ROLES.items() if role in roles]
         users += ["distances"] * (role == "weight")
-        if users and not any(key in tables and tables[key].has_named(role) for key in users):
+        if (
+            users
+            and name != OFF
+            and not any(key in tables and tables[key].has_named(role) for key in users)
+        ):
             raise InputError(
                 f"problem.columns.{role}: the column {name!r} must be in problem.{users[0]}."
             )

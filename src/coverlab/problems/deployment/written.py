@@ -7,6 +7,8 @@ import numpy as np
 
 from coverlab.geometry.view import View
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.systems import System
+from coverlab.inputs.maps.units import written_length
 from coverlab.problems.deployment.instance import Installed, Instance
 from coverlab.problems.deployment.params import DeploymentParams
 from coverlab.problems.deployment.sensor_type import type_names
@@ -31,14 +33,15 @@ _WKT_DECIMALS = 40
 def tables(instance: Instance, params: DeploymentParams) -> Written:
     sites, targets = (_with_heights(instance, own) for own in (instance.sites, instance.targets))
     places = place_tables(sites, targets, instance.roads)
+    system = None if instance.roads else sites.system
     places["sites"]["cost"] = instance.site_costs
     if not np.isnan(instance.site_ranges).all():
-        places["sites"]["range"] = instance.site_ranges
+        places["sites"]["range"] = _lengths(instance.site_ranges.tolist(), system)
     places["targets"] |= {"weight": instance.weights, "requirement": instance.requirements}
     views = [pose.view for pose in instance.poses]
     derived: Columns = {}
     if installed := instance.installed:
-        places["existing"] = _existing(instance, installed)
+        places["existing"] = _existing(instance, installed, system)
         views += installed.views
     if obstacles := instance.obstacles:
         places["obstacles"] = _outlines(obstacles)
@@ -52,7 +55,10 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
         keys = scene_keys(load_scene(params)[1].system, list(places), sites, targets)
         keys["up"], meshes["mesh"] = params.up or "z", instance.scene.triangles
     keys |= dict.fromkeys(_SOURCES.split()) | {
-        "types": [kind.model_dump(exclude_none=True) for kind in instance.types],
+        "types": [
+            kind.model_dump(exclude_none=True) | {"range": written_length(kind.reach, system)}
+            for kind in instance.types
+        ],
         "per_site": params.per_site or instance.per_site,
         "range_is_depth": instance.flat or None,
     }
@@ -67,18 +73,22 @@ def _with_heights(instance: Instance, points: Points) -> Points:
     return replace(points, coordinates=np.pad(points.coordinates, ((0, 0), (0, 1))))
 
 
-def _existing(instance: Instance, installed: Installed) -> Columns:
+def _existing(instance: Instance, installed: Installed, system: System | None) -> Columns:
     columns, views = point_columns(installed.points), installed.views
     if instance.roads:  # each is named by its site
         columns = {name: columns[name] for name in ("number", "id")}
     names = type_names(instance.types)
     return columns | {
         "type": [names[_type_of(instance, view)] for view in views],
-        "range": [view.range for view in views],
+        "range": _lengths([view.range for view in views], system),
         "field_of_view": [view.horizontal for view in views],
         "bearing": [view.bearing for view in views],
         "tilt": [view.tilt for view in views],
     }
+
+
+def _lengths(values: list[float], system: System | None) -> list[float | str | None]:
+    return [None if np.isnan(value) else written_length(value, system) for value in values]
 
 
 def _type_of(instance: Instance, view: View) -> int:

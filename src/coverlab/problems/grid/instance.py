@@ -12,6 +12,7 @@ from coverlab.geometry.kd_tree import kd_tree
 from coverlab.geometry.ties import site_blur
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
 from coverlab.inputs.tables.table import Table
 from coverlab.numerics.resolution import Resolution
@@ -70,16 +71,17 @@ class Instance:
 def build(params: GridParams, seed: int) -> Instance:
     """Nothing is random, so the seed has no effect. Generated cells are listed row by row."""
     costs = np.array([kind.cost for kind in params.sensor_types()])
-    ranges = np.array([kind.range for kind in params.sensor_types()])
     if tables := open_tables(params, "field"):
-        needs = Needs({"field": ["demand", "allowed"]}, float(ranges.max()), ground="plane")
+        lengths = [kind.range for kind in params.sensor_types()]
+        needs = Needs({"field": ["demand", "allowed"]}, lengths, ground="plane")
         field = read_places(params, tables, needs)["field"]
+        ranges = _ranges(params, field.unit)
         demand = field.table.numbers("demand", default=params.demand)
         field.table.refuse(demand < 0, "demand", "is negative")
         _check_cells(field)
         allowed = field.each(_read_allowed(field.table))
         return Instance(field.points, field.each(demand), allowed, costs, ranges)
-    width, height = params.sides()
+    (width, height), ranges = params.sides(), _ranges(params, Unit())
     y, x = np.divmod(np.arange(width * height), width)
     cells = Points(np.column_stack([x, y]).astype(np.float64))
     return Instance(cells, np.full(len(x), params.demand), np.ones(len(x), bool), costs, ranges)
@@ -107,6 +109,10 @@ def check(params: GridParams) -> None:
 
 def count_cells(params: GridParams) -> int:
     return math.prod(params.sides()) if params.field is None else len(build(params, 0).cells)
+
+
+def _ranges(params: GridParams, unit: Unit) -> NDArray[np.float64]:
+    return np.array([unit.type_range(kind.range) for kind in params.sensor_types()])
 
 
 def _name(cells: Points, cell: int) -> str:

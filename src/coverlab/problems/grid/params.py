@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
+from coverlab.inputs.maps.units import Length, magnitude
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
@@ -15,7 +16,14 @@ _ROLES = among_roles(*POSITION_ROLES, "demand", "allowed")
 
 class SensorType(Params):
     cost: float = Field(gt=0, le=1e12, description="The price of one sensor.")
-    range: float = Field(gt=0, le=1e12, description="The distance at which its coverage is 0.")
+    range: Length = Field(description="The distance at which its coverage is 0.")
+
+    @field_validator("range")
+    @classmethod
+    def _within_limit(cls, length: float | str) -> float | str:
+        if magnitude(length) > 1e12:
+            raise ValueError("it should be at most 1e12")
+        return length
 
 
 _PUBLISHED = [SensorType(cost=cost, range=reach) for cost, reach in ((2, 2), (3, 4), (4, 6))]
@@ -104,5 +112,5 @@ def _read_type(index: int, entry: object) -> SensorType:
     except ValueError:
         raise ValueError(
             f"type {index} must have just a cost and a range, both above 0 and at most 1e12, "
-            "as in {cost:2,range:2.5}"
+            "as in {cost:2,range:2.5} or {cost:2,range:25m}"
         ) from None

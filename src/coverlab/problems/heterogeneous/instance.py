@@ -12,6 +12,7 @@ from coverlab.errors import InputError
 from coverlab.geometry.sectors import check_reach, find_reach
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
 from coverlab.inputs.tables.table import Table
 from coverlab.numerics.seeded import uniform
@@ -56,14 +57,14 @@ class Instance:
 
 
 def check(params: HeterogeneousParams) -> None:
-    sites, targets, _ = _deploy(params, seed=0)
+    sites, targets, _, max_range = _deploy(params, seed=0)
     resolve_penalty(params.penalty, len(sites))
-    check_reach(sites, targets, params.max_range or 0.0, params.earth_radius)
+    check_reach(sites, targets, max_range, params.earth_radius)
 
 
 def build(params: HeterogeneousParams, seed: int) -> Instance:
-    sites, targets, requirement = _deploy(params, seed)
-    max_range, sectors = params.max_range or 0.0, params.sectors or 1
+    sites, targets, requirement, max_range = _deploy(params, seed)
+    sectors = params.sectors or 1
     reach = find_reach(sites, targets, sectors, max_range, params.earth_radius)
     # The conversion is a counting sort by option, and it keeps distances of zero.
     by_option = sparse.csr_array(
@@ -94,23 +95,27 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
     )
 
 
-def _deploy(params: HeterogeneousParams, seed: int) -> tuple[Points, Points, Integers]:
+def _deploy(params: HeterogeneousParams, seed: int) -> tuple[Points, Points, Integers, float]:
+    """The cameras, the targets, their requirements, and the range in the unit of distances."""
+    length, key = params.max_range or 0.0, "problem.max_range"
     if tables := open_tables(params, "sites", "targets"):
         roles = {"targets": ["requirement"] * (params.requirement is None)}
-        places = read_places(params, tables, Needs(roles, params.max_range))
+        places = read_places(params, tables, Needs(roles, [length]))
+        reach = places["sites"].unit.length(length, key)
         sites, targets = places["sites"].points, places["targets"].points
         if params.requirement is None:
             own = _read_requirements(places["targets"].table)
-            return sites, targets, places["targets"].each(own)
+            return sites, targets, places["targets"].each(own), reach
     else:
+        reach = Unit().length(length, key)
         cameras = uniform(seed, _SITES, params.n_sites or 0, 2)
         if params.layout == "zipf":
             cameras = _crowd(cameras)
         sites = Points(cameras * (params.area or 0.0))
         targets = Points(uniform(seed, _TARGETS, params.n_targets or 0, 2) * (params.area or 0.0))
         if params.requirement is None:
-            return sites, targets, 1 + np.arange(len(targets)) % 3
-    return sites, targets, np.full(len(targets), params.requirement)
+            return sites, targets, 1 + np.arange(len(targets)) % 3, reach
+    return sites, targets, np.full(len(targets), params.requirement), reach
 
 
 def _read_requirements(table: Table) -> Integers:

@@ -16,6 +16,7 @@ from coverlab.inputs.maps.keys import (
     Spacing,
     settled_keys,
 )
+from coverlab.inputs.maps.units import Length
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
 
@@ -57,8 +58,9 @@ class HeterogeneousParams(Params):
         le=360,
         description="The number of directions (pans) that a camera can face. Default 8.",
     )
-    max_range: float | None = Field(
-        None, gt=0, description="How far a camera sees. Default 20. Required with your own files."
+    max_range: Length | None = Field(
+        None,
+        description="How far a camera sees, such as 50m. Default 20. Required with your own files.",
     )
     penalty: float | None = Field(
         None,
@@ -99,7 +101,7 @@ class HeterogeneousParams(Params):
         elif self.max_range is None:
             raise InputError(
                 "With your own tables, give problem.max_range: how far a camera sees, "
-                "in the tables' units (metres with lat and lon)."
+                "such as 50m, or a bare number in the unit of x and y."
             )
         else:
             resolved |= dict.fromkeys(_GENERATOR)

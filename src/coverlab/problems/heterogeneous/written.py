@@ -1,5 +1,6 @@
 """A heterogeneous instance as tables."""
 
+from coverlab.inputs.maps.units import written_length
 from coverlab.problems.heterogeneous.instance import Instance
 from coverlab.problems.heterogeneous.params import HeterogeneousParams
 from coverlab.problems.written import Written, map_keys, place_tables, renumbering
@@ -10,5 +11,6 @@ def tables(instance: Instance, _: HeterogeneousParams) -> Written:
     places["targets"]["requirement"] = instance.requirement
     keys = map_keys(instance.sites, instance.targets) | {"penalty": instance.penalty}
     keys |= dict.fromkeys(("n_sites", "n_targets", "area", "layout", "requirement"))
+    keys["max_range"] = written_length(instance.max_range, instance.sites.system)
     derived = {"pans": instance.options, "targets in view": instance.sees.indices}
     return Written(places, keys, renumbering(instance.sites), derived=derived)

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
 from coverlab.inputs.maps.points import EARTH_RADIUS
+from coverlab.inputs.maps.units import Height
 from coverlab.inputs.meshes.keys import Mesh, Up, check_scene_keys, usual_up
 from coverlab.inputs.tables.roles import among_roles
 from coverlab.problems.base import Params
@@ -28,7 +29,7 @@ class SurfaceParams(Params):
     )
     mesh: Mesh = None
     up: Up = None
-    height: float | None = Field(
+    height: Height | None = Field(
         None,
         description="The height of the sensor plane, on which sites are generated, along the up "
         "axis. By default it is a tenth of the scene's height below the top.",

@@ -70,7 +70,7 @@ def check(params: SurfaceParams) -> None:
 
 def lay_out(params: SurfaceParams, seed: int) -> Layout:
     scene, source = load_scene(params) if params.mesh or params.scene else (None, Source())
-    sites, targets, normals = read_tables(params, scene, source)
+    sites, targets, normals, unit = read_tables(params, scene, source)
     sizes = len(sites or ()) or params.n_sites or 0, len(targets or ()) or params.n_targets or 0
     _check_pairs(params, *sizes)
     tables = [points for points in (sites, targets) if points is not None]
@@ -82,7 +82,8 @@ def lay_out(params: SurfaceParams, seed: int) -> Layout:
         source = replace(source, system=tables[0].system)  # the scene shares the tables' system
     notes = list(source.notes)
     if sites is None:
-        sites, plane_notes = plane_sites(scene, source, params.height, params.n_sites or 0)
+        height = unit.height(params.height)
+        sites, plane_notes = plane_sites(scene, source, height, params.n_sites or 0)
         height, notes = float(sites.coordinates[0, scene.up]), notes + plane_notes
     if targets is None:
         targets, normals = surface_targets(scene, source, sites, params.n_targets or 0, seed)

@@ -5,9 +5,10 @@ import numpy as np
 from coverlab.geometry.sampling import Coordinates, lengths
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source
-from coverlab.geometry.scene_points import points_in
+from coverlab.geometry.scene_points import points_in, scene_unit
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
 from coverlab.problems.surface.params import SurfaceParams
 
@@ -16,20 +17,21 @@ _NORMAL = ("nx", "ny", "nz")
 
 def read_tables(
     params: SurfaceParams, scene: Scene | None, source: Source
-) -> tuple[Points | None, Points | None, Coordinates | None]:
-    """The sites, the targets and their normals, as far as tables give them."""
+) -> tuple[Points | None, Points | None, Coordinates | None, Unit]:
+    """The sites, the targets and their normals, as far as tables give them, and their unit."""
     needs = Needs(
         {"targets": _NORMAL},
-        reach=0 if scene else None,
         with_z=True,
-        ground="as stated" if scene else "sphere" if params.sites else "plane",
+        ground="as stated" if scene else "globe" if params.sites else "plane",
         scene=source.system,
         scene_stated=source.own_system,
+        scene_unit=scene_unit(source) if scene else None,
     )
     places = read_places(params, open_tables(params, "sites", "targets"), needs)
     points = points_in(scene, source, places)
     normals = _normals(places["targets"]) if "targets" in places else None
-    return points.get("sites"), points.get("targets"), normals
+    unit = next((own.unit for own in places.values()), scene_unit(source))
+    return points.get("sites"), points.get("targets"), normals, unit
 
 
 def _normals(targets: Places) -> Coordinates | None:
