@@ -128,7 +128,8 @@ def test_without_a_range_map_coordinates_are_a_plane():
 
 
 def test_a_scene_on_an_unnamed_map_is_refused_with_a_range():
-    floor = "v 990000 200000 0\nv 990100 200000 0\nv 990000 200100 0\nv 990000 200000 9\nf 1 2 3\nf 1 2 4\n"
+    corners = "v 9e5 2e5 0\nv 900100 2e5 0\nv 9e5 200100 0\nv 900100 200100 0\n"
+    floor = f"{corners}f 1 2 3\nf 2 4 3\n"
     keys = {"mesh": file_of(floor, "m.obj"), "types": [{"cost": 1, "range": 50}], "height": 5}
     with pytest.raises(InputError, match="as large as map coordinates"):
         make_instance("deployment", keys)

@@ -23,7 +23,7 @@ from coverlab.inputs.maps.systems import WGS84, Floats, System, read_system
 from coverlab.inputs.tables.sheet import Geometry
 from coverlab.inputs.tables.table import Table
 
-_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)alt(itude|\b|_)|^ele$")
+_LIKE_Z = re.compile(r"(?i)height|elev|(\b|_)(z|alt)(itude|coord|\b|_)|^ele$")
 
 Basis = Literal["declared", "named", "customary", "unknown"]
 

@@ -105,7 +105,8 @@ class Unit:
                 choices = (_spelt(length, "metres"), written_length(length, system))
                 raise InputError(
                     f"{key} is {length:.15g} with no unit, and {name} is in {system.unit}, the "
-                    f"unit of {system}. Give the unit, as in {' or '.join(map(template.format, choices))}."
+                    f"unit of {system}. Give the unit, as in "
+                    f"{' or '.join(map(template.format, choices))}."
                 )
             return length
         if self.metres is None:
