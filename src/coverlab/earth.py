@@ -49,6 +49,12 @@ class Earth:
             out, up = out / size, up / size * (1 - self.flattening)
         return np.column_stack([out * np.cos(lon), out * np.sin(lon), up])
 
+    def places(self, points: Floats) -> Floats:
+        """Undoes `in_space`."""
+        x, y, z = points.T
+        lon, lat = np.arctan2(y, x), np.arctan2((1 + self.bulge) * z, np.sqrt(x * x + y * y))
+        return np.degrees(np.column_stack([lon, lat]))
+
     def chord(self, length: Floats | float) -> Any:
         """Beyond the far side of the Earth it is longer than any straight line."""
         angle = length / self.radius
@@ -63,6 +69,7 @@ class Earth:
 
         The true factor rises from a sixth for short lines to a quarter from pole to pole.
         """
+        chord = np.minimum(chord, 2)
         return self.flattening * chord * (0.3 * chord * chord + 1e-11)
 
     def degree_lengths(self, latitude: Floats | float) -> tuple[Any, Any]:
@@ -77,11 +84,22 @@ class Earth:
 
         This is PROJ's answer, which is right at any distance, but slow beside a closed formula.
         """
-        bearings, _, lengths = _geod(self).inv(*start.T.tolist(), *end.T.tolist())
-        return np.array(lengths), 90 - np.array(bearings)
+        bearings, _, lengths = _geod(self).inv(*_columns(start, end))
+        return np.asarray(lengths), 90 - np.asarray(bearings)
+
+    def travel(self, start: Floats, directions: Floats, lengths: Floats) -> Floats:
+        """Where geodesics from one place end. Undoes `geodesics`."""
+        starts = np.broadcast_to(start, (len(lengths), 2))
+        return np.column_stack(_geod(self).fwd(*_columns(starts, 90 - directions, lengths))[:2])
 
 
 ELLIPSOID = Earth(6378137.0, 1 / 298.257223563)
+
+
+def _columns(*parts: Floats) -> Any:
+    """pyproj would take an array of one value for a number."""
+    columns = np.column_stack(parts).T
+    return columns if columns.shape[1] > 1 else columns.tolist()
 
 
 @functools.cache

@@ -6,17 +6,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverlab import InputError, InvalidPlacement, Sensor
+from coverlab.earth import ELLIPSOID, Earth
 from coverlab.geometry.sectors import check_reach, find_reach
 from coverlab.geometry.sightings import find_sightings
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 from coverlab.problems.base import check_sensors
 
-DEGREE = EARTH_RADIUS * math.pi / 180
+SPHERE = Earth(6371000)
+DEGREE = SPHERE.radius * math.pi / 180
 
 
-def seen(sites, targets, sectors, max_range, geographic=False):
+def seen(sites, targets, sectors, max_range, geographic=False, earth=ELLIPSOID):
     """{(site, sector, target): distance}, on which the models and the evaluators must agree."""
-    sites, targets = (Points(np.array(p, dtype=float), geographic) for p in (sites, targets))
+    sites, targets = (
+        Points(np.array(p, dtype=float), geographic, earth=earth) for p in (sites, targets)
+    )
     reach = find_reach(sites, targets, sectors, max_range)
     every = [Sensor(site, sector=k) for site in range(len(sites)) for k in range(sectors)]
     sightings = find_sightings(sites, targets, every, sectors, max_range)
@@ -61,11 +65,11 @@ def test_every_sector_sees_the_sites_own_place(site, target, geographic):
         ((0, 60), (90, 60), math.degrees(math.acos(0.75)), math.degrees(math.atan(2 / 3**0.5))),
     ],
 )
-def test_distance_and_direction_on_the_globe(site, target, degrees, compass):
+def test_distance_and_direction_on_a_sphere(site, target, degrees, compass):
     sector = math.floor((90 - compass) % 360)
-    found = seen([site], [target], 360, 1.001 * degrees * DEGREE, True)
+    found = seen([site], [target], 360, 1.001 * degrees * DEGREE, True, SPHERE)
     assert found == {(0, sector, 0): pytest.approx(degrees * DEGREE, rel=1e-9)}
-    assert not seen([site], [target], 360, 0.999 * degrees * DEGREE, True)
+    assert not seen([site], [target], 360, 0.999 * degrees * DEGREE, True, SPHERE)
 
 
 @given(

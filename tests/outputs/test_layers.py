@@ -14,6 +14,7 @@ import shapely
 from pyogrio import raw
 
 from coverlab import InputError, Record, Sensor
+from coverlab.earth import Earth
 from coverlab.geometry.outlines import outline
 from coverlab.outputs import WRITERS, Layer, placement_layer
 from coverlab.outputs.kml import kml_file
@@ -117,7 +118,7 @@ def test_a_worksheet_is_never_cut_short():
 
 @pytest.mark.parametrize(("lon", "lat"), [(179.99, -16.8), (30.0, 89.99)])
 def test_a_field_of_view_is_cut_at_the_date_line_and_keeps_its_area(lon, lat):
-    disc = outline(np.array([lon, lat]), 5000, earth_radius=6371000)
+    disc = outline(np.array([lon, lat]), 5000, earth=Earth(6371000))
     data = kml_file(layer_of(Sensor(0, lat=lat, lon=lon)), [[disc]])
     (shape,) = read_back(data, "fields of view")[1]
     assert (shape.geom_type, shape.bounds[::2]) == ("MultiPolygon", (-180, 180))

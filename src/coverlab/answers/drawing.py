@@ -8,7 +8,8 @@ import numpy as np
 from coverlab.answers.files import MOST_VIEWS
 from coverlab.answers.projection import Floats, Projection
 from coverlab.answers.targets import file_positions, plain
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.earth import Earth
+from coverlab.inputs.maps.points import Points
 from coverlab.outputs import placement_layer
 from coverlab.problems.survey import Survey
 from coverlab.problems.surveyed import Coverage, Surveyed
@@ -66,12 +67,12 @@ class Drawing:
 
     def _scale(self, system: Any) -> dict[str, Any]:
         planar = self._projection.kind == "plane"
-        radius = self._record.config.get("problem", {}).get("earth_radius") or EARTH_RADIUS
+        earth = Earth.of(self._record.config.get("problem", {}).get("earth_radius"))
         return {
             "kind": self._projection.kind,
             "origin": self._origin.tolist(),
             "step": self._step,
-            "length": 1 if planar else radius,
+            "length": 1 if planar else earth.radius,
             "unit": (system.unit if system else "") if planar else "metres",
         }
 

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.context import Placement
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.earth import Earth
+from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.systems import beside
 
 Floats = NDArray[np.float64]
 
@@ -15,55 +17,40 @@ _SHORT_ARC = 0.002
 
 
 def sector_views(
-    sites: Points,
-    placement: Placement,
-    sectors: int,
-    reaches: Sequence[float],
-    earth_radius: float | None = None,
+    sites: Points, placement: Placement, sectors: int, reaches: Sequence[float]
 ) -> Callable[[int], list[Floats]]:
     """A survey's `view` for sensors at these sites: a sector for each reach."""
-    radius = (earth_radius or EARTH_RADIUS) if sites.geographic else None
 
     def view(index: int) -> list[Floats]:
         centre, sector = sites.coordinates[placement[index].site or 0], placement[index].sector
-        return [outline(centre[:2], reach, sector or 0, sectors, radius) for reach in reaches]
+        return [outline(centre[:2], reach, sector or 0, sectors, sites.globe) for reach in reaches]
 
     return view
 
 
 def outline(
-    centre: Floats,
-    reach: float,
-    sector: int = 0,
-    sectors: int = 1,
-    earth_radius: float | None = None,
+    centre: Floats, reach: float, sector: int = 0, sectors: int = 1, earth: Earth | None = None
 ) -> Floats:
-    """Its corners, anticlockwise. With an `earth_radius` they are degrees, without a jump."""
+    """Its corners, anticlockwise. On an `earth` they are degrees, without a jump."""
     angles = 2 * np.pi * (sector + np.linspace(0, 1, 3 + 72 // sectors)) / sectors
     lengths = np.full(len(angles), reach)
     if sectors > 1:
-        curved = earth_radius and reach > _SHORT_ARC * earth_radius
+        curved = earth and reach > _SHORT_ARC * earth.radius
         side = np.linspace(0, reach, 16 if curved else 1, endpoint=False)
         angles = np.r_[np.full(len(side), angles[0]), angles, np.full(len(side) - 1, angles[-1])]
         lengths = np.r_[side, lengths, side[:0:-1]]
-    return around(centre, angles, lengths, earth_radius)
+    return around(centre, angles, lengths, earth)
 
 
-def around(centre: Floats, angles: Floats, lengths: Floats, earth_radius: float | None) -> Floats:
+def around(centre: Floats, angles: Floats, lengths: Floats, earth: Earth | None) -> Floats:
     """The outline through the places at these distances, in these directions from east."""
-    if earth_radius is None:
+    if earth is None:
         return centre + lengths[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    return _closed_on_map(_travel(centre, angles, np.minimum(lengths / earth_radius, 3.14)), centre)
-
-
-def _travel(centre: Floats, angles: Floats, arcs: Floats) -> Floats:
-    """The places at the distances `arcs` from the centre, in the directions `angles` from east."""
-    lon, lat = np.radians(centre)
-    outward = np.cos(lat) * np.cos(arcs) - np.sin(lat) * np.sin(arcs) * np.sin(angles)
-    east = np.sin(arcs) * np.cos(angles)
-    north = np.sin(lat) * np.cos(arcs) + np.cos(lat) * np.sin(arcs) * np.sin(angles)
-    turn, rise = np.unwrap(np.arctan2(east, outward)), np.arctan2(north, np.hypot(outward, east))
-    return np.degrees(np.column_stack([lon + turn, rise]))
+    # Just short of the far side of the Earth, where the outline would turn inside out.
+    longest = 3.14 * earth.radius * (1 - earth.flattening)
+    lon, lat = earth.travel(centre, np.degrees(angles), np.minimum(lengths, longest)).T
+    lon = centre[0] + np.unwrap(beside(lon - centre[0], 0), period=360)
+    return _closed_on_map(np.column_stack([lon, lat]), centre)
 
 
 def _closed_on_map(corners: Floats, centre: Floats) -> Floats:

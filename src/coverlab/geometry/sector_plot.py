@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from coverlab.context import Placement
 from coverlab.geometry.outlines import outline
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 
 COLOUR = "tab:blue"
 
@@ -23,18 +23,12 @@ def map_positions(points: Points, sites: Points) -> NDArray[np.float64]:
 
 
 def draw_sectors(
-    axes: Any,
-    sites: Points,
-    placement: Placement,
-    sectors: int,
-    reach: float,
-    earth_radius: float | None = None,
+    axes: Any, sites: Points, placement: Placement, sectors: int, reach: float
 ) -> None:
     """Draws a wedge of radius `reach` for each sensor."""
     centres = map_positions(sites, sites)[[sensor.site or 0 for sensor in placement]]
-    radius = (earth_radius or EARTH_RADIUS) if sites.geographic else None
     outlines = [
-        outline(centre, reach, sensor.sector or 0, sectors, radius)
+        outline(centre, reach, sensor.sector or 0, sectors, sites.globe)
         for centre, sensor in zip(centres, placement, strict=True)
     ]
     axes.add_collection(

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.geometry.geodesics import Geodesics
 from coverlab.geometry.kd_tree import kd_tree
 from coverlab.geometry.ties import EDGE, site_blur, widened
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 
 # On the globe one place has several coordinates (±180°, the poles). In radians: about 6 µm.
 SAME_PLACE = 1e-12
@@ -36,29 +37,32 @@ def find_reach(
     max_range: float,
     earth_radius: float | None = None,
 ) -> Reach:
-    check_reach(sites, targets, max_range, earth_radius)
-    site_tree, target_tree, radius = _trees(sites, targets, max_range, earth_radius)
+    check_reach(sites, targets, max_range)
+    site_tree, target_tree, radius = _trees(sites, targets, max_range)
     pairs = site_tree.sparse_distance_matrix(target_tree, radius, output_type="ndarray")
     site, target, distance = pairs["i"], pairs["j"], pairs["v"]
-    unit = (earth_radius or EARTH_RADIUS) if sites.geographic else 1.0
-    if sites.geographic:
-        distance = 2 * unit * np.arcsin(np.minimum(distance / 2, 1.0))
-    blur = site_blur(sites, max_range, earth_radius)[site]
-    own = distance <= (SAME_PLACE * unit if sites.geographic else blur)
+    starts, ends, blur = site_tree.data, target_tree.data, site_blur(sites, max_range)[site]
+    if earth := sites.globe:
+        geodesics = Geodesics(earth, starts, ends, site, target, distance)
+        distance = geodesics.lengths()
+    own = distance <= (SAME_PLACE * earth.radius if earth else blur)
     near = own | (distance <= widened(max_range, blur))
-    if not near.all():
-        site, target, distance, blur, own = (a[near] for a in (site, target, distance, blur, own))
     if sectors == 1:
-        return Reach(target, site, distance)
+        kept = slice(None) if near.all() else near
+        return Reach(target[kept], site[kept], distance[kept])
 
-    east, north = east_and_north(sites, site, target_tree.data[target] - site_tree.data[site])
-    turns = (np.arctan2(north, east) + blur / np.where(own, 1, distance)) / (2 * np.pi)
+    if earth:
+        angles = geodesics.directions()
+    else:
+        angles = np.arctan2(*(ends[target, axis] - starts[site, axis] for axis in (1, 0)))
+    turns = (angles + blur / np.where(own, 1, distance)) / (2 * np.pi)
     sector = np.floor(turns * sectors + EDGE).astype(np.int64) % sectors
+    aside = near & ~own
     all_round = (site[own, None] * sectors + np.arange(sectors)).ravel()
     return Reach(
-        np.concatenate([target[~own], np.repeat(target[own], sectors)]),
-        np.concatenate([(site * sectors + sector)[~own], all_round]),
-        np.concatenate([distance[~own], np.zeros(len(all_round))]),
+        np.concatenate([target[aside], np.repeat(target[own], sectors)]),
+        np.concatenate([(site * sectors + sector)[aside], all_round]),
+        np.concatenate([distance[aside], np.zeros(len(all_round))]),
     )
 
 
@@ -74,7 +78,7 @@ def check_reach(
     most = most or MAX_PAIRS
     if len(sites) * len(targets) <= most:
         return
-    site_tree, target_tree, radius = _trees(sites, targets, max_range, earth_radius)
+    site_tree, target_tree, radius = _trees(sites, targets, max_range)
     pairs = int(site_tree.count_neighbors(target_tree, radius))
     if pairs > most:
         raise InputError(
@@ -83,31 +87,14 @@ def check_reach(
         )
 
 
-def straight_ranges(
-    sites: Points, max_range: float, earth_radius: float | None
-) -> NDArray[np.float64]:
-    """Each site's range as a straight line: on the globe, a unit sphere's chord."""
-    ranges = np.asarray(widened(max_range, site_blur(sites, max_range, earth_radius)))
-    if not sites.geographic:
-        return ranges
-    arcs = ranges / (earth_radius or EARTH_RADIUS)
-    return np.where(arcs < np.pi, np.maximum(2 * np.sin(arcs / 2), SAME_PLACE), 3.0)
+def straight_ranges(sites: Points, max_range: float) -> NDArray[np.float64]:
+    """Each site's range as a straight line: on the globe, its chord."""
+    ranges = np.asarray(widened(max_range, site_blur(sites, max_range)))
+    return np.maximum(sites.earth.chord(ranges), SAME_PLACE) if sites.geographic else ranges
 
 
-def _trees(
-    sites: Points, targets: Points, max_range: float, earth_radius: float | None
-) -> tuple[Any, Any, float]:
-    radius = float(straight_ranges(sites, max_range, earth_radius).max())
+def _trees(sites: Points, targets: Points, max_range: float) -> tuple[Any, Any, float]:
+    """With a radius that holds all pairs in range."""
+    radius = float(straight_ranges(sites, max_range).max())
+    radius += sites.earth.doubt(radius) if sites.geographic else 0
     return kd_tree(sites.in_space()), kd_tree(targets.in_space()), radius
-
-
-def east_and_north(
-    sites: Points, site: NDArray[np.int64] | int, step: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The eastward and northward parts of each step, as seen from its site."""
-    if not sites.geographic:
-        return step[:, 0], step[:, 1]
-    lon, lat = np.radians(sites.coordinates[site]).T
-    outward = np.cos(lon) * step[:, 0] + np.sin(lon) * step[:, 1]
-    east = np.cos(lon) * step[:, 1] - np.sin(lon) * step[:, 0]
-    return east, np.cos(lat) * step[:, 2] - np.sin(lat) * outward

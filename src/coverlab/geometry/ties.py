@@ -7,7 +7,7 @@ coordinates: at a UTM northing it is nanometres, however short the range.
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 
 Floats = NDArray[np.float64]
 
@@ -36,7 +36,7 @@ def scene_blur(position: Floats, diagonal: float) -> float:
 def site_blur(sites: Points, reach: float, earth_radius: float | None = None) -> Floats:
     """The blur of each site with that range. On the globe it is in metres."""
     if sites.geographic:
-        return np.full(len(sites), _ROUNDING_ON_GLOBE * (earth_radius or EARTH_RADIUS))
+        return np.full(len(sites), _ROUNDING_ON_GLOBE * sites.earth.radius)
     return np.minimum(blur(sites.coordinates), _MOST_BLUR * reach)
 
 

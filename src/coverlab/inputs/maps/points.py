@@ -69,12 +69,14 @@ class Points:
         origin = replace(old, notes=[*old.notes, *notes], read_as=[*old.read_as, *read_as])
         return replace(self, origin=origin)
 
+    @property
+    def globe(self) -> Earth | None:
+        """The Earth on which distances are measured, or None in a plane."""
+        return self.earth if self.geographic else None
+
     def in_space(self) -> NDArray[np.float64]:
-        """Cartesian coordinates for a neighbour search. Geographic points lie on a unit sphere."""
-        if not self.geographic:
-            return self.coordinates
-        lon, lat = np.radians(self.coordinates).T
-        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        """Cartesian coordinates for a neighbour search. On the globe their unit is its radius."""
+        return self.earth.in_space(self.coordinates) if self.geographic else self.coordinates
 
     def locate(self, sensor: Sensor) -> Sensor:
         """The sensor with its site's id, coordinates and position in the file."""

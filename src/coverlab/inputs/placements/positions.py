@@ -9,7 +9,7 @@ from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
 from coverlab.inputs.maps.frames import Frame, in_frame
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
 from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, read_system
 from coverlab.inputs.placements.table import PlacementTable
@@ -17,6 +17,7 @@ from coverlab.inputs.tables.table import Table
 
 # In metres: what a change of coordinate system and back may lose.
 _CONVERSION = 0.02
+_DEGREE = np.radians(ELLIPSOID.radius)
 _HALF_DIAGONAL = 0.87  # of a cube with sides of one digit
 
 
@@ -36,7 +37,9 @@ class Positions:
 
 def in_lengths(points: Points) -> Floats:
     """Coordinates between which short distances are those on the ground."""
-    return points.in_space() * (EARTH_RADIUS if points.geographic else 1)
+    if points.geographic:
+        return ELLIPSOID.radius * ELLIPSOID.in_space(points.coordinates)
+    return points.coordinates
 
 
 def read_positions(given: PlacementTable, sites: Points) -> Positions | None:
@@ -56,7 +59,7 @@ def read_positions(given: PlacementTable, sites: Points) -> Positions | None:
     if request.with_z and file.z is None:
         points = _at_site_heights(points, sites)
     metres = sites.system.metres if sites.system else 1.0
-    unit = np.radians(EARTH_RADIUS) if file.geographic else file.system.metres if file.system else 1
+    unit = _DEGREE if file.geographic else file.system.metres if file.system else 1
     noise = 1e-13 * float(np.abs(in_lengths(sites)).max())
     noise += _CONVERSION / metres * (file.system != sites.system)
     names = " and ".join(repr(file.table.header[file.table.require(role)]) for role in file.roles)
@@ -108,8 +111,9 @@ def _on_the_earth(given: PlacementTable, table: Table, sites: Points, request: R
 def _more_exact(degrees: Stated, plane: Stated) -> Stated:
     """x and y in the sites' system need no conversion, if they say the same as the degrees."""
     first, second = (convert(own.xy, own.system or WGS84, WGS84) for own in (degrees, plane))
-    gaps = np.nan_to_num(ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0], nan=np.inf)
-    apart = gaps > _CONVERSION + np.radians(EARTH_RADIUS) * _last_digit(degrees.xy)
+    gaps = ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0]
+    gaps = np.nan_to_num(gaps, nan=np.inf)
+    apart = gaps > _CONVERSION + _DEGREE * _last_digit(degrees.xy)
     if not apart.any():
         return plane
     table = degrees.table

@@ -89,10 +89,4 @@ def _reach(instance: Instance) -> Reach:
     if roads := instance.roads:
         near = roads.distance <= widened(instance.max_range, 0.0)
         return Reach(roads.target[near], roads.site[near], roads.distance[near])
-    return find_reach(
-        instance.sites,
-        instance.targets,
-        instance.sectors,
-        instance.max_range,
-        instance.earth_radius,
-    )
+    return find_reach(instance.sites, instance.targets, instance.sectors, instance.max_range)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.context import Placement, Sensor
-from coverlab.geometry.sightings import Sightings, find_sightings
+from coverlab.geometry.sightings import Sightings, find_sightings, nearest_on_globe
 from coverlab.geometry.ties import widened
-from coverlab.inputs.maps.points import EARTH_RADIUS, input_notes, input_reading
+from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.angular.instance import Instance
 from coverlab.problems.base import Evaluation
 from coverlab.problems.broken import crowding, unless_broken
@@ -66,12 +66,7 @@ def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> 
 def sightings(instance: Instance, placement: Placement) -> Sightings:
     if (roads := instance.roads) is None:
         return find_sightings(
-            instance.sites,
-            instance.targets,
-            placement,
-            instance.sectors,
-            instance.max_range,
-            instance.earth_radius,
+            instance.sites, instance.targets, placement, instance.sectors, instance.max_range
         )
     sensor_at = np.full(len(instance.sites), -1)
     sensor_at[[sensor.site or 0 for sensor in placement]] = np.arange(len(placement))
@@ -97,8 +92,11 @@ def unreachable(instance: Instance) -> NDArray[np.bool_]:
         nearest = np.full(len(instance.targets), np.inf)
         np.minimum.at(nearest, instance.roads.target, instance.roads.distance)
         return nearest > widened(instance.max_range, 0.0)
-    nearest, site = KDTree(instance.sites.in_space()).query(instance.targets.in_space())
-    if instance.sites.geographic:
-        radius = instance.earth_radius or EARTH_RADIUS
-        nearest = 2 * radius * np.arcsin(np.minimum(nearest / 2, 1))
-    return nearest > widened(instance.max_range, instance.blur[site])
+    sites, targets = instance.sites, instance.targets
+    nearest, site = KDTree(sites.in_space()).query(targets.in_space())
+    reach = widened(instance.max_range, instance.blur[site])
+    if earth := sites.globe:
+        close = np.abs(nearest - earth.chord(reach)) < earth.doubt(nearest)
+        nearest = earth.arc(nearest)
+        nearest[close] = nearest_on_globe(earth, sites.coordinates, targets.coordinates[close])[1]
+    return nearest > reach

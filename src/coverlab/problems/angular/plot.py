@@ -35,7 +35,7 @@ def _draw_sensors(axes: Any, instance: Instance, placement: Placement) -> None:
     sites = instance.sites
     if instance.roads is None:  # a range along roads is no circle
         for reach in sorted({instance.sure_range, instance.max_range} - {0}):
-            draw_sectors(axes, sites, placement, instance.sectors, reach, instance.earth_radius)
+            draw_sectors(axes, sites, placement, instance.sectors, reach)
     draw_sites(axes, sites, placement)
     positions = map_positions(sites, sites)
     for site, name in sites.labels(placement).items():

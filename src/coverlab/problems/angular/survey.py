@@ -12,7 +12,7 @@ def survey(instance: Instance, placement: Placement) -> Survey:
     placement = sites.decisions(placement)
     seen, miss = sightings(instance, placement), miss_probabilities(instance, placement)
     reaches = sorted({instance.max_range, 0 if instance.certain else instance.sure_range} - {0})
-    view = sector_views(sites, placement, instance.sectors, reaches, instance.earth_radius)
+    view = sector_views(sites, placement, instance.sectors, reaches)
     return Survey(
         sites,
         instance.targets,

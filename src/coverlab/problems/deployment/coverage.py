@@ -8,9 +8,10 @@ from scipy import sparse
 
 from coverlab.context import Context, Stopped
 from coverlab.covering.matrix import Matrix
+from coverlab.geometry.geodesics import between
 from coverlab.geometry.in_view import Views
 from coverlab.geometry.neighbours import Neighbours, spatial_order
-from coverlab.geometry.sectors import SAME_PLACE, east_and_north
+from coverlab.geometry.sectors import SAME_PLACE
 from coverlab.geometry.shadows import open_shares
 from coverlab.geometry.ties import site_blur, widened
 from coverlab.inputs.maps.points import Points
@@ -69,17 +70,17 @@ class _Sight:
         self, points: Points, eyes: list[int], views: Views, ranges: Floats, context: Context
     ) -> Matrix:
         """A column for each view from each eye. `ranges` has a row for each eye."""
-        radius, positions = self._instance.earth_radius, points.in_space()
-        blurs = site_blur(points, np.inf, radius)
-        # A chord is never longer than its arc.
-        reaches = ((ranges * views.stretch).max(axis=1) * 1.001 + blurs[eyes]) / (radius or 1)
-        starts, near = self._neighbours.within(positions[eyes], reaches + SAME_PLACE * bool(radius))
+        positions, blurs = points.in_space(), site_blur(points, np.inf)
+        reaches = (ranges * views.stretch).max(axis=1) * 1.001 + blurs[eyes]
+        if earth := points.globe:  # a chord is never longer than its arc
+            reaches = reaches / earth.radius + SAME_PLACE
+        starts, near = self._neighbours.within(positions[eyes], reaches)
         in_range = Matrix(len(self._places), starts, near)
         counts, runs, total = [np.zeros(1, dtype=np.int64)], [], 0
         for number, eye in enumerate(eyes):
             context.check_time()
             rows = self._unblocked(points, eye, in_range.column(number)[0])
-            offsets = self._offsets(points, eye, positions[eye], rows)
+            offsets = self._offsets(points, eye, positions, rows)
             own = views.runs(rows, offsets, ranges[number], blurs[eye])
             counts.append(own[0])
             runs.append(own[1])
@@ -103,15 +104,14 @@ class _Sight:
             rows = rows[rays.visible(points.coordinates[eye, None], self._places[rows])[0]]
         return rows
 
-    def _offsets(self, points: Points, eye: int, position: Floats, rows: np.ndarray) -> Floats:
-        """East, north and up. On the globe, the arc in the direction in which it sets out."""
+    def _offsets(self, points: Points, eye: int, positions: Floats, rows: np.ndarray) -> Floats:
+        """East, north and up. On the globe, the geodesic in its first direction."""
         offsets = np.zeros((3, len(rows)))
-        if not (radius := self._instance.earth_radius):
+        if not (earth := points.globe):
             own = self._instance.upright(Points(points.coordinates[eye, None])).T
             offsets[: len(own)] = self._upright.take(rows, axis=1) - own
             return offsets
-        steps = self._places[rows] - position
-        arcs = 2 * radius * np.arcsin(np.minimum(np.linalg.norm(steps, axis=1) / 2, 1))
-        angles = np.arctan2(*east_and_north(points, eye, steps)[::-1])
+        geodesics = between(earth, positions, self._places, eye, rows)
+        arcs, angles = geodesics.lengths(), geodesics.directions()
         offsets[0], offsets[1] = arcs * np.cos(angles), arcs * np.sin(angles)
         return offsets

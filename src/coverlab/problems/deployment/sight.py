@@ -39,10 +39,10 @@ class Offsets:
     @classmethod
     def of(cls, instance: Instance, eyes: Points, eye: Integers, target: Integers) -> "Offsets":
         start, end = instance.upright(eyes)[eye], instance.upright(instance.targets)[target]
-        level, degrees = measure(start, end, geographic=eyes.geographic)
+        level, degrees = measure(start, end, eyes.globe)
         rise = end[:, 2] - start[:, 2] if start.shape[1] > 2 else np.zeros(len(eye))
-        blur = site_blur(Points(start, eyes.geographic), np.inf, instance.earth_radius)
-        return cls(level * (instance.earth_radius or 1), degrees, rise, blur)
+        blur = site_blur(Points(start, eyes.geographic, earth=eyes.earth), np.inf)
+        return cls(level, degrees, rise, blur)
 
     @functools.cached_property
     def distance(self) -> Floats:
@@ -99,8 +99,8 @@ def farthest(view: View) -> float:
 
 def search_radius(instance: Instance, reach: float) -> float:
     """For a tree that only narrows the search: a chord is never longer than its arc."""
-    size = float(np.abs(instance.targets.coordinates[0]).max())
-    return 1.01 * reach / (instance.earth_radius or 1) + SAME_PLACE * max(size, 1)
+    size, earth = float(np.abs(instance.targets.coordinates[0]).max()), instance.targets.globe
+    return 1.01 * reach / (earth.radius if earth else 1) + SAME_PLACE * max(size, 1)
 
 
 def unblocked(instance: Instance, eyes: Points, eye: Integers, target: Integers) -> Mask:

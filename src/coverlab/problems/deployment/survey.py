@@ -60,7 +60,7 @@ def kind_names(instance: Instance) -> list[str]:
 
 def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> list[Floats]:
     """At the usual height of the targets."""
-    position, radius = points.coordinates[eye], instance.earth_radius
+    position, earth = points.coordinates[eye], points.globe
     drop = position[2] - np.median(instance.targets.coordinates[:, 2]) if position[2:].size else 0
     if view.range <= abs(drop):
         return []
@@ -76,7 +76,7 @@ def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> li
             return []
 
         def rim(angles: Floats) -> Floats:
-            ends = around(centre, angles, np.full(len(angles), reach), radius)
+            ends = around(centre, angles, np.full(len(angles), reach), earth)
             return obstacles.plane.of(ends[: len(angles)])
 
         corners = corner_angles(obstacles, standpoint, rim(start + turns)) - start
@@ -85,4 +85,4 @@ def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> li
         lengths = reach * open_shares(obstacles, standpoint, rim(start + turns))
     if view.horizontal < 360:
         turns, lengths = np.append(0, turns), np.append(0, lengths)
-    return [around(centre, start + turns, lengths, radius)]
+    return [around(centre, start + turns, lengths, earth)]

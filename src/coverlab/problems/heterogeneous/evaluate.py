@@ -73,12 +73,7 @@ def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
 
 def sightings(instance: Instance, placement: Placement) -> Sightings:
     return find_sightings(
-        instance.sites,
-        instance.targets,
-        placement,
-        instance.sectors,
-        instance.max_range,
-        instance.earth_radius,
+        instance.sites, instance.targets, placement, instance.sectors, instance.max_range
     )
 
 

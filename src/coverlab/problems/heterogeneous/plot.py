@@ -16,9 +16,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     placement = instance.sites.decisions(placement)
     axes = figure.subplots()
     sites, required = instance.sites, instance.requirement
-    draw_sectors(
-        axes, sites, placement, instance.sectors, instance.max_range, instance.earth_radius
-    )
+    draw_sectors(axes, sites, placement, instance.sectors, instance.max_range)
     draw_sites(axes, sites, placement)
 
     seen = np.bincount(sightings(instance, placement).target, minlength=len(required))

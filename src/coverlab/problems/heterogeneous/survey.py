@@ -21,5 +21,5 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         covered=np.bincount(seen.target, minlength=len(required)) >= required,
         out_of_reach=in_range == 0,
         columns={"requirement": required, "sites_in_range": in_range},
-        view=sector_views(sites, placement, instance.sectors, reaches, instance.earth_radius),
+        view=sector_views(sites, placement, instance.sectors, reaches),
     )

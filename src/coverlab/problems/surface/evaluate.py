@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sampling import Coordinates
+from coverlab.geometry.sightings import nearest_on_globe
 from coverlab.geometry.ties import scene_blur
 from coverlab.inputs.maps.points import input_notes, input_reading
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
@@ -42,8 +43,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         if seen < instance.required:
             broken.append(f"It sees {seen} targets; {instance.required} are required.")
         radius = float(np.sort(exposure.distance)[instance.required - 1])
-        # Great-circle distances lose digits to the Earth's radius.
-        tolerance = 1e-9 * radius + 1e-14 * (instance.layout.earth_radius or 0)
+        earth = instance.layout.sites.globe  # distances on it lose digits to its radius
+        tolerance = 1e-9 * radius + (1e-14 * earth.radius if earth else 0)
     n_targets, reachable = len(exposure.distance), int(instance.reachable.sum())
     metrics = {
         "sensors": len(located),
@@ -92,21 +93,21 @@ def expose(instance: Instance, placement: Placement) -> Exposure:
     layout, targets = instance.layout, instance.layout.targets.coordinates
     nearest_sensor = np.full(len(targets), -1)
     nearest, dose = np.full(len(targets), np.inf), np.zeros(len(targets))
+    if placement and (earth := layout.sites.globe):
+        places = np.array([(sensor.lon, sensor.lat) for sensor in placement], dtype=np.float64)
+        return Exposure(*nearest_on_globe(earth, places, targets), dose)
     for index, sensor in enumerate(placement):
-        if layout.earth_radius:
-            distance = layout.earth_radius * _angles(sensor, targets)
-        else:
-            position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
-            apart = np.linalg.norm(position - targets, axis=1)
-            seen = instance.sight_from(position[None])[0]
-            distance = np.where(seen, apart, np.inf)
-            off, depth = scene_blur(position, layout.scene.diagonal), apart
-            if layout.normals is not None:
-                depth = ((position - targets) * layout.normals).sum(axis=1)
-            lit = seen & (apart > off) & (depth > off)
-            cosine = (depth[lit] + off) / (apart[lit] - off)
-            dose[lit] += cosine / (apart[lit] - off) ** 2
-            dose[apart <= off] = np.inf
+        position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
+        apart = np.linalg.norm(position - targets, axis=1)
+        seen = instance.sight_from(position[None])[0]
+        distance = np.where(seen, apart, np.inf)
+        off, depth = scene_blur(position, layout.scene.diagonal), apart
+        if layout.normals is not None:
+            depth = ((position - targets) * layout.normals).sum(axis=1)
+        lit = seen & (apart > off) & (depth > off)
+        cosine = (depth[lit] + off) / (apart[lit] - off)
+        dose[lit] += cosine / (apart[lit] - off) ** 2
+        dose[apart <= off] = np.inf
         nearest_sensor[distance < nearest] = index
         nearest = np.minimum(nearest, distance)
     return Exposure(nearest_sensor, nearest, dose)
@@ -151,16 +152,6 @@ def _misplaced(instance: Instance, sensor: Sensor) -> str | None:
     if instance.is_buried(position):
         return f"A sensor at {position.tolist()} is inside a wall or a solid."
     return None
-
-
-def _angles(sensor: Sensor, targets: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Central angles by the haversine formula."""
-    lon, lat = np.radians(np.array([sensor.lon, sensor.lat], dtype=np.float64))
-    lons, lats = np.radians(targets).T
-    haversine = (
-        np.sin((lats - lat) / 2) ** 2 + np.cos(lat) * np.cos(lats) * np.sin((lons - lon) / 2) ** 2
-    )
-    return 2 * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def _notes(instance: Instance, reachable: int, n_targets: int, *, dark: bool) -> list[str]:

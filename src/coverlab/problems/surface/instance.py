@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from coverlab.context import Sensor
+from coverlab.geometry.geodesics import Geodesics
 from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.ties import scene_blur
 from coverlab.problems.surface.params import Objective
@@ -18,6 +19,7 @@ Mask = NDArray[np.bool_]
 
 # A dose this little short of the threshold reaches it, so that rounding decides no tie.
 DOSE_SLACK = 1e-9
+_PAIRS_AT_ONCE = 10_000  # what fits in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,15 @@ def site_doses(instance: Instance) -> Matrix:
 
 
 def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
-    lengths = cdist(positions, layout.targets.in_space())
-    if layout.earth_radius:
-        lengths = 2 * layout.earth_radius * np.arcsin(np.minimum(lengths / 2, 1))
+    targets = layout.targets.in_space()
+    lengths = cdist(positions, targets)
+    if earth := layout.sites.globe:
+        start, end = np.arange(len(positions))[:, None], np.arange(len(targets))
+        rows = 1 + _PAIRS_AT_ONCE // len(targets)
+        for first in range(0, len(positions), rows):
+            part = slice(first, first + rows)
+            block = Geodesics(earth, positions, targets, start[part], end, lengths[part])
+            lengths[part] = block.lengths()
     np.putmask(lengths, ~visible, np.inf)
     return lengths
 

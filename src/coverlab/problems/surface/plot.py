@@ -30,7 +30,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     colours = _colours(instance, exposure, covered)
     # Drawn with up as the third axis. Turning the axes round keeps the scene from being mirrored.
     order = [2, 0, 1] if layout.scene.up == 1 else [0, 1, 2]
-    if layout.earth_radius:
+    if layout.sites.geographic:
         targets = np.pad(layout.targets.coordinates, ((0, 0), (0, 1)))
         sensors = np.pad(sensors, ((0, 0), (0, 1)))
         centre = targets[0, 0]
@@ -39,7 +39,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     else:
         targets = layout.targets.coordinates[:, order]
         sensors = sensors[:, order]
-    names = ["lon", "lat"] if layout.earth_radius else ["xyz"[axis] for axis in order]
+    names = ["lon", "lat"] if layout.sites.geographic else ["xyz"[axis] for axis in order]
     marks = _Marks(
         targets, colours, seen, instance.reachable, sensors, instance.objective == "cumulative"
     )
@@ -62,7 +62,7 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
         plan, np.argsort(targets[:, 2] - 1e9 * ~instance.reachable, kind="stable"), axes_used=2
     )
     plan.set(xlabel=names[0], ylabel=names[1])
-    plan.set_aspect(1 / np.cos(np.radians(targets[:, 1].mean())) if layout.earth_radius else 1)
+    plan.set_aspect(1 / np.cos(np.radians(targets[:, 1].mean())) if layout.sites.geographic else 1)
     _explain(figure, plan, instance, covered, seen)
 
 

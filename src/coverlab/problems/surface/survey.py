@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.context import Placement
+from coverlab.context import Placement, Sensor
 from coverlab.geometry.outlines import outline
 from coverlab.geometry.sampling import Coordinates
+from coverlab.geometry.sightings import find_sightings
+from coverlab.inputs.maps.points import Points
 from coverlab.problems.surface.evaluate import covered_targets, expose, measured
 from coverlab.problems.surface.instance import Instance
 from coverlab.problems.survey import Survey
@@ -24,15 +26,15 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         columns = {"nearest_in_sight": exposure.distance}
     elif instance.objective == "cumulative":
         columns = {"dose": exposure.dose, "threshold": np.full(len(covered), instance.threshold)}
-    axes = (0, 1) if layout.earth_radius else layout.scene.map_axes
+    axes = (0, 1) if layout.sites.geographic else layout.scene.map_axes
 
     def disc(sensor: int) -> list[Coordinates]:
-        return [outline(positions[sensor, axes], radius, earth_radius=layout.earth_radius)]
+        return [outline(positions[sensor, axes], radius, earth=layout.sites.globe)]
 
     return Survey(
         layout.sites,
         layout.targets,
-        _pairs(instance, sensors, radius),
+        _pairs(instance, sensors, positions, radius),
         covered=covered,
         out_of_reach=~instance.reachable,
         columns=columns,
@@ -43,7 +45,15 @@ def survey(instance: Instance, placement: Placement) -> Survey:
     )
 
 
-def _pairs(instance: Instance, sensors: Placement, radius: float) -> tuple[Any, Any, Any]:
+def _pairs(
+    instance: Instance, sensors: Placement, positions: Coordinates, radius: float
+) -> tuple[Any, Any, Any]:
+    if earth := instance.layout.sites.globe:
+        discs = [Sensor(site=index, sector=0) for index in range(len(sensors))]
+        centres = Points(positions, geographic=True, earth=earth)
+        seen = find_sightings(centres, instance.layout.targets, discs, 1, radius)
+        serves = seen.distance <= radius
+        return seen.sensor[serves], seen.target[serves], seen.distance[serves]
     parts = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))]
     for index, sensor in enumerate(sensors):
         alone = expose(instance, [sensor])

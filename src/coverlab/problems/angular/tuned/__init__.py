@@ -35,8 +35,9 @@ def _cover(instance: Instance) -> Cover:
     sites, targets = instance.sites.in_space(), instance.targets.in_space()
     order = spatial_order(targets) if targets.shape[1] else np.arange(len(targets))
     if instance.sure_discs:
-        radii = straight_ranges(instance.sites, instance.max_range, instance.earth_radius)
-        matrix = Matrix(len(order), *Neighbours(targets[order]).within(sites, radii))
+        radii = straight_ranges(instance.sites, instance.max_range)
+        neighbours = Neighbours(targets[order], instance.sites.globe)
+        matrix = Matrix(len(order), *neighbours.within(sites, radii))
     else:
         matrix = Matrix.of(find_coverage(instance).detect[order])
     site = np.arange(matrix.n_columns) // instance.sectors

@@ -51,10 +51,11 @@ def _coarsened(instance: Instance, sites: Indices, n_targets: int) -> Instance:
     layout, reachable = instance.layout, np.flatnonzero(instance.reachable)
     count = min(n_targets, len(reachable))
     targets = reachable[np.arange(count) * len(reachable) // count]
+    geographic, earth = layout.sites.geographic, layout.sites.earth
     coarse = replace(
         layout,
-        sites=Points(layout.sites.coordinates[sites], layout.sites.geographic),
-        targets=Points(layout.targets.coordinates[targets], layout.targets.geographic),
+        sites=Points(layout.sites.coordinates[sites], geographic, earth=earth),
+        targets=Points(layout.targets.coordinates[targets], geographic, earth=earth),
         normals=None if layout.normals is None else layout.normals[targets],
     )
     required = math.ceil(instance.required * count / len(reachable))

@@ -9,6 +9,7 @@ site that sees it stands in.
 import numpy as np
 
 from coverlab.context import Context, Outcome, Sensor
+from coverlab.geometry.geodesics import between
 from coverlab.geometry.sampling import Coordinates, lengths
 from coverlab.problems.base import Params
 from coverlab.problems.surface.baselines.no_answer import share_not_reached
@@ -52,5 +53,10 @@ def _above(instance: Instance, target: int) -> tuple[Sensor, Coordinates]:
             x, y, z = position.tolist()
             return Sensor(x=x, y=y, z=z), position
     sites = layout.sites.in_space()
-    site = int(np.where(instance.visible[:, target], lengths(sites - point), np.inf).argmin())
+    gaps = lengths(sites - point)
+    if earth := layout.sites.globe:
+        rivals = np.flatnonzero(gaps <= gaps.min() + 2 * earth.doubt(gaps.min()))
+        site = int(rivals[between(earth, point[None], sites, 0, rivals).lengths().argmin()])
+    else:
+        site = int(np.where(instance.visible[:, target], gaps, np.inf).argmin())
     return Sensor(site=site), sites[site]

@@ -87,7 +87,7 @@ class Centres:
         distances, owners = self._reach.nearest(sites)
         if self._reach.offer(sites, distances) <= trial:
             return True
-        missed = np.flatnonzero(distances > trial)
+        missed = self._reach.missed(sites, distances, trial)
         missed = missed[np.argsort(-distances[missed], kind="stable")]
         _, firsts = np.unique(owners[missed], return_index=True)
         self._pool[missed[firsts]] = True

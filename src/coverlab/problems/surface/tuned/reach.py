@@ -24,13 +24,14 @@ class Reach:
         order = np.flatnonzero(instance.reachable)
         order = order[spatial_order(targets[order])]
         self.targets = targets[order]
-        self._all = Neighbours(self.targets)
+        self._earth = instance.layout.sites.globe
+        self._all = Neighbours(self.targets, self._earth)
         self.sight = (
             Matrix.of_masks(instance.visible.take(order, axis=1)) if instance.occlusion else None
         )
         self.budget = min(instance.budget, len(self.sites))
         self.best, self.upper = np.zeros(0, dtype=np.int64), math.inf
-        self.lower = radius_of(instance, self.nearest(np.arange(len(self.sites)))[0])
+        self.lower = self._radius(np.arange(len(self.sites)))
         context.proved(self._length(self.lower))
 
     def nearest(self, sites: Columns) -> tuple[Floats, Columns]:
@@ -40,9 +41,14 @@ class Reach:
         seen = self.sight.with_columns(sites)
         return self._all.nearest(self.sites[sites], (seen.starts, seen.runs))
 
+    def missed(self, sites: Columns, distances: Floats, radius: float) -> Columns:
+        """The targets beyond the radius, given the distances from `nearest`."""
+        self._all.sharpen(self.sites[sites], distances, radius)
+        return np.flatnonzero(distances > radius)
+
     def cover(self, radius: float, rows: Mask | None = None, sites: Columns | None = None) -> Cover:
         """Of some targets and some sites, or all. Columns are labelled by their sites."""
-        targets = self._all if rows is None else Neighbours(self.targets[rows])
+        targets = self._all if rows is None else Neighbours(self.targets[rows], self._earth)
         labels = np.arange(len(self.sites)) if sites is None else sites
         matrix = Matrix(len(targets.points), *targets.within(self.sites[labels], radius))
         if sight := self.sight:
@@ -52,9 +58,7 @@ class Reach:
 
     def offer(self, sites: Columns, distances: Floats | None = None) -> float:
         """The radius of a placement, which is reported if it is the best so far."""
-        radius = radius_of(
-            self.instance, self.nearest(sites)[0] if distances is None else distances
-        )
+        radius = self._radius(sites, distances)
         if radius < self.upper:
             self.upper, self.best = radius, np.unique(sites)
             self.context.found(self._length(radius), at_sites(sites))
@@ -69,10 +73,16 @@ class Reach:
         """A radius so much below the best, and in any case one that would be an improvement."""
         # A little longer, so that to rule it out closes a gap of that share despite rounding.
         radius = self._length(self.upper) * (1 - share) * (1 + 1e-14)
-        if earth := self.instance.layout.earth_radius:
-            radius = 2 * math.sin(radius / earth / 2) if share else math.inf
+        if earth := self._earth:
+            radius = 2 * math.sin(radius / earth.radius / 2) if share else math.inf
         return min(radius, math.nextafter(self.upper, -math.inf))
 
+    def _radius(self, sites: Columns, distances: Floats | None = None) -> float:
+        distances = self.nearest(sites)[0] if distances is None else distances
+        if self._earth:
+            self._all.sharpen(self.sites[sites], distances, radius_of(self.instance, distances))
+        return radius_of(self.instance, distances)
+
     def _length(self, radius: float) -> float:
-        earth = self.instance.layout.earth_radius
-        return 2 * earth * math.asin(min(radius / 2, 1)) if earth else radius
+        earth = self._earth
+        return 2 * earth.radius * math.asin(min(radius / 2, 1)) if earth else radius
