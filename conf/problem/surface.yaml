@@ -14,7 +14,7 @@ skip_blank: null
 crs: null
 layer: null
 spacing: null
-earth_radius: 6371008.8
+earth_radius: null
 occlusion: true
 threshold: null
 coverage_share: 1.0

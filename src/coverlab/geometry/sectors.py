@@ -30,13 +30,7 @@ class Reach:
     distance: NDArray[np.float64]
 
 
-def find_reach(
-    sites: Points,
-    targets: Points,
-    sectors: int,
-    max_range: float,
-    earth_radius: float | None = None,
-) -> Reach:
+def find_reach(sites: Points, targets: Points, sectors: int, max_range: float) -> Reach:
     check_reach(sites, targets, max_range)
     site_tree, target_tree, radius = _trees(sites, targets, max_range)
     pairs = site_tree.sparse_distance_matrix(target_tree, radius, output_type="ndarray")

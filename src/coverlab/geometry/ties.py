@@ -33,7 +33,7 @@ def scene_blur(position: Floats, diagonal: float) -> float:
     return blurred if blurred > _HARMLESS * diagonal else 0.0
 
 
-def site_blur(sites: Points, reach: float, earth_radius: float | None = None) -> Floats:
+def site_blur(sites: Points, reach: float) -> Floats:
     """The blur of each site with that range. On the globe it is in metres."""
     if sites.geographic:
         return np.full(len(sites), _ROUNDING_ON_GLOBE * sites.earth.radius)

@@ -54,7 +54,7 @@ class Instance:
         """How far rounding may have lengthened the distances from each site."""
         if self.roads:
             return np.zeros(len(self.sites))
-        return site_blur(self.sites, self.max_range, self.earth_radius)
+        return site_blur(self.sites, self.max_range)
 
 
 def build(params: AngularParams, seed: int) -> Instance:
@@ -103,6 +103,4 @@ def check(params: AngularParams) -> None:
         )
     if instance.roads is None:
         most = MAX_PAIRS * (20 if instance.sure_discs else 1)
-        check_reach(
-            instance.sites, instance.targets, instance.max_range, instance.earth_radius, most
-        )
+        check_reach(instance.sites, instance.targets, instance.max_range, most=most)

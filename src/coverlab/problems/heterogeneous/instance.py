@@ -45,7 +45,6 @@ class Instance:
     sectors: int
     max_range: float
     penalty: float
-    earth_radius: float | None
     options: Integers
     sees: sparse.csr_array
     distance: Floats
@@ -59,13 +58,13 @@ class Instance:
 def check(params: HeterogeneousParams) -> None:
     sites, targets, _, max_range = _deploy(params, seed=0)
     resolve_penalty(params.penalty, len(sites))
-    check_reach(sites, targets, max_range, params.earth_radius)
+    check_reach(sites, targets, max_range)
 
 
 def build(params: HeterogeneousParams, seed: int) -> Instance:
     sites, targets, requirement, max_range = _deploy(params, seed)
     sectors = params.sectors or 1
-    reach = find_reach(sites, targets, sectors, max_range, params.earth_radius)
+    reach = find_reach(sites, targets, sectors, max_range)
     # The conversion is a counting sort by option, and it keeps distances of zero.
     by_option = sparse.csr_array(
         (reach.distance, (reach.option, reach.target)),
@@ -88,7 +87,6 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
         sectors=sectors,
         max_range=max_range,
         penalty=resolve_penalty(params.penalty, len(sites)),
-        earth_radius=params.earth_radius,
         options=options,
         sees=sees,
         distance=by_option.data,

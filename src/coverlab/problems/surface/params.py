@@ -5,8 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
-from coverlab.inputs.maps.points import EARTH_RADIUS
+from coverlab.inputs.maps.keys import (
+    POSITION_ROLES,
+    Crs,
+    EarthRadius,
+    Layer,
+    SkipBlank,
+    Spacing,
+    settled_keys,
+)
 from coverlab.inputs.maps.units import Height
 from coverlab.inputs.meshes.keys import Mesh, Up, check_scene_keys, usual_up
 from coverlab.inputs.tables.roles import among_roles
@@ -14,6 +21,8 @@ from coverlab.problems.base import Params
 
 Objective = Literal["visibility", "quality", "cumulative"]
 _ROLES = among_roles(*POSITION_ROLES, "z", "nx", "ny", "nz")
+# Without effect in a plane, but the ids of runs on two planar tables have always counted it.
+_RADIUS_IN_A_PLANE = 6371008.8
 
 
 class SurfaceParams(Params):
@@ -52,9 +61,7 @@ class SurfaceParams(Params):
     crs: Crs = None
     layer: Layer = None
     spacing: Spacing = None
-    earth_radius: float | None = Field(
-        EARTH_RADIUS, gt=0, description="The Earth's radius in metres, for tables with lat and lon."
-    )
+    earth_radius: EarthRadius = None
     occlusion: bool | None = Field(True, description="Whether the scene blocks lines of sight.")
     threshold: float | None = Field(
         None,
@@ -86,11 +93,12 @@ class SurfaceParams(Params):
                 )
             self._set("scene", "icu")
         solid = bool(self.scene or self.mesh)
+        only_tables = bool(self.sites and self.targets) and not solid
         for key, matters in {
             "up": not self.scene,
             "n_sites": not self.sites,
             "n_targets": not self.targets,
-            "earth_radius": bool(self.sites and self.targets) and not solid,
+            "earth_radius": only_tables,
             "skip_blank": bool(self.sites or self.targets),
             "layer": bool(self.sites or self.targets),
             "spacing": bool(self.sites or self.targets),
@@ -107,6 +115,10 @@ class SurfaceParams(Params):
             self._set("up", usual_up(self))
         for key, value in settled_keys(self, "mesh", "sites", "targets").items():
             self._set(key, value)
+        if only_tables and self.earth_radius is None:
+            from coverlab.problems.surface.tables import lie_in_a_plane  # it imports this module
+
+            self._set("earth_radius", _RADIUS_IN_A_PLANE if lie_in_a_plane(self) else None)
         return self
 
     def _set(self, key: str, value: Any) -> None:

@@ -14,21 +14,19 @@ from coverlab.geometry.scene_points import plane_sites, surface_targets
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.meshes.keys import up_axis
 from coverlab.problems.surface.params import SurfaceParams
-from coverlab.problems.surface.tables import read_tables
+from coverlab.problems.surface.tables import GOAL_KEYS, read_tables
 
 MAX_PAIRS = 200_000_000
 BYTES_PER_PAIR = 20
 # For `quality` without occlusion, where `tuned` looks only at neighbours.
 _MAX_UNTABLED_PAIRS = 10**11
-_GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
 
 
 @dataclass(frozen=True)
 class Layout:
     """`height` is the sensor plane's, or None when the sites come from a table.
 
-    Targets without `normals` face every way. Points in lat and lon have an `earth_radius`.
-    `notes` are those on the scene and its sensor plane.
+    Targets without `normals` face every way. `notes` are those on the scene and its sensor plane.
     """
 
     scene: Scene
@@ -36,7 +34,6 @@ class Layout:
     sites: Points
     targets: Points
     normals: Coordinates | None
-    earth_radius: float | None
     source: Source
     notes: Sequence[str]
 
@@ -46,7 +43,7 @@ class Scenery:
 
     def __init__(self, params: SurfaceParams, seed: int) -> None:
         self.params, self.seed = params, 0 if params.targets else seed
-        self._key = (params.model_dump_json(exclude=_GOAL_KEYS), self.seed)
+        self._key = (params.model_dump_json(exclude=GOAL_KEYS), self.seed)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenery) and self._key == other._key
@@ -87,13 +84,12 @@ def lay_out(params: SurfaceParams, seed: int) -> Layout:
         height, notes = float(sites.coordinates[0, scene.up]), notes + plane_notes
     if targets is None:
         targets, normals = surface_targets(scene, source, sites, params.n_targets or 0, seed)
-    earth_radius = params.earth_radius if geographic else None
-    return Layout(scene, height, sites, targets, normals, earth_radius, source, notes)
+    return Layout(scene, height, sites, targets, normals, source, notes)
 
 
 def threshold_of(params: SurfaceParams, layout: Layout) -> float:
     """By default, the dose on the floor 30° off the vertical from a sensor at the scene's top."""
-    if layout.earth_radius:
+    if layout.sites.geographic:
         raise InputError("problem.objective=cumulative needs x, y and z, not lat and lon.")
     if params.threshold is not None:
         return params.threshold

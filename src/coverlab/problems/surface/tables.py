@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coverlab.errors import InputError
 from coverlab.geometry.sampling import Coordinates, lengths
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source
@@ -13,6 +14,8 @@ from coverlab.inputs.opening import open_tables
 from coverlab.problems.surface.params import SurfaceParams
 
 _NORMAL = ("nx", "ny", "nz")
+GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
+_PLANAR: dict[str, bool] = {}
 
 
 def read_tables(
@@ -32,6 +35,18 @@ def read_tables(
     normals = _normals(places["targets"]) if "targets" in places else None
     unit = next((own.unit for own in places.values()), scene_unit(source))
     return points.get("sites"), points.get("targets"), normals, unit
+
+
+def lie_in_a_plane(params: SurfaceParams) -> bool:
+    """Of tables without a scene. A sweep over budgets reads them once."""
+    key = params.model_dump_json(exclude=GOAL_KEYS)
+    if key not in _PLANAR:
+        try:
+            sites = read_tables(params, None, Source())[0]
+        except InputError:  # the family's check reports it
+            sites = None
+        _PLANAR[key] = sites is None or not sites.geographic
+    return _PLANAR[key]
 
 
 def _normals(targets: Places) -> Coordinates | None:
