@@ -13,7 +13,7 @@ from coverlab.geometry.sightings import measure, nearest_on_globe
 
 WGS84 = Geod(ellps="WGS84")
 # On both sides of where each short formula ends, and nearly to the far side of the Earth.
-LENGTHS = [0.5, 300, 10_000, 11_000, 127_000, 129_000, 3e6, 1.2e7, 1.99e7]
+LENGTHS = [0.5, 300, 10_000, 11_000, 127_000, 129_000, 637_000, 640_000, 3e6, 1.2e7, 1.99e7]
 
 
 def pairs(length, count=2000):

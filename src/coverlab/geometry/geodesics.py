@@ -1,12 +1,13 @@
 """The lengths and directions of geodesics, from the straight lines that a tree search finds.
 
-Models are built from this. A short geodesic on the ellipsoid is an arc of a circle with the
-surface's curvature κ at its middle, so a chord c has the length c (1 + (κc)²/24 + 3(κc)⁴/640).
+Models are built from this. A geodesic on the ellipsoid is nearly an arc of a circle with the
+surface's curvature κ at its middle. So a chord c, whose middle is at the height z and whose ends
+differ in height by h, has the length
+
+    c (1 + (κc)²/24 + 3(κc)⁴/640 + 5(κc)⁶/7168 − bulge c² (h²/160 + c²z²/240)).
 """
 
-import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +16,9 @@ from coverlab.earth import Earth, Floats
 
 Indices = NDArray[np.int64] | int
 
-# In radii: 128 km. Up to here lengths are right to 1e-11 of themselves, and directions to 1e-10
-# radians, far within what counts as a tie. Longer lines are left to PROJ.
-_SHORT = 0.02
+# In radii: 640 km and 130 km. Up to here the formulas are right to 1e-10 of a length and of a
+# radian, well within what counts as a tie. Longer lines are left to PROJ.
+_SURE_LENGTH, _SURE_DIRECTION = 0.1, 0.02
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,13 @@ class Geodesics:
         if not earth.flattening:
             return np.asarray(earth.arc(chords))
         first, second = self.starts[:, 2][self.start], self.ends[:, 2][self.end]
-        squares = chords * chords + 1e-300
-        bend = (squares + earth.bulge * (second - first) ** 2) ** 2  # becomes (κc)²
-        bend /= squares * self._normal_squared((first + second) / 2)
-        lengths = earth.radius * chords * (1 + bend * (1 / 24 + 3 / 640 * bend))
-        far, exact, _ = self._far
-        lengths[far] = exact
+        squares, rises, middles = chords**2 + 1e-300, (second - first) ** 2, (first + second) / 2
+        bend = (squares + earth.bulge * rises) ** 2 / (squares * self._normal_squared(middles))
+        longer = bend * (1 / 24 + bend * (3 / 640 + bend * (5 / 7168)))
+        longer -= earth.bulge * squares * (rises / 160 + squares * middles**2 / 240)
+        lengths = earth.radius * chords * (1 + longer)
+        if (far := chords > _SURE_LENGTH).any():
+            lengths[far] = self._by_proj(far)[0]
         return lengths
 
     def directions(self) -> Floats:
@@ -59,28 +61,23 @@ class Geodesics:
             # A geodesic twists, and so leaves the upright plane through its chord.
             twist = bulge / 6 * cos * east * (cos * north - sin * self.chords**2 / 4)
             directions += twist * (1 + bulge * dz * dz / (self.chords**2 + 1e-300)) / normal**2
-            far, _, exact = self._far
-            directions[far] = np.radians(exact)
+            if (far := self.chords > _SURE_DIRECTION).any():
+                directions[far] = np.radians(self._by_proj(far)[1])
         return np.asarray(directions)
 
     def _normal_squared(self, z: Floats) -> Floats:
         """The surface's normal at that height is this long from there to the axis, squared."""
         return 1 + self.earth.bulge * (1 + self.earth.bulge) * z * z
 
-    @functools.cached_property
-    def _far(self) -> tuple[Any, Floats, Floats]:
-        """Which are long, with their lengths and directions."""
-        far = self.chords > _SHORT
-        if not far.any():
-            return far, np.empty(0), np.empty(0)
-        start, end = (np.broadcast_to(own, far.shape)[far] for own in (self.start, self.end))
-        places = self.earth.places(self.starts[start]), self.earth.places(self.ends[end])
-        return far, *self.earth.geodesics(*places)
+    def _by_proj(self, chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        start, end = (np.broadcast_to(own, chosen.shape)[chosen] for own in (self.start, self.end))
+        earth = self.earth
+        return earth.geodesics(earth.places(self.starts[start]), earth.places(self.ends[end]))
 
 
 def between(
     earth: Earth, starts: Floats, ends: Floats, start: Indices, end: NDArray[np.int64]
 ) -> Geodesics:
     """For pairs whose chords are not known yet."""
-    steps = ends[end] - starts[start]
-    return Geodesics(earth, starts, ends, start, end, np.linalg.norm(steps, axis=1))
+    x, y, z = (ends[:, axis][end] - starts[:, axis][start] for axis in range(3))
+    return Geodesics(earth, starts, ends, start, end, np.sqrt(x * x + y * y + z * z))

@@ -3,6 +3,8 @@
 Option j is pose j % p at site j // p, where there are p poses.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -19,6 +21,7 @@ from coverlab.inputs.maps.roads import Roads
 from coverlab.problems.deployment.instance import Floats, Instance, Integers
 
 _MOST_RUNS, _MOST_ENTRIES = 300_000_000, 2**31 - 1
+_PAIRS_AT_ONCE = 10_000
 
 
 def find_coverage(instance: Instance, context: Context) -> tuple[Integers, Matrix, Floats]:
@@ -63,6 +66,9 @@ class _Sight:
         self._places = targets.in_space()[order]
         self._neighbours = Neighbours(self._places)
         self._upright = np.ascontiguousarray(instance.upright(targets)[order].T)
+        installed = instance.installed.views if instance.installed else ()
+        views = [*(pose.view for pose in instance.poses), *installed]
+        self._directed = any(view.horizontal < 360 for view in views)
         if obstacles := instance.obstacles:
             self._standpoints = obstacles.standpoints_of(targets)[order]
 
@@ -77,11 +83,8 @@ class _Sight:
         starts, near = self._neighbours.within(positions[eyes], reaches)
         in_range = Matrix(len(self._places), starts, near)
         counts, runs, total = [np.zeros(1, dtype=np.int64)], [], 0
-        for number, eye in enumerate(eyes):
-            context.check_time()
-            rows = self._unblocked(points, eye, in_range.column(number)[0])
-            offsets = self._offsets(points, eye, positions, rows)
-            own = views.runs(rows, offsets, ranges[number], blurs[eye])
+        for number, rows, offsets in self._in_sight(points, eyes, in_range, context):
+            own = views.runs(rows, offsets, ranges[number], blurs[eyes[number]])
             counts.append(own[0])
             runs.append(own[1])
             if (total := total + len(own[1])) > _MOST_RUNS:
@@ -91,6 +94,23 @@ class _Sight:
         if total > _MOST_RUNS or matrix.entries > _MOST_ENTRIES:
             raise Stopped("The coverage matrix is too large. Use fewer sites, pans or targets.")
         return matrix
+
+    def _in_sight(
+        self, points: Points, eyes: list[int], in_range: Matrix, context: Context
+    ) -> Iterator[tuple[int, np.ndarray, Floats]]:
+        """For each eye, its number, the rows that nothing hides, and their offsets.
+
+        Several eyes are measured at once, since most have too few rows to repay a call to NumPy.
+        """
+        batch = np.cumsum(in_range.column_sizes) // _PAIRS_AT_ONCE
+        for numbers in np.split(np.arange(len(eyes)), np.flatnonzero(np.diff(batch)) + 1):
+            own, seen = [eyes[number] for number in numbers], []
+            for number, eye in zip(numbers.tolist(), own, strict=True):
+                context.check_time()
+                seen.append(self._unblocked(points, eye, in_range.column(number)[0]))
+            offsets = self._offsets(points, own, seen)
+            parts = np.split(offsets, np.cumsum([len(rows) for rows in seen[:-1]], dtype=int), 1)
+            yield from zip(numbers.tolist(), seen, parts, strict=True)
 
     def _unblocked(self, points: Points, eye: int, rows: np.ndarray) -> np.ndarray:
         instance = self._instance
@@ -104,14 +124,16 @@ class _Sight:
             rows = rows[rays.visible(points.coordinates[eye, None], self._places[rows])[0]]
         return rows
 
-    def _offsets(self, points: Points, eye: int, positions: Floats, rows: np.ndarray) -> Floats:
+    def _offsets(self, points: Points, eyes: list[int], seen: list[np.ndarray]) -> Floats:
         """East, north and up. On the globe, the geodesic in its first direction."""
-        offsets = np.zeros((3, len(rows)))
+        rows, sizes = np.concatenate(seen, dtype=np.int64), [len(own) for own in seen]
+        offsets, places = np.zeros((3, len(rows))), points.coordinates[eyes]
         if not (earth := points.globe):
-            own = self._instance.upright(Points(points.coordinates[eye, None])).T
+            own = np.repeat(self._instance.upright(Points(places)).T, sizes, axis=1)
             offsets[: len(own)] = self._upright.take(rows, axis=1) - own
             return offsets
-        geodesics = between(earth, positions, self._places, eye, rows)
-        arcs, angles = geodesics.lengths(), geodesics.directions()
+        eye = np.repeat(np.arange(len(eyes)), sizes)
+        geodesics = between(earth, earth.in_space(places), self._places, eye, rows)
+        arcs, angles = geodesics.lengths(), geodesics.directions() if self._directed else 0.0
         offsets[0], offsets[1] = arcs * np.cos(angles), arcs * np.sin(angles)
         return offsets
