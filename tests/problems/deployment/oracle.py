@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
+from pyproj import Geod
 from shapely import LineString, box
 
 TERMS = ("costs", "limits", "ranges", "requirements", "installed", "per_site")
 SIGHTS = ("pans", "tilts", "obstacles", "mesh")
-RADIUS = 6371008.8
 # A free-standing screen, as its two corners on the ground and its height.
 SCREEN = (4.3, 1.1), (5.4, 8.2), 1.9
 
@@ -107,7 +107,7 @@ def random_case(random, features, folder):
         )
 
     def positions(points):
-        if has("globe"):  # at this size the sphere is flat to a few millionths
+        if has("globe"):  # at this size the Earth is flat to a few millionths
             lon, lat = _degrees(points).T
             return {"lat": lat, "lon": lon}
         return dict(zip("xyz"[: 2 + solid], points.T, strict=False))
@@ -173,7 +173,10 @@ def random_case(random, features, folder):
 
 
 def _degrees(points):
-    return [10, 50] + np.degrees(points[:, :2] / RADIUS) / [math.cos(math.radians(50)), 1]
+    east, north = points[:, :2].T
+    centre = np.full((len(points), 2), (10.0, 50.0)).T
+    bearings, lengths = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+    return np.column_stack(Geod(ellps="WGS84").fwd(*centre, bearings, lengths)[:2])
 
 
 def _in_view(step, kind, pan, tilt, reach):
