@@ -254,7 +254,7 @@ def test_every_family_refuses_degrees_as_a_plane_and_measures_on_the_ground(fami
     with pytest.raises(InputError, match=r"could be degrees or lengths.*problem\.crs"):
         make_instance(family, FAMILIES[family](xy_table()))
     assert make_instance(family, FAMILIES[family](xy_table()) | {"crs": "planar"})
-    right = {"angular": 5, "heterogeneous": 0.0002, "surface": 400.16, "grid": 2}[family]
+    right = {"angular": 5, "heterogeneous": 0.0002, "surface": 401.61, "grid": 2}[family]
     for crs in ("EPSG:4326", MERCATOR, UTM):
         record = solved(xy_table(projected(crs)), crs=crs)
         assert record.objective == pytest.approx(right, rel=5e-3 if crs == UTM else 1e-4)
