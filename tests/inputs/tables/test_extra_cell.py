@@ -13,6 +13,7 @@ from tests.inputs.saved import meaning, table_of, workbook
         ("x,y\n1.5,2,0\n3.5,4,7\n", None, "The last cell was ignored"),
         ("id,x,y\na,1.5,2,Oak\nb,3.5,4,Elm\n", ["a", "b"], "The last cell was ignored"),
         ("id,x,y\n1,1.5,2,0\n2,3.5,4,0\n", ["1", "2"], "The last cell was ignored"),
+        ("id\tx\ty\n1\t1.5\t2\tok\n2\t3.5\t4\tok\n", ["1", "2"], "The last cell was ignored"),
         ("x,y\na,1.5,2\nb,3.5,4\n", None, "The first cell was read"),
         ('"x","y"\n"7",1.5,2\n"9",3.5,4\n', None, "The first cell was read"),
         ('"id","x","y"\n"r","a",1.5,2\n"s","b",3.5,4\n', ["a", "b"], "The first cell was read"),

@@ -83,6 +83,7 @@ class _Rows:
     def __init__(self, sheet: Sheet, written: Sequence[str]) -> None:
         self.names = list(sheet.header[:-1])
         self._mark, self._written = sheet.delimiter, written
+        self._quoted = bool(written) and all(line.startswith('"') for line in written)
         self._samples = [_Sample.of(column) for column in sheet.columns]
         self._heads = [column.cells[: len(written)].tolist() for column in sheet.columns]
         self._first = sheet.columns[0].cells
@@ -92,9 +93,10 @@ class _Rows:
 
     def likeliest(self) -> list[_Reading]:
         first, last = _Reading("first", 0), _Reading("last", len(self.names))
-        if self._mark in (" ", "\t") and self._counts_from(1):
-            return [first]
         ends = [last] if self._fits(last) else []
+        may_be_ids = ends and 0 in self._ids and not self._quoted
+        if self._mark in (" ", "\t") and self._counts_from(1) and not may_be_ids:
+            return [first]
         if self._may_name_rows() and self._fits(first):
             if self._shows_row_names():
                 return [first]
@@ -136,7 +138,7 @@ class _Rows:
             if moved and column in self._degrees and sample.constant:
                 return False
             # Ids such as 101.02 exist, so only row numbers before them leave a doubt.
-            doubt = self._counts_from(0, 1) and self._samples[-1].fractional
+            doubt = self._counts_from(0, 1) and (self._samples[-1].fractional or self._quoted)
             if moved and column in self._ids and sample.fractional and not doubt:
                 return False
         return True
@@ -153,8 +155,7 @@ class _Rows:
 
     def _shows_row_names(self) -> bool:
         """R quotes them, even if they are numbers. A matrix has like names, or its rows' names."""
-        quoted = bool(self._written) and all(line.startswith('"') for line in self._written)
-        bare_end = not any(line.endswith('"') for line in self._written)
+        quoted, bare_end = self._quoted, not any(line.endswith('"') for line in self._written)
         if all(sample.values for sample in self._samples[1:]) and not self._ids:
             stems = {re.sub(r"[\d.]+", "", name) for name in self.names}
             square = self._first[: len(self.names)].tolist() == self.names
