@@ -1,9 +1,6 @@
 """A solver's solution of an exported model, as a placement."""
 
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +14,7 @@ from coverlab.exchange.formats.cip import SQUARES_OF
 from coverlab.exchange.formats.flat import FlatModel
 from coverlab.exchange.formats.lp import CONSTANT
 from coverlab.exchange.formats.solutions import Listed, listed_values
-from coverlab.inputs.archives import MAX_BYTES
+from coverlab.inputs.archives import without_gzip
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.text import decode
 from coverlab.mip.program import Values
@@ -43,7 +40,7 @@ class Solution:
 
 
 def read_solution(spec: RunSpec, instance: Any, file: InputFile) -> Solution:
-    listed = listed_values(decode(_unpacked(file), file.name), file.name)
+    listed = listed_values(decode(without_gzip(file.data, file.name), file.name), file.name)
     model = family_model(spec, instance)
     if model.source.linear and _unknown(listed, model):
         linear = family_model(spec, instance, linear=True)
@@ -63,19 +60,6 @@ def read_solution(spec: RunSpec, instance: Any, file: InputFile) -> Solution:
             "lists are scored."
         )
     return Solution(placement, listed.objective, notes)
-
-
-def _unpacked(file: InputFile) -> bytes:
-    if not file.data.startswith(b"\x1f\x8b"):
-        return file.data
-    try:
-        with gzip.open(io.BytesIO(file.data)) as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise Listed(file.name).cut_short() from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{file.name} unpacks to more than 1 GiB, the limit for an input file.")
-    return data
 
 
 def _unknown(listed: Listed, model: FlatModel) -> list[str]:

@@ -1,7 +1,9 @@
-"""Zip archives, read in memory and within the limit for a file."""
+"""Zip archives and gzip files, read in memory and within the limit for a file."""
 
+import gzip
 import io
 import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 
@@ -13,6 +15,18 @@ _MAX_MEMBERS = 100_000
 
 def is_archive(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
+
+
+def without_gzip(data: bytes, name: str) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is truncated or damaged. Save or download it again.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name} unpacks to more than 1 GiB, the limit for an input file.")
+    return data
 
 
 def pack(members: Mapping[str, bytes]) -> bytes:

@@ -6,10 +6,7 @@ column has its cost, a count and its rows.
 """
 
 import functools
-import gzip
-import io
 import re
-import zlib
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
@@ -18,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import MAX_BYTES
+from coverlab.inputs.archives import without_gzip
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.text import decode
 
@@ -51,7 +48,7 @@ class _Misfit(Exception):
 @functools.lru_cache(maxsize=2)
 def read_sets(file: InputFile, layout: Layout | None = None) -> Sets:
     """Without a `layout`, the one that fits."""
-    text = decode(_unpacked(file), file.name)
+    text = decode(without_gzip(file.data, file.name), file.name)
     numbers = _numbers(text, file.name)
     sizes = numbers[:2]
     if len(sizes) < 2 or (sizes % 1).any() or not ((sizes >= 1) & (sizes <= _MOST)).all():
@@ -80,19 +77,6 @@ def read_sets(file: InputFile, layout: Layout | None = None) -> Sets:
             "rows."
         )
     return first
-
-
-def _unpacked(file: InputFile) -> bytes:
-    """The OR-Library compresses its large files with gzip."""
-    if not file.data.startswith(b"\x1f\x8b"):
-        return file.data
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(file.data)).read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{file.name} is truncated or damaged. Download it again.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{file.name} unpacks to more than 1 GiB, the limit for an input file.")
-    return data
 
 
 def _numbers(text: str, name: str) -> Floats:

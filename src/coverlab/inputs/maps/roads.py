@@ -258,7 +258,10 @@ def _joined(table: Table, role: str, places: Table, names: Sequence[str]) -> Tab
     places.refuse(
         _repeats(np.array(ids)) & (np.array(ids) != ""), "id", "is also the name of an earlier row"
     )
-    fix = "Write the names the same way in both files, including any leading zeros."
+    fix = (
+        "Write the names the same way in both files, including any leading zeros. If the "
+        f"{role}s are in another column, name it in problem.columns.{role}."
+    )
     table.refuse(_positions(names, ids) < 0, role, f"is not in {places.name}", fix)
     return places
 

@@ -1,14 +1,13 @@
 """Formulas with no saved value, as programs other than spreadsheets write them.
 
-openpyxl gives such a cell as empty, so they are looked for in the workbook's own XML.
+openpyxl gives such a cell as empty, so a workbook that may have one is read again for its formulas.
 """
 
-import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from xml.etree import ElementTree
+from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive
@@ -48,53 +47,42 @@ def cell_name(row: int, column: int) -> str:
     return f"{get_column_letter(column)}{row}"
 
 
-def find_unsaved(archive: Archive, book: str, title: str) -> Unsaved:
-    """In the sheet called `title`. `book` is the archive's member that lists the sheets."""
-    listing = archive.read(book)
-    data = archive.read(_sheet_member(archive, book, listing, title))
+def doubtful_values(archive: Archive, listing: str) -> tuple[int | None, ...]:
+    """The values that stand for none in this workbook's formulas, if it has any such."""
     # XlsxWriter saves 0 for each formula, and asks the spreadsheet to calculate on opening.
-    doubt_zeros = bool(_NEVER_CALCULATED.search(listing))
+    doubt_zeros = bool(_NEVER_CALCULATED.search(archive.read(listing)))
+    sheets = (archive.read(name) for name in archive.names if name.startswith("xl/worksheets/"))
+    if any(
+        _WITHOUT_VALUE.search(own) or (doubt_zeros and _WITH_ZERO.search(own)) for own in sheets
+    ):
+        return (None, 0) if doubt_zeros else (None,)
+    return ()
+
+
+def find_unsaved(values: Any, formulas: Any, doubtful: Sequence[int | None]) -> Unsaved:
+    """`values` and `formulas` are one sheet, as openpyxl reads it in its two ways."""
+    cells = list(_formulas(values, formulas))
+    calculated = {column for _, column, _, value in cells if value not in (None, 0)}
     found: Unsaved = {}
-    if not (_WITHOUT_VALUE.search(data) or (doubt_zeros and _WITH_ZERO.search(data))):
-        return found
-    formulas = list(_formulas(data))
-    calculated = {column for _, column, _, value in formulas if value not in (None, "0")}
-    for row, column, formula, value in formulas:
-        if value is None or (doubt_zeros and value == "0" and column not in calculated):
+    for row, column, formula, value in cells:
+        if value is None or (value in doubtful and column not in calculated):
             found.setdefault(row, {})[column] = formula
     return found
 
 
-def _sheet_member(archive: Archive, book: str, listing: bytes, title: str) -> str:
-    sheets = ElementTree.fromstring(listing).iterfind(".//{*}sheet")
-    entry = next(sheet for sheet in sheets if sheet.get("name") == title)
-    link = next(value for key, value in entry.items() if key.endswith("}id"))
-    links = ElementTree.fromstring(archive.read(book.replace("xl/", "xl/_rels/") + ".rels"))
-    path = next(own.attrib["Target"] for own in links if own.get("Id") == link)
-    return path[1:] if path.startswith("/") else f"xl/{path}"
-
-
-def _formulas(data: bytes) -> Iterator[tuple[int, int, str, str | None]]:
+def _formulas(values: Any, formulas: Any) -> Iterator[tuple[int, int, str, Any]]:
     """The row, column, text and saved value of each formula."""
-    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+    from openpyxl.worksheet.cell_range import CellRange
 
-    row = 0
-    for _, element in ElementTree.iterparse(io.BytesIO(data)):
-        if not element.tag.endswith("}row"):
-            continue
-        space = element.tag.removesuffix("row")
-        row, column = int(float(element.get("r", row + 1))), 0
-        for cell in element:
-            column = coordinate_to_tuple(place)[1] if (place := cell.get("r")) else column + 1
-            formula, value = cell.find(f"{space}f"), cell.findtext(f"{space}v")
-            if formula is None or cell.find(f"{space}is") is not None:
-                continue
-            if cell.get("t") != "str":  # only text can be empty
-                value = value or None
-            right, bottom = column, row
-            if formula.get("t") == "array" and value in (None, "0"):
-                _, _, right, bottom = range_boundaries(formula.get("ref", cell_name(row, column)))
-            area = itertools.product(range(row, bottom + 1), range(column, right + 1))
-            for own_row, own_column in itertools.islice(area, MAX_COLUMNS):
-                yield own_row, own_column, formula.text or "", value
-        element.clear()
+    rows = zip(cell_rows(values), cell_rows(formulas), strict=True)
+    for saved, cell in itertools.chain.from_iterable(itertools.starmap(zip, rows)):
+        if cell.data_type == "f":
+            value = "" if saved.data_type == "str" else saved.value  # only text can be empty
+            area = getattr(cell.value, "ref", None) if value in (None, 0) else None  # of an array
+            for place in itertools.islice(CellRange(area or cell.coordinate).cells, MAX_COLUMNS):
+                yield *place, str(getattr(cell.value, "text", cell.value)).lstrip("="), value
+
+
+def cell_rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    return itertools.islice(sheet.iter_rows(), 2**20)  # Excel's last row

@@ -17,6 +17,8 @@ from coverlab.inputs.tables.formulas import (
     Unsaved,
     UnsavedColumn,
     cell_name,
+    cell_rows,
+    doubtful_values,
     find_unsaved,
     unsaved_refusal,
 )
@@ -26,7 +28,6 @@ from coverlab.inputs.tables.sheet import Column, Sheet, as_text, check_size
 from coverlab.inputs.tables.totals import is_total
 from coverlab.inputs.tables.units import without_units
 
-_LAST_ROW = 2**20  # Excel's own
 _SUM = re.compile(r"(?i)\b(SUM|SUBTOTAL|COUNTA?)\((\d+, ?)?\$?([A-Z]+)\$?(\d+):\$?\3\$?(\d+)\)")
 
 
@@ -54,7 +55,11 @@ def parse_workbook(
         with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             wanted = _wanted(book.worksheets, layer, name)
-            found = [_examine(own, find_unsaved(archive, listing, own.title)) for own in wanted]
+            unsaved = {}
+            if doubtful := doubtful_values(archive, listing):
+                written = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+                unsaved = {own: find_unsaved(own, written[own.title], doubtful) for own in wanted}
+            found = [_examine(own, unsaved.get(own, {})) for own in wanted]
             chosen = _choose(found, layer, name)
             sheet = _read(chosen, name)
     except (InputError, MemoryError):
@@ -178,8 +183,7 @@ def _cell_names(unsaved: Unsaved) -> list[str]:
 
 def _rows(sheet: Any, unsaved: Unsaved) -> Iterator[tuple[int, list[Any]]]:
     """The rows that are not empty, with their numbers. A formula with no saved value is None."""
-    sheet.reset_dimensions()  # some programs state them wrongly
-    for line, cells in enumerate(itertools.islice(sheet.iter_rows(), _LAST_ROW), start=1):
+    for line, cells in enumerate(cell_rows(sheet), start=1):
         row = [_value(cell) for cell in cells]
         while row and not as_text(row[-1]):
             row.pop()
