@@ -100,7 +100,9 @@ def read_roads(
             is_kept = [name not in skipped for name in _names(keyed["targets"], "id")]
             keyed["targets"] = keyed["targets"].where(np.array(is_kept))
     points, kept_tables = _places(params, table, keyed, more_roles or {}, own_weights=own_weights)
-    points |= {key: _listed(pairs[key], role) for key, role in _SIDES.items() if key not in keyed}
+    for key in _SIDES.keys() - keyed.keys():
+        own = names[key] if pairs[key] is table else _names(pairs[key], _SIDES[key])
+        points[key] = _listed(pairs[key], _SIDES[key], own)
     sites, targets = points["sites"], points["targets"]
     site, target = (_positions(names[key], plain_names(points[key].ids or [])) for key in _SIDES)
     target_table = kept_tables.get("targets")
@@ -242,9 +244,8 @@ def _named_places(table: Table, role: str) -> list[str]:
     return names
 
 
-def _listed(table: Table, role: str) -> Points:
+def _listed(table: Table, role: str, names: Sequence[str]) -> Points:
     """The places that the distances name, in order of first appearance."""
-    names = _names(table, role)
     ids = list(dict.fromkeys(names))
     is_first = ~_repeats(_positions(names, ids))
     first = _with_id(table, table.find(role) or 0).where(is_first).origin
