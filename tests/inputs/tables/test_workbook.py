@@ -2,6 +2,7 @@ import io
 import zipfile
 
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 from coverlab import InputError
 from coverlab.inputs.archives import pack
@@ -36,6 +37,14 @@ def edited(content, *changes):
 def test_a_formula_with_no_saved_value_is_refused(rows, cells):
     with pytest.raises(InputError, match=f"{cells}.* no saved value"):
         meaning(workbook(rows))
+
+
+def test_an_array_formula_leaves_its_whole_range_unsaved():
+    def spill(book):
+        book["S0"]["B2"] = ArrayFormula("B2:B3", "=A2:A3*2")
+
+    with pytest.raises(InputError, match="formulas in B2, B3 have"):
+        meaning(workbook([["x", "y"], [1], [3]], adjust=spill))
 
 
 def test_such_a_cell_is_not_skipped_as_blank():

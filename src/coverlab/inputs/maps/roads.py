@@ -113,21 +113,7 @@ def read_roads(
         weights = _weights(table.where(weighs), target[weighs], target_table, len(targets))
 
     kept = (site >= 0) & (target >= 0) & ~infinite(table, "distance")
-    table, site, target = table.where(kept), site[kept], target[kept]
-    routed = ~table.blank("distance")
-    if not (params.skip_blank or blank_is_no_route(table)):
-        fix = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
-        table.refuse(~routed, "distance", "is not a distance", fix)
-    elif not routed.all():
-        rows = table.origin.name_rows(~routed)
-        table = table.with_note(
-            f"Pairs with a blank distance in {table.name} were treated as out of range: {rows}."
-        )
-        table, site, target = table.where(routed), site[routed], target[routed]
-    distance = table.numbers("distance")
-    table.refuse(distance < 0, "distance", "is negative")
-    table.refuse(_repeats(site * len(targets) + target), "target", "is listed twice for its site")
-    roads = Roads(site, target, distance)
+    table, roads = _routes(table.where(kept), site[kept], target[kept], bool(params.skip_blank))
     if omits_own_pairs(table) and (whole := _with_own_pairs(roads, sites, targets)):
         note = f"{table.name} is between the points of one layer, so each is at 0 from itself."
         roads, table = whole, table.with_note(note)
@@ -152,6 +138,24 @@ def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:
     fix = "With problem.distances, each row must name a site that has distances."
     table.refuse(found < 0, "id", "is not among the sites", fix)
     return table, found
+
+
+def _routes(
+    table: Table, site: Integers, target: Integers, skip_blank: bool
+) -> tuple[Table, Roads]:
+    """The rows that have a distance."""
+    if (blank := table.blank("distance")).any():
+        if not (skip_blank or blank_is_no_route(table)):
+            fix = "Fill it in, or count such pairs as out of range with problem.skip_blank=true."
+            table.refuse(blank, "distance", "is not a distance", fix)
+        rows = table.origin.name_rows(blank)
+        note = f"Pairs with a blank distance in {table.name} were treated as out of range: {rows}."
+        table, site, target = table.where(~blank).with_note(note), site[~blank], target[~blank]
+    distance = table.numbers("distance")
+    table.refuse(distance < 0, "distance", "is negative")
+    pair = site * (target.max(initial=0) + 1) + target
+    table.refuse(_repeats(pair), "target", "is listed twice for its site")
+    return table, Roads(site, target, distance)
 
 
 def _places(

@@ -79,8 +79,10 @@ def _formulas(values: Any, formulas: Any) -> Iterator[tuple[int, int, str, Any]]
         if cell.data_type == "f":
             value = "" if saved.data_type == "str" else saved.value  # only text can be empty
             area = getattr(cell.value, "ref", None) if value in (None, 0) else None  # of an array
-            for place in itertools.islice(CellRange(area or cell.coordinate).cells, MAX_COLUMNS):
-                yield *place, str(getattr(cell.value, "text", cell.value)).lstrip("="), value
+            text = str(getattr(cell.value, "text", cell.value)).lstrip("=")
+            places = CellRange(area or cell.coordinate).cells
+            for row, column in itertools.islice(places, MAX_COLUMNS):
+                yield row, column, text, value
 
 
 def cell_rows(sheet: Any) -> Iterator[Any]:

@@ -1,5 +1,7 @@
 """A wide matrix of distances, read as the long table that lists the same pairs."""
 
+import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +10,23 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.tables.decimals import is_number
-from coverlab.inputs.tables.matrix_shape import looks_wide
 from coverlab.inputs.tables.roles import columns_for, columns_named, corner_role, id_like, is_known
-from coverlab.inputs.tables.sheet import TEXT, Column, Mask, Sheet
+from coverlab.inputs.tables.sheet import TEXT, Column, Mask, Sheet, Strings
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.totals import is_total
 
 _OTHER = {"site": "target", "target": "site"}
 _INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
+_SAMPLE = 50
+# More columns than these are seldom those of a long table.
+_NARROW = 8
+_LONG_NAME = re.compile(
+    r"(?:from|to|orig(?:in)?|dest(?:ination)?|source|src|dst|start|end|site|target|facility|demand"
+    r"|customer|client|input|near|in|node|point|zone|tract|f?id|oid|geoid|name|index|rank|code"
+    r"|total|travel|drive|driving|walk|walking|network|road|shape|time|duration|cost|length|len"
+    r"|dist(?:ance)?|value|min(?:ute)?s?|sec(?:ond)?s?|hours?|km|met(?:er|re)s?|miles?"
+    r"|von|nach|zeit|entfernung|origen|destino|distancia|origine|de|vers)+[ms]?"
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     known = {"site": _cells(sites), "target": _cells(targets)}
     square = len(names) > 1 and set(names) == set(labels.cells.tolist())
     listed = any(own.issuperset(names) for own in known.values())
-    if not (square or listed or looks_wide(names, labels, [body.column(c) for c in columns])):
+    if not (square or listed or _looks_wide(names, labels, [body.column(c) for c in columns])):
         return table
     if not (square or any(own.issuperset(labels.cells.tolist()) for own in known.values())):
         _check_labels(body, first)
@@ -126,6 +137,45 @@ def _names_long_columns(table: Table) -> bool:
     first = next(iter(_filled(table)), 0)
     named = [column for column in found if column is not None]
     return len(named) > 1 or any(c != first for c in named) or len(_filled(table)) < 2
+
+
+def _looks_wide(names: Sequence[str], labels: Column, body: Sequence[Column]) -> bool:
+    """As against a long table of unknown columns. `names` head the `body`, beside `labels`."""
+    if any(map(_holds_text, body[:_SAMPLE])):
+        return False
+    if all(map(is_number, names)):
+        return True
+    words = sum(map(_names_a_role, names))
+    if len(names) > _NARROW:
+        return words < 2
+    if len(names) < 2 or words or len(set(labels.cells.tolist())) < len(labels.cells):
+        return False
+    return not any(_list_pairs(a.cells, b.cells) for a, b in itertools.combinations(body, 2))
+
+
+def _names_a_role(name: str) -> bool:
+    bare = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+    return is_known(name) or bool(_LONG_NAME.fullmatch(bare[:60]))
+
+
+def _holds_text(column: Column) -> bool:
+    """One wrong cell is a typing error, which the refusal should name."""
+    cells = column.cells[:_SAMPLE].tolist()
+    text = [c for c in cells if c and not re.fullmatch(r"(?i)#?n/?an?|null|none|-|\+?inf\w*|∞", c)]
+    return bool(text) and not any(re.match(r"[\W\d]*\d", cell) for cell in text)
+
+
+def _list_pairs(first: Strings, second: Strings) -> bool:
+    """Whether two columns of numbers run through pairs of ids, beside a column of row numbers."""
+    columns = first.tolist(), second.tolist()
+    rows, counts = len(first), [len(set(column)) for column in columns]
+    if rows < 4 or max(counts) == rows or len(set(zip(*columns, strict=True))) < rows:
+        return False
+    grouped = any(
+        count <= rows / 2 and count == len(list(itertools.groupby(column)))
+        for column, count in zip(columns, counts, strict=True)
+    )
+    return grouped or counts[0] * counts[1] == rows
 
 
 def _weights_among(names: Sequence[str], table: Table) -> int | None:
