@@ -11,6 +11,7 @@ _AS_TABLE = "Save the table as CSV or .xlsx"
 _AS_MESH = "Export it as OBJ, STL, PLY or GLB"
 _AS_CLOUD = "Export the points as PLY, PCD or CSV"
 _AS_GRID = "Export elevations as GeoTIFF"
+_FROM_OSM = "Export the features you need as GeoJSON, or ask Overpass for [out:json]"
 _UNPACK = "Unpack it"
 
 # How a file starts, what it is then, and what to do.
@@ -34,7 +35,7 @@ _BINARY = (
     (rb"ASTM-E57", "an E57 point cloud", _AS_CLOUD),
     (rb"fgb[\x01-\x04]fgb", "a FlatGeobuf file", _AS_LAYER),
     (rb"PMTiles\x03", "a PMTiles archive of map tiles", _AS_LAYER),
-    (rb"\0\0\0.\n\tOSMHeader", "an OpenStreetMap PBF file", _AS_LAYER),
+    (rb"\0\0\0.\n\tOSMHeader", "an OpenStreetMap PBF file", _FROM_OSM),
     (rb"AC1\d{3}\0", "an AutoCAD DWG drawing", f"{_AS_LAYER}, or a scene as OBJ"),
     (rb"AutoCAD Binary DXF", "an AutoCAD DXF drawing", f"{_AS_LAYER}, or a scene as OBJ"),
     (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database or personal geodatabase", _AS_LAYER),
@@ -63,7 +64,7 @@ _TEXT = (
         "a GDAL VRT that names other files",
         "Give those files instead",
     ),
-    (_PROLOGUE + r"<osm\b", "OpenStreetMap XML", _AS_LAYER),
+    (_PROLOGUE + r"<osm\b", "OpenStreetMap XML", _FROM_OSM),
     (_PROLOGUE + r"<COLLADA", "a COLLADA scene", _AS_MESH),
     (_PROLOGUE + r"<(\w+:)?CityModel", "CityGML", _AS_MESH),
     (_PROLOGUE + r"<(!DOCTYPE )?svg", "an SVG drawing", "Give coordinates, not a picture"),
@@ -73,7 +74,6 @@ _TEXT = (
     (r'\{.*?"type"\s*:\s*"Topology"', "TopoJSON", _AS_LAYER),
     (r'\{.*?"type"\s*:\s*"CityJSON"', "CityJSON", _AS_MESH),
     (r'\{.*?"geometryType"\s*:\s*"esri', "Esri JSON", f"Ask the server for f=geojson. {_AS_LAYER}"),
-    (r'\{.*?"generator"\s*:\s*"Overpass', "Overpass JSON", "Export it as GeoJSON"),
     (r'\{.*?"asset"\s*:\s*\{[^}]*"version"', "a glTF scene in JSON", "Export one GLB file"),
     (r"(999\s*\n.*?\n\s*)?0\s*\nSECTION\s", "an AutoCAD DXF drawing", _AS_LAYER),
     (r"ISO-10303-21;", "an IFC or STEP model", _AS_MESH),

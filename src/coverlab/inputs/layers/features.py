@@ -55,6 +55,8 @@ def with_points(
     # Many programs write a height of 0 where they have none.
     if len(axes) > 2 and ((axes[2].cells != "") & (axes[2].cells != "0")).any():
         names.append("z")
+    elif len(axes) > 2 and not (in_degrees and _is_our_own(sheet)):
+        geometry = replace(geometry, flat=True)
     return replace(
         sheet,
         header=[*names, *_apart_from_geometry(list(sheet.header), names)],
@@ -73,6 +75,14 @@ def number_column(values: np.ndarray) -> Column:
     whole = given & (np.abs(values) < 1e16) & (values == np.round(values))
     cells[whole] = values[whole].astype(np.int64).astype(TEXT)
     return Column(cells, given)
+
+
+def _is_our_own(sheet: Sheet) -> bool:
+    """Beside degrees, --out writes z as an attribute. Only sensors off the grid have no number."""
+    columns = dict(zip(sheet.header, sheet.columns, strict=True))
+    numbers = ("".join(columns[key].cells.tolist()) for key in {"site", "target"} & set(columns))
+    off_grid = set(columns) - {"name", "lat", "lon"} == set("xyz")
+    return "z" in columns and (off_grid or any(map(str.isdigit, numbers)))
 
 
 def _apart_from_geometry(keys: list[str], axes: list[str]) -> list[str]:

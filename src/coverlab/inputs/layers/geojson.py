@@ -9,6 +9,7 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
+from coverlab.inputs.layers.overpass import overpass_features
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
 
 _CUT_OFF = re.compile(r'"exceededTransferLimit"\s*:\s*true')  # as ArcGIS servers write
@@ -46,6 +47,8 @@ def _features(text: str, name: str) -> tuple[list[Any], Any]:
     for value in values:
         if isinstance(value, dict) and isinstance(value.get("features"), list):
             value, system = value["features"], value.get("crs")
+        elif isinstance(value, dict) and isinstance(value.get("elements"), list):
+            value = overpass_features(value, name)
         elif isinstance(value, dict):
             system = value.get("crs", system)
         features += value if isinstance(value, list) else [value]

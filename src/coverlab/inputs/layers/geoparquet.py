@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.errors import InputError
+from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.maps.systems import WGS84
 from coverlab.inputs.tables.sheet import Geometry
@@ -18,11 +19,11 @@ def read_geometry(file: Any, table: Any, name: str) -> tuple[Shapes, Geometry] |
     try:
         found = _described(table) or _typed(file)
         if found is None:
-            return _undeclared(table)
+            return _undeclared(table, name)
         column, encoding, crs = found
         crs = json.dumps(crs) if isinstance(crs, dict) else crs
-        return _shapes(table[column], encoding), Geometry(f"column {column!r}", crs)
-    except MemoryError:
+        return _shapes(table[column], encoding, name), Geometry(f"column {column!r}", crs)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the metadata, Arrow and GEOS fail in many ways
         raise InputError(
@@ -54,25 +55,28 @@ def _typed(file: Any) -> tuple[str, str, Any] | None:
     return None
 
 
-def _undeclared(table: Any) -> tuple[Shapes, Geometry] | None:
+def _undeclared(table: Any, name: str) -> tuple[Shapes, Geometry] | None:
     for column, kind in zip(table.column_names, table.schema.types, strict=True):
         if column.casefold() in _USUAL_NAMES and "binary" in str(kind):
             import shapely
 
             try:
-                return _shapes(table[column], "WKB"), Geometry(f"column {column!r}")
+                return _shapes(table[column], "WKB", name), Geometry(f"column {column!r}")
             except shapely.errors.ShapelyError:
                 return None
     return None
 
 
-def _shapes(values: Any, encoding: str) -> Shapes:
+def _shapes(values: Any, encoding: str, name: str) -> Shapes:
     import shapely
 
     values = values.combine_chunks()
     values = getattr(values, "storage", values)
     if encoding == "WKB":
-        return shapely.from_wkb(np.array(values.to_pylist(), dtype=object))
+        cells = values.to_pylist()
+        if any(map(is_too_deep, cells)):
+            raise InputError(f"{name} has a geometry that {TOO_DEEP}. Repair or remove it.")
+        return shapely.from_wkb(np.array(cells, dtype=object))
     missing = values.is_null().to_numpy(zero_copy_only=False)
     offsets: list[np.ndarray] = []
     while hasattr(values, "offsets"):

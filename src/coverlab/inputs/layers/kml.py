@@ -10,6 +10,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
+from coverlab.inputs.layers.nesting import DEEPEST, TOO_DEEP
 from coverlab.inputs.maps.systems import WGS84, Floats
 from coverlab.inputs.tables.layers import choose_layer, same_layer
 from coverlab.inputs.tables.sheet import TEXT, Geometry, Sheet
@@ -21,6 +22,11 @@ _TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</
 
 def parse_kml(text: str, name: str, layer: str | None, guessed_code_page: str | None) -> Sheet:
     root = parse_markup(text, name, "Placemark")
+    level = [root]
+    for _ in range(DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(f"{name} {TOO_DEEP}. Export it again.")
     has_links = root.find(".//NetworkLink") is not None
     if has_links and root.find(".//Placemark") is None:
         raise InputError(

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-DEEPEST = 32  # as in GDAL
+DEEPEST = 100
 TOO_DEEP = f"is nested more than {DEEPEST} levels deep"
 _NOT_A_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[^"()\[\]{}]+', re.DOTALL)
 _HEX = re.compile(r"(?:[0-9a-fA-F]{2})*+")

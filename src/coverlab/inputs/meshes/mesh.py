@@ -99,7 +99,10 @@ def _glb(data: bytes, name: str) -> Triangles:
 
     try:
         (length,) = struct.unpack_from("<I", data, 12)
-        _refuse_unsupported(json.loads(data[20 : 20 + length]), name)
+        header = data[20 : 20 + length]
+        _refuse_unsupported(json.loads(header), name)
+        # trimesh drops a node that has a camera, with its mesh and its place in the tree.
+        data = data[:20] + header.replace(b'"camera"', b'"unused"') + data[20 + length :]
         # A stream has no folder, so trimesh has nowhere to look for other files.
         scene = trimesh.load_scene(io.BytesIO(data), file_type="glb", skip_materials=True)
         parts = [part.triangles for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
@@ -128,8 +131,10 @@ def _refuse_unsupported(header: dict, name: str) -> None:
         )
     for mesh in header.get("meshes", ()):
         for part in mesh["primitives"]:
-            positions = header["accessors"][part["attributes"]["POSITION"]]
-            if part.get("mode") == _GLB_TRIANGLE_FAN or "sparse" in positions:
+            used = (part["attributes"]["POSITION"], part.get("indices"))
+            arrays = [header["accessors"][index] for index in used if index is not None]
+            is_sparse = any("sparse" in own or "bufferView" not in own for own in arrays)
+            if part.get("mode") == _GLB_TRIANGLE_FAN or is_sparse:
                 raise InputError(
-                    f"{name} has triangle fans or sparse positions. Export it as plain triangles."
+                    f"{name} has triangle fans or sparse arrays. Export it as plain triangles."
                 )

@@ -1,6 +1,7 @@
 """PLY, as text or binary. Read here because trimesh needs all faces of a binary file alike."""
 
 import contextlib
+import itertools
 import re
 import struct
 from collections.abc import Callable, Iterator
@@ -49,9 +50,22 @@ def parse_ply(data: bytes, name: str) -> tuple[Vertices, Polygons]:
         layout, elements, body = _split(data, name)
         columns = _parse_elements(layout, elements, body)
         vertices = np.column_stack([columns["vertex"][axis] for axis in "xyz"])
-        faces = columns.get("face", {"vertex_index": []})
-        indices = faces["vertex_indices" if "vertex_indices" in faces else "vertex_index"]
-        return vertices.astype(np.float64), [tuple(map(int, face)) for face in indices]
+        faces, strips = (_indices(columns.get(element)) for element in ("face", "tristrips"))
+        return vertices.astype(np.float64), [*faces, *_unrolled(strips)]
+
+
+def _indices(columns: dict[str, Any] | None) -> Polygons:
+    lists = columns.get("vertex_indices", columns.get("vertex_index")) if columns else []
+    return [tuple(map(int, own)) for own in lists]
+
+
+def _unrolled(strips: Polygons) -> Iterator[tuple[int, ...]]:
+    """An index of -1 starts a new strip, and every other triangle of a strip is listed backwards."""
+    for indices in strips:
+        for _, run in itertools.groupby(indices, lambda index: index == -1):
+            strip = tuple(run)
+            for start in range(len(strip) - 2 if strip[0] != -1 else 0):
+                yield strip[start : start + 3][:: -1 if start % 2 else 1]
 
 
 def parse_ply_points(data: bytes, name: str) -> Fields:

@@ -25,6 +25,8 @@ def parse_obj(data: bytes, name: str) -> tuple[Vertices, Polygons]:
                 raise damaged(name, number, "a face needs three vertices")
             # Indices count from 1, or back from the last vertex read so far.
             polygons.append([i - 1 if i >= 0 else len(vertices) + i for i in indices])
+        elif keyword == "surf":
+            raise damaged(name, number, "free-form surfaces must be converted to polygons")
     return np.array(vertices).reshape(-1, 3), polygons
 
 
@@ -34,6 +36,8 @@ def parse_off(data: bytes, name: str) -> tuple[Vertices, Polygons]:
     counts = _integers(lines[0][1], name, lines[0][0]) if lines else []
     if len(counts) < 2 or min(counts) < 0 or len(lines) <= counts[0] + counts[1]:
         raise InputError(f"{name} is truncated or is not an OFF file. Export the mesh again.")
+    if len(lines) > 1 + sum(counts):
+        raise damaged(name, lines[0][0], "the file has more faces than it states")
     vertices = [_vertex(words, name, number) for number, words in lines[1 : 1 + counts[0]]]
     polygons = []
     for number, words in lines[1 + counts[0] : 1 + counts[0] + counts[1]]:

@@ -68,7 +68,8 @@ def _read(raster: Any, name: str, world_file: bytes | None) -> Grid:
             "a hillshade or another grey picture."
         )
     crs = raster.crs.to_wkt() if raster.crs else None
-    return Grid(name, heights, to_map, crs, raster.units[0] or None, tuple(notes))
+    band = " ".join([raster.descriptions[0] or "", *map("=".join, raster.tags(1).items())])
+    return Grid(name, heights, to_map, crs, raster.units[0] or None, tuple(notes), band)
 
 
 def _refuse_pictures(raster: Any, name: str) -> None:

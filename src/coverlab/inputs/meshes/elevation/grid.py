@@ -17,7 +17,7 @@ class Grid:
     """`heights` is rows × columns, with NaN where there is none.
 
     `to_map` is the 2 × 3 matrix that takes (column, row, 1) to the x and y of that cell's centre.
-    `crs` and `height_unit` are as the file states them.
+    `crs` and `height_unit` are as the file states them. `band` has the band's name and tags.
     """
 
     name: str
@@ -26,6 +26,7 @@ class Grid:
     crs: str | None = None
     height_unit: str | None = None
     notes: tuple[str, ...] = ()
+    band: str = ""
 
     @property
     def cell_size(self) -> float:

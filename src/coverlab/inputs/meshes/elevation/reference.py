@@ -1,5 +1,6 @@
-"""What a grid's numbers refer to: the system of its x and y, and the unit of its heights."""
+"""What a grid's numbers refer to: the system of its x and y, and the unit and way up of its z."""
 
+import math
 import re
 
 import numpy as np
@@ -17,10 +18,9 @@ _UNITS = (
     (r"mm|millimet(re|er)s?", "millimetres", 0.001),
     (r"km|kilomet(re|er)s?", "kilometres", 1000.0),
 )
-# The unit in a compound system's vertical part, in WKT 1 and 2, or in ArcInfo's .prj.
-_VERTICAL_UNIT = re.compile(r'(?is)VERT_?CR?S\[.*?UNIT\["([^"]*)"|\bZunits\s+(?!NO\b)([a-z]+)')
-_LARGEST_DEGREE_CELL = 0.01
-_STEEPEST = 5
+_ARCINFO_UNIT = re.compile(r"(?i)\bZunits\s+([a-z]+)")
+_VERTICAL_NAME = re.compile(r'VERT_?CR?S\["[^"]*')
+_WIDEST_CELL = 5  # in degrees
 
 
 def system_of(grid: Grid, crs: str | None) -> tuple[System | None, list[str]]:
@@ -38,33 +38,42 @@ def system_of(grid: Grid, crs: str | None) -> tuple[System | None, list[str]]:
         own = read_system(grid.crs, grid.name) if grid.crs else None
     if own and crs and own != given:
         return own, [f"{grid.name} declares {own}, which was used in place of problem.crs."]
-    if not (own or crs) and _looks_like_degrees(grid):
+    if not (own or crs) and _could_be_degrees(grid):
         raise InputError(
-            f"{grid.name} declares no coordinate system, and its cell size of {grid.cell_size:g} "
-            "looks like degrees. Give problem.crs=EPSG:4326 if it is, or problem.crs=planar if x, "
-            "y and the heights all have the same unit."
+            f"{grid.name} declares no coordinate system, and its x and y could be degrees. Give "
+            "problem.crs=EPSG:4326 if they are, or problem.crs=planar if x, y and the heights all "
+            "have the same unit."
         )
-    return own or given, []
+    # The two are equal here, but only one may have a vertical part.
+    return own if own and (own.height_metres or not given) else given, []
 
 
-def height_unit_of(grid: Grid) -> tuple[str, float] | None:
-    """The name of the unit and its length in metres, if the file states one that we know."""
-    vertical = _VERTICAL_UNIT.search(grid.crs or "")
-    for stated in (grid.height_unit, vertical and (vertical[1] or vertical[2])):
+def height_unit_of(grid: Grid, system: System) -> tuple[str, float] | None:
+    """The name of the unit and its length in metres, if the band or the system states one."""
+    arcinfo = _ARCINFO_UNIT.search(grid.crs or "")
+    for stated in (grid.height_unit, arcinfo and arcinfo[1]):
         for pattern, unit, metres in _UNITS:
             if stated and re.fullmatch(pattern, stated.strip(), re.IGNORECASE):
                 return unit, metres
-    return None
+    if not (own := abs(system.height_metres or 0)):
+        return None
+    return next((unit for _, unit, metres in _UNITS if math.isclose(own, metres)), f"{own:g} m"), own
 
 
-def _looks_like_degrees(grid: Grid) -> bool:
-    """Within the range of degrees, and with tiny cells or far higher than wide."""
-    corners = grid.centres(2)
-    if (np.abs(corners) > (360, 90)).any():
-        return False
-    known = grid.heights[np.isfinite(grid.heights)]
-    too_steep = len(known) and np.ptp(known) > _STEEPEST * np.ptp(corners, axis=0).max()
-    return bool(grid.cell_size < _LARGEST_DEGREE_CELL or too_steep)
+def holds_depths(grid: Grid, system: System | None) -> bool:
+    """Whether the values count downwards."""
+    if stated := re.search(r"(?i)positive[\s=:_]+(up|down)", grid.band):
+        return stated[1].lower() == "down"
+    if system and (system.height_metres or 0) < 0:
+        return True
+    names = " ".join([grid.band, *_VERTICAL_NAME.findall(grid.crs or "")]).lower()
+    is_named = re.search(r"(?<!bit.)(?<!bit)depth", names) and not re.search("elev|height", names)
+    # Programs write depths with either sign. With both, the bed lies below the surface.
+    return bool(is_named and np.nansum(np.sign(grid.heights)) > 0)
+
+
+def _could_be_degrees(grid: Grid) -> bool:
+    return grid.cell_size <= _WIDEST_CELL and bool((np.abs(grid.centres(2)) < (361, 91)).all())
 
 
 def _from_arcinfo(text: str, name: str) -> System | None:

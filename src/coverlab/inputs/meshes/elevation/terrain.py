@@ -11,7 +11,7 @@ from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.systems import WGS84, System, convert, flat_around
 from coverlab.inputs.meshes.elevation.formats import read_grid
 from coverlab.inputs.meshes.elevation.grid import MAX_CELLS, Floats, Grid
-from coverlab.inputs.meshes.elevation.reference import height_unit_of, system_of
+from coverlab.inputs.meshes.elevation.reference import height_unit_of, holds_depths, system_of
 from coverlab.inputs.meshes.polygons import Triangles
 
 _SAMPLE = 9
@@ -35,15 +35,17 @@ class Terrain:
 def read_terrain(files: Sequence[InputFile], crs: str | None) -> Terrain:
     """`crs` is the system of the grids that declare none."""
     grids = _read_grids(files)
-    own, notes = _shared_system(grids, crs)
+    systems, remarks = zip(*(system_of(grid, crs) for grid in grids), strict=True)
+    own, notes = _shared_system(grids, systems), [note for own in remarks for note in own]
     plane = own and _plane_for(grids, own)
     tiles, read_as = [], []
-    for grid in grids:
+    for grid, system in zip(grids, systems, strict=True):  # equal, but for their vertical parts
         centres = convert(grid.centres(), own, plane) if own and plane else grid.centres()
-        scale, unit, remarks = _height_scale(grid, own, plane)
-        tiles.append(_triangulate(centres, grid.heights * scale, grid.name))
-        read_as.append(_describe(grid, own, unit))
-        notes += [*grid.notes, *remarks]
+        scale, unit, on_unit = _height_scale(grid, system, plane)
+        sign, noun = (-1, "depths") if holds_depths(grid, system) else (1, "heights")
+        tiles.append(_triangulate(centres, sign * scale * grid.heights, grid.name))
+        read_as.append(_describe(grid, own, f"{noun} in {unit}"))
+        notes += [*grid.notes, *on_unit]
     if plane:
         notes += _on_curvature(grids, own or plane, plane)
     return Terrain(tiles, plane, own, sorted(read_as), notes)
@@ -61,17 +63,16 @@ def _read_grids(files: Sequence[InputFile]) -> list[Grid]:
     return grids
 
 
-def _shared_system(grids: Sequence[Grid], crs: str | None) -> tuple[System | None, list[str]]:
-    found = [system_of(grid, crs) for grid in grids]
-    first = found[0][0]
-    for grid, (system, _) in zip(grids, found, strict=True):
+def _shared_system(grids: Sequence[Grid], systems: Sequence[System | None]) -> System | None:
+    first = systems[0]
+    for grid, system in zip(grids, systems, strict=True):
         if system != first:
             raise InputError(
                 f"{grids[0].name} is in {first or 'no stated system'} but {grid.name} is in "
                 f"{system or 'no stated system'}. Export them in one system, or state a missing "
                 "one with problem.crs."
             )
-    return first, [note for _, notes in found for note in notes]
+    return first
 
 
 def _plane_for(grids: Sequence[Grid], system: System) -> System:
@@ -116,7 +117,7 @@ def _height_scale(
     """The factor that gives heights the plane's unit, the unit that they had, and notes."""
     if own is None or plane is None:
         return 1.0, "the unit of x and y", []
-    stated = height_unit_of(grid)
+    stated = height_unit_of(grid, own)
     unit, metres = stated or (("metres", 1.0) if own.geographic else (own.unit, own.metres))
     notes = []
     if not stated and metres != 1:
@@ -130,14 +131,14 @@ def _height_scale(
     return scale, f"{unit}, converted to {plane.unit}", notes
 
 
-def _describe(grid: Grid, own: System | None, unit: str) -> str:
+def _describe(grid: Grid, own: System | None, values: str) -> str:
     rows, columns = grid.heights.shape
     size = f"{grid.cell_size:.6g}" + (f" {own.unit}" if own else "")
     holes = np.isnan(grid.heights).sum()
     return (
         f"  {grid.name}: {columns:,} × {rows:,} cells of {size}"
         + (f", {holes:,} without data" if holes else "")
-        + f", heights in {unit}"
+        + f", {values}"
     )
 
 
