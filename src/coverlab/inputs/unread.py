@@ -1,7 +1,8 @@
 """Names the formats that coverlab does not read, so that none is refused for a wrong cause."""
 
+import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from coverlab.errors import InputError
 from coverlab.inputs.side_files import TIFF
@@ -102,14 +103,29 @@ _ARCHIVES = (
 )
 
 
+def first_lines(data: bytes) -> str:
+    """The start of a file in any encoding, readable enough to tell its format."""
+    text = data[:8192].replace(b"\0", b"").decode("ascii", errors="ignore")
+    return re.sub(r"\r+\n?", "\n", text).lstrip()
+
+
+@contextlib.contextmanager
+def refusing_damage(refusal: str) -> Iterator[None]:
+    """For parsers that raise whatever the damage to a file happens to cause."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(refusal) from error
+
+
 def refuse_unread(data: bytes, name: str) -> None:
     """Raises if the file's first bytes show a format that no reader takes."""
-    start = data[:4096]
     for mark, kind, fix in _BINARY:
-        if re.match(mark, start, re.DOTALL):
+        if re.match(mark, data[:4096], re.DOTALL):
             raise unread_refusal(name, kind, fix)
-    # Dropping the zeros makes UTF-16 readable enough.
-    text = start.replace(b"\0", b"").decode("ascii", errors="ignore").lstrip()
+    text = first_lines(data)
     if re.search(r'"type"\s*:\s*"Feature', text):
         return
     for pattern, kind, fix in _TEXT:

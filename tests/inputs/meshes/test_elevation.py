@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 from rasterio.transform import Affine
@@ -133,7 +134,7 @@ def test_degrees_and_mercator_become_metres_on_the_ground(file, crs, transform, 
 
 def test_degrees_without_a_system_need_the_key(file):
     path = file("a.asc", "ncols 2\nnrows 2\nxllcenter 10\nyllcenter 60\ncellsize .001\n1 2 3 4")
-    with pytest.raises(InputError, match=r"looks like degrees.*problem\.crs=EPSG:4326"):
+    with pytest.raises(InputError, match=r"could be degrees.*problem\.crs=EPSG:4326"):
         read(path)
     for crs, width in (("EPSG:4326", 55.8), ("planar", 0.001)):
         assert np.ptp(read(path, crs=crs).tiles[0][:, :, 0]) == pytest.approx(width, rel=1e-3)
@@ -151,6 +152,44 @@ def test_heights_take_the_unit_of_a_plane_in_feet(file):
         terrain = read(file("b.tif", content))
         assert terrain.tiles[0][:, :, 2].max() == pytest.approx(19.685)
         assert "heights in metres, converted to US survey feet" in terrain.read_as[0]
+
+
+@pytest.mark.parametrize(("x", "y", "size"), [(0, 0, 0.25), (-1, -1, 1), (178, -60, 0.05)])
+def test_a_flat_and_coarse_grid_could_be_in_degrees_too(file, x, y, size):
+    header = f"ncols 2\nnrows 2\nxllcorner {x}\nyllcorner {y}\ncellsize {size}\n"
+    with pytest.raises(InputError, match=r"problem\.crs=EPSG:4326.*problem\.crs=planar"):
+        read(file("a.asc", header + "0 0 0 0"))
+
+
+def named(name):
+    return lambda raster: raster.set_band_description(1, name)
+
+
+@pytest.mark.parametrize(
+    ("content", "factor"),
+    [
+        (lambda: tiff(crs="EPSG:32632+5715"), -1),
+        (lambda: tiff(crs="EPSG:32632+6358"), -1200 / 3937),
+        (lambda: tiff(-HEIGHTS, crs="EPSG:32632+5715"), 1),
+        (lambda: tiff(edit=lambda raster: raster.update_tags(1, positive="down")), -1),
+        (lambda: tiff(edit=named("Depth")), -1),
+        (lambda: tiff(-HEIGHTS, named("Depth")), -1),
+        (lambda: tiff(edit=named("elevation and depth")), 1),
+        (lambda: tiff(crs="EPSG:32632+5714"), 1),
+    ],
+)
+def test_depths_count_downwards(file, content, factor):
+    heights = np.unique(read(file("a.tif", content())).tiles[0][:, :, 2])
+    assert heights == pytest.approx(np.unique(factor * HEIGHTS))
+
+
+def test_an_esri_grid_has_depths_by_its_prj_or_by_the_key_and_each_tile_by_its_own(file):
+    below = {(x, y, -z) for x, y, z in CENTRES}
+    assert corners(read(file("a.asc", ASC), crs="EPSG:32632+5715")) == below
+    file("a.prj", pyproj.CRS("EPSG:32632+5715").to_wkt("WKT1_ESRI"))
+    terrain = read(file("a.asc", ASC), file("land.tif", tiff()))
+    assert (corners(terrain), terrain.tiles[1][:, :, 2].min()) == (below, 1)
+    assert "depths in metres" in terrain.read_as[0]
 
 
 def test_tiles_need_one_system(file):

@@ -36,8 +36,8 @@ def box(kind):
     return content.encode() if isinstance(content, str) else content
 
 
-def edited_glb(edit):
-    data = box("glb")
+def edited_glb(edit, data=None):
+    data = data or box("glb")
     (length,) = struct.unpack_from("<I", data, 12)
     header = json.loads(data[20 : 20 + length])
     edit(header)
@@ -101,6 +101,44 @@ def test_concave_and_mixed_polygons_keep_their_outline(order):
     assert area_vectors(triangles)[:, 2].sum() == 3 + 2
 
 
+# Three unit squares in a row. The first strip has an odd number of triangles.
+BAND = [(x, y, 0) for x in range(4) for y in (1, 0)]
+STRIPS = [0, 1, 2, 3, 4, -1, -1, 4, 5, 6, 7, -1]
+
+
+@pytest.mark.parametrize("layout", ["ascii", "binary_little_endian", "binary_big_endian"])
+@pytest.mark.parametrize("faces", [[], [3, 3, 5, 4]])
+def test_ply_strips_restart_and_keep_their_winding(layout, faces):
+    header = (
+        f"ply\nformat {layout} 1.0\nelement vertex 8\nproperty int x\nproperty int y\n"
+        "property int z\nelement tristrips 1\nproperty list int int vertex_indices\n"
+        f"element face {len(faces) // 4}\nproperty list int int vertex_indices\nend_header\n"
+    )
+    values = np.array([*np.ravel(BAND), len(STRIPS), *STRIPS, *faces])
+    body = values.astype(">i4" if "big" in layout else "<i4").tobytes()
+    body = " ".join(map(str, values)).encode() if layout == "ascii" else body
+    triangles = read("band.ply", header.encode() + body)
+    assert area_vectors(triangles)[:, 2].tolist() == [0.5] * (6 if faces else 5)
+
+
+def test_a_glb_strip_keeps_its_winding():
+    def as_strip(header):
+        (part,) = header["meshes"][0]["primitives"]
+        part["mode"] = 5
+        del part["indices"]
+
+    band = trimesh.Trimesh(BAND, [[0, 1, 7]], process=False).export(file_type="glb")
+    assert area_vectors(read("band.glb", edited_glb(as_strip, band)))[:, 2].tolist() == [0.5] * 6
+
+
+def test_a_glb_node_with_a_camera_keeps_its_mesh():
+    def add_camera(header):
+        header["cameras"] = [{"perspective": {"yfov": 1, "znear": 1, "aspectRatio": 1}}]
+        header["nodes"][-1]["camera"] = 0
+
+    assert len(read("box.glb", edited_glb(add_camera))) == 12
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -132,20 +170,25 @@ def test_a_binary_stl_may_begin_like_a_text_one():
         ("a.obj", SQUARE + "f 1 2 5\n", "missing vertex .the file has 4"),
         ("a.obj", SQUARE + "f 0 1 2\n", "missing vertex .the file has 4"),
         ("a.obj", SQUARE + "f -5 1 2\n", "missing vertex .the file has 4"),
+        ("a.obj", SQUARE + "surf 0 1 0 1 1 2 4 3\n", "line 6: free-form"),
+        ("a.off", "OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n3 2 1 0\n", "more faces"),
+        ("a.ply", box("ply").replace(b"face 12", b"face 11"), "more faces"),
+        ("a.glb", edited_glb(lambda h: h["meshes"][0]["primitives"][0].update(mode=6)), "fans"),
+        ("a.glb", edited_glb(lambda h: h["accessors"][0].pop("bufferView")), "sparse arrays"),
         ("a.stl", "hello", "not an STL"),
         ("a.ply", "ply\nformat ascii 1.0\nelement vertex 9999999999\nend_header\n", "not a PLY"),
         ("a.off", "OFF\n", "not an OFF"),
         ("a.glb", "hello", "not a GLB"),
         ("a.mesh", "hello", "not in a known mesh format.*OBJ, STL, PLY, GLB or OFF"),
-        ("a.FBX", "hello", "an FBX scene"),
         ("a.stl", "Kaydara FBX Binary  \0", "an FBX scene"),
-        ("a.hgt", "\1\2", "SRTM tile.*GeoTIFF"),
+        ("a.hgt", "\1\2", "a terrain as GeoTIFF"),
         ("a.csv", "x,y\n0,0\n", "a table.*problem.targets"),
         ("a.json", '{"type": "FeatureCollection"}', "a map layer.*problem.targets"),
         ("a.zip", pack({"layer.shp": b""}), "a map layer"),
         ("a.zip", pack({"room.obj": b""}), "zip archive.*Unpack"),
         ("a.3mf", pack({"3D/3dmodel.model": b""}), "a 3MF model"),
     ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
 def test_unreadable_meshes_are_named(name, content, message):
     with pytest.raises(InputError, match=f"{name}.*{message}"):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverlab.errors import InputError
 from coverlab.inputs.layers.features import number_column
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.tables.sheet import Column, Sheet
+from coverlab.inputs.unread import refusing_damage
 
 
 class Features(NamedTuple):
@@ -30,24 +30,18 @@ def read_features(
     import pyogrio.raw
     import shapely
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about M values and the name in memory
-            about, keys, outlines, fields = pyogrio.raw.read(
-                data,
-                layer=layer,
-                # In Latin-1 each byte is a letter, so that Python can decode, and forgive, them.
-                encoding=encoding and "ISO-8859-1",
-                return_fids=True,
-                datetime_as_string=True,
-            )
-            shapes = None if outlines is None else shapely.from_wkb(outlines, on_invalid="fix")
-    except MemoryError:
-        raise
-    except Exception as error:  # GDAL and GEOS fail in many ways
-        raise InputError(
-            f"{name} is damaged, or has a kind of geometry that coverlab does not read "
-            f"({type(error).__name__}). Export the layer again."
-        ) from None
+    damaged = f"{name} is damaged, or has an unusual kind of geometry. Export the layer again."
+    # The warnings are about M values and the name in memory.
+    with refusing_damage(damaged), warnings.catch_warnings(action="ignore"):
+        about, keys, outlines, fields = pyogrio.raw.read(
+            data,
+            layer=layer,
+            # In Latin-1 each byte is a letter, so that Python can decode, and forgive, them.
+            encoding=encoding and "ISO-8859-1",
+            return_fids=True,
+            datetime_as_string=True,
+        )
+        shapes = None if outlines is None else shapely.from_wkb(outlines, on_invalid="fix")
     header = _column(about["fields"], encoding).cells.tolist()
     columns = [_column(values, encoding) for values in fields]
     sheet = Sheet(header, columns, np.arange(1, len(keys) + 1), "feature")

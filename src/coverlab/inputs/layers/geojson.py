@@ -11,6 +11,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
 from coverlab.inputs.layers.overpass import overpass_features
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
+from coverlab.inputs.unread import refusing_damage
 
 _CUT_OFF = re.compile(r'"exceededTransferLimit"\s*:\s*true')  # as ArcGIS servers write
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
@@ -87,13 +88,9 @@ def _shape(feature: Any, where: str) -> dict[str, Any]:
 def _outline(shape: dict[str, Any], where: str) -> Any:
     import shapely.geometry
 
-    try:
-        with np.errstate(invalid="ignore"):  # NaN is refused later
-            return shapely.geometry.shape(shape)
-    except Exception:  # shapely raises whatever the damage happens to cause
-        raise InputError(
-            f"{where}: its geometry is not a valid {shape['type'][:30]!r}. Repair or remove it."
-        ) from None
+    invalid = f"{where}: its geometry is not a valid {shape['type'][:30]!r}. Repair or remove it."
+    with refusing_damage(invalid), np.errstate(invalid="ignore"):  # NaN is refused later
+        return shapely.geometry.shape(shape)
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:

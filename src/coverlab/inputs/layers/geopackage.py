@@ -12,6 +12,7 @@ from coverlab.inputs.maps.systems import names_a_file
 from coverlab.inputs.tables.layers import choose_layer
 from coverlab.inputs.tables.roles import id_like
 from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
+from coverlab.inputs.unread import refusing_damage
 
 _SYSTEM = ("gpkg", "rtree_")  # tables that GDAL reads whichever layer it is asked for
 _TECHNICAL = ("layer_styles", "ogr_empty_table")
@@ -28,14 +29,12 @@ def parse_geopackage(data: bytes, name: str, layer: str | None) -> Sheet:
         )
     # A file that QGIS has opened asks for a write-ahead log, which memory cannot have.
     data = data[:18] + b"\1\1" + data[20:]
-    try:
-        with contextlib.closing(sqlite3.connect(":memory:")) as database:
-            database.deserialize(data)
-            layer, key, is_placed = _inspect(database, name, layer)
-    except InputError:
-        raise
-    except (sqlite3.Error, ValueError, TypeError):
-        raise InputError(f"{name} is truncated or damaged. Export the layer again.") from None
+    with (
+        refusing_damage(f"{name} is truncated or damaged. Export the layer again."),
+        contextlib.closing(sqlite3.connect(":memory:")) as database,
+    ):
+        database.deserialize(data)
+        layer, key, is_placed = _inspect(database, name, layer)
     sheet, keys, shapes, crs = read_features(data, name, layer)
     sheet = replace(sheet, layer=layer)
     if key and (key.casefold() == "id" or not id_like(sheet.header)):

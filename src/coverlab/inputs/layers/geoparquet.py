@@ -10,26 +10,20 @@ from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.maps.systems import WGS84
 from coverlab.inputs.tables.sheet import Geometry
+from coverlab.inputs.unread import refusing_damage
 
 _USUAL_NAMES = ("geometry", "geom", "wkb_geometry", "the_geom", "wkb")
 
 
 def read_geometry(file: Any, table: Any, name: str) -> tuple[Shapes, Geometry] | None:
     """`file` is the ParquetFile that `table` was read from. None if it has no geometry."""
-    try:
+    with refusing_damage(f"{name} has a damaged or unusual geometry. Write it again, as WKB."):
         found = _described(table) or _typed(file)
         if found is None:
             return _undeclared(table, name)
         column, encoding, crs = found
         crs = json.dumps(crs) if isinstance(crs, dict) else crs
         return _shapes(table[column], encoding, name), Geometry(f"column {column!r}", crs)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the metadata, Arrow and GEOS fail in many ways
-        raise InputError(
-            f"{name} is GeoParquet with a damaged or unusual geometry ({type(error).__name__}). "
-            "Write it again, with the geometry as WKB."
-        ) from None
 
 
 def _described(table: Any) -> tuple[str, str, Any] | None:

@@ -3,14 +3,10 @@
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from coverlab.errors import InputError
-from coverlab.inputs.layers.features import attribute_sheet, with_shapes
+from coverlab.inputs.layers.features import attribute_sheet, with_marked_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
-from coverlab.inputs.maps.systems import WGS84
 from coverlab.inputs.tables.layers import choose_layer
-from coverlab.inputs.tables.sheet import Geometry, Sheet
+from coverlab.inputs.tables.sheet import Sheet
 
 _LAYERS = {"waypoints": "wpt", "routes": "rte", "tracks": "trk"}
 
@@ -22,16 +18,8 @@ def parse_gpx(text: str, name: str, layer: str | None, guessed_code_page: str | 
     items = root.findall(_LAYERS[title])
     rows = [_attributes(item) for item in items]
     sheet = attribute_sheet(rows, name, guessed_code_page=guessed_code_page, layer=title)
-    shapes = np.empty(len(items), dtype=object)
-    for row, item in enumerate(items):
-        try:
-            shapes[row] = _shape(item)
-        except (KeyError, ValueError):
-            raise InputError(
-                f"{name}, feature {row + 1} ({text_of(item, 'name')[:60]!r}): a point lacks a "
-                "number for lat, lon or ele. Correct or remove it."
-            ) from None
-    return with_shapes(sheet, shapes, Geometry("the geometry", WGS84.definition), name)
+    fault = "a point lacks a number for lat, lon or ele. Correct or remove it."
+    return with_marked_shapes(sheet, items, _shape, name, fault)
 
 
 def _attributes(item: Element) -> dict[str, str]:

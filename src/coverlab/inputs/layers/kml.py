@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.layers.features import attribute_sheet, with_shapes
+from coverlab.inputs.layers.features import attribute_sheet, with_marked_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
 from coverlab.inputs.layers.nesting import DEEPEST, TOO_DEEP
-from coverlab.inputs.maps.systems import WGS84, Floats
+from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.tables.layers import choose_layer, same_layer
-from coverlab.inputs.tables.sheet import TEXT, Geometry, Sheet
+from coverlab.inputs.tables.sheet import TEXT, Sheet
 
 _SHAPES = ("Point", "LineString", "LinearRing", "Polygon", "Track")
 # ArcGIS keeps the attributes as a table in the description.
@@ -43,17 +43,11 @@ def parse_kml(text: str, name: str, layer: str | None, guessed_code_page: str | 
         layer=_title(folder),
         notes=notes,
     )
-    shapes = np.empty(len(marks), dtype=object)
-    for row, mark in enumerate(marks):
-        try:
-            shapes[row] = _shape(mark)
-        except ValueError:
-            raise InputError(
-                f"{name}, feature {row + 1} ({text_of(mark, 'name')[:60]!r}): its coordinates are "
-                "not longitude,latitude pairs separated by spaces, or there are too few of them. "
-                "Correct them."
-            ) from None
-    return with_shapes(sheet, shapes, Geometry("the geometry", WGS84.definition), name)
+    fault = (
+        "its coordinates are not longitude,latitude pairs separated by spaces, or there are too "
+        "few of them. Correct them."
+    )
+    return with_marked_shapes(sheet, marks, _shape, name, fault)
 
 
 def _folder(root: Element, layer: str | None, name: str) -> Element:

@@ -3,23 +3,20 @@
 from typing import Any
 
 from coverlab.errors import InputError
+from coverlab.inputs.unread import refusing_damage
 
 
 def overpass_features(answer: dict[str, Any], name: str) -> list[dict[str, Any]]:
     if "error" in (remark := str(answer.get("remark"))):
         raise InputError(f"{name} is incomplete: {remark[:200]!r}. Run the query again.")
-    try:
+    fix = "End the Overpass query with 'out center;' or 'out geom;'."
+    with refusing_damage(f"{name} has an OpenStreetMap element without its coordinates. {fix}"):
         # Beside tagged elements, the others are only their parts.
         elements = [own for own in answer["elements"] if "tags" in own] or answer["elements"]
         return [
             {"id": f"{e['type']}/{e['id']}", "properties": e.get("tags"), "geometry": _shape(e)}
             for e in elements
         ]
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
-        raise InputError(
-            f"{name} has an OpenStreetMap element without its coordinates. End the Overpass query "
-            "with 'out center;' or 'out geom;'."
-        ) from None
 
 
 def _shape(element: dict[str, Any]) -> Any:

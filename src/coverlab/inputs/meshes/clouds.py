@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.layers.features import number_column
 from coverlab.inputs.meshes.pcd import is_pcd, parse_pcd
 from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply_points
 from coverlab.inputs.meshes.point_fields import Fields
@@ -35,8 +36,7 @@ def parse_cloud(data: bytes, name: str) -> Sheet:
     fields = {field: values[placed] for field, values in fields.items()}
     if "nx" in fields:
         notes += _complete_normals(fields, name)
-    exact = np.ones(len(fields["x"]), dtype=bool)
-    columns = [Column(_as_text(values), exact) for values in fields.values()]
+    columns = list(map(number_column, fields.values()))
     numbers = np.flatnonzero(placed) + 1
     return Sheet(list(fields), columns, numbers, "point", notes=notes, in_lengths=True)
 
@@ -60,13 +60,6 @@ def _read_fields(data: bytes, name: str) -> Fields:
             "Export x, y and z, with either all three components of the normal or none of them."
         )
     return {f: found[f].astype(found[f].dtype.newbyteorder("="), copy=False) for f in wanted}
-
-
-def _as_text(values: NDArray[Any]) -> Strings:
-    """The shortest decimals, so a float32 0.1 stays 0.1. Arrow is faster at it than NumPy."""
-    import pyarrow as pa
-
-    return np.array(pa.array(values).cast(pa.string()).to_numpy(zero_copy_only=False), dtype=TEXT)
 
 
 def _complete_normals(fields: Fields, name: str) -> list[str]:

@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import re
 import struct
 from pathlib import PurePath
 
@@ -10,20 +11,21 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.meshes.other_formats import (
-    CLOUD,
-    belongs_in_a_table,
-    refuse_by_content,
-    refuse_by_suffix,
-)
+from coverlab.inputs.archives import Archive, is_archive
+from coverlab.inputs.meshes.pcd import is_pcd
 from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply
 from coverlab.inputs.meshes.polygons import Triangles, triangulate
 from coverlab.inputs.meshes.text_formats import parse_obj, parse_off, parse_text_stl
+from coverlab.inputs.unread import first_lines, refuse_unread, refuse_unread_archive, refusing_damage
 
 _STL_HEADER = 84
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 _GLB_COMPRESSIONS = ("draco", "meshopt", "quantization")
 _GLB_TRIANGLE_FAN = 6
+_CLOUD = "a point cloud, which has no faces"
+# By the name of the file or of an archive's member, and by the start of the file.
+_PLACES_NAME = r"(?i)\.(csv|tsv|tsp|xlsx|parquet|geojson|shp|gpkg|km[lz]|gpx)$"
+_PLACES_START = r'(?s)PAR1|SQLite format 3|.*?"type"\s*:\s*"Feature|<.*?\b(kml|gpx)\b'
 
 
 def is_glb(file: InputFile) -> bool:
@@ -38,7 +40,6 @@ def _format(file: InputFile) -> str:
         return "ply"
     suffix = PurePath(file.name).suffix.lower().lstrip(".")
     if suffix not in ("obj", "stl", "ply", "glb", "off"):
-        refuse_by_suffix(file.name)
         raise InputError(
             f"{file.name} is not in a known mesh format. Export it as OBJ, STL, PLY, GLB or OFF, "
             "or a terrain as GeoTIFF."
@@ -52,8 +53,28 @@ def read_mesh(file: InputFile) -> Triangles:
         return _read(file, file.name)
     except InputError:
         # Only now, since a binary STL file may start with any bytes.
-        refuse_by_content(file)
+        _refuse_other_formats(file)
         raise
+
+
+def _refuse_other_formats(file: InputFile) -> None:
+    members = Archive(file.data, file.name).names if is_archive(file.data) else []
+    refuse_unread_archive(members, file.name)
+    refuse_unread(file.data, file.name)
+    if is_pcd(file.data):
+        raise _belongs_in_a_table(file.name, _CLOUD)
+    is_named = any(re.search(_PLACES_NAME, name) for name in (file.name, *members))
+    if is_named or re.match(_PLACES_START, first_lines(file.data)):
+        raise _belongs_in_a_table(file.name, "a table or a map layer")
+    if members:
+        raise InputError(f"{file.name} is a zip archive with no elevation grid. Unpack it.")
+
+
+def _belongs_in_a_table(name: str, kind: str) -> InputError:
+    return InputError(
+        f"{name} is {kind}. problem.mesh takes a mesh or an elevation grid; "
+        "give points as problem.targets or problem.sites."
+    )
 
 
 @functools.lru_cache(maxsize=2)
@@ -62,7 +83,7 @@ def _read(file: InputFile, name: str) -> Triangles:
         raise InputError(f"{name} is empty. Export the mesh again.")
     kind = _format(file)
     if kind == "ply" and not has_faces(file.data, name):
-        raise belongs_in_a_table(name, CLOUD)
+        raise _belongs_in_a_table(name, _CLOUD)
     if kind == "glb":
         triangles = _glb(file.data, name)
     elif kind == "stl":
@@ -97,7 +118,7 @@ def _stl(data: bytes, name: str) -> Triangles:
 def _glb(data: bytes, name: str) -> Triangles:
     import trimesh  # half a second, which no other format needs
 
-    try:
+    with refusing_damage(f"{name} is damaged or is not a GLB file. Export it again."):
         (length,) = struct.unpack_from("<I", data, 12)
         header = data[20 : 20 + length]
         _refuse_unsupported(json.loads(header), name)
@@ -106,10 +127,6 @@ def _glb(data: bytes, name: str) -> Triangles:
         # A stream has no folder, so trimesh has nowhere to look for other files.
         scene = trimesh.load_scene(io.BytesIO(data), file_type="glb", skip_materials=True)
         parts = [part.triangles for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
-    except InputError:
-        raise
-    except Exception as error:  # trimesh raises whatever the damage happens to cause
-        raise InputError(f"{name} is damaged or is not a GLB file. Export it again.") from error
     return np.concatenate([np.empty((0, 3, 3)), *parts])
 
 

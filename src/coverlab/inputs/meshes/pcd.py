@@ -9,8 +9,9 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.archives import MAX_BYTES
 from coverlab.inputs.meshes.point_fields import Fields, check_points, read_rows
-from coverlab.inputs.meshes.text_formats import first_lines, lines_of
+from coverlab.inputs.meshes.text_formats import lines_of
 from coverlab.inputs.text import decode
+from coverlab.inputs.unread import first_lines, refusing_damage
 
 _START = re.compile(r"(?i)(#.*\n\s*)*+(VERSION\s+\S+\s*\n\s*)?(#.*\n\s*)*+(FIELDS|COLUMNS)[ \t]")
 _DATA = re.compile(rb"(?im)^[ \t]*DATA[ \t]+(\w+)[ \t]*\r?(\n|\Z)")
@@ -34,12 +35,8 @@ def is_pcd(data: bytes) -> bool:
 
 def parse_pcd(data: bytes, name: str) -> Fields:
     """The fields that hold one value for each point."""
-    try:
+    with refusing_damage(f"{name} is truncated or is not a PCD file. Export it again."):
         return _parse(data, name)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, struct.error):
-        raise InputError(f"{name} is truncated or is not a PCD file. Export it again.") from None
 
 
 def _parse(data: bytes, name: str) -> Fields:

@@ -1,6 +1,6 @@
 """PLY, as text or binary. Read here because trimesh needs all faces of a binary file alike."""
 
-import contextlib
+import io
 import itertools
 import re
 import struct
@@ -12,8 +12,9 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.meshes.point_fields import Fields, check_points, read_rows
 from coverlab.inputs.meshes.polygons import Polygons, Vertices
-from coverlab.inputs.meshes.text_formats import first_lines, lines_of
+from coverlab.inputs.meshes.text_formats import lines_of
 from coverlab.inputs.text import decode
+from coverlab.inputs.unread import first_lines, refusing_damage
 
 _TYPES = {
     **{"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"},
@@ -22,6 +23,7 @@ _TYPES = {
     **{"int64": "q", "uint64": "Q"},
 }
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+_DAMAGED = " is truncated or is not a PLY file. Export it again."
 
 # Reads the next values, given their `struct` type and their number.
 Take = Callable[[str, int], tuple[Any, ...]]
@@ -38,7 +40,7 @@ def is_ply(data: bytes) -> bool:
 
 
 def has_faces(data: bytes, name: str) -> bool:
-    with _refusing_damage(name):
+    with refusing_damage(name + _DAMAGED):
         _, elements, _ = _split(data, name)
     if not any(element.name == "vertex" for element in elements):
         raise InputError(f"{name} has no vertices, so it is not a PLY file. Export it again.")
@@ -46,21 +48,24 @@ def has_faces(data: bytes, name: str) -> bool:
 
 
 def parse_ply(data: bytes, name: str) -> tuple[Vertices, Polygons]:
-    with _refusing_damage(name):
+    with refusing_damage(name + _DAMAGED):
         layout, elements, body = _split(data, name)
-        columns = _parse_elements(layout, elements, body)
+        take = _reader(layout, body)
+        columns = {element.name: _parse_element(element, take) for element in elements}
+        if _has_more(take):
+            raise InputError(f"{name} has more faces than its header states. Export it again.")
         vertices = np.column_stack([columns["vertex"][axis] for axis in "xyz"])
-        faces, strips = (_indices(columns.get(element)) for element in ("face", "tristrips"))
+        faces, strips = (_indices(columns.get(element, {})) for element in ("face", "tristrips"))
         return vertices.astype(np.float64), [*faces, *_unrolled(strips)]
 
 
-def _indices(columns: dict[str, Any] | None) -> Polygons:
-    lists = columns.get("vertex_indices", columns.get("vertex_index")) if columns else []
-    return [tuple(map(int, own)) for own in lists]
+def _indices(columns: dict[str, Any]) -> Polygons:
+    key = "vertex_indices" if "vertex_indices" in columns else "vertex_index"
+    return [tuple(map(int, own)) for own in columns[key]] if columns else []
 
 
 def _unrolled(strips: Polygons) -> Iterator[tuple[int, ...]]:
-    """An index of -1 starts a new strip, and every other triangle of a strip is listed backwards."""
+    """An index of -1 starts a new strip, and every other triangle of a strip runs backwards."""
     for indices in strips:
         for _, run in itertools.groupby(indices, lambda index: index == -1):
             strip = tuple(run)
@@ -69,14 +74,15 @@ def _unrolled(strips: Polygons) -> Iterator[tuple[int, ...]]:
 
 
 def parse_ply_points(data: bytes, name: str) -> Fields:
-    with _refusing_damage(name):
+    with refusing_damage(name + _DAMAGED):
         layout, elements, body = _split(data, name)
         position = [element.name for element in elements].index("vertex")
         _, size, properties = elements[position]
         check_points(name, size, len(properties))
         kinds = {field: types[0] for field, types in properties.items() if len(types) == 1}
         if position or len(kinds) < len(properties):  # rare, and read one value at a time
-            values = _parse_elements(layout, elements[: position + 1], body)["vertex"]
+            take = _reader(layout, body)
+            values = [_parse_element(own, take) for own in elements[: position + 1]][-1]
             is_text = layout == "ascii"
             return {f: np.array(values[f], "d" if is_text else kind) for f, kind in kinds.items()}
         if layout == "ascii":
@@ -87,16 +93,6 @@ def parse_ply_points(data: bytes, name: str) -> Fields:
         return {field: points[field] for field in kinds}
 
 
-@contextlib.contextmanager
-def _refusing_damage(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, OverflowError, struct.error):
-        raise InputError(f"{name} is truncated or is not a PLY file. Export it again.") from None
-
-
 def _split(data: bytes, name: str) -> tuple[str, list[_Element], bytes]:
     """The layout and the elements that the header states, and all that follows it."""
     if b"format binary" not in data[:4096]:
@@ -105,9 +101,25 @@ def _split(data: bytes, name: str) -> tuple[str, list[_Element], bytes]:
     return *_parse_header(header.decode("latin-1")), body
 
 
-def _parse_elements(layout: str, elements: list[_Element], body: bytes) -> dict[str, Any]:
-    take = _text(body) if layout == "ascii" else _binary(body, _BYTE_ORDERS[layout])
-    return {element.name: _parse_element(element, take) for element in elements}
+def _reader(layout: str, body: bytes) -> Take:
+    words = iter(body.replace(b",", b".").split() if layout == "ascii" else ())
+    stream = io.BytesIO(body)
+
+    def take(kind: str, count: int) -> tuple[Any, ...]:
+        if layout == "ascii":
+            return tuple([(float if kind in "fd" else int)(next(words)) for _ in range(count)])
+        values = f"{_BYTE_ORDERS[layout]}{count}{kind}"
+        return struct.unpack(values, stream.read(struct.calcsize(values)))
+
+    return take
+
+
+def _has_more(take: Take) -> bool:
+    """A last line break, or padding with zeros, is no face."""
+    try:
+        return any(take("i", 3))
+    except (ValueError, StopIteration, struct.error):
+        return False
 
 
 def _parse_header(header: str) -> tuple[str, list[_Element]]:
@@ -131,29 +143,3 @@ def _parse_element(element: _Element, take: Take) -> dict[str, list[Any]]:
             columns[name].append(value if len(types) == 1 else take(types[1], value))
     return columns
 
-
-def _text(body: bytes) -> Take:
-    words = body.replace(b",", b".").split()
-    position = 0
-
-    def take(kind: str, count: int) -> tuple[Any, ...]:
-        nonlocal position
-        start, position = position, position + count
-        if not start <= position <= len(words):
-            raise ValueError("the file ends too soon")
-        return tuple(map(float if kind in "fd" else int, words[start:position]))
-
-    return take
-
-
-def _binary(body: bytes, byte_order: str) -> Take:
-    position = 0
-
-    def take(kind: str, count: int) -> tuple[Any, ...]:
-        nonlocal position
-        layout = f"{byte_order}{count}{kind}"
-        values = struct.unpack_from(layout, body, position)
-        position += struct.calcsize(layout)
-        return values
-
-    return take

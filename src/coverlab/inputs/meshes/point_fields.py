@@ -1,5 +1,6 @@
 """What the readers of PCD and PLY share: the values of a cloud's points, field by field."""
 
+import contextlib
 import io
 import itertools
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.unread import refusing_damage
 from coverlab.inputs.tables.sheet import MAX_ROWS
 
 Fields = dict[str, NDArray[Any]]
@@ -41,21 +43,9 @@ def read_rows(
             f"{name} states {points:,} points but has {found}. "
             "Correct its header, or export it again."
         )
-    try:
-        rows = np.loadtxt(lines, ndmin=2, encoding="latin-1")
-    except ValueError:
-        rows = np.empty((0, 0))
-    if rows.shape[1] != width:
-        wrong = next((n for n, line in enumerate(lines, 1) if not _has_numbers(line, width)), 1)
-        raise InputError(
-            f"{name}, point {wrong}: its line should have {width} numbers. "
-            "Correct the line, or export the cloud again."
-        )
-    return rows
-
-
-def _has_numbers(line: bytes, count: int) -> bool:
-    try:
-        return len([float(word) for word in line.partition(b"#")[0].split()]) == count
-    except ValueError:
-        return False
+    with contextlib.suppress(ValueError):
+        return np.loadtxt(lines, ndmin=2, encoding="latin-1").reshape(points, width)
+    for number, line in enumerate(lines, 1):
+        with refusing_damage(f"{name}, point {number}: its line should have {width} numbers."):
+            np.array(line.partition(b"#")[0].split(), dtype=float).reshape(width)
+    raise InputError(f"{name} has a value that is not a number. Export the cloud again.")

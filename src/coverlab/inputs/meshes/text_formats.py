@@ -57,12 +57,6 @@ def parse_text_stl(data: bytes, name: str) -> Triangles:
     return np.array(corners).reshape(-1, 3, 3)
 
 
-def first_lines(data: bytes) -> str:
-    """The start of a file in any encoding, readable enough to tell its format."""
-    text = data[:8192].replace(b"\0", b"").decode("ascii", errors="ignore")
-    return re.sub(r"\r+\n?", "\n", text).lstrip()
-
-
 def lines_of(text: str) -> Iterator[Line]:
     """The number and words of each line that has any. A backslash continues a line."""
     carried: list[str] = []

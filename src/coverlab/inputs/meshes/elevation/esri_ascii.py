@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.meshes.elevation.grid import Floats, Grid, check_cells
-from coverlab.inputs.meshes.text_formats import first_lines
+from coverlab.inputs.maps.systems import Floats
+from coverlab.inputs.meshes.elevation.grid import Grid, check_cells
 from coverlab.inputs.text import decode
+from coverlab.inputs.unread import first_lines, refusing_damage
 
 _KEY = r"(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cell_?size|d[xy]|nodata(?:_?value)?)"
 _ENTRY = re.compile(rf"(?i)[\s;]*{_KEY}[ \t;:=]+([^\s;]+)")
@@ -47,10 +48,8 @@ def _entries(text: str) -> tuple[dict[str, str], int]:
 
 
 def _number(text: str, key: str, name: str) -> float:
-    try:
+    with refusing_damage(f"{name}: {key} is {text[:40]!r}, not a number. Correct it."):
         return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{name}: {key} is {text[:40]!r}, not a number. Correct it.") from None
 
 
 def _first_centre(header: dict[str, float], axis: str, name: str) -> tuple[float, float]:
@@ -82,10 +81,6 @@ def _values(text: str, count: int, name: str) -> Iterator[float]:
     # The format groups no thousands, so a comma is the decimal mark of the exporter's locale.
     lines = io.StringIO(text[end:].replace(",", ".").replace(";", " "))
     for number, line in enumerate(lines, start=text.count("\n", 0, end) + 1):
-        try:
+        fault = "heights should be numbers with spaces between them. Correct the line."
+        with refusing_damage(f"{name}, line {number}: {fault}"):
             yield from map(float, line.split(maxsplit=count + 1)[: count + 1])
-        except ValueError:
-            raise InputError(
-                f"{name}, line {number}: heights should be numbers with spaces between them. "
-                "Correct the line, or export the grid again."
-            ) from None

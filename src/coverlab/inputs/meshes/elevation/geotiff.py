@@ -9,9 +9,10 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import MAX_BYTES
-from coverlab.inputs.maps.systems import refuse_named_files
-from coverlab.inputs.meshes.elevation.grid import Floats, Grid, check_cells
+from coverlab.inputs.maps.systems import Floats, refuse_named_files
+from coverlab.inputs.meshes.elevation.grid import Grid, check_cells
 from coverlab.inputs.text import decode
+from coverlab.inputs.unread import refusing_damage
 
 _SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
@@ -29,22 +30,18 @@ def parse_geotiff(data: bytes, name: str, world_file: bytes | None) -> Grid:
     # GDAL hands such a definition to PROJ before we could look at it.
     for definition in _EMBEDDED_WKT.findall(data):
         refuse_named_files(definition.decode("latin-1"), name)
-    try:
-        with (
-            warnings.catch_warnings(),
-            rasterio.Env(**_SETTINGS),
-            rasterio.MemoryFile(data) as file,
-        ):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with file.open(driver="GTiff", GEOREF_SOURCES="INTERNAL") as raster:
-                return _read(raster, name, world_file)
-    except InputError:
-        raise
-    except Exception as error:  # GDAL's errors share no public class
-        raise InputError(
-            f"{name} is truncated or damaged, or uses an unsupported compression method. Download "
-            "it again, or export it as a plain GeoTIFF."
-        ) from error
+    damaged = (
+        f"{name} is truncated or damaged, or uses an unsupported compression method. Download it "
+        "again, or export it as a plain GeoTIFF."
+    )
+    with (
+        refusing_damage(damaged),
+        warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+        rasterio.Env(**_SETTINGS),
+        rasterio.MemoryFile(data) as file,
+        file.open(driver="GTiff", GEOREF_SOURCES="INTERNAL") as raster,
+    ):
+        return _read(raster, name, world_file)
 
 
 def _read(raster: Any, name: str, world_file: bytes | None) -> Grid:
@@ -108,7 +105,5 @@ def _to_map(raster: Any, name: str, world_file: bytes | None) -> Floats:
 def _parse_world_file(data: bytes, name: str) -> Floats:
     """Its six numbers are the columns of the matrix, and already refer to centres."""
     words = decode(data, f"The world file of {name}").replace(",", ".").split()
-    try:
-        return np.array([float(word) for word in words]).reshape(3, 2).T
-    except ValueError:
-        raise InputError(f"The world file (.tfw) of {name} should have six numbers.") from None
+    with refusing_damage(f"The world file (.tfw) of {name} should have six numbers."):
+        return np.array(words, dtype=float).reshape(3, 2).T

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-
-Floats = NDArray[np.float64]
+from coverlab.inputs.maps.systems import Floats
 
 MAX_CELLS = 4_200_000  # a little over 2048 × 2048
 

@@ -17,6 +17,7 @@ _UNITS = (
     (r"cm|centimet(re|er)s?", "centimetres", 0.01),
     (r"mm|millimet(re|er)s?", "millimetres", 0.001),
     (r"km|kilomet(re|er)s?", "kilometres", 1000.0),
+    (r"fathoms?", "fathoms", 1.8288),
 )
 _ARCINFO_UNIT = re.compile(r"(?i)\bZunits\s+([a-z]+)")
 _VERTICAL_NAME = re.compile(r'VERT_?CR?S\["[^"]*')
@@ -55,9 +56,9 @@ def height_unit_of(grid: Grid, system: System) -> tuple[str, float] | None:
         for pattern, unit, metres in _UNITS:
             if stated and re.fullmatch(pattern, stated.strip(), re.IGNORECASE):
                 return unit, metres
-    if not (own := abs(system.height_metres or 0)):
-        return None
-    return next((unit for _, unit, metres in _UNITS if math.isclose(own, metres)), f"{own:g} m"), own
+    own = abs(system.height_metres or 0)
+    names = (unit for _, unit, metres in _UNITS if math.isclose(own, metres))
+    return (next(names, f"units of {own:g} m"), own) if own else None
 
 
 def holds_depths(grid: Grid, system: System | None) -> bool:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.distortion import is_distorted
-from coverlab.inputs.maps.systems import WGS84, System, convert, flat_around
+from coverlab.inputs.maps.systems import WGS84, Floats, System, convert, flat_around
 from coverlab.inputs.meshes.elevation.formats import read_grid
-from coverlab.inputs.meshes.elevation.grid import MAX_CELLS, Floats, Grid
+from coverlab.inputs.meshes.elevation.grid import MAX_CELLS, Grid
 from coverlab.inputs.meshes.elevation.reference import height_unit_of, holds_depths, system_of
 from coverlab.inputs.meshes.polygons import Triangles
 
 _SAMPLE = 9
-_EARTH_RADIUS = 6.371e6
 # In metres. Up to the first the Earth's bulge is under 8 m, and up to the second a plane's
 # distances are true to 0.5%.
 _NEARLY_FLAT, _WIDEST = 20e3, 2000e3
@@ -107,7 +107,7 @@ def _on_curvature(grids: Sequence[Grid], system: System, plane: System) -> list[
         return []
     return [
         f"The terrain is {width / 1000:,.0f} km across, and lines of sight ignore the Earth's "
-        f"curvature, which would raise its middle by {width**2 / (8 * _EARTH_RADIUS):,.0f} m."
+        f"curvature, which would raise its middle by {width**2 / (8 * ELLIPSOID.radius):,.0f} m."
     ]
 
 
