@@ -1,16 +1,13 @@
 """Point clouds as tables of positions and normals: PCD, and PLY without faces."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import number_column
 from coverlab.inputs.meshes.pcd import is_pcd, parse_pcd
 from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply_points
 from coverlab.inputs.meshes.point_fields import Fields
-from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size
+from coverlab.inputs.tables.sheet import Sheet, check_size
 
 _NORMAL = ("nx", "ny", "nz")
 _SPELLINGS = {f"{word}{axis}": f"n{axis}" for word in ("normal_", "normal") for axis in "xyz"}

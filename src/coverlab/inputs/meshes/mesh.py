@@ -10,13 +10,18 @@ from pathlib import PurePath
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.files import InputFile
 from coverlab.inputs.archives import Archive, is_archive
+from coverlab.inputs.files import InputFile
 from coverlab.inputs.meshes.pcd import is_pcd
 from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply
 from coverlab.inputs.meshes.polygons import Triangles, triangulate
 from coverlab.inputs.meshes.text_formats import parse_obj, parse_off, parse_text_stl
-from coverlab.inputs.unread import first_lines, refuse_unread, refuse_unread_archive, refusing_damage
+from coverlab.inputs.unread import (
+    first_lines,
+    refuse_unread,
+    refuse_unread_archive,
+    refusing_damage,
+)
 
 _STL_HEADER = 84
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])

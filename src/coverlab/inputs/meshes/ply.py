@@ -142,4 +142,3 @@ def _parse_element(element: _Element, take: Take) -> dict[str, list[Any]]:
             (value,) = take(types[0], 1)
             columns[name].append(value if len(types) == 1 else take(types[1], value))
     return columns
-

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.unread import refusing_damage
 from coverlab.inputs.tables.sheet import MAX_ROWS
+from coverlab.inputs.unread import refusing_damage
 
 Fields = dict[str, NDArray[Any]]
 
