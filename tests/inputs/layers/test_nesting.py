@@ -72,3 +72,16 @@ def test_gdal_gives_a_deep_shape_in_a_geopackage_no_position(tmp_path):
         database.execute("UPDATE town SET geom = ? WHERE fid = 2", [b"GP\0\1\0\0\0\0" + DEEP_WKB])
     with pytest.raises(InputError, match="no position for feature 2"):
         read_points(table_of(path.read_bytes()))
+
+
+CELLS = {
+    "WKT": "GEOMETRYCOLLECTION(" * DEEP + "POINT(3 4)" + ")" * DEEP,
+    "WKB": DEEP_WKB.hex(),
+    "GeoJSON": DEEP_JSON.replace('"', '""'),
+}
+
+
+@pytest.mark.parametrize("kind", CELLS)
+def test_a_deep_cell_is_refused(kind):
+    with pytest.raises(InputError, match=r"line 2.*nested more than"):
+        read_points(table_of(f'id,geometry\na,"{CELLS[kind]}"\n'))
