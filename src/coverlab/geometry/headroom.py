@@ -7,6 +7,7 @@ from coverlab.geometry.rays import CLEARANCE, Rays
 from coverlab.geometry.sampling import Coordinates
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source
+from coverlab.inputs.maps.units import written_length
 
 _PROBES = 400
 _MOST_LAYERS = 16
@@ -38,10 +39,13 @@ def check_default_plane(scene: Scene, source: Source) -> None:
         return
     rooms = spaces >= lowest
     indoors = _heights_in(levels[:, 1:][rooms], spaces[rooms])
-    choices = " or ".join(f"problem.height={choice:z.10g}" for choice in indoors)
+    *choices, outdoors = (
+        f"problem.height={written_length(float(f'{own:z.10g}'), source.system)}".removesuffix(".0")
+        for own in (*indoors, height)
+    )
     refusal = (
         f"The default sensor plane lies in or above a roof, with {'xyz'[scene.up]} up. Give "
-        f"{choices} for sensors indoors, or problem.height={height:.10g} to keep that plane."
+        f"{' or '.join(choices)} for sensors indoors, or {outdoors} to keep that plane."
     )
     raise InputError(" ".join([refusal, *source.notes]))
 

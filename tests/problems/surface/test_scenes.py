@@ -172,6 +172,17 @@ def test_a_default_plane_above_the_roof_is_refused_with_heights_that_are_indoors
     assert not notes(mesh=mesh, height=heights[0])
 
 
+def test_the_heights_to_paste_have_a_unit_in_a_system_in_feet(file):
+    west, south = 1_000_000, 200_000
+    hall = box((west, south, 0), (west + 80, south + 60, 20))
+    mesh = file("hall.obj", hall + box((west, south, 0), (west + 9, south + 9, 70)))
+    with pytest.raises(InputError, match=r"problem\.height=18ft .*problem\.height=63ft "):
+        notes(mesh=mesh, crs=2263)
+    assert make_instance(
+        "surface", FEW | {"mesh": mesh, "crs": 2263, "height": "18ft"}
+    ).visible.any()
+
+
 def test_deployment_asks_for_the_height_too_and_takes_one_outdoors(file):
     keys = {"mesh": file("house.obj", box(*ROOM) + box(*MAST)), "n_sites": 9, "n_targets": 20}
     keys["types"] = [{"cost": 1, "range": 20}]
