@@ -20,7 +20,8 @@ class Sensor:
     `sector`, `type`, `diameter`, `bearing` or `tilt`. The evaluator fills in the rest.
 
     `bearing` is in compass degrees, clockwise from north or +y, and None for a sensor that sees all
-    round. `tilt` is in degrees down from level.
+    round. `tilt` is in degrees down from level. Where thin walls divide the view from a site,
+    `sector` is the compass bearing of the sensor's side, and tables call it `side`.
     """
 
     site: int | None = None

@@ -146,6 +146,14 @@ class Matrix:
         values = self.values if self.binary else self.values[kept[self.by_column.items]]
         return Matrix(int(rank[-1]), *_joined(self.starts, rank.take(self.runs)), values)
 
+    def with_more_rows(self, rows: Columns, count: int) -> "Matrix":
+        """Appends rows to a matrix of ones. Column j is in the new row rows[j], unless -1."""
+        added = np.flatnonzero(rows >= 0)
+        own = self.n_rows + rows[added, None] + [0, 1]
+        runs = np.insert(self.runs, self.starts[added + 1].astype(np.int64), own, axis=0)
+        starts = (self.starts + np.append(0, np.cumsum(rows >= 0))).astype(np.uint32)
+        return Matrix(self.n_rows + count, *_joined(starts, runs))
+
     def common(self, other: "Matrix") -> "Matrix":
         """The entries that two matrices of ones both have."""
         starts = np.zeros_like(self.starts)

@@ -64,7 +64,6 @@ def check_reach(
     sites: Points,
     targets: Points,
     max_range: float,
-    earth_radius: float | None = None,
     most: int | None = None,
     key: str = "problem.max_range",
 ) -> None:

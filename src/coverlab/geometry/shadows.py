@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from coverlab.geometry.obstacles import Floats, Obstacles
+from coverlab.geometry.obstacles import EYE_ON_WALL, TARGET_ON_WALL, Floats, Obstacles
 from coverlab.numerics.jit import compiled
 
 _WIDER = 1e-6  # radians
@@ -21,8 +21,9 @@ def open_shares(obstacles: Obstacles, eye: Floats, points: Floats) -> Floats:
     near = _near(obstacles, eye, points)
     starts, ends = (obstacles.edges[near, end] - eye for end in range(2))
     sweeps = _cross(starts, ends)
-    margins = obstacles.hair * np.hypot(*(ends - starts).T) * (near < len(obstacles.walls))
-    facing = np.abs(sweeps) > margins
+    margins = obstacles.hair * np.hypot(*(ends - starts).T) * (near < obstacles.n_walls)
+    facing = np.abs(sweeps) > EYE_ON_WALL * margins
+    margins *= TARGET_ON_WALL
     starts, ends, sweeps, margins = (part[facing] for part in (starts, ends, sweeps, margins))
     starts, ends = np.where(sweeps[:, None] > 0, (starts, ends), (ends, starts))
     sweeps = np.abs(sweeps)

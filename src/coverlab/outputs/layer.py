@@ -17,6 +17,7 @@ _COLUMNS = (
     "type_name",
     *SENSOR_FIELDS[_AFTER_TYPE:_AFTER_TILT],
     "field_of_view",
+    "side",
     *SENSOR_FIELDS[_AFTER_TILT:],
 )
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -44,6 +45,7 @@ def placement_rows(record: Record) -> list[dict[str, Any]]:
     """The sensors, with what the config says of their sectors and types.
 
     One that faces a sector gets its middle's compass bearing, unless it has its own, and its width.
+    Among obstacles, the walls make the sectors, and a sensor's is its side.
     """
     problem = record.config.get("problem", {})
     sectors, types = problem.get("sectors"), problem.get("types")
@@ -54,7 +56,10 @@ def placement_rows(record: Record) -> list[dict[str, Any]]:
         if "sector" in row and isinstance(sectors, int) and sectors > 1:
             row.setdefault("bearing", round((90 - 360 * (row["sector"] + 0.5) / sectors) % 360, 6))
             row["field_of_view"] = round(360 / sectors, 6)
-        if sensor.type is not None and (more := of_type.get(sensor.type)):
+        more = {} if sensor.type is None else of_type.get(sensor.type, {})
+        if "sector" in row and sectors is None and problem.get("obstacles"):
+            more = more | {"side": row.pop("sector")}
+        if more:
             row |= more
             row = {name: row[name] for name in _COLUMNS if name in row}
         rows.append(row)

@@ -12,6 +12,8 @@ from shapely import LineString, box
 
 TERMS = ("costs", "limits", "ranges", "requirements", "installed", "per_site")
 SIGHTS = ("pans", "tilts", "obstacles", "mesh")
+# With "on_walls", the first sites are on the thin wall, at its joint and just inside the building.
+ON_WALLS = (7, 3), (8, 4), (3.2, 5.4)
 # A free-standing screen, as its two corners on the ground and its height.
 SCREEN = (4.3, 1.1), (5.4, 8.2), 1.9
 
@@ -35,18 +37,22 @@ def write(path, **columns):
 
 @dataclass
 class Case:
-    """Choice c costs `costs[c]`, and covers the targets that row c of `covered` marks."""
+    """Choice c costs `costs[c]`, and covers the targets that row c of `covered` marks.
+
+    `reachable` takes no account of the required sites.
+    """
 
     features: tuple
     keys: dict = field(default_factory=dict)
 
     def goals(self, random):
-        """Config keys with their optimum, which is None if the share is out of reach."""
+        """Config keys with their optimum, which is None if no choice is feasible."""
         weights, got = self.weights, self.covered @ self.weights
-        budget = random.choice(self.costs) * random.choice([1, 1, Fraction(1, 2)])
-        yield {"objective": "most", "budget": float(budget)}, got[self.costs <= budget].max()
+        budget = random.choice([*self.costs] or [99]) * random.choice([1, 1, Fraction(1, 2)])
+        best = max(got[self.costs <= budget], default=None)
+        yield {"objective": "most", "budget": float(budget)}, best
         of_reachable = random.random() < 0.7
-        whole = weights @ self.covered.any(axis=0) if of_reachable else weights.sum()
+        whole = weights @ self.reachable if of_reachable else weights.sum()
         for share in (1, Fraction(int(random.integers(3, 10)), 10)):
             keys = {"coverage_share": float(share), "share_of": ["all", "reachable"][of_reachable]}
             enough = got * share.denominator >= whole * share.numerator
@@ -79,9 +85,11 @@ def random_case(random, features, folder):
     sites, targets, old = (random.uniform(0, 10, (n, 3)) for n in (n_sites, n_targets, 2))
     for points, low, high in ((sites, 2, 3), (targets, 0.1, 1.5), (old, 2, 3)):
         points[:, 2] = random.uniform(low, high, len(points)) * solid
-        # Just behind a wall, a point on the Earth would count as standing on it.
+        # Just behind a wall, a point would count as standing on it.
         inside = (np.abs(points[:, :2] - [2.75, 6]) < [0.75, 1]).all(axis=1)
-        points[inside, :2] = (points[inside, :2] + [2.75, 6]) / 2
+        points[inside, :2] = (points[inside, :2] + [8.25, 18]) / 4
+    if has("on_walls"):
+        sites[:3, :2] = ON_WALLS
     costs = random.integers(0, 30, n_sites) * has("costs")
     ranges = [
         random.uniform(2, 9) if has("ranges") and random.random() < 0.6 else None for _ in sites
@@ -106,6 +114,15 @@ def random_case(random, features, folder):
             ]
         )
 
+    def eyes(site, pan):
+        """Where a sensor at the site can stand, a little off the wall."""
+        steps = [(0, 0)]
+        if has("on_walls") and site < 2:
+            steps = [(-1e-7, 0), (1e-7, 0)]
+        elif has("on_walls") and site == 2:
+            steps = [(0, -0.4000001) if pan == 200 else (0.3000001, 0)]
+        return [sites[site] + [*step, 0] for step in steps]
+
     def positions(points):
         if has("globe"):  # at this size the Earth is flat to a few millionths
             lon, lat = _degrees(points).T
@@ -115,6 +132,8 @@ def random_case(random, features, folder):
     names = {"name": [f"s{site}" for site in range(n_sites)]}
     columns = {"cost": costs / 10} if has("costs") else {}
     columns |= {"range": ranges} if has("ranges") else {}
+    required = (random.random(n_sites) < 0.4) & has("required")
+    columns |= {"required": np.where(required, "yes", "")} if has("required") else {}
     labels = {"name": [f"t{target}" for target in range(n_targets)], "weight": case.weights}
     case.keys = {
         "types": types,
@@ -131,6 +150,7 @@ def random_case(random, features, folder):
 
         stated = transform(shapes, _degrees) if has("globe") else shapes
         case.keys["obstacles"] = write(folder / "walls.csv", geometry=[own.wkt for own in stated])
+        case.keys["snap_distance"] = 0.45
     case.keys["crs"] = "EPSG:4326" if has("globe") else "planar"
     if has("mesh"):
         case.keys["mesh"] = _write_mesh(folder / "screen.obj")
@@ -148,24 +168,30 @@ def random_case(random, features, folder):
         }
         case.keys["existing"] = write(folder / "old.csv", **where, **more)
 
-    # Each site's ways to fill it, as its counts of sightings, of types, and its cost in tenths.
-    totals = np.append(before, [0, 0, 0])[None]
-    for site, eye in enumerate(sites):
+    # Each site's ways to fill it, as its counts of sightings, whether it is required but empty,
+    # its counts of types, and its cost in tenths.
+    totals = np.append(before, [0, 0, 0, 0])[None]
+    for site in range(n_sites):
         options = [
             [
                 *sees(eye, site, types[t], pan, tilt, ranges[site]),
+                0,
                 t == 0,
                 t == 1,
                 round(10 * types[t]["cost"]) + costs[site],
             ]
             for t, pan, tilt in poses
+            for eye in eyes(site, pan)
         ]
         ways = [
             own for size in range(per_site + 1) for own in itertools.combinations(options, size)
         ]
-        sums = np.array([np.sum([np.zeros(n_targets + 3), *own], axis=0) for own in ways])
-        totals = (totals[:, None] + sums).reshape(-1, n_targets + 3)
+        sums = np.array([np.sum([np.zeros(n_targets + 4), *own], axis=0) for own in ways])
+        sums[0, -4] = required[site]
+        totals = (totals[:, None] + sums).reshape(-1, n_targets + 4)
     totals = totals[(totals[:, -3:-1] <= [kind.get("limit", 99) for kind in types]).all(axis=1)]
+    case.reachable = (totals[:, :n_targets] >= needs).any(axis=0)
+    totals = totals[totals[:, -4] == 0]
     case.covered = totals[:, :n_targets] >= needs
     tenths, which = np.unique(totals[:, -1].astype(int), return_inverse=True)
     case.costs = np.array([Fraction(int(own), 10) for own in tenths])[which]

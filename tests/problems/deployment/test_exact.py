@@ -18,13 +18,13 @@ def check(case, keys, optimum, method, **options):
         assert record.status == "infeasible" or (method, record.status) == ("greedy", "error"), (
             context
         )
-        if method != "greedy":
-            whole = case.covered.any(axis=0) if keys["share_of"] == "reachable" else 1
+        if method != "greedy" and "budget" not in keys and len(case.covered):
+            whole = case.reachable if keys["share_of"] == "reachable" else 1
             best = (case.covered @ case.weights).max() / (case.weights * whole).sum()
             assert record.metrics["attainable_share"] == pytest.approx(best), context
     elif method != "greedy":
         assert (record.status, record.objective) == ("optimal", pytest.approx(optimum)), context
-        assert record.metrics["unreachable_targets"] == (~case.covered.any(axis=0)).sum(), context
+        assert record.metrics["unreachable_targets"] == (~case.reachable).sum(), context
     elif record.objective is not None:
         assert (record.objective - optimum) * (-1 if "budget" in keys else 1) > -1e-9, context
     else:
@@ -43,6 +43,27 @@ def test_all_methods_on_all_goals(tmp_path_factory, seed, setting, terms, data):
         check(
             case, keys, optimum, "tuned", method_params=data.draw(st.fixed_dictionaries(switches))
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "features",
+    [
+        ("required",),
+        ("required", "roads"),
+        ("required", "pans", "obstacles", "on_walls"),
+        ("pans", "obstacles", "on_walls"),
+    ],
+    ids="+".join,
+)
+def test_required_sites_and_sites_on_walls(tmp_path, features, seed):
+    random = np.random.default_rng([seed, len(features)])
+    case = random_case(
+        random, features + tuple(t for t in TERMS if random.random() < 0.6), tmp_path
+    )
+    for keys, optimum in case.goals(random):
+        for method in (*EXACT, "greedy"):
+            check(case, keys, optimum, method)
 
 
 @pytest.mark.slow

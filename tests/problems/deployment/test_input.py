@@ -130,7 +130,10 @@ def test_in_a_mapping_a_list_of_types_is_one_value_and_a_list_of_such_lists_a_sw
     ("tables", "note"),
     [
         ({"targets": 'wkt | "POLYGON ((1 1, 9 1, 1 9, 1 1))"'}, "set problem.spacing"),
-        ({"existing": "x,y,bearing | 0,0,270"}, "bearing in existing.csv has no effect for line 2"),
+        (
+            {"existing": "x,y,bearing | 0,0,270"},
+            "does not narrow the view for line 2",
+        ),
         ({"existing": "x,y,Azimuth | 0,0,270"}, "problem.columns.bearing"),
         ({"existing": "x,y,fov | 0,0,70"}, "problem.columns.field_of_view"),
         ({"existing": "x,y,radius | 0,0,70"}, "problem.columns.range"),

@@ -22,11 +22,8 @@ def seen(keys):
     instance = make_instance("deployment", keys)
     order, matrix, _ = find_coverage(instance, Context())
     table = matrix.to_scipy().toarray()[np.argsort(order)].T > 0
-    options = [
-        Sensor(site, type=kind, bearing=view.bearing, tilt=view.tilt)
-        for site in range(len(instance.sites))
-        for kind, view in instance.poses
-    ]
+    offered = np.flatnonzero(instance.mounts.offered)
+    table, options = table[offered], [instance.sensor(option) for option in offered.tolist()]
     sightings, judged = effect_of(instance, options).seen, np.zeros_like(table)
     judged[sightings.sensor, sightings.target] = True
     assert np.array_equal(table, judged)
@@ -62,7 +59,9 @@ def table(path, points):
         (["LINESTRING (0 0, 0 2)"], (-1, 2), (1, 2), True),  # past a free end
         (["LINESTRING (0 0, 0 2)", "LINESTRING (0 2, 0 0)"], (-1, 2), (1, 2), True),
         (["LINESTRING (0 0, 0 2)"], (0, -1), (0, 3), True),
-        (["LINESTRING (0 0, 0 2)"], (0, 1), (1, 1), True),
+        (["LINESTRING (0 0, 0 2)"], (1, 1), (0, 1), True),
+        ([SQUARE, "POLYGON ((2 2, 4 2, 4 4, 2 4, 2 2))"], (1, 3), (3, 1), False),
+        ([SQUARE, "POLYGON ((2 2, 4 2, 4 4, 2 4, 2 2))"], (-1, 2), (5, 2), False),
         (["LINESTRING (0 0, 0 2)", "LINESTRING (0 2, 2 2)"], (1, 1), (-1, 3), False),  # a joint
         ([SQUARE, "LINESTRING (2 2, 2 4)"], (1, 2), (3, 2), False),
     ],
@@ -130,6 +129,7 @@ def test_a_camera_a_few_centimetres_inside_its_building_is_on_the_wall(files):
         targets="lat,lon | 49.9998,10.0001 | 50.0004,10.0001",
         obstacles='wkt | "POLYGON ((10 50, 10.0002 50, 10.0002 50.0002, 10 50.0002, 10 50))"',
     )
+    keys |= {"crs": "EPSG:4326", "snap_distance": 0}
     assert seen(keys | {"types": ROUND}).tolist() == [[1, 0], [0, 0]]
     notes = make_instance("deployment", keys | {"types": ROUND}).notes
     assert any("sees nothing" in note and "1 site: 'roof'" in note for note in notes)

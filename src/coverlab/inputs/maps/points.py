@@ -13,7 +13,6 @@ from coverlab.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.origin import Origin
 
-EARTH_RADIUS = 6371008.8
 _MOST_LABELS, _LONGEST_LABEL = 25, 20
 
 

@@ -18,7 +18,7 @@ from coverlab.inputs.tables.roles import columns_for, columns_named
 from coverlab.inputs.tables.table import Table, read_table
 
 Match = Literal["number0", "number1", "id", "position"]
-SETTINGS = ("sector", "type", "diameter", "bearing", "tilt", "range")
+SETTINGS = ("sector", "type", "diameter", "bearing", "tilt", "range", "side")
 ROLES = (*POSITION_ROLES, "z", "site", *SETTINGS, "chosen")
 
 # The last is a lone line of names. With a digit it is rather a list, as in "site 3, 5".

@@ -10,11 +10,13 @@ _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _COMPASS = {name: 22.5 * step for step, name in enumerate(_POINTS.split())}
 
 
-def read_bearings(table: Table, needed: Mask) -> NDArray[np.float64]:
+def compass_point(bearing: float) -> str:
+    return _POINTS.split()[round(bearing / 22.5) % 16]
+
+
+def read_bearings(table: Table, needed: Mask, role: str = "bearing") -> NDArray[np.float64]:
     """Only the rows that need a bearing must have one."""
-    values = np.array(
-        [_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text("bearing")]
-    )
+    values = np.array([_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text(role)])
     if (numeric := needed & np.isnan(values)).any():
-        values[numeric] = table.where(numeric).numbers("bearing")
+        values[numeric] = table.where(numeric).numbers(role)
     return values

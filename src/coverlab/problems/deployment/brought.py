@@ -10,6 +10,7 @@ from coverlab.inputs.placements.table import PlacementTable
 from coverlab.problems.brought import NO_ROAD, Brought, Stands
 from coverlab.problems.deployment.columns import aimed_views, read_kinds, read_ranges
 from coverlab.problems.deployment.instance import Floats, Instance
+from coverlab.problems.deployment.mounting import notes_on_moves, read_mounts
 from coverlab.problems.deployment.sensor_type import SensorType
 
 
@@ -23,10 +24,6 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
     angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed
-    sensors = [
-        Sensor(site, type=number, bearing=view.bearing, tilt=view.tilt)
-        for site, number, view in zip(stands.site, numbers, views, strict=True)
-    ]
     extended = replace(
         instance,
         sites=stands.sites,
@@ -42,6 +39,18 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
     reaches = np.where(np.isnan(reaches), [kind.reach for kind in kinds], reaches)
     _note_others(given, "range", ranges, reaches)
     _note_others(given, "field_of_view", given.table.optional_numbers("field_of_view"), angles)
+    at, rows = np.array(stands.site), np.arange(len(views))
+    views = [
+        replace(view, range=reach, flat=instance.flat)
+        for view, reach in zip(views, reaches.tolist(), strict=True)
+    ]
+    mounts = read_mounts(extended, stands.sites, at, views, given.table, rows)
+    moves = mounts.moved * stands.elsewhere  # the instance tells of its own sites
+    given.notes += notes_on_moves(instance, "sensor", moves, given.table.origin, None)
+    sensors = [
+        Sensor(site, sector=mounts.side(row), type=number, bearing=view.bearing, tilt=view.tilt)
+        for row, (site, number, view) in enumerate(zip(stands.site, numbers, views, strict=True))
+    ]
     return stands.brought(extended, sensors)
 
 

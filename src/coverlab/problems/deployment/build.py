@@ -6,14 +6,17 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.geometry.sectors import check_reach
+from coverlab.geometry.view import View
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.agreement import refuse_map_sized
+from coverlab.inputs.maps.places import Places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.set_covering import Layout, read_sets
 from coverlab.problems.deployment.generated import hall, hall_camera, unit_square
-from coverlab.problems.deployment.instance import Instance
+from coverlab.problems.deployment.instance import Installed, Instance, Mask
+from coverlab.problems.deployment.mounting import notes_on_moves, read_mounts
 from coverlab.problems.deployment.params import DeploymentParams
 from coverlab.problems.deployment.sensor_type import SensorType
 from coverlab.problems.deployment.tables import Parts, along_roads, on_a_map
@@ -42,7 +45,8 @@ def build(params: DeploymentParams, seed: int) -> Instance:
     else:
         parts = on_a_map(params, types)
     if params.range_is_depth or (params.scene == "hall" and not params.types):
-        parts = _by_depth(parts)
+        parts["flat"] = True
+    existing = parts.pop("existing", None)
     n_sites, n_targets = len(parts["sites"]), len(parts["targets"])
     usual: Parts = {
         "types": types,
@@ -54,7 +58,11 @@ def build(params: DeploymentParams, seed: int) -> Instance:
     instance = Instance(params, **usual | parts)
     if not instance.weights.any():
         raise InputError("Every target has the weight 0, so there is nothing to cover.")
-    return replace(instance, notes=[*instance.notes, *_notes_on_obstacles(instance)])
+    if existing:
+        instance = replace(instance, installed=_installed(instance, *existing))
+    # In place, so that the instance keeps the mounts and standpoints that the notes needed.
+    instance.notes.extend(_notes_on_obstacles(instance))
+    return instance
 
 
 def check(params: DeploymentParams) -> None:
@@ -66,7 +74,7 @@ def check(params: DeploymentParams) -> None:
 
 
 def _check_size(instance: Instance) -> None:
-    options = len(instance.sites) * len(instance.poses)
+    options = len(instance.mounts) * len(instance.poses)
     if options > _MOST_OPTIONS:
         raise InputError(
             f"The sites, types, pans and tilts make {options:,} options, and the limit is "
@@ -79,8 +87,8 @@ def _check_size(instance: Instance) -> None:
         )
     if instance.roads is None:
         ranges = np.nan_to_num(instance.site_ranges, nan=max(t.reach for t in instance.types))
-        usual, radius = float(np.median(ranges)), instance.earth_radius
-        check_reach(instance.sites, instance.targets, usual, radius, _MOST_PAIRS, "the ranges")
+        usual = float(np.median(ranges))
+        check_reach(instance.sites, instance.targets, usual, _MOST_PAIRS, "the ranges")
 
 
 def _from_sets(file: InputFile, layout: Layout | None) -> Parts:
@@ -103,11 +111,11 @@ def _in_hall(params: DeploymentParams, types: list[SensorType]) -> Parts:
     return on_a_map(params, types) | {"sites": sites, "targets": targets}
 
 
-def _by_depth(parts: Parts) -> Parts:
-    if installed := parts.get("installed"):
-        views = [replace(view, flat=view.is_pyramid) for view in installed.views]
-        parts = parts | {"installed": replace(installed, views=views)}
-    return parts | {"flat": True}
+def _installed(instance: Instance, places: Places, views: list[View]) -> Installed:
+    views = [replace(view, flat=instance.flat and view.is_pyramid) for view in views]
+    points, each = places.points, np.arange(len(views))
+    mounts = read_mounts(instance, points, each, views, places.table, places.rows)
+    return Installed(points, views, mounts)
 
 
 def _in_scene(params: DeploymentParams, types: list[SensorType], seed: int) -> Parts:
@@ -139,21 +147,35 @@ def _notes_on_obstacles(instance: Instance) -> list[str]:
             "No obstacle lies among the sites and targets, so none blocks sight. "
             "Check the coordinate system of problem.obstacles."
         )
-    for noun, points, effect in (
-        ("site", instance.sites, "sees nothing"),
-        ("installed sensor", installed, "sees nothing"),
-        ("target", instance.targets, "cannot be seen"),
-    ):
-        if not points or not (buried := np.isnan(obstacles.standpoints_of(points)[:, 0])).any():
-            continue
-        if buried.all() and points is not installed:
-            raise InputError(
-                f"Every {noun} lies inside a polygon of problem.obstacles, and so {effect}. "
-                "Polygons are treated as solid, so give the walls of rooms and fences as lines."
-            )
-        named = f": {points.origin.name_rows(buried, points.ids)}" if points.origin else ""
-        notes.append(
-            f"A point inside an obstacle {effect}. This applies to "
-            f"{count(int(buried.sum()), noun)}{named}."
+    sensors = [("site", instance.sites, instance.mounts)]
+    if old := instance.installed:
+        sensors.append(("installed sensor", old.points, old.mounts))
+    for noun, points, mounts in sensors:
+        moves, buried = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
+        np.maximum.at(moves, mounts.owner, mounts.moved)
+        buried[mounts.owner] = np.isnan(mounts.standpoints[:, 0])
+        notes += notes_on_moves(instance, noun, moves, points.origin, points.ids)
+        notes += _notes_on_buried(noun, points, buried)
+    buried = np.isnan(instance.standpoints[:, 0])
+    return notes + _notes_on_buried("target", instance.targets, buried)
+
+
+def _notes_on_buried(noun: str, points: Points, buried: Mask) -> list[str]:
+    if not buried.any():
+        return []
+    effect, fix = "cannot be seen", ""
+    if noun != "target":
+        effect, fix = (
+            "sees nothing",
+            " To move it onto a wall, raise problem.snap_distance.",
         )
-    return notes
+    if buried.all() and noun in ("site", "target"):
+        raise InputError(
+            f"Every {noun} lies inside a polygon of problem.obstacles, and so {effect}. Polygons "
+            f"are treated as solid, so give the walls of rooms and fences as lines.{fix}"
+        )
+    named = f": {points.origin.name_rows(buried, points.ids)}" if points.origin else ""
+    return [
+        f"A point inside an obstacle {effect}. This applies to "
+        f"{count(int(buried.sum()), noun)}{named}.{fix}"
+    ]

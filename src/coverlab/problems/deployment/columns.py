@@ -41,6 +41,19 @@ def read_requirements(table: Table) -> Integers:
     return needs.astype(np.int64)
 
 
+def read_required(table: Table, rows: Integers) -> list[Integers]:
+    """The sets of sites that must each get a sensor. Site i comes from row `rows[i]`."""
+    if not table.has("required"):
+        return []
+    marked = ~table.blank("required")
+    marked[marked] = table.where(marked).flags("required", default=False)
+    names = table.text("required_group") if table.has("required_group") else [""] * len(table)
+    groups: dict[str | int, list[int]] = {}
+    for site in np.flatnonzero(marked[rows]).tolist():
+        groups.setdefault(names[rows[site]] or int(rows[site]), []).append(site)
+    return [np.array(sites) for sites in groups.values()]
+
+
 def read_views(table: Table, types: list[SensorType], unit: Unit) -> tuple[list[View], list[str]]:
     """What each installed sensor sees, and notes on what was assumed."""
     numbers, notes = read_kinds(table, types)
@@ -64,9 +77,9 @@ def aimed_views(
     bearings = _needed(table, "bearing", angles < 360, "has a limited field of view")
     if table.has("bearing") and (aimless := (angles == 360) & ~table.blank("bearing")).any():
         notes.append(
-            f"The bearing in {table.name} has no effect for {table.origin.name_rows(aimless)}, "
-            "where the sensor type sees in all directions. Give a type that has a field_of_view, "
-            "or add a field_of_view column."
+            f"The bearing in {table.name} does not narrow the view for "
+            f"{table.origin.name_rows(aimless)}, where the sensor type sees in all directions. "
+            "Give a type that has a field_of_view, or add a field_of_view column."
         )
     table.refuse(np.abs(bearings) > 360, "bearing", "is not a compass bearing in degrees")
     # A type with one tilt can have no other.

@@ -1,6 +1,6 @@
 """The coverage matrix from which every model is built: which options see which targets.
 
-Option j is pose j % p at site j // p, where there are p poses.
+Option j is pose j % p at mount j // p, where there are p poses.
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from coverlab.geometry.ties import site_blur, widened
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.problems.deployment.instance import Floats, Instance, Integers
+from coverlab.problems.deployment.mounts import Mounts
 
 _MOST_RUNS, _MOST_ENTRIES = 300_000_000, 2**31 - 1
 _PAIRS_AT_ONCE = 10_000
@@ -28,25 +29,27 @@ def find_coverage(instance: Instance, context: Context) -> tuple[Integers, Matri
     """The target in each row, the matrix, and how many installed sensors see each row."""
     installed, views = instance.installed, [pose.view for pose in instance.poses]
     usual = np.array([view.range for view in views])
-    own = instance.site_ranges[:, None]
+    mounts = instance.mounts
+    own = instance.site_ranges[mounts.owner, None]
     ranges = np.where(np.isnan(own), usual, own)
     places = instance.targets.in_space()
     order = spatial_order(places) if places.shape[1] else np.arange(len(places))
     before = np.zeros(len(order))
     if roads := instance.roads:
-        if installed and installed.sites is not None:
+        if installed:
             reaches = np.array([[view.range] for view in installed.views])
-            before += _along(roads, order, installed.sites, reaches).row_sizes
+            before += _along(roads, order, installed.mounts.owner, reaches).row_sizes
         return order, _along(roads, order, np.arange(len(ranges)), ranges), before
     sight = _Sight(instance, order)
     for eye, view in enumerate(installed.views if installed else ()):
         assert installed
         one = Views([view])
-        before += sight.matrix(installed.points, [eye], one, one.ranges[None], context).row_sizes
+        before += sight.matrix(installed.mounts, [eye], one, one.ranges[None], context).row_sizes
     if not views:
         return order, Matrix.of(np.zeros((len(order), 0))), before
     eyes = list(range(len(ranges)))
-    return order, sight.matrix(instance.sites, eyes, Views(views), ranges, context), before
+    ranges[~mounts.offered] = -1  # such an option sees nothing
+    return order, sight.matrix(mounts, eyes, Views(views), ranges, context), before
 
 
 def _along(roads: Roads, order: Integers, sites: Integers, ranges: Floats) -> Matrix:
@@ -69,13 +72,13 @@ class _Sight:
         installed = instance.installed.views if instance.installed else ()
         views = [*(pose.view for pose in instance.poses), *installed]
         self._directed = any(view.horizontal < 360 for view in views)
-        if obstacles := instance.obstacles:
-            self._standpoints = obstacles.standpoints_of(targets)[order]
+        self._standpoints = instance.standpoints[order]
 
     def matrix(
-        self, points: Points, eyes: list[int], views: Views, ranges: Floats, context: Context
+        self, mounts: Mounts, eyes: list[int], views: Views, ranges: Floats, context: Context
     ) -> Matrix:
         """A column for each view from each eye. `ranges` has a row for each eye."""
+        points = mounts.points
         positions, blurs = points.in_space(), site_blur(points, np.inf)
         reaches = (ranges * views.stretch).max(axis=1) * 1.001 + blurs[eyes]
         if earth := points.globe:  # a chord is never longer than its arc
@@ -83,7 +86,7 @@ class _Sight:
         starts, near = self._neighbours.within(positions[eyes], reaches)
         in_range = Matrix(len(self._places), starts, near)
         counts, runs, total = [np.zeros(1, dtype=np.int64)], [], 0
-        for number, rows, offsets in self._in_sight(points, eyes, in_range, context):
+        for number, rows, offsets in self._in_sight(mounts, eyes, in_range, context):
             own = views.runs(rows, offsets, ranges[number], blurs[eyes[number]])
             counts.append(own[0])
             runs.append(own[1])
@@ -96,7 +99,7 @@ class _Sight:
         return matrix
 
     def _in_sight(
-        self, points: Points, eyes: list[int], in_range: Matrix, context: Context
+        self, mounts: Mounts, eyes: list[int], in_range: Matrix, context: Context
     ) -> Iterator[tuple[int, np.ndarray, Floats]]:
         """For each eye, its number, the rows that nothing hides, and their offsets.
 
@@ -107,21 +110,21 @@ class _Sight:
             own, seen = [eyes[number] for number in numbers], []
             for number, eye in zip(numbers.tolist(), own, strict=True):
                 context.check_time()
-                seen.append(self._unblocked(points, eye, in_range.column(number)[0]))
-            offsets = self._offsets(points, own, seen)
+                seen.append(self._unblocked(mounts, eye, in_range.column(number)[0]))
+            offsets = self._offsets(mounts.points, own, seen)
             parts = np.split(offsets, np.cumsum([len(rows) for rows in seen[:-1]], dtype=int), 1)
             yield from zip(numbers.tolist(), seen, parts, strict=True)
 
-    def _unblocked(self, points: Points, eye: int, rows: np.ndarray) -> np.ndarray:
+    def _unblocked(self, mounts: Mounts, eye: int, rows: np.ndarray) -> np.ndarray:
         instance = self._instance
         if obstacles := instance.obstacles:
-            standpoint = obstacles.standpoints_of(points)[eye]
+            standpoint = mounts.standpoints[eye]
             rows = rows[~np.isnan(self._standpoints[rows, 0] + standpoint[0])]
             rows = rows[
                 open_shares(obstacles, standpoint, self._standpoints.take(rows, axis=0)) >= 1
             ]
         if instance.scene and (rays := instance.scene.rays) and len(rows):
-            rows = rows[rays.visible(points.coordinates[eye, None], self._places[rows])[0]]
+            rows = rows[rays.visible(mounts.points.coordinates[eye, None], self._places[rows])[0]]
         return rows
 
     def _offsets(self, points: Points, eyes: list[int], seen: list[np.ndarray]) -> Floats:

@@ -10,10 +10,14 @@ import numpy as np
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sightings import Sightings
 from coverlab.geometry.view import View
+from coverlab.inputs.tables.bearings import compass_point
+from coverlab.inputs.tables.origin import some
 from coverlab.numerics.units import narrowest, widest
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.broken import unless_broken
 from coverlab.problems.deployment.instance import Instance, Mask
+from coverlab.problems.deployment.mounting import either, mounted
+from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.reach import out_of_reach
 from coverlab.problems.deployment.sensor_type import type_names
 from coverlab.problems.deployment.sight import sightings
@@ -21,6 +25,7 @@ from coverlab.problems.deployment.wording import named_targets
 from coverlab.wording import count
 
 _SAME_ANGLE = 1e-6
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Effect:
     """What a placement does. In `seen` and `views` the installed sensors follow the new ones."""
 
     sensors: list[Sensor]
+    mounts: Mounts
     views: list[View]
     seen: Sightings
     covered_before: Mask
@@ -38,9 +44,12 @@ class Effect:
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     params, weights = instance.params, instance.weights
     effect = effect_of(instance, placement)
-    sensors = sorted(effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0))
+    sensors = sorted(
+        effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0, s.sector or 0)
+    )
     bought = Counter(sensor.type for sensor in sensors)
     broken = [*_angles_not_offered(instance, sensors), *_too_many(instance, sensors, bought)]
+    broken += _required_but_empty(instance, sensors)
     prices = (instance.types[s.type or 0].cost + instance.site_costs[s.site] for s in sensors)
     cost, covered, total = math.fsum(prices), math.fsum(weights[effect.covered]), math.fsum(weights)
     if params.budget is not None and cost > widest(params.budget):
@@ -83,11 +92,18 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     posed = [_posed(instance, sensor) for sensor in instance.sites.decisions(placement)]
     sensors, views = [sensor for sensor, _ in posed], [view for _, view in posed]
     sites = np.array([sensor.site for sensor in sensors], dtype=np.int64)
-    seen = sightings(instance, instance.sites, sites, views)
+    sides = np.array([sensor.sector for sensor in sensors], dtype=float)
+    mounts, doubts = mounted(instance, instance.sites, sites, views, sides)
+    for number, choices in doubts.items():
+        raise InvalidPlacement(
+            f"Site {sites[number]} is on a thin wall, so a sensor there needs the bearing of its "
+            f"side as its sector: {either(choices)}."
+        )
+    sensors = [replace(sensor, sector=mounts.side(n)) for n, sensor in enumerate(sensors)]
+    seen = sightings(instance, mounts, views)
     before = np.zeros(len(instance.targets), dtype=np.int64)
     if installed := instance.installed:
-        at = np.arange(len(installed.views)) if installed.sites is None else installed.sites
-        old = sightings(instance, installed.points, at, installed.views)
+        old = sightings(instance, installed.mounts, installed.views)
         before += np.bincount(old.target, minlength=len(before))
         seen = Sightings(
             np.append(seen.sensor, old.sensor + len(sensors)),
@@ -98,13 +114,13 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     needs = instance.requirements
     covered = np.bincount(seen.target, minlength=len(needs)) >= needs
     lost = out_of_reach(instance, needs - before, ~covered)
-    return Effect(sensors, views, seen, before >= needs, covered, lost)
+    return Effect(sensors, mounts, views, seen, before >= needs, covered, lost)
 
 
 def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     """The sensor's decisions as the instance states them, and its view."""
     site = checked_index(sensor.site, len(instance.sites), "site")
-    if sensor.sector is not None or sensor.diameter is not None:
+    if (sensor.sector is not None and not instance.obstacles) or sensor.diameter is not None:
         raise InvalidPlacement("A sensor of this family has a bearing, and no sector or diameter.")
     only = 0 if len(instance.types) == 1 else None
     index = checked_index(only if sensor.type is None else sensor.type, len(instance.types), "type")
@@ -115,7 +131,8 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     view = view if math.isnan(own) else replace(view, range=own)
     cost = _tidy(kind.cost + float(instance.site_costs[site]))
     reach = None if instance.params.sets else view.range
-    return Sensor(site, type=index, bearing=bearing, tilt=tilt, range=reach, cost=cost), view
+    posed = Sensor(site, sector=sensor.sector, type=index, bearing=bearing, tilt=tilt)
+    return replace(posed, range=reach, cost=cost), view
 
 
 def _angle(given: float | None, offered: list[float | None], refusal: str) -> float | None:
@@ -162,6 +179,14 @@ def _too_many(
             )
 
 
+def _required_but_empty(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
+    used, sites = {sensor.site for sensor in sensors}, instance.sites
+    empty = [own[0] for own in instance.required if used.isdisjoint(own.tolist())]
+    if empty and sites.origin:
+        names = sites.origin.name_rows(np.isin(np.arange(len(sites)), empty), sites.ids)
+        yield f"It has no sensor at {count(len(empty), 'required site')}: {names}."
+
+
 def _short_of_share(instance: Instance, effect: Effect, covered: float) -> Iterator[str]:
     params, weights = instance.params, instance.weights
     counted = ~effect.out_of_reach if params.share_of == "reachable" else weights >= 0
@@ -193,6 +218,7 @@ def _notes(instance: Instance, effect: Effect) -> list[str]:
             "This placement covers everything that can be covered. To find the cheapest placement "
             "that does so, set problem.objective=cheapest and problem.share_of=reachable."
         )
+    notes += _notes_on_sides(instance, effect.sensors)
     if shared := _shared_sites(instance, effect.sensors):
         notes.append(
             f"This placement uses {count(shared, 'site')} where a sensor is already installed, "
@@ -202,12 +228,26 @@ def _notes(instance: Instance, effect: Effect) -> list[str]:
     return notes
 
 
+def _notes_on_sides(instance: Instance, sensors: Sequence[Sensor]) -> list[str]:
+    on_walls = [instance.sites.locate(sensor) for sensor in sensors if sensor.sector is not None]
+    names = [
+        f"{repr(s.id) if s.id else f'site {s.site}'} on the {compass_point(s.sector or 0)} side"
+        for s in sorted(on_walls, key=lambda s: (s.site, s.sector))
+    ]
+    if not names:
+        return []
+    return [
+        "A sensor on a thin wall sees only its own side, which the column side gives as a compass "
+        f"bearing: {some(names, _MOST_NAMED)}."
+    ]
+
+
 def _shared_sites(instance: Instance, sensors: Sequence[Sensor]) -> int:
     """How many of the chosen sites hold more than per_site, with what is installed there."""
     if not (installed := instance.installed) or instance.params.per_site is None:
         return 0
-    by_name = installed.sites is not None
-    old = installed.sites[:, None] if installed.sites is not None else installed.points.coordinates
+    by_name = instance.roads is not None
+    old = installed.mounts.owner[:, None] if by_name else installed.points.coordinates
     there = Counter(map(tuple, old.tolist()))
     return sum(
         new + there[(site,) if by_name else tuple(instance.sites.coordinates[site].tolist())]

@@ -28,6 +28,7 @@ def unit_square(params: DeploymentParams, seed: int) -> tuple[Points, Points, "O
     import shapely
 
     from coverlab.geometry.obstacles import Obstacles
+    from coverlab.geometry.standpoints import target_standpoints
 
     side = math.ceil(math.sqrt(params.n_obstacles))
     plots = np.argsort(uniform(seed, _PLOTS, side * side), kind="stable")[: params.n_obstacles]
@@ -38,7 +39,8 @@ def unit_square(params: DeploymentParams, seed: int) -> tuple[Points, Points, "O
 
     def outdoors(stream: int) -> Points:
         points = uniform(seed, stream, 2 * counts[stream] + 100, 2)
-        return Points(points[~np.isnan(obstacles.standpoints(points)[:, 0])][: counts[stream]])
+        buried = np.isnan(target_standpoints(obstacles, points)[:, 0])
+        return Points(points[~buried][: counts[stream]])
 
     return outdoors(_SITES), outdoors(_TARGETS), obstacles
 

@@ -1,7 +1,8 @@
 """What is left to do after the installed sensors, as a covering problem in whole units.
 
-A row is a target that has weight, still lacks sensors and can get them. A column is an option that
-sees one. The value of a choice is its cost for `cheapest`, and the weight missed for `most`.
+A row is a target that has weight, still lacks sensors and can get them, or a required site. A
+column is an option that serves one. The value of a choice is its cost for `cheapest`, and the
+weight missed for `most`.
 """
 
 import functools
@@ -12,18 +13,19 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from coverlab.context import Context, Placement, Sensor
+from coverlab.context import Context, Placement
 from coverlab.covering.cover import Cover
 from coverlab.covering.matrix import Columns, Matrix
 from coverlab.numerics.units import Units
 from coverlab.problems.deployment.coverage import find_coverage
 from coverlab.problems.deployment.instance import Floats, Instance, Integers, Mask
+from coverlab.problems.deployment.required import cheapest_start, with_required_rows
 
 
 @dataclass(frozen=True)
 class Goal:
-    """`targets` are those in the cover's rows. `settled` and `lost` mark the targets that are
-    covered already, and those that cannot be.
+    """`targets` are those in the cover's first rows, and the required sites have the others.
+    `settled` and `lost` mark the targets that are covered already, and those that cannot be.
 
     `budget` is None for `cheapest`. Then at most the weight `spare` may be missed, and a negative
     one shows that the share is out of reach.
@@ -41,7 +43,8 @@ class Goal:
     def of(cls, instance: Instance, context: Context) -> Self:
         order, matrix, before = find_coverage(instance, context)
         poses, params = np.array([pose.type for pose in instance.poses], np.int64), instance.params
-        sites, types = np.divmod(np.arange(matrix.n_columns), max(len(poses), 1))
+        mounts, types = np.divmod(np.arange(matrix.n_columns), max(len(poses), 1))
+        sites = instance.mounts.owner[mounts]
         types, prices = poses[types], np.array([kind.cost for kind in instance.types])
         needs = instance.requirements[order] - before
         lost = _out_of_reach(instance, matrix, needs, sites, types)
@@ -58,7 +61,7 @@ class Goal:
             positions=places[sites] if places.shape[1] else None,
         )
         wanted = (needs > 0) & ~lost & (cover.weights > 0)
-        cover, back = cover.with_rows(wanted), np.argsort(order)
+        cover, back = with_required_rows(cover.with_rows(wanted), instance), np.argsort(order)
         cover = cover.with_columns(cover.matrix.column_sizes > 0)
         budget = None if params.budget is None else instance.money.at_most(params.budget)
         goal = cls(instance, cover, order[wanted], needs[back] <= 0, lost[back], budget)
@@ -73,6 +76,11 @@ class Goal:
         """Those of the objective."""
         return self.instance.money if self.budget is None else self.instance.weight_units
 
+    @functools.cached_property
+    def start(self) -> Columns:
+        """The cheapest choice that gives each required site a sensor."""
+        return cheapest_start(self.cover, self.instance)
+
     @property
     def wants_every_row(self) -> bool:
         return self.budget is None and bool(self.spare < self.cover.weights.min())
@@ -83,6 +91,8 @@ class Goal:
 
     def allows(self, chosen: Columns) -> bool:
         cover = self.cover
+        if self.instance.required and cover.unmet(chosen)[len(self.targets) :].any():
+            return False
         if self.budget is None:
             return cover.fits_groups(chosen) and cover.missed(chosen) <= self.spare
         return cover.fits_groups(chosen) and cover.cost(chosen) <= self.budget
@@ -92,10 +102,10 @@ class Goal:
         chosen = self._trimmed(chosen)
         if self.budget is None:
             value = self.cover.cost(chosen)
-            context.found(value * self.units.size, self._placement(chosen))
+            context.found(value * self.units.size, self.placement(chosen))
         else:
             value, covered = self.cover.missed(chosen), self.instance.weights[self.covered(chosen)]
-            context.found(math.fsum(covered), self._placement(chosen))
+            context.found(math.fsum(covered), self.placement(chosen))
         if not value:
             self.prove(context, 0)
 
@@ -106,15 +116,17 @@ class Goal:
 
     def covered(self, chosen: Columns) -> Mask:
         covered = self.settled.copy()
-        covered[self.targets] = ~self.cover.unmet(chosen)
+        covered[self.targets] = ~self.cover.unmet(chosen)[: len(self.targets)]
         return covered
 
+    def placement(self, chosen: Columns) -> Placement:
+        return [self.instance.sensor(label) for label in self.cover.labels[chosen].tolist()]
+
     def columns_of(self, placement: Placement) -> Columns:
-        poses = {(t, v.bearing, v.tilt): n for n, (t, v) in enumerate(self.instance.poses)}
-        labels = [
-            (s.site or 0) * len(poses) + poses[s.type or 0, s.bearing, s.tilt] for s in placement
-        ]
-        return self.cover.columns_of(np.array(labels, dtype=np.int64))
+        sites = self.instance.mounts.owner[self.cover.labels // max(len(self.instance.poses), 1)]
+        sensors = set(placement)
+        there = np.flatnonzero(np.isin(sites, [sensor.site or 0 for sensor in sensors]))
+        return there[[sensor in sensors for sensor in self.placement(there)]]
 
     def _objective(self, value: float) -> float:
         if self.budget is None:
@@ -148,14 +160,6 @@ class Goal:
                 surplus[rows] -= 1
                 kept[place] = False
         return chosen[kept]
-
-    def _placement(self, chosen: Columns) -> Placement:
-        poses = self.instance.poses
-        options = (divmod(label, len(poses)) for label in self.cover.labels[chosen].tolist())
-        return [
-            Sensor(site, type=kind, bearing=view.bearing, tilt=view.tilt)
-            for site, (kind, view) in ((site, poses[pose]) for site, pose in options)
-        ]
 
 
 def _out_of_reach(

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.context import Sensor
 from coverlab.geometry.view import View
-from coverlab.inputs.maps.points import EARTH_RADIUS, Points
+from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.inputs.maps.units import Unit
 from coverlab.numerics.units import Units
+from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.params import DeploymentParams
 from coverlab.problems.deployment.sensor_type import SensorType
 
@@ -27,7 +29,7 @@ Mask = NDArray[np.bool_]
 
 
 class Pose(NamedTuple):
-    """A type in one pan and tilt. An *option* is a pose at a site."""
+    """A type in one pan and tilt. An *option* is a pose at one of a site's mounts."""
 
     type: int
     view: View
@@ -35,11 +37,14 @@ class Pose(NamedTuple):
 
 @dataclass(frozen=True)
 class Installed:
-    """The sensors that are there already. Along roads, each stands at one of the `sites`."""
+    """The sensors that are there already. Their `points` are as they were given.
+
+    Each has one of the `mounts`. Along roads, its owner is the site that the sensor stands at.
+    """
 
     points: Points
     views: Sequence[View]
-    sites: Integers | None = None
+    mounts: Mounts
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Instance:
     """Every length is in `unit`. `site_ranges` are NaN where the type's range holds.
 
     With `roads`, only the listed pairs can see each other, and points may have no coordinates.
+    Each set in `required` must get a new sensor. It is one site, or the samples of a shape.
     `flat` says that the types' ranges are depths along a camera's axis.
     `adjective` is what a map calls the placement's sensors.
     """
@@ -59,14 +65,16 @@ class Instance:
     targets: Points
     weights: Floats
     requirements: Integers
+    required: Sequence[Integers] = ()
     installed: Installed | None = None
     roads: Roads | None = None
     obstacles: "Obstacles | None" = None
     scene: "Scene | None" = None
     flat: bool = False
     unit: Unit = field(default_factory=Unit)
+    snap_distance: float = 0.0
     read_as: Sequence[str] = ()
-    notes: Sequence[str] = ()
+    notes: list[str] = field(default_factory=list)
     adjective: str = "new"
 
     @functools.cached_property
@@ -80,14 +88,32 @@ class Instance:
             for tilt in kind.tilt_angles
         ]
 
-    @property
-    def per_site(self) -> int:
-        return min(self.params.per_site or len(self.poses), len(self.poses)) or 1
+    @functools.cached_property
+    def mounts(self) -> Mounts:
+        """Those of the sites. Each offers some of the poses."""
+        bearings = np.array([[view.bearing for _, view in self.poses] or [None]], dtype=float)
+        return Mounts.of(self.sites, bearings, self.obstacles, self.snap_distance)
 
-    @property
-    def earth_radius(self) -> float | None:
-        """None in a plane."""
-        return (self.params.earth_radius or EARTH_RADIUS) if self.targets.geographic else None
+    @functools.cached_property
+    def standpoints(self) -> Floats:
+        """Where sight ends at each target, in the obstacles' plane. NaN inside a polygon."""
+        if self.obstacles is None:
+            return np.zeros((len(self.targets), 2))
+        from coverlab.geometry.standpoints import target_standpoints
+
+        return target_standpoints(self.obstacles, self.targets.coordinates)
+
+    @functools.cached_property
+    def per_site(self) -> int:
+        options = len(self.poses) * int(np.bincount(self.mounts.owner).max())
+        return min(self.params.per_site or options, options) or 1
+
+    def sensor(self, option: int) -> Sensor:
+        """Option j is pose j % p at mount j // p, where there are p poses."""
+        mount, pose = divmod(option, len(self.poses))
+        site, (kind, view) = int(self.mounts.owner[mount]), self.poses[pose]
+        side = self.mounts.side(mount)
+        return Sensor(site, sector=side, type=kind, bearing=view.bearing, tilt=view.tilt)
 
     @functools.cached_property
     def money(self) -> Units:

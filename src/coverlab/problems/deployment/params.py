@@ -24,9 +24,9 @@ from coverlab.problems.deployment.sensor_type import EXAMPLE, SensorType, read_t
 
 TABLES = ("sites", "targets", "existing", "obstacles", "distances")
 ROLES = {
-    "sites": ("cost", "range"),
+    "sites": ("cost", "range", "required", "required_group"),
     "targets": ("weight", "requirement"),
-    "existing": ("type", "bearing", "tilt", "range", "field_of_view"),
+    "existing": ("type", "bearing", "tilt", "range", "field_of_view", "side"),
 }
 _COLUMNS = among_roles(
     *POSITION_ROLES, "z", "site", "target", "distance", *(r for own in ROLES.values() for r in own)
@@ -81,7 +81,7 @@ class DeploymentParams(Params):
         "with scene=hall.",
     )
     sites: InputFile | None = Field(
-        None, description="Table of candidate sites, optionally with cost and range."
+        None, description="Table of candidate sites, optionally with cost, range and required."
     )
     targets: InputFile | None = Field(
         None, description="Table of targets, optionally with weight and requirement."

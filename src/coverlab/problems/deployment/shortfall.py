@@ -28,9 +28,9 @@ def infeasible(goal: Goal, context: Context, solve: Callable[[Goal, Context], ob
     inner = Context("max", min(context.time_left(), _SECONDS), context.memory_limit)
     unlimited = replace(goal, cover=free, budget=float(len(free.costs)))
     unlimited.prove(inner, 0)
-    unlimited.report(inner, np.zeros(0, dtype=np.int64))
+    unlimited.report(inner, goal.start)
     with suppress(OutOfTime, Stopped):
-        if len(free.costs):
+        if len(goal.targets):
             solve(unlimited, inner)
 
     weights, reachable = instance.weights, instance.params.share_of == "reachable"
@@ -61,6 +61,7 @@ def infeasible(goal: Goal, context: Context, solve: Callable[[Goal, Context], ob
         fixes.append("raise problem.per_site")
     if any(kind.limit is not None for kind in instance.types):
         fixes.append("raise the types' limits")
+        fixes += ["require fewer sites"] if instance.required else []
     sentences.append(f"You can {', '.join([*fixes, 'or add sites'] if fixes else ['add sites'])}.")
     return Outcome(stop="infeasible", reason=" ".join(sentences))
 

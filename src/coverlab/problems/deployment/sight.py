@@ -20,6 +20,7 @@ from coverlab.geometry.ties import EDGE, site_blur, widened
 from coverlab.geometry.view import View
 from coverlab.inputs.maps.points import Points
 from coverlab.problems.deployment.instance import Floats, Instance, Integers, Mask
+from coverlab.problems.deployment.mounts import Mounts
 
 if TYPE_CHECKING:
     from coverlab.geometry.obstacles import Obstacles
@@ -70,8 +71,9 @@ class Offsets:
         return np.asarray(inside)
 
 
-def sightings(instance: Instance, eyes: Points, at: Integers, views: Sequence[View]) -> Sightings:
-    """What sensors with these views see from the points `at`. Along roads these are sites."""
+def sightings(instance: Instance, mounts: Mounts, views: Sequence[View]) -> Sightings:
+    """What sensors see, each with its mount and its view."""
+    eyes, at = mounts.points, mounts.owner
     if not views:
         return Sightings(at[:0], at[:0], np.zeros(0))
     if roads := instance.roads:
@@ -82,14 +84,14 @@ def sightings(instance: Instance, eyes: Points, at: Integers, views: Sequence[Vi
         near = roads.distance[pair] <= np.array([widened(v.range, 0.0) for v in views])[sensor]
         return Sightings(sensor[near], roads.target[pair[near]], roads.distance[pair[near]])
     tree, positions, found = KDTree(instance.targets.in_space()), eyes.in_space(), []
-    for number, (eye, view) in enumerate(zip(at.tolist(), views, strict=True)):
+    for eye, view in enumerate(views):
         radius = search_radius(instance, farthest(view))
         target = np.array(tree.query_ball_point(positions[eye], radius), dtype=np.int64)
         offsets = Offsets.of(instance, eyes, np.full(len(target), eye), target)
         inside = offsets.within(view, view.range)
-        found.append((np.full(inside.sum(), number), target[inside], offsets.distance[inside]))
+        found.append((np.full(inside.sum(), eye), target[inside], offsets.distance[inside]))
     sensor, target, distance = map(np.concatenate, zip(*found, strict=True))
-    seen = unblocked(instance, eyes, at[sensor], target)
+    seen = unblocked(instance, mounts, sensor, target)
     return Sightings(sensor[seen], target[seen], distance[seen])
 
 
@@ -103,10 +105,10 @@ def search_radius(instance: Instance, reach: float) -> float:
     return 1.01 * reach / (earth.radius if earth else 1) + SAME_PLACE * max(size, 1)
 
 
-def unblocked(instance: Instance, eyes: Points, eye: Integers, target: Integers) -> Mask:
+def unblocked(instance: Instance, eyes: Mounts, eye: Integers, target: Integers) -> Mask:
     free = np.ones(len(eye), dtype=bool)
     if obstacles := instance.obstacles:
-        starts, ends = (obstacles.standpoints_of(own) for own in (eyes, instance.targets))
+        starts, ends = eyes.standpoints, instance.standpoints
         for first in range(0, len(eye), _SEGMENTS_AT_ONCE):
             part = slice(first, first + _SEGMENTS_AT_ONCE)
             free[part] = _clear(obstacles, starts[eye[part]], ends[target[part]])
@@ -115,24 +117,27 @@ def unblocked(instance: Instance, eyes: Points, eye: Integers, target: Integers)
         for own, group in itertools.groupby(order.tolist(), eye.item):
             pairs = list(group)
             ends = instance.targets.coordinates[target[pairs]]
-            free[pairs] = rays.visible(eyes.coordinates[own, None], ends)[0]
+            free[pairs] = rays.visible(eyes.points.coordinates[own, None], ends)[0]
     return free
 
 
 def _clear(obstacles: "Obstacles", starts: Floats, ends: Floats) -> Mask:
     import shapely
 
+    from coverlab.geometry.obstacles import EYE_ON_WALL, TARGET_ON_WALL
+
     clear = ~np.isnan(starts[:, 0] + ends[:, 0])
     pairs = np.flatnonzero(clear & (starts != ends).any(axis=1))
     segments = np.stack([starts[pairs], ends[pairs]], axis=1)
     lines = shapely.linestrings(segments)
     clear[pairs[obstacles.solid_tree.query(lines, "intersects")[0]]] = False
-    if len(obstacles.walls):
+    if obstacles.n_walls:
         line, wall = obstacles.edge_tree.query(lines, "intersects")
-        line, wall = line[wall < len(obstacles.walls)], wall[wall < len(obstacles.walls)]
-        corners, sight = obstacles.walls[wall] @ [1, 1j], segments[line] @ [1, 1j]
+        line, wall = line[wall < obstacles.n_walls], wall[wall < obstacles.n_walls]
+        corners, sight = obstacles.edges[wall] @ [1, 1j], segments[line] @ [1, 1j]
         along = np.sign(corners[:, 1] - corners[:, 0])
-        off_the_wall = np.abs(((sight - corners[:, :1]) / along[:, None]).imag) > obstacles.hair
+        gaps = np.abs(((sight - corners[:, :1]) / along[:, None]).imag)
+        off_the_wall = gaps > obstacles.hair * np.array([EYE_ON_WALL, TARGET_ON_WALL])
         clear[pairs[line[off_the_wall.all(axis=1)]]] = False
     return np.asarray(clear)
 

@@ -1,15 +1,16 @@
 """Which sensors see each target, and the ground that each really sees."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from coverlab.context import Placement
 from coverlab.geometry.outlines import around
 from coverlab.geometry.view import View
-from coverlab.inputs.maps.points import Points
 from coverlab.problems.deployment.evaluate import effect_of
 from coverlab.problems.deployment.instance import Floats, Instance
+from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.survey import Survey
 
 INSTALLED = "installed"
@@ -19,7 +20,7 @@ _BESIDE_CORNER = 1e-5  # radians
 
 def survey(instance: Instance, placement: Placement) -> Survey:
     effect, installed = effect_of(instance, placement), instance.installed
-    eyes = [(instance.sites, sensor.site or 0) for sensor in effect.sensors]
+    eyes = [(effect.mounts, number) for number in range(len(effect.sensors))]
     names = kind_names(instance)
     kinds = [names[sensor.type or 0] for sensor in effect.sensors]
     columns: dict[str, np.ndarray] = {
@@ -27,7 +28,7 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         "requirement": instance.requirements,
     }
     if installed:
-        eyes += [(installed.points, number) for number in range(len(installed.points))]
+        eyes += [(installed.mounts, number) for number in range(len(installed.points))]
         kinds += [INSTALLED] * len(installed.points)
         columns["covered_before"] = effect.covered_before
     scene, obstacles = instance.scene, instance.obstacles
@@ -48,7 +49,8 @@ def survey(instance: Instance, placement: Placement) -> Survey:
         kinds=kinds,
         backdrop=[*(scene.walls() if scene else ()), *(obstacles.outlines() if obstacles else ())],
         axes=scene.map_axes if scene else (0, 1),
-        installed=installed.points if installed else None,
+        sensors=effect.mounts.points.coordinates,
+        installed=replace(installed.mounts.points, ids=installed.points.ids) if installed else None,
     )
 
 
@@ -58,8 +60,9 @@ def kind_names(instance: Instance) -> list[str]:
     return [f"{instance.adjective} {name}" for name in names]
 
 
-def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> list[Floats]:
+def _ground_seen(instance: Instance, mounts: Mounts, eye: int, view: View) -> list[Floats]:
     """At the usual height of the targets."""
+    points = mounts.points
     position, earth = points.coordinates[eye], points.globe
     drop = position[2] - np.median(instance.targets.coordinates[:, 2]) if position[2:].size else 0
     if view.range <= abs(drop):
@@ -71,7 +74,7 @@ def _ground_seen(instance: Instance, points: Points, eye: int, view: View) -> li
     if obstacles := instance.obstacles:
         from coverlab.geometry.shadows import corner_angles, open_shares
 
-        standpoint = obstacles.standpoints_of(points)[eye]
+        standpoint = mounts.standpoints[eye]
         if np.isnan(standpoint).any():
             return []
 

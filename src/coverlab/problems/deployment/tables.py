@@ -19,10 +19,12 @@ from coverlab.inputs.tables.use import describe_table
 from coverlab.problems.deployment.columns import (
     read_costs,
     read_ranges,
+    read_required,
     read_requirements,
     read_views,
 )
 from coverlab.problems.deployment.instance import Installed
+from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.params import ROLES, TABLES, DeploymentParams
 from coverlab.problems.deployment.sensor_type import SensorType
 from coverlab.wording import count
@@ -32,8 +34,10 @@ if TYPE_CHECKING:
     from coverlab.geometry.scene import Scene
     from coverlab.geometry.scene_files import Source
 
-# Fields of an instance.
+# Fields of an instance, and in `existing` the places and views of sensors that lack their mounts.
 Parts = dict[str, Any]
+
+_USUAL_SNAP = "2m"
 
 
 def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
@@ -45,11 +49,12 @@ def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
     parts |= {"unit": unit, "types": types}
     if table := network.tables.get("sites"):
         parts |= {"site_costs": read_costs(table), "site_ranges": read_ranges(table, unit)}
+        parts["required"] = read_required(table, np.arange(len(table)))
     if table := network.tables.get("targets"):
         parts["requirements"] = read_requirements(table)
     notes = input_notes(network.sites, network.targets)
     read_as = input_reading(network.sites, network.targets)
-    for role, key in (("cost", "sites"), ("range", "sites"), ("requirement", "targets")):
+    for role, key in (*((role, "sites") for role in ROLES["sites"]), ("requirement", "targets")):
         if tables["distances"].has(role) and not (key in tables and tables[key].has(role)):
             name = tables["distances"].name
             notes.append(
@@ -63,7 +68,7 @@ def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
         points = Points(
             network.sites.coordinates[sites], network.sites.geographic, table.text("id")
         )
-        parts["installed"] = Installed(points, views, sites)
+        parts["installed"] = Installed(points, views, replace(Mounts.plain(points), owner=sites))
         amount, roles = count(len(table), "sensor"), ["id", "type", "range"]
         read_as += describe_table("existing", amount, table, roles)
         notes += [*table.notes, *assumed]
@@ -109,6 +114,7 @@ def on_a_map(
     if own := places.get("sites"):
         parts["site_costs"] = own.each(read_costs(own.table))
         parts["site_ranges"] = own.each(read_ranges(own.table, unit))
+        parts["required"] = read_required(own.table, own.rows)
     if own := places.get("targets"):
         parts["weights"] = own.weights(read_weights(own.table))
         parts["requirements"] = own.each(read_requirements(own.table))
@@ -116,10 +122,13 @@ def on_a_map(
     if own := places.get("existing"):
         views, assumed = read_views(own.table, types, unit)
         views = [views[row] for row in own.rows.tolist()]
-        parts["installed"], notes = Installed(points["existing"], views), notes + assumed
+        parts["existing"], notes = (replace(own, points=points["existing"]), views), notes + assumed
     if outlines:
         parts["obstacles"], ignored = _obstacles(outlines)
         notes += ignored
+        snap = params.snap_distance
+        snap = _USUAL_SNAP if snap is None and unit.metres else snap or 0.0
+        parts["snap_distance"] = unit.length(snap, "problem.snap_distance")
     return parts | {"read_as": read_as, "notes": list(dict.fromkeys(notes))}
 
 

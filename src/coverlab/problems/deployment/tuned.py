@@ -30,6 +30,8 @@ def _search(tuning: Tuning, goal: Goal, context: Context) -> Outcome:
         goal.tolerance,
     )
     if goal.budget is not None:
+        if goal.instance.required:  # whatever misses less than this has every required site
+            standing.offer(cover.labels[goal.start], cover.missed(goal.start))
         Spending(cover, goal.budget, standing, tuning).solve()
     elif goal.wants_every_row and cover.plain:
         cover_fewest(cover, standing, tuning)

@@ -37,6 +37,7 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
     places["sites"]["cost"] = instance.site_costs
     if not np.isnan(instance.site_ranges).all():
         places["sites"]["range"] = _lengths(instance.site_ranges.tolist(), system)
+    places["sites"] |= _required(instance)
     places["targets"] |= {"weight": instance.weights, "requirement": instance.requirements}
     views = [pose.view for pose in instance.poses]
     derived: Columns = {}
@@ -45,7 +46,9 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
         views += installed.views
     if obstacles := instance.obstacles:
         places["obstacles"] = _outlines(obstacles)
-        derived["obstacles"] = np.append(obstacles.edges, obstacles.slack)
+        derived["obstacles"] = np.append(
+            obstacles.edges, [obstacles.rounding.slack, instance.snap_distance]
+        )
     derived["fields of view"] = np.array(list(map(astuple, views)), dtype=float)
 
     keys, meshes = map_keys(sites, targets), {}
@@ -60,9 +63,23 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
             for kind in instance.types
         ],
         "per_site": params.per_site or instance.per_site,
+        "snap_distance": written_length(instance.snap_distance, system) if obstacles else None,
         "range_is_depth": instance.flat or None,
     }
     return Written(places, keys, renumbering(sites), meshes, derived)
+
+
+def _required(instance: Instance) -> Columns:
+    """The samples of a shape become rows of their own, which a group then keeps together."""
+    if not instance.required:
+        return {}
+    groups = np.full(len(instance.sites), None)
+    for number, sites in enumerate(instance.required):
+        groups[sites] = number
+    columns: Columns = {"required": [int(group is not None) for group in groups]}
+    if max(map(len, instance.required)) > 1:
+        columns["required_group"] = groups.tolist()
+    return columns
 
 
 def _with_heights(instance: Instance, points: Points) -> Points:
@@ -77,6 +94,8 @@ def _existing(instance: Instance, installed: Installed, system: System | None) -
     columns, views = point_columns(installed.points), installed.views
     if instance.roads:  # each is named by its site
         columns = {name: columns[name] for name in ("number", "id")}
+    if any(installed.mounts.sides):
+        columns["side"] = [installed.mounts.side(number) for number in range(len(views))]
     names = type_names(instance.types)
     return columns | {
         "type": [names[_type_of(instance, view)] for view in views],

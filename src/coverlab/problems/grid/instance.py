@@ -14,7 +14,6 @@ from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
-from coverlab.inputs.tables.table import Table
 from coverlab.numerics.resolution import Resolution
 from coverlab.problems.grid.params import GridParams
 
@@ -26,8 +25,6 @@ AT_RANGE = 1e-14
 
 _MAX_PAIRS = 100_000_000
 _MAX_COST_RATIO = 1e15  # beyond it, adding the cheaper cost to the dearer changes nothing
-_YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
-_NO = ("0", "0.0", "0,0", "false", "no", "n", "f")
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ def build(params: GridParams, seed: int) -> Instance:
         demand = field.table.numbers("demand", default=params.demand)
         field.table.refuse(demand < 0, "demand", "is negative")
         _check_cells(field)
-        allowed = field.each(_read_allowed(field.table))
+        allowed = field.each(field.table.flags("allowed", default=True))
         return Instance(field.points, field.each(demand), allowed, costs, ranges)
     (width, height), ranges = params.sides(), _ranges(params, Unit())
     y, x = np.divmod(np.arange(width * height), width)
@@ -133,11 +130,3 @@ def _check_cells(field: Places) -> None:
                 f"{_name(field.points, cell)} is already on {table.place(field.rows[first])}. "
                 "Keep one of the two rows."
             )
-
-
-def _read_allowed(table: Table) -> NDArray[np.bool_]:
-    if not table.has("allowed"):
-        return np.ones(len(table), bool)
-    words = np.array([word.casefold() for word in table.text("allowed")])
-    table.refuse(~np.isin(words, _YES + _NO), "allowed", "is not 1, 0, yes, no, true or false")
-    return np.isin(words, _YES)

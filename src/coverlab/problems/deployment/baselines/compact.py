@@ -3,7 +3,7 @@
     Σⱼ aᵢⱼxⱼ + needᵢ·θᵢ ≥ needᵢ,  within the limits of the sites and the types.
 
 `most` minimises Σ wᵢθᵢ with Σ cⱼxⱼ ≤ budget. `cheapest` minimises Σ cⱼxⱼ with Σ wᵢθᵢ ≤ spare, and
-has no θ when every target must be covered.
+has no θ when every target must be covered. The row of a required site never has one.
 """
 
 import functools
@@ -35,7 +35,7 @@ def solve_highs(instance: Instance, _: Params, context: Context) -> Outcome:
 def _search(solver: Solver, goal: Goal, context: Context) -> Outcome:
     """A solver may overspend or fall short by a little. That choice is then cut off."""
     cover, width = goal.cover, len(goal.cover.labels)
-    amounts = cover.costs if goal.budget is None else cover.weights
+    amounts = cover.costs if goal.budget is None else cover.weights[: len(goal.targets)]
     scale = CostScale.of(float(amounts.max()), goal.units.step / 4 or goal.units.least * 1e-8)
     program = _program(goal, scale.factor)
 
@@ -61,15 +61,17 @@ def _program(goal: Goal, factor: float) -> Program:
     cover, sees = goal.cover, goal.cover.matrix.to_scipy()
     if goal.wants_every_row:
         return Program("min", cover.costs * factor, [Rows(sees, cover.needs), group_rows(cover)])
-    costs = np.concatenate([cover.costs, 0 * cover.weights])
-    weights = np.concatenate([0 * cover.costs, cover.weights])
+    count = len(goal.targets)
+    costs = np.concatenate([cover.costs, np.zeros(count)])
+    weights = np.concatenate([0 * cover.costs, cover.weights[:count]])
+    given_up = sparse.diags_array(cover.needs[:count], shape=(len(cover.needs), count))
     objective, limited, limit = (
         (costs, weights, goal.spare) if goal.budget is None else (weights, costs, goal.budget)
     )
     rows = [
-        Rows(sparse.hstack([sees, sparse.diags_array(cover.needs)]), cover.needs),
+        Rows(sparse.hstack([sees, given_up]), cover.needs),
         coarse_limit(limited, limit),
         group_rows(cover),
     ]
-    integer = np.concatenate([np.ones(len(cover.costs)), cover.needs > 1])
+    integer = np.concatenate([np.ones(len(cover.costs)), cover.needs[:count] > 1])
     return Program("min", objective * factor, rows, integer=integer)

@@ -1,5 +1,6 @@
 """Buys the sensor that adds the most weight for its price, until the money or the need runs out."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +23,15 @@ def solve(instance: Instance, _: Params, context: Context) -> Outcome:
 
 
 def _search(goal: Goal, context: Context) -> Outcome:
-    """Where bargains fill the sites too soon, it tries again without regard to the prices."""
+    """Where bargains fill the sites too soon, it tries again without regard to the prices.
+
+    Required sites come first, by their weight. If they are not all served, each gets its cheapest.
+    """
     budget = np.inf if goal.budget is None else goal.budget
-    for cover in (goal.cover, replace(goal.cover, costs=np.ones(len(goal.cover.costs)))):
-        chosen = Choice(cover, budget).fill(context, enough=goal.spare).chosen
+    covers = (goal.cover, replace(goal.cover, costs=np.ones(len(goal.cover.costs))))
+    starts = (goal.start[:0], goal.start) if len(goal.start) else (goal.start,)
+    for cover, start in itertools.product(covers, starts):
+        chosen = Choice(cover, budget).take(start).fill(context, enough=goal.spare).chosen
         if goal.allows(chosen):
             goal.report(context, chosen)
             break

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coverlab.context import Context, Placement, Sensor
+from coverlab.context import Context, Placement
 from coverlab.covering.question import limit_blocks
 from coverlab.mip import NamedModel, Program, Rows
 from coverlab.mip.named import numbered
@@ -20,12 +20,14 @@ from coverlab.mip.program import Values
 from coverlab.numerics.units import Units
 from coverlab.problems.deployment.goal import Goal
 from coverlab.problems.deployment.instance import Floats, Instance
+from coverlab.problems.deployment.required import unaffordable
 
 # Beyond so many units, a solver's relative tolerance of 1e-6 is more than one of them.
 _MOST_UNITS = 1e6
 _LEGEND = (
     "place_s<site>_k<type>: this site gets a sensor of this type. _b is its bearing and _d its",
-    "tilt down, in degrees, with p for the point and m for a minus.",
+    "tilt down, in degrees, with p for the point and m for a minus. On a thin wall, _w is the",
+    "bearing of its side.",
     "covered_t<target>: this target has the sensors that it requires.",
     "Targets that weigh nothing, are covered already or cannot be covered are left out, and so",
     "are the sensors that would see only those.",
@@ -50,17 +52,19 @@ def model(instance: Instance) -> NamedModel:
     with redirect_stdout(io.StringIO()):  # it prints for a run's log
         goal = Goal.of(instance, Context())
     cover, poses, order = goal.cover, instance.poses, np.argsort(goal.targets)
-    sites, pose = np.divmod(cover.labels, max(len(poses), 1))
+    mounts, pose = np.divmod(cover.labels, max(len(poses), 1))
+    sites = instance.mounts.owner[mounts]
     types = np.array([own.type for own in poses], dtype=np.int64)[pose]
     targets, needs = goal.targets[order], cover.needs[order]
-    sees = sparse.csr_array(cover.matrix.to_scipy())[order]
+    serves = sparse.csr_array(cover.matrix.to_scipy())
+    sees, required = serves[order], Rows(serves[len(order) :], 1)
     if goal.budget is None and goal.spare < cover.weights.min(initial=np.inf):
         counted, covering = targets[:0], Rows(sees, needs)
     else:
         counted, covering = targets, Rows(sparse.hstack([sees, sparse.diags_array(-needs)]), 0)
     (room, in_room), (stock, in_stock) = limit_blocks(cover)
     limit = _limit(goal, cover.weights[order][: len(counted)])
-    rows = [covering, room, stock, *limit.rows]
+    rows = [covering, required, room, stock, *limit.rows]
     if goal.budget is None:
         prices = np.array([kind.cost for kind in instance.types])[types]
         program = Program("min", np.append(prices + instance.site_costs[sites], 0 * counted), rows)
@@ -69,22 +73,24 @@ def model(instance: Instance) -> NamedModel:
         program = Program("max", gains, rows, offset=math.fsum(instance.weights[goal.settled]))
 
     def placement(values: Values) -> Placement:
-        chosen = ((int(sites[j]), poses[pose[j]]) for j in np.flatnonzero(values[: len(sites)]))
-        return [Sensor(site, type=k, bearing=v.bearing, tilt=v.tilt) for site, (k, v) in chosen]
+        return goal.placement(np.flatnonzero(values[: len(sites)]))
 
-    endings = np.array(_pose_names(instance), dtype=object)[pose]
+    sides = ["" if side is None else f"_w{side.bearing}" for side in instance.mounts.sides]
+    endings = np.array(_pose_names(instance), object)[pose] + np.array(sides, object)[mounts]
+    refusal = unaffordable(instance)
     return NamedModel(
         program,
         [*numbered("place_s{}_{}", sites, endings), *numbered("covered_t{}", counted)],
         [
             *numbered("cover_t{}", targets),
+            *(f"required_s{own[0]}" for own in instance.required),
             *numbered("room_s{}", sites[in_room]),
             *numbered("limit_k{}", types[in_stock]),
             *limit.names,
         ],
         placement,
         legend=[*_LEGEND, *limit.legend],
-        notes=limit.notes,
+        notes=[f"The model is infeasible. {refusal}"] if refusal else limit.notes,
     )
 
 
