@@ -21,6 +21,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
     nearest = np.full(len(reachable), np.inf)
     nearest_through_walls = nearest.copy()
     sensors: list[Sensor] = []
+    targets = layout.targets.in_space()
     while len(sensors) < instance.budget:
         unseen = reachable & np.isinf(nearest)
         if unseen.any():
@@ -32,7 +33,13 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
             break
         sensors.append(sensor)
         seen = instance.sight_from(position[None])
-        apart = distances(layout, position[None], np.ones_like(seen))[0]
+        if earth := layout.sites.globe:
+            # Long geodesics are slow, and none is shorter than its chord.
+            closer = np.flatnonzero(0.999 * earth.radius * lengths(targets - position) < nearest)
+            apart = nearest.copy()
+            apart[closer] = between(earth, position[None], targets, 0, closer).lengths()
+        else:
+            apart = distances(layout, position[None], np.ones_like(seen))[0]
         nearest_through_walls = np.minimum(nearest_through_walls, apart)
         nearest = np.minimum(nearest, np.where(seen[0], apart, np.inf))
         if np.isfinite(radius := radius_of(instance, nearest)):
