@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from coverlab import InputError, read_points
-from coverlab.inputs.maps.angles import read_angle
+from coverlab.inputs.maps.degrees import read_angle
 from tests.inputs.saved import file_of, table_of
 from tests.inputs.town import DEGREES, NAMES, WEIGHTS, answer, assert_right, csv, projected
 

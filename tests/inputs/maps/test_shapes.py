@@ -94,7 +94,9 @@ def test_sampled_lines_without_weights_count_by_length(family):
     assert "its share of the length" in reading(record)
 
 
-@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "EPSG:32633", "EPSG:3035"])
+@pytest.mark.parametrize(
+    "crs", ["EPSG:4326", "EPSG:3857", "+proj=utm +zone=33 +units=ft"]
+)
 def test_sampled_shapes_without_weights_have_their_sizes_on_the_ground(crs):
     plane = "+proj=aeqd +lat_0=58 +lon_0=15 +datum=WGS84"
     move = pyproj.Transformer.from_crs(plane, crs, always_xy=True).transform

@@ -9,7 +9,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import number_column, with_points, with_shapes
 from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
-from coverlab.inputs.maps.angles import is_marked, read_pair
+from coverlab.inputs.maps.degrees import is_marked, read_pair
 from coverlab.inputs.maps.extent import fit_degrees, lie_as_a_town
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
 from coverlab.inputs.maps.shapes import Shapes, corners_of

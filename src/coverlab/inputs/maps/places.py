@@ -130,7 +130,9 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     if "sites" in places and "targets" in places:
         reach = (needs.reach or 0) / (unit.metres or 1 if true_lengths else 1)
         notes += doubts_on_pair(places["sites"].points, places["targets"].points, reach)
-    lines = [] if needs.whole else [describe_unit(files, frame, radius)]
+    lines = []
+    if not needs.whole:
+        lines = [describe_unit(files, frame, radius) + unit.conversions(needs.ranges)]
     places[last] = replace(places[last], points=places[last].points.told(notes, lines))
     return places
 
@@ -148,7 +150,10 @@ def read_points(
     lengths, as Web Mercator does, come as degrees. A line or polygon gives one point.
     `max_range`, such as 500 or "500m", comes back in the unit of distances as `points.max_range`.
     """
-    length = None if max_range is None else read_length(max_range, 0)
+    try:
+        length = None if max_range is None else read_length(max_range, 0)
+    except ValueError as error:
+        raise InputError(f"max_range={max_range}: {error}.") from None
     request = Request(crs=crs and read_crs(crs), with_z=with_z)
     [file] = files = settle([(table, request)], magnitude(length or 0), None)
     ground: Ground = "globe" if file.geographic or not with_z else "as stated"
@@ -201,9 +206,10 @@ def _sizes(file: Stated, frame: Frame, rows: Rows, needs: Needs) -> tuple[Floats
     if not sizes.any():
         return None, []
     if len(kinds) == 1:
-        unit = "metres" if frame.geographic else frame.system.unit if frame.system else "units"
-        size = f"length, in {unit}" if "line" in kinds else f"area, in square {unit}"
-        return sizes, [f"  weights: each sample counts for its share of the {size}"]
+        size, power = ("length", 1) if "line" in kinds else ("area", 2)
+        unit = f", in {'square ' * (power - 1)}metres" if frame.system else ""
+        sizes *= frame.system.metres**power if frame.system else 1
+        return sizes, [f"  weights: each sample counts for its share of the {size}{unit}"]
     if needs.weighs and not file.table.is_off("weight"):
         raise InputError(
             f"{file.table.name} mixes {' and '.join(f'{kind}s' for kind in kinds)}, whose sizes "

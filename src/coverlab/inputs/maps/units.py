@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Annotated, Any
@@ -123,6 +124,13 @@ class Unit:
 
     def type_range(self, length: float | str) -> float:
         return self.length(length, "A range in problem.types", "range:{}")
+
+    def conversions(self, lengths: Sequence[float | str]) -> str:
+        """For the end of a line, where an answer's numbers are not in metres."""
+        written = [own for own in dict.fromkeys(lengths) if isinstance(own, str)][:5]
+        if self.metres in (None, 1) or not written:
+            return ""
+        return "; " + ", ".join(f"{own} is {self.length(own, ''):,.8g}" for own in written)
 
     def is_same(self, unit: str) -> bool:
         return math.isclose(METRES[unit], self.metres or 0, rel_tol=_SAME_UNIT)
