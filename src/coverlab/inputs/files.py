@@ -1,18 +1,22 @@
-"""An input file as a value: its name and its bytes."""
+"""An input file as a value: its name and its bytes, packed with any side files that it has."""
 
 import hashlib
 import itertools
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from pydantic_core import core_schema
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import MAX_BYTES
-from coverlab.inputs.side_files import with_side_files
-from coverlab.inputs.unread import refuse_unread_archive
+from coverlab.inputs.archives import MAX_BYTES, pack
+from coverlab.inputs.unread import TIFF, is_raster, refuse_unread_archive
 from coverlab.paths import user_path
+
+SHAPEFILE = b"\x00\x00\x27\x0a"
+SQLITE = b"SQLite format 3\0"
+WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class InputFile:
             with file.open("rb") as stream:
                 too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
                 data = b"" if too_large else _read_to_limit(stream)
-            data = with_side_files(file, data)
+            data = _with_side_files(file, data)
         except InputError:
             raise
         except FileNotFoundError:
@@ -76,3 +80,45 @@ def _read_to_limit(stream: BinaryIO) -> bytes:
     block = 2**24
     blocks = iter(lambda: stream.read(block), b"")
     return b"".join(itertools.islice(blocks, MAX_BYTES // block + 1))
+
+
+def _with_side_files(path: Path, data: bytes) -> bytes:
+    """The file's bytes or, if it has side files, an archive of layer.shp, layer.dbf and so on."""
+    if data.startswith(SQLITE):
+        _refuse_unsaved_edits(path)
+    if data.startswith(SHAPEFILE) and path.suffix.lower() != ".shx":
+        suffix, wanted = ".shp", [".shx", ".dbf", ".prj", ".cpg"]
+    elif data.startswith(TIFF):
+        suffix, wanted = ".tif", [".prj", *WORLD_FILES]
+    elif is_raster(data):
+        suffix, wanted = ".asc", [".prj"]
+    else:
+        return data
+    beside = _namesakes(path)
+    sides = {side: beside[side] for side in wanted if side in beside}
+    if len(data) + sum(side.stat().st_size for side in sides.values()) > MAX_BYTES:
+        raise InputError(
+            f"{path} and its companion files (such as .dbf or .prj) together are larger than 1 "
+            "GiB, the limit."
+        )
+    if not sides and suffix != ".shp":
+        return data
+    members = {suffix: data} | {side: file.read_bytes() for side, file in sides.items()}
+    return pack({f"layer{side}": content for side, content in members.items()})
+
+
+def _namesakes(path: Path) -> dict[str, Path]:
+    """By suffix. Windows ignores case, so ROADS.SHP may come with roads.dbf."""
+    stem = path.stem.casefold()
+    files = [file for file in path.parent.iterdir() if file.stem.casefold() == stem]
+    files.sort(key=lambda file: (file.stem == path.stem, file.name))
+    return {file.suffix.lower(): file for file in files if file.is_file()}
+
+
+def _refuse_unsaved_edits(path: Path) -> None:
+    log = path.with_name(f"{path.name}-wal")
+    if log.is_file() and log.stat().st_size:
+        raise InputError(
+            f"{path} may lack its latest edits, which are still in {log.name}. "
+            "Close it in your GIS, or open and close it there once."
+        )

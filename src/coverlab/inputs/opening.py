@@ -5,7 +5,7 @@ from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
-from coverlab.inputs.tables.layers import same_layer
+from coverlab.inputs.tables.sheet import same_layer
 from coverlab.inputs.tables.table import OFF, Table, read_table
 
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from coverlab.errors import InputError
-from coverlab.inputs.side_files import TIFF
+
+TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _AS_LAYER = "Export it as GeoPackage, GeoJSON or CSV"
 _AS_TABLE = "Save the table as CSV or .xlsx"
@@ -135,7 +136,7 @@ def refuse_unread(data: bytes, name: str) -> None:
 
 def is_raster(data: bytes) -> bool:
     start = data[:800].replace(b"\0", b"").lower()
-    is_grid = all(re.search(rb"\b%s\s+[-+\d]" % key, start) for key in (b"ncols", b"nrows"))
+    is_grid = all(re.search(rb"\b%s[\s;:=]+[-+\d]" % key, start) for key in (b"ncols", b"nrows"))
     return is_grid or data.startswith(TIFF)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from coverlab import InputError
 from coverlab.inputs.tables.delimited import parse_delimited
-from coverlab.inputs.tables.matrix import as_long
+from coverlab.inputs.tables.distances import as_long
 from coverlab.inputs.tables.table import as_table
 from tests.inputs.saved import meaning, table_of, workbook
 

@@ -1,7 +1,7 @@
 import pytest
 
 from coverlab import InputError
-from coverlab.inputs.tables.matrix import as_long
+from coverlab.inputs.tables.distances import as_long
 from coverlab.inputs.tables.table import as_table
 from coverlab.inputs.tables.tsplib import parse_tsplib
 from tests.inputs.saved import meaning, table_of

@@ -9,9 +9,8 @@ from coverlab.errors import InputError
 from coverlab.inputs.layers.features import with_shapes
 from coverlab.inputs.layers.gdal import read_features
 from coverlab.inputs.maps.systems import names_a_file
-from coverlab.inputs.tables.layers import choose_layer
 from coverlab.inputs.tables.roles import id_like
-from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
+from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size, choose_layer
 from coverlab.inputs.unread import refusing_damage
 
 _SYSTEM = ("gpkg", "rtree_")  # tables that GDAL reads whichever layer it is asked for

@@ -5,8 +5,7 @@ from xml.etree.ElementTree import Element
 
 from coverlab.inputs.layers.features import attribute_sheet, with_marked_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
-from coverlab.inputs.tables.layers import choose_layer
-from coverlab.inputs.tables.sheet import Sheet
+from coverlab.inputs.tables.sheet import Sheet, choose_layer
 
 _LAYERS = {"waypoints": "wpt", "routes": "rte", "tracks": "trk"}
 

@@ -12,8 +12,7 @@ from coverlab.inputs.layers.features import attribute_sheet, with_marked_shapes
 from coverlab.inputs.layers.markup import parse_markup, text_of
 from coverlab.inputs.layers.nesting import DEEPEST, TOO_DEEP
 from coverlab.inputs.maps.systems import Floats
-from coverlab.inputs.tables.layers import choose_layer, same_layer
-from coverlab.inputs.tables.sheet import TEXT, Sheet
+from coverlab.inputs.tables.sheet import TEXT, Sheet, choose_layer, same_layer
 
 _SHAPES = ("Point", "LineString", "LinearRing", "Polygon", "Track")
 # ArcGIS keeps the attributes as a table in the description.

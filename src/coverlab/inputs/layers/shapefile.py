@@ -10,9 +10,9 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import pack
+from coverlab.inputs.files import SHAPEFILE
 from coverlab.inputs.layers.features import with_shapes
 from coverlab.inputs.layers.gdal import read_features
-from coverlab.inputs.side_files import SHAPEFILE
 from coverlab.inputs.tables.sheet import Geometry, Sheet, check_size
 from coverlab.inputs.text import code_page, decode, find_encoding
 

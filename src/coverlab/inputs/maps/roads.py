@@ -14,8 +14,13 @@ from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
 from coverlab.inputs.maps.units import METRES, Unit
-from coverlab.inputs.tables.matrix import as_long, infinite
-from coverlab.inputs.tables.od_tables import blank_is_no_route, omits_own_pairs, with_od_columns
+from coverlab.inputs.tables.distances import (
+    as_long,
+    blank_is_no_route,
+    infinite,
+    omits_own_pairs,
+    with_od_columns,
+)
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 from coverlab.inputs.tables.use import NOT_USED, describe_table, unused_columns

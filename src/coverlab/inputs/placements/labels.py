@@ -13,7 +13,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import plain_names
 from coverlab.inputs.placements.table import SETTINGS, Match, PlacementTable, no_header
-from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.table import Table
 

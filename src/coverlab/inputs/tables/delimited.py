@@ -13,12 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.decimals import is_number
 from coverlab.inputs.tables.extra_cell import fit_extra_cell, too_many_cells
-from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, find_lone_header
+from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, find_lone_header, without_units
+from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.roles import is_known
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size, filled_rows
-from coverlab.inputs.tables.units import without_units
 
 _DELIMITERS = "\t;,| "
 _SAMPLE_CHARACTERS = 2**20

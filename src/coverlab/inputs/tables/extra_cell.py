@@ -14,9 +14,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.cells import BLANKS, is_value
-from coverlab.inputs.tables.currency import is_money
-from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.header import BLANKS, is_value
+from coverlab.inputs.tables.numbers import is_money, is_number
 from coverlab.inputs.tables.roles import columns_for, holds_numbers, id_like, is_known
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet
 

@@ -1,4 +1,4 @@
-"""Tells a table's format by its content, whatever the file is called."""
+"""Tells a table's format by its content, whatever the file is called, also inside a zip archive."""
 
 import functools
 import re
@@ -7,27 +7,32 @@ from pathlib import PurePath
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive, is_archive
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import SQLITE, InputFile
 from coverlab.inputs.layers.geojson import parse_geojson
 from coverlab.inputs.layers.geopackage import parse_geopackage
 from coverlab.inputs.layers.gpx import parse_gpx
 from coverlab.inputs.layers.kml import parse_kml
 from coverlab.inputs.layers.markup import root_name, stated_text
 from coverlab.inputs.layers.shapefile import parse_shapefile
-from coverlab.inputs.layers.zipped import choose_member, raster_refusal
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
-from coverlab.inputs.side_files import SQLITE
 from coverlab.inputs.tables.delimited import parse_delimited
+from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.parquet import parse_parquet
-from coverlab.inputs.tables.sheet import Sheet
+from coverlab.inputs.tables.sheet import Sheet, choose_layer, same_layer
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
 from coverlab.inputs.tables.workbook import parse_workbook, workbook_listing
 from coverlab.inputs.text import decode_and_tell
-from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread
+from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread, refuse_unread_archive
 
 # A header may start with a bracket too, as in "[id],x,y".
 _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
 _MARKUP = dict.fromkeys(("kml", "document", "folder", "placemark"), parse_kml) | {"gpx": parse_gpx}
+# Beside a map layer, a table or a text is mostly its documentation.
+_SUFFIXES = (
+    (".shp", ".gpkg", ".kml", ".gpx", ".geojson", ".parquet", ".geoparquet"),
+    (".csv", ".tsv", ".tsp", ".pcd", ".ply"),
+    (".json", ".txt"),
+)
 
 
 class NoRows(InputError):
@@ -62,7 +67,7 @@ def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
     if is_cloud(data):
         return parse_cloud(data, name)
     if is_raster(data):
-        raise raster_refusal(name)
+        raise _raster_refusal(name)
     refuse_unread(data, name)
     refuse_scene(data, name)
     return _parse_text(data, name, layer)
@@ -83,7 +88,7 @@ def _parse_text(data: bytes, name: str, layer: str | None) -> Sheet:
 
 
 def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
-    member, title = choose_member(archive, name, layer)
+    member, title = _choose_member(archive, name, layer)
     if member.lower().endswith(".shp"):
         is_loose = name.lower().endswith(".shp")
         sheet = parse_shapefile(archive.with_side_files(member), name)
@@ -93,3 +98,41 @@ def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
         raise InputError(f"{name} holds another archive, {member[:60]!r}. Unpack it.")
     sheet = _parse(data, name, layer)
     return sheet if sheet.layer and layer != title else replace(sheet, layer=title)
+
+
+def _choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str, str]:
+    """The member to read, and its name as a layer."""
+    files = [PurePath(member).name for member in archive.names]
+    kinds = [[m for m in archive.names if m.lower().endswith(kind)] for kind in _SUFFIXES]
+    if not kinds[0]:
+        refuse_unread_archive(archive.names, name)
+    members = next(filter(None, kinds), [])
+    if not members:
+        if any(file.lower().endswith((".tif", ".tiff", ".asc")) for file in files):
+            raise _raster_refusal(name)
+        listing = some([repr(file[:40]) for file in files], 5) or "nothing"
+        raise InputError(
+            f"{name} is a zip archive with no table or map layer: it holds {listing}. Unpack it."
+        )
+    if layer is not None:
+        named = [m for kind in kinds[1:] for m in kind if same_layer(_stem(m), layer)]
+        members = members if any(same_layer(_stem(m), layer) for m in members) else members + named
+    elif {"stops.txt", "trips.txt"} <= set(files):  # a GTFS feed
+        members = [m for m in kinds[2] if _stem(m) == "stops"]
+    elif "doc.kml" in members and b"Placemark" not in archive.read("doc.kml"):
+        members = [m for m in members if m != "doc.kml"] or members  # it only links to the others
+    stems = [_stem(member) for member in members]
+    titles = stems if len(set(stems)) == len(stems) else members
+    chosen = choose_layer(titles, layer, name)
+    return members[chosen], titles[chosen]
+
+
+def _raster_refusal(name: str) -> InputError:
+    return InputError(
+        f"{name} is a raster, such as an elevation grid, and not a table. The surface family "
+        "takes elevations as problem.mesh. For anything else, export the cells as points."
+    )
+
+
+def _stem(member: str) -> str:
+    return PurePath(member).stem

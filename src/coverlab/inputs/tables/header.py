@@ -1,25 +1,77 @@
-"""Finds the header among a table's first rows, below any title or remarks."""
+"""Tells a table's data from the rows around it: titles, the header, units and totals."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from coverlab.inputs.tables.cells import BLANKS, is_position, is_value
-from coverlab.inputs.tables.decimals import is_number
-from coverlab.inputs.tables.roles import columns_named, corner_role, is_known, normal
-from coverlab.inputs.tables.sheet import Sheet
-from coverlab.inputs.tables.units import is_units_row
+from coverlab.inputs.tables.numbers import SIGN, is_money, is_number, read_amounts
+from coverlab.inputs.tables.roles import columns_named, corner_role, holds_numbers, is_known, normal
+from coverlab.inputs.tables.sheet import Sheet, filled_rows
 
+BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "-")
 SAMPLE_ROWS = 120
 _ROWS_COMPARED = 20
 
+Row = Sequence[str]
+
+_NUMBER = r"[-+−]?\d+(?:[.,]\d+)?"
+_POINTED = r"[-+−]?\d+\.\d+"
+_ANGLE = (
+    r"(?:[NSEWO] ?)?[-+−]?\d[\d.,]*+"
+    r"""(?: ?[°º˚][\d\s.,'"′″’”´]*+[NSEWO]?|(?:[ :dm'"-]{1,2}\d[\d.,]*+){0,2}[s'"]? ?[NSEW])"""
+    r"|[NSEW] ?\d+[ .:][\d .:]*\d"
+)
+_POSITION = re.compile(
+    r"(?i:(?:SRID=\d+;)?(?:(?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"
+    r"\s*(?:Z?M?\s*\(.*\)|EMPTY))"
+    rf"|[(\[]\s*{_NUMBER}°?(?:[,;\s]\s*{_NUMBER}°?){{1,2}}\s*[)\]]"
+    rf"|{_POINTED}[,;\s]\s*{_POINTED}"
+    rf"|\(?(?:{_ANGLE})(?:[,;\s]*(?:{_ANGLE}))?\)?",
+    re.DOTALL,
+)
 _POSITIONS = re.compile(
     r"(?:the|geo|wkt|geom|geometry|shape|point|place|position|location|[ck]oord\w*|lat|lon|long"
     r"|lng|gps|2d)+"
 )
 
-Row = Sequence[str]
+
+# In a row of units or of HXL tags under the header, which would pass for a place.
+_LENGTH = (
+    r"[kcdm]?m|(?:kilo|centi|milli)?met(?:er|re|ro)s?|(?:us[ _-]?)?(?:survey )?(?:ft|feet|foot)"
+    r"|ftus|mi|miles?|yd|yards?|in|inch(?:es)?|nmi|px|pixels?|m ?a\.?s\.?l\.?"
+)
+_ANGLE_UNIT = (
+    r"(?:(?:dec(?:imal|\.)?[ _]?)?(?:[°º]|deg(?:rees?|\.)?)|grad|grados|degrés?)"
+    r"(?:[ _]?(?:north|south|east|west|[nsewo]))?|dd|dms|rad(?:ians?)?|wgs ?84"
+)
+_OTHER = (
+    r"persons?|personen|people|pers\.?|inhabitants?|residents?|einwohner|households?|visitors?"
+    r"|counts?|number|units?|pcs|%|percent|s|sec(?:ond)?s?|min(?:ute)?s?|h|hours?|days?|years?"
+    r"|kg|t|tonnes?|ha|k?wh?|dollars?|utc|unitless|dimensionless|text|string"
+)
+_ONE = rf"(?:(?i:{_LENGTH}|{_ANGLE_UNIT}|{_OTHER})|{SIGN})(?:\^?[23]|[²³])?"
+_UNIT = re.compile(
+    rf"(?:in )?{_ONE}(?:(?: ?/ ?| per ){_ONE})?"
+    r"|\[[^\d\[\]][^\[\]]*\]|\([^\d()][^()]*\)"
+    r"|#[a-z][a-z\d_]*(?: ?\+[a-z][a-z\d_]*)*"
+)
+_NO_UNIT = (*BLANKS, "[]", "()", "[-]", "(-)", "–")
+# Brackets also hold remarks that stand for a missing number.
+_MISSING = re.compile(r"(?i)\W*(n/?a|nan|null|none|unknown|missing|blank|empty|tb[acd]|\?+)\W*")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt)\s*:?")
+
+
+def is_value(cell: str) -> bool:
+    """Whether only a row of data would have this cell."""
+    return is_number(cell) or is_money(cell) or is_position(cell)
+
+
+def is_position(cell: str) -> bool:
+    """Whether the cell looks like WKT, a pair of coordinates, or degrees with minutes."""
+    return (len(cell) < 100 or cell.endswith(")")) and bool(_POSITION.fullmatch(cell))
 
 
 class Fit(NamedTuple):
@@ -91,7 +143,7 @@ def _units_rows(rows: Sequence[Row]) -> set[int]:
         index
         for index, (above, row) in enumerate(itertools.pairwise(rows[:_ROWS_COMPARED]), start=1)
         if sum(map(bool, above)) > 1 and not any(map(is_number, above))
-        if is_units_row(above, row, rows[index + 1 : index + 1 + _ROWS_COMPARED])
+        if _is_units_row(above, row, rows[index + 1 : index + 1 + _ROWS_COMPARED])
     }
 
 
@@ -123,3 +175,64 @@ def _heads_matrix(row: Row, below: Sequence[Row]) -> bool:
     labels = [cell for other in below for cell in other[first : first + 1]]
     padded = any(re.match(r"0\d", name) for name in names)
     return padded or (len(labels) > 1 and names[: len(labels)] == labels)
+
+
+def _is_units_row(header: Row, row: Row, below: Sequence[Row]) -> bool:
+    """A row of data with a typing error has a name or a number beside it, or no unit at all."""
+    units = [_is_unit(cell) for cell in row]
+    if not any(units):
+        return False
+    over_values = 0
+    for column, (cell, is_unit) in enumerate(zip(row, units, strict=True)):
+        if cell in _NO_UNIT:
+            continue
+        name = header[column] if column < len(header) else ""
+        has_values = any(is_value(other[column]) for other in below if column < len(other))
+        over_values += is_unit and has_values and bool(name)
+        # Data servers have units for all that they measure, and write 1 for a ratio.
+        may_be_unit = sum(units) > 1 and not is_known(name) and (has_values or column > 0)
+        may_be_unit = may_be_unit and not holds_numbers(name)
+        if not (is_unit or (may_be_unit and (cell == "1" or not is_value(cell)))):
+            return False
+    return over_values > 0
+
+
+def without_units(sheet: Sheet, name: str) -> Sheet:
+    heads = (column.cells[: _ROWS_COMPARED + 1].tolist() for column in sheet.columns)
+    rows = list(zip(*heads, strict=True))
+    if not rows or not _is_units_row(sheet.header, rows[0], rows[1:]):
+        return sheet
+    # Files that were joined repeat the row.
+    keep = filled_rows(rows[0], sheet.columns, len(sheet.lines))
+    kind = "tags" if any(re.match("#[a-z]", cell) for cell in rows[0]) else "units"
+    note = f"A row of {kind} in {name} was ignored: {sheet.unit} {sheet.lines[0]}."
+    return replace(
+        sheet,
+        columns=[column.take(keep) for column in sheet.columns],
+        lines=sheet.lines[keep],
+        units=list(rows[0]),
+        notes=(*sheet.notes, note),
+    )
+
+
+def _is_unit(cell: str) -> bool:
+    if cell in _NO_UNIT or len(cell) > 80 or not _UNIT.fullmatch(cell):
+        return False
+    return not (is_value(cell) or _MISSING.fullmatch(cell))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
+
+
+def ends_in_totals(sheet: Sheet) -> bool:
+    """The label is not enough, since a place may be called Total: each number must be a sum."""
+    if len(sheet.lines) < 3 or not any(is_total(c.cells[-1]) for c in sheet.columns):
+        return False
+    columns = (read_amounts(column, sheet).values.tolist() for column in sheet.columns)
+    sums = [
+        math.isclose(last, sum(filter(math.isfinite, above)), rel_tol=1e-4)
+        for *above, last in columns
+        if math.isfinite(last)
+    ]
+    return bool(sums) and all(sums)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.tables.origin import some
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
@@ -111,3 +112,29 @@ def check_size(name: str, rows: int, columns: int) -> None:
                 f"{name} has more than {limit:,} {noun}, the limit for a table. "
                 "Remove the rows or columns that are not needed."
             )
+
+
+def choose_layer(layers: Sequence[str], wanted: str | None, name: str, noun: str = "layer") -> int:
+    """The position of the layer to read. `wanted` does not concern a file that has only one."""
+    if not layers:
+        raise InputError(f"{name} has no data. It needs a {noun} with at least one row.")
+    if len(layers) == 1:
+        return 0
+    listing = some([repr(layer[:60]) for layer in layers], 20)
+    if wanted is None:
+        raise InputError(
+            f"{name} has the {noun}s {listing}. Choose one with problem.layer=NAME, or choose one "
+            "for each file by adding the file's key, as in problem.layer.sites=NAME."
+        )
+    found = [i for i, layer in enumerate(layers) if layer == wanted]
+    found = found or [i for i, layer in enumerate(layers) if same_layer(layer, wanted)]
+    if len(found) != 1:
+        amount = "several" if found else "no"
+        raise InputError(
+            f"problem.layer: {name} has {amount} {noun}s called {wanted!r}. It has {listing}."
+        )
+    return found[0]
+
+
+def same_layer(layer: str, wanted: str) -> bool:
+    return layer.strip().casefold() == wanted.strip().casefold()

@@ -10,16 +10,13 @@ from numpy.typing import NDArray
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.tables.cells import BLANKS
-from coverlab.inputs.tables.currency import first_sign, read_amounts
-from coverlab.inputs.tables.decimals import read_numbers
 from coverlab.inputs.tables.formats import read_sheet
-from coverlab.inputs.tables.formulas import UnsavedColumn, unsaved_refusal
-from coverlab.inputs.tables.header import lacks_header
+from coverlab.inputs.tables.header import BLANKS, ends_in_totals, lacks_header
+from coverlab.inputs.tables.numbers import first_sign, read_amounts, read_numbers
 from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
-from coverlab.inputs.tables.totals import ends_in_totals
+from coverlab.inputs.tables.workbook import UnsavedColumn, unsaved_refusal
 
 # Ends the name of a column in which a leading apostrophe is not part of the text.
 ESCAPED = " (escaped)"

@@ -25,8 +25,8 @@ _DIFFERENCES = {
     "ATT": "divides its distances by √10 and rounds them up ({}). Here they are plain straight "
     "lines, 3.16 times as long, and so is the range.",
     "GEO": "has degrees and minutes, and distances in whole kilometres ({}). Here the positions "
-    "are decimal degrees, and distances and ranges are great-circle metres.",
-    "GEOM": "rounds its distances on its own sphere ({}). Here they are great-circle metres.",
+    "are decimal degrees, and distances and ranges are metres on the ground.",
+    "GEOM": "rounds its distances on its own sphere ({}). Here they are metres on the ground.",
     "EXACT_2D": "",
     "FLOAT_2D": "",
     "": "",

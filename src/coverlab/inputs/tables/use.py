@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
-from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 

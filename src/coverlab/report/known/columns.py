@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from coverlab.errors import InputError, suggest
-from coverlab.inputs.tables.decimals import is_number
+from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.roles import columns_named, normal
 from coverlab.inputs.tables.table import Table
 from coverlab.record import ROW_FIELDS

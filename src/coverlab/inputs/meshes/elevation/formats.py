@@ -6,12 +6,12 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive, is_archive
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import WORLD_FILES, InputFile
 from coverlab.inputs.meshes.elevation.esri_ascii import is_esri_ascii, parse_esri_ascii
 from coverlab.inputs.meshes.elevation.geotiff import parse_geotiff
 from coverlab.inputs.meshes.elevation.grid import Grid
-from coverlab.inputs.side_files import TIFF, WORLD_FILES
 from coverlab.inputs.text import decode
+from coverlab.inputs.unread import TIFF
 
 _SUFFIXES = (".asc", ".tif", ".tiff")
 # What programs write for "no data", often without declaring it. No ground is that low or high.
