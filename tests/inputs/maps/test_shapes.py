@@ -94,9 +94,7 @@ def test_sampled_lines_without_weights_count_by_length(family):
     assert "its share of the length" in reading(record)
 
 
-@pytest.mark.parametrize(
-    "crs", ["EPSG:4326", "EPSG:3857", "+proj=utm +zone=33 +units=ft"]
-)
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857", "+proj=utm +zone=33 +units=ft"])
 def test_sampled_shapes_without_weights_have_their_sizes_on_the_ground(crs):
     plane = "+proj=aeqd +lat_0=58 +lon_0=15 +datum=WGS84"
     move = pyproj.Transformer.from_crs(plane, crs, always_xy=True).transform
@@ -106,7 +104,7 @@ def test_sampled_shapes_without_weights_have_their_sizes_on_the_ground(crs):
     lines = shapely.LineString([(0, 0), (300, 400)]), shapely.LineString([(0, 0), (0, 3)])
     for shapes, sizes in ((areas, [50_000, 50_000, 5000, 6]), (lines, [500, 3])):
         file = layer(*shapely.transform(shapes, move, interleaved=False), crs=crs)
-        made = instance(file, spacing="20m")
+        made = instance(file, spacing="20m", max_range="1km")
         rows = [int(name[1:]) for name in made.targets.ids]
         assert np.bincount(rows, made.weights) == pytest.approx(sizes, rel=1e-3)
 
