@@ -16,11 +16,11 @@ from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.systems import WGS84, System, convert, read_system
-from coverlab.inputs.meshes.elevation.formats import is_grid
-from coverlab.inputs.meshes.elevation.terrain import Terrain, read_terrain
+from coverlab.inputs.meshes.grids import is_grid
 from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis
 from coverlab.inputs.meshes.mesh import is_glb, read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
+from coverlab.inputs.meshes.terrain import Terrain, read_terrain
 from coverlab.inputs.tables.origin import some
 
 # The sky over a terrain that is flat, as a share of its diagonal.

@@ -9,7 +9,7 @@ from rasterio.transform import Affine
 from coverlab.errors import InputError
 from coverlab.inputs.archives import pack
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.meshes.elevation.terrain import read_terrain
+from coverlab.inputs.meshes.terrain import read_terrain
 
 HEIGHTS = np.array([[1, 2, 3], [4, 5.5, 6]])
 ASC = "ncols 3\nnrows 2\nxllcorner 500000\nyllcorner 5000000\ncellsize 10\n1 2 3\n4 5.5 6\n"

@@ -152,6 +152,11 @@ def test_text_is_read_however_it_was_saved(content):
     assert np.array_equal(read("saved.obj", content), read("plain.obj", SQUARE))
 
 
+@pytest.mark.parametrize("end", [b"\n", bytes(64)])
+def test_padding_after_a_ply_file_is_no_face(end):
+    assert len(read("box.ply", box("ply") + end)) == 12
+
+
 def test_a_binary_stl_may_begin_like_a_text_one():
     assert len(read("box.stl", b"solid" + box("stl")[5:])) == 12
 
@@ -175,10 +180,14 @@ def test_a_binary_stl_may_begin_like_a_text_one():
         ("a.ply", box("ply").replace(b"face 12", b"face 11"), "more faces"),
         ("a.glb", edited_glb(lambda h: h["meshes"][0]["primitives"][0].update(mode=6)), "fans"),
         ("a.glb", edited_glb(lambda h: h["accessors"][0].pop("bufferView")), "sparse arrays"),
-        ("a.stl", "hello", "not an STL"),
-        ("a.ply", "ply\nformat ascii 1.0\nelement vertex 9999999999\nend_header\n", "not a PLY"),
-        ("a.off", "OFF\n", "not an OFF"),
-        ("a.glb", "hello", "not a GLB"),
+        ("a.stl", "hello", "not in STL format"),
+        (
+            "a.ply",
+            "ply\nformat ascii 1.0\nelement vertex 9999999999\nend_header\n",
+            "not in PLY format",
+        ),
+        ("a.off", "OFF\n", "not in OFF format"),
+        ("a.glb", "hello", "not in GLB format"),
         ("a.mesh", "hello", "not in a known mesh format.*OBJ, STL, PLY, GLB or OFF"),
         ("a.stl", "Kaydara FBX Binary  \0", "an FBX scene"),
         ("a.hgt", "\1\2", "a terrain as GeoTIFF"),

@@ -1,4 +1,7 @@
-"""GeoJSON. Read here because GDAL takes only UTF-8, and follows a link to a coordinate system."""
+"""GeoJSON, and the JSON of OpenStreetMap's Overpass API.
+
+Read here because GDAL takes only UTF-8, and follows a link to a coordinate system.
+"""
 
 import json
 import re
@@ -9,7 +12,6 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
-from coverlab.inputs.layers.overpass import overpass_features
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
 from coverlab.inputs.unread import refusing_damage
 
@@ -49,7 +51,7 @@ def _features(text: str, name: str) -> tuple[list[Any], Any]:
         if isinstance(value, dict) and isinstance(value.get("features"), list):
             value, system = value["features"], value.get("crs")
         elif isinstance(value, dict) and isinstance(value.get("elements"), list):
-            value = overpass_features(value, name)
+            value = _osm_features(value, name)
         elif isinstance(value, dict):
             system = value.get("crs", system)
         features += value if isinstance(value, list) else [value]
@@ -112,3 +114,35 @@ def _declared(system: Any) -> str | None:
         system = about.get("name") or about.get("urn") or code or (link and ":".join(link.groups()))
         return str(system or about.get("href"))
     return system if isinstance(system, str) else json.dumps(system)
+
+
+def _osm_features(answer: dict[str, Any], name: str) -> list[dict[str, Any]]:
+    if "error" in (remark := str(answer.get("remark"))):
+        raise InputError(f"{name} is incomplete: {remark[:200]!r}. Run the query again.")
+    fix = "End the Overpass query with 'out center;' or 'out geom;'."
+    with refusing_damage(f"{name} has an OpenStreetMap element without its coordinates. {fix}"):
+        # Beside tagged elements, the others are only their parts.
+        elements = [own for own in answer["elements"] if "tags" in own] or answer["elements"]
+        return [
+            {"id": f"{e['type']}/{e['id']}", "properties": e.get("tags"), "geometry": _osm_shape(e)}
+            for e in elements
+        ]
+
+
+def _osm_shape(element: dict[str, Any]) -> Any:
+    import shapely
+
+    tags = element.get("tags", {})
+    if "geometry" in element:
+        shape = shapely.LineString([(own["lon"], own["lat"]) for own in element["geometry"]])
+        is_area = tags.get("area") == "yes" or (tags and not tags.keys() & {"highway", "barrier"})
+    elif "members" in element and "center" not in element:
+        parts = (_osm_shape(own) for own in element["members"] if own["type"] != "relation")
+        shape = shapely.GeometryCollection(list(map(shapely.geometry.shape, parts)))
+        is_area = tags.get("type") in ("multipolygon", "boundary")
+    else:
+        point = element.get("center", element)
+        return {"type": "Point", "coordinates": [point["lon"], point["lat"]]}
+    # A line that is not closed builds no area.
+    area = is_area and tags.get("area") != "no" and shapely.build_area(shape)
+    return (area or shape).__geo_interface__

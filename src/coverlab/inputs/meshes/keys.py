@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Protocol
 from pydantic import AfterValidator, Field
 
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.meshes.elevation.formats import is_grid
+from coverlab.inputs.meshes.grids import is_grid
 from coverlab.inputs.meshes.mesh import is_glb
 
 

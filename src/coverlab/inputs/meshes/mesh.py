@@ -12,10 +12,15 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive, is_archive
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.meshes.pcd import is_pcd
-from coverlab.inputs.meshes.ply import has_faces, is_ply, parse_ply
-from coverlab.inputs.meshes.polygons import Triangles, triangulate
-from coverlab.inputs.meshes.text_formats import parse_obj, parse_off, parse_text_stl
+from coverlab.inputs.meshes.clouds import is_pcd
+from coverlab.inputs.meshes.ply import is_ply, ply_polygons, split_ply
+from coverlab.inputs.meshes.polygons import (
+    Triangles,
+    parse_obj,
+    parse_off,
+    parse_text_stl,
+    triangulate,
+)
 from coverlab.inputs.unread import (
     first_lines,
     refuse_unread,
@@ -87,15 +92,11 @@ def _read(file: InputFile, name: str) -> Triangles:
     if not file.data.strip():
         raise InputError(f"{name} is empty. Export the mesh again.")
     kind = _format(file)
-    if kind == "ply" and not has_faces(file.data, name):
-        raise _belongs_in_a_table(name, _CLOUD)
-    if kind == "glb":
-        triangles = _glb(file.data, name)
-    elif kind == "stl":
-        triangles = _stl(file.data, name)
-    else:
-        parse = {"obj": parse_obj, "off": parse_off, "ply": parse_ply}[kind]
-        triangles = triangulate(*parse(file.data, name), name)
+    read = {"obj": parse_obj, "off": parse_off, "ply": _ply, "stl": _stl, "glb": _glb}[kind]
+    with refusing_damage(
+        f"{name} is truncated or is not in {kind.upper()} format. Export it again."
+    ):
+        triangles = read(file.data, name)
     if not np.isfinite(triangles).all():
         raise InputError(f"{name} has a vertex that is not a finite number. Repair the mesh.")
     sides = triangles[:, 1:] - triangles[:, :1]
@@ -109,6 +110,13 @@ def _read(file: InputFile, name: str) -> Triangles:
     return triangles
 
 
+def _ply(data: bytes, name: str) -> Triangles:
+    ply = split_ply(data, name)
+    if ply.elements["vertex"] and not ply.has_faces:
+        raise _belongs_in_a_table(name, _CLOUD)
+    return triangulate(*ply_polygons(ply, name), name)
+
+
 def _stl(data: bytes, name: str) -> Triangles:
     # Binary files may begin with "solid" too, so the length decides.
     count = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
@@ -116,22 +124,21 @@ def _stl(data: bytes, name: str) -> Triangles:
     if 0 <= spare < _STL_FACE.itemsize:
         return np.frombuffer(data, _STL_FACE, count, _STL_HEADER)["corners"].astype(np.float64)
     if b"facet" not in data.replace(b"\0", b"").lower():
-        raise InputError(f"{name} is truncated or is not an STL file. Export the mesh again.")
+        raise ValueError("neither binary nor text")
     return parse_text_stl(data, name)
 
 
 def _glb(data: bytes, name: str) -> Triangles:
     import trimesh  # half a second, which no other format needs
 
-    with refusing_damage(f"{name} is damaged or is not a GLB file. Export it again."):
-        (length,) = struct.unpack_from("<I", data, 12)
-        header = data[20 : 20 + length]
-        _refuse_unsupported(json.loads(header), name)
-        # trimesh drops a node that has a camera, with its mesh and its place in the tree.
-        data = data[:20] + header.replace(b'"camera"', b'"unused"') + data[20 + length :]
-        # A stream has no folder, so trimesh has nowhere to look for other files.
-        scene = trimesh.load_scene(io.BytesIO(data), file_type="glb", skip_materials=True)
-        parts = [part.triangles for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+    (length,) = struct.unpack_from("<I", data, 12)
+    header = data[20 : 20 + length]
+    _refuse_unsupported(json.loads(header), name)
+    # trimesh drops a node that has a camera, with its mesh and its place in the tree.
+    data = data[:20] + header.replace(b'"camera"', b'"unused"') + data[20 + length :]
+    # A stream has no folder, so trimesh has nowhere to look for other files.
+    scene = trimesh.load_scene(io.BytesIO(data), file_type="glb", skip_materials=True)
+    parts = [part.triangles for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
     return np.concatenate([np.empty((0, 3, 3)), *parts])
 
 
@@ -147,10 +154,7 @@ def _refuse_unsupported(header: dict, name: str) -> None:
         if any(word in extension for word in _GLB_COMPRESSIONS):
             raise InputError(f"{name} is compressed with {extension}. Export it uncompressed.")
     if "EXT_mesh_gpu_instancing" in header.get("extensionsUsed", ()):
-        raise InputError(
-            f"{name} uses GPU instancing. Export it with the instances converted to ordinary "
-            "meshes."
-        )
+        raise InputError(f"{name} uses GPU instancing. Export the instances as ordinary meshes.")
     for mesh in header.get("meshes", ()):
         for part in mesh["primitives"]:
             used = (part["attributes"]["POSITION"], part.get("indices"))

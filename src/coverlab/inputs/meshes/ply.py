@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.meshes.point_fields import Fields, check_points, read_rows
-from coverlab.inputs.meshes.polygons import Polygons, Vertices
-from coverlab.inputs.meshes.text_formats import lines_of
+from coverlab.inputs.meshes.polygons import Polygons, Vertices, lines_of
 from coverlab.inputs.text import decode
-from coverlab.inputs.unread import first_lines, refusing_damage
+from coverlab.inputs.unread import first_lines
 
 _TYPES = {
     **{"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"},
@@ -22,41 +20,72 @@ _TYPES = {
     **{"float": "f", "double": "d", "float32": "f", "float64": "d"},
     **{"int64": "q", "uint64": "Q"},
 }
-_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
-_DAMAGED = " is truncated or is not a PLY file. Export it again."
+BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+_FACES = ("face", "tristrips")
 
 # Reads the next values, given their `struct` type and their number.
 Take = Callable[[str, int], tuple[Any, ...]]
 
 
-class _Element(NamedTuple):
-    name: str
-    size: int
-    properties: dict[str, list[str]]  # one type, or for a list the length's and the items'
+class Ply(NamedTuple):
+    """An element has a size and properties: each one type, or a list's length's and items'."""
+
+    layout: str
+    elements: dict[str, tuple[int, dict[str, list[str]]]]
+    body: bytes
+
+    @property
+    def has_faces(self) -> bool:
+        return any(self.elements[name][0] for name in _FACES if name in self.elements)
 
 
 def is_ply(data: bytes) -> bool:
     return bool(re.match(r"ply[ \t]*\n(.*\n)*?[ \t]*format\s", first_lines(data)))
 
 
-def has_faces(data: bytes, name: str) -> bool:
-    with refusing_damage(name + _DAMAGED):
-        _, elements, _ = _split(data, name)
-    if not any(element.name == "vertex" for element in elements):
-        raise InputError(f"{name} has no vertices, so it is not a PLY file. Export it again.")
-    return any(element.size for element in elements if element.name in ("face", "tristrips"))
+def split_ply(data: bytes, name: str) -> Ply:
+    """Like the other functions, it leaves the errors that damage causes to its caller."""
+    if b"format binary" not in data[:4096]:
+        data = decode(data, name).encode()
+    header, body = re.split(rb"end_header[ \t]*\r?\n", data, maxsplit=1)
+    layout, sizes, properties = "", {}, dict[str, dict[str, list[str]]]()
+    for _, (keyword, *words) in lines_of(header.decode("latin-1")):
+        if keyword == "format":
+            layout = words[0]
+        elif keyword == "element":
+            element = words[0]
+            sizes[element] = int(words[1])
+        elif keyword == "property":
+            types = [_TYPES[word] for word in words[:-1] if word != "list"]
+            properties.setdefault(element, {})[words[-1]] = types
+    return Ply(layout, {key: (sizes[key], own) for key, own in properties.items()}, body)
 
 
-def parse_ply(data: bytes, name: str) -> tuple[Vertices, Polygons]:
-    with refusing_damage(name + _DAMAGED):
-        layout, elements, body = _split(data, name)
-        take = _reader(layout, body)
-        columns = {element.name: _parse_element(element, take) for element in elements}
-        if _has_more(take):
-            raise InputError(f"{name} has more faces than its header states. Export it again.")
-        vertices = np.column_stack([columns["vertex"][axis] for axis in "xyz"])
-        faces, strips = (_indices(columns.get(element, {})) for element in ("face", "tristrips"))
-        return vertices.astype(np.float64), [*faces, *_unrolled(strips)]
+def parse_elements(ply: Ply, name: str) -> dict[str, dict[str, list[Any]]]:
+    take = _reader(ply.layout, ply.body)
+    elements: dict[str, dict[str, list[Any]]] = {}
+    for element, (size, properties) in ply.elements.items():
+        columns = elements[element] = {key: [] for key in properties}
+        for _ in range(size):
+            for key, types in properties.items():
+                (value,) = take(types[0], 1)
+                columns[key].append(value if len(types) == 1 else take(types[1], value))
+    try:
+        has_more = any(take("i", 3))
+    except (ValueError, StopIteration, struct.error):  # a last line break or a remark is no face
+        has_more = False
+    if has_more:
+        raise InputError(
+            f"{name} has more faces or points than its header states. Export it again."
+        )
+    return elements
+
+
+def ply_polygons(ply: Ply, name: str) -> tuple[Vertices, Polygons]:
+    elements = parse_elements(ply, name)
+    vertices = np.column_stack([elements["vertex"][axis] for axis in "xyz"])
+    faces, strips = (_indices(elements.get(element, {})) for element in _FACES)
+    return vertices.astype(np.float64), [*faces, *_unrolled(strips)]
 
 
 def _indices(columns: dict[str, Any]) -> Polygons:
@@ -73,34 +102,6 @@ def _unrolled(strips: Polygons) -> Iterator[tuple[int, ...]]:
                 yield strip[start : start + 3][:: -1 if start % 2 else 1]
 
 
-def parse_ply_points(data: bytes, name: str) -> Fields:
-    with refusing_damage(name + _DAMAGED):
-        layout, elements, body = _split(data, name)
-        position = [element.name for element in elements].index("vertex")
-        _, size, properties = elements[position]
-        check_points(name, size, len(properties))
-        kinds = {field: types[0] for field, types in properties.items() if len(types) == 1}
-        if position or len(kinds) < len(properties):  # rare, and read one value at a time
-            take = _reader(layout, body)
-            values = [_parse_element(own, take) for own in elements[: position + 1]][-1]
-            is_text = layout == "ascii"
-            return {f: np.array(values[f], "d" if is_text else kind) for f, kind in kinds.items()}
-        if layout == "ascii":
-            rows = read_rows(body, size, len(kinds), name, more_follows=len(elements) > 1)
-            return dict(zip(kinds, rows.T, strict=True))
-        point = np.dtype([(field, _BYTE_ORDERS[layout] + kind) for field, kind in kinds.items()])
-        points = np.frombuffer(body, point, size)
-        return {field: points[field] for field in kinds}
-
-
-def _split(data: bytes, name: str) -> tuple[str, list[_Element], bytes]:
-    """The layout and the elements that the header states, and all that follows it."""
-    if b"format binary" not in data[:4096]:
-        data = decode(data, name).encode()
-    header, body = re.split(rb"end_header[ \t]*\r?\n", data, maxsplit=1)
-    return *_parse_header(header.decode("latin-1")), body
-
-
 def _reader(layout: str, body: bytes) -> Take:
     words = iter(body.replace(b",", b".").split() if layout == "ascii" else ())
     stream = io.BytesIO(body)
@@ -108,37 +109,7 @@ def _reader(layout: str, body: bytes) -> Take:
     def take(kind: str, count: int) -> tuple[Any, ...]:
         if layout == "ascii":
             return tuple([(float if kind in "fd" else int)(next(words)) for _ in range(count)])
-        values = f"{_BYTE_ORDERS[layout]}{count}{kind}"
+        values = f"{BYTE_ORDERS[layout]}{count}{kind}"
         return struct.unpack(values, stream.read(struct.calcsize(values)))
 
     return take
-
-
-def _has_more(take: Take) -> bool:
-    """A last line break, or padding with zeros, is no face."""
-    try:
-        return any(take("i", 3))
-    except (ValueError, StopIteration, struct.error):
-        return False
-
-
-def _parse_header(header: str) -> tuple[str, list[_Element]]:
-    layout, elements = "", []
-    for _, (keyword, *words) in lines_of(header):
-        if keyword == "format":
-            layout = words[0]
-        elif keyword == "element":
-            elements.append(_Element(words[0], int(words[1]), {}))
-        elif keyword == "property":
-            types = [_TYPES[word] for word in words[:-1] if word != "list"]
-            elements[-1].properties[words[-1]] = types
-    return layout, [element for element in elements if element.properties]
-
-
-def _parse_element(element: _Element, take: Take) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {name: [] for name in element.properties}
-    for _ in range(element.size):
-        for name, types in element.properties.items():
-            (value,) = take(types[0], 1)
-            columns[name].append(value if len(types) == 1 else take(types[1], value))
-    return columns

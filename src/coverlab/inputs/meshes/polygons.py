@@ -1,16 +1,98 @@
-"""Polygons into triangles. A concave one, such as an L-shaped floor, keeps its outline."""
+"""The polygons of OBJ, OFF and text STL, as triangles. An L-shaped floor keeps its outline.
 
+trimesh misplaces OBJ's relative indices, fills in concave polygons and skips damaged lines.
+"""
+
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
+from coverlab.inputs.text import decode
 
 Vertices = NDArray[np.float64]
 Triangles = NDArray[np.float64]  # triangle × corner × axis
 Polygons = Sequence[Sequence[int]]
+Line = tuple[int, list[str]]
+
+
+def parse_obj(data: bytes, name: str) -> Triangles:
+    vertices: list[list[float]] = []
+    polygons = []
+    for number, (keyword, *words) in lines_of(decode(data, name)):
+        if keyword == "v":
+            vertices.append(_vertex(words, name, number))
+        elif keyword == "f":
+            indices = _integers([word.partition("/")[0] for word in words], name, number)
+            if len(indices) < 3:
+                raise _damaged(name, number, "a face needs three vertices")
+            # Indices count from 1, or back from the last vertex read so far.
+            polygons.append([i - 1 if i >= 0 else len(vertices) + i for i in indices])
+        elif keyword == "surf":
+            raise _damaged(name, number, "free-form surfaces must be converted to polygons")
+    return triangulate(np.array(vertices).reshape(-1, 3), polygons, name)
+
+
+def parse_off(data: bytes, name: str) -> Triangles:
+    # Some exporters run the keyword into the counts.
+    lines = list(lines_of(re.sub(r"\b(ST)?C?N?OFF", " ", decode(data, name), count=1)))
+    counts = _integers(lines[0][1], name, lines[0][0]) if lines else []
+    if len(counts) < 2 or min(counts) < 0 or len(lines) <= counts[0] + counts[1]:
+        raise ValueError("too few lines")
+    if len(lines) > 1 + sum(counts):
+        raise _damaged(name, lines[0][0], "the file has more faces than it states")
+    vertices = [_vertex(words, name, number) for number, words in lines[1 : 1 + counts[0]]]
+    polygons = []
+    for number, words in lines[1 + counts[0] : 1 + counts[0] + counts[1]]:
+        (size,) = _integers(words[:1], name, number)
+        if not 0 <= size < len(words):
+            raise _damaged(name, number, f"the face lacks some of its {size} vertices")
+        polygons.append(_integers(words[1 : 1 + size], name, number))
+    return triangulate(np.array(vertices).reshape(-1, 3), polygons, name)
+
+
+def parse_text_stl(data: bytes, name: str) -> Triangles:
+    lines = list(lines_of(decode(data, name).lower()))
+    corners = [_vertex(words[1:], name, number) for number, words in lines if words[0] == "vertex"]
+    faces = sum(words[0] == "facet" for _, words in lines)
+    if not lines or len(corners) != 3 * faces or not lines[-1][1][0].startswith("endsolid"):
+        raise ValueError("a facet or the end is missing")
+    return np.array(corners).reshape(-1, 3, 3)
+
+
+def lines_of(text: str) -> Iterator[Line]:
+    """The number and words of each line that has any. A backslash continues a line."""
+    carried: list[str] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = carried + line.partition("#")[0].split()
+        carried = []
+        if words and words[-1] == "\\":
+            carried = words[:-1]
+        elif words:
+            yield number, words
+
+
+def _damaged(name: str, line: int, cause: str) -> InputError:
+    return InputError(f"{name}, line {line}: {cause}. Correct the line, or export the mesh again.")
+
+
+def _vertex(words: Sequence[str], name: str, line: int) -> list[float]:
+    try:
+        # No format groups thousands, so a comma is the decimal mark of the exporter's locale.
+        x, y, z = (float(word.replace(",", ".")) for word in words[:3])
+    except ValueError:
+        raise _damaged(name, line, "a vertex needs three numbers") from None
+    return [x, y, z]
+
+
+def _integers(words: Sequence[str], name: str, line: int) -> list[int]:
+    try:
+        return [int(word) for word in words]
+    except ValueError:
+        raise _damaged(name, line, f"{' '.join(words)[:40]!r} should be whole numbers") from None
 
 
 def triangulate(vertices: Vertices, polygons: Polygons, name: str) -> Triangles:

@@ -1,1 +1,0 @@
-"""Elevation grids, which become the triangles of a terrain."""
