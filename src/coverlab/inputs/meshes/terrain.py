@@ -31,6 +31,8 @@ _UNITS = (
 )
 _ARCINFO_UNIT = re.compile(r"(?i)\bZunits\s+([a-z]+)")
 _VERTICAL_NAME = re.compile(r'VERT_?CR?S\["[^"]*')
+# The EPSG codes of a datum's degrees and of its UTM zone 0, and its number of zones.
+_DATUMS = {"WGS84": (4326, 32600, 60), "NAD83": (4269, 26900, 22), "NAD27": (4267, 26700, 22)}
 _WIDEST_CELL = 5  # in degrees
 
 
@@ -49,7 +51,14 @@ def read_terrain(files: Sequence[InputFile], crs: str | None) -> Terrain:
     """`crs` is the system of the grids that declare none."""
     grids = _read_grids(files)
     systems, remarks = zip(*(_system_of(grid, crs) for grid in grids), strict=True)
-    own, notes = _shared_system(grids, systems), [note for own in remarks for note in own]
+    own, notes = systems[0], [note for some in remarks for note in some]
+    for grid, system in zip(grids, systems, strict=True):
+        if system != own:
+            raise InputError(
+                f"{grids[0].name} is in {own or 'no stated system'} but {grid.name} is in "
+                f"{system or 'no stated system'}. Export them in one system, or state a missing "
+                "one with problem.crs."
+            )
     plane = own and _plane_for(grids, own)
     tiles, read_as = [], []
     for grid, system in zip(grids, systems, strict=True):  # equal, but for their vertical parts
@@ -74,18 +83,6 @@ def _read_grids(files: Sequence[InputFile]) -> list[Grid]:
                 "for a terrain. Give fewer, or make their cells larger."
             )
     return grids
-
-
-def _shared_system(grids: Sequence[Grid], systems: Sequence[System | None]) -> System | None:
-    first = systems[0]
-    for grid, system in zip(grids, systems, strict=True):
-        if system != first:
-            raise InputError(
-                f"{grids[0].name} is in {first or 'no stated system'} but {grid.name} is in "
-                f"{system or 'no stated system'}. Export them in one system, or state a missing "
-                "one with problem.crs."
-            )
-    return first
 
 
 def _plane_for(grids: Sequence[Grid], system: System) -> System:
@@ -191,7 +188,8 @@ def _system_of(grid: Grid, crs: str | None) -> tuple[System | None, list[str]]:
         own = read_system(grid.crs, grid.name) if grid.crs else None
     if own and crs and own != given:
         return own, [f"{grid.name} declares {own}, which was used in place of problem.crs."]
-    if not (own or crs) and _could_be_degrees(grid):
+    fits_degrees = grid.cell_size <= _WIDEST_CELL and (np.abs(grid.centres(2)) < (361, 91)).all()
+    if fits_degrees and not (own or crs):
         raise InputError(
             f"{grid.name} declares no coordinate system, and its x and y could be degrees. Give "
             "problem.crs=EPSG:4326 if they are, or problem.crs=planar if x, y and the heights all "
@@ -225,26 +223,14 @@ def _holds_depths(grid: Grid, system: System | None) -> bool:
     return bool(is_named and np.nansum(np.sign(grid.heights)) > 0)
 
 
-def _could_be_degrees(grid: Grid) -> bool:
-    return grid.cell_size <= _WIDEST_CELL and bool((np.abs(grid.centres(2)) < (361, 91)).all())
-
-
 def _from_arcinfo(text: str, name: str) -> System | None:
     """ArcInfo's lines of keys and values, which PROJ does not read. Only the usual cases."""
     keys = dict(re.findall(r"(?m)^\s*(\w+)[ \t]+(\S+)", text.upper()))
-    datum, zone = keys.get("DATUM"), keys.get("ZONE", "")
+    datum, zone = keys.get("DATUM", ""), keys.get("ZONE", "")
     shifted = any(re.search(r"[1-9]", keys.get(key, "")) for key in ("XSHIFT", "YSHIFT"))
-    if datum not in ("WGS84", "NAD83", "NAD27") or shifted:
+    if datum not in _DATUMS or shifted:
         return None
-    kind = keys.get("PROJECTION"), keys.get("UNITS")
-    if kind == ("GEOGRAPHIC", "DD"):
-        code = {"WGS84": 4326, "NAD83": 4269, "NAD27": 4267}[datum]
-    elif (
-        kind == ("UTM", "METERS")
-        and zone.isdigit()
-        and 1 <= int(zone) <= (60 if datum == "WGS84" else 22)
-    ):
-        code = {"WGS84": 32600, "NAD83": 26900, "NAD27": 26700}[datum] + int(zone)
-    else:
-        return None
-    return read_system(f"EPSG:{code}", name)
+    (degrees, utm, zones), kind = _DATUMS[datum], (keys.get("PROJECTION"), keys.get("UNITS"))
+    if kind == ("UTM", "METERS") and zone.isdigit() and 1 <= int(zone) <= zones:
+        return read_system(f"EPSG:{utm + int(zone)}", name)
+    return read_system(f"EPSG:{degrees}", name) if kind == ("GEOGRAPHIC", "DD") else None
