@@ -178,6 +178,13 @@ def test_a_point_beside_a_party_wall_steps_onto_the_outer_wall(crs, decimals, x)
         assert np.isnan(ends[1]).all()
 
 
+def test_a_polygon_that_overlaps_another_by_a_hair_still_blocks():
+    shapes = shapely.box(-8, -8, 0, 0), shapely.Polygon([(-4, 4), (4, -4), (9, 9)])
+    for seed in range(30):
+        plan = Map(UTM, None, np.random.default_rng(seed))
+        assert not plan.sees(plan.obstacles(*shapes), (9, -4), [(0, 9), (-9, -4)]).any()
+
+
 def test_a_camera_steps_onto_a_wall_that_it_does_not_face_into():
     house = Obstacles.of(np.array([shapely.box(0, 0, 10, 10)]))
     bearings = np.array([[np.nan, 180, 90, 300, 45]])

@@ -12,6 +12,8 @@ from coverlab import InputError, Sensor
 from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.execution.run import execute
+from coverlab.problems.base import InvalidPlacement
+from coverlab.problems.deployment.evaluate import evaluate
 from coverlab.problems.deployment.survey import survey
 from coverlab.testing import make_instance
 from tests.exchange.test_instance_folder import assert_same_answer
@@ -78,6 +80,13 @@ def test_the_sides_are_exported(rooms, files, tmp_path):
     assert "place_s0_k0_w270" in (tmp_path / "model.lp").read_text()
     keys |= files(existing="x,y,bearing | 0,5,W") | {"budget": 0}
     assert assert_same_answer(words(keys), tmp_path / "folder").objective == 110
+
+
+def test_an_answer_without_its_side_is_refused_but_can_be_drawn(rooms):
+    instance = make_instance("deployment", rooms | MOST)
+    with pytest.raises(InvalidPlacement, match=r"as its sector: 90 \(E\) or 270"):
+        evaluate(instance, [Sensor(0)])
+    assert survey(instance, [Sensor(0)]).covered.all()
 
 
 def test_the_view_is_drawn_on_its_side(rooms):

@@ -16,7 +16,7 @@ from coverlab.numerics.units import narrowest, widest
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.broken import unless_broken
 from coverlab.problems.deployment.instance import Instance, Mask
-from coverlab.problems.deployment.mounting import either, mounted
+from coverlab.problems.deployment.mounting import Doubts, either, mounted
 from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.reach import out_of_reach
 from coverlab.problems.deployment.sensor_type import type_names
@@ -34,6 +34,7 @@ class Effect:
 
     sensors: list[Sensor]
     mounts: Mounts
+    doubts: Doubts
     views: list[View]
     seen: Sightings
     covered_before: Mask
@@ -44,6 +45,11 @@ class Effect:
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     params, weights = instance.params, instance.weights
     effect = effect_of(instance, placement)
+    for number, choices in effect.doubts.items():
+        raise InvalidPlacement(
+            f"Site {effect.sensors[number].site} is on a thin wall, so a sensor there needs the "
+            f"bearing of its side as its sector: {either(choices)}."
+        )
     sensors = sorted(
         effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0, s.sector or 0)
     )
@@ -94,11 +100,6 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     sites = np.array([sensor.site for sensor in sensors], dtype=np.int64)
     sides = np.array([sensor.sector for sensor in sensors], dtype=float)
     mounts, doubts = mounted(instance, instance.sites, sites, views, sides)
-    for number, choices in doubts.items():
-        raise InvalidPlacement(
-            f"Site {sites[number]} is on a thin wall, so a sensor there needs the bearing of its "
-            f"side as its sector: {either(choices)}."
-        )
     sensors = [replace(sensor, sector=mounts.side(n)) for n, sensor in enumerate(sensors)]
     seen = sightings(instance, mounts, views)
     before = np.zeros(len(instance.targets), dtype=np.int64)
@@ -114,7 +115,7 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     needs = instance.requirements
     covered = np.bincount(seen.target, minlength=len(needs)) >= needs
     lost = out_of_reach(instance, needs - before, ~covered)
-    return Effect(sensors, mounts, views, seen, before >= needs, covered, lost)
+    return Effect(sensors, mounts, doubts, views, seen, before >= needs, covered, lost)
 
 
 def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:

@@ -30,10 +30,13 @@ def mounted(
     """A mount for each sensor at the points `at`, and the doubts that change what one sees.
 
     On a thin wall it is on the side that holds its bearing in `sides`, or else that of its view.
+    One in doubt stays on the wall itself, so that a stored answer without sides can be drawn.
     """
     bearings = np.array([view.bearing for view in views], dtype=float)
     places = bare(points, points.coordinates[at])
     mounts = Mounts.of(places, bearings[:, None], instance.obstacles, instance.snap_distance)
+    if not (obstacles := instance.obstacles):
+        return replace(mounts, owner=at), {}
     firsts, doubts = np.searchsorted(mounts.owner, np.arange(len(at) + 1)), {}
     chosen, hints = firsts[:-1].copy(), np.where(np.isnan(sides), bearings, sides)
     for sensor in np.flatnonzero(np.diff(firsts) > 1).tolist():
@@ -45,6 +48,7 @@ def mounted(
         seen = sightings(instance, mounts.take(own), [views[sensor]] * len(own))
         if not np.isin(np.bincount(seen.target), (0, len(own))).all():
             doubts[sensor] = [mounts.side(mount) or 0 for mount in own]
+            mounts.standpoints[own] = obstacles.plane.of(mounts.points.coordinates[own])
     return replace(mounts.take(chosen), owner=at), doubts
 
 
