@@ -12,7 +12,7 @@ from tests.inputs.saved import meaning, table_of, workbook
     [
         ("x,y\n1.5,2,0\n3.5,4,7\n", None, "The last cell was ignored"),
         ("id,x,y\na,1.5,2,Oak\nb,3.5,4,Elm\n", ["a", "b"], "The last cell was ignored"),
-        ("id,x,y\n1,1.5,2,0\n2,3.5,4,0\n", ["1", "2"], "The last cell was ignored"),
+        ("id,x,y\na,1.5,2,0\nb,3.5,4,0\n", ["a", "b"], "The last cell was ignored"),
         ("id\tx\ty\n1\t1.5\t2\tok\n2\t3.5\t4\tok\n", ["1", "2"], "The last cell was ignored"),
         ("x,y\na,1.5,2\nb,3.5,4\n", None, "The first cell was read"),
         ('"x","y"\n"7",1.5,2\n"9",3.5,4\n', None, "The first cell was read"),
@@ -35,6 +35,13 @@ def test_clear_evidence_places_the_cell(text, ids, note):
         ("name,lat,lon\na,60,16,24\nb,61,2,25\n", "'60,16' may be one number"),
         ("x,y,weight\n1.5,2,1,200\n3.5,4,2,500\n", "'1,200' may be one number"),
         ("x;y\n7;2;5\n4;3;1\n", "the last cell may have no name, or the first"),
+        (
+            "id,x,y\n0,101.02,1.5,2\n1,101.03,3.5,4\n",
+            "the last cell may have no name, or the first",
+        ),
+        ("id,x,y\n4,101.02,1,2\n9,101.03,3,4\n", "the last cell may have no name, or the first"),
+        ('"id","x","y"\n"r",101.02,1.5,2\n"s",7,3.5,4\n', "the last cell may have no name, or"),
+        ("Nr\tx\ty\n1\t1.5\t2\t7\n2\t3.5\t4\t8\n", "the last cell may have no name, or the first"),
         ("name,x,y\nOak St,7,1.5,2\nElm St,9,3.5,4\n", "'Oak St,7' may be one cell"),
         ("x,y\n1.5,2,3,4\n3.5,4,5,6\n", "Quote any cell"),
     ],

@@ -219,20 +219,20 @@ def network(params):
 
 
 @pytest.mark.parametrize(
-    ("header", "row", "unit"),
+    ("header", "row", "metres"),
     [
         ("InputID,TargetID,Distance", "{0},{1},{2}", None),
         ("origin_id,destination_id,entry_cost,network_cost,total_cost", "{0},{1},0,0,{2}", None),
         (
             "Name,OriginID,DestinationID,Total_Miles,Shape_Length",
             "{0} - {1},{0},{1},{2},9",
-            "miles",
+            1609.344,
         ),
         ("OriginOID,DestinationOID,DestinationRank,Total_Minutes", "{0},{1},1,{2}", None),
         (
             "OriginOID,OriginName,DestinationOID,DestinationName,Total_Kilometers",
             "1{0},{0},2{1},{1},{2}",
-            "kilometres",
+            1000,
         ),
         (
             "OriginOID,OriginName,DestinationOID,DestinationName,Total_Length",
@@ -241,14 +241,14 @@ def network(params):
         ),
         ("OBJECTID,IN_FID,NEAR_FID,NEAR_DIST,NEAR_RANK", "{0}{1},{0},{1},{2},1", None),
         ('"","from_id","to_id","travel_time_p50"', '"{0}{1}",{0},{1},{2}', None),
-        ("site,target,distance_m", "{0},{1},{2}", "metres"),
-        ("site,target,distance (ft)", "{0},{1},{2}", "feet"),
+        ("site,target,distance_m", "{0},{1},{2}", 1),
+        ("site,target,distance (ft)", "{0},{1},{2}", 0.3048),
     ],
 )
-def test_the_origins_of_a_routing_tool_are_the_sites(files, header, row, unit):
+def test_the_origins_of_a_routing_tool_are_the_sites(files, header, row, metres):
     listed = [(1, 1, 10), (1, 2, 20.5), (2, 3, 30)]
     found = network(files("\n".join([header, *(row.format(*own) for own in listed)])))
-    assert (pairs(found), found.unit) == ({"11": 10, "12": 20.5, "23": 30}, unit)
+    assert (pairs(found), found.unit.metres) == ({"11": 10, "12": 20.5, "23": 30}, metres)
 
 
 def test_the_note_on_origins_turns_the_table(files):
@@ -296,7 +296,7 @@ def test_the_standard_matrix_of_qgis(files, text):
 
 
 def test_the_corner_of_a_matrix_may_state_its_unit(files):
-    assert network(files("Distance (km)," + ACROSS)).unit == "kilometres"
+    assert network(files("Distance (km)," + ACROSS)).unit.metres == 1000
 
 
 BARE = "site,target,distance\nA,p,1\nB,q,2\nA,r,3\n"

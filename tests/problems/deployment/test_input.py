@@ -141,7 +141,7 @@ def test_in_a_mapping_a_list_of_types_is_one_value_and_a_list_of_such_lists_a_sw
         (
             {"distances": "site,target,distance,weight | a,t,1,2"}
             | {"sites": "id | a", "targets": "id,POP2000 | t,5"},
-            "but the weights in distances.csv were used",
+            "The weights in distances.csv were used",
         ),
     ],
 )

@@ -13,6 +13,7 @@ from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
+from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.maps.units import METRES, Unit
 from coverlab.inputs.tables.distances import (
     as_long,
@@ -22,12 +23,11 @@ from coverlab.inputs.tables.distances import (
     with_od_columns,
 )
 from coverlab.inputs.tables.origin import some
-from coverlab.inputs.tables.table import Table
-from coverlab.inputs.tables.use import NOT_USED, describe_table, unused_columns
+from coverlab.inputs.tables.table import OFF, Table
+from coverlab.inputs.tables.use import describe_table, unused_columns
 from coverlab.wording import count
 
 Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 _SIDES = {"sites": "site", "targets": "target"}
 
@@ -43,22 +43,14 @@ class Roads:
 
 @dataclass(frozen=True)
 class Network:
-    """`tables` are those of the sites and the targets, if given, with a row for each point.
-
-    `unit` is the unit of length that the table states for its distances, such as "kilometres".
-    """
+    """`tables` are those of the sites and the targets, if given, with a row for each point."""
 
     sites: Points
     targets: Points
     weights: Floats
     roads: Roads
     tables: Mapping[str, Table]
-    unit: str | None
-
-
-def distance_unit(network: Network) -> Unit:
-    remedy = "State it in the name of the distances' column, as in distance_m."
-    return Unit(METRES.get(network.unit or ""), remedy)
+    unit: Unit
 
 
 def read_weights(table: Table) -> Floats:
@@ -84,37 +76,30 @@ def read_roads(
     params: Any, tables: Mapping[str, Table], more_roles: Mapping[str, Sequence[str]] | None = None
 ) -> Network:
     """`more_roles` names the columns that the family reads besides the weight, by key."""
-    table = as_long(
-        with_od_columns(tables["distances"]), tables.get("sites"), tables.get("targets")
-    )
+    given = with_od_columns(tables["distances"])
+    table = as_long(given, tables.get("sites"), tables.get("targets"))
     names = {key: _named_places(table, role) for key, role in _SIDES.items()}
-    keyed = {
-        key: _joined(table, role, tables[key], names[key])
-        for key, role in _SIDES.items()
-        if key in tables
-    }
+    keyed = {k: _joined(table, _SIDES[k], tables[k], names[k]) for k in _SIDES if k in tables}
     own_weights = "targets" in keyed and _holds_weights(keyed["targets"], table)
-    pairs = dict.fromkeys(_SIDES, table)
-    if params.skip_blank and own_weights:
+    # The rows that give the targets their weights, unless those have their own.
+    weighed = table
+    if own_weights and params.skip_blank:
         keyed["targets"] = _with_weights(keyed["targets"], "id")
-    elif params.skip_blank:
-        pairs["targets"] = weighed = _with_weights(table, "target")
+    elif not own_weights:
+        weighed = _with_weights(table, "target") if params.skip_blank else table
         table = replace(table, notes=weighed.notes)
         if "targets" in keyed:
-            skipped = set(names["targets"]).difference(_names(weighed, "target"))
-            is_kept = [name not in skipped for name in _names(keyed["targets"], "id")]
-            keyed["targets"] = keyed["targets"].where(np.array(is_kept))
-    points, kept_tables = _places(params, table, keyed, more_roles or {}, own_weights=own_weights)
-    for key in _SIDES.keys() - keyed.keys():
-        own = names[key] if pairs[key] is table else _names(pairs[key], _SIDES[key])
-        points[key] = _listed(pairs[key], _SIDES[key], own)
-    sites, targets = points["sites"], points["targets"]
-    site, target = (_positions(names[key], plain_names(points[key].ids or [])) for key in _SIDES)
+            keyed["targets"] = _weighed_by(weighed, keyed["targets"], names["targets"])
+    points, kept_tables = _places(params, keyed, more_roles or {}, own_weights=own_weights)
+    sites = points["sites"] if "sites" in points else _listed(table, "site")
+    targets = points["targets"] if "targets" in points else _listed(weighed, "target")
+    site = _positions(names["sites"], plain_names(sites.ids or []))
+    target = _positions(names["targets"], plain_names(targets.ids or []))
     target_table = kept_tables.get("targets")
     if own_weights:
         weights = read_weights(kept_tables["targets"])
     else:
-        weighs = (target >= 0) & np.isin(table.rows, pairs["targets"].rows)
+        weighs = (target >= 0) & np.isin(table.rows, weighed.rows)
         weights = _weights(table.where(weighs), target[weighs], target_table, len(targets))
 
     kept = (site >= 0) & (target >= 0) & ~infinite(table, "distance")
@@ -130,8 +115,8 @@ def read_roads(
     read_as = describe_table("distances", amount, table, roles)
     # A matrix has no columns with roles.
     read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
-    unit = unit_of(table, "distance")
-    unit = None if unit in ("degrees", "radians") else unit
+    remedy = "State it in the name of the distances' column, as in distance_m."
+    unit = Unit(METRES.get(unit_of(table, "distance") or ""), remedy)
     return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables, unit)
 
 
@@ -165,7 +150,6 @@ def _routes(
 
 def _places(
     params: Any,
-    table: Table,
     keyed: Mapping[str, Table],
     more_roles: Mapping[str, Sequence[str]],
     *,
@@ -183,13 +167,6 @@ def _places(
             key, f"{count(len(own), 'place')} without coordinates", own, ["id", *used]
         )
         points[key] = nowhere.told([*own.notes_on(used), *unused_columns(own, key, used)], read_as)
-    if "targets" in keyed and not own_weights and (origin := points["targets"].origin):
-        used = f"but the weights in {table.name} were used"
-        notes = [
-            note.replace(NOT_USED, used) if " may have weights " in note else note
-            for note in origin.notes
-        ]
-        points["targets"] = replace(points["targets"], origin=replace(origin, notes=notes))
     return points, {**keyed, **{key: place.table for key, place in places.items()}}
 
 
@@ -212,6 +189,18 @@ def _with_weights(table: Table, role: str) -> Table:
     skipped = [repr(name[:60]) for name in dict.fromkeys(_names(table, role)) if name not in known]
     note = f"Targets with a blank weight in {table.name} were skipped: {some(skipped, 20)}."
     return weighed.with_note(note) if skipped else weighed
+
+
+def _weighed_by(weighed: Table, targets: Table, listed: Sequence[str]) -> Table:
+    """The targets, without those of the `listed` ones that were skipped for a blank weight."""
+    skipped = set(listed).difference(_names(weighed, "target"))
+    kept = targets.where(np.array([name not in skipped for name in _names(targets, "id")]))
+    if not any(unused_columns(targets, "targets", [])):
+        return kept
+    return kept.naming(weight=OFF).with_note(
+        f"The weights in {weighed.name} were used. To use a column of {targets.name} instead, "
+        "name it in problem.columns.weight."
+    )
 
 
 def _with_own_pairs(roads: Roads, sites: Points, targets: Points) -> Roads | None:
@@ -253,11 +242,11 @@ def _named_places(table: Table, role: str) -> list[str]:
     return names
 
 
-def _listed(table: Table, role: str, names: Sequence[str]) -> Points:
+def _listed(table: Table, role: str) -> Points:
     """The places that the distances name, in order of first appearance."""
+    names = _names(table, role)
     ids = list(dict.fromkeys(names))
-    is_first = ~_repeats(_positions(names, ids))
-    first = _with_id(table, table.find(role) or 0).where(is_first).origin
+    first = table.naming(id=table.title(role)).where(~_repeats(_positions(names, ids))).origin
     return Points(np.empty((len(ids), 0)), ids=ids, origin=replace(first, rows=np.arange(len(ids))))
 
 
@@ -265,9 +254,8 @@ def _joined(table: Table, role: str, places: Table, names: Sequence[str]) -> Tab
     """The table of places, which must have each of the names once."""
     places = _keyed(places, role, set(names))
     ids = _names(places, "id")
-    places.refuse(
-        _repeats(np.array(ids)) & (np.array(ids) != ""), "id", "is also the name of an earlier row"
-    )
+    repeated = _repeats(np.array(ids)) & (np.array(ids) != "")
+    places.refuse(repeated, "id", "is also the name of an earlier row")
     fix = (
         "Write the names the same way in both files, including any leading zeros. If the "
         f"{role}s are in another column, name it in problem.columns.{role}."
@@ -296,7 +284,7 @@ def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
     """The table, with the column that the distances refer to as its id."""
 
     def matches(column: int) -> int:
-        return len(wanted.intersection(_names(_with_id(places, column), "id")))
+        return len(wanted.intersection(_names(places.naming(id=places.header[column]), "id")))
 
     enough = min(len(wanted), len(places))
     likely = [c for key in (role, "id", "name") if (c := places.find(key)) is not None]
@@ -304,11 +292,7 @@ def _keyed(places: Table, role: str, wanted: set[str]) -> Table:
     if best is None or not matches(best):
         others = (c for c, name in enumerate(places.header) if places.header.count(name) == 1)
         best = next((column for column in others if matches(column) == enough), best)
-    return places if best is None else _with_id(places, best)
-
-
-def _with_id(table: Table, column: int) -> Table:
-    return replace(table, named_columns={**table.named_columns, "id": table.header[column]})
+    return places if best is None else places.naming(id=places.header[best])
 
 
 def _repeats(keys: NDArray[np.generic]) -> NDArray[np.bool_]:

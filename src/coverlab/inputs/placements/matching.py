@@ -210,7 +210,7 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     unit = _DEGREE if file.geographic else file.system.metres if file.system else 1
     noise = 1e-13 * float(np.abs(_in_lengths(sites)).max())
     noise += _CONVERSION / metres * (file.system != sites.system)
-    names = " and ".join(repr(file.table.header[file.table.require(role)]) for role in file.roles)
+    names = " and ".join(repr(file.table.title(role)) for role in file.roles)
     columns = (file.geometry.source if file.geometry else names) + (
         f" in {file.system}" if file.system else ""
     )
@@ -279,7 +279,7 @@ def _with_own_xy(table: Table) -> Table | None:
     for prefix in ("", "properties/"):
         names = {role: prefix + role for role in PLANE}
         if set(names.values()) <= set(table.header):
-            return replace(table, named_columns={**table.named_columns, **names})
+            return table.naming(**names)
     return None
 
 

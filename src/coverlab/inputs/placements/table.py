@@ -181,7 +181,7 @@ def _chosen_rows(table: Table) -> Table:
         chosen = marks == 1
         note = (
             f"Only the {chosen.sum():,} of {len(table):,} rows that are marked in the column "
-            f"{table.header[table.require(role)]!r} were read as sensors."
+            f"{table.title(role)!r} were read as sensors."
         )
         return table if chosen.all() else table.where(chosen).with_note(note)
     return table

@@ -6,7 +6,6 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -143,7 +142,7 @@ def _fit_widths(sheet: Sheet, name: str, text: str) -> Sheet:
     beyond = last != ""
     if beyond.any():
         if not beyond.all() or (np.strings.find(last, _JOINT) >= 0).any():
-            raise too_many_cells(name, sheet.lines[beyond][0], width, sheet.delimiter)
+            raise too_many_cells(sheet, name, sheet.lines[beyond][0], [])
         lines = text[:_SAMPLE_CHARACTERS].split("\n")
         written = [lines[n - 1].strip() for n in sheet.lines[:SAMPLE_ROWS] if n <= len(lines)]
         return fit_extra_cell(sheet, name, written)
@@ -152,8 +151,7 @@ def _fit_widths(sheet: Sheet, name: str, text: str) -> Sheet:
             f"{name}, line {sheet.lines[short][0]}: there are fewer cells than the {width} column "
             "names, and spaces do not show which is missing. Write NA in its place."
         )
-    header, columns, units = sheet.header[:-1], sheet.columns[:-1], sheet.units[:-1]
-    return replace(sheet, header=header, columns=columns, units=units)
+    return sheet.without_last_column()
 
 
 @contextlib.contextmanager

@@ -23,7 +23,7 @@ from coverlab.inputs.tables.roles import (
     is_known,
     normal,
 )
-from coverlab.inputs.tables.sheet import TEXT, Column, Mask, Sheet, Strings
+from coverlab.inputs.tables.sheet import TEXT, Column, Mask
 from coverlab.inputs.tables.table import Table
 
 # Tools that list no pair of a point with itself, where both ends are one layer.
@@ -38,14 +38,11 @@ _BLANK_WITHOUT_ROUTE = re.compile(r"(total|network)cost|traveltime(p\d+)?")
 _OTHER = {"site": "target", "target": "site"}
 _INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
 _SAMPLE = 50
-# More columns than these are seldom those of a long table.
-_NARROW = 8
-_LONG_NAME = re.compile(
-    r"(?:from|to|orig(?:in)?|dest(?:ination)?|source|src|dst|start|end|site|target|facility|demand"
-    r"|customer|client|input|near|in|node|point|zone|tract|f?id|oid|geoid|name|index|rank|code"
-    r"|total|travel|drive|driving|walk|walking|network|road|shape|time|duration|cost|length|len"
-    r"|dist(?:ance)?|value|min(?:ute)?s?|sec(?:ond)?s?|hours?|km|met(?:er|re)s?|miles?"
-    r"|von|nach|zeit|entfernung|origen|destino|distancia|origine|de|vers)+[ms]?"
+# What else a table of pairs may call its distances.
+_LIKE_COST = re.compile(
+    r"(total|travel|drive|driving|walk|walking|network|road|shape|time|duration|cost|length|len"
+    r"|dist(ance|ancia)?|value|min(ute)?s?|sec(ond)?s?|hours?|km|met(er|re)s?|miles?|zeit"
+    r"|entfernung)+[ms]?"
 )
 
 
@@ -68,8 +65,9 @@ def with_od_columns(table: Table) -> Table:
         )
     if site == ends[1] or target == ends[0]:
         origin, destination = destination, origin
-    table = table if site is not None else _naming(table, site=origin)
-    table = table if target is not None else _naming(table, target=destination)
+    for role, name in (("site", origin), ("target", destination)):
+        if not (table.has(role) or role in table.named_columns):
+            table = table.naming(**{role: name})
     if table.has("distance") or "distance" in table.named_columns:
         return table
     # ArcGIS calls any cost Total_ and its name.
@@ -79,14 +77,12 @@ def with_od_columns(table: Table) -> Table:
         raise InputError(
             f"{table.name} has several columns that may be the distance. Choose with {choices}."
         )
-    return (
-        _naming(table, distance=costs[0]) if costs and _COST.fullmatch(normal(costs[0])) else table
-    )
+    return table.naming(distance=costs[0]) if costs and _COST.fullmatch(normal(costs[0])) else table
 
 
 def blank_is_no_route(table: Table) -> bool:
     """QNEAT3 and r5r leave the cost empty where they find no route."""
-    name = normal(table.header[table.require("distance")])
+    name = normal(table.title("distance"))
     return bool(_ends(table, *_ROUTES) and _BLANK_WITHOUT_ROUTE.fullmatch(name))
 
 
@@ -106,10 +102,6 @@ def _are_alike(table: Table, numbers: int, names: int) -> bool:
     return all(len({pair[side] for pair in pairs} - {""}) == len(pairs) for side in (0, 1))
 
 
-def _naming(table: Table, **names: str) -> Table:
-    return replace(table, named_columns={**names, **table.named_columns})
-
-
 @dataclass(frozen=True)
 class _Melted(Table):
     """A row for each cell of a matrix, whose columns are the places of the role `across`."""
@@ -118,23 +110,15 @@ class _Melted(Table):
     corner: str = ""
     weight_line: int | None = None
 
-    def _refusal(self, wrong: Mask, role: str, cause: str, fix: str) -> InputError:
-        row = int(np.argmax(wrong))
-        cell, across = (str(self._column(own).cells[row]) for own in (role, self.across))
-        line, column = self.place(row), across
+    def _cell(self, row: int, role: str) -> str:
+        line, column = self.place(row), str(self._column(self.across).cells[row])
         if role == self.across:
             line = "the header"
         elif role == "weight" and self.weight_line is not None:
             line = f"{self.sheet.unit} {self.weight_line}"
-        elif role == "weight":
-            column = self.header[-1]
         elif role != "distance":
-            column = self.corner
-        fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
-        if role == "distance" and (more := int(wrong.sum()) - 1):
-            fault += f" (and {more:,} more)"
-        where = f"column {column!r}" if column else "the first column"
-        return InputError(f"{self.name}, {line}, {where}: {fault}. {fix}")
+            column = self.header[-1] if role == "weight" else self.corner
+        return f"{line}, column {column!r}" if column else f"{line}, the first column"
 
 
 def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
@@ -149,23 +133,23 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
         table = table.with_note(note)
     weight_row = _weights_among(table.column(first).cells.tolist(), table)
     body = table.where(np.arange(len(table)) != weight_row)
-    names, labels = [table.header[c] for c in columns], body.column(first)
-    if not (names and len(body)):
+    names, labels = [table.header[c] for c in columns], body.column(first).cells.tolist()
+    if not (names and labels):
         return table
 
     known = {"site": _cells(sites), "target": _cells(targets)}
-    square = len(names) > 1 and set(names) == set(labels.cells.tolist())
+    square = len(names) > 1 and set(names) == set(labels)
     listed = any(own.issuperset(names) for own in known.values())
-    if not (square or listed or _looks_wide(names, labels, [body.column(c) for c in columns])):
+    if not (square or listed or _is_matrix(body, first, columns)):
         return table
-    if not (square or any(own.issuperset(labels.cells.tolist()) for own in known.values())):
+    if not (square or any(own.issuperset(labels) for own in known.values())):
         _check_labels(body, first)
-    _check_names(body, labels.cells.tolist(), names)
-    if names == labels.cells.tolist():
+    _check_names(body, labels, names)
+    if names == labels:
         _check_halves(body, columns)
 
     by_weights = "target" if weights is not None else "site" if weight_row is not None else None
-    sure = _by_names(labels.cells.tolist(), names, known) or _by_keys(table, first)
+    sure = _by_names(labels, names, known) or _by_keys(table, first)
     down = sure or corner_role(table.header[first]) or by_weights or "site"
     if by_weights and (weights if down == "target" else weight_row) is None:
         if not sure:
@@ -186,13 +170,16 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     melted = _melt(body, first, columns, down)
     if down == "target" and weights is not None:
         each = np.repeat(np.arange(len(body)), len(columns))
-        return _weighted(melted, table.header[weights], body.column(weights).take(each))
-    if down == "site" and weight_row is not None:
+        name, cells = table.header[weights], body.column(weights).take(each)
+    elif down == "site" and weight_row is not None:
         row = table.where(np.arange(len(table)) == weight_row)
-        cells = _by_rows(row, columns).take(np.tile(np.arange(len(columns)), len(body)))
+        each = np.tile(np.arange(len(columns)), len(body))
+        name, cells = str(row.column(first).cells[0]), _by_rows(row, columns).take(each)
         melted = replace(melted, weight_line=int(row.lines[0]))
-        return _weighted(melted, str(row.column(first).cells[0]), cells)
-    return melted
+    else:
+        return melted
+    header, filled = [*melted.header, name], [*melted.sheet.columns, cells]
+    return replace(melted, sheet=replace(melted.sheet, header=header, columns=filled))
 
 
 def infinite(table: Table, role: str) -> Mask:
@@ -220,23 +207,22 @@ def _names_long_columns(table: Table) -> bool:
     return len(named) > 1 or any(c != first for c in named) or len(_filled(table)) < 2
 
 
-def _looks_wide(names: Sequence[str], labels: Column, body: Sequence[Column]) -> bool:
-    """As against a long table of unknown columns. `names` head the `body`, beside `labels`."""
-    if any(map(_holds_text, body[:_SAMPLE])):
+def _is_matrix(table: Table, first: int, columns: Sequence[int]) -> bool:
+    """Whether nothing speaks for a table of pairs. If anything does, the user is asked."""
+    names, body = [table.header[c] for c in columns], [table.column(c) for c in columns[:_SAMPLE]]
+    if any(map(_holds_text, body)):
         return False
     if all(map(is_number, names)):
         return True
-    words = sum(map(_names_a_role, names))
-    if len(names) > _NARROW:
-        return words < 2
-    if len(names) < 2 or words or len(set(labels.cells.tolist())) < len(labels.cells):
+    words = (re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())[:60] for name in names)
+    if len(names) < 2 or any(
+        is_known(w) or corner_role(w) or _LIKE_COST.fullmatch(w) for w in words
+    ):
         return False
-    return not any(_list_pairs(a.cells, b.cells) for a, b in itertools.combinations(body, 2))
-
-
-def _names_a_role(name: str) -> bool:
-    bare = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
-    return is_known(name) or bool(_LONG_NAME.fullmatch(bare[:60]))
+    if len(set(table.column(first).cells.tolist())) < len(table):
+        return False
+    is_told = corner_role(table.header[first]) or _by_keys(table, first)
+    return bool(is_told) or not any(_may_be_pairs(*own) for own in itertools.combinations(body, 2))
 
 
 def _holds_text(column: Column) -> bool:
@@ -246,17 +232,12 @@ def _holds_text(column: Column) -> bool:
     return bool(text) and not any(re.match(r"[\W\d]*\d", cell) for cell in text)
 
 
-def _list_pairs(first: Strings, second: Strings) -> bool:
-    """Whether two columns of numbers run through pairs of ids, beside a column of row numbers."""
-    columns = first.tolist(), second.tolist()
-    rows, counts = len(first), [len(set(column)) for column in columns]
-    if rows < 4 or max(counts) == rows or len(set(zip(*columns, strict=True))) < rows:
-        return False
-    grouped = any(
-        count <= rows / 2 and count == len(list(itertools.groupby(column)))
-        for column, count in zip(columns, counts, strict=True)
-    )
-    return grouped or counts[0] * counts[1] == rows
+def _may_be_pairs(first: Column, second: Column) -> bool:
+    """Beside a column of row numbers, the ids of each end repeat, and no pair of them does."""
+    ends = first.cells.tolist(), second.cells.tolist()
+    fewer, more = sorted(len(set(end)) for end in ends)
+    pairs = len(set(zip(*ends, strict=True)))
+    return pairs == len(first.cells) and 2 * fewer <= pairs and more < pairs
 
 
 def _weights_among(names: Sequence[str], table: Table) -> int | None:
@@ -348,20 +329,9 @@ def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melte
     names = Column.of_text(np.array([table.header[c] for c in columns], dtype=TEXT))
     lines = np.asarray(table.lines)[row]
     corner = table.header[first]
-    sheet = Sheet(
-        [down, _OTHER[down], corner if columns_for([corner], "distance") else "distance"],
-        [table.column(first).take(row), names.take(column), _by_rows(table, columns)],
-        lines,
-        table.sheet.unit,
-        table.sheet.delimiter,
-        table.sheet.guessed_code_page,
-        layer=table.sheet.layer,
-    )
+    header = [down, _OTHER[down], corner if columns_for([corner], "distance") else "distance"]
+    cells = [table.column(first).take(row), names.take(column), _by_rows(table, columns)]
+    sheet = replace(table.sheet, header=header, columns=cells, lines=lines, units=(), geometry=None)
     named = {role: name for role, name in table.named_columns.items() if role == "weight"}
     rows = np.arange(len(lines))
     return _Melted(table.name, sheet, rows, lines, named, table.notes, _OTHER[down], corner)
-
-
-def _weighted(table: _Melted, name: str, weights: Column) -> Table:
-    header, columns = [*table.header, name], [*table.sheet.columns, weights]
-    return replace(table, sheet=replace(table.sheet, header=header, columns=columns))

@@ -1,7 +1,7 @@
 """What every file format is read into: a header, and cells as text by column."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,14 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Column:
-    """`exact` marks the cells that the file holds as numbers, whose point is a decimal point."""
+    """`exact` marks the cells that the file holds as numbers, whose point is a decimal point.
+
+    `unsaved` names a workbook's formulas that have no saved value, such as B5.
+    """
 
     cells: Strings
     exact: Mask
+    unsaved: Sequence[str] = ()
 
     @classmethod
     def of_text(cls, cells: Strings) -> "Column":
@@ -36,7 +40,7 @@ class Column:
         return cls(np.array([as_text(value) for value in values], dtype=TEXT), exact)
 
     def take(self, rows: NDArray[Any]) -> "Column":
-        return Column(self.cells[rows], self.exact[rows])
+        return Column(self.cells[rows], self.exact[rows], self.unsaved)
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,10 @@ class Sheet:
     geometry: Geometry | None = None
     outlines: "Sheet | None" = None
 
+    def without_last_column(self) -> "Sheet":
+        header, columns, units = self.header[:-1], self.columns[:-1], self.units[:-1]
+        return replace(self, header=header, columns=columns, units=units)
+
 
 def as_text(value: Any) -> str:
     """A whole number loses its ".0", so that an id reads the same in every format."""
@@ -101,7 +109,7 @@ def filled_rows(header: Sequence[str], columns: Sequence[Column], n_rows: int) -
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
-    limits: Iterable[tuple[int, int, str]] = (
+    limits = (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
         (rows * columns, MAX_CELLS, "cells"),

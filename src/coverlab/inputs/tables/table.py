@@ -16,7 +16,7 @@ from coverlab.inputs.tables.numbers import first_sign, read_amounts, read_number
 from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Sheet
-from coverlab.inputs.tables.workbook import UnsavedColumn, unsaved_refusal
+from coverlab.inputs.tables.workbook import unsaved_refusal
 
 # Ends the name of a column in which a leading apostrophe is not part of the text.
 ESCAPED = " (escaped)"
@@ -86,7 +86,7 @@ class Table:
         # Programs write ="007" to keep Excel from dropping the zeros.
         for row in np.flatnonzero(np.strings.startswith(column, '="')).tolist():
             cells[row] = cells[row][2:].removesuffix('"')
-        if self.header[self.require(role)].endswith(ESCAPED):
+        if self.title(role).endswith(ESCAPED):
             return [cell.removeprefix("'") for cell in cells]
         return cells
 
@@ -145,6 +145,10 @@ class Table:
 
     def where(self, keep: Mask) -> "Table":
         return replace(self, rows=np.asarray(self.rows)[keep], lines=np.asarray(self.lines)[keep])
+
+    def naming(self, **names: str) -> "Table":
+        """The table with these columns, by role, as if the user had named them."""
+        return replace(self, named_columns={**self.named_columns, **names})
 
     def with_note(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))
@@ -216,26 +220,31 @@ class Table:
             )
         return column
 
+    def title(self, role: str) -> str:
+        """The name of the role's column."""
+        return self.header[self.require(role)]
+
     def _column(self, role: str) -> Column:
         return self.column(self.require(role))
 
     def column(self, position: int) -> Column:
         """A column's cells in this table's rows."""
         column = self.sheet.columns[position]
-        if isinstance(column, UnsavedColumn):
+        if column.unsaved:
             raise unsaved_refusal(f"{self.name}, column {self.header[position]!r}", column.unsaved)
         whole = len(self) == len(column.cells)
         return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
 
     def _refusal(self, wrong: Mask, role: str, cause: str, fix: str) -> InputError:
-        row, *others = np.flatnonzero(wrong)[:12].tolist()
+        row = int(np.argmax(wrong))
         cell = str(self._column(role).cells[row])
         fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
-        if others:
-            lines = some([str(self.lines[other]) for other in others], 10, int(wrong.sum()) - 1)
-            fault += f" (also {self.sheet.unit}{'s' * (len(others) > 1)} {lines})"
-        column = self.header[self.require(role)]
-        return InputError(f"{self.name}, {self.place(row)}, column {column!r}: {fault}. {fix}")
+        if (others := wrong & (np.asarray(self.lines) != self.lines[row])).any():
+            fault += f" (also {self.origin.name_rows(others)})"
+        return InputError(f"{self.name}, {self._cell(row, role)}: {fault}. {fix}")
+
+    def _cell(self, row: int, role: str) -> str:
+        return f"{self.place(row)}, column {self.title(role)!r}"
 
 
 def read_table(

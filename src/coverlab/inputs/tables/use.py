@@ -8,7 +8,6 @@ from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import Table
 
-NOT_USED = "which this problem does not use"
 _LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|priorit|einwohner"
 # What a column seems to hold, the files in which it would matter, and its name.
 _LOOKS = (
@@ -76,7 +75,7 @@ def unused_columns(
                 f"To use them, name them in problem.columns.{wanted}."
             )
         else:
-            yield f"{table.name} may have {kind} in {names}, {NOT_USED}."
+            yield f"{table.name} may have {kind} in {names}, which this problem does not use."
 
 
 def _words(name: str) -> str:

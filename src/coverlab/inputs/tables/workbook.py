@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,11 +28,9 @@ from coverlab.inputs.tables.sheet import (
     choose_layer,
     same_layer,
 )
+from coverlab.inputs.unread import refusing_damage
 
 _SUM = re.compile(r"(?i)\b(SUM|SUBTOTAL|COUNTA?)\((\d+, ?)?\$?([A-Z]+)\$?(\d+):\$?\3\$?(\d+)\)")
-# The formulas by row and column, both counted from 1.
-Unsaved = dict[int, dict[int, str]]
-
 _FORMULA = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
 _WITHOUT_VALUE = re.compile(_FORMULA + rb"(?!<(?:\w+:)?v>[^<])")
 _WITH_ZERO = re.compile(_FORMULA + rb"<(?:\w+:)?v>0<")
@@ -42,13 +40,30 @@ _NEVER_CALCULATED = re.compile(
 
 
 @dataclass(frozen=True)
-class _Candidate:
-    """`rank` is 0 for an empty sheet, 1 without a header, 2 with one and 3 with known names."""
+class _Formula:
+    """In place of the value that was not saved. `cell` is its name, such as B5."""
 
-    sheet: Any
-    unsaved: Unsaved
+    cell: str
+    text: str
+
+
+# A row that is not empty, and its number.
+_Row = tuple[int, list[Any]]
+# By row and column, both counted from 1.
+_Unsaved = dict[int, dict[int, _Formula]]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`rank` is 0 for an empty sheet, 1 without a header, 2 with one and 3 with known names.
+
+    `rows` start with the header. `doubts` are formulas that may be a better one.
+    """
+
+    title: str
     rank: int
-    header_row: int
+    rows: Iterator[_Row]
+    doubts: Sequence[str] = ()
 
 
 def workbook_listing(archive: Archive) -> str | None:
@@ -61,24 +76,16 @@ def parse_workbook(
 ) -> Sheet:
     import openpyxl
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and other decoration
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            wanted = _wanted(book.worksheets, layer, name)
-            unsaved = {}
-            if doubtful := doubtful_values(archive, listing):
-                written = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-                unsaved = {own: find_unsaved(own, written[own.title], doubtful) for own in wanted}
-            found = [_examine(own, unsaved.get(own, {})) for own in wanted]
-            chosen = _choose(found, layer, name)
-            sheet = _read(chosen, name)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged part fails in any of many ways
-        raise InputError(
-            f"{name} is not a readable workbook ({type(error).__name__}). Save it again, or as CSV."
-        ) from None
-    return replace(sheet, layer=chosen.sheet.title)
+    damaged = f"{name} is not a readable workbook. Save it again, or as CSV."
+    # The warnings are about styles and other decoration.
+    with refusing_damage(damaged), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        wanted, unsaved = _wanted(book.worksheets, layer, name), {}
+        if doubtful := _doubtful_values(archive, listing):
+            written = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            unsaved = {own: _find_unsaved(own, written[own.title], doubtful) for own in wanted}
+        found = [_examine(own.title, _rows(own, unsaved.get(own, {}))) for own in wanted]
+        return _read(_choose(found, layer, name), name)
 
 
 def _wanted(sheets: list[Any], layer: str | None, name: str) -> list[Any]:
@@ -89,21 +96,17 @@ def _wanted(sheets: list[Any], layer: str | None, name: str) -> list[Any]:
     return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
 
 
-def _examine(sheet: Any, unsaved: Unsaved) -> _Candidate:
-    rows = list(itertools.islice(_rows(sheet, unsaved), SAMPLE_ROWS))
-    if not rows:
-        return _Candidate(sheet, unsaved, 0, 0)
-    width = max(len(row) for _, row in rows)
+def _examine(title: str, rows: Iterator[_Row]) -> _Candidate:
+    top = list(itertools.islice(rows, SAMPLE_ROWS))
+    width = max((len(row) for _, row in top), default=0)
     # A formula most likely gives a number.
-    sample = [
-        ["0" if c in unsaved.get(line, ()) else as_text(value) for c, value in enumerate(row, 1)]
-        + [""] * (width - len(row))
-        for line, row in rows
-    ]
-    if header := find_header(sample):
-        return _Candidate(sheet, unsaved, 2 + header[1].known_names, rows[header[0]][0])
-    may_be_table = sum(len(own) > 1 for own in unsaved.values()) > 1
-    return _Candidate(sheet, unsaved, 1 + may_be_table, rows[0][0])
+    sample = [["0" if isinstance(v, _Formula) else as_text(v) for v in row] for _, row in top]
+    if header := find_header([row + [""] * (width - len(row)) for row in sample]):
+        start, known = header[0], header[1].known_names
+        doubts = [] if known else _unsaved(value for _, row in top[:start] for value in row)
+        return _Candidate(title, 2 + known, itertools.chain(top[start:], rows), doubts)
+    doubts = _unsaved(value for _, row in top for value in row)
+    return _Candidate(title, bool(top) + (len(doubts) > 3), itertools.chain(top, rows), doubts)
 
 
 def _choose(found: Sequence[_Candidate], layer: str | None, name: str) -> _Candidate:
@@ -111,95 +114,67 @@ def _choose(found: Sequence[_Candidate], layer: str | None, name: str) -> _Candi
     if not rank:
         raise InputError(f"{name} has no data. It needs a header and at least one row.")
     best = [own for own in found if own.rank == rank]
-    return best[choose_layer([own.sheet.title for own in best], layer, name, "sheet")]
+    return best[choose_layer([own.title for own in best], layer, name, "sheet")]
 
 
 def _read(chosen: _Candidate, name: str) -> Sheet:
-    rows = (own for own in _rows(chosen.sheet, chosen.unsaved) if own[0] >= chosen.header_row)
-    names = next(rows)[1]
-    width = len(names)
-    values: list[list[Any]] = [[] for _ in range(width + 1)]
-    lines, widest = [], 0
-    for line, row in rows:
-        if row != names and (line not in chosen.unsaved or any(map(as_text, row))):
-            lines.append(line)
-            widest = max(widest, len(row))
-            check_size(name, len(lines), width)
-            for column, value in zip(values, itertools.chain(row, itertools.repeat(None))):  # noqa: B905
-                column.append(value)
-    unsaved = {line: own for line, own in chosen.unsaved.items() if line > chosen.header_row}
-    _check_header(chosen, values, name)
-    notes = []
-    last = max([*lines[-1:], *unsaved], default=0)
-    foot = [column[-1] for column in values] if last in lines[-1:] else []
-    if last in unsaved and _holds_totals(foot, list(unsaved[last].values()), last):
-        notes.append(f"A row of totals in {name} was ignored: row {last}.")
-        del unsaved[last]
-        if foot:
-            lines, values = lines[:-1], [column[:-1] for column in values]
-    if unsaved and not lines:
-        raise unsaved_refusal(name, _cell_names(unsaved))
-
-    header, columns = [*map(as_text, names), ""], [Column.of_values(own) for own in values]
-    sheet = Sheet(header, columns, np.array(lines, dtype=np.int64), "row", notes=notes)
-    sheet = without_units(sheet, name)
-    if widest == width + 1 and (sheet.columns[-1].cells != "").all():
-        sheet = fit_extra_cell(sheet, name)
-    else:
-        sheet = replace(sheet, header=header[:-1], columns=sheet.columns[:-1])
-        sheet = replace(sheet, units=sheet.units[:-1])
-    return _marked(sheet, unsaved)
+    names = next(chosen.rows)[1]
+    rows, notes = [], []
+    for line, row in chosen.rows:
+        if row != names:
+            rows.append((line, row[: len(names) + 2]))
+            check_size(name, len(rows), len(names))
+    if rows and _is_unsaved_total(*rows[-1]):
+        notes.append(f"A row of totals in {name} was ignored: row {rows.pop()[0]}.")
+    # The last column holds whatever lies beyond the header.
+    values = [[row[c] if c < len(row) else None for _, row in rows] for c in range(len(names) + 1)]
+    # A name that is not known may be any role's. A formula with nothing below it is a remark.
+    titles = (
+        title for title, below in zip(names, values, strict=False) if any(map(as_text, below))
+    )
+    if doubts := [*chosen.doubts] or _unsaved(titles):
+        raise unsaved_refusal(name, doubts)
+    columns = [_column(own) for own in values]
+    # Formulas that were filled down beyond the data make no row.
+    keep = np.any([column.cells != "" for column in columns], axis=0)
+    if rows and not keep.any():
+        raise unsaved_refusal(name, _unsaved(rows[0][1]))
+    header = [*_column(names).cells.tolist(), ""]
+    lines = np.array([line for line, _ in rows], dtype=np.int64)[keep]
+    sheet = Sheet(header, [own.take(keep) for own in columns], lines, "row", notes=notes)
+    sheet = without_units(replace(sheet, layer=chosen.title), name)
+    widest = max((len(row) for _, row in rows), default=0)
+    if widest == len(header) and (sheet.columns[-1].cells != "").all():
+        return fit_extra_cell(sheet, name)
+    return sheet.without_last_column()
 
 
-def _check_header(chosen: _Candidate, values: Sequence[Sequence[Any]], name: str) -> None:
-    """A name that is not known may be any role's. A formula with nothing below it is a remark."""
-    top, width = chosen.header_row, len(values) - 1
-    below = {column for line, own in chosen.unsaved.items() if line > top for column in own}
-    below |= {c for c, own in enumerate(values, 1) if any(value is not None for value in own)}
-    doubtful = {top: {c: "" for c in chosen.unsaved.get(top, ()) if c in below or not below}}
-    if chosen.rank < 3:
-        # The row that was taken for the header may be a title, or the first of the data.
-        near = (top - 1,) if width > 1 else range(top + 1, top + 4)
-        doubtful |= {line: own for line in near if len(own := chosen.unsaved.get(line, {})) > 1}
-    if cells := _cell_names(doubtful):
-        raise unsaved_refusal(name, cells)
+def _column(values: Sequence[Any]) -> Column:
+    saved = [None if isinstance(value, _Formula) else value for value in values]
+    return replace(Column.of_values(saved), unsaved=_unsaved(values))
 
 
-def _holds_totals(cells: Sequence[Any], formulas: Sequence[str], row: int) -> bool:
-    """Whether the last row has only a label and formulas that add up the rows above."""
-    texts = [text for text in map(as_text, cells) if text]
-    sums = [own for own in map(_SUM.search, formulas) if own and int(own[4]) < int(own[5]) < row]
-    if texts:
-        return all(map(is_total, texts))
-    return bool(sums) and len(sums) == sum(map(bool, formulas))
+def _unsaved(values: Iterable[Any]) -> list[str]:
+    return [value.cell for value in values if isinstance(value, _Formula)]
 
 
-def _marked(sheet: Sheet, unsaved: Unsaved) -> Sheet:
-    """Each column knows its unsaved formulas, also those in rows that hold nothing else."""
-    cells: dict[int, list[str]] = {}
-    for line in sorted(unsaved):
-        for column in unsaved[line]:
-            cells.setdefault(column, []).append(cell_name(line, column))
-    columns = [
-        UnsavedColumn(own.cells, own.exact, cells[column]) if column in cells else own
-        for column, own in enumerate(sheet.columns, 1)
-    ]
-    return replace(sheet, columns=columns)
+def _is_unsaved_total(line: int, row: Sequence[Any]) -> bool:
+    """Whether the row has only a label and formulas that add up the rows above."""
+    sums = [_SUM.search(value.text) for value in row if isinstance(value, _Formula)]
+    labels = [text for text in _column(row).cells.tolist() if text]
+    if sums and labels:
+        return all(map(is_total, labels))
+    return bool(sums) and all(own and int(own[4]) < int(own[5]) < line for own in sums)
 
 
-def _cell_names(unsaved: Unsaved) -> list[str]:
-    return [cell_name(line, column) for line in sorted(unsaved) for column in unsaved[line]]
-
-
-def _rows(sheet: Any, unsaved: Unsaved) -> Iterator[tuple[int, list[Any]]]:
-    """The rows that are not empty, with their numbers. A formula with no saved value is None."""
-    for line, cells in enumerate(cell_rows(sheet), start=1):
+def _rows(sheet: Any, unsaved: _Unsaved) -> Iterator[_Row]:
+    for line, cells in enumerate(_cell_rows(sheet), start=1):
         row = [_value(cell) for cell in cells]
         while row and not as_text(row[-1]):
             row.pop()
-        for column in unsaved.get(line, ()):
+        for column, formula in unsaved.get(line, {}).items():
             row += [None] * (column - len(row))
-            row[column - 1] = None
+            row[column - 1] = formula
         if row:
             yield line, row
 
@@ -211,13 +186,6 @@ def _value(cell: Any) -> Any:
     return cell.value
 
 
-@dataclass(frozen=True)
-class UnsavedColumn(Column):
-    """A column that is refused only if it is read. `unsaved` are its cells' names, such as B5."""
-
-    unsaved: Sequence[str]
-
-
 def unsaved_refusal(where: str, cells: Sequence[str]) -> InputError:
     formulas = "formulas in {} have" if len(cells) > 1 else "formula in {} has"
     return InputError(
@@ -227,50 +195,38 @@ def unsaved_refusal(where: str, cells: Sequence[str]) -> InputError:
     )
 
 
-def cell_name(row: int, column: int) -> str:
-    from openpyxl.utils import get_column_letter
-
-    return f"{get_column_letter(column)}{row}"
-
-
-def doubtful_values(archive: Archive, listing: str) -> tuple[int | None, ...]:
+def _doubtful_values(archive: Archive, listing: str) -> tuple[int | None, ...]:
     """The values that stand for none in this workbook's formulas, if it has any such."""
     # XlsxWriter saves 0 for each formula, and asks the spreadsheet to calculate on opening.
     doubt_zeros = bool(_NEVER_CALCULATED.search(archive.read(listing)))
     sheets = (archive.read(name) for name in archive.names if name.startswith("xl/worksheets/"))
-    if any(
-        _WITHOUT_VALUE.search(own) or (doubt_zeros and _WITH_ZERO.search(own)) for own in sheets
-    ):
+    if any(_WITHOUT_VALUE.search(s) or (doubt_zeros and _WITH_ZERO.search(s)) for s in sheets):
         return (None, 0) if doubt_zeros else (None,)
     return ()
 
 
-def find_unsaved(values: Any, formulas: Any, doubtful: Sequence[int | None]) -> Unsaved:
+def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[int | None]) -> _Unsaved:
     """`values` and `formulas` are one sheet, as openpyxl reads it in its two ways."""
-    cells = list(_formulas(values, formulas))
-    calculated = {column for _, column, _, value in cells if value not in (None, 0)}
-    found: Unsaved = {}
-    for row, column, formula, value in cells:
-        if value is None or (value in doubtful and column not in calculated):
-            found.setdefault(row, {})[column] = formula
+    from openpyxl.utils import get_column_letter
+    from openpyxl.worksheet.cell_range import CellRange
+
+    rows = itertools.starmap(zip, zip(_cell_rows(values), _cell_rows(formulas), strict=True))
+    cells = [
+        (cell, "" if saved.data_type == "str" else saved.value)  # only text can be empty
+        for saved, cell in itertools.chain.from_iterable(rows)
+        if cell.data_type == "f"
+    ]
+    calculated = {cell.column for cell, value in cells if value not in (None, 0)}
+    found: _Unsaved = {}
+    for cell, value in cells:
+        if value is None or (value in doubtful and cell.column not in calculated):
+            area = CellRange(getattr(cell.value, "ref", cell.coordinate))  # an array fills several
+            for row, column in itertools.islice(area.cells, MAX_COLUMNS):
+                name = f"{get_column_letter(column)}{row}"
+                found.setdefault(row, {})[column] = _Formula(name, str(cell.value))
     return found
 
 
-def _formulas(values: Any, formulas: Any) -> Iterator[tuple[int, int, str, Any]]:
-    """The row, column, text and saved value of each formula."""
-    from openpyxl.worksheet.cell_range import CellRange
-
-    rows = zip(cell_rows(values), cell_rows(formulas), strict=True)
-    for saved, cell in itertools.chain.from_iterable(itertools.starmap(zip, rows)):
-        if cell.data_type == "f":
-            value = "" if saved.data_type == "str" else saved.value  # only text can be empty
-            area = getattr(cell.value, "ref", None) if value in (None, 0) else None  # of an array
-            text = str(getattr(cell.value, "text", cell.value)).lstrip("=")
-            places = CellRange(area or cell.coordinate).cells
-            for row, column in itertools.islice(places, MAX_COLUMNS):
-                yield row, column, text, value
-
-
-def cell_rows(sheet: Any) -> Iterator[Any]:
+def _cell_rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state them wrongly
     return itertools.islice(sheet.iter_rows(), 2**20)  # Excel's last row

@@ -11,7 +11,7 @@ from coverlab.geometry.sectors import MAX_PAIRS, check_reach
 from coverlab.geometry.ties import site_blur
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.roads import Roads, distance_unit, read_roads, read_weights
+from coverlab.inputs.maps.roads import Roads, read_roads, read_weights
 from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
 from coverlab.numerics.resolution import Resolution
@@ -63,7 +63,7 @@ def build(params: AngularParams, seed: int) -> Instance:
     if params.distances:
         network = read_roads(params, tables)
         sites, targets, weights = network.sites, network.targets, network.weights
-        roads, unit = network.roads, distance_unit(network)
+        roads, unit = network.roads, network.unit
     elif tables:
         places = read_places(params, tables, Needs({"targets": ["weight"]}, [max_range]))
         sites, targets = places["sites"].points, places["targets"].points

@@ -10,7 +10,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points, input_notes, input_reading
-from coverlab.inputs.maps.roads import distance_unit, read_roads, read_weights, sites_named
+from coverlab.inputs.maps.roads import read_roads, read_weights, sites_named
 from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.opening import open_tables
@@ -44,7 +44,7 @@ def along_roads(params: DeploymentParams, types: list[SensorType]) -> Parts:
     tables = _opened(params)
     network = read_roads(params, tables, {"sites": ROLES["sites"], "targets": ["requirement"]})
     parts: Parts = {"sites": network.sites, "targets": network.targets, "roads": network.roads}
-    unit = distance_unit(network)
+    unit = network.unit
     types = [kind.in_unit(unit) for kind in types]
     parts |= {"unit": unit, "types": types}
     if table := network.tables.get("sites"):
