@@ -9,9 +9,10 @@ import pytest
 from coverlab import InputError, read_points
 from coverlab.api.single import single_spec
 from coverlab.inputs.maps.units import magnitude, read_length
+from coverlab.outputs import WRITERS, placement_layer
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import collection, file_of, point, table_of
-from tests.inputs.town import csv, projected
+from tests.inputs.town import csv, projected, reading
 
 FEET, UTM = "EPSG:2263", "EPSG:32618"
 SYSTEMS = ["EPSG:4326", FEET, UTM, "EPSG:3857", "EPSG:5070"]
@@ -129,7 +130,7 @@ def test_a_sites_own_range_has_a_unit(own, crs):
 
 def test_a_bare_range_in_a_table_beside_feet_is_refused_unless_it_is_its_types():
     targets, far = layer(FEET), layer(FEET, PLACES[:1] + 0.1)
-    with pytest.raises(InputError, match="range_m or range_ft"):
+    with pytest.raises(InputError, match=r"range \(m\) or range \(ft\)"):
         deployment(layer(FEET, PLACES[:1], range=500), targets, "1m")
     (sensor,) = deployment(layer(FEET, PLACES[:1]), targets, "500m").placement
     for crs in (FEET, "EPSG:4326"):  # as --out writes it
@@ -145,6 +146,30 @@ def test_heights_have_units():
     assert read_points(masts, with_z=True, crs=UTM).coordinates[:, 2].tolist() == [3.048, 4]
     depths = read_points(masts, with_z=True, crs=f"{UTM}+5715")
     assert depths.coordinates[:, 2].tolist() == [-3.048, -4]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".geojson"])
+@pytest.mark.parametrize("others", [FEET, "EPSG:4326"])
+def test_an_answer_in_feet_reads_back_with_its_heights(tmp_path, suffix, others):
+    masts = csv("x,y,z", *projected(FEET, PLACES[:1]).T, [200])
+    keys = {"sites": masts, "targets": layer(others), "reach": "503m", "crs": FEET}
+    record = deployment(**keys)
+    assert (record.objective, record.placement[0].z) == (3, 200)
+    (path := tmp_path / f"out{suffix}").write_bytes(WRITERS[suffix](placement_layer(record)))
+    keys |= {"crs": {"sites": FEET}, "existing": path, "budget": 0}
+    assert deployment(**keys).objective == 3
+
+
+def test_bare_heights_beside_degrees_and_feet_are_refused():
+    with pytest.raises(InputError, match=r"z \(m\) or z \(ft\)"):
+        deployment(layer(FEET), csv("lon,lat,z", *PLACES.T, [9] * 5), "5m")
+    raised = csv("lon,lat,z (ft)", *PLACES.T, [16, 17, 17, 17, 17])
+    assert deployment(layer(FEET), raised, "5m", budget=5).objective == 1
+
+
+def test_installed_sensors_in_degrees_leave_the_sites_plane_alone():
+    record = deployment(layer(UTM), layer(UTM), "5m", existing=layer("EPSG:4326"))
+    assert "the unit of WGS 84 / UTM zone 18N" in reading(record)
 
 
 def test_sure_range_and_max_range_are_compared_as_lengths():

@@ -16,10 +16,10 @@ from coverlab.inputs.maps.extent import (
     lie_as_a_town,
     overlap,
 )
-from coverlab.inputs.maps.lengths import unit_of
+from coverlab.inputs.maps.lengths import read_lengths, unit_of
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, convert
-from coverlab.inputs.maps.units import METRES
+from coverlab.inputs.maps.units import METRES, Unit
 from coverlab.inputs.tables.table import Table
 
 _SAME_PLACE = 2000.0  # metres, enough for degrees with two decimals
@@ -59,6 +59,19 @@ def settle(
             f"x and y are in two different units: {both}. Convert one, or give problem.crs."
         )
     return files
+
+
+def with_clear_heights(file: Stated, sites: System | None, unit: Unit) -> Stated:
+    """Beside degrees a column of bare heights is in metres, unless another file is in feet."""
+    table = file.table
+    if not (unit.foreign and sites and file.geographic) or file.z is None:
+        return file
+    if file.geometry and table.find("z") == 2:
+        return file
+    if "site" in table.header and {"x", "properties/x"} & set(table.header):  # as --out writes it
+        return replace(file, z=file.z * sites.metres)
+    read_lengths(table, "z", unit)  # which refuses them
+    return file
 
 
 def refuse_map_sized(name: str, positions: Floats) -> None:

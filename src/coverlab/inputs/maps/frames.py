@@ -37,8 +37,8 @@ def choose_frame(
 ) -> Frame:
     """The first file leads. Either all files have a system, or none has.
 
-    With `true_lengths` it must not matter which file that is, so a projected system is kept only
-    if all files share it and it is true to scale.
+    With `true_lengths` it must not matter whether sites or targets lead, so a projected system is
+    kept only if both share it and it is true to scale.
     """
     own = files[0].system
     if own is None:
@@ -52,15 +52,18 @@ def choose_frame(
         # A projection has no place for a point on the far side of the Earth.
         fits = bool(np.isfinite(everything).all())
         if true_lengths:
-            is_shared = all(file.system == own for file in files)
+            is_shared = all(file.system == own for file in files if file.request.key == "targets")
             fits = fits and is_shared and abs(stretch(own, everything) - 1) <= TRUE
         if ground == "as stated" or (fits and not is_distorted(own, everything)):
             return Frame(own, own)
-    has_heights = not own.geographic and any(file.z is not None for file in files)
+    has_heights = not own.geographic and any(
+        file.z is not None or (true_lengths and file.request.with_z and file.table.has("z"))
+        for file in files
+    )
     if ground != "plane" and not has_heights:
         return Frame(WGS84, answers)
     degrees = np.concatenate([_converted(file, file.xy, WGS84) for file in files])
-    plane = flat_around(degrees)
+    plane = flat_around(degrees, None if own.geographic else own)
     if abs(stretch(plane, core(convert(degrees, WGS84, plane))) - 1) > TOLERATED:
         raise InputError(
             f"{files[0].table.name} covers too much of the Earth to be projected onto a plane, "

@@ -84,12 +84,12 @@ def read_lengths(table: Table, role: str, unit: Unit, usual: Floats | None = Non
         values[units == name] *= 1 if unit.is_same(name) else METRES[name] / unit.metres
     if not unit.foreign:
         return values
-    doubted, (file, system) = (units == "") & (values > 0), unit.foreign
+    doubted, (file, system) = (units == "") & (np.abs(values) > 0), unit.foreign
     usual = np.full(len(table), np.nan) if usual is None else usual
     for metres in (1, system.metres):
         repeats = doubted & np.isclose(values * metres / unit.metres, usual, rtol=1e-5, atol=0)
         values, doubted = np.where(repeats, usual, values), doubted & ~repeats
-    fix = f"Put it in the column's name, as in {role}_m or {role}_ft, or in each cell."
+    fix = f"Put it in the column's name, as in {role} (m) or {role} (ft), or in each cell."
     table.refuse(doubted, role, f"has no unit, and {file} is in {system.unit}", fix)
     return values
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.maps.agreement import choices, settle
+from coverlab.inputs.maps.agreement import choices, settle, with_clear_heights
 from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_system
 from coverlab.inputs.maps.extent import are_map_sized
@@ -94,6 +94,7 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     if needs.with_z and needs.ground == "globe" and _loses_heights(files, frame):
         return read_places(params, tables, replace(needs, ground="plane"))
     radius, unit = getattr(params, "earth_radius", None), _unit(files, frame, needs.scene_unit)
+    files = [with_clear_heights(file, files[0].system, unit) for file in files]
     places = {}
     for file in files:
         key, spacing = file.request.key, None

@@ -113,12 +113,17 @@ def convert(positions: Floats, source: System, target: System) -> Floats:
         return np.column_stack(_transformer(source, target).transform(*positions.T.tolist()))
 
 
-def flat_around(degrees: Floats) -> System:
-    """A plane of metres on the ground, about the middle of rows of longitude and latitude."""
+def flat_around(degrees: Floats, like: System | None = None) -> System:
+    """A plane that is true about the middle of rows of longitude and latitude.
+
+    It is in metres, or in the unit of `like`, so that an answer's z has the unit of its x and y.
+    """
     middle = np.median(beside(degrees[:, 0], degrees[0, 0]))
     lon, lat = round(float(beside(middle, 0.0)), 4), round(float(np.median(degrees[:, 1])), 4)
-    definition = f"+proj=aeqd +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m +type=crs"
-    return System(definition, f"a local plane centred on lat {lat}, lon {lon}", False, "metres")
+    unit, metres = (like.unit, like.metres) if like else ("metres", 1.0)
+    scale = "+units=m" if metres == 1 else f"+to_meter={metres!r}"
+    definition = f"+proj=aeqd +lat_0={lat} +lon_0={lon} +datum=WGS84 {scale} +type=crs"
+    return System(definition, f"a local plane centred on lat {lat}, lon {lon}", False, unit, metres)
 
 
 def beside(lon: Any, centre: float) -> Any:
