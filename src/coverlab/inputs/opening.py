@@ -1,12 +1,41 @@
-"""Opens a problem's tables, and refuses names of columns and layers that none of them has."""
+"""Opens a problem's tables, and tells the user which columns were missing, used or left unused."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
 from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
+from coverlab.inputs.tables.numbers import is_number
+from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.sheet import same_layer
 from coverlab.inputs.tables.table import OFF, Table, read_table
+
+_LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|priorit|einwohner"
+# What a column seems to hold, the files in which it would matter, and its name.
+_LOOKS = (
+    ("weights", ("targets", "distances", "field"), _LIKE_WEIGHTS),
+    (
+        "normals",
+        ("targets",),
+        r"^(n|nrm) ?[xyz]$|^normals?$|\bnorm(al)?s? ?[xyz0-2]\b|\b[xyz] ?norm(al)?\b",
+    ),
+    ("costs", ("sites", "field"), r"cost|price|\b(fee|rent|capex|preis|kosten|prix)\b"),
+    ("ranges", ("sites", "field", "existing"), r"\b(max ?)?(range|radius|reach)\b"),
+    ("bearings", ("existing",), r"\b(direction|azimuth|heading|orientation|pan)\b"),
+    ("fields of view", ("existing",), r"\b(h?fov|aperture|view ?angle)\b"),
+    ("existing sensors", ("sites", "field"), r"\b(is ?)?(existing|exists|installed|predefined)\b"),
+    (
+        "required sites",
+        ("sites", "field"),
+        r"\b(is ?)?(required|mandatory|forced|must ?(use|open))\b",
+    ),
+    ("capacities", ("sites", "field"), r"capacit|kapazit"),
+)
+_ROLES = {"weights": "weight", "normals": "nx", "costs": "cost", "ranges": "range"}
+_ROLES |= {"bearings": "bearing", "fields of view": "field_of_view", "required sites": "required"}
+_OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 
 
 def open_tables(params: Any, *keys: str) -> dict[str, Table]:
@@ -17,14 +46,14 @@ def open_tables(params: Any, *keys: str) -> dict[str, Table]:
         if (file := getattr(params, key))
     }
     everything = list(tables.values())
-    _check_columns(params.columns or {}, everything)
+    check_columns(params.columns or {}, everything)
     for key, table in tables.items():
         is_own = isinstance(params.layer, dict)
-        _check_layer(for_file(params.layer, key), [table] if is_own else everything)
+        check_layer(for_file(params.layer, key), [table] if is_own else everything)
     return tables
 
 
-def _check_columns(columns: Mapping[str, str], tables: Sequence[Table]) -> None:
+def check_columns(columns: Mapping[str, str], tables: Sequence[Table]) -> None:
     for role, name in columns.items():
         if name != OFF and not any(table.has_named(role) for table in tables):
             found = "; ".join(dict.fromkeys(f"{t.name} has {t.listing()}" for t in tables))
@@ -34,10 +63,66 @@ def _check_columns(columns: Mapping[str, str], tables: Sequence[Table]) -> None:
             )
 
 
-def _check_layer(wanted: str | None, tables: Sequence[Table]) -> None:
+def check_layer(wanted: str | None, tables: Sequence[Table]) -> None:
     layers = [(table.name, table.sheet.layer) for table in tables]
     if wanted is not None and not any(own and same_layer(own, wanted) for _, own in layers):
         found = (f"{name} has " + (f"only {own!r}" if own else "none") for name, own in layers)
         raise InputError(
             f"problem.layer: no file has a layer {wanted!r}. {'; '.join(dict.fromkeys(found))}."
         )
+
+
+def describe_table(
+    key: str, amount: str, table: Table, roles: Sequence[str], first: Sequence[str] = ()
+) -> list[str]:
+    """Two lines: what the table in `problem.<key>` gave, and its columns for these roles."""
+    layer = table.sheet.layer
+    is_telling = layer and layer not in (PurePath(table.name).stem, "doc", "Document", "kml")
+    source = f"{table.name}, layer {layer!r}" if is_telling else table.name
+    names = {role: table.header[own] for role in roles if (own := table.find(role)) is not None}
+    columns = [role if name == role else f"{role} = {name[:60]!r}" for role, name in names.items()]
+    return [f"{key}: {amount} in {source}", f"  columns: {', '.join([*first, *columns])}"]
+
+
+def unused_columns(
+    table: Table, key: str, roles: Sequence[str], also: Sequence[str] = ()
+) -> Iterator[str]:
+    """Notes for the table in `problem.<key>`, of which `roles` are read, and elsewhere `also`."""
+    used = {table.find(role) for role in ("id", *roles, *also)}
+    for kind, keys, pattern in _LOOKS:
+        likely = [
+            name
+            for column, name in enumerate(table.header)
+            if key in keys and column not in used and name not in table.named_columns.values()
+            if re.search(pattern, _words(name)) and not _OTHER_THINGS.search(_words(name))
+            if _has_values(table, column, kind)
+        ]
+        role = "demand" if (kind, key) == ("weights", "field") else _ROLES.get(kind, "")
+        if not likely or table.is_off(role) or (role in roles and table.has(role)):
+            continue
+        names = some([repr(name[:60]) for name in likely], 3)
+        if role == "weight" and role in roles:
+            yield (
+                f"Each target in {table.name} has a weight of 1. To use its column {likely[0]!r} "
+                "as the weights, name it in problem.columns.weight."
+            )
+        elif role in roles:
+            wanted = "nx, ny and nz" if role == "nx" else role
+            yield (
+                f"{table.name} may have {kind} in {names}, which were not used. "
+                f"To use them, name them in problem.columns.{wanted}."
+            )
+        else:
+            yield f"{table.name} may have {kind} in {names}, which this problem does not use."
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
+
+
+def _has_values(table: Table, column: int, kind: str) -> bool:
+    """A column such as "Mountain range" or "popup" holds no amounts."""
+    cells = [cell for cell in table.sheet.columns[column].cells[:200].tolist() if cell]
+    if kind in ("existing sensors", "required sites"):
+        return bool(cells)
+    return any(is_number(re.sub(r"^[^\d\s]{0,3} ?| ?[^\d\s]{0,3}$", "", cell)) for cell in cells)

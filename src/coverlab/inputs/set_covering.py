@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from coverlab.errors import InputError
 from coverlab.inputs.archives import without_gzip
 from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.text import decode
 
 Layout = Literal["rows", "columns"]
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 _MOST = 10**7

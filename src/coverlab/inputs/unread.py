@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from coverlab.errors import InputError
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+RASTERS = (".asc", ".tif", ".tiff")
 
-_AS_LAYER = "Export it as GeoPackage, GeoJSON or CSV"
+AS_LAYER = "Export it as GeoPackage, GeoJSON or CSV"
 _AS_TABLE = "Save the table as CSV or .xlsx"
 _AS_MESH = "Export it as OBJ, STL, PLY or GLB"
 _AS_CLOUD = "Export the points as PLY, PCD or CSV"
@@ -35,12 +36,12 @@ _BINARY = (
     (rb"EHFA_HEADER", "an Erdas Imagine raster", _AS_GRID),
     (rb"LASF.{0,40}\0", "a LAS or LAZ point cloud", _AS_CLOUD),
     (rb"ASTM-E57", "an E57 point cloud", _AS_CLOUD),
-    (rb"fgb[\x01-\x04]fgb", "a FlatGeobuf file", _AS_LAYER),
-    (rb"PMTiles\x03", "a PMTiles archive of map tiles", _AS_LAYER),
+    (rb"fgb[\x01-\x04]fgb", "a FlatGeobuf file", AS_LAYER),
+    (rb"PMTiles\x03", "a PMTiles archive of map tiles", AS_LAYER),
     (rb"\0\0\0.\n\tOSMHeader", "an OpenStreetMap PBF file", _FROM_OSM),
-    (rb"AC1\d{3}\0", "an AutoCAD DWG drawing", f"{_AS_LAYER}, or a scene as OBJ"),
-    (rb"AutoCAD Binary DXF", "an AutoCAD DXF drawing", f"{_AS_LAYER}, or a scene as OBJ"),
-    (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database or personal geodatabase", _AS_LAYER),
+    (rb"AC1\d{3}\0", "an AutoCAD DWG drawing", f"{AS_LAYER}, or a scene as OBJ"),
+    (rb"AutoCAD Binary DXF", "an AutoCAD DXF drawing", f"{AS_LAYER}, or a scene as OBJ"),
+    (rb"\0\x01\0\0Standard (Jet|ACE)", "an Access database or personal geodatabase", AS_LAYER),
     (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", "Write it as Parquet"),
     (rb"\x93NUMPY", "a NumPy array", _AS_TABLE),
     (rb"MATLAB \d\.\d MAT", "a MATLAB file", _AS_TABLE),
@@ -72,14 +73,14 @@ _TEXT = (
     (_PROLOGUE + r"<(!DOCTYPE )?svg", "an SVG drawing", "Give coordinates, not a picture"),
     (_PROLOGUE + r"<(!DOCTYPE )?qgis", "a QGIS project", "Give one of its layers' files"),
     (_PROLOGUE + r"<Workbook", "an Excel 2003 XML workbook", _AS_TABLE),
-    (_PROLOGUE + r"<[^>]*opengis\.net/(gml|wfs)", "GML", _AS_LAYER),
-    (r'\{.*?"type"\s*:\s*"Topology"', "TopoJSON", _AS_LAYER),
+    (_PROLOGUE + r"<[^>]*opengis\.net/(gml|wfs)", "GML", AS_LAYER),
+    (r'\{.*?"type"\s*:\s*"Topology"', "TopoJSON", AS_LAYER),
     (r'\{.*?"type"\s*:\s*"CityJSON"', "CityJSON", _AS_MESH),
-    (r'\{.*?"geometryType"\s*:\s*"esri', "Esri JSON", f"Ask the server for f=geojson. {_AS_LAYER}"),
+    (r'\{.*?"geometryType"\s*:\s*"esri', "Esri JSON", f"Ask the server for f=geojson. {AS_LAYER}"),
     (r'\{.*?"asset"\s*:\s*\{[^}]*"version"', "a glTF scene in JSON", "Export one GLB file"),
-    (r"(999\s*\n.*?\n\s*)?0\s*\nSECTION\s", "an AutoCAD DXF drawing", _AS_LAYER),
+    (r"(999\s*\n.*?\n\s*)?0\s*\nSECTION\s", "an AutoCAD DXF drawing", AS_LAYER),
     (r"ISO-10303-21;", "an IFC or STEP model", _AS_MESH),
-    (r"!table\s+!version|version\s+\d+\s+charset", "a MapInfo table", _AS_LAYER),
+    (r"!table\s+!version|version\s+\d+\s+charset", "a MapInfo table", AS_LAYER),
     (r"# vtk DataFile", "a VTK file", _AS_MESH),
     (r"#VRML", "a VRML scene", _AS_MESH),
     (r"(PROJCS|GEOGCS|PROJCRS|GEOGCRS)\[", "a coordinate system (.prj)", "Give the .shp file"),
@@ -87,7 +88,7 @@ _TEXT = (
 _MESH = rb"\AglTF|\A\s*solid\b.*\s+facet normal|\AC?OFF\s+\d|(?m:(^v( +[-+.\deE]+){3,}\s+){3})"
 # By a member that each has.
 _ARCHIVES = (
-    (r"\.gdbtable$", "an Esri file geodatabase", _AS_LAYER),
+    (r"\.gdbtable$", "an Esri file geodatabase", AS_LAYER),
     (
         r"^content\.xml$",
         "an OpenDocument file, such as .ods, rather than an .xlsx workbook",
@@ -99,8 +100,8 @@ _ARCHIVES = (
     (r"^3D/.*\.model$", "a 3MF model", _AS_MESH),
     (r"\.qgs$", "a QGIS project", "Give one of its layers' files"),
     (r"\.npy$", "a NumPy archive", _AS_TABLE),
-    (r"\.(tab|mif)$", "an archive of MapInfo tables", _AS_LAYER),
-    (r"\.gml$", "an archive of GML", _AS_LAYER),
+    (r"\.(tab|mif)$", "an archive of MapInfo tables", AS_LAYER),
+    (r"\.gml$", "an archive of GML", AS_LAYER),
 )
 
 
@@ -140,11 +141,15 @@ def is_raster(data: bytes) -> bool:
     return is_grid or data.startswith(TIFF)
 
 
-def refuse_scene(data: bytes, name: str) -> None:
-    """Raises for a mesh where a table is wanted."""
-    start = data[:4096]
+def refuse_other_than_table(data: bytes, name: str) -> None:
+    if is_raster(data):
+        raise InputError(
+            f"{name} is a raster, such as an elevation grid, and not a table. The surface family "
+            "takes elevations as problem.mesh. For anything else, export the cells as points."
+        )
+    refuse_unread(data, name)
     is_binary_stl = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-    if is_binary_stl or re.search(_MESH, start):
+    if is_binary_stl or re.search(_MESH, data[:4096]):
         raise InputError(
             f"{name} is a 3D mesh, not a table. The surface family takes it as problem.mesh."
         )

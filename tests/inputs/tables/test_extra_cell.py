@@ -76,5 +76,5 @@ def test_a_matrix_may_lack_its_corner_and_have_numbers_for_names(text, columns):
 
 
 def test_a_matrix_without_row_names_is_refused():
-    with pytest.raises(InputError, match="If that column holds distances"):
+    with pytest.raises(InputError, match="its first column must name the rows"):
         as_long(table_of("p,q,r\n1,2,3\n4,5,6\n"), None, None)

@@ -205,6 +205,8 @@ def test_a_target_with_no_route_stays_a_target(files):
         ("a,b,c\nA,p,3\nB,q,4\n", "no column for 'site'"),
         ("a,b,c\n1,1,3\n1,2,4\n", "no column for 'site'"),
         (",a,b,c\n0,1,1,3\n1,1,2,4\n2,2,1,5\n3,2,2,6\n", "no column for 'site'"),
+        (",a,b,c\n0,2,1,3\n1,1,2,4\n2,2,3,5\n3,1,1,6\n", "no column for 'site'"),
+        ("home,depot,Drive time\nA,7,3\nB,8,4\n", "no column for 'site'.*If it is a matrix"),
         ("id,x,y\nA,1,2\nB,3,4\n", "no column for 'site'"),
     ],
 )

@@ -1,20 +1,17 @@
 """Features as a table: a point for each, and then a column for each attribute."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.layers.markup import text_of
 from coverlab.inputs.maps.shapes import Shapes, central_points
-from coverlab.inputs.maps.systems import WGS84, read_system
+from coverlab.inputs.maps.systems import read_system
 from coverlab.inputs.tables.roles import columns_for
 from coverlab.inputs.tables.sheet import TEXT, Column, Geometry, Sheet, as_text, check_size
-from coverlab.inputs.unread import refusing_damage
 
 
 def attribute_sheet(rows: Sequence[Mapping[str, Any]], name: str, **about: Any) -> Sheet:
@@ -41,18 +38,6 @@ def with_shapes(
         geometry = replace(geometry, shapes=shapes)
     axes = [number_column(values) for values in central_points(shapes).T]
     return with_points(sheet, axes, geometry, name, in_degrees=in_degrees)
-
-
-def with_marked_shapes(
-    sheet: Sheet, marks: Sequence[Element], shape: Callable[[Element], Any], name: str, fault: str
-) -> Sheet:
-    """As `with_shapes`, for KML and GPX. `fault` is said of an element whose `shape` fails."""
-    shapes = np.empty(len(marks), dtype=object)
-    for row, mark in enumerate(marks):
-        title = text_of(mark, "name")[:60]
-        with refusing_damage(f"{name}, feature {row + 1} ({title!r}): {fault}"):
-            shapes[row] = shape(mark)
-    return with_shapes(sheet, shapes, Geometry("the geometry", WGS84.definition), name)
 
 
 def with_points(

@@ -19,13 +19,13 @@ _CUT_OFF = re.compile(r'"exceededTransferLimit"\s*:\s*true')  # as ArcGIS server
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 
-def parse_geojson(text: str, name: str, guessed_code_page: str | None = None) -> Sheet:
+def parse_geojson(text: str, name: str) -> Sheet:
     features, system = _features(text, name)
     shapes = [_shape(feature, f"{name}, feature {n}") for n, feature in enumerate(features, 1)]
     rows = [_properties(feature) for feature in features]
     note = f"{name} says that its server left features out. Download the whole layer."
     notes = [note] if _CUT_OFF.search(text[:1000] + text[-1000:]) else []
-    sheet = attribute_sheet(rows, name, guessed_code_page=guessed_code_page, notes=notes)
+    sheet = attribute_sheet(rows, name, notes=notes)
     geometry = Geometry("the geometry", _declared(system))
     if all(shape["type"] == "Point" for shape in shapes):
         points = [shape["coordinates"] for shape in shapes]

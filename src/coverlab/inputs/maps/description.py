@@ -11,7 +11,7 @@ from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
-from coverlab.inputs.tables.use import describe_table
+from coverlab.inputs.opening import describe_table
 from coverlab.wording import count
 
 _BASES = {"declared": "declared in the file", "named": "from problem.crs", "customary": "assumed"}

@@ -21,8 +21,8 @@ from coverlab.inputs.maps.shapes import Rows, Shapes, kinds_of, sizes_of
 from coverlab.inputs.maps.stated import Request, Stated
 from coverlab.inputs.maps.systems import PLANAR, Floats, System, read_system
 from coverlab.inputs.maps.units import METRES, Unit, is_metric, magnitude, read_length
+from coverlab.inputs.opening import unused_columns
 from coverlab.inputs.tables.table import Table
-from coverlab.inputs.tables.use import unused_columns
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import has_points
 from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.maps.units import METRES, Unit
+from coverlab.inputs.opening import describe_table, unused_columns
 from coverlab.inputs.tables.distances import (
     as_long,
     blank_is_no_route,
@@ -24,7 +25,6 @@ from coverlab.inputs.tables.distances import (
 )
 from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.table import OFF, Table
-from coverlab.inputs.tables.use import describe_table, unused_columns
 from coverlab.wording import count
 
 Integers = NDArray[np.int64]

@@ -19,10 +19,9 @@ from coverlab.inputs.archives import MAX_BYTES, Archive, is_archive
 from coverlab.inputs.files import WORLD_FILES, InputFile
 from coverlab.inputs.maps.systems import Floats, refuse_named_files
 from coverlab.inputs.text import decode
-from coverlab.inputs.unread import TIFF, first_lines, refusing_damage
+from coverlab.inputs.unread import RASTERS, TIFF, first_lines, is_raster, refusing_damage
 
 MAX_CELLS = 4_200_000  # a little over 2048 × 2048
-_SUFFIXES = (".asc", ".tif", ".tiff")
 # What programs write for "no data", often without declaring it. No ground is that low or high.
 _FILLERS = (-9999, -32767, -32768, -99999, -999999, 32767, 65535)
 _HIGHEST = 1e9
@@ -84,7 +83,7 @@ def _check_cells(name: str, columns: int, rows: int) -> None:
 def is_grid(file: InputFile) -> bool:
     if is_archive(file.data):
         return bool(_grids_in(Archive(file.data, file.name)))
-    return file.data.startswith(TIFF) or _is_esri_ascii(file.data)
+    return is_raster(file.data)
 
 
 def read_grid(file: InputFile) -> Grid:
@@ -92,7 +91,7 @@ def read_grid(file: InputFile) -> Grid:
     if data.startswith(TIFF):
         world_file = next((sides[suffix] for suffix in WORLD_FILES if suffix in sides), None)
         grid = _parse_geotiff(data, file.name, world_file)
-    elif _is_esri_ascii(data):
+    elif is_raster(data):
         grid = _parse_esri_ascii(data, file.name)
     else:
         raise InputError(f"{file.name} holds no Esri ASCII grid or GeoTIFF. Export one of those.")
@@ -102,7 +101,7 @@ def read_grid(file: InputFile) -> Grid:
 
 
 def _grids_in(archive: Archive) -> list[str]:
-    return [member for member in archive.names if member.lower().endswith(_SUFFIXES)]
+    return [member for member in archive.names if member.lower().endswith(RASTERS)]
 
 
 def _unpacked(file: InputFile) -> tuple[bytes, dict[str, bytes]]:
@@ -126,10 +125,6 @@ def _without_fillers(grid: Grid) -> Grid:
         "cells. They were read as missing data and left as holes."
     )
     return replace(grid, heights=np.where(filled, np.nan, grid.heights), notes=(*grid.notes, note))
-
-
-def _is_esri_ascii(data: bytes) -> bool:
-    return bool({"ncols", "nrows"} <= _entries(first_lines(data))[0].keys())
 
 
 def _parse_esri_ascii(data: bytes, name: str) -> Grid:

@@ -12,10 +12,10 @@ from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES
 from coverlab.inputs.maps.systems import Floats
+from coverlab.inputs.opening import check_columns, check_layer
 from coverlab.inputs.tables.formats import NoRows
 from coverlab.inputs.tables.header import BLANKS
 from coverlab.inputs.tables.roles import columns_for, columns_named, is_known, normal
-from coverlab.inputs.tables.sheet import same_layer
 from coverlab.inputs.tables.table import Table, read_table
 
 Match = Literal["number0", "number1", "id", "position"]
@@ -114,13 +114,8 @@ def open_placement(
             raise no_header(file.name) from None
         return None
     table = _below_titles(table)
-    for role, name in options.columns.items():
-        if not (table.has_named(role) or table.is_off(role)):
-            raise InputError(
-                f"--column {role}: {file.name} has no column {name!r}. It has {table.listing()}."
-            )
-    if options.layer and not same_layer(table.sheet.layer or "", options.layer):
-        raise InputError(f"--layer: {file.name} has no layer {options.layer!r}.")
+    check_columns(options.columns, [table])
+    check_layer(options.layer, [table])
     table = _chosen_rows(table)
     return PlacementTable(table, options) if len(table) else None
 

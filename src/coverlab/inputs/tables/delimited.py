@@ -26,7 +26,7 @@ _ROWS_AT_ONCE = 512
 _JOINT = "\uffff"
 
 
-def parse_delimited(text: str, name: str, guessed_code_page: str | None = None) -> Sheet:
+def parse_delimited(text: str, name: str) -> Sheet:
     n_lines = text.count("\n")
     check_size(name, n_lines - 1, 1)
     with _long_cells():
@@ -39,7 +39,7 @@ def parse_delimited(text: str, name: str, guessed_code_page: str | None = None) 
     keep = filled_rows([*header, ""], columns, len(lines))
     if not keep.all():
         columns, lines = [column.take(keep) for column in columns], lines[keep]
-    sheet = Sheet([*header, ""], columns, lines, "line", delimiter, guessed_code_page)
+    sheet = Sheet([*header, ""], columns, lines, "line", delimiter)
     return _fit_widths(without_units(sheet, name), name, text)
 
 

@@ -140,10 +140,15 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     known = {"site": _cells(sites), "target": _cells(targets)}
     square = len(names) > 1 and set(names) == set(labels)
     listed = any(own.issuperset(names) for own in known.values())
-    if not (square or listed or _is_matrix(body, first, columns)):
-        return table
-    if not (square or any(own.issuperset(labels) for own in known.values())):
-        _check_labels(body, first)
+    wide = listed or _is_matrix(body, first, columns)
+    named = any(own.issuperset(labels) for own in known.values()) or _names_rows(body, first)
+    if not (square or (wide and named)):
+        missing = "target" if table.has("site") else "site"
+        raise InputError(
+            f"{table.name} has no column for {missing!r}; its columns are {table.listing()}. If "
+            f"each row is one pair, name it with problem.columns.{missing}=NAME. If it is a "
+            "matrix, its first column must name the rows, under the heading site or target."
+        )
     _check_names(body, labels, names)
     if names == labels:
         _check_halves(body, columns)
@@ -152,15 +157,9 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     sure = _by_names(labels, names, known) or _by_keys(table, first)
     down = sure or corner_role(table.header[first]) or by_weights or "site"
     if by_weights and (weights if down == "target" else weight_row) is None:
-        if not sure:
-            raise InputError(
-                f"{table.name}: its first cell makes each row a {down}, but then the weights "
-                f"would belong to the sites. {_how_to_turn(table.header[first], down)} Or remove "
-                "the weights."
-            )
-        body = body.with_note(
-            f"The weights in {table.name} belong to the sites, not the targets, so they were "
-            "ignored."
+        raise InputError(
+            f"{table.name}: each row is a {down}, but then the weights would belong to the sites. "
+            f"{_how_to_turn(table.header[first], down)} Or remove the weights."
         )
     note = (
         f"{table.name} was read as a matrix: its rows are {down}s and its columns are "
@@ -225,6 +224,13 @@ def _is_matrix(table: Table, first: int, columns: Sequence[int]) -> bool:
     return bool(is_told) or not any(_may_be_pairs(*own) for own in itertools.combinations(body, 2))
 
 
+def _names_rows(table: Table, first: int) -> bool:
+    """In a matrix without row names, the first distances would pass for them."""
+    corner = table.header[first]
+    told = corner_role(corner) or _by_keys(table, first) or is_known(corner) or id_like([corner])
+    return bool(told or not corner) or not all(map(is_number, table.column(first).cells.tolist()))
+
+
 def _holds_text(column: Column) -> bool:
     """One wrong cell is a typing error, which the refusal should name."""
     cells = column.cells[:_SAMPLE].tolist()
@@ -278,19 +284,6 @@ def _how_to_turn(corner: str, down: str) -> str:
         f"If the rows are {role}s, write {role} in its first cell, or name that cell in "
         f"problem.columns.{role}."
     )
-
-
-def _check_labels(table: Table, first: int) -> None:
-    """In a matrix without row names, the first distances would pass for them."""
-    corner = table.header[first]
-    told = corner_role(corner) or _by_keys(table, first) or is_known(corner) or id_like([corner])
-    if corner and not told and all(map(is_number, table.column(first).cells.tolist())):
-        raise InputError(
-            f"{table.name} has no column for 'site'; its columns are {table.listing()}. If it is "
-            f"a matrix whose column {corner!r} names the rows, name that column in "
-            "problem.columns.site or problem.columns.target. If that column holds distances, add "
-            "a column of row names before it."
-        )
 
 
 def _check_names(table: Table, labels: list[str], names: list[str]) -> None:

@@ -8,12 +8,9 @@ from pathlib import PurePath
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive, is_archive
 from coverlab.inputs.files import SQLITE, InputFile
+from coverlab.inputs.layers.gdal import parse_geopackage, parse_shapefile
 from coverlab.inputs.layers.geojson import parse_geojson
-from coverlab.inputs.layers.geopackage import parse_geopackage
-from coverlab.inputs.layers.gpx import parse_gpx
-from coverlab.inputs.layers.kml import parse_kml
-from coverlab.inputs.layers.markup import root_name, stated_text
-from coverlab.inputs.layers.shapefile import parse_shapefile
+from coverlab.inputs.layers.markup import parse_markup, stated_text
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
 from coverlab.inputs.tables.delimited import parse_delimited
 from coverlab.inputs.tables.origin import some
@@ -22,11 +19,10 @@ from coverlab.inputs.tables.sheet import Sheet, choose_layer, same_layer
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
 from coverlab.inputs.tables.workbook import parse_workbook, workbook_listing
 from coverlab.inputs.text import decode_and_tell
-from coverlab.inputs.unread import is_raster, refuse_scene, refuse_unread, refuse_unread_archive
+from coverlab.inputs.unread import RASTERS, refuse_other_than_table, refuse_unread_archive
 
 # A header may start with a bracket too, as in "[id],x,y".
 _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
-_MARKUP = dict.fromkeys(("kml", "document", "folder", "placemark"), parse_kml) | {"gpx": parse_gpx}
 # Beside a map layer, a table or a text is mostly its documentation.
 _SUFFIXES = (
     (".shp", ".gpkg", ".kml", ".gpx", ".geojson", ".parquet", ".geoparquet"),
@@ -47,10 +43,8 @@ def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
 def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
     sheet = _parse(file.data, name, layer)
     if not len(sheet.lines):
-        needs = (
-            "at least one feature" if sheet.unit == "feature" else "a header and at least one row"
-        )
-        raise NoRows(f"{name} has no data. It needs {needs}.")
+        needs = "one feature" if sheet.unit == "feature" else "a header and one row"
+        raise NoRows(f"{name} has no data. It needs at least {needs}.")
     return sheet
 
 
@@ -66,25 +60,18 @@ def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
         return parse_geopackage(data, name, layer)
     if is_cloud(data):
         return parse_cloud(data, name)
-    if is_raster(data):
-        raise _raster_refusal(name)
-    refuse_unread(data, name)
-    refuse_scene(data, name)
-    return _parse_text(data, name, layer)
+    refuse_other_than_table(data, name)
+    text, guess = stated_text(data, *decode_and_tell(data, name))
+    return replace(_parse_text(text, name, layer), guessed_code_page=guess)
 
 
-def _parse_text(data: bytes, name: str, layer: str | None) -> Sheet:
-    text, guess = decode_and_tell(data, name)
-    root = root_name(text[: 2**16])
-    if root in _MARKUP:
-        text, guess = stated_text(data, text, guess)
-        return _MARKUP[root](text, name, layer, guess)
-    if root and (text.rstrip().endswith(">") or text.lstrip().startswith("<?")):
-        raise InputError(f"{name} is XML, but neither KML nor GPX. Export it as CSV or GeoJSON.")
+def _parse_text(text: str, name: str, layer: str | None) -> Sheet:
+    if sheet := parse_markup(text, name, layer):
+        return sheet
     if is_tsplib(text):
         return parse_tsplib(text, name)
     is_json = _JSON.match(text) or re.search(r'"type":\s*"FeatureCollection"', text[:1000])
-    return (parse_geojson if is_json else parse_delimited)(text, name, guess)
+    return (parse_geojson if is_json else parse_delimited)(text, name)
 
 
 def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
@@ -108,8 +95,8 @@ def _choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str,
         refuse_unread_archive(archive.names, name)
     members = next(filter(None, kinds), [])
     if not members:
-        if any(file.lower().endswith((".tif", ".tiff", ".asc")) for file in files):
-            raise _raster_refusal(name)
+        for member in (own for own in archive.names if own.lower().endswith(RASTERS)):
+            refuse_other_than_table(archive.read(member), name)
         listing = some([repr(file[:40]) for file in files], 5) or "nothing"
         raise InputError(
             f"{name} is a zip archive with no table or map layer: it holds {listing}. Unpack it."
@@ -125,13 +112,6 @@ def _choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str,
     titles = stems if len(set(stems)) == len(stems) else members
     chosen = choose_layer(titles, layer, name)
     return members[chosen], titles[chosen]
-
-
-def _raster_refusal(name: str) -> InputError:
-    return InputError(
-        f"{name} is a raster, such as an elevation grid, and not a table. The surface family "
-        "takes elevations as problem.mesh. For anything else, export the cells as points."
-    )
 
 
 def _stem(member: str) -> str:

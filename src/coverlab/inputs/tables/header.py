@@ -38,7 +38,7 @@ _POSITIONS = re.compile(
 )
 
 
-# In a row of units or of HXL tags under the header, which would pass for a place.
+# A row of units, HXL tags or totals would pass for a place.
 _LENGTH = (
     r"[kcdm]?m|(?:kilo|centi|milli)?met(?:er|re|ro)s?|(?:us[ _-]?)?(?:survey )?(?:ft|feet|foot)"
     r"|ftus|mi|miles?|yd|yards?|in|inch(?:es)?|nmi|px|pixels?|m ?a\.?s\.?l\.?"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, check_size
+from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size
 
 _KEY = re.compile(
     r"(?im)^[ \t]*(NAME|TYPE|DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*:|\A\s*NODE_COORD_SECTION"
@@ -16,20 +16,17 @@ _SECTION = re.compile(r"(?im)^[ \t]*(NODE_COORD|EDGE_WEIGHT|EDGE_DATA|TOUR)_SECT
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z_]*)\s*:?\s*(.*)")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?0*\d{1,2})?")
 _START = 2**14
+_IF_TRUNCATED = "If the file is truncated, download it again. Otherwise, correct it."
 
 _ROUNDED = "rounds its distances to whole numbers ({}). Here they are not rounded."
 _DIFFERENCES = {
-    "EUC_2D": _ROUNDED,
-    "EUC_3D": _ROUNDED,
-    "CEIL_2D": _ROUNDED,
+    **dict.fromkeys(("EUC_2D", "EUC_3D", "CEIL_2D"), _ROUNDED),
     "ATT": "divides its distances by √10 and rounds them up ({}). Here they are plain straight "
     "lines, 3.16 times as long, and so is the range.",
     "GEO": "has degrees and minutes, and distances in whole kilometres ({}). Here the positions "
     "are decimal degrees, and distances and ranges are metres on the ground.",
     "GEOM": "rounds its distances on its own sphere ({}). Here they are metres on the ground.",
-    "EXACT_2D": "",
-    "FLOAT_2D": "",
-    "": "",
+    **dict.fromkeys(("EXACT_2D", "FLOAT_2D", ""), ""),
 }
 # A triangle by columns lists the same numbers as the opposite one by rows.
 _TRIANGLES = {
@@ -104,8 +101,7 @@ def _nodes(file: _File, kind: str) -> Sheet:
     if file.dimension not in (None, len(rows)):
         raise InputError(
             f"{file.name}: DIMENSION is {file.dimension:,}, but NODE_COORD_SECTION lists "
-            f"{len(rows):,} nodes. If the file is truncated, download it again. Otherwise, "
-            "correct it."
+            f"{len(rows):,} nodes. {_IF_TRUNCATED}"
         )
     axes = ["lat", "lon"] if kind in ("GEO", "GEOM") else ["x", "y"]
     if kind == "EUC_3D" or (not kind and rows and len(rows[0][1]) == 4):
@@ -114,7 +110,7 @@ def _nodes(file: _File, kind: str) -> Sheet:
     if kind == "GEO":
         cells = [[str(_degrees(float(cell))) for cell in own] for own in cells]
     columns = {"id": Column.of_values(ids)}
-    columns |= {axis: _exact(np.array(own, TEXT)) for axis, own in zip(axes, cells, strict=True)}
+    columns |= {axis: _exact(own) for axis, own in zip(axes, cells, strict=True)}
     columns |= _demand(file, ids)
     lines = np.array([number for number, _ in rows], dtype=np.int64)
     notes = [f"{file.name} {own.format(kind)}"] if (own := _DIFFERENCES[kind]) else []
@@ -145,7 +141,7 @@ def _demand(file: _File, ids: list[str]) -> dict[str, Column]:
     demand = dict(zip(map(float, nodes), amounts, strict=True))
     if len(nodes) != len(ids) or set(demand) != set(map(float, ids)):
         raise InputError(f"{file.name}: DEMAND_SECTION must list each node once. Correct it.")
-    return {"demand": _exact(np.array([demand[float(node)] for node in ids], TEXT))}
+    return {"demand": _exact([demand[float(node)] for node in ids])}
 
 
 def _matrix(file: _File) -> Sheet:
@@ -179,7 +175,7 @@ def _matrix(file: _File) -> Sheet:
     return Sheet([corner, *demand, *ids], body, starts, "line", notes=notes)
 
 
-def _weights(file: _File, size: int, form: str) -> tuple[NDArray[np.str_], NDArray[np.int64]]:
+def _weights(file: _File, size: int, form: str) -> tuple[Strings, NDArray[np.int64]]:
     """The numbers of the section, and the line of each."""
     rows = file.sections["EDGE_WEIGHT_SECTION"]
     cells = [cell for _, own in rows for cell in own]
@@ -191,8 +187,7 @@ def _weights(file: _File, size: int, form: str) -> tuple[NDArray[np.str_], NDArr
     if len(cells) != wanted or not cells:
         raise InputError(
             f"{file.name}: {form} with DIMENSION {size:,} needs {wanted:,} distances, but there "
-            f"are {len(cells):,}. If the file is truncated, download it again. Otherwise, correct "
-            "it."
+            f"are {len(cells):,}. {_IF_TRUNCATED}"
         )
     if wrong := {cell for cell in set(cells) if not _NUMBER.fullmatch(cell)}:
         line, cell = next(own for own in zip(lines, cells, strict=True) if own[1] in wrong)
@@ -200,5 +195,5 @@ def _weights(file: _File, size: int, form: str) -> tuple[NDArray[np.str_], NDArr
     return np.array(cells, TEXT), lines
 
 
-def _exact(cells: NDArray[np.str_]) -> Column:
-    return Column(cells, np.ones(len(cells), dtype=bool))
+def _exact(cells: Strings | list[str]) -> Column:
+    return Column(np.asarray(cells, TEXT), np.ones(len(cells), dtype=bool))

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError, suggest
-from coverlab.inputs.opening import open_tables
+from coverlab.inputs.opening import describe_table, open_tables, unused_columns
 from coverlab.inputs.tables.table import Table
-from coverlab.inputs.tables.use import describe_table, unused_columns
 from coverlab.numerics.seeded import uniform
 from coverlab.problems.line.params import LARGEST, ROLES, SMALLEST, LineParams
 from coverlab.wording import count
