@@ -21,7 +21,7 @@ from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis
 from coverlab.inputs.meshes.mesh import is_glb, read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
 from coverlab.inputs.meshes.terrain import Terrain, read_terrain
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 
 # The sky over a terrain that is flat, as a share of its diagonal.
 _LEAST_SKY = 0.01

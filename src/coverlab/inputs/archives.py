@@ -3,14 +3,16 @@
 import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 
 from coverlab.errors import InputError
+from coverlab.inputs.unread import refusing_damage
 
 MAX_BYTES = 2**30
 _MAX_MEMBERS = 100_000
+_TOO_LARGE = "unpacks to more than 1 GiB, the limit. Save only what is needed."
+_AGAIN = "Save or download it again."
 
 
 def is_archive(data: bytes) -> bool:
@@ -20,12 +22,10 @@ def is_archive(data: bytes) -> bool:
 def without_gzip(data: bytes, name: str) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
-    try:
+    with refusing_damage(f"{name} is truncated or damaged. {_AGAIN}"):
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{name} is truncated or damaged. Save or download it again.") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{name} unpacks to more than 1 GiB, the limit for an input file.")
+        raise InputError(f"{name} {_TOO_LARGE}")
     return data
 
 
@@ -47,18 +47,12 @@ class Archive:
         self._name = name
         if data.count(b"PK\x01\x02") > _MAX_MEMBERS:
             raise InputError(f"{name} holds more than {_MAX_MEMBERS:,} files. Unpack it.")
-        try:
+        damaged = f"{name} is truncated or damaged: it is not a readable workbook or zip archive."
+        with refusing_damage(f"{damaged} {_AGAIN}"):
             self._zip = zipfile.ZipFile(io.BytesIO(data))
-        except (zipfile.BadZipFile, NotImplementedError, ValueError):
-            raise InputError(
-                f"{name} is truncated or damaged: it is not a readable workbook or zip archive. "
-                "Save or download it again."
-            ) from None
         entries = self._zip.infolist()
         if sum(entry.file_size for entry in entries) > MAX_BYTES:
-            raise InputError(
-                f"{name} unpacks to more than 1 GiB, the limit. Save only what is needed."
-            )
+            raise InputError(f"{name} {_TOO_LARGE}")
         paths = {entry.filename.replace("\\", "/"): entry for entry in entries}
         self._entries = {
             path: entry
@@ -74,13 +68,9 @@ class Archive:
         # The other methods unpack without a limit, whatever size the archive states.
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError(f"{self._name} uses an unsupported compression method. Unpack it.")
-        try:
-            with self._zip.open(entry) as stream:
-                return stream.read(entry.file_size + 1)
-        except Exception:  # zlib and zipfile each have several errors for damage
-            raise InputError(
-                f"{self._name} is damaged at {member[:80]!r}. Save or download it again."
-            ) from None
+        damaged = f"{self._name} is damaged at {member[:80]!r}. {_AGAIN}"
+        with refusing_damage(damaged), self._zip.open(entry) as stream:
+            return stream.read(entry.file_size + 1)
 
     def with_side_files(self, member: str) -> dict[str, bytes]:
         """The member and those that differ from it only in their suffix, by that suffix."""

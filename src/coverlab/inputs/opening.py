@@ -8,8 +8,7 @@ from typing import Any
 from coverlab.errors import InputError
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.tables.numbers import is_number
-from coverlab.inputs.tables.origin import some
-from coverlab.inputs.tables.sheet import same_layer
+from coverlab.inputs.tables.sheet import same_layer, some
 from coverlab.inputs.tables.table import OFF, Table, read_table
 
 _LIKE_WEIGHTS = r"(\b|tot(al)?)pop|weight|demand|people|resident|inhabitant|priorit|einwohner"

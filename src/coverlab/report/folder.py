@@ -13,7 +13,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.outputs.saving import replacing
 
 PAGE, MANIFEST = "index.html", ".coverlab-report.json"

@@ -1,9 +1,7 @@
 import pytest
 
 from coverlab import InputError
-from coverlab.inputs.tables.delimited import parse_delimited
 from coverlab.inputs.tables.distances import as_long
-from coverlab.inputs.tables.table import as_table
 from tests.inputs.saved import meaning, table_of, workbook
 
 
@@ -69,7 +67,7 @@ def test_a_workbook_has_the_same_note(rows):
     ],
 )
 def test_a_matrix_may_lack_its_corner_and_have_numbers_for_names(text, columns):
-    table = as_long(as_table(parse_delimited(text, "t.csv"), "t.csv", columns), None, None)
+    table = as_long(table_of(text, columns), None, None)
     assert table.text("site") == ["A", "A", "B", "B"]
     assert table.text("target") == (["1", "2"] if columns else ["01", "02"]) * 2
     assert table.numbers("distance").tolist() == [1, 2, 3, 4]

@@ -2,8 +2,6 @@ import pytest
 
 from coverlab import InputError
 from coverlab.inputs.tables.distances import as_long
-from coverlab.inputs.tables.table import as_table
-from coverlab.inputs.tables.tsplib import parse_tsplib
 from tests.inputs.saved import meaning, table_of
 
 
@@ -45,7 +43,7 @@ def test_every_layout_of_a_matrix(form, numbers):
         f"DIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {form}\n"
         f"EDGE_WEIGHT_SECTION\n{numbers}\nDISPLAY_DATA_SECTION\n1 0 0\n"
     )
-    table = as_table(parse_tsplib(text, "t.tsp"), "t.tsp", {})
+    table = table_of(text)
     assert not table.has("x")
     distances = as_long(table, None, None).numbers("distance").reshape(4, 4)
     assert distances.tolist() == [[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 6], [3, 5, 6, 0]]
@@ -54,7 +52,7 @@ def test_every_layout_of_a_matrix(form, numbers):
 @pytest.mark.parametrize("demand", ["", "DEMAND_SECTION\n1 3\n2 4\n"])
 def test_the_rows_of_a_full_matrix_are_the_sites(demand):
     text = "DIMENSION: 2\nEDGE_WEIGHT_FORMAT: FULL_MATRIX\nEDGE_WEIGHT_SECTION\n0 5\n8 0\n" + demand
-    table = as_long(as_table(parse_tsplib(text, "t.tsp"), "t.tsp", {}), None, None)
+    table = as_long(table_of(text), None, None)
     rows = zip(
         table.text("site"), table.numbers("distance"), table.numbers("weight", 1), strict=True
     )

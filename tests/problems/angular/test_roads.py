@@ -194,7 +194,7 @@ def test_a_target_with_no_route_stays_a_target(files):
     [
         (",p,q\nA,1,2\nB,3,x\n", "line 3, column 'q': 'x' is not a finite"),
         (",p,q\nA,1,\nB,3,4\n", "line 2, column 'q': the cell is empty.*skip_blank"),
-        (",p,q\nA,1,2\nweight,3,-4\n", "line 3, column 'q': '-4' is negative"),
+        (",p,q\nA,1,2\nweight,3,-4\n", "the weight of 'q': '-4' is negative"),
         (",p,p\nA,1,2\n", "2 columns called 'p'"),
         (",a,b,c\na,0,1,2\nb,,0,3\nc,,,0\n", "one side of its diagonal"),
         (

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from coverlab.context import Placement, Sensor
 from coverlab.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
-from coverlab.inputs.tables.origin import Origin
+from coverlab.inputs.tables.sheet import Origin
 
 _MOST_LABELS, _LONGEST_LABEL = 25, 20
 

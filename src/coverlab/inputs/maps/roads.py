@@ -23,7 +23,7 @@ from coverlab.inputs.tables.distances import (
     omits_own_pairs,
     with_od_columns,
 )
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import OFF, Table
 from coverlab.wording import count
 

@@ -97,7 +97,7 @@ def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
     for column, title in enumerate(table.header):
         if column in (site, name) or not title or table.header.count(title) > 1:
             continue
-        cells = table.sheet.columns[column].cells[np.asarray(table.rows)].tolist()
+        cells = table.sheet.columns[column].cells[table.rows].tolist()
         names_sites = ids.issuperset(plain_names(cells)) and not all(map(is_number, cells))
         # The tables of an exported instance have their sites' numbers in `number`.
         is_numbering = title == "number" and site is None and not ids
@@ -181,13 +181,10 @@ def _refuse_unknown(found: Sequence[Reading], sites: Points) -> None:
     cause = f"is not a site number: they run from {first} to {last + first}"
     fix = None
     if best.match == "id":
-        cause, fix = (
-            "is not the id of any site",
-            "Write it as in the table of sites, including any leading zeros.",
-        )
-        fix += (
-            " If these are row numbers, add --match number0 or --match number1." * best.is_numeric
-        )
+        cause = "is not the id of any site"
+        fix = "Write it as in the table of sites, including any leading zeros."
+        if best.is_numeric:
+            fix += " If these are row numbers, add --match number0 or --match number1."
     if any(own.fits for own in found):
         fix = "If the first site is 1, add --match number1."
     best.table.refuse(best.unknown, "id", cause, fix)

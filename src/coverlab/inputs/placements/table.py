@@ -1,7 +1,7 @@
 """Opens a table of sensors, and keeps what the user must be told about how it was read."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
@@ -129,15 +129,11 @@ def no_header(name: str) -> InputError:
 
 def in_options(text: str) -> str:
     """The readers' advice names config keys, which apply to the instance and not to this file."""
-    text = re.sub(r"(?<!instance's )problem\.crs(\.placement)?(=)?", _option("--crs"), text)
-    text = re.sub(r"problem\.layer(\.\w+)?(=)?", _option("--layer"), text)
+    keys = r"(?<!instance's )problem\.(crs|layer)(?:\.\w+)?"
+    text = re.sub(keys, r"--\1", re.sub(f"{keys}=", r"--\1 ", text))
     text = re.sub(r",? or skip such rows with problem\.skip_blank=true", " or remove the row", text)
     text = text.partition(" In a matrix of distances")[0].replace(", as x,y.", ", as site or x,y.")
     return text.replace("problem.columns.", "--column ")
-
-
-def _option(name: str) -> Callable[[re.Match[str]], str]:
-    return lambda found: name + " " * bool(found[2])
 
 
 def _our_layer(file: InputFile) -> str | None:
@@ -156,7 +152,7 @@ def _below_titles(table: Table) -> Table:
     first, *others = table.sheet.columns
     if table.sheet.geometry or names_sites(table.header):
         return table
-    top = first.cells[np.asarray(table.rows[:_MOST_TITLE_ROWS])].tolist()
+    top = first.cells[table.rows[:_MOST_TITLE_ROWS]].tolist()
     row = next((row for row, cell in enumerate(top) if cell and names_sites([cell])), None)
     if row is None or any((own.cells[table.rows[row] :] != "").any() for own in others):
         return table
@@ -192,7 +188,7 @@ def unread_marks(table: Table, roles: Iterable[str]) -> Iterator[str]:
     for column, title in enumerate(header):
         if not title or (column not in lone and (column in taken or is_known(title))):
             continue
-        cells = table.sheet.columns[column].cells[np.asarray(table.rows)].tolist()
+        cells = table.sheet.columns[column].cells[table.rows].tolist()
         marks = _marks(cell for cell in cells if cell not in BLANKS)
         if (marks == 1).all():
             continue

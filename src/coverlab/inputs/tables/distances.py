@@ -107,18 +107,13 @@ class _Melted(Table):
     """A row for each cell of a matrix, whose columns are the places of the role `across`."""
 
     across: str = "target"
-    corner: str = ""
-    weight_line: int | None = None
 
     def _cell(self, row: int, role: str) -> str:
-        line, column = self.place(row), str(self._column(self.across).cells[row])
-        if role == self.across:
-            line = "the header"
-        elif role == "weight" and self.weight_line is not None:
-            line = f"{self.sheet.unit} {self.weight_line}"
-        elif role != "distance":
-            column = self.header[-1] if role == "weight" else self.corner
-        return f"{line}, column {column!r}" if column else f"{line}, the first column"
+        if role == "weight":
+            return f"the weight of {self.text('target')[row]!r}"
+        if role == "distance":
+            return f"{self.place(row)}, column {self.text(self.across)[row]!r}"
+        return "the header" if role == self.across else f"{self.place(row)}, the first column"
 
 
 def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
@@ -174,7 +169,6 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
         row = table.where(np.arange(len(table)) == weight_row)
         each = np.tile(np.arange(len(columns)), len(body))
         name, cells = str(row.column(first).cells[0]), _by_rows(row, columns).take(each)
-        melted = replace(melted, weight_line=int(row.lines[0]))
     else:
         return melted
     header, filled = [*melted.header, name], [*melted.sheet.columns, cells]
@@ -278,12 +272,9 @@ def _by_keys(table: Table, first: int) -> str | None:
 
 def _how_to_turn(corner: str, down: str) -> str:
     role = _OTHER[down]
-    if corner.isidentifier():
-        return f"If the rows are {role}s, set problem.columns.{role}={corner}."
-    return (
-        f"If the rows are {role}s, write {role} in its first cell, or name that cell in "
-        f"problem.columns.{role}."
-    )
+    key = f"set problem.columns.{role}={corner}"
+    fix = key if corner.isidentifier() else f"write {role} in its first cell"
+    return f"If the rows are {role}s, {fix}."
 
 
 def _check_names(table: Table, labels: list[str], names: list[str]) -> None:
@@ -320,11 +311,11 @@ def _by_rows(table: Table, columns: Sequence[int]) -> Column:
 def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melted:
     row, column = np.divmod(np.arange(len(table) * len(columns)), len(columns))
     names = Column.of_text(np.array([table.header[c] for c in columns], dtype=TEXT))
-    lines = np.asarray(table.lines)[row]
+    lines = table.lines[row]
     corner = table.header[first]
     header = [down, _OTHER[down], corner if columns_for([corner], "distance") else "distance"]
     cells = [table.column(first).take(row), names.take(column), _by_rows(table, columns)]
     sheet = replace(table.sheet, header=header, columns=cells, lines=lines, units=(), geometry=None)
     named = {role: name for role, name in table.named_columns.items() if role == "weight"}
     rows = np.arange(len(lines))
-    return _Melted(table.name, sheet, rows, lines, named, table.notes, _OTHER[down], corner)
+    return _Melted(table.name, sheet, rows, lines, named, table.notes, _OTHER[down])

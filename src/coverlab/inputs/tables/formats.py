@@ -13,9 +13,8 @@ from coverlab.inputs.layers.geojson import parse_geojson
 from coverlab.inputs.layers.markup import parse_markup, stated_text
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
 from coverlab.inputs.tables.delimited import parse_delimited
-from coverlab.inputs.tables.origin import some
 from coverlab.inputs.tables.parquet import parse_parquet
-from coverlab.inputs.tables.sheet import Sheet, choose_layer, same_layer
+from coverlab.inputs.tables.sheet import Sheet, choose_layer, same_layer, some
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
 from coverlab.inputs.tables.workbook import parse_workbook, workbook_listing
 from coverlab.inputs.text import decode_and_tell
@@ -35,12 +34,9 @@ class NoRows(InputError):
     """An instance needs rows, but a placement may have none."""
 
 
-def read_sheet(file: InputFile, layer: str | None = None) -> Sheet:
-    return _read(file, file.name, layer)
-
-
 @functools.lru_cache(maxsize=4)
-def _read(file: InputFile, name: str, layer: str | None) -> Sheet:
+def read_sheet(file: InputFile, name: str, layer: str | None) -> Sheet:
+    """Files with the same bytes are equal, so the cache needs the `name` that messages use."""
     sheet = _parse(file.data, name, layer)
     if not len(sheet.lines):
         needs = "one feature" if sheet.unit == "feature" else "a header and one row"

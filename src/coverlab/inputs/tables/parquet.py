@@ -23,7 +23,7 @@ def parse_parquet(data: bytes, name: str) -> Sheet:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    try:
+    with refusing_damage(f"{name} is not readable Parquet. Write it again."):
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata
         check_size(name, about.num_rows, about.num_columns)
@@ -31,9 +31,6 @@ def parse_parquet(data: bytes, name: str) -> Sheet:
         if sum(group.total_byte_size for group in groups) > _MAX_UNPACKED_BYTES:
             raise InputError(f"{name} unpacks to more than 4 GiB, the limit. Remove some columns.")
         table = file.read(use_threads=False)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
-        raise InputError(f"{name} is not readable Parquet: {cause}. Write it again.") from None
     header = [column.strip() for column in table.column_names]
     columns = [_column(values) for values in table.columns]
     keep = filled_rows(header, columns, len(table))

@@ -1,4 +1,4 @@
-"""What every file format is read into: a header, and cells as text by column."""
+"""What every file format is read into: a header, cells as text by column, and the rows' origin."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.tables.origin import some
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000
@@ -17,6 +16,7 @@ MAX_CELLS = 100_000_000
 TEXT = np.dtypes.StringDType()
 Strings = np.ndarray[Any, Any]
 Mask = NDArray[np.bool_]
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -146,3 +146,38 @@ def choose_layer(layers: Sequence[str], wanted: str | None, name: str, noun: str
 
 def same_layer(layer: str, wanted: str) -> bool:
     return layer.strip().casefold() == wanted.strip().casefold()
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where an instance's rows stand in the file: `rows` count from 0, and people see `lines`."""
+
+    file: str
+    unit: str
+    rows: NDArray[np.int64]
+    lines: NDArray[np.int64]
+    notes: Sequence[str] = ()
+    read_as: Sequence[str] = ()
+
+    def name_rows(self, marked: Mask, ids: Sequence[str] | None = None) -> str:
+        """The marked rows by their ids, or else as "lines 3, 7, 9"."""
+        found = np.flatnonzero(marked)
+        # The samples of a polygon share its line and its id.
+        is_new = np.diff(self.lines[found], prepend=-1) != 0
+        if ids and not is_new.all():
+            own = np.array(ids, dtype=object)[found]
+            is_new[1:] |= own[1:] != own[:-1]
+        found = found[is_new]
+        rows, total = found[:_MOST_NAMED].tolist(), len(found)
+        if ids:
+            names = [repr(ids[r][:60]) if ids[r] else f"{self.unit} {self.lines[r]}" for r in rows]
+            return some(names, _MOST_NAMED, total)
+        lines = some([str(self.lines[row]) for row in rows], _MOST_NAMED, total)
+        return f"{self.unit}{'s' * (total > 1)} {lines}"
+
+
+def some(names: Sequence[str], most: int, total: int | None = None) -> str:
+    """A list for a message: "a, b, c and 7 more"."""
+    shown = names[:most]
+    more = (total or len(names)) - len(shown)
+    return ", ".join(shown) + (f" and {more:,} more" if more else "")

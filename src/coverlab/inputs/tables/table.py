@@ -13,9 +13,8 @@ from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.formats import read_sheet
 from coverlab.inputs.tables.header import BLANKS, ends_in_totals, lacks_header
 from coverlab.inputs.tables.numbers import first_sign, read_amounts, read_numbers
-from coverlab.inputs.tables.origin import Origin, some
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
-from coverlab.inputs.tables.sheet import Column, Mask, Sheet
+from coverlab.inputs.tables.sheet import Column, Mask, Origin, Sheet, some
 from coverlab.inputs.tables.workbook import unsaved_refusal
 
 # Ends the name of a column in which a leading apostrophe is not part of the text.
@@ -37,8 +36,8 @@ class Table:
 
     name: str
     sheet: Sheet
-    rows: Sequence[int] | NDArray[np.int64]
-    lines: Sequence[int] | NDArray[np.int64]
+    rows: NDArray[np.int64]
+    lines: NDArray[np.int64]
     named_columns: Mapping[Any, str]
     notes: Sequence[str] = ()
 
@@ -58,8 +57,7 @@ class Table:
                 f"{self.name} does not state its encoding and was read as {page}. "
                 "If its ids look wrong, save it as UTF-8."
             )
-        rows, lines = np.asarray(self.rows), np.asarray(self.lines)
-        return Origin(self.name, self.sheet.unit, rows, lines, notes)
+        return Origin(self.name, self.sheet.unit, self.rows, self.lines, notes)
 
     def has(self, role: str) -> bool:
         return self.find(role) is not None
@@ -144,7 +142,7 @@ class Table:
             raise self._refusal(wrong, role, cause, fix or "Correct or remove the row.")
 
     def where(self, keep: Mask) -> "Table":
-        return replace(self, rows=np.asarray(self.rows)[keep], lines=np.asarray(self.lines)[keep])
+        return replace(self, rows=self.rows[keep], lines=self.lines[keep])
 
     def naming(self, **names: str) -> "Table":
         """The table with these columns, by role, as if the user had named them."""
@@ -233,13 +231,13 @@ class Table:
         if column.unsaved:
             raise unsaved_refusal(f"{self.name}, column {self.header[position]!r}", column.unsaved)
         whole = len(self) == len(column.cells)
-        return column if whole else column.take(np.asarray(self.rows, dtype=np.int64))
+        return column if whole else column.take(self.rows)
 
     def _refusal(self, wrong: Mask, role: str, cause: str, fix: str) -> InputError:
         row = int(np.argmax(wrong))
         cell = str(self._column(role).cells[row])
         fault = f"{cell[:60]!r} {cause}" if cell else "the cell is empty"
-        if (others := wrong & (np.asarray(self.lines) != self.lines[row])).any():
+        if (others := wrong & (self.lines != self.lines[row])).any():
             fault += f" (also {self.origin.name_rows(others)})"
         return InputError(f"{self.name}, {self._cell(row, role)}: {fault}. {fix}")
 
@@ -254,10 +252,8 @@ def read_table(
 
     `layer` chooses among the layers or worksheets of a file that has several.
     """
-    return as_table(read_sheet(file, layer), file.name, columns or {})
-
-
-def as_table(sheet: Sheet, name: str, columns: Mapping[Any, str]) -> Table:
+    name, columns = file.name, columns or {}
+    sheet = read_sheet(file, name, layer)
     if lacks_header(sheet, columns):
         raise InputError(
             f"{name} has no header row. Add a first row that names the columns, as x,y. "

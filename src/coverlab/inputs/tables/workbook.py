@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,8 +17,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.archives import Archive
 from coverlab.inputs.tables.extra_cell import fit_extra_cell
-from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, is_total, without_units
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, without_units
 from coverlab.inputs.tables.sheet import (
     MAX_COLUMNS,
     Column,
@@ -27,10 +26,10 @@ from coverlab.inputs.tables.sheet import (
     check_size,
     choose_layer,
     same_layer,
+    some,
 )
 from coverlab.inputs.unread import refusing_damage
 
-_SUM = re.compile(r"(?i)\b(SUM|SUBTOTAL|COUNTA?)\((\d+, ?)?\$?([A-Z]+)\$?(\d+):\$?\3\$?(\d+)\)")
 _FORMULA = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
 _WITHOUT_VALUE = re.compile(_FORMULA + rb"(?!<(?:\w+:)?v>[^<])")
 _WITH_ZERO = re.compile(_FORMULA + rb"<(?:\w+:)?v>0<")
@@ -39,18 +38,12 @@ _NEVER_CALCULATED = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class _Formula:
-    """In place of the value that was not saved. `cell` is its name, such as B5."""
-
-    cell: str
-    text: str
+class _Unsaved(str):
+    """A cell's name, such as B5, in place of the value that was not saved."""
 
 
 # A row that is not empty, and its number.
 _Row = tuple[int, list[Any]]
-# By row and column, both counted from 1.
-_Unsaved = dict[int, dict[int, _Formula]]
 
 
 @dataclass(frozen=True)
@@ -100,7 +93,7 @@ def _examine(title: str, rows: Iterator[_Row]) -> _Candidate:
     top = list(itertools.islice(rows, SAMPLE_ROWS))
     width = max((len(row) for _, row in top), default=0)
     # A formula most likely gives a number.
-    sample = [["0" if isinstance(v, _Formula) else as_text(v) for v in row] for _, row in top]
+    sample = [["0" if isinstance(v, _Unsaved) else as_text(v) for v in row] for _, row in top]
     if header := find_header([row + [""] * (width - len(row)) for row in sample]):
         start, known = header[0], header[1].known_names
         doubts = [] if known else _unsaved(value for _, row in top[:start] for value in row)
@@ -119,20 +112,16 @@ def _choose(found: Sequence[_Candidate], layer: str | None, name: str) -> _Candi
 
 def _read(chosen: _Candidate, name: str) -> Sheet:
     names = next(chosen.rows)[1]
-    rows, notes = [], []
+    rows = []
     for line, row in chosen.rows:
         if row != names:
             rows.append((line, row[: len(names) + 2]))
             check_size(name, len(rows), len(names))
-    if rows and _is_unsaved_total(*rows[-1]):
-        notes.append(f"A row of totals in {name} was ignored: row {rows.pop()[0]}.")
     # The last column holds whatever lies beyond the header.
     values = [[row[c] if c < len(row) else None for _, row in rows] for c in range(len(names) + 1)]
     # A name that is not known may be any role's. A formula with nothing below it is a remark.
-    titles = (
-        title for title, below in zip(names, values, strict=False) if any(map(as_text, below))
-    )
-    if doubts := [*chosen.doubts] or _unsaved(titles):
+    titles = itertools.compress(names, (any(map(as_text, below)) for below in values))
+    if doubts := chosen.doubts or _unsaved(titles):
         raise unsaved_refusal(name, doubts)
     columns = [_column(own) for own in values]
     # Formulas that were filled down beyond the data make no row.
@@ -141,7 +130,7 @@ def _read(chosen: _Candidate, name: str) -> Sheet:
         raise unsaved_refusal(name, _unsaved(rows[0][1]))
     header = [*_column(names).cells.tolist(), ""]
     lines = np.array([line for line, _ in rows], dtype=np.int64)[keep]
-    sheet = Sheet(header, [own.take(keep) for own in columns], lines, "row", notes=notes)
+    sheet = Sheet(header, [own.take(keep) for own in columns], lines, "row")
     sheet = without_units(replace(sheet, layer=chosen.title), name)
     widest = max((len(row) for _, row in rows), default=0)
     if widest == len(header) and (sheet.columns[-1].cells != "").all():
@@ -150,31 +139,24 @@ def _read(chosen: _Candidate, name: str) -> Sheet:
 
 
 def _column(values: Sequence[Any]) -> Column:
-    saved = [None if isinstance(value, _Formula) else value for value in values]
+    saved = [None if isinstance(value, _Unsaved) else value for value in values]
     return replace(Column.of_values(saved), unsaved=_unsaved(values))
 
 
 def _unsaved(values: Iterable[Any]) -> list[str]:
-    return [value.cell for value in values if isinstance(value, _Formula)]
+    return [value for value in values if isinstance(value, _Unsaved)]
 
 
-def _is_unsaved_total(line: int, row: Sequence[Any]) -> bool:
-    """Whether the row has only a label and formulas that add up the rows above."""
-    sums = [_SUM.search(value.text) for value in row if isinstance(value, _Formula)]
-    labels = [text for text in _column(row).cells.tolist() if text]
-    if sums and labels:
-        return all(map(is_total, labels))
-    return bool(sums) and all(own and int(own[4]) < int(own[5]) < line for own in sums)
+def _rows(sheet: Any, unsaved: Mapping[int, Sequence[int]]) -> Iterator[_Row]:
+    from openpyxl.utils import get_column_letter
 
-
-def _rows(sheet: Any, unsaved: _Unsaved) -> Iterator[_Row]:
     for line, cells in enumerate(_cell_rows(sheet), start=1):
         row = [_value(cell) for cell in cells]
         while row and not as_text(row[-1]):
             row.pop()
-        for column, formula in unsaved.get(line, {}).items():
+        for column in unsaved.get(line, ()):
             row += [None] * (column - len(row))
-            row[column - 1] = formula
+            row[column - 1] = _Unsaved(f"{get_column_letter(column)}{line}")
         if row:
             yield line, row
 
@@ -205,9 +187,8 @@ def _doubtful_values(archive: Archive, listing: str) -> tuple[int | None, ...]:
     return ()
 
 
-def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[int | None]) -> _Unsaved:
-    """`values` and `formulas` are one sheet, as openpyxl reads it in its two ways."""
-    from openpyxl.utils import get_column_letter
+def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[Any]) -> dict[int, list[int]]:
+    """The columns by row. `values` and `formulas` are one sheet, in openpyxl's two readings."""
     from openpyxl.worksheet.cell_range import CellRange
 
     rows = itertools.starmap(zip, zip(_cell_rows(values), _cell_rows(formulas), strict=True))
@@ -217,13 +198,12 @@ def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[int | None]) ->
         if cell.data_type == "f"
     ]
     calculated = {cell.column for cell, value in cells if value not in (None, 0)}
-    found: _Unsaved = {}
+    found: dict[int, list[int]] = {}
     for cell, value in cells:
         if value is None or (value in doubtful and cell.column not in calculated):
             area = CellRange(getattr(cell.value, "ref", cell.coordinate))  # an array fills several
             for row, column in itertools.islice(area.cells, MAX_COLUMNS):
-                name = f"{get_column_letter(column)}{row}"
-                found.setdefault(row, {})[column] = _Formula(name, str(cell.value))
+                found.setdefault(row, []).append(column)
     return found
 
 

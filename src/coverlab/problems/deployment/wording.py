@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.problems.deployment.instance import Instance, Mask
 from coverlab.wording import count
 

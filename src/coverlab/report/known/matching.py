@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from coverlab.inputs.tables.numbers import is_number
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import Table
 from coverlab.report.known.columns import OPTION, Columns, filled_cells, is_numeric
 from coverlab.report.known.instances import NAME, UNSET, Instance, file_spellings, spelling

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.report.known.columns import Columns
 from coverlab.report.known.instances import NAME
 from coverlab.report.known.verdicts import Comparison

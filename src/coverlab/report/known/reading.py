@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.tables.origin import some
+from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import Table, read_table
 from coverlab.report.family import Family
 from coverlab.report.known.columns import OPTION, read_columns
