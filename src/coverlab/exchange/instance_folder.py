@@ -10,8 +10,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.exchange.exact_files import plain_values, write_mesh, write_table
 from coverlab.exchange.instance_config import config_text
-from coverlab.inputs.archives import is_archive
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import InputFile, is_archive
 from coverlab.problems.base import Params, Problem
 from coverlab.problems.registry import get_problem
 from coverlab.problems.written import Written

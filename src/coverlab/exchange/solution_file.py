@@ -14,8 +14,7 @@ from coverlab.exchange.formats.cip import SQUARES_OF
 from coverlab.exchange.formats.flat import FlatModel
 from coverlab.exchange.formats.lp import CONSTANT
 from coverlab.exchange.formats.solutions import Listed, listed_values
-from coverlab.inputs.archives import without_gzip
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import InputFile, without_gzip
 from coverlab.inputs.text import decode
 from coverlab.mip.program import Values
 from coverlab.problems.plugins import describe_failure

@@ -1,8 +1,12 @@
-"""An input file as a value: its name and its bytes, packed with any side files that it has."""
+"""An input file as a value, with any side files, and the zip and gzip archives that it may be."""
 
+import gzip
 import hashlib
+import io
 import itertools
 import os
+import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -10,13 +14,16 @@ from typing import Any, BinaryIO, Self
 from pydantic_core import core_schema
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import MAX_BYTES, pack
-from coverlab.inputs.unread import TIFF, is_raster, refuse_unread_archive
+from coverlab.inputs.unread import TIFF, is_raster, refuse_unread_archive, refusing_damage
 from coverlab.paths import user_path
 
 SHAPEFILE = b"\x00\x00\x27\x0a"
 SQLITE = b"SQLite format 3\0"
 WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
+MAX_BYTES = 2**30
+_MAX_MEMBERS = 100_000
+_TOO_LARGE = "unpacks to more than 1 GiB, the limit. Save only what is needed."
+_AGAIN = "Save or download it again."
 
 
 @dataclass(frozen=True)
@@ -122,3 +129,67 @@ def _refuse_unsaved_edits(path: Path) -> None:
             f"{path} may lack its latest edits, which are still in {log.name}. "
             "Close it in your GIS, or open and close it there once."
         )
+
+
+def is_archive(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def without_gzip(data: bytes, name: str) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    with refusing_damage(f"{name} is truncated or damaged. {_AGAIN}"):
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name} {_TOO_LARGE}")
+    return data
+
+
+def pack(members: Mapping[str, bytes]) -> bytes:
+    """The same members give the same bytes on every machine, and so the same run id."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name in sorted(members):
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3
+            archive.writestr(entry, members[name])
+    return packed.getvalue()
+
+
+class Archive:
+    """`names` leaves out folders, and the hidden files that macOS adds."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._name = name
+        if data.count(b"PK\x01\x02") > _MAX_MEMBERS:
+            raise InputError(f"{name} holds more than {_MAX_MEMBERS:,} files. Unpack it.")
+        damaged = f"{name} is truncated or damaged: it is not a readable workbook or zip archive."
+        with refusing_damage(f"{damaged} {_AGAIN}"):
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        entries = self._zip.infolist()
+        if sum(entry.file_size for entry in entries) > MAX_BYTES:
+            raise InputError(f"{name} {_TOO_LARGE}")
+        paths = {entry.filename.replace("\\", "/"): entry for entry in entries}
+        self._entries = {
+            path: entry
+            for path, entry in paths.items()
+            if not path.endswith("/") and not Path(path).name.startswith(".")
+        }
+        self.names = list(self._entries)
+
+    def read(self, member: str) -> bytes:
+        entry = self._entries[member]
+        if entry.flag_bits & 1:
+            raise InputError(f"{self._name} is protected by a password. Unpack it.")
+        # The other methods unpack without a limit, whatever size the archive states.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{self._name} uses an unsupported compression method. Unpack it.")
+        damaged = f"{self._name} is damaged at {member[:80]!r}. {_AGAIN}"
+        with refusing_damage(damaged), self._zip.open(entry) as stream:
+            return stream.read(entry.file_size + 1)
+
+    def with_side_files(self, member: str) -> dict[str, bytes]:
+        """The member and those that differ from it only in their suffix, by that suffix."""
+        stem = member.rpartition(".")[0].casefold()
+        parts = ((name, *name.casefold().rpartition(".")) for name in self.names)
+        return {f".{suffix}": self.read(name) for name, own, _, suffix in parts if own == stem}

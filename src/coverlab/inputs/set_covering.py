@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import without_gzip
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import InputFile, without_gzip
 from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.text import decode
 

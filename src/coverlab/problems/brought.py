@@ -12,7 +12,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.placements.matching import Matched, unit_of
 from coverlab.inputs.placements.table import PlacementTable
-from coverlab.inputs.tables.bearings import read_bearings
+from coverlab.inputs.tables.table import read_bearings
 from coverlab.problems.base import InvalidPlacement
 
 NO_ROAD = (

@@ -7,8 +7,7 @@ import rasterio
 from rasterio.transform import Affine
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import pack
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import InputFile, pack
 from coverlab.inputs.meshes.terrain import read_terrain
 
 HEIGHTS = np.array([[1, 2, 3], [4, 5.5, 6]])

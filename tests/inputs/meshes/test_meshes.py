@@ -8,8 +8,7 @@ import pytest
 import trimesh
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import pack
-from coverlab.inputs.files import InputFile
+from coverlab.inputs.files import InputFile, pack
 from coverlab.inputs.meshes.mesh import read_mesh
 
 SQUARE = "v 0 0 0\nv 2 0 0\nv 2 1 0\nv 0 1 0\nf 1 2 3 4\n"

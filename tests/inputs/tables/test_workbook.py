@@ -5,7 +5,7 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 from coverlab import InputError
-from coverlab.inputs.archives import pack
+from coverlab.inputs.files import pack
 from coverlab.inputs.tables.table import read_table
 from tests.inputs.saved import file_of, meaning, table_of, workbook
 

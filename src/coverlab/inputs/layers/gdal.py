@@ -16,8 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import pack
-from coverlab.inputs.files import SHAPEFILE
+from coverlab.inputs.files import SHAPEFILE, pack
 from coverlab.inputs.layers.features import number_column, with_shapes
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.maps.systems import names_a_file

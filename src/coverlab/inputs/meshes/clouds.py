@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import MAX_BYTES
+from coverlab.inputs.files import MAX_BYTES
 from coverlab.inputs.layers.features import number_column
 from coverlab.inputs.meshes.ply import BYTE_ORDERS, is_ply, parse_elements, split_ply
 from coverlab.inputs.meshes.polygons import lines_of

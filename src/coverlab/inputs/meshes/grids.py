@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import MAX_BYTES, Archive, is_archive
-from coverlab.inputs.files import WORLD_FILES, InputFile
+from coverlab.inputs.files import MAX_BYTES, WORLD_FILES, Archive, InputFile, is_archive
 from coverlab.inputs.maps.systems import Floats, refuse_named_files
 from coverlab.inputs.text import decode
 from coverlab.inputs.unread import RASTERS, TIFF, first_lines, is_raster, refusing_damage

@@ -38,11 +38,15 @@ _BLANK_WITHOUT_ROUTE = re.compile(r"(total|network)cost|traveltime(p\d+)?")
 _OTHER = {"site": "target", "target": "site"}
 _INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
 _SAMPLE = 50
-# What else a table of pairs may call its distances.
-_LIKE_COST = re.compile(
-    r"(total|travel|drive|driving|walk|walking|network|road|shape|time|duration|cost|length|len"
-    r"|dist(ance|ancia)?|value|min(ute)?s?|sec(ond)?s?|hours?|km|met(er|re)s?|miles?|zeit"
-    r"|entfernung)+[ms]?"
+# More columns than these are seldom those of a table of pairs.
+_NARROW = 8
+# What else such a table may call its columns.
+_PAIR_WORD = re.compile(
+    r"(from|to|orig(in)?|dest(ination)?|src|dst|start|end|input|near|in|node|point|zone|tract|f?id"
+    r"|oid|geoid|name|index|rank|code|total|travel|driv(e|ing)|walk(ing)?|network|road|shape|time"
+    r"|duration|cost|len(gth)?|dist(ance|ancia)?|value|min(ute)?s?|sec(ond)?s?|hours?|km|miles?"
+    r"|met(er|re)s?|site|target|facility|demand|von|nach|zeit|entfernung|origen|destino|origine"
+    r"|de|vers)+[ms]?"
 )
 
 
@@ -50,9 +54,7 @@ def with_od_columns(table: Table) -> Table:
     """Names the columns of such a table, as far as the user or their usual names do not."""
     ends = _ends(table, *_NEIGHBOURS, *_ROUTES)
     names = _ends(table, _NAMES)
-    if names and (
-        not ends or all(_are_alike(table, *own) for own in zip(ends, names, strict=True))
-    ):
+    if names and all(_are_alike(table, *own) for own in zip(ends, names, strict=False)):
         ends = names
     if not ends:
         return table
@@ -134,10 +136,13 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
 
     known = {"site": _cells(sites), "target": _cells(targets)}
     square = len(names) > 1 and set(names) == set(labels)
-    listed = any(own.issuperset(names) for own in known.values())
-    wide = listed or _is_matrix(body, first, columns)
-    named = any(own.issuperset(labels) for own in known.values()) or _names_rows(body, first)
-    if not (square or (wide and named)):
+    are_places = any(own.issuperset(names) for own in known.values())
+    corner, by_keys = table.header[first], _by_keys(table, first)
+    # In a matrix without row names, the first distances would pass for them.
+    heads_names = by_keys or corner_role(corner) or is_known(corner) or id_like([corner])
+    has_names = heads_names or not corner or not all(map(is_number, labels))
+    has_names = has_names or any(own.issuperset(labels) for own in known.values())
+    if not (square or (has_names and (are_places or _is_matrix(body, first, columns)))):
         missing = "target" if table.has("site") else "site"
         raise InputError(
             f"{table.name} has no column for {missing!r}; its columns are {table.listing()}. If "
@@ -149,18 +154,16 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
         _check_halves(body, columns)
 
     by_weights = "target" if weights is not None else "site" if weight_row is not None else None
-    sure = _by_names(labels, names, known) or _by_keys(table, first)
-    down = sure or corner_role(table.header[first]) or by_weights or "site"
+    sure = _by_names(labels, names, known) or by_keys
+    down = sure or corner_role(corner) or by_weights or "site"
     if by_weights and (weights if down == "target" else weight_row) is None:
         raise InputError(
             f"{table.name}: each row is a {down}, but then the weights would belong to the sites. "
-            f"{_how_to_turn(table.header[first], down)} Or remove the weights."
+            f"{_how_to_turn(corner, down)} Or remove the weights."
         )
-    note = (
-        f"{table.name} was read as a matrix: its rows are {down}s and its columns are "
-        f"{_OTHER[down]}s."
-    )
-    body = body.with_note(note if sure else f"{note} {_how_to_turn(table.header[first], down)}")
+    sides = f"its rows are {down}s and its columns are {_OTHER[down]}s"
+    note = f"{table.name} was read as a matrix: {sides}."
+    body = body.with_note(note if sure else f"{note} {_how_to_turn(corner, down)}")
     melted = _melt(body, first, columns, down)
     if down == "target" and weights is not None:
         each = np.repeat(np.arange(len(body)), len(columns))
@@ -205,24 +208,14 @@ def _is_matrix(table: Table, first: int, columns: Sequence[int]) -> bool:
     names, body = [table.header[c] for c in columns], [table.column(c) for c in columns[:_SAMPLE]]
     if any(map(_holds_text, body)):
         return False
-    if all(map(is_number, names)):
-        return True
-    words = (re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())[:60] for name in names)
-    if len(names) < 2 or any(
-        is_known(w) or corner_role(w) or _LIKE_COST.fullmatch(w) for w in words
-    ):
-        return False
-    if len(set(table.column(first).cells.tolist())) < len(table):
+    bare = (re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())[:60] for name in names)
+    words = sum(bool(is_known(w) or corner_role(w) or _PAIR_WORD.fullmatch(w)) for w in bare)
+    if len(names) > _NARROW or all(map(is_number, names)):
+        return words < 2
+    if len(names) < 2 or words or len(set(table.column(first).cells.tolist())) < len(table):
         return False
     is_told = corner_role(table.header[first]) or _by_keys(table, first)
     return bool(is_told) or not any(_may_be_pairs(*own) for own in itertools.combinations(body, 2))
-
-
-def _names_rows(table: Table, first: int) -> bool:
-    """In a matrix without row names, the first distances would pass for them."""
-    corner = table.header[first]
-    told = corner_role(corner) or _by_keys(table, first) or is_known(corner) or id_like([corner])
-    return bool(told or not corner) or not all(map(is_number, table.column(first).cells.tolist()))
 
 
 def _holds_text(column: Column) -> bool:

@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import Archive, is_archive
-from coverlab.inputs.files import SQLITE, InputFile
+from coverlab.inputs.files import SQLITE, Archive, InputFile, is_archive
 from coverlab.inputs.layers.gdal import parse_geopackage, parse_shapefile
 from coverlab.inputs.layers.geojson import parse_geojson
 from coverlab.inputs.layers.markup import parse_markup, stated_text

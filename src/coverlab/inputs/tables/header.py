@@ -229,7 +229,7 @@ def ends_in_totals(sheet: Sheet) -> bool:
     """The label is not enough, since a place may be called Total: each number must be a sum."""
     if len(sheet.lines) < 3 or not any(is_total(c.cells[-1]) for c in sheet.columns):
         return False
-    columns = (read_amounts(column, sheet).values.tolist() for column in sheet.columns)
+    columns = (read_amounts(column, sheet)[0].tolist() for column in sheet.columns)
     sums = [
         math.isclose(last, sum(filter(math.isfinite, above)), rel_tol=1e-4)
         for *above, last in columns

@@ -8,7 +8,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,26 +148,16 @@ def _marked_numbers(column: Column) -> Iterable[str]:
     return sample if all(map(is_number, sample)) else ()
 
 
-@dataclass(frozen=True)
-class Amounts:
-    """`values` are NaN where there is none. `foreign` marks other signs than the first, `sign`."""
-
-    values: NDArray[np.float64]
-    ambiguous: Mask
-    foreign: Mask
-    sign: str = ""
-
-
 def is_money(cell: str) -> bool:
     return bool(_split(cell)[0])
 
 
-def read_amounts(column: Column, sheet: Sheet) -> Amounts:
-    """The column as numbers, which may have a currency sign."""
+def read_amounts(column: Column, sheet: Sheet) -> tuple[NDArray[np.float64], Mask, Mask]:
+    """As `read_numbers`, with currency signs. The last mask marks other signs than the first."""
     sign = first_sign(column)
     if not sign:
         values, ambiguous = read_numbers(column, sheet, small=False)
-        return Amounts(values, ambiguous, np.zeros(len(values), dtype=bool))
+        return values, ambiguous, np.zeros(len(values), dtype=bool)
     signs, bare = _without_signs(column)
     # Other columns of money show the decimal mark too.
     samples = [own.take(np.arange(min(_SAMPLE, len(own.cells)))) for own in sheet.columns]
@@ -183,7 +173,7 @@ def read_amounts(column: Column, sheet: Sheet) -> Amounts:
             dotted = np.array([bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", c)) for c in cells])
             ambiguous |= dotted & ~bare.exact & (np.abs(values) < 1000)
     foreign = np.array([own not in ("", sign) for own in signs])
-    return Amounts(np.where(ambiguous | foreign, np.nan, values), ambiguous, foreign, sign)
+    return np.where(ambiguous | foreign, np.nan, values), ambiguous, foreign
 
 
 def first_sign(column: Column) -> str:

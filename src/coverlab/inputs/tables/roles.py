@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pydantic import AfterValidator
 
 from coverlab.errors import InputError, suggest
+from coverlab.inputs.maps.units import unit_named
 
 # Spellings of a role besides its own name, most telling first, as `normal` leaves them.
 _SPELLINGS: Mapping[str, Sequence[str]] = {
@@ -53,7 +54,6 @@ _CORNERS = {
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 # Only these may end in a bare unit: pop_m counts men.
 _LENGTHS = ("range", "distance")
-_LENGTH_UNIT = re.compile(r"(?i)[_ ]([kcm]?m|ft|feet|mi|miles?|(kilo)?met(er|re)s?)$")
 
 
 def among_roles(*roles: str) -> AfterValidator:
@@ -133,4 +133,5 @@ def _without_unit(name: str) -> str:
 
 
 def _without_length(name: str) -> str:
-    return normal(_LENGTH_UNIT.sub("", name))
+    stem, _, last = name.replace(" ", "_").rpartition("_")
+    return normal(stem if unit_named(last) else name)

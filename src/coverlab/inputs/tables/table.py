@@ -25,6 +25,8 @@ _YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
 _NO = ("0", "0.0", "0,0", "false", "no", "n", "f")
 _COORDINATES = ("x", "y", "z", "lat", "lon")
 _NEVER_MONEY = (*_COORDINATES, "nx", "ny", "nz", "id", "site", "target")
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_COMPASS = {name: 22.5 * step for step, name in enumerate(_POINTS.split())}
 
 
 @dataclass(frozen=True)
@@ -99,14 +101,13 @@ class Table:
         """The column as finite numbers, or `default` throughout when there is no such column."""
         if default is not None and not self.has(role):
             return np.full(len(self), float(default))
+        column = self._column(role)
         if role in _NEVER_MONEY:
-            small = role in ("lat", "lon")
-            values, ambiguous = read_numbers(self._column(role), self.sheet, small=small)
+            values, ambiguous = read_numbers(column, self.sheet, small=role in ("lat", "lon"))
         else:
-            amounts = read_amounts(self._column(role), self.sheet)
-            cause = f"is in a different currency from the column's first amount, {amounts.sign}"
-            self.refuse(amounts.foreign, role, cause, "Convert all amounts to one currency.")
-            values, ambiguous = amounts.values, amounts.ambiguous
+            values, ambiguous, foreign = read_amounts(column, self.sheet)
+            cause = f"is in a different currency from the first amount, {first_sign(column)}"
+            self.refuse(foreign, role, cause, "Convert all amounts to one currency.")
         if np.isfinite(values).all():
             return values
         if role in _COORDINATES:
@@ -280,3 +281,15 @@ def _without_pathway_nodes(table: Table) -> Table:
         f"Nodes and boarding areas with no position in {table.name} were left out: "
         f"{table.origin.name_rows(nodes)}."
     )
+
+
+def compass_point(bearing: float) -> str:
+    return _POINTS.split()[round(bearing / 22.5) % 16]
+
+
+def read_bearings(table: Table, needed: Mask, role: str = "bearing") -> NDArray[np.float64]:
+    """In degrees, or as compass points such as NNE. Only the `needed` rows must have one."""
+    values = np.array([_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text(role)])
+    if (numeric := needed & np.isnan(values)).any():
+        values[numeric] = table.where(numeric).numbers(role)
+    return values

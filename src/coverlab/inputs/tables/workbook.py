@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from coverlab.errors import InputError
-from coverlab.inputs.archives import Archive
-from coverlab.inputs.tables.extra_cell import fit_extra_cell
+from coverlab.inputs.files import Archive
+from coverlab.inputs.tables.delimited import fit_extra_cell
 from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, without_units
 from coverlab.inputs.tables.sheet import (
     MAX_COLUMNS,

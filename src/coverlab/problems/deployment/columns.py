@@ -9,8 +9,7 @@ from coverlab.errors import InputError
 from coverlab.geometry.view import View
 from coverlab.inputs.maps.lengths import read_lengths
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.tables.bearings import read_bearings
-from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.table import Table, read_bearings
 from coverlab.problems.deployment.instance import Floats, Integers
 from coverlab.problems.deployment.sensor_type import MAX_AMOUNT, SensorType, type_names
 

@@ -10,8 +10,8 @@ import numpy as np
 from coverlab.context import Placement, Sensor
 from coverlab.geometry.sightings import Sightings
 from coverlab.geometry.view import View
-from coverlab.inputs.tables.bearings import compass_point
 from coverlab.inputs.tables.sheet import some
+from coverlab.inputs.tables.table import compass_point
 from coverlab.numerics.units import narrowest, widest
 from coverlab.problems.base import Evaluation, InvalidPlacement, checked_index
 from coverlab.problems.broken import unless_broken

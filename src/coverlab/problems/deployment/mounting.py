@@ -10,9 +10,8 @@ from coverlab.errors import InputError
 from coverlab.geometry.view import View
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.placements.matching import unit_of
-from coverlab.inputs.tables.bearings import compass_point, read_bearings
 from coverlab.inputs.tables.sheet import Origin, some
-from coverlab.inputs.tables.table import Table
+from coverlab.inputs.tables.table import Table, compass_point, read_bearings
 from coverlab.problems.deployment.instance import Floats, Instance, Integers
 from coverlab.problems.deployment.mounts import Mounts, bare
 from coverlab.problems.deployment.sight import sightings
