@@ -15,6 +15,8 @@ from tests.inputs.saved import meaning, table_of, workbook
         ("x,y\na,1.5,2\nb,3.5,4\n", None, "The first cell was read"),
         ('"x","y"\n"7",1.5,2\n"9",3.5,4\n', None, "The first cell was read"),
         ('"id","x","y"\n"r","a",1.5,2\n"s","b",3.5,4\n', ["a", "b"], "The first cell was read"),
+        ("id,x,y\n4,a,1.5,2\n9,b,3.5,4\n", ["a", "b"], "The first cell was read"),
+        ("name,x,y\nLee,Al,1.5,2\nRay,Jo,3.5,4\n", ["Lee,Al", "Ray,Jo"], "joined"),
         ("x y\n1 1.5 2\n2 3.5 4\n", None, "The first cell was read"),
         ("name,x,y\nLee, Al,1.5,2\nRay, Jo,3.5,4\n", ["Lee, Al", "Ray, Jo"], "'Lee, Al'"),
         ("name,x,y\nOak St, 7,1.5,2\nElm St, 9,3.5,4\n", ["Oak St, 7", "Elm St, 9"], "joined"),

@@ -237,8 +237,9 @@ class _Rows:
             return spaced
         if last in ends:  # text at the end of a row moves no other column
             joins = [own for own in joins if own != ("cell", len(self.names) - 1)]
+        if ends == [first] and joins == [("cell", 0)]:  # both give the same numbers
+            return ends if self._values[0] else joins
         if first in ends and self._counted:
-            joins = [own for own in joins if own != ("cell", 0)]
             # Row numbers are an unlikely coordinate, unless the last column is plainly padding.
             is_padded = len(set(self._cells[-1])) == 1
             is_sure = len(self._cells[0]) > 2 or self._mark in " \t"
@@ -280,9 +281,9 @@ class _Rows:
     def _joined(self, column: int) -> _Reading | None:
         """The column and the next as one, if a delimiter may have cut it in two."""
         pair = slice(column, column + 2)
-        if self._mark == "\t" or (column == 0 and self._quoted):
+        if self._mark == "\t":
             return None
-        is_text = not all(self._values[pair]) and not any(self._decimals[pair])
+        is_text = not (self._quoted or all(self._values[pair]) or any(self._decimals[pair]))
         if not self._numeric[column] and (is_text or self.spaced(column)):
             reading = _Reading("cell", column)
         elif self._mark in (",", " ") and column not in self._ids and self._is_one_number(column):

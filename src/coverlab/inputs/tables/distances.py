@@ -226,11 +226,11 @@ def _holds_text(column: Column) -> bool:
 
 
 def _may_be_pairs(first: Column, second: Column) -> bool:
-    """Beside a column of row numbers, the ids of each end repeat, and no pair of them does."""
-    ends = first.cells.tolist(), second.cells.tolist()
-    fewer, more = sorted(len(set(end)) for end in ends)
-    pairs = len(set(zip(*ends, strict=True)))
-    return pairs == len(first.cells) and 2 * fewer <= pairs and more < pairs
+    """Beside a column of row numbers, ids repeat in runs or make most pairs, each only once."""
+    ends, rows = (first.cells.tolist(), second.cells.tolist()), len(first.cells)
+    counts, runs = [len(set(end)) for end in ends], (len([*itertools.groupby(e)]) for e in ends)
+    is_once = len(set(zip(*ends, strict=True))) == rows > max(counts)
+    return is_once and (2 * min(runs) <= rows or counts[0] * counts[1] <= 2 * rows)
 
 
 def _weights_among(names: Sequence[str], table: Table) -> int | None:
