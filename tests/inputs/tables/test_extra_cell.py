@@ -42,6 +42,7 @@ def test_clear_evidence_places_the_cell(text, ids, note):
         ("id,x,y\n4,101.02,1,2\n9,101.03,3,4\n", "the last cell may have no name, or the first"),
         ('"id","x","y"\n"r",101.02,1.5,2\n"s",7,3.5,4\n', "the last cell may have no name, or"),
         ("Nr\tx\ty\n1\t1.5\t2\t7\n2\t3.5\t4\t8\n", "the last cell may have no name, or the first"),
+        ('"Ort","Ost","Nord"\n"a",1.5,2,7\n"b",3.5,4,8\n', "the last cell may have no name, or"),
         ("name,x,y\nOak St,7,1.5,2\nElm St,9,3.5,4\n", "'Oak St,7' may be one cell"),
         ("x,y\n1.5,2,3,4\n3.5,4,5,6\n", "Quote any cell"),
     ],

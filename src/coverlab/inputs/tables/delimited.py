@@ -275,7 +275,7 @@ class _Rows:
         if all(self._values[1:]) and not self._ids and not any(map(is_known, self.names)):
             stems = {re.sub(r"[\d.]+", "", name) for name in self.names}
             square = self._cells[0][: len(self.names)] == self.names
-            return len(stems) == 1 or square or (is_r and len(set(self._cells[-1])) > 1)
+            return len(stems) == 1 or square or (is_r and self._counted)
         return is_r and (self._numeric[0] or (self._counted and self._mark in (" ", "\t")))
 
     def _joined(self, column: int) -> _Reading | None:
