@@ -5,9 +5,9 @@ import contextlib
 from coverlab.errors import InputError
 
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-# What Windows saves as "ANSI". Each further page costs some short files with Western names their
-# accents, and the Greek, Baltic and Big5 ones cost too many.
-_CODE_PAGES = tuple(f"cp{n}" for n in (874, 932, 936, 949, 1250, 1251, 1252, 1254, 1255, 1256))
+# What Windows saves as "ANSI" in the West. With any other page on offer, chardet misreads many
+# Western tables, which have too few accents for its statistics. Latin-1 takes whatever is left.
+_CODE_PAGES = ("cp1252", "latin-1")
 
 
 def find_encoding(data: bytes) -> str | None:
@@ -15,7 +15,11 @@ def find_encoding(data: bytes) -> str | None:
     import chardet
 
     return chardet.detect(
-        data, max_bytes=len(data) + 1, include_encodings=_UNICODE + _CODE_PAGES, compat_names=False
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=_UNICODE + _CODE_PAGES,
+        prefer_superset=True,
+        compat_names=False,
     )["encoding"]
 
 

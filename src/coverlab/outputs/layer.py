@@ -18,6 +18,7 @@ _COLUMNS = (
     *SENSOR_FIELDS[_AFTER_TYPE:_AFTER_TILT],
     "field_of_view",
     "side",
+    "range_m",
     *SENSOR_FIELDS[_AFTER_TILT:],
 )
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -49,7 +50,10 @@ def placement_rows(record: Record) -> list[dict[str, Any]]:
     """
     problem = record.config.get("problem", {})
     sectors, types = problem.get("sectors"), problem.get("types")
-    of_type = dict(enumerate(map(_type_columns, types))) if isinstance(types, list) else {}
+    types = types if isinstance(types, list) else []
+    of_type = dict(enumerate(map(_type_columns, types)))
+    # Where a type's range has a unit, the sensors' ranges are in metres.
+    in_metres = any(isinstance(own, Mapping) and isinstance(own.get("range"), str) for own in types)
     rows = []
     for sensor in record.placement or ():
         row = sensor_dict(sensor)
@@ -59,6 +63,8 @@ def placement_rows(record: Record) -> list[dict[str, Any]]:
         more = {} if sensor.type is None else of_type.get(sensor.type, {})
         if "sector" in row and sectors is None and problem.get("obstacles"):
             more = more | {"side": row.pop("sector")}
+        if in_metres and "range" in row:
+            more = more | {"range_m": row.pop("range")}
         if more:
             row |= more
             row = {name: row[name] for name in _COLUMNS if name in row}

@@ -19,6 +19,7 @@ COULD_BE_DEGREES = {
     "a region around 0, 0": 2 * RANDOM - 1,
     "a town with a projected row": [*(DEGREES[0] + 0.1 * RANDOM), [597000, 6640000]],
     "a town with two decimals": (DEGREES[0] + 0.2 * RANDOM).round(2),
+    "a town with round numbers": [[24.9, 60.15], [25, 60.2], [24.95, 60.2]],
     "a town east of 180": [286, 40.7] + 0.1 * RANDOM,
     "a town with many placeholders": [*DEGREES, *[[-9999, -9999]] * 3],
     "a town with mostly zeros": [*DEGREES, *[[0, 0]] * 9],
@@ -75,7 +76,10 @@ def test_a_grid_of_round_degrees_is_told_from_a_room_by_its_range():
     file = plane([[x / 2, 8 + y / 4] for x in range(9) for y in range(9)])
     assert answer(file, max_range=1000).objective == 0
     with pytest.raises(InputError, match="could be degrees"):
-        instance(file, max_range=60_000)
+        instance(file, max_range=3000)
+    own_range = file_of("x,y,range\n3,8,60000\n4,9,\n")
+    with pytest.raises(InputError, match="could be degrees"):
+        make_instance("deployment", ranged("deployment", own_range, 5))
 
 
 @pytest.mark.parametrize("max_range", [0.3, 600, 1e9])

@@ -118,24 +118,32 @@ def test_a_plane_and_road_distances_state_their_unit_in_a_columns_name():
         deployment(*[file_of("x,y\n0,0\n900,0\n")] * 2, "300m", crs="planar")
     file = file_of("x (ft),y (ft)\n0,0\n900,0\n")
     assert [deployment(file, file, reach).objective for reach in ("300m", 300)] == [2, 1]
+    with pytest.raises(InputError, match="in each table"):
+        deployment(file_of("x_km,y_km\n0,0\n"), file_of("x,y\n9,0\n"), "300m")
     roads = file_of("site,target,distance (km)\na,b,0.4\na,c,0.6\n")
     assert deployment(None, None, "500m", distances=roads).objective == 1
 
 
-@pytest.mark.parametrize("own", [{"range (ft)": 1640}, {"range": "0.5 km"}, {"range (m)": 500}])
+@pytest.mark.parametrize(
+    "own", [{"Range (ft.)": 1640}, {"range": "0.5 km"}, {"RangeKm": 0.5}, {"range (nm)": 0.27}]
+)
 @pytest.mark.parametrize("crs", [FEET, UTM])
 def test_a_sites_own_range_has_a_unit(own, crs):
     assert deployment(layer(crs, PLACES[:1], **own), layer(crs), "1m").objective == 3
 
 
-def test_a_bare_range_in_a_table_beside_feet_is_refused_unless_it_is_its_types():
-    targets, far = layer(FEET), layer(FEET, PLACES[:1] + 0.1)
-    with pytest.raises(InputError, match=r"range \(m\) or range \(ft\)"):
-        deployment(layer(FEET, PLACES[:1], range=500), targets, "1m")
-    (sensor,) = deployment(layer(FEET, PLACES[:1]), targets, "500m").placement
-    for crs in (FEET, "EPSG:4326"):  # as --out writes it
-        existing = layer(crs, PLACES[:1], range=sensor.range)
-        assert deployment(far, targets, "500m", existing=existing).objective == 3
+def test_a_bare_range_in_a_table_beside_feet_is_refused():
+    with pytest.raises(InputError, match="range_m or range_ft"):
+        deployment(layer(FEET, PLACES[:1], range=500), layer(FEET), "1m")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".geojson", ".gpkg"])
+@pytest.mark.parametrize("later", [FEET, "EPSG:4326"])
+def test_an_answers_ranges_keep_their_length_in_a_later_plan(tmp_path, suffix, later):
+    record = deployment(layer(FEET, PLACES[:1]), layer(FEET), "0.5km")
+    assert record.placement[0].range == 500
+    (path := tmp_path / f"out{suffix}").write_bytes(WRITERS[suffix](placement_layer(record)))
+    assert deployment(layer(later), layer(later), "9m", existing=path, budget=0).objective == 3
 
 
 def test_heights_have_units():
@@ -161,10 +169,17 @@ def test_an_answer_in_feet_reads_back_with_its_heights(tmp_path, suffix, others)
 
 
 def test_bare_heights_beside_degrees_and_feet_are_refused():
-    with pytest.raises(InputError, match=r"z \(m\) or z \(ft\)"):
+    with pytest.raises(InputError, match="z_m or z_ft"):
         deployment(layer(FEET), csv("lon,lat,z", *PLACES.T, [9] * 5), "5m")
-    raised = csv("lon,lat,z (ft)", *PLACES.T, [16, 17, 17, 17, 17])
+    raised = csv("lon,lat,z_ft", *PLACES.T, [16, 17, 17, 17, 17])
     assert deployment(layer(FEET), raised, "5m", budget=5).objective == 1
+
+
+def test_heights_count_whichever_file_is_in_degrees():
+    (x, y), (lon, lat) = projected(UTM, PLACES[:1])[0], PLACES[0]
+    files = csv("x,y,z", [x], [y], [0]), csv("lon,lat,z", [lon], [lat], [70])
+    for sites, targets in (files, files[::-1]):
+        assert [deployment(sites, targets, r, crs=UTM).objective for r in ("69m", "71m")] == [0, 1]
 
 
 def test_installed_sensors_in_degrees_leave_the_sites_plane_alone():
@@ -192,3 +207,6 @@ def test_a_plugin_gets_its_range_in_the_unit_of_its_points():
     assert read_points(table, max_range="500m").max_range == pytest.approx(1640.4167)
     with pytest.raises(InputError, match="max_range=500m"):
         read_points(table, max_range=500)
+    raised = read_points(table_of(layer("EPSG:3857").data), with_z=True, max_range="500m")
+    gap = np.linalg.norm(raised.coordinates[1] - raised.coordinates[0])
+    assert (gap, raised.max_range) == pytest.approx((498, 500))

@@ -48,10 +48,3 @@ def test_only_a_column_in_use_has_a_note_and_totals_are_left_out():
     assert table.notes_on(["id", "cost"]) == [
         "The column 'cost' in t.csv was read as amounts in $."
     ]
-
-
-def test_pounds_survive_a_wrong_code_page():
-    table = table_of("weight\n£10\n£20\n".encode("cp1252"))
-    assert table.sheet.guessed_code_page == "cp1250"
-    assert table.numbers("weight").tolist() == [10, 20]
-    assert table.notes_on(["weight"])[0].endswith("amounts in £.")

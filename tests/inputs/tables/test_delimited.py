@@ -75,21 +75,21 @@ def test_encodings_and_line_endings(encoding, ending):
     assert list(table_of(data).lines) == [2, 3, 4]
 
 
+@pytest.mark.parametrize("name", ["Città", "Peña", "Sète", "Tromsø", "São João", "L’Haÿ", "£5 €"])
+@pytest.mark.parametrize("others", [0, 500])
+def test_a_western_windows_file_keeps_its_few_accents(name, others):
+    table = table_of((f"id,x,y\n{name},1,2\n" + "Stop,3.25,4.5\n" * others).encode("cp1252"))
+    assert table.text("id")[0] == name
+    assert "was read as cp1252" in table.origin.notes[0]
+
+
 @pytest.mark.parametrize(
-    ("page", "names"),
-    [
-        ("cp1252", ["Münster", "São João", "Besançon", "Åre", "L’Haÿ"]),
-        ("cp1250", ["Łódź", "Białystok", "Gdańsk Główny", "Częstochowa"]),
-        ("cp1251", ["Москва", "Нижний Новгород", "Казань", "Северная башня"]),
-        ("cp1252", ["Café", "Depot"]),
-        ("cp1254", ["Eskişehir", "Muğla", "Diyarbakır", "Kadıköy"]),
-        ("cp932", ["東京タワー", "大阪の駅", "さいたま市", "名古屋"]),
-    ],
+    ("page", "name"), [("cp1250", "Łódź Ťa"), ("cp1251", "Москва"), ("cp932", "東京タワー")]
 )
-def test_windows_code_pages_are_read_and_the_guess_is_told(page, names):
-    table = table_of(("id,x,y\n" + "".join(f"{name},1,2\n" for name in names)).encode(page))
-    assert table.text("id") == names
-    assert "does not state its encoding and was read as cp" in table.origin.notes[0]
+def test_another_code_page_keeps_its_numbers_and_gets_a_note(page, name):
+    table = table_of(f"id,x,y\n{name},1.5,2\n".encode(page))
+    assert table.numbers("x").tolist() == [1.5]
+    assert "save it as UTF-8" in table.origin.notes[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])

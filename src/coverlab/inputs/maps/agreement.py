@@ -146,7 +146,7 @@ def _refuse_degrees(file: Stated, files: Sequence[Stated], reach: float) -> None
         key = own_key if any(own.system is None for own in larger) else "problem.crs"
         raise InputError(
             f"{_finding(name, corners)} and could be degrees or lengths, which gives different "
-            f"answers. {choices(corners, key)}"
+            f"answers. {choices(corners, key, plane=not any(own.system for own in files))}"
         )
     if larger or lie_as_a_town(corners):
         raise InputError(

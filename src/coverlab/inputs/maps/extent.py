@@ -20,8 +20,10 @@ def could_be_degrees(positions: Floats, reach: float = 0) -> bool:
         return False
     if ((points >= 0) & (points <= 1)).all():
         return reach >= 100 and 0 < diagonal(points) < 0.1
-    # As degrees, round numbers lie over 5 km apart.
-    return reach >= 5000 or _share_on_lattice(points, 0.05) < 0.75
+    if _share_on_lattice(points, 0.05) < 0.75:
+        return True
+    is_speck = np.linalg.norm(points, axis=1).min() >= 100 * diagonal(points) > 0
+    return bool(reach > 1000 or (is_speck and not 0 < reach < 100))
 
 
 def lie_as_a_town(positions: Floats) -> bool:

@@ -56,10 +56,9 @@ def choose_frame(
             fits = fits and is_shared and abs(stretch(own, everything) - 1) <= TRUE
         if ground == "as stated" or (fits and not is_distorted(own, everything)):
             return Frame(own, own)
-    has_heights = not own.geographic and any(
-        file.z is not None or (true_lengths and file.request.with_z and file.table.has("z"))
-        for file in files
-    )
+    has_heights = not own.geographic and any(file.z is not None for file in files)
+    if true_lengths and not all(file.geographic for file in files):
+        has_heights = any(file.request.with_z and file.table.has("z") for file in files)
     if ground != "plane" and not has_heights:
         return Frame(WGS84, answers)
     degrees = np.concatenate([_converted(file, file.xy, WGS84) for file in files])

@@ -14,6 +14,7 @@ from coverlab.inputs.tables.table import Table
 
 # Beyond this the squares in a distance overflow.
 _LARGEST = 1e150
+_LAST_WORD = r"(?:[(\[_ ]|(?<=[a-z])(?=[A-Z]))([^()\[\]_ ]+)[)\]]?$"
 _ANGLES = {
     "degrees": r"°\s*[NE]?|dd|(decimal[ _])?deg(rees?)?([ _]?(north|east|[NE]))?",
     "radians": "rad(ians?)?",
@@ -23,9 +24,9 @@ _ANGLES = {
 def unit_of(table: Table, role: str) -> str | None:
     """The unit that a row of units or the column's name states."""
     column = table.find(role) or 0
-    in_name = re.search(r"[(\[_ ]([^()\[\]_ ]+)[)\]]?$", table.header[column])
+    in_name = re.search(_LAST_WORD, table.header[column])
     stated = [*table.sheet.units[column : column + 1], *([in_name[1]] if in_name else [])]
-    for word in (text.strip("()[] ") for text in stated):
+    for word in (text.strip("()[] .") for text in stated):
         angles = (name for name, own in _ANGLES.items() if re.fullmatch(own, word, re.IGNORECASE))
         if unit := unit_named(word) or next(angles, None):
             return unit
@@ -66,11 +67,8 @@ def read_heights(table: Table, system: System | None) -> tuple[Table, Floats]:
     return table, _lengths(bare, "z") * scales
 
 
-def read_lengths(table: Table, role: str, unit: Unit, usual: Floats | None = None) -> Floats:
-    """A column in that unit, with NaN for blanks.
-
-    A bare number that repeats its row's `usual` length is no other length, whatever the systems.
-    """
+def read_lengths(table: Table, role: str, unit: Unit) -> Floats:
+    """A column in that unit, with NaN for blanks."""
     if not table.has(role):
         return np.full(len(table), np.nan)
     bare, units = _apart_from_units(table, role)
@@ -82,15 +80,11 @@ def read_lengths(table: Table, role: str, unit: Unit, usual: Floats | None = Non
         return values
     for name in set(units.tolist()) - {""}:
         values[units == name] *= 1 if unit.is_same(name) else METRES[name] / unit.metres
-    if not unit.foreign:
-        return values
-    doubted, (file, system) = (units == "") & (np.abs(values) > 0), unit.foreign
-    usual = np.full(len(table), np.nan) if usual is None else usual
-    for metres in (1, system.metres):
-        repeats = doubted & np.isclose(values * metres / unit.metres, usual, rtol=1e-5, atol=0)
-        values, doubted = np.where(repeats, usual, values), doubted & ~repeats
-    fix = f"Put it in the column's name, as in {role} (m) or {role} (ft), or in each cell."
-    table.refuse(doubted, role, f"has no unit, and {file} is in {system.unit}", fix)
+    if unit.foreign:
+        file, system = unit.foreign
+        fix = f"Put it in the column's name, as in {role}_m or {role}_ft, or in each cell."
+        cause = f"has no unit, and {file} is in {system.unit}"
+        table.refuse((units == "") & (np.abs(values) > 0), role, cause, fix)
     return values
 
 

@@ -14,7 +14,7 @@ from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pai
 from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame, shapes_in
 from coverlab.inputs.maps.keys import for_file, read_crs
-from coverlab.inputs.maps.lengths import unit_of
+from coverlab.inputs.maps.lengths import read_lengths, unit_of
 from coverlab.inputs.maps.one_column import candidates
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.shapes import Rows, Shapes, kinds_of, sizes_of
@@ -87,7 +87,11 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
     if not tables:
         return {}
     requests = [(table, _request(params, key, needs)) for key, table in tables.items()]
-    files = settle(requests, needs.reach, needs.scene_stated)
+    reach = needs.reach
+    for key, table in tables.items():
+        if reach and "range" in needs.roles.get(key, ()):
+            reach = float(np.fmax.reduce(read_lengths(table, "range", Unit(1.0)), initial=reach))
+    files = settle(requests, reach, needs.scene_stated)
     lengths = [*needs.ranges, *(file.request.spacing for file in files if file.shapes is not None)]
     true_lengths = any(isinstance(length, str) for length in lengths)
     frame = choose_frame(files, needs.ground, needs.scene, true_lengths=true_lengths)
@@ -157,7 +161,7 @@ def read_points(
         raise InputError(f"max_range={max_range}: {error}.") from None
     request = Request(crs=crs and read_crs(crs), with_z=with_z)
     [file] = files = settle([(table, request)], magnitude(length or 0), None)
-    ground: Ground = "globe" if file.geographic or not with_z else "as stated"
+    ground: Ground = "globe" if file.geographic or not with_z else "plane"
     frame = choose_frame(files, ground, None, true_lengths=isinstance(length, str))
     points = in_frame(file, frame, None, whole=True)[0]
     reach = length and _unit(files, frame, None).length(length, "max_range")
@@ -194,9 +198,11 @@ def _unit(files: Sequence[Stated], frame: Frame, scene: Unit | None) -> Unit:
         return Unit(frame.system.metres, foreign=next(foreign, scene.foreign if scene else None))
     if scene and scene.metres:
         return scene
-    stated = (METRES.get(unit_of(file.table, "x") or "") for file in files)
-    remedy = f"{choices(files[0].corners, plane=False)} In a plane, name the columns x_m and y_m."
-    return Unit(next(filter(None, stated), None), scene.remedy if scene else remedy)
+    # Shapes have no columns to state a unit in, and are taken to share that of the points.
+    stated = [METRES.get(unit_of(f.table, "x") or "") for f in files if not f.geometry]
+    remedy = choices(files[0].corners, plane=False)
+    remedy += " In a plane, name the columns x_m and y_m in each table." if stated else ""
+    return Unit(stated[0] if stated and all(stated) else None, scene.remedy if scene else remedy)
 
 
 def _sizes(file: Stated, frame: Frame, rows: Rows, needs: Needs) -> tuple[Floats | None, list[str]]:

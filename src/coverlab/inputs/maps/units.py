@@ -18,12 +18,14 @@ _UNITS = {
     "kilometres": ("km", 1000.0, "kilomet(er|re)s?"),
     "centimetres": ("cm", 0.01, "centimet(er|re)s?"),
     "millimetres": ("mm", 0.001, "millimet(er|re)s?"),
-    "feet": ("ft", 0.3048, "feet|foot"),
+    "feet": ("ft", 0.3048, "feet|foot|ftus|usft"),
+    "inches": ("in", 0.0254, "inch(es)?"),
     "yards": ("yd", 0.9144, "yards?"),
     "miles": ("mi", 1609.344, "miles?"),
+    "nautical miles": ("nmi", 1852.0, "nm"),
 }
 METRES = {name: metres for name, (_, metres, _) in _UNITS.items()}
-_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d]+)", re.DOTALL)
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d]+)\.?", re.DOTALL)
 _LONGEST = 1e150  # beyond it the squares in a distance overflow
 _SAME_UNIT = 1e-5  # which joins the US survey foot to the foot
 

@@ -189,8 +189,7 @@ def _without_signs(column: Column) -> tuple[list[str], Column]:
 
 def _split(cell: str) -> tuple[str, str]:
     """The currency sign and the number. A cell that is no sum of money has no sign."""
-    # A short Western file may be taken for code page 1250, which has Ł in the place of £.
-    found = _MONEY.fullmatch(cell.replace("Ł", "£")) if len(cell) < 60 else None
+    found = _MONEY.fullmatch(cell) if len(cell) < 60 else None
     if not found or bool(found["before"]) == bool(found["after"]):
         return "", cell
     amount = re.sub(r"^[-–]$", "0", re.sub(r"[.,][-–]$", "", found["amount"]))

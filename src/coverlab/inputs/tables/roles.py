@@ -53,7 +53,7 @@ _CORNERS = {
 }
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 # Only these may end in a bare unit: pop_m counts men.
-_LENGTHS = ("range", "distance")
+_LENGTHS = ("x", "y", "z", "range", "distance")
 
 
 def among_roles(*roles: str) -> AfterValidator:
@@ -133,5 +133,5 @@ def _without_unit(name: str) -> str:
 
 
 def _without_length(name: str) -> str:
-    stem, _, last = name.replace(" ", "_").rpartition("_")
+    stem, _, last = re.sub(r" |(?<=[a-z])(?=[A-Z])", "_", name).rpartition("_")
     return normal(stem if unit_named(last) else name)

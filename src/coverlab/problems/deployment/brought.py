@@ -20,7 +20,7 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
         stands.require_candidates(NO_ROAD)
     numbers = _types(given, instance.types)
     kinds = [instance.types[number] for number in numbers]
-    ranges = read_ranges(given.table, instance.unit, kinds)
+    ranges = read_ranges(given.table, instance.unit)
     angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed

@@ -1,6 +1,5 @@
 """The values in the columns of the sites, the targets and the installed sensors."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,11 +22,9 @@ def read_costs(table: Table) -> Floats:
     return costs
 
 
-def read_ranges(table: Table, unit: Unit, kinds: Sequence[SensorType] = ()) -> Floats:
-    """NaN where there is none. `kinds` are the rows' types, whose ranges --out repeats."""
-    ranges = read_lengths(
-        table, "range", unit, np.array([k.reach for k in kinds]) if kinds else None
-    )
+def read_ranges(table: Table, unit: Unit) -> Floats:
+    """NaN where there is none."""
+    ranges = read_lengths(table, "range", unit)
     fix = "Correct it, or leave the cell empty for the type's range."
     table.refuse((ranges < 0) | (ranges > MAX_AMOUNT), "range", "is negative or above 1e15", fix)
     return ranges
@@ -57,7 +54,7 @@ def read_views(table: Table, types: list[SensorType], unit: Unit) -> tuple[list[
     """What each installed sensor sees, and notes on what was assumed."""
     numbers, notes = read_kinds(table, types)
     kinds = [types[number] for number in numbers]
-    ranges, angles = read_ranges(table, unit, kinds), table.optional_numbers("field_of_view")
+    ranges, angles = read_ranges(table, unit), table.optional_numbers("field_of_view")
     table.refuse(
         (angles < 0.001) | (angles > 360),
         "field_of_view",

@@ -132,6 +132,8 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     view = view if math.isnan(own) else replace(view, range=own)
     cost = _tidy(kind.cost + float(instance.site_costs[site]))
     reach = None if instance.params.sets else view.range
+    if any(isinstance(own.range, str) for own in instance.params.types or ()):
+        reach = _tidy(view.range * (instance.unit.metres or 1))  # which tables call range_m
     posed = Sensor(site, sector=sensor.sector, type=index, bearing=bearing, tilt=tilt)
     return replace(posed, range=reach, cost=cost), view
 
