@@ -26,7 +26,7 @@ def edited(content, *changes):
     ("rows", "cells"),
     [
         ([*XY, ["=A3+1", "=B3"], [5, 6]], "column 'x': the formula in A4 has"),
-        ([*XY, ["=SUM(A2:A3)", "=SUM(B2:B3)"]], "A4"),
+        ([*XY, ["=A3+1", "=B3"]], "A4"),
         ([*XY, [5, "=B3"], [6, "=B3"]], "formulas in B4, B5 have"),
         ([["x", "y"], ["=1", "=2"]], "A2, B2"),
         ([["x", "y", "=D1"], [1, 2, 3]], "C1"),
@@ -55,6 +55,8 @@ def test_such_a_cell_is_not_skipped_as_blank():
 @pytest.mark.parametrize(
     "rows",
     [
+        [*XY, ["=SUM(A2:A3)", "=SUM(B2:B3)"]],
+        [*XY, ["Total", "=B2+B3"]],
         [["x", "y", "sum"], [1, 2, "=A2+B2"], [3, 4, "=A3+B3"], [None, None, "=A4+B4"]],
         [["=TODAY()"], ["x", "y", None, "=COUNT(A3:A4)"], *XY[1:]],
     ],

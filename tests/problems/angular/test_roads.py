@@ -297,6 +297,11 @@ def test_the_standard_matrix_of_qgis(files, text):
     assert pairs(network(files(text))) == {"17": 10.5, "18": 20, "27": 30, "28": 40}
 
 
+def test_weights_beside_the_sites_of_a_matrix_are_not_the_targets(files):
+    made = make_instance("angular", files("name,pop,p,q\nA,7,1,2\nB,9,3,4\n", sites="id\nA\nB\n"))
+    assert (made.targets.ids, made.weights.tolist()) == (["p", "q"], [1, 1])
+
+
 def test_the_corner_of_a_matrix_may_state_its_unit(files):
     assert network(files("Distance (km)," + ACROSS)).unit.metres == 1000
 

@@ -157,10 +157,12 @@ def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     sure = _by_names(labels, names, known) or by_keys
     down = sure or corner_role(corner) or by_weights or "site"
     if by_weights and (weights if down == "target" else weight_row) is None:
-        raise InputError(
-            f"{table.name}: each row is a {down}, but then the weights would belong to the sites. "
-            f"{_how_to_turn(corner, down)} Or remove the weights."
-        )
+        if not sure:
+            raise InputError(
+                f"{table.name}: each row is a {down}, but then the weights would belong to the "
+                f"sites. {_how_to_turn(corner, down)} Or remove the weights."
+            )
+        body = body.with_note(f"The weights in {table.name} belong to the sites, and were ignored.")
     sides = f"its rows are {down}s and its columns are {_OTHER[down]}s"
     note = f"{table.name} was read as a matrix: {sides}."
     body = body.with_note(note if sure else f"{note} {_how_to_turn(corner, down)}")

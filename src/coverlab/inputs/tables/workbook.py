@@ -17,7 +17,7 @@ import numpy as np
 from coverlab.errors import InputError
 from coverlab.inputs.files import Archive
 from coverlab.inputs.tables.delimited import fit_extra_cell
-from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, without_units
+from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, is_total, without_units
 from coverlab.inputs.tables.sheet import (
     MAX_COLUMNS,
     Column,
@@ -33,6 +33,7 @@ from coverlab.inputs.unread import refusing_damage
 _FORMULA = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
 _WITHOUT_VALUE = re.compile(_FORMULA + rb"(?!<(?:\w+:)?v>[^<])")
 _WITH_ZERO = re.compile(_FORMULA + rb"<(?:\w+:)?v>0<")
+_SUM = re.compile(r"(?i)\b(SUM|SUBTOTAL|COUNTA?)\((\d+, ?)?\$?([A-Z]+)\$?\d+:\$?\3\$?\d+\)")
 _NEVER_CALCULATED = re.compile(
     rb'fullCalcOnLoad="(?:1|true)"|calcId="124519" calcMode="manual" calcOnSave="0"'
 )
@@ -40,6 +41,10 @@ _NEVER_CALCULATED = re.compile(
 
 class _Unsaved(str):
     """A cell's name, such as B5, in place of the value that was not saved."""
+
+
+class _Sum(_Unsaved):
+    """The same for a formula that adds up a column."""
 
 
 # A row that is not empty, and its number.
@@ -117,6 +122,9 @@ def _read(chosen: _Candidate, name: str) -> Sheet:
         if row != names:
             rows.append((line, row[: len(names) + 2]))
             check_size(name, len(rows), len(names))
+    notes = []
+    if rows and _holds_totals(rows[-1][1]):
+        notes.append(f"A row of totals in {name} was ignored: row {rows.pop()[0]}.")
     # The last column holds whatever lies beyond the header.
     values = [[row[c] if c < len(row) else None for _, row in rows] for c in range(len(names) + 1)]
     # A name that is not known may be any role's. A formula with nothing below it is a remark.
@@ -130,12 +138,20 @@ def _read(chosen: _Candidate, name: str) -> Sheet:
         raise unsaved_refusal(name, _unsaved(rows[0][1]))
     header = [*_column(names).cells.tolist(), ""]
     lines = np.array([line for line, _ in rows], dtype=np.int64)[keep]
-    sheet = Sheet(header, [own.take(keep) for own in columns], lines, "row")
+    sheet = Sheet(header, [own.take(keep) for own in columns], lines, "row", notes=notes)
     sheet = without_units(replace(sheet, layer=chosen.title), name)
     widest = max((len(row) for _, row in rows), default=0)
     if widest == len(header) and (sheet.columns[-1].cells != "").all():
         return fit_extra_cell(sheet, name)
     return sheet.without_last_column()
+
+
+def _holds_totals(row: Sequence[Any]) -> bool:
+    """Formulas with no value cannot be checked, so they need a label or must all be sums."""
+    formulas = _unsaved(row)
+    labels = [as_text(value) for value in row if as_text(value) and value not in formulas]
+    are_sums = all(isinstance(formula, _Sum) for formula in formulas)
+    return bool(formulas) and (all(map(is_total, labels)) if labels else are_sums)
 
 
 def _column(values: Sequence[Any]) -> Column:
@@ -147,16 +163,16 @@ def _unsaved(values: Iterable[Any]) -> list[str]:
     return [value for value in values if isinstance(value, _Unsaved)]
 
 
-def _rows(sheet: Any, unsaved: Mapping[int, Sequence[int]]) -> Iterator[_Row]:
+def _rows(sheet: Any, unsaved: Mapping[int, Mapping[int, type[_Unsaved]]]) -> Iterator[_Row]:
     from openpyxl.utils import get_column_letter
 
     for line, cells in enumerate(_cell_rows(sheet), start=1):
         row = [_value(cell) for cell in cells]
         while row and not as_text(row[-1]):
             row.pop()
-        for column in unsaved.get(line, ()):
+        for column, kind in unsaved.get(line, {}).items():
             row += [None] * (column - len(row))
-            row[column - 1] = _Unsaved(f"{get_column_letter(column)}{line}")
+            row[column - 1] = kind(f"{get_column_letter(column)}{line}")
         if row:
             yield line, row
 
@@ -187,8 +203,8 @@ def _doubtful_values(archive: Archive, listing: str) -> tuple[int | None, ...]:
     return ()
 
 
-def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[Any]) -> dict[int, list[int]]:
-    """The columns by row. `values` and `formulas` are one sheet, in openpyxl's two readings."""
+def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[Any]) -> dict[int, dict[int, Any]]:
+    """The kinds by row and column. `values` and `formulas` are two readings of one sheet."""
     from openpyxl.worksheet.cell_range import CellRange
 
     rows = itertools.starmap(zip, zip(_cell_rows(values), _cell_rows(formulas), strict=True))
@@ -198,12 +214,14 @@ def _find_unsaved(values: Any, formulas: Any, doubtful: Sequence[Any]) -> dict[i
         if cell.data_type == "f"
     ]
     calculated = {cell.column for cell, value in cells if value not in (None, 0)}
-    found: dict[int, list[int]] = {}
+    found: dict[int, dict[int, Any]] = {}
     for cell, value in cells:
         if value is None or (value in doubtful and cell.column not in calculated):
             area = CellRange(getattr(cell.value, "ref", cell.coordinate))  # an array fills several
             for row, column in itertools.islice(area.cells, MAX_COLUMNS):
-                found.setdefault(row, []).append(column)
+                found.setdefault(row, {})[column] = (
+                    _Sum if _SUM.search(f"{cell.value}") else _Unsaved
+                )
     return found
 
 
