@@ -113,7 +113,7 @@ def surface(folder, seed):
     params = {
         name: table(folder / f"{name}.csv", **dict(zip("xyz", points.T, strict=True)))
         for name, points in (("sites", sites), ("targets", targets))
-    }
+    } | {"crs": "planar"}
     distance = np.linalg.norm(sites[:, None] - targets, axis=2)
     distance = distance[np.array(list(itertools.combinations(range(9), 3)))]
     if seed % 2:

@@ -360,7 +360,7 @@ def test_edits_of_coverlab_change_only_the_methods_that_reach_them(tmp_path):
         found = json.loads(subprocess.check_output([sys.executable, "-c", script], env=env))
         return {key for key in found if found[key] != environment.code_version(*key.split())}
 
-    edit(copy / "inputs/layers/kml.py", "\nimport ", "\n# A comment.\nimport ")
+    edit(copy / "inputs/layers/markup.py", "\nimport ", "\n# A comment.\nimport ")
     edit(copy / "problems/line/plot.py", "def plot(", "COLOUR = 'red'\ndef plot(")
     edit(copy / "problems/line/__init__.py", "Lagrangian branch", "A branch")
     assert changed() == set()
