@@ -4,14 +4,15 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.geometry.rays import CLEARANCE, Rays
-from coverlab.geometry.sampling import Coordinates
+from coverlab.geometry.sampling import Coordinates, area_vectors
 from coverlab.geometry.scene import Scene
 from coverlab.geometry.scene_files import Source
 from coverlab.inputs.maps.units import written_length
 
-_PROBES = 400
+_PROBES, _BEARINGS = 400, 16
 _MOST_LAYERS = 16
 _MOST_CHOICES = 3
+_ROOM, _TALLEST = 2.0, 200.0  # metres
 
 
 def check_default_plane(scene: Scene, source: Source) -> None:
@@ -21,7 +22,35 @@ def check_default_plane(scene: Scene, source: Source) -> None:
     """
     if scene.rays is None or scene.triangles is None:
         return
-    height, lowest = scene.default_height(), _lowest_room(scene, source)
+    height, span = scene.default_height(), float((scene.high - scene.low)[scene.up])
+    if source.metres or span < _TALLEST:
+        lowest_rooms = [min(span / 8, _ROOM / (source.metres or 1))]
+    else:
+        # In an unknown unit a thin space may be a slab in millimetres, or a hall in centimetres
+        # under a tower. Only walls around the plane tell an open room from that.
+        lowest_rooms = [min(span / 8, 1000 * _ROOM)]
+        if _walled(scene, scene.grid(height, _PROBES)).mean() < 1 / 3:
+            lowest_rooms.append(span * _ROOM / _TALLEST)
+    for lowest in lowest_rooms:
+        if indoors := _heights_under_roof(scene, lowest):
+            *choices, outdoors = (
+                f"problem.height={written_length(float(f'{own:z.10g}'), source.system)}"
+                for own in (*indoors, height)
+            )
+            choices = [choice.removesuffix(".0") for choice in choices]
+            refusal = (
+                f"The default sensor plane lies in or above a roof, with {'xyz'[scene.up]} up. "
+                f"Give {' or '.join(choices)} for sensors indoors, or "
+                f"{outdoors.removesuffix('.0')} to keep that plane."
+            )
+            raise InputError(" ".join([refusal, *source.notes]))
+
+
+def _heights_under_roof(scene: Scene, lowest: float) -> list[float]:
+    """Heights indoors, if the default plane is over a roof. Spaces below `lowest` are slabs."""
+    assert scene.rays is not None
+    assert scene.triangles is not None
+    height = scene.default_height()
     # The grounds around a building say nothing about its roof.
     tops = scene.triangles[:, :, scene.up].max(axis=1)
     raised = scene.triangles[tops >= scene.low[scene.up] + lowest]
@@ -36,33 +65,38 @@ def check_default_plane(scene: Scene, source: Source) -> None:
     else:
         on_roof = ((tallest >= lowest) & (tallest > 2 * own))[np.isfinite(own)]
     if 2 * on_roof.sum() <= len(on_roof):
-        return
+        return []
     rooms = spaces >= lowest
-    indoors = _heights_in(levels[:, 1:][rooms], spaces[rooms])
-    *choices, outdoors = (
-        f"problem.height={written_length(float(f'{own:z.10g}'), source.system)}".removesuffix(".0")
-        for own in (*indoors, height)
-    )
-    refusal = (
-        f"The default sensor plane lies in or above a roof, with {'xyz'[scene.up]} up. Give "
-        f"{' or '.join(choices)} for sensors indoors, or {outdoors} to keep that plane."
-    )
-    raise InputError(" ".join([refusal, *source.notes]))
+    return _heights_in(levels[:, 1:][rooms], spaces[rooms])
 
 
-def _lowest_room(scene: Scene, source: Source) -> float:
-    """Lower spaces are slabs. An unknown unit is metres or millimetres, whichever fits."""
-    span = float((scene.high - scene.low)[scene.up])
-    return min(span / 8, 2 / (source.metres or (1 if span < 200 else 0.001)))
+def _walled(scene: Scene, points: Coordinates) -> Coordinates:
+    """For each point, the share of level rays that meet an upright face."""
+    assert scene.rays is not None
+    assert scene.triangles is not None
+    hits = np.zeros(len(points))
+    for angle in (np.arange(_BEARINGS) + 0.3) * (2 * np.pi / _BEARINGS):
+        direction = np.zeros(3)
+        direction[scene.level_axes] = np.cos(angle), np.sin(angle)
+        faces = scene.rays.first_hits(points, direction)[0]
+        hits += (faces >= 0) & scene.is_upright(area_vectors(scene.triangles[faces]))
+    return hits / _BEARINGS
 
 
 def _faces_below(scene: Scene, rays: Rays, points: Coordinates) -> Coordinates:
-    """For each point, the heights of the faces straight below it from the top, and then NaN."""
+    """For each point, the heights of the faces straight below it from the top, and then NaN.
+
+    A shell has no floor, so where walls stand around the last space, the scene's bottom ends it.
+    """
     origins, levels = points.copy(), np.empty((len(points), _MOST_LAYERS))
     for layer in range(_MOST_LAYERS):
         faces, drops = rays.first_hits(origins, -np.eye(3)[scene.up])
         levels[:, layer] = np.where(faces >= 0, origins[:, scene.up] - drops, np.nan)
         origins[faces >= 0, scene.up] = levels[faces >= 0, layer] - CLEARANCE * scene.diagonal
+    origins[:, scene.up] = (3 * scene.low[scene.up] + origins[:, scene.up]) / 4
+    found = (~np.isnan(levels)).sum(axis=1)
+    shell = (found > 0) & (found < _MOST_LAYERS) & (_walled(scene, origins) >= 0.5)
+    levels[shell, found[shell]] = scene.low[scene.up]
     return levels
 
 

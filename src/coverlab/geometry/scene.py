@@ -41,13 +41,15 @@ class Scene:
     def diagonal(self) -> float:
         return float(lengths(self.high - self.low))
 
+    def is_upright(self, normals: Coordinates) -> NDArray[np.bool_]:
+        return np.asarray(np.abs(normals[:, self.up]) < 0.05 * lengths(normals))
+
     def walls(self) -> list[Coordinates]:
         """From above, an upright face is a line. The largest ones make a floor plan."""
         if self.triangles is None:
             return []
         vectors = area_vectors(self.triangles)
-        areas = lengths(vectors)
-        upright = np.flatnonzero(np.abs(vectors[:, self.up]) < 0.05 * areas)
+        areas, upright = lengths(vectors), np.flatnonzero(self.is_upright(vectors))
         largest = upright[np.argsort(-areas[upright], kind="stable")[:_MOST_WALLS]]
         return list(self.triangles[largest][:, :, self.map_axes])
 

@@ -16,7 +16,7 @@ RIDGE = "ncols 3\nnrows 3\nxllcenter 499900\nyllcenter -100\ncellsize 100\n" + "
 ROOM, MAST = ((0, 0, 0), (8, 6, 3)), ((1, 1, 0), (1.2, 1.2, 9))
 
 
-def box(low, high, lid=True):
+def box(low, high, lid=True, floor=True):
     """As a solid in OBJ, with indices that let boxes follow each other."""
     corners = [
         f"v {x} {y} {z}\n"
@@ -24,7 +24,7 @@ def box(low, high, lid=True):
         for y in (low[1], high[1])
         for x in (low[0], high[0])
     ]
-    faces = ["0231", "0154", "2673", "0462", "1375", *["4576"] * lid]
+    faces = [*["0231"] * floor, "0154", "2673", "0462", "1375", *["4576"] * lid]
     return "".join(corners + [f"f {' '.join(str(int(c) - 8) for c in face)}\n" for face in faces])
 
 
@@ -159,6 +159,11 @@ BUILDINGS = {
     "atrium": ([box((0, 0, 0), (30, 30, 5)), box((10, 10, 0), (20, 20, 12))], [4.5]),
     "tower": ([box((0, 0, 0), (50, 50, 5)), box((0, 0, 5), (12, 12, 120))], [4.5]),
     "millimetres": ([box((0, 0, 0), (5e4, 5e4, 5e3)), box((0, 0, 0), (9e3, 9e3, 9e4))], [4500]),
+    "no floor": ([box(*ROOM, floor=False), box((0, 0, 3), (2, 2, 12), floor=False)], [2.7]),
+    "no floor, pitched": ([box(*ROOM, lid=False, floor=False), gable(3, 5)], [2.8]),
+    "feet": ([box((0, 0, 0), (160, 160, 13)), box((0, 0, 13), (40, 40, 394))], [12]),
+    "centimetres": ([box((0, 0, 0), (5e3, 5e3, 400)), box((0, 0, 0), (1e3, 1e3, 12e3))], [360]),
+    "low in mm": ([box((0, 0, 0), (5e4, 5e4, 3e3)), box((0, 0, 0), (9e3, 9e3, 4e5))], [2700]),
 }
 
 
@@ -201,8 +206,22 @@ def test_deployment_asks_for_the_height_too_and_takes_one_outdoors(file):
         [box(*ROOM), box((6, 0, 0), (8, 2, 2.65))],
         [box(*ROOM), UPSTAIRS],
         [box(*ROOM), LAWN],
+        [box(*ROOM, floor=False)],
+        [box((0, 0, 0), (8e3, 6e3, 3e3), lid=False), box((0, 0, -300), (8e3, 6e3, 0))],
+        ["v 0 0 0\nv 9 0 0\nv 9 9 0\nv 0 9 0\nv 4 4 6\nf 1 2 5\nf 2 3 5\nf 3 4 5\nf 4 1 5\n"],
     ],
-    ids=["room", "corridor", "hall", "open room", "tall cupboard", "two storeys", "on a lawn"],
+    ids=[
+        "room",
+        "corridor",
+        "hall",
+        "open room",
+        "tall cupboard",
+        "two storeys",
+        "on a lawn",
+        "no floor",
+        "open room in mm",
+        "hill",
+    ],
 )
 def test_ordinary_rooms_keep_the_default_plane(file, parts):
     assert not notes(mesh=file("room.obj", "".join(parts)))
