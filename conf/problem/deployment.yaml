@@ -11,6 +11,7 @@ sites: null
 targets: null
 existing: null
 obstacles: null
+precision: null
 snap_distance: null
 distances: null
 mesh: null

@@ -55,7 +55,8 @@ class Map:
                 return shapely.Polygon(corners[:-1])
             return shapely.LineString(corners)
 
-        return Obstacles.of(np.array(list(map(moved, shapes))), read_system(self.crs, "crs"))
+        shapes = np.array(list(map(moved, shapes)))
+        return Obstacles.of(shapes, read_system(self.crs, "crs"), self.error)
 
     def sees(self, obstacles, eye, targets):
         eye, targets = (obstacles.plane.of(self.exact(own)) for own in ([eye], targets))
@@ -63,8 +64,10 @@ class Map:
 
     def views(self, obstacles, eye, targets):
         """What is seen from each side of the point."""
-        ends = target_standpoints(obstacles, self.written(targets))
-        sides = dict(sides_at(obstacles, self.written([eye]))).get(0, [])
+        ends = target_standpoints(
+            obstacles, self.written(targets), np.full(len(targets), self.error)
+        )
+        sides = sides_at(obstacles, self.written([eye]), np.array([self.error])).get(0, [])
         seen = (open_shares(obstacles, side.standpoint, ends) >= 1 for side in sides)
         return sorted(np.flatnonzero(own).tolist() for own in seen)
 
@@ -170,7 +173,7 @@ def test_a_point_beside_a_party_wall_steps_onto_the_outer_wall(crs, decimals, x)
     for plan in maps(crs, decimals):
         houses = plan.obstacles(shapely.box(-6, 0, 0, 10), shapely.box(0, 0, 7, 8))
         points = plan.exact([(x, 1.5), (x, 4)])
-        inside, steps = steps_outside(houses, points, 2, ALL_ROUND)
+        inside, steps = steps_outside(houses, points, np.zeros(2), 2, ALL_ROUND)
         assert inside.tolist() == [0, 1]
         ends = houses.plane.of(points) + steps[:, 0]
         wanted = houses.plane.of(plan.exact([(x, 0)]))[0]
@@ -188,5 +191,5 @@ def test_a_polygon_that_overlaps_another_by_a_hair_still_blocks():
 def test_a_camera_steps_onto_a_wall_that_it_does_not_face_into():
     house = Obstacles.of(np.array([shapely.box(0, 0, 10, 10)]))
     bearings = np.array([[np.nan, 180, 90, 300, 45]])
-    steps = steps_outside(house, np.array([[1.0, 0.5]]), 2, bearings)[1]
+    steps = steps_outside(house, np.array([[1.0, 0.5]]), np.zeros(1), 2, bearings)[1]
     assert steps[0].tolist() == [[0, -0.5], [0, -0.5], [0, -0.5], [-1, 0], [0, -0.5]]

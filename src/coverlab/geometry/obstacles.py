@@ -26,12 +26,13 @@ _HAIR = 1e-7  # of a usual outline's length
 # In hairs: how far walls overlap at a joint, and how near a thin wall an eye or a target must be
 # for it not to block. An eye stands on one side, but a target is seen from both.
 _OVERLAP, EYE_ON_WALL, TARGET_ON_WALL = 1e-2, 1e-3, 3.3
-# Bounds on rounding, in metres. The coarsest is that of degrees with six decimals.
-_FINEST, _COARSEST = 5e-4, 0.112
+# Bounds on rounding, in metres. A GIS writes many digits for what was surveyed in centimetres, and
+# the coarsest is that of degrees with six decimals.
+_FINEST, _COARSEST = 0.0099, 0.112
 # The same where the unit is unknown, as shares of a usual side's length.
 _FINEST_SHARE, _COARSEST_SHARE = 1e-5, 1 / 300
 _ON_THE_WALL = 0.1  # metres
-_MOST_DECIMALS, _ATTEMPTS = 12, 8
+_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -66,34 +67,31 @@ class Rounding:
     its wall, and shapes that are closer than `gap` touch.
     """
 
-    scale: Floats
     finest: float
     coarsest: float
     outlines: float
     slack: float
 
     @classmethod
-    def of(cls, shapes: Shapes, plane: Plane, side: float, system: System | None) -> Self:
+    def of(cls, digit: float, side: float, system: System | None) -> Self:
         metre = system and 1 / (1 if system.geographic else system.metres)
         if metre:
             finest, coarsest = _FINEST * metre, _COARSEST * metre
         else:
             finest, coarsest = _FINEST_SHARE * side, _COARSEST_SHARE * side
-        digit = float(_last_decimals(shapely.get_coordinates(shapes)).min() * plane.scale.max())
-        digit = digit if digit <= coarsest else 0.0
-        return cls(plane.scale, finest, coarsest, digit, _ON_THE_WALL * (metre or 0))
+        outlines = float(digit) if digit <= coarsest else 0.0
+        return cls(finest, coarsest, outlines, _ON_THE_WALL * (metre or 0))
 
     @property
     def gap(self) -> float:
         """Both shapes were rounded, along both axes."""
         return 1.5 * max(self.slack, self.outlines, self.finest)
 
-    def around(self, coordinates: Floats) -> Floats:
+    def margins(self, precision: Floats) -> Floats:
         """How far each point may be from a wall that it was put on, along each axis."""
-        digits = _last_decimals(coordinates[:, :2]) * self.scale.max()
-        digits = np.where(digits <= self.coarsest, digits, self.outlines)
+        digits = np.maximum(np.where(precision <= self.coarsest, precision, 0), self.outlines)
         # A whole digit from a wall along an axis is no accident.
-        return np.maximum(0.99 * digits[:, None] * self.scale / self.scale.max(), self.finest)
+        return np.maximum(0.99 * digits, self.finest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +112,7 @@ class Obstacles:
     shapes: Shapes
 
     @classmethod
-    def of(cls, shapes: Shapes, system: System | None = None) -> Self:
+    def of(cls, shapes: Shapes, system: System | None = None, precision: float = 0.0) -> Self:
         # Medians, since a stray shape at 0, 0 must not blur the others.
         centre = _median(shapely.get_coordinates(shapes))
         plane = Plane(centre, system is not None and system.geographic)
@@ -122,7 +120,7 @@ class Obstacles:
         flat = flat[shapely.length(flat) > 0]
         hair = float(_HAIR * _median(shapely.length(flat)) + 100 * blur(centre) * plane.scale.max())
         usual_side = _median(shapely.length(flat) / (shapely.get_num_coordinates(flat) - 1))
-        rounding = Rounding.of(shapes, plane, float(usual_side), system)
+        rounding = Rounding.of(precision, float(usual_side), system)
 
         parts = single_parts(shapely.make_valid(flat, method="structure"))
         dimensions = shapely.get_dimensions(parts)
@@ -187,14 +185,6 @@ def boxes_around(points: Floats, margins: Floats | float) -> Shapes:
 
 def _median(values: Floats) -> Floats:
     return np.asarray(np.quantile(values, 0.5, axis=0, method="lower"))
-
-
-def _last_decimals(points: Floats) -> Floats:
-    """0.01 for a point whose coordinates need two decimals, and 0 if it was never rounded."""
-    digits = np.zeros(len(points))
-    for places in range(_MOST_DECIMALS, -1, -1):
-        digits[(points.round(places) == points).all(axis=1)] = 10.0**-places
-    return digits
 
 
 def _shrunk(polygons: Shapes, hair: float) -> Shapes:

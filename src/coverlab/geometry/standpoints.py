@@ -1,7 +1,7 @@
 """Where points stand among obstacles: on the wall that they are just behind, and on which side.
 
 A *standpoint* is where a line of sight starts or ends, in the obstacles' plane. It is NaN for a
-point that is buried in a polygon.
+point that is buried in a polygon. `precision` is the last decimal place of each point in its file.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ _OPPOSED = -0.9  # the cosine between the two faces of a party wall is lower
 # In hairs: how far a sensor stands from a thin wall, which is too little to break a tie, and from
 # a seal, which lies a hair inside the polygons.
 _OFF_A_LINE, _OFF_A_SEAL = 0.25, 1.25
+_DIAGONAL = 2**0.5
 
 
 class Side(NamedTuple):
@@ -40,22 +41,24 @@ class Side(NamedTuple):
         return bool(_ALONG < (bearing - self.start) % 360 < self.width - _ALONG)
 
 
-def target_standpoints(obstacles: Obstacles, coordinates: Floats) -> Floats:
-    """A target that rounding has put beside a line, or inside a polygon, lies on the wall."""
-    points = obstacles.plane.of(coordinates)
-    point, line = _lines_at(obstacles, coordinates, points)
+def target_standpoints(obstacles: Obstacles, coordinates: Floats, precision: Floats) -> Floats:
+    """A target that rounding has put beside a line or a corner, or inside a polygon, lies on it."""
+    points, margins = obstacles.plane.of(coordinates), obstacles.rounding.margins(precision)
+    point, line = _lines_at(obstacles, points, margins)
     feet = nearest_on(obstacles.lines[line], points[point])
     gaps = np.linalg.norm(feet - points[point], axis=1)
     nearest = _least(point, gaps)
-    inside, steps = steps_outside(obstacles, coordinates, 0, np.full((1, 1), np.nan))
+    inside, steps = steps_outside(obstacles, coordinates, precision, 0, np.full((1, 1), np.nan))
     points[inside] += steps[:, 0]
     nearest = nearest[(gaps[nearest] > 2 * obstacles.hair) & ~np.isin(point[nearest], inside)]
     points[point[nearest]] = feet[nearest]
+    for number, corner, _ in _at_seals(obstacles, points, margins, point):
+        points[number] = corner
     return points
 
 
 def steps_outside(
-    obstacles: Obstacles, coordinates: Floats, reach: float, bearings: Floats
+    obstacles: Obstacles, coordinates: Floats, precision: Floats, reach: float, bearings: Floats
 ) -> tuple[Integers, Floats]:
     """The points inside polygons, and for each of its bearings the step onto an outer wall.
 
@@ -68,7 +71,7 @@ def steps_outside(
     steps = np.full((len(inside), bearings.shape[1], 2), np.nan)
     if not len(inside):
         return inside, steps
-    rounded = np.linalg.norm(obstacles.rounding.around(coordinates[inside]), axis=1)
+    rounded = _DIAGONAL * obstacles.rounding.margins(precision[inside])
     reaches = np.maximum(rounded, max(reach, obstacles.rounding.slack)) + obstacles.hair
     point, ways, normals = _outer_walls(obstacles, points[inside], reaches)
     lengths = np.linalg.norm(ways, axis=1)
@@ -81,36 +84,60 @@ def steps_outside(
     return inside, steps
 
 
-def sides_at(obstacles: Obstacles, coordinates: Floats) -> Iterator[tuple[int, list[Side]]]:
-    """Each point that is on a line or at a seal, with the sides on which a sensor could be."""
-    points, radii = obstacles.plane.of(coordinates), np.zeros(len(coordinates))
-    radii[_lines_at(obstacles, coordinates, points)[0]] = obstacles.hair
-    spans = np.linalg.norm(obstacles.seals[:, 1] - obstacles.seals[:, 0], axis=1)
-    seals = shapely.linestrings(obstacles.seals)
-    if len(seals):
-        seal, point = shapely.STRtree(shapely.points(points)).query(
-            seals, "dwithin", spans + 4 * obstacles.hair
-        )
-        np.maximum.at(radii, point, 2 * spans[seal] + 8 * obstacles.hair)
-    on_wall = np.flatnonzero(radii)
-    radii[on_wall] += 1.5 * np.linalg.norm(obstacles.rounding.around(coordinates[on_wall]), axis=1)
-    for point in on_wall.tolist():
-        if sides := list(_sides(obstacles, points[point], radii[point])):
-            yield point, sides
+def sides_at(obstacles: Obstacles, coordinates: Floats, precision: Floats) -> dict[int, list[Side]]:
+    """For each point that is on a line or at a seal, the sides on which a sensor could be."""
+    points, margins = obstacles.plane.of(coordinates), obstacles.rounding.margins(precision)
+    on_lines, radii = _lines_at(obstacles, points, margins)[0], np.zeros(len(points))
+    radii[on_lines] = obstacles.hair
+    point, seal = _seals_at(obstacles, points, 0)
+    np.maximum.at(radii, point, 2 * _reaches(obstacles)[seal])
+    found = {
+        own: list(_sides(obstacles, points[own], radii[own] + 1.5 * _DIAGONAL * margins[own]))
+        for own in np.flatnonzero(radii).tolist()
+    }
+    found |= {own: sides for own, _, sides in _at_seals(obstacles, points, margins, on_lines)}
+    return {own: found[own] for own in sorted(found) if found[own]}
 
 
-def _lines_at(
-    obstacles: Obstacles, coordinates: Floats, points: Floats
-) -> tuple[Integers, Integers]:
-    """The pairs of a point and a line that it lies on, as far as its decimals can tell."""
+def _lines_at(obstacles: Obstacles, points: Floats, margins: Floats) -> tuple[Integers, Integers]:
+    """The pairs of a point and a line that it lies on, as far as rounding lets us tell."""
     if not len(obstacles.lines):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    tree, least = shapely.STRtree(shapely.linestrings(obstacles.lines)), 2 * obstacles.hair
-    widest = 1.5 * obstacles.rounding.coarsest + 2 * least
-    near = np.unique(tree.query(shapely.points(points), "dwithin", widest)[0])
-    margins = np.maximum(obstacles.rounding.around(coordinates[near]), least)
-    point, line = tree.query(boxes_around(points[near], margins), "intersects")
+    tree = shapely.STRtree(shapely.linestrings(obstacles.lines))
+    margins = np.maximum(margins, 2 * obstacles.hair)
+    near = np.unique(tree.query(shapely.points(points), "dwithin", 1.5 * margins)[0])
+    point, line = tree.query(boxes_around(points[near], margins[near, None]), "intersects")
     return near[point], line
+
+
+def _reaches(obstacles: Obstacles) -> Floats:
+    """How far from each seal a point still lies between the shapes that it joins."""
+    spans = np.linalg.norm(obstacles.seals[:, 1] - obstacles.seals[:, 0], axis=1)
+    return np.asarray(spans + 4 * obstacles.hair)
+
+
+def _seals_at(obstacles: Obstacles, points: Floats, margin: float) -> tuple[Integers, Integers]:
+    if not len(obstacles.seals):
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    known = np.flatnonzero(~np.isnan(points[:, 0]))
+    seal, point = shapely.STRtree(shapely.points(points[known])).query(
+        shapely.linestrings(obstacles.seals), "dwithin", _reaches(obstacles) + margin
+    )
+    return known[point], seal
+
+
+def _at_seals(
+    obstacles: Obstacles, points: Floats, margins: Floats, on_lines: Integers
+) -> Iterator[tuple[int, Floats, list[Side]]]:
+    """The points within their margins of a place where polygons touch, that place and its sides."""
+    point, seal = _seals_at(obstacles, points, _DIAGONAL * margins.max(initial=0))
+    feet, reaches = obstacles.seals[seal].mean(axis=1), _reaches(obstacles)[seal]
+    gaps = np.abs(nearest_on(obstacles.seals[seal], points[point]) - points[point]).max(axis=1)
+    near = np.flatnonzero((gaps <= margins[point] + 4 * obstacles.hair) & ~np.isin(point, on_lines))
+    for pair in near[_least(point[near], gaps[near])].tolist():
+        radius = 2 * reaches[pair] + 1.5 * _DIAGONAL * margins[point[pair]]
+        if len(sides := list(_sides(obstacles, feet[pair], radius))) > 1:
+            yield int(point[pair]), feet[pair], sides
 
 
 def _sides(obstacles: Obstacles, point: Floats, radius: float) -> Iterator[Side]:

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from coverlab.errors import InputError
+from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.sheet import same_layer, some
@@ -40,7 +41,7 @@ _OTHER_THINGS = re.compile(r"\b(age|date|year|time|limit|cent(re|er)|code)\b")
 def open_tables(params: Any, *keys: str) -> dict[str, Table]:
     """The tables that these keys of a family's parameters name, by its `columns` and `layer`."""
     tables = {
-        key: read_table(file, params.columns, for_file(params.layer, key))
+        key: read_table(file, params.columns, for_file(params.layer, key) or our_layer(file, key))
         for key in keys
         if (file := getattr(params, key))
     }
@@ -50,6 +51,12 @@ def open_tables(params: Any, *keys: str) -> dict[str, Table]:
         is_own = isinstance(params.layer, dict)
         check_layer(for_file(params.layer, key), [table] if is_own else everything)
     return tables
+
+
+def our_layer(file: InputFile, key: str = "existing") -> str | None:
+    """--out gives a KML file a second folder, with the fields of view."""
+    is_ours = key == "existing" and b"<Folder><name>fields of view</name>" in file.data
+    return "sensors" if is_ours else None
 
 
 def check_columns(columns: Mapping[str, str], tables: Sequence[Table]) -> None:

@@ -121,4 +121,6 @@ def _extended(sites: Points, points: Points, added: NDArray[np.bool_], first: in
         lines=np.pad(sites.origin.lines, (0, amount)),
     )
     arrays = {name: joined(name) for name in ("coordinates", "written", "degrees")}
+    if sites.precision is not None and points.precision is not None:
+        arrays["precision"] = np.append(sites.precision, points.precision[added])
     return replace(sites, ids=[*(sites.ids or [""] * len(sites)), *names], origin=origin, **arrays)

@@ -8,10 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 from pyproj import Geod
-from shapely import LineString, box
+from shapely import LineString, Point, box
 
 TERMS = ("costs", "limits", "ranges", "requirements", "installed", "per_site")
 SIGHTS = ("pans", "tilts", "obstacles", "mesh")
+WALL = LineString([(6, 2), (8, 4), (7, 6)])
 # With "on_walls", the first sites are on the thin wall, at its joint and just inside the building.
 ON_WALLS = (7, 3), (8, 4), (3.2, 5.4)
 # A free-standing screen, as its two corners on the ground and its height.
@@ -88,6 +89,7 @@ def random_case(random, features, folder):
         # Just behind a wall, a point would count as standing on it.
         inside = (np.abs(points[:, :2] - [2.75, 6]) < [0.75, 1]).all(axis=1)
         points[inside, :2] = (points[inside, :2] + [8.25, 18]) / 4
+        points[[WALL.distance(Point(own[:2])) < 0.02 for own in points], 0] += 0.1
     if has("on_walls"):
         sites[:3, :2] = ON_WALLS
     costs = random.integers(0, 30, n_sites) * has("costs")
@@ -98,7 +100,7 @@ def random_case(random, features, folder):
         random.choice([1, 1, 2, 2, 3, 0], n_targets) if has("requirements") else np.ones(n_targets)
     )
     case.weights = random.integers(0, 6, n_targets)
-    shapes = [box(2, 5, 3.5, 7), LineString([(6, 2), (8, 4), (7, 6)])] * has("obstacles")
+    shapes = [box(2, 5, 3.5, 7), WALL] * has("obstacles")
     roads = random.uniform(0, 12, (n_sites, n_targets))
     old_sites = random.integers(n_sites, size=2)
 

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
@@ -69,7 +70,6 @@ def test_the_side_is_written_checked_and_read_back(files, tmp_path, name):
     checked = coverlab.check(*words(keys | MOST), placement=tmp_path / name)
     assert (checked.status, checked.placement) == ("feasible", record.placement)
     again = keys | {"objective": "most", "budget": 0, "existing": str(tmp_path / name)}
-    again |= {"layer": "sensors"} if name.endswith("kml") else {}
     assert execute(single_spec(words(again), print, None, None)).objective == 10
     assert '["side",[303]]' in re.sub(r"\s", "", (tmp_path / "map.html").read_text())
 
@@ -122,6 +122,107 @@ def test_a_side_that_matters_is_not_guessed(rooms, files, kind, table):
         make_instance("deployment", keys | {"existing": path})
     with pytest.raises(InputError, match=refusal):
         coverlab.check(*words(keys | MOST), placement=path)
+
+
+UTM, DEGREES, MERCATOR = 32631, 4326, 3857
+WALL = [shapely.LineString([(0, -17), (0, 23)])]
+BLOCKS = [shapely.box(-9, -9, 0, 0), shapely.box(0, 0, 9, 9)]
+TERRACE = [shapely.box(-9, 0, 0, 9), shapely.box(0, 1, 9, 8)]
+ROOMS = [(4, -3), (-4, 3), (-5, 2)]
+
+
+@pytest.fixture
+def mapped(tmp_path):
+    """Writes a plan in metres, turned by the seed. A system is its code and its decimals."""
+
+    def write(name, shapes, system, seed):
+        turn, shift = np.exp(1j * (0.4 + seed)), 420_000.123 + 5_400_000.456j + 7.777 * seed
+        project = pyproj.Transformer.from_crs(UTM, system[0], always_xy=True).transform
+
+        def moved(corners):
+            places = corners @ [1, 1j] * turn + shift
+            return np.column_stack(project(places.real, places.imag)).round(system[1])
+
+        shapes = [shapely.Point(own) if isinstance(own, tuple) else own for own in shapes]
+        features = [
+            {"type": "Feature", "properties": {}, "geometry": own.__geo_interface__}
+            for own in shapely.transform(shapes, moved)
+        ]
+        crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{system[0]}"}}
+        layer = {"type": "FeatureCollection", "features": features}
+        path = tmp_path / f"{name}.geojson"
+        path.write_text(json.dumps(layer | ({} if system[0] == DEGREES else {"crs": crs})))
+        return {name: str(path)}
+
+    def plan(site, targets, obstacles, points, walls, seed=0):
+        keys = {"types": [{"cost": 1, "range": "30m"}], "objective": "most", "budget": 1}
+        keys |= write("sites", [site], points, seed) | write("targets", targets, points, seed)
+        return keys | write("obstacles", obstacles, walls, seed)
+
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("points", "walls"),
+    [
+        ((MERCATOR, 2), (MERCATOR, 2)),
+        ((UTM, 2), (DEGREES, 6)),
+        ((UTM, 2), (DEGREES, 12)),
+        ((DEGREES, 6), (UTM, 2)),
+        ((DEGREES, 8), (DEGREES, 6)),
+    ],
+)
+@pytest.mark.parametrize(
+    ("site", "targets", "obstacles", "covered"),
+    [
+        ((0, 0), ROOMS, WALL, 2),
+        ((-4, 0), [(0, 1), (0, 5), (4, 0)], WALL, 2),
+        ((0, 0), ROOMS, BLOCKS, 2),
+        ((-4, 3), [(0, 0), (4, -3)], BLOCKS, 1),
+        ((0, -4), [(0, 14)], TERRACE, 0),
+    ],
+    ids=["site on a wall", "targets on it", "site at a corner", "target at it", "party wall"],
+)
+def test_conversion_keeps_points_on_their_walls(
+    mapped, solve, points, walls, site, targets, obstacles, covered
+):
+    for seed in range(3):
+        assert solve(mapped(site, targets, obstacles, points, walls, seed)).objective == covered
+
+
+@pytest.mark.parametrize("system", [(UTM, 2), (MERCATOR, 2), (DEGREES, 7)])
+def test_points_a_few_centimetres_from_a_wall_stay_on_their_side(mapped, solve, system):
+    keys = mapped((0.04, 0), [*ROOMS, (-0.04, 3)], WALL, system, system)
+    assert solve(keys).objective == 1
+    assert solve(keys | {"precision": "10cm"}).objective == 3
+
+
+@pytest.mark.parametrize("name", ["new.csv", "new.geojson"])
+def test_a_side_survives_being_written_in_degrees(mapped, solve, tmp_path, name):
+    for seed in range(3):
+        keys = mapped((0, 0), ROOMS, WALL, (UTM, 1), (UTM, 3), seed)
+        spec = single_spec(words(keys), print, None, None)
+        write_outputs(tmp_path / name, None, spec, execute(spec))
+        assert solve(keys | {"budget": 0, "existing": str(tmp_path / name)}).objective == 2
+        assert coverlab.check(*words(keys), placement=tmp_path / name).objective == 2
+
+
+@pytest.mark.parametrize(("x", "covered"), [(0.06, 2), (0.3, 1)])
+def test_a_stated_side_holds_near_a_wall(files, solve, x, covered):
+    keys = {"crs": f"EPSG:{UTM}", "types": [ROUND], "objective": "most", "budget": 1} | files(
+        sites="x,y | 420009,5400000",
+        targets="x,y | 420004,5400000 | 419996,5400000 | 419995,5400000",
+        obstacles='wkt | "LINESTRING (420000 5399990, 420000 5400010)"',
+    )
+    mine = files(mine=f"x,y,side | {420000 + x},5400000.001,W")["mine"]
+    assert solve(keys | {"budget": 0, "existing": mine}).objective == covered
+    assert coverlab.check(*words(keys), placement=mine).objective == covered
+
+
+@pytest.mark.parametrize("points", [(MERCATOR, 1), (DEGREES, 6), (UTM, 2)])
+def test_an_export_keeps_the_precision_of_converted_files(mapped, tmp_path, points):
+    keys = mapped((0, 0), [*ROOMS, (0, 4)], WALL, points, (UTM, 1))
+    assert assert_same_answer(words(keys), tmp_path / "folder").objective == 3
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from coverlab.decimals import DEGREE, last_decimals
 from coverlab.earth import Earth
 from coverlab.errors import InputError
 from coverlab.inputs.maps.distortion import TOLERATED, TRUE, is_distorted, stretch
@@ -97,11 +98,12 @@ def in_frame(
         found = convert(xy, frame.system or system, system).round(9 if system.geographic else 4)
         return np.where(np.isfinite(found), found, np.nan)
 
-    points = Points(
-        xy, frame.geographic, ids, origin, frame.system, degrees=file.degrees, earth=earth
-    )
+    digits = last_decimals(file.corners) * _scale(file, frame) * (DEGREE if file.geographic else 1)
+    digits = digits if file.shapes is None else np.full(len(xy), digits.min())
+    points = Points(xy, frame.geographic, ids, origin, frame.system, earth=earth)
+    points = replace(points, degrees=file.degrees, precision=digits)
     if file.request.with_z and not frame.geographic:
-        z = np.zeros(len(table)) if file.z is None else file.z * _height_scale(file, frame)
+        z = np.zeros(len(table)) if file.z is None else file.z * _scale(file, frame)
         points = replace(points, coordinates=np.column_stack([xy, z[rows]]))
     if frame.system is None:
         return points, rows
@@ -141,6 +143,6 @@ def _converted(file: Stated, positions: Floats, system: System | None) -> Floats
     return found
 
 
-def _height_scale(file: Stated, frame: Frame) -> float:
+def _scale(file: Stated, frame: Frame) -> float:
     """Heights are in the unit of their own file's x and y, and in metres beside degrees."""
     return file.system.metres / frame.system.metres if file.system and frame.system else 1.0

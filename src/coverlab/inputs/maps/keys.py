@@ -87,7 +87,7 @@ def for_file(value: T | dict[str, T] | None, key: str) -> T | None:
 
 def settled_keys(params: Any, *file_keys: str) -> dict[str, None]:
     """Checks which files the keys name. Without any file they have no effect, and are cleared."""
-    names = [name for name in ("crs", "layer", "spacing") if name in type(params).model_fields]
+    names = [n for n in ("crs", "layer", "spacing", "precision") if n in type(params).model_fields]
     given = [key for key in file_keys if getattr(params, key)]
     for name in names:
         value = getattr(params, name)

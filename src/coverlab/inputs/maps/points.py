@@ -25,6 +25,7 @@ class Points:
     no columns. `degrees` are the WGS 84 longitudes and latitudes of planar points, if known.
     Geographic points lie on the `earth`.
     `max_range` is the length that a plug-in gave to `read_points`, in the unit of distances.
+    `precision` is the length of the last decimal place that each point had in its file.
 
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
@@ -40,6 +41,7 @@ class Points:
     written_in: System | None = None
     earth: Earth = ELLIPSOID
     max_range: float | None = None
+    precision: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)

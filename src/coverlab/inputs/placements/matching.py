@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from coverlab.decimals import last_decimals
 from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
@@ -214,7 +215,7 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     columns = (file.geometry.source if file.geometry else names) + (
         f" in {file.system}" if file.system else ""
     )
-    rounding = _HALF_DIAGONAL * _last_digit(file.xy) * unit / metres
+    rounding = _HALF_DIAGONAL * last_decimals(file.xy).min() * unit / metres
     return _Positions(points, rounding, noise, file.z is not None or not request.with_z, columns)
 
 
@@ -261,7 +262,7 @@ def _more_exact(degrees: Stated, plane: Stated) -> Stated:
     first, second = (convert(own.xy, own.system or WGS84, WGS84) for own in (degrees, plane))
     gaps = ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0]
     gaps = np.nan_to_num(gaps, nan=np.inf)
-    apart = gaps > _CONVERSION + _DEGREE * _last_digit(degrees.xy)
+    apart = gaps > _CONVERSION + _DEGREE * last_decimals(degrees.xy).min()
     if not apart.any():
         return plane
     table = degrees.table
@@ -287,8 +288,3 @@ def _at_site_heights(points: Points, sites: Points) -> Points:
     level = points.coordinates[:, :2]
     nearest = KDTree(sites.coordinates[:, :2]).query(level)[1]
     return replace(points, coordinates=np.column_stack([level, sites.coordinates[nearest, 2]]))
-
-
-def _last_digit(values: Floats) -> float:
-    digits = (10.0**-places for places in range(13) if (values.round(places) == values).all())
-    return next(digits, 0.0)

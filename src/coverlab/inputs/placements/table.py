@@ -12,7 +12,7 @@ from coverlab.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES
 from coverlab.inputs.maps.systems import Floats
-from coverlab.inputs.opening import check_columns, check_layer
+from coverlab.inputs.opening import check_columns, check_layer, our_layer
 from coverlab.inputs.tables.formats import NoRows
 from coverlab.inputs.tables.header import BLANKS
 from coverlab.inputs.tables.roles import columns_for, columns_named, is_known, normal
@@ -108,7 +108,7 @@ def open_placement(
     """None for a table with no rows. `usual_columns` are the names in the instance's own files."""
     columns = {role: name for role, name in usual_columns.items() if role in ROLES}
     try:
-        table = read_table(file, columns | dict(options.columns), options.layer or _our_layer(file))
+        table = read_table(file, columns | dict(options.columns), options.layer or our_layer(file))
     except NoRows:
         if not _IS_A_TABLE.search(file.data):  # a lone row of data is no empty table
             raise no_header(file.name) from None
@@ -134,11 +134,6 @@ def in_options(text: str) -> str:
     text = re.sub(r",? or skip such rows with problem\.skip_blank=true", " or remove the row", text)
     text = text.partition(" In a matrix of distances")[0].replace(", as x,y.", ", as site or x,y.")
     return text.replace("problem.columns.", "--column ")
-
-
-def _our_layer(file: InputFile) -> str | None:
-    """--out gives a KML file a second folder, with the fields of view."""
-    return "sensors" if b"<Folder><name>fields of view</name>" in file.data else None
 
 
 def _below_titles(table: Table) -> Table:

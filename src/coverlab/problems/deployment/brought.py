@@ -10,7 +10,7 @@ from coverlab.inputs.placements.table import PlacementTable
 from coverlab.problems.brought import NO_ROAD, Brought, Stands
 from coverlab.problems.deployment.columns import aimed_views, read_kinds, read_ranges
 from coverlab.problems.deployment.instance import Floats, Instance
-from coverlab.problems.deployment.mounting import notes_on_moves, read_mounts
+from coverlab.problems.deployment.mounting import near_walls, notes_on_moves, read_mounts
 from coverlab.problems.deployment.sensor_type import SensorType
 
 
@@ -24,9 +24,10 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
     angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed
+    at, rows = np.array(stands.site), np.arange(len(views))
     extended = replace(
         instance,
-        sites=stands.sites,
+        sites=near_walls(instance, stands.sites, at, given.table, rows),
         site_costs=np.pad(instance.site_costs, (0, stands.added)),
         site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
         adjective="checked",
@@ -39,12 +40,11 @@ def placement(instance: Instance, given: PlacementTable) -> Brought:
     reaches = np.where(np.isnan(reaches), [kind.reach for kind in kinds], reaches)
     _note_others(given, "range", ranges, reaches)
     _note_others(given, "field_of_view", given.table.optional_numbers("field_of_view"), angles)
-    at, rows = np.array(stands.site), np.arange(len(views))
     views = [
         replace(view, range=reach, flat=instance.flat)
         for view, reach in zip(views, reaches.tolist(), strict=True)
     ]
-    mounts = read_mounts(extended, stands.sites, at, views, given.table, rows)
+    mounts = read_mounts(extended, extended.sites, at, views, given.table, rows)
     moves = mounts.moved * stands.elsewhere  # the instance tells of its own sites
     given.notes += notes_on_moves(instance, "sensor", moves, given.table.origin, None)
     sensors = [

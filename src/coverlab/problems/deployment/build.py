@@ -16,7 +16,7 @@ from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.set_covering import Layout, read_sets
 from coverlab.problems.deployment.generated import hall, hall_camera, unit_square
 from coverlab.problems.deployment.instance import Installed, Instance, Mask
-from coverlab.problems.deployment.mounting import notes_on_moves, read_mounts
+from coverlab.problems.deployment.mounting import near_walls, notes_on_moves, read_mounts
 from coverlab.problems.deployment.params import DeploymentParams
 from coverlab.problems.deployment.sensor_type import SensorType
 from coverlab.problems.deployment.tables import Parts, along_roads, on_a_map
@@ -114,7 +114,8 @@ def _in_hall(params: DeploymentParams, types: list[SensorType]) -> Parts:
 def _installed(instance: Instance, places: Places, views: list[View]) -> Installed:
     views = [replace(view, flat=instance.flat and view.is_pyramid) for view in views]
     points, each = places.points, np.arange(len(views))
-    mounts = read_mounts(instance, points, each, views, places.table, places.rows)
+    near = near_walls(instance, points, each, places.table, places.rows)
+    mounts = read_mounts(instance, near, each, views, places.table, places.rows)
     return Installed(points, views, mounts)
 
 

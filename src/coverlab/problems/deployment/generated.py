@@ -39,7 +39,7 @@ def unit_square(params: DeploymentParams, seed: int) -> tuple[Points, Points, "O
 
     def outdoors(stream: int) -> Points:
         points = uniform(seed, stream, 2 * counts[stream] + 100, 2)
-        buried = np.isnan(target_standpoints(obstacles, points)[:, 0])
+        buried = np.isnan(target_standpoints(obstacles, points, np.zeros(len(points)))[:, 0])
         return Points(points[~buried][: counts[stream]])
 
     return outdoors(_SITES), outdoors(_TARGETS), obstacles

@@ -17,6 +17,7 @@ from coverlab.inputs.maps.units import Unit
 from coverlab.numerics.units import Units
 from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.params import DeploymentParams
+from coverlab.problems.deployment.precision import precision_of
 from coverlab.problems.deployment.sensor_type import SensorType
 
 if TYPE_CHECKING:
@@ -101,7 +102,9 @@ class Instance:
             return np.zeros((len(self.targets), 2))
         from coverlab.geometry.standpoints import target_standpoints
 
-        return target_standpoints(self.obstacles, self.targets.coordinates)
+        return target_standpoints(
+            self.obstacles, self.targets.coordinates, precision_of(self.targets)
+        )
 
     @functools.cached_property
     def per_site(self) -> int:

@@ -14,6 +14,7 @@ from coverlab.inputs.tables.sheet import Origin, some
 from coverlab.inputs.tables.table import Table, compass_point, read_bearings
 from coverlab.problems.deployment.instance import Floats, Instance, Integers
 from coverlab.problems.deployment.mounts import Mounts, bare
+from coverlab.problems.deployment.precision import precision_of
 from coverlab.problems.deployment.sight import sightings
 from coverlab.wording import count
 
@@ -32,7 +33,7 @@ def mounted(
     One in doubt stays on the wall itself, so that a stored answer without sides can be drawn.
     """
     bearings = np.array([view.bearing for view in views], dtype=float)
-    places = bare(points, points.coordinates[at])
+    places = bare(points, at)
     mounts = Mounts.of(places, bearings[:, None], instance.obstacles, instance.snap_distance)
     if not (obstacles := instance.obstacles):
         return replace(mounts, owner=at), {}
@@ -49,6 +50,19 @@ def mounted(
             doubts[sensor] = [mounts.side(mount) or 0 for mount in own]
             mounts.standpoints[own] = obstacles.plane.of(mounts.points.coordinates[own])
     return replace(mounts.take(chosen), owner=at), doubts
+
+
+def near_walls(
+    instance: Instance, points: Points, at: Integers, table: Table, rows: Integers
+) -> Points:
+    """A sensor that states its side is on a wall nearby, however many decimals it has."""
+    if not ((obstacles := instance.obstacles) and obstacles.rounding.slack and table.has("side")):
+        return points
+    stated, precision = at[~table.blank("side")[rows]], precision_of(points).copy()
+    mounts = Mounts.of(bare(points, stated), np.full((1, 1), np.nan), obstacles, 0)
+    on_walls = mounts.owner[[side is not None for side in mounts.sides]]
+    precision[np.delete(stated, on_walls)] = obstacles.rounding.coarsest
+    return replace(points, precision=precision)
 
 
 def read_mounts(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.inputs.maps.points import Points
+from coverlab.problems.deployment.precision import precision_of
 
 if TYPE_CHECKING:
     from coverlab.geometry.obstacles import Obstacles
@@ -56,7 +57,7 @@ class Mounts:
         arrays = ("owner", "moved", "standpoints", "offered")
         return replace(
             self,
-            points=bare(self.points, self.points.coordinates[chosen]),
+            points=bare(self.points, chosen),
             sides=[self.sides[mount] for mount in chosen.tolist()],
             **{name: getattr(self, name)[chosen] for name in arrays},
         )
@@ -70,7 +71,8 @@ class Mounts:
         """A point in a polygon gets a mount on each wall that one of its bearings leads to."""
         from coverlab.geometry.standpoints import steps_outside
 
-        inside, steps = steps_outside(obstacles, self.points.coordinates, snap_distance, bearings)
+        places, precision = self.points.coordinates, precision_of(self.points)
+        inside, steps = steps_outside(obstacles, places, precision, snap_distance, bearings)
         buried, ways = np.isnan(steps).any(axis=(1, 2)), np.nan_to_num(steps) @ [1, 1j]
         distinct = [np.unique(own) for own in ways]
         copies = np.ones(len(self), dtype=np.int64)
@@ -90,8 +92,9 @@ class Mounts:
         from coverlab.geometry.standpoints import sides_at
 
         outdoors = np.flatnonzero(~np.isnan(self.standpoints[:, 0]))
-        found = sides_at(obstacles, self.points.coordinates[outdoors])
-        on_walls = {int(outdoors[number]): sides for number, sides in found}
+        places = bare(self.points, outdoors)
+        found = sides_at(obstacles, places.coordinates, precision_of(places))
+        on_walls = {int(outdoors[number]): sides for number, sides in found.items()}
         copies = np.ones(len(self), dtype=np.int64)
         copies[list(on_walls)] = list(map(len, on_walls.values()))
         mounts = self.take(np.repeat(np.arange(len(self)), copies))
@@ -103,8 +106,13 @@ class Mounts:
         return replace(mounts, sides=named)
 
 
-def bare(points: Points, coordinates: Floats) -> Points:
-    """Other places in the frame of these points."""
-    return replace(
-        points, coordinates=coordinates, ids=None, origin=None, written=None, degrees=None
+def bare(points: Points, chosen: Integers) -> Points:
+    """Some of the points, without their names."""
+    coordinates, precision = points.coordinates[chosen], precision_of(points)[chosen]
+    return Points(
+        coordinates,
+        points.geographic,
+        system=points.system,
+        earth=points.earth,
+        precision=precision,
     )

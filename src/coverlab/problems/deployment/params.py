@@ -92,6 +92,11 @@ class DeploymentParams(Params):
     obstacles: InputFile | None = Field(
         None, description="Polygons or lines that block sight, such as buildings and walls."
     )
+    precision: Spacing = Field(
+        None,
+        description="The step to which coordinates were rounded, which decides whether a point is "
+        "on a wall. By default it is the last decimal place in each file.",
+    )
     snap_distance: Distance | None = Field(
         None,
         description="A sensor up to this far inside a polygon of problem.obstacles is moved onto "
@@ -178,6 +183,7 @@ class DeploymentParams(Params):
             "n_sites": (self.generated or (solid and not self.sites), 50),
             "n_targets": (self.generated or (solid and not self.targets), 100),
             "n_obstacles": (bool(self.n_obstacles), None),
+            "precision": (bool(self.obstacles), None),
             "snap_distance": (bool(self.obstacles), None),
             "skip_blank": (tabled, None),
             "earth_radius": (tabled, None),

@@ -25,6 +25,7 @@ from coverlab.problems.deployment.columns import (
 from coverlab.problems.deployment.instance import Installed
 from coverlab.problems.deployment.mounts import Mounts
 from coverlab.problems.deployment.params import ROLES, TABLES, DeploymentParams
+from coverlab.problems.deployment.precision import precision_of, with_precision
 from coverlab.problems.deployment.sensor_type import SensorType
 from coverlab.wording import count
 
@@ -100,6 +101,7 @@ def on_a_map(
         outlines=["obstacles"],
     )
     places = read_places(params, _opened(params), needs)
+    places = {key: with_precision(own, params, key) for key, own in places.items()}
     unit = next((own.unit for own in places.values()), unit)
     types = [kind.in_unit(unit) for kind in types]
     outlines = places.pop("obstacles", None)
@@ -198,7 +200,7 @@ def _obstacles(outlines: Places) -> "tuple[Obstacles, list[str]]":
 
     from coverlab.geometry.obstacles import Obstacles
 
-    shapes, table = outlines.shapes, outlines.table
+    shapes, table, points = outlines.shapes, outlines.table, outlines.points
     if shapes is None or not (blocking := shapely.length(shapes) > 0).any():
         raise InputError(
             f"{table.name} has only points, and problem.obstacles needs polygons or lines. "
@@ -210,4 +212,4 @@ def _obstacles(outlines: Places) -> "tuple[Obstacles, list[str]]":
             f"Points do not block sight, so these obstacles in {table.name} have no effect: "
             f"{table.origin.name_rows(~blocking)}."
         )
-    return Obstacles.of(shapes[blocking], outlines.points.system), notes
+    return Obstacles.of(shapes[blocking], points.system, precision_of(points).min()), notes

@@ -11,6 +11,7 @@ from coverlab.inputs.maps.systems import System
 from coverlab.inputs.maps.units import written_length
 from coverlab.problems.deployment.instance import Installed, Instance
 from coverlab.problems.deployment.params import DeploymentParams
+from coverlab.problems.deployment.precision import lost_precision
 from coverlab.problems.deployment.sensor_type import type_names
 from coverlab.problems.written import (
     Columns,
@@ -41,6 +42,7 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
     places["targets"] |= {"weight": instance.weights, "requirement": instance.requirements}
     views = [pose.view for pose in instance.poses]
     derived: Columns = {}
+    steps: dict[str, float] = {}
     if installed := instance.installed:
         places["existing"] = _existing(instance, installed, system)
         views += installed.views
@@ -49,6 +51,9 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
         derived["obstacles"] = np.append(
             obstacles.edges, [obstacles.rounding.slack, instance.snap_distance]
         )
+        own = {"sites": sites, "targets": targets, "existing": installed and installed.points}
+        steps = {key: lost_precision(points) for key, points in own.items() if points}
+        steps["obstacles"] = obstacles.rounding.outlines
     derived["fields of view"] = np.array(list(map(astuple, views)), dtype=float)
 
     keys, meshes = map_keys(sites, targets), {}
@@ -63,6 +68,7 @@ def tables(instance: Instance, params: DeploymentParams) -> Written:
             for kind in instance.types
         ],
         "per_site": params.per_site or instance.per_site,
+        "precision": {k: written_length(own, system) for k, own in steps.items() if own} or None,
         "snap_distance": written_length(instance.snap_distance, system) if obstacles else None,
         "range_is_depth": instance.flat or None,
     }
