@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coverlab.decimals import last_decimals
+from coverlab.decimals import DEGREE, last_decimals
 from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
@@ -29,7 +29,6 @@ _NOWHERE_NEAR = 10  # times the size of the map
 _OUR_COLUMNS = (*ROLES, "number", "type_name", "cost", "field_of_view")
 # In metres: what a change of coordinate system and back may lose.
 _CONVERSION = 0.02
-_DEGREE = np.radians(ELLIPSOID.radius)
 _HALF_DIAGONAL = 0.87  # of a cube with sides of one digit
 
 
@@ -208,7 +207,7 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     if request.with_z and file.z is None:
         points = _at_site_heights(points, sites)
     metres = sites.system.metres if sites.system else 1.0
-    unit = _DEGREE if file.geographic else file.system.metres if file.system else 1
+    unit = DEGREE if file.geographic else file.system.metres if file.system else 1
     noise = 1e-13 * float(np.abs(_in_lengths(sites)).max())
     noise += _CONVERSION / metres * (file.system != sites.system)
     names = " and ".join(repr(file.table.title(role)) for role in file.roles)
@@ -262,7 +261,7 @@ def _more_exact(degrees: Stated, plane: Stated) -> Stated:
     first, second = (convert(own.xy, own.system or WGS84, WGS84) for own in (degrees, plane))
     gaps = ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0]
     gaps = np.nan_to_num(gaps, nan=np.inf)
-    apart = gaps > _CONVERSION + _DEGREE * last_decimals(degrees.xy).min()
+    apart = gaps > _CONVERSION + DEGREE * last_decimals(degrees.xy).min()
     if not apart.any():
         return plane
     table = degrees.table
