@@ -1,5 +1,6 @@
 """Bad input is refused before any work, with its cause."""
 
+import hashlib
 import re
 
 import pytest
@@ -156,3 +157,9 @@ def test_a_multipoint_is_several_sensors_and_a_compass_point_a_bearing(files):
     installed = make_instance("deployment", keys | {"types": [BULLET]}).installed
     assert [view.bearing for view in installed.views] == [225, 225, 10]
     assert len(installed.points) == 3
+
+
+def test_a_generated_instance_with_points_close_to_walls_is_that_of_earlier_releases():
+    made = make_instance("deployment", {"n_sites": 3000, "n_targets": 40_000, "n_obstacles": 50})
+    points = made.sites.coordinates.tobytes() + made.targets.coordinates.tobytes()
+    assert hashlib.md5(points).hexdigest() == "1c8797eb200b7476cffce1701f6837e5"

@@ -28,7 +28,6 @@ def unit_square(params: DeploymentParams, seed: int) -> tuple[Points, Points, "O
     import shapely
 
     from coverlab.geometry.obstacles import Obstacles
-    from coverlab.geometry.standpoints import target_standpoints
 
     side = math.ceil(math.sqrt(params.n_obstacles))
     plots = np.argsort(uniform(seed, _PLOTS, side * side), kind="stable")[: params.n_obstacles]
@@ -39,8 +38,11 @@ def unit_square(params: DeploymentParams, seed: int) -> tuple[Points, Points, "O
 
     def outdoors(stream: int) -> Points:
         points = uniform(seed, stream, 2 * counts[stream] + 100, 2)
-        buried = np.isnan(target_standpoints(obstacles, points, np.zeros(len(points)))[:, 0])
-        return Points(points[~buried][: counts[stream]])
+        # With no allowance for rounding, which is for files and would change the instances.
+        buried = obstacles.solid_tree.query(
+            shapely.points(obstacles.plane.of(points)), "intersects"
+        )
+        return Points(np.delete(points, buried[0], axis=0)[: counts[stream]])
 
     return outdoors(_SITES), outdoors(_TARGETS), obstacles
 
