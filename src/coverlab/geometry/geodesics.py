@@ -17,8 +17,9 @@ from coverlab.earth import Earth, Floats
 Indices = NDArray[np.int64] | int
 
 # In radii: 640 km and 130 km. Up to here the formulas are right to 1e-10 of a length and of a
-# radian, well within what counts as a tie. Longer lines are left to PROJ.
+# radian, well within what counts as a tie. Longer lines take slower methods.
 _SURE_LENGTH, _SURE_DIRECTION = 0.1, 0.02
+_NEARLY_OPPOSITE = 1.9  # 16,000 km, beyond which Vincenty's iteration is slow to converge
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Geodesics:
         longer -= earth.bulge * squares * (rises / 160 + squares * middles**2 / 240)
         lengths = earth.radius * chords * (1 + longer)
         if (far := chords > _SURE_LENGTH).any():
-            lengths[far] = self._by_proj(far)[0]
+            lengths[far] = self._by_vincenty(far)
+        if (opposite := chords > _NEARLY_OPPOSITE).any():
+            lengths[opposite] = self._by_proj(opposite)[0]
         return lengths
 
     def directions(self) -> Floats:
@@ -68,6 +71,33 @@ class Geodesics:
     def _normal_squared(self, z: Floats) -> Floats:
         """The surface's normal at that height is this long from there to the axis, squared."""
         return 1 + self.earth.bulge * (1 + self.earth.bulge) * z * z
+
+    def _by_vincenty(self, chosen: NDArray[np.bool_]) -> Floats:
+        """Vincenty's inverse method on the auxiliary sphere, where the line is an arc σ long.
+
+        The longitude that two steps leave over is allowed for to first order.
+        """
+        start, end = (np.broadcast_to(own, chosen.shape)[chosen] for own in (self.start, self.end))
+        (x1, y1, z1), (x2, y2, z2) = self.starts.T[:, start], self.ends.T[:, end]
+        f = self.earth.flattening
+        sines, dot, cross = z1 * z2 / (1 - f) ** 2, x1 * x2 + y1 * y2, x1 * y2 - y1 * x2
+        turn = wanted = np.zeros(len(start))
+        for _ in range(3):
+            turn, square = wanted, wanted * wanted  # below 0.01, so short series do
+            cos_turn, sin_turn = 1 - square / 2 * (1 - square / 12), turn * (1 - square / 6)
+            cos = np.clip(sines + dot * cos_turn - cross * sin_turn, -0.9, 1)
+            sin, sigma = np.sqrt(1 - cos * cos), np.arccos(cos)
+            eastward = (cross * cos_turn + dot * sin_turn) / sin  # where it crosses the equator
+            northward = np.clip(1 - eastward * eastward, 1e-300, 1)
+            middle = np.clip(cos - 2 * sines / northward, -1, 1)
+            c, double = f / 16 * northward * (4 + f * (4 - 3 * northward)), 2 * middle * middle - 1
+            wanted = (1 - c) * f * eastward * (sigma + c * sin * (middle + c * cos * double))
+        u = northward * self.earth.bulge
+        a = 1 + u / 16384 * (4096 + u * (-768 + u * (320 - 175 * u)))
+        b = u / 1024 * (256 + u * (-128 + u * (74 - 47 * u)))
+        third = b / 6 * middle * (4 * sin * sin - 3) * (2 * double - 1)
+        sigma -= b * sin * (middle + b / 4 * (cos * double - third))
+        return np.asarray(self.earth.radius * ((1 - f) * a * sigma + eastward * (wanted - turn)))
 
     def _by_proj(self, chosen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         start, end = (np.broadcast_to(own, chosen.shape)[chosen] for own in (self.start, self.end))
