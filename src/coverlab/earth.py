@@ -84,13 +84,13 @@ class Earth:
 
         This is PROJ's answer, which is right at any distance, but slow beside a closed formula.
         """
-        bearings, _, lengths = _geod(self).inv(*_columns(start, end))
+        bearings, _, lengths = geod(self).inv(*_columns(start, end))
         return np.asarray(lengths), 90 - np.asarray(bearings)
 
     def travel(self, start: Floats, directions: Floats, lengths: Floats) -> Floats:
         """Where geodesics from one place end. Undoes `geodesics`."""
         starts = np.broadcast_to(start, (len(lengths), 2))
-        return np.column_stack(_geod(self).fwd(*_columns(starts, 90 - directions, lengths))[:2])
+        return np.column_stack(geod(self).fwd(*_columns(starts, 90 - directions, lengths))[:2])
 
 
 ELLIPSOID = Earth(6378137.0, 1 / 298.257223563)
@@ -103,7 +103,8 @@ def _columns(*parts: Floats) -> Any:
 
 
 @functools.cache
-def _geod(earth: Earth) -> Any:
+def geod(earth: Earth) -> Any:
+    """PROJ's calculator of geodesics for that shape."""
     with CLOCK.stopped():
         from pyproj import Geod
 

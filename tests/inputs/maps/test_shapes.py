@@ -109,6 +109,16 @@ def test_sampled_shapes_without_weights_have_their_sizes_on_the_ground(crs):
         assert np.bincount(rows, made.weights) == pytest.approx(sizes, rel=1e-3)
 
 
+def test_sizes_are_measured_on_the_sphere_that_the_user_names():
+    radius, degree = 1_000_000, np.radians(1)
+    for shape, size in (
+        (shapely.LineString([(10, 0), (11, 0)]), radius * degree),
+        (shapely.box(10, 0, 11, 1), radius**2 * degree * np.sin(degree)),
+    ):
+        made = instance(layer(shape, crs="EPSG:4326"), spacing="5km", earth_radius=radius)
+        assert made.weights.sum() == pytest.approx(size, rel=1e-4)
+
+
 def test_lengths_and_areas_are_not_added_up():
     file = layer(HORSESHOE, shapely.LineString([(50, 0), (70, 0)]))
     with pytest.raises(

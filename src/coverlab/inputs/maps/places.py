@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coverlab.earth import Earth
 from coverlab.errors import InputError
 from coverlab.inputs.maps.agreement import choices, settle, with_clear_heights
 from coverlab.inputs.maps.description import describe_file, describe_unit
@@ -127,7 +128,7 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         lines = describe_file(file, points, roles, whole=whole, outlines=shapes is not None)
         sizes = None
         if spacing and "weight" in roles and not file.table.has("weight"):
-            sizes, line = _sizes(file, frame, rows, needs)
+            sizes, line = _sizes(file, frame, points.globe, rows, needs)
             lines += line
         places[key] = Places(points.told(notes, lines), file.table, rows, unit, shapes, sizes)
     last = files[-1].request.key
@@ -205,11 +206,13 @@ def _unit(files: Sequence[Stated], frame: Frame, scene: Unit | None) -> Unit:
     return Unit(stated[0] if stated and all(stated) else None, scene.remedy if scene else remedy)
 
 
-def _sizes(file: Stated, frame: Frame, rows: Rows, needs: Needs) -> tuple[Floats | None, list[str]]:
+def _sizes(
+    file: Stated, frame: Frame, earth: Earth | None, rows: Rows, needs: Needs
+) -> tuple[Floats | None, list[str]]:
     """What sampled shapes with no weights count for, and the line that says so."""
     assert file.shapes is not None
     shapes = shapes_in(file, file.shapes, frame)
-    kinds, sizes = kinds_of(shapes), sizes_of(shapes, on_globe=frame.geographic)
+    kinds, sizes = kinds_of(shapes), sizes_of(shapes, earth)
     if not sizes.any():
         return None, []
     if len(kinds) == 1:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.earth import Earth
+from coverlab.earth import Earth, geod
 from coverlab.errors import InputError
 from coverlab.inputs.maps.systems import Floats, beside
 from coverlab.inputs.tables.sheet import MAX_CELLS, MAX_ROWS
@@ -80,21 +80,20 @@ def kinds_of(shapes: Shapes) -> dict[str, int]:
     return {kind: n for kind, n in (kinds | {"polygon": counts[2]}).items() if n}
 
 
-def sizes_of(shapes: Shapes, *, on_globe: bool) -> Floats:
-    """The length of each line and the area of each polygon. On the globe they are in metres."""
+def sizes_of(shapes: Shapes, earth: Earth | None) -> Floats:
+    """The length of each line and the area of each polygon. On an `earth` they are in metres."""
     import shapely
-    from pyproj import Geod
 
-    geod, sizes = Geod(ellps="WGS84"), np.zeros(len(shapes))
+    globe, sizes = geod(earth) if earth else None, np.zeros(len(shapes))
     for row, dimension in enumerate(shapely.get_dimensions(shapes).tolist()):
         parts = _parts(shapes[row])
         if dimension == _LINE:
-            sizes[row] = sum(map(geod.geometry_length if on_globe else shapely.length, parts))
+            sizes[row] = sum(map(globe.geometry_length if globe else shapely.length, parts))
         elif dimension == _POLYGON:
             # The halves of a ring that crosses itself would cancel.
             parts = shapely.make_valid(parts, method="structure", keep_collapsed=False)
             parts = shapely.orient_polygons(single_parts(parts))
-            areas = (geod.geometry_area_perimeter(p)[0] if on_globe else p.area for p in parts)
+            areas = (globe.geometry_area_perimeter(p)[0] if globe else p.area for p in parts)
             sizes[row] = sum(areas)
     return sizes
 
