@@ -8,7 +8,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.maps.degrees import read_angles
 from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
-from coverlab.inputs.maps.one_column import from_one_column, with_sheet
+from coverlab.inputs.maps.one_column import candidates, from_one_column, with_sheet
 from coverlab.inputs.maps.systems import Floats, is_flat
 from coverlab.inputs.tables.table import Table
 
@@ -97,8 +97,11 @@ def _repeat(first: Floats, second: Floats) -> bool:
 
 def _unless_degrees_beside(table: Table, crs: str | None) -> Table:
     """Beside map coordinates in an unknown system, the degrees may stand in one column."""
+    if not candidates(table):
+        return table
     try:
-        if not are_map_sized(_where_both(table, PLANE, table, PLANE)[0]):
+        filled = table.where(~(table.blank("x") | table.blank("y")))
+        if not are_map_sized(np.column_stack([read_angles(filled, role) for role in PLANE])):
             return table
         other = from_one_column(table, crs)
     except InputError:  # columns that were not asked for
