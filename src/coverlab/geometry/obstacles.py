@@ -83,9 +83,14 @@ class Rounding:
         return cls(finest, coarsest, outlines, _ON_THE_WALL * (metre or 0))
 
     @property
+    def unnoticed(self) -> float:
+        """The longest move that rounding explains."""
+        return max(self.slack, self.outlines, self.finest)
+
+    @property
     def gap(self) -> float:
         """Both shapes were rounded, along both axes."""
-        return 1.5 * max(self.slack, self.outlines, self.finest)
+        return 1.5 * self.unnoticed
 
     def margins(self, precision: Floats) -> Floats:
         """How far each point may be from a wall that it was put on, along each axis."""

@@ -153,6 +153,24 @@ def test_heights_take_the_unit_of_a_plane_in_feet(file):
         assert "heights in metres, converted to US survey feet" in terrain.read_as[0]
 
 
+@pytest.mark.parametrize(
+    ("unit", "metres"),
+    [
+        ("Metre", 1),
+        ("cm", 0.01),
+        ("dm", 0.1),
+        ("foot", 0.3048),
+        ("ftUS", 1200 / 3937),
+        ("international feet", 0.3048),
+        ("fathoms", 1.8288),
+        ("inches", 0.0254),
+    ],
+)
+def test_heights_are_converted_from_the_unit_of_their_band(file, unit, metres):
+    terrain = read(file("a.tif", tiff(edit=lambda raster: raster.set_band_unit(1, unit))))
+    assert terrain.tiles[0][:, :, 2].max() == pytest.approx(6 * metres, rel=1e-9)
+
+
 @pytest.mark.parametrize(("x", "y", "size"), [(0, 0, 0.25), (-1, -1, 1), (178, -60, 0.05)])
 def test_a_flat_and_coarse_grid_could_be_in_degrees_too(file, x, y, size):
     header = f"ncols 2\nnrows 2\nxllcorner {x}\nyllcorner {y}\ncellsize {size}\n"

@@ -64,9 +64,7 @@ def settle(
 def with_clear_heights(file: Stated, sites: System | None, unit: Unit) -> Stated:
     """Beside degrees a column of bare heights is in metres, unless another file is in feet."""
     table = file.table
-    if not (unit.foreign and sites and file.geographic) or file.z is None:
-        return file
-    if file.geometry and table.find("z") == 2:
+    if not (unit.foreign and sites and file.geographic) or file.z is None or file.has_own_z:
         return file
     if "site" in table.header and {"x", "properties/x"} & set(table.header):  # as --out writes it
         return replace(file, z=file.z * sites.metres)

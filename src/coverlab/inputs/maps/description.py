@@ -23,7 +23,7 @@ def describe_file(
     """`roles` are the columns that the family reads besides the position."""
     table, geometry = file.table, file.geometry
     position = [] if geometry else ["x", "y"] if not file.geographic else ["lat", "lon"]
-    has_own_z = geometry is not None and table.find("z") == 2 and not table.has_named("z")
+    has_own_z = file.has_own_z and not table.has_named("z")
     heights = ["z"] * (points.coordinates.shape[1] > 2 and not has_own_z)
     first = [f"position from {geometry.source}"] if geometry else []
     roles, amount = ["id", *position, *heights, *roles], _amount(file, points, whole, outlines)

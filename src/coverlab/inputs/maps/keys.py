@@ -85,6 +85,11 @@ def for_file(value: T | dict[str, T] | None, key: str) -> T | None:
     return value.get(key) if isinstance(value, dict) else value
 
 
+def key_for_file(params: Any, name: str, key: str) -> str:
+    """What messages call `problem.<name>`, as it was given for the file in `problem.<key>`."""
+    return f"problem.{name}" + f".{key}" * isinstance(getattr(params, name), dict)
+
+
 def settled_keys(params: Any, *file_keys: str) -> dict[str, None]:
     """Checks which files the keys name. Without any file they have no effect, and are cleared."""
     names = [n for n in ("crs", "layer", "spacing", "precision") if n in type(params).model_fields]

@@ -8,12 +8,10 @@ import numpy as np
 
 from coverlab.errors import InputError
 from coverlab.inputs.maps.systems import Floats, System
-from coverlab.inputs.maps.units import METRES, Unit, split_unit, unit_named
+from coverlab.inputs.maps.units import LONGEST, METRES, Unit, split_unit, unit_named
 from coverlab.inputs.tables.sheet import TEXT, Column, Strings
 from coverlab.inputs.tables.table import Table
 
-# Beyond this the squares in a distance overflow.
-_LARGEST = 1e150
 _LAST_WORD = r"(?:[(\[_ ]|(?<=[a-z])(?=[A-Z]))([^()\[\]_ ]+)[)\]]?$"
 _ANGLES = {
     "degrees": r"°\s*[NE]?|dd|(decimal[ _])?deg(rees?)?([ _]?(north|east|[NE]))?",
@@ -92,7 +90,7 @@ def _apart_from_units(table: Table, role: str) -> tuple[Table, Strings]:
     """The table with bare numbers in the role's column, and each row's unit of length, or ""."""
     stated, position = unit_of(table, role), table.require(role)
     units = np.full(len(table.sheet.lines), stated if stated in METRES else "", dtype=TEXT)
-    column, rows = table.sheet.columns[position], np.asarray(table.rows)
+    column, rows = table.sheet.columns[position], table.rows
     worded = np.flatnonzero(np.strings.isalpha(np.strings.slice(column.cells, -1, None)))
     split = [(row, *split_unit(column.cells[row])) for row in worded.tolist()]
     if not any(unit for *_, unit in split):
@@ -106,5 +104,5 @@ def _apart_from_units(table: Table, role: str) -> tuple[Table, Strings]:
 
 def _lengths(table: Table, role: str) -> Floats:
     values = table.numbers(role)
-    table.refuse(np.abs(values) > _LARGEST, role, f"is beyond ±{_LARGEST:g}")
+    table.refuse(np.abs(values) > LONGEST, role, f"is beyond ±{LONGEST:g}")
     return values

@@ -14,7 +14,7 @@ from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_system
 from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame, shapes_in
-from coverlab.inputs.maps.keys import for_file, read_crs
+from coverlab.inputs.maps.keys import for_file, key_for_file, read_crs
 from coverlab.inputs.maps.lengths import read_lengths, unit_of
 from coverlab.inputs.maps.one_column import candidates
 from coverlab.inputs.maps.points import Points
@@ -105,10 +105,7 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         key, spacing = file.request.key, None
         whole, roles = needs.whole or key in needs.outlines, needs.roles.get(key, ())
         if file.request.spacing and file.shapes is not None and not whole:
-            name = (
-                f"problem.spacing.{key}" if isinstance(params.spacing, dict) else "problem.spacing"
-            )
-            spacing = unit.length(file.request.spacing, name)
+            spacing = unit.length(file.request.spacing, key_for_file(params, "spacing", key))
         points, rows = in_frame(file, frame, radius, whole=whole, spacing=spacing)
         # One file may hold both sites and targets.
         shared = [
@@ -233,7 +230,7 @@ def _doubts(files: Sequence[Stated], frame: Frame, reach: float | None) -> list[
     first = files[0]
     if first.system and not first.geographic:
         return list(doubts_on_system(first.system, first.xy, measures=frame.system == first.system))
-    if reach == 0 and first.basis == "unknown" and not first.system and are_map_sized(first.xy):
+    if reach == 0 and first.basis == "unknown" and are_map_sized(first.xy):
         return [
             f"Distances are in the unit of x and y in {first.table.name}, which is not known. If "
             "they are map coordinates, name their system in problem.crs."

@@ -78,6 +78,11 @@ class Stated:
         return _geometry(self.table, self.roles)
 
     @property
+    def has_own_z(self) -> bool:
+        """Whether the heights are the geometry's, and not a column's."""
+        return self.geometry is not None and self.table.find("z") == 2
+
+    @property
     def corners(self) -> Floats:
         return self.xy if self.shapes is None else corners_of(self.shapes)
 
@@ -128,7 +133,7 @@ def read_stated(table: Table, request: Request) -> Stated:
         table = _noting_unused_heights(table)
     stated = Stated(request, table, xy, system, basis, z)
     if (geometry := stated.geometry) and geometry.shapes is not None:
-        return _with_shapes(stated, geometry.shapes[np.asarray(table.rows)])
+        return _with_shapes(stated, geometry.shapes[table.rows])
     return replace(stated, degrees=other_degrees(table)) if roles == pair == PLANE else stated
 
 

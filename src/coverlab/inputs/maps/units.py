@@ -25,14 +25,15 @@ _UNITS = {
     "nautical miles": ("nmi", 1852.0, "nm"),
 }
 METRES = {name: metres for name, (_, metres, _) in _UNITS.items()}
+SPELLINGS = [(f"{own}|{others}", name, metres) for name, (own, metres, others) in _UNITS.items()]
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d]+)\.?", re.DOTALL)
-_LONGEST = 1e150  # beyond it the squares in a distance overflow
+LONGEST = 1e150  # beyond it the squares in a distance overflow
 _SAME_UNIT = 1e-5  # which joins the US survey foot to the foot
 
 
 def unit_named(word: str) -> str | None:
-    spellings = ((name, f"{symbol}|{others}") for name, (symbol, _, others) in _UNITS.items())
-    return next((name for name, own in spellings if re.fullmatch(own, word, re.IGNORECASE)), None)
+    names = (name for own, name, _ in SPELLINGS if re.fullmatch(own, word, re.IGNORECASE))
+    return next(names, None)
 
 
 def split_unit(text: str) -> tuple[str, str | None]:
@@ -48,7 +49,7 @@ def read_length(value: Any, least: float | None = None, *, zero: bool = False) -
         number = math.nan if isinstance(value, bool) else float(text)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if not abs(number) <= _LONGEST:
+    if not abs(number) <= LONGEST:
         symbols = ", ".join(symbol for symbol, *_ in _UNITS.values())
         raise ValueError(f"expected a length such as 500m or 0.5km, in {symbols}, or a bare number")
     if least is not None and not (number > least or (zero and number == least)):

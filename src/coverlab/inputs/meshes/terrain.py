@@ -12,6 +12,7 @@ from coverlab.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.systems import WGS84, Floats, System, convert, flat_around, read_system
+from coverlab.inputs.maps.units import METRES, SPELLINGS
 from coverlab.inputs.meshes.grids import MAX_CELLS, Grid, read_grid
 from coverlab.inputs.meshes.polygons import Triangles
 
@@ -20,14 +21,11 @@ _SAMPLE = 9
 # distances are true to 0.5%.
 _NEARLY_FLAT, _WIDEST = 20e3, 2000e3
 _UNITS = (
-    (r"m|met(re|er)s?", "metres", 1.0),
-    (r"(international )?(ft|f[oe]{2}t)", "feet", 0.3048),
+    (r"international (ft|f[oe]{2}t)", "feet", METRES["feet"]),
     (r"us.?(survey.?)?(ft|f[oe]{2}t)|(ft|foot).?us", "US survey feet", 1200 / 3937),
     (r"dm|decimet(re|er)s?", "decimetres", 0.1),
-    (r"cm|centimet(re|er)s?", "centimetres", 0.01),
-    (r"mm|millimet(re|er)s?", "millimetres", 0.001),
-    (r"km|kilomet(re|er)s?", "kilometres", 1000.0),
     (r"fathoms?", "fathoms", 1.8288),
+    *(own for own in SPELLINGS if own[1] != "nautical miles"),  # here nm would be nanometres
 )
 _ARCINFO_UNIT = re.compile(r"(?i)\bZunits\s+([a-z]+)")
 _VERTICAL_NAME = re.compile(r'VERT_?CR?S\["[^"]*')

@@ -107,8 +107,7 @@ def notes_on_moves(
     """`moves` has a distance for each point. Those within the rounding are not worth a note."""
     if not (obstacles := instance.obstacles) or origin is None:
         return []
-    least = max(obstacles.rounding.slack, obstacles.rounding.outlines, obstacles.rounding.finest)
-    if not len(moved := np.flatnonzero(moves > least)):
+    if not len(moved := np.flatnonzero(moves > obstacles.rounding.unnoticed)):
         return []
     farthest, unit = moved[np.argsort(-moves[moved], kind="stable")], unit_of(instance.sites)
     names = [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.decimals import DEGREE, last_decimals
-from coverlab.inputs.maps.keys import for_file
+from coverlab.inputs.maps.keys import for_file, key_for_file
 from coverlab.inputs.maps.places import Places
 from coverlab.inputs.maps.points import Points
 from coverlab.problems.deployment.params import DeploymentParams
@@ -22,7 +22,7 @@ def with_precision(places: Places, params: DeploymentParams, key: str) -> Places
     stated: Any = for_file(params.precision, key)
     if stated is None:
         return places
-    name = f"problem.precision.{key}" if isinstance(params.precision, dict) else "problem.precision"
+    name = key_for_file(params, "precision", key)
     precision = np.full(len(places.points), places.unit.length(stated, name))
     return replace(places, points=replace(places.points, precision=precision))
 

@@ -186,7 +186,7 @@ def _unless_sampled(table: Table) -> list[str]:
     geometry = table.sheet.geometry
     if geometry is None or geometry.shapes is None:
         return []
-    kinds = kinds_of(geometry.shapes[np.asarray(table.rows)])
+    kinds = kinds_of(geometry.shapes[table.rows])
     shapes = " and ".join(kind for kind in ("polygon", "line") if kind in kinds)
     return [
         f"Each {shapes} in {table.name} is treated as one target, which is covered when a point "

@@ -74,7 +74,7 @@ class Reach:
         # A little longer, so that to rule it out closes a gap of that share despite rounding.
         radius = self._length(self.upper) * (1 - share) * (1 + 1e-14)
         if earth := self._earth:
-            radius = 2 * math.sin(radius / earth.radius / 2) if share else math.inf
+            radius = float(earth.chord(radius)) if share else math.inf
         return min(radius, math.nextafter(self.upper, -math.inf))
 
     def _radius(self, sites: Columns, distances: Floats | None = None) -> float:
@@ -84,5 +84,4 @@ class Reach:
         return radius_of(self.instance, distances)
 
     def _length(self, radius: float) -> float:
-        earth = self._earth
-        return 2 * earth.radius * math.asin(min(radius / 2, 1)) if earth else radius
+        return float(self._earth.arc(radius)) if self._earth else radius
