@@ -1,5 +1,6 @@
 """A version changes with the code that a method can reach, and with nothing else."""
 
+import gc
 import json
 import shutil
 import subprocess
@@ -383,6 +384,7 @@ def test_a_built_in_version_covers_every_function_that_its_run_calls(problem, me
     reach.parts()
     small = next(own for own in problem.small if not method.unsuitable(problem.params(**own)))
     run_method(problem.name, method.name, small)  # which imports and compiles
+    gc.collect()  # closing a generator that another test left would count as a call
     sys.setprofile(lambda frame, *_: called.add(frame.f_code))
     try:
         context = coverlab.Context(sense=problem.sense_of(params := problem.params(**small)))
