@@ -2,9 +2,19 @@
 
 import contextlib
 import secrets
+import sys
 
-from coverlab.execution.cluster import short_folder
+from coverlab.execution.cluster import LOOPBACK_ONLY, QUIET, short_folder
 from tests.cluster.rig import NODE, SMALL_NODE, Program, free_port, ready, sweep_command
+
+# A placement group takes the CPU without a worker.
+_HOLD_A_CPU = """
+import signal, sys, ray
+ray.init(address=sys.argv[1])
+ray.util.placement_group([{"CPU": 1}]).wait(600)
+print("holding", flush=True)
+signal.pause()
+"""
 
 
 class Cluster:
@@ -27,6 +37,12 @@ class Cluster:
             yield worker
             worker.process.terminate()  # so that the head knows at once
             worker.process.wait()
+
+    @contextlib.contextmanager
+    def job_that_holds_a_cpu(self):
+        command = [sys.executable, "-c", _HOLD_A_CPU, self.address]
+        with self.start(command, **QUIET, **LOOPBACK_ONLY) as job:
+            yield job.says("holding")
 
     def sweep(self, *arguments, cwd=None, **env):
         command = sweep_command(*arguments, store=self.store, address=self.address)

@@ -4,6 +4,7 @@ import contextlib
 import re
 import shutil
 import socket
+import time
 from importlib import metadata
 from pathlib import Path
 
@@ -75,24 +76,36 @@ def test_a_node_offers_the_memory_of_its_cgroup_and_keeps_a_given_folder_private
 
 
 @pytest.mark.slow
-def test_a_sweep_says_why_nothing_starts(cluster, tmp_path):
-    """One sweep waits for another's CPU, and meanwhile a second cluster cannot start workers."""
-    (tmp_path / "sitecustomize.py").write_text(
-        "import os, sys\nif 'default_worker' in str(sys.orig_argv): os._exit(1)\n"
-    )
+def test_a_sweep_waits_for_the_cpu_that_another_holds(cluster, tmp_path):
     with (
-        contextlib.ExitStack() as stack,
-        (other := Cluster(stack)).worker(1, PYTHONPATH=tmp_path),
-        other.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=10) as broken,
         cluster.worker(1, TEST_GATE=tmp_path),
         cluster.sweep(*HELD, "seed=76", "--name=first") as first,
     ):
         first.until(lambda: any(tmp_path.glob("node-*")))
-        with cluster.sweep(*ANGULAR, "seed=77", "--name=next", COVERLAB_WAIT_FOR_NODES=0) as second:
+        with cluster.sweep(*ANGULAR, "seed=77", "--name=next") as second:
             second.says("Other jobs hold the cluster's CPUs")
             (tmp_path / "open").touch()
-            first.ends(), second.ends()
-        assert "error: No run is starting. Either Ray cannot start" in broken.ends(1)
+            first.ends()
+            assert "1 computed now" in second.ends()
+
+
+@pytest.mark.slow
+def test_workers_get_their_whole_time_to_start_once_other_jobs_let_go(cluster, tmp_path):
+    """These workers never start, and the sweep has no patience beyond that time."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\nif 'default_worker' in str(sys.orig_argv): os._exit(1)\n"
+    )
+    with (
+        cluster.worker(1, PYTHONPATH=tmp_path),
+        cluster.job_that_holds_a_cpu() as other,
+        cluster.sweep(*ANGULAR, "seed=78", "--name=late", COVERLAB_WAIT_FOR_NODES=0) as sweep,
+    ):
+        sweep.says("Other jobs hold the cluster's CPUs")
+        time.sleep(8)  # which must not be taken from the workers' 15 s
+        let_go = time.monotonic()
+        other.kill()
+        assert "error: No run is starting. Either Ray cannot start" in sweep.ends(1)
+        assert time.monotonic() - let_go > 15
 
 
 def test_the_head_listens_only_on_loopback(cluster):

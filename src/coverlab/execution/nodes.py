@@ -14,6 +14,8 @@ from coverlab.record import PACKAGES, Record
 _VERSIONS = ("coverlab", "scip", "pyscipopt", "ray_caster", PACKAGES)
 # A busy machine may take this long to start a worker.
 _STARTING_SECONDS = 15.0
+# A run that is under way is seen more often than this.
+_IDLE_SECONDS = 2.0
 
 
 class Nodes:
@@ -22,7 +24,8 @@ class Nodes:
     def __init__(self, ray: RayCalls, notify: Callable[[str], None]) -> None:
         self._ray, self._notify = ray, notify
         self._patience = patience_from("COVERLAB_WAIT_FOR_NODES", 600)
-        self._cores_seen = self._active_at = time.monotonic()
+        self._cores_seen = self._active_at = self._held_at = time.monotonic()
+        self._held = False  # other jobs left no room at the last look
         self.own_id, self._own = ray.own_node()
         self.autoscaled = ray.autoscaled()
         self.live: dict[str, Node] = {}
@@ -57,24 +60,27 @@ class Nodes:
 
     def active(self) -> None:
         """A node has been seen to work on a run."""
-        self._active_at, self.failure = time.monotonic(), None
+        self._active_at, self._held, self.failure = time.monotonic(), False, None
 
     def idle(self) -> bool:
-        return self.cores > 0 and time.monotonic() - self._active_at > _STARTING_SECONDS
+        return self.cores > 0 and time.monotonic() - self._active_at > _IDLE_SECONDS
 
     def may_offer(self, memory: int) -> bool:
         """Whether a node of that size is still worth waiting for, as when one has been lost."""
         likely = self.autoscaled or any(node.memory >= memory for node in self.known.values())
-        return likely and time.monotonic() - self._active_at < self._patience
+        return likely and self._waited() < self._patience
 
     def explain_idleness(self, sent: Collection[Needs]) -> None:
         """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
+        held = not self.failure and not self._has_room(sent) and self._ray.has_other_jobs()
+        if held or self._held:  # they may have let go only a moment ago
+            self._held, self._held_at = held, time.monotonic()
+        if held and self._held_at - self._active_at > _STARTING_SECONDS:
+            self._notify("Other jobs hold the cluster's CPUs or memory. The runs wait for them.")
+        if self._waited() <= _STARTING_SECONDS:
+            return
         if self.failure:
             cause = f"Ray's workers fail before they begin one ({self.failure})."
-        elif not self._has_room(sent) and self._ray.has_other_jobs():
-            self._notify("Other jobs hold the cluster's CPUs or memory. The runs wait for them.")
-            self.active()
-            return
         elif self.unreachable and not self._has_room(sent):
             cause = "The runs fit only on nodes that this machine cannot reach."
         else:
@@ -82,9 +88,13 @@ class Nodes:
                 "Either Ray cannot start its workers, or they cannot connect to this machine at "
                 f"{self._own.ip}. Check the firewall, and raylet.err among the nodes' Ray logs."
             )
-        if time.monotonic() - self._active_at > _STARTING_SECONDS + self._patience:
+        if self._waited() > _STARTING_SECONDS + self._patience:
             raise ClusterError(f"No run is starting. {cause} Then run the same command again.")
         self._notify(f"No run is starting. {cause} Waiting up to {self._patience:g} s.")
+
+    def _waited(self) -> float:
+        """The seconds for which nothing has run, although no other job was in the way."""
+        return time.monotonic() - max(self._active_at, self._held_at)
 
     def _has_room(self, sent: Collection[Needs]) -> bool:
         return any(
