@@ -77,7 +77,7 @@ def test_a_memory_kill_of_the_whole_pod_is_blamed_on_the_run_that_grew(cluster, 
             assert pods < MOST_LOSSES, driver.output()
         driver.ends(1)
     runs = {run.config["method"]["megabytes"]: run for run in stored(cluster.store, "pod")}
-    assert (runs[400].status, runs[3000].status) == ("optimal", "memory_limit")
+    assert (runs[400].status, runs[3000].status) == ("optimal", "memory_limit"), driver.output()
     assert runs[3000].peak_memory > GB
     assert pods >= 3
 

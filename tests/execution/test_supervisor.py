@@ -1,11 +1,15 @@
 """Limits and faults against real processes."""
 
+import errno
+import threading
+
 import pytest
 
 from coverlab import Sensor
 from coverlab.api.single import single_spec
+from coverlab.execution.checkpoint import Saver, read_checkpoint
 from coverlab.execution.job import Job
-from coverlab.execution.supervisor import Supervisor
+from coverlab.execution.supervisor import Follower, Supervisor
 from coverlab.problems.registry import plugged_in
 
 pytestmark = pytest.mark.xdist_group("supervisor")
@@ -13,9 +17,9 @@ pytestmark = pytest.mark.xdist_group("supervisor")
 
 @pytest.fixture(scope="module")
 def solve(toy):
-    def run(*overrides):
+    def run(*overrides, follower=None):
         with plugged_in([toy]):
-            return supervisor.run(Job.of(single_spec(["problem=toy", *overrides])))
+            return supervisor.run(Job.of(single_spec(["problem=toy", *overrides])), follower)
 
     with Supervisor() as supervisor:
         yield run
@@ -85,6 +89,39 @@ def test_a_crash_is_a_record_and_the_next_run_is_unhurt(solve, method, cause):
     assert cause in record.error
     assert ("plugin.py" in record.log) == (method == "segfault")
     assert solve().status == "optimal"
+
+
+@pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOMEM, "no memory")], ids=repr)
+def test_a_supervisor_that_gets_no_memory_ends_the_run_as_the_kernel_would(solve, error):
+    class Starved(Follower):
+        told = False
+
+        def looked(self, attempt, peak_memory):
+            if len(attempt.trace) == 2 and peak_memory:
+                raise error
+
+        def out_of_memory(self):
+            self.told = True
+
+    record = solve("method=loop", follower=(follower := Starved()))
+    assert (record.status, kept(record), follower.told) == ("crashed", PROGRESS, True)
+    assert "ran out of memory" in record.error
+    assert record.peak_memory
+
+
+def test_progress_is_saved_when_no_thread_can_start(solve):
+    class Listed(Saver):
+        def _send(self, value):
+            sent.append(value)
+
+    sent, usual = [], threading.stack_size(2**60)
+    try:
+        with Listed("task", eager=True) as saver:
+            record = solve("method=loop", "limits.time=0.1", follower=saver)
+    finally:
+        threading.stack_size(usual)
+    assert (record.status, kept(record)) == ("time_limit", PROGRESS)
+    assert (read_checkpoint(sent[-2]).objective, sent[-1]) == (1, None)
 
 
 def test_an_exception_is_stored_with_its_traceback(solve):

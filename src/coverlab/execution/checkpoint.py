@@ -53,7 +53,8 @@ class Sender(Follower):
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         # A worker that is told to exit gives no answer, and the driver then needs the value.
         if self._thread and kind is not SystemExit:
-            self._thread.join()
+            if self._busy():
+                self._thread.join()
             self._send(None)
 
     def _busy(self) -> bool:
@@ -61,7 +62,10 @@ class Sender(Follower):
 
     def _in_background(self, work: Callable[..., object], *arguments: object) -> None:
         self._thread = threading.Thread(target=work, args=arguments, daemon=True)
-        self._thread.start()
+        try:
+            self._thread.start()
+        except RuntimeError:  # a full node has no room for a thread, just when it matters most
+            work(*arguments)
 
     def _send(self, value: bytes | None) -> None:
         with contextlib.suppress(Exception):  # a run must not fail for want of a spare copy

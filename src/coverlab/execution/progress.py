@@ -66,8 +66,8 @@ class Reporter(Sender):
         self._stage = stage
         self._solving_since = time.monotonic() - spent if stage == "solving" else None
 
-    def killed_by_kernel(self) -> None:
-        self._warning.killed_by_kernel()
+    def out_of_memory(self) -> None:
+        self._warning.out_of_memory()
 
     def looked(self, attempt: Attempt, peak_memory: int) -> None:
         self._warning.looked(attempt, peak_memory)

@@ -32,7 +32,7 @@ class ShortageWarning(Sender):
         self._size = 0
         self.killed = False
 
-    def killed_by_kernel(self) -> None:
+    def out_of_memory(self) -> None:
         self.killed = True
 
     def looked(self, attempt: Attempt, peak_memory: int) -> None:

@@ -1,5 +1,6 @@
 """Holds a run to its limits from outside, and saves what it had found when it must be stopped."""
 
+import errno
 import math
 import time
 from dataclasses import replace
@@ -18,7 +19,7 @@ STOPPED_FROM_OUTSIDE = f"Stopped from outside, {GRACE_SECONDS:g} s past limits.t
 # Beyond the time limit, for each stage that it does not count: making the instance, compiling
 # a kernel, evaluating.
 SET_UP_SECONDS = 120.0
-_KILLED_BY_KERNEL = "The system killed its process, because the machine ran out of memory."
+_OUT_OF_MEMORY = "Its process was killed, because the machine ran out of memory."
 NOTHING_FOUND = "Interrupted before any placement was found."
 _POLL_SECONDS = 0.05
 _DRAIN_SECONDS = 0.5
@@ -37,7 +38,7 @@ class Follower:
     def progress(self, point: TracePoint) -> None: ...
     def looked(self, attempt: Attempt, peak_memory: int) -> None: ...
 
-    def killed_by_kernel(self) -> None:
+    def out_of_memory(self) -> None:
         """The run's process has been killed for lack of memory."""
 
     def interrupted(self) -> bool:
@@ -92,11 +93,15 @@ class Supervisor:
         most = min(_MOST_LEFT_OVER, (watch.limits.memory or math.inf) / 2)
         if self._process and (not self._process.alive() or self._process.memory() > most):
             self.close()
-        self._process = self._process or SolverProcess()
         record = None
         try:
+            self._process = self._process or SolverProcess()
             self._process.send((job, attempt))
             record = watch.follow(self._process)
+        except (MemoryError, OSError) as error:
+            if isinstance(error, OSError) and error.errno != errno.ENOMEM:
+                raise
+            watch.out_of_memory()  # on a full machine, the supervisor may be the first to ask
         finally:
             if record is None:
                 self.close()
@@ -121,11 +126,10 @@ class _Watch:
                 # A batch system or a service manager signals every process at once.
                 if self._must_yield(unread=False):
                     return self._interrupt(process)
-                cause = f"Its process {process.cause_of_death()}."
+                self._stop(process, "crashed", f"Its process {process.cause_of_death()}.")
                 if process.killed_by_kernel():
-                    cause = _KILLED_BY_KERNEL
-                    self._follower.killed_by_kernel()
-                return self._stop(process, "crashed", cause)
+                    self.out_of_memory()
+                return None
             if kind == "record":
                 return cast(Record, content)
             if kind:
@@ -137,6 +141,10 @@ class _Watch:
                 self._follower.looked(self.attempt, self.peak)
                 if self._must_yield(unread=bool(kind)):
                     return self._interrupt(process)
+
+    def out_of_memory(self) -> None:
+        self.attempt.failure = ("crashed", _OUT_OF_MEMORY)
+        self._follower.out_of_memory()
 
     def _enter(self, stage: Stage, spent: float = 0.0) -> None:
         self._stage, self._since = stage, time.monotonic() - spent

@@ -33,7 +33,7 @@ def run_task(
     """`contents` are the bytes of the plug-ins, then those of the inputs.
 
     Given the pickled `attempt` of an earlier try, it only has that evaluated. With the record comes
-    whether the kernel killed the run for lack of memory.
+    whether the run was killed for lack of memory.
     """
     import ray
 
