@@ -107,6 +107,7 @@ def test_a_supervisor_that_gets_no_memory_ends_the_run_as_the_kernel_would(solve
     assert (record.status, kept(record), follower.told) == ("crashed", PROGRESS, True)
     assert "ran out of memory" in record.error
     assert record.peak_memory
+    assert record.seconds > 0
 
 
 def test_progress_is_saved_when_no_thread_can_start(solve):

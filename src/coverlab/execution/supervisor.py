@@ -126,10 +126,10 @@ class _Watch:
                 # A batch system or a service manager signals every process at once.
                 if self._must_yield(unread=False):
                     return self._interrupt(process)
-                self._stop(process, "crashed", f"Its process {process.cause_of_death()}.")
+                cause = f"Its process {process.cause_of_death()}."
                 if process.killed_by_kernel():
-                    self.out_of_memory()
-                return None
+                    return self.out_of_memory()
+                return self._stop(process, "crashed", cause)
             if kind == "record":
                 return cast(Record, content)
             if kind:
@@ -142,9 +142,9 @@ class _Watch:
                 if self._must_yield(unread=bool(kind)):
                     return self._interrupt(process)
 
-    def out_of_memory(self) -> None:
-        self.attempt.failure = ("crashed", _OUT_OF_MEMORY)
+    def out_of_memory(self) -> Record | None:
         self._follower.out_of_memory()
+        return self._stop(None, "crashed", _OUT_OF_MEMORY)  # asking the process would take memory
 
     def _enter(self, stage: Stage, spent: float = 0.0) -> None:
         self._stage, self._since = stage, time.monotonic() - spent
@@ -198,14 +198,14 @@ class _Watch:
             self.attempt.notes = ["Interrupted. This is the best placement found so far."]
         return None
 
-    def _measure(self, process: SolverProcess) -> None:
+    def _measure(self, process: SolverProcess | None) -> None:
         attempt = self.attempt
         if self._stage == "solving":
             attempt.measures["seconds"] = time.monotonic() - self._since
-            if (cpu := process.cpu_seconds()) > 0:
+            if process and (cpu := process.cpu_seconds()) > 0:
                 attempt.measures["cpu_seconds"] = cpu - self._cpu_before
 
-    def _stop(self, process: SolverProcess, status: Status, reason: str) -> Record | None:
+    def _stop(self, process: SolverProcess | None, status: Status, reason: str) -> Record | None:
         self._measure(process)
         attempt = self.attempt
         if status == "time_limit":
