@@ -72,7 +72,8 @@ class Nodes:
 
     def explain_idleness(self, sent: Collection[Needs]) -> None:
         """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
-        held = not self.failure and not self._has_room(sent) and self._ray.has_other_jobs()
+        full = not self.failure and not self._has_room(sent)
+        held = full and self._ray.has_other_jobs()
         if held or self._held:  # they may have let go only a moment ago
             self._held, self._held_at = held, time.monotonic()
         if held and self._held_at - self._active_at > _STARTING_SECONDS:
@@ -81,7 +82,7 @@ class Nodes:
             return
         if self.failure:
             cause = f"Ray's workers fail before they begin one ({self.failure})."
-        elif self.unreachable and not self._has_room(sent):
+        elif self.unreachable and full:
             cause = "The runs fit only on nodes that this machine cannot reach."
         else:
             cause = (
