@@ -74,7 +74,7 @@ class Rounding:
 
     @classmethod
     def of(cls, digit: float, side: float, system: System | None) -> Self:
-        metre = system and 1 / (1 if system.geographic else system.metres)
+        metre = system and 1 / system.metres
         if metre:
             finest, coarsest = _FINEST * metre, _COARSEST * metre
         else:

@@ -35,15 +35,14 @@ def find_sightings(
 ) -> Sightings:
     site = np.array([sensor.site for sensor in placement], dtype=np.int64)
     sector = np.array([sensor.sector for sensor in placement], dtype=np.int64)
-    unit = sites.earth.radius if sites.geographic else 1.0
     # The tree only narrows the search: a chord is never longer than its arc.
-    radius = 1.01 * max_range / unit + SAME_PLACE
+    radius = 1.01 * max_range / sites.space_unit + SAME_PLACE
     sensor, target = _pairs(KDTree(targets.in_space()), sites.in_space()[site], radius)
 
     ends = sites.coordinates[site[sensor]], targets.coordinates[target]
     distance, degrees = measure(*ends, sites.globe)
     blur = site_blur(sites, max_range)[site[sensor]]
-    own = distance <= (SAME_PLACE * unit if sites.geographic else blur)
+    own = distance <= (SAME_PLACE * sites.space_unit if sites.geographic else blur)
     degrees += np.degrees(blur / np.where(own, 1, distance))
     width = 360 / sectors
     inside = (degrees - (sector[sensor] - EDGE) * width) % 360 < width

@@ -76,7 +76,6 @@ def facing(given: PlacementTable, stands: Stands, sectors: int) -> list[Sensor]:
         )
     if given.has("bearing"):
         bearings = read_bearings(table, np.ones(len(table), dtype=bool))
-        table.refuse(np.abs(bearings) > 360, "bearing", "is not a compass bearing in degrees")
         turns = (90 - bearings) % 360 / width
         chosen = turns.astype(int) % sectors
         off = np.abs(turns % 1 - 0.5) * width

@@ -80,7 +80,7 @@ def doubts_on_pair(sites: Points, targets: Points, reach: float | None) -> Itera
     """Sites far from every target, and whether swapping the axes would bring them together."""
     if not (sites.origin and targets.origin):
         return
-    unit = sites.earth.radius if sites.geographic else 1.0
+    unit = sites.space_unit
 
     def in_space(rows: Floats) -> Floats:
         return unit * Points(rows[:, :2], sites.geographic).in_space()

@@ -98,10 +98,8 @@ def in_frame(
         found = convert(xy, frame.system or system, system).round(9 if system.geographic else 4)
         return np.where(np.isfinite(found), found, np.nan)
 
-    digits = last_decimals(file.corners) * _scale(file, frame) * (DEGREE if file.geographic else 1)
-    digits = digits if file.shapes is None else np.full(len(xy), digits.min())
     points = Points(xy, frame.geographic, ids, origin, frame.system, earth=earth)
-    points = replace(points, degrees=file.degrees, precision=digits)
+    points = replace(points, degrees=file.degrees)
     if file.request.with_z and not frame.geographic:
         z = np.zeros(len(table)) if file.z is None else file.z * _scale(file, frame)
         points = replace(points, coordinates=np.column_stack([xy, z[rows]]))
@@ -113,6 +111,13 @@ def in_frame(
         written = stated_in(frame.answers) if frame.answers else np.empty((len(xy), 0))
         points = replace(points, written=written, written_in=frame.answers)
     return points, rows
+
+
+def with_last_decimals(points: Points, file: Stated, frame: Frame) -> Points:
+    """The file's points with their `precision`, which decides whether one is on a wall."""
+    digits = last_decimals(file.corners) * _scale(file, frame) * (DEGREE if file.geographic else 1)
+    digits = digits if file.shapes is None else np.full(len(points), digits.min())
+    return replace(points, precision=digits)
 
 
 def shapes_in(file: Stated, shapes: Shapes, frame: Frame) -> Shapes:

@@ -13,7 +13,14 @@ from coverlab.inputs.maps.agreement import choices, settle, with_clear_heights
 from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_system
 from coverlab.inputs.maps.extent import are_map_sized
-from coverlab.inputs.maps.frames import Frame, Ground, choose_frame, in_frame, shapes_in
+from coverlab.inputs.maps.frames import (
+    Frame,
+    Ground,
+    choose_frame,
+    in_frame,
+    shapes_in,
+    with_last_decimals,
+)
 from coverlab.inputs.maps.keys import for_file, key_for_file, read_crs
 from coverlab.inputs.maps.lengths import read_lengths, unit_of
 from coverlab.inputs.maps.one_column import candidates
@@ -107,6 +114,8 @@ def read_places(params: Any, tables: Mapping[str, Table], needs: Needs) -> dict[
         if file.request.spacing and file.shapes is not None and not whole:
             spacing = unit.length(file.request.spacing, key_for_file(params, "spacing", key))
         points, rows = in_frame(file, frame, radius, whole=whole, spacing=spacing)
+        if tables.keys() & needs.outlines:
+            points = with_last_decimals(points, file, frame)
         # One file may hold both sites and targets.
         shared = [
             r

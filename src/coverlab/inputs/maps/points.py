@@ -25,7 +25,8 @@ class Points:
     no columns. `degrees` are the WGS 84 longitudes and latitudes of planar points, if known.
     Geographic points lie on the `earth`.
     `max_range` is the length that a plug-in gave to `read_points`, in the unit of distances.
-    `precision` is the length of the last decimal place that each point had in its file.
+    `precision` is the length of the last decimal place that each point had in its file. It is
+    worked out only where there are obstacles.
 
     A method's `site` is an index into these rows. A record's is the position in the user's file,
     which differs after a skipped row: `locate` and `decisions` convert between the two.
@@ -74,6 +75,11 @@ class Points:
     def globe(self) -> Earth | None:
         """The Earth on which distances are measured, or None in a plane."""
         return self.earth if self.geographic else None
+
+    @property
+    def space_unit(self) -> float:
+        """The distance that 1 stands for in `in_space`."""
+        return self.earth.radius if self.geographic else 1.0
 
     def in_space(self) -> NDArray[np.float64]:
         """Cartesian coordinates for a neighbour search. On the globe their unit is its radius."""

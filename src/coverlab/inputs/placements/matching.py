@@ -12,10 +12,10 @@ from coverlab.decimals import DEGREE, last_decimals
 from coverlab.earth import ELLIPSOID
 from coverlab.errors import InputError
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
-from coverlab.inputs.maps.frames import Frame, in_frame
+from coverlab.inputs.maps.frames import Frame, in_frame, with_last_decimals
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.stated import Request, Stated, read_stated
-from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, read_system
+from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, is_flat, read_system
 from coverlab.inputs.placements.labels import Reading, note_guessed_column, only_reading, readings
 from coverlab.inputs.placements.table import ROLES, PlacementTable, unread_marks
 from coverlab.inputs.tables.table import Table
@@ -202,7 +202,8 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     read = _on_the_earth if sites.system else _in_a_plane
     file = read(given, table, sites, request)
     answers = read_system(sites.crs, "the sites") if sites.crs else None
-    points = in_frame(file, Frame(sites.system, answers), None, whole=True)[0]
+    frame = Frame(sites.system, answers)
+    points = with_last_decimals(in_frame(file, frame, None, whole=True)[0], file, frame)
     given.notes += [note for note in file.table.notes if " has both x, y and lat" not in note]
     if request.with_z and file.z is None:
         points = _at_site_heights(points, sites)
@@ -239,8 +240,7 @@ def _on_the_earth(given: PlacementTable, table: Table, sites: Points, request: R
     if asked:
         return read_stated(table, replace(request, crs=asked, insist=True))
     usual = sites.crs or WGS84.definition
-    is_flat = (system := read_system(usual, "the sites")) is not None and not system.geographic
-    crs = usual if is_flat or not has_pair(table, GLOBE) else None
+    crs = usual if is_flat(usual) or not has_pair(table, GLOBE) else None
     file = read_stated(table, replace(request, crs=crs, prefer=GLOBE))
     if file.basis == "named" and not given.is_our_own:
         file = file.with_note(

@@ -292,4 +292,5 @@ def read_bearings(table: Table, needed: Mask, role: str = "bearing") -> NDArray[
     values = np.array([_COMPASS.get(cell.strip().upper(), np.nan) for cell in table.text(role)])
     if (numeric := needed & np.isnan(values)).any():
         values[numeric] = table.where(numeric).numbers(role)
+    table.refuse(np.abs(values) > 360, role, "is not a compass bearing in degrees")
     return values

@@ -77,7 +77,6 @@ def aimed_views(
             f"{table.origin.name_rows(aimless)}, where the sensor type sees in all directions. "
             "Give a type that has a field_of_view, or add a field_of_view column."
         )
-    table.refuse(np.abs(bearings) > 360, "bearing", "is not a compass bearing in degrees")
     # A type with one tilt can have no other.
     tilts = np.array([kind.tilt_angles[0] or 0 for kind in kinds], dtype=np.float64)
     tilting = np.array([kind.vertical_field_of_view is not None for kind in kinds])

@@ -77,14 +77,14 @@ def read_mounts(
 
     Away from thin walls these cells are not read, since a `side` may then be anything.
     """
-    first = mounted(instance, points, at, views, np.full(len(at), np.nan))[0]
-    on_walls = [side is not None for side in first.sides]
+    mounts, doubts = mounted(instance, points, at, views, np.full(len(at), np.nan))
+    on_walls = [side is not None for side in mounts.sides]
     wanted, sides = np.isin(np.arange(len(table)), rows[on_walls]), np.full(len(table), np.nan)
     for role in filter(table.has, ("side", "bearing")):
         given = wanted & np.isnan(sides) & ~table.blank(role)
         sides[given] = read_bearings(table, given, role)[given]
-        table.refuse(np.abs(sides) > 360, role, "is not a compass bearing in degrees")
-    mounts, doubts = mounted(instance, points, at, views, sides[rows])
+    if not np.isnan(sides).all():
+        mounts, doubts = mounted(instance, points, at, views, sides[rows])
     if not doubts:
         return mounts
     (sensor, choices), *others = doubts.items()

@@ -101,8 +101,8 @@ def farthest(view: View) -> float:
 
 def search_radius(instance: Instance, reach: float) -> float:
     """For a tree that only narrows the search: a chord is never longer than its arc."""
-    size, earth = float(np.abs(instance.targets.coordinates[0]).max()), instance.targets.globe
-    return 1.01 * reach / (earth.radius if earth else 1) + SAME_PLACE * max(size, 1)
+    size = float(np.abs(instance.targets.coordinates[0]).max())
+    return 1.01 * reach / instance.targets.space_unit + SAME_PLACE * max(size, 1)
 
 
 def unblocked(instance: Instance, eyes: Mounts, eye: Integers, target: Integers) -> Mask:
