@@ -7,10 +7,10 @@ import statistics
 import timeit
 from functools import partial
 
-from coverlab.problems.line.baselines.formulation import Formulation
-from coverlab.problems.line.published.directions import DIRECTIONS
-from coverlab.problems.line.published.interior import solve_subproblem
-from coverlab.problems.line.published.newton import relaxation
+from coverlab.coverage.families.line.baselines.formulation import Formulation
+from coverlab.coverage.families.line.published.directions import DIRECTIONS
+from coverlab.coverage.families.line.published.interior import solve_subproblem
+from coverlab.coverage.families.line.published.newton import relaxation
 from coverlab.testing import make_instance
 
 

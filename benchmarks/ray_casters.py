@@ -10,9 +10,9 @@ import sys
 import time
 from pathlib import Path
 
-from coverlab.geometry.box_tree import BoxTree
-from coverlab.geometry.embree import Embree
-from coverlab.geometry.rays import Rays
+from coverlab.coverage.geometry.box_tree import BoxTree
+from coverlab.coverage.geometry.embree import Embree
+from coverlab.coverage.geometry.rays import Rays
 from coverlab.testing import make_instance
 
 SCENES = ("icu", "bus", "subway", "terrain")

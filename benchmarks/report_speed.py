@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from coverlab.context import TracePoint
-from coverlab.problems.registry import get_problem, problem_names
-from coverlab.record import Record
-from coverlab.store import Store
-from coverlab.store.experiments import Listing
-from coverlab.sweep.spec import content_id
+from coverlab.core.context import TracePoint
+from coverlab.core.record import Record
+from coverlab.plugins.registry import get_problem, problem_names
+from coverlab.runner.config.spec import content_id
+from coverlab.runner.store import Store
+from coverlab.runner.store.experiments import Listing
 from coverlab.testing import run_method
 
 METHODS = {"tuned": 1.0, "compact": 8.0, "highs": 5.0, "greedy": 0.1}  # typical seconds

@@ -20,7 +20,7 @@ ROUNDS, PER_ROUND = 16, 64
 def serve(source: Path, size: int, log: str, pipe: Connection) -> None:
     """Fills a store, and then adds as many runs as it is asked for. 0 ends the command."""
     sys.path.insert(0, str(source))
-    from coverlab.store import Store
+    from coverlab.runner.store import Store
     from coverlab.testing import run_method
 
     record = run_method("line", "greedy", {})

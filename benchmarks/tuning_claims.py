@@ -14,11 +14,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coverlab.record import Record
-from coverlab.store.tunings import Slot, Trial
-from coverlab.tuning.evidence import Evidence
-from coverlab.tuning.metrics import SECONDS
-from coverlab.tuning.race import Race
+from coverlab.core.record import Record
+from coverlab.runner.store.tunings import Slot, Trial
+from coverlab.runner.tuning.evidence import Evidence
+from coverlab.runner.tuning.metrics import SECONDS
+from coverlab.runner.tuning.race import Race
 
 Noise = Callable[[np.random.Generator], float]
 # The seconds of a trial, given by its number, on a case.

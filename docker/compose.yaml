@@ -84,7 +84,7 @@ services:
     command:
       - python
       - -m
-      - coverlab.tracking.server
+      - coverlab.runner.tracking.server
       - postgresql+psycopg2://mlflow@postgres/mlflow
       - --artifacts=/artifacts
       - --host=0.0.0.0

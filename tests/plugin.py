@@ -134,7 +134,7 @@ def compiles(*_):
 
 def compiles_for_long(n_sites, params, context):
     """Stops the clock as a kernel does, and then goes on as `loop` if it has a marker."""
-    from coverlab.clock import CLOCK
+    from coverlab.core.clock import CLOCK
 
     with CLOCK.stopped():
         time.sleep(params.seconds)

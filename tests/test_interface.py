@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from coverlab.api.request import read_request
-from coverlab.sweep.plan import make_plan
+from coverlab.runner.config.plan import make_plan
+from coverlab.runner.config.request import read_request
 from coverlab.testing import make_instance
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text())

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from coverlab.api.single import solve
     from coverlab.api.tune import TuningResult, tune
     from coverlab.api.watching import status
-    from coverlab.context import Context, Outcome, Sensor
-    from coverlab.errors import InputError
+    from coverlab.core.context import Context, Outcome, Sensor
+    from coverlab.core.errors import InputError
+    from coverlab.core.problem import Evaluation, InvalidPlacement, Method, Params, Problem
+    from coverlab.core.record import Record
+    from coverlab.coverage.survey import Survey
     from coverlab.inputs.files import InputFile
     from coverlab.inputs.maps.places import read_points
     from coverlab.inputs.tables.table import read_table
-    from coverlab.problems.base import Evaluation, InvalidPlacement, Method, Params, Problem
-    from coverlab.problems.survey import Survey
-    from coverlab.record import Record
 
 __all__ = [
     "Context",
@@ -65,14 +65,14 @@ _HOMES = {
     "api.run_sweep": ("Summary", "run"),
     "api.tune": ("TuningResult", "tune"),
     "api.watching": ("status",),
-    "context": ("Context", "Outcome", "Sensor"),
-    "errors": ("InputError",),
+    "core.context": ("Context", "Outcome", "Sensor"),
+    "core.errors": ("InputError",),
     "inputs.files": ("InputFile",),
     "inputs.maps.places": ("read_points",),
     "inputs.tables.table": ("read_table",),
-    "problems.base": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
-    "problems.survey": ("Survey",),
-    "record": ("Record",),
+    "core.problem": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
+    "coverage.survey": ("Survey",),
+    "core.record": ("Record",),
 }
 
 

@@ -17,13 +17,23 @@ import time
 from pathlib import Path
 from typing import Any
 
-from coverlab.errors import ClusterError, InputError
-from coverlab.execution.addresses import check_answers, ip_of_head, ip_of_member, split_address
-from coverlab.execution.cgroups import usable_cores, usable_memory
-from coverlab.execution.cluster import quiet_environment, short_folder
-from coverlab.execution.joining import check_address, head_node
-from coverlab.execution.orphans import kill_session
-from coverlab.execution.ray_internals import check_version, offer_at_most, start_command, temp_dir
+from coverlab.core.errors import ClusterError, InputError
+from coverlab.runner.execution.addresses import (
+    check_answers,
+    ip_of_head,
+    ip_of_member,
+    split_address,
+)
+from coverlab.runner.execution.cgroups import usable_cores, usable_memory
+from coverlab.runner.execution.cluster import quiet_environment, short_folder
+from coverlab.runner.execution.joining import check_address, head_node
+from coverlab.runner.execution.orphans import kill_session
+from coverlab.runner.execution.ray_internals import (
+    check_version,
+    offer_at_most,
+    start_command,
+    temp_dir,
+)
 
 _HEAD_PATIENCE = 300.0
 _STOP_PATIENCE = 15.0

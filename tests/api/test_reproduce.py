@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from coverlab.api.reproduce import compare
-from coverlab.context import Sensor
+from coverlab.core.context import Sensor
 from coverlab.inputs.files import InputFile
-from coverlab.problems.registry import get_problem, plugged_in, problem_names
-from coverlab.sweep.spec import RunSpec
+from coverlab.plugins.registry import get_problem, plugged_in, problem_names
+from coverlab.runner.config.spec import RunSpec
 from coverlab.testing import run_method
-from tests.report.stores import command, made, store_of
+from tests.runner.report.stores import command, made, store_of
 
 PLUGIN = Path(__file__).parents[1] / "plugin.py"
 POINTS = "x,y\n0,0\n1,0\n5,5\n"

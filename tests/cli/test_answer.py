@@ -2,7 +2,7 @@ import pytest
 
 from coverlab import Record
 from coverlab.cli.answer import answer_text
-from coverlab.context import relative_gap
+from coverlab.core.context import relative_gap
 
 
 def said(objective, bound, tolerance, status="optimal"):

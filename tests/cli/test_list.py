@@ -6,7 +6,7 @@ import pytest
 
 from coverlab.cli import app
 from tests.commands import coverlab
-from tests.report.stores import command
+from tests.runner.report.stores import command
 
 
 def test_the_overview_has_families_methods_experiments_and_common_keys():

@@ -12,14 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import load_results
-from coverlab.api.request import read_request
 from coverlab.api.single import single_spec
-from coverlab.execution.run import execute
-from coverlab.problems.registry import plugged_in
-from coverlab.sweep.plan import make_plan
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.plan import make_plan
+from coverlab.runner.config.request import read_request
+from coverlab.runner.execution.run import execute
 from coverlab.testing import conformance_cases, run_method
 from tests.commands import coverlab
-from tests.report.stores import command
+from tests.runner.report.stores import command
 
 STUDY = Path(__file__).parents[2] / "examples" / "my_study"
 PLUGIN = STUDY / "rounding_cuts.py"

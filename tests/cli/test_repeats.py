@@ -3,7 +3,7 @@ from typer.main import get_command
 
 from coverlab.cli import app
 from tests.commands import coverlab
-from tests.report.stores import command
+from tests.runner.report.stores import command
 
 WITH_STORE = [
     name

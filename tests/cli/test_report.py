@@ -2,11 +2,11 @@ import csv
 
 import pytest
 
-from coverlab.problems.registry import get_problem, problem_names
-from coverlab.report.contents import Report
-from coverlab.report.declared import Layout
+from coverlab.plugins.registry import get_problem, problem_names
+from coverlab.runner.report.contents import Report
+from coverlab.runner.report.declared import Layout
 from coverlab.testing import run_method
-from tests.report.stores import command, made, store_of
+from tests.runner.report.stores import command, made, store_of
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from coverlab import load_results, run
-from coverlab.store import Store
+from coverlab.runner.store import Store
 from tests.commands import COVERLAB, coverlab
 
 pytestmark = pytest.mark.xdist_group("run")

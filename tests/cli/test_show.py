@@ -5,7 +5,7 @@ import pytest
 
 from coverlab.inputs.files import InputFile
 from coverlab.testing import run_method
-from tests.report.stores import command, made, store_of
+from tests.runner.report.stores import command, made, store_of
 
 LOG = "".join(f"line {number}\n" for number in range(50)) + "\x1b[2J"
 

@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 from coverlab import load_results
-from coverlab.store import Store
+from coverlab.runner.store import Store
 from tests.commands import COVERLAB, PATIENCE, coverlab, still_running, wait_until
-from tests.tracking.databases import AWKWARD, mirrored_runs
+from tests.runner.tracking.databases import AWKWARD, mirrored_runs
 
 PLUGIN = """
 import ctypes, os, signal, time
@@ -60,7 +60,7 @@ def test_an_interrupt_in_an_awkward_place(tmp_path, place):
 
 @pytest.mark.slow
 def test_no_signal_in_the_first_ten_seconds_leaves_a_broken_mirror(tmp_path):
-    from coverlab.tracking.damage import find_damage
+    from coverlab.runner.tracking.damage import find_damage
 
     sweep = [*COVERLAB, "run", "problem=angular", "method=greedy", "seed=range(3000)"]
     everyone = []

@@ -15,7 +15,7 @@ from coverlab.api.single import single_spec
 from coverlab.cli import solve
 from coverlab.cli.answer import answer_text
 from coverlab.cli.outputs import check_outputs, write_outputs
-from coverlab.execution.run import execute
+from coverlab.runner.execution.run import execute
 from tests.commands import coverlab
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

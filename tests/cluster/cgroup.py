@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from coverlab.execution.cgroups import groups
+from coverlab.runner.execution.cgroups import groups
 from tests.commands import wait_until
 
 

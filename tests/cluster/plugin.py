@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from coverlab import Method, Params
+from coverlab.coverage.families.angular import PROBLEM as ANGULAR
 from coverlab.inputs.files import InputFile
-from coverlab.problems.angular import PROBLEM as ANGULAR
 
 
 class HeldParams(Params):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from coverlab.store import Store
+from coverlab.runner.store import Store
 from coverlab.testing import run_method
 from tests.commands import COVERLAB, PATIENCE, still_running, wait_until, wait_while_running
 

@@ -4,8 +4,8 @@ import socket
 
 import pytest
 
-from coverlab.errors import InputError
-from coverlab.execution.cluster import check_address
+from coverlab.core.errors import InputError
+from coverlab.runner.execution.cluster import check_address
 from tests.cluster.rig import NODE, Program
 
 

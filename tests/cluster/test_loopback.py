@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 import coverlab
-from coverlab.execution.cluster import short_folder
-from coverlab.execution.environment import code_version
+from coverlab.plugins.versions import code_version
+from coverlab.runner.execution.cluster import short_folder
 from tests.cluster.cgroup import Cgroup
 from tests.cluster.loopback import Cluster
 from tests.cluster.rig import (
@@ -255,7 +255,7 @@ def test_a_driver_whose_head_dies_says_so_and_leaves_a_whole_store(tmp_path):
 def test_a_driver_whose_connection_hangs_still_stops(cluster):
     with cluster.sweep(*ANGULAR, "--name=frozen") as driver:
         driver.says("no node with a CPU")
-        (gateway,) = named("coverlab.execution.gateway", driver.family())
+        (gateway,) = named("coverlab.runner.execution.gateway", driver.family())
         gateway.suspend()
         driver.process.terminate()
         driver.ends(130)

@@ -6,8 +6,8 @@ import signal
 import pytest
 
 from coverlab.api.single import single_spec
-from coverlab.execution.ray_calls import Node
-from coverlab.execution.retries import MOST_LOSSES, Run
+from coverlab.runner.execution.ray_calls import Node
+from coverlab.runner.execution.retries import MOST_LOSSES, Run
 from tests.cluster.cgroup import Cgroup
 from tests.cluster.loopback import Cluster
 from tests.cluster.rig import ANGULAR, PLUGIN, ready, stored

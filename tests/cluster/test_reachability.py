@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from coverlab.execution.cluster import QUIET
+from coverlab.runner.execution.cluster import QUIET
 from tests.cluster.network import Network
 from tests.cluster.rig import ANGULAR, NODE, PLUGIN, SMALL_NODE, ready, stored, sweep_command
 
@@ -61,7 +61,7 @@ def test_a_head_with_two_networks_takes_that_of_its_default_route_or_asks(networ
     said = head.start([*HEAD, "--node-ip-address=head"], ENV).ends(2)
     assert all(part in said for part in ("resolves to 127.0.1.1", "10.77.0.1", "10.78.0.1"))
     head.run("ip", "route", "add", "default", "dev", "eth1")  # which leads nowhere
-    script = "from coverlab.execution.addresses import ip_of_head; print(ip_of_head('head'))"
+    script = "from coverlab.runner.execution.addresses import ip_of_head; print(ip_of_head('head'))"
     assert head.run(sys.executable, "-c", script).stdout == "10.78.0.1\n"
 
 

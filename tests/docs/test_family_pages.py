@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from coverlab.problems.registry import problem_names
-from tests.report.stores import command
+from coverlab.plugins.registry import problem_names
+from tests.runner.report.stores import command
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"

@@ -8,7 +8,7 @@ import pyogrio.raw
 import pyproj
 import shapely
 
-from coverlab.record import READ_AS
+from coverlab.core.record import READ_AS
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import file_of
 

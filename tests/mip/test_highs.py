@@ -1,6 +1,6 @@
 import pytest
 
-from coverlab.context import Context
+from coverlab.core.context import Context
 from coverlab.mip import Program, Rows
 from coverlab.mip.highs import load, solve_with_highs
 from tests.mip.test_model import knapsack

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coverlab.context import Context
+from coverlab.core.context import Context
 from coverlab.mip import Mip, Program, Rows
 
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from coverlab.context import Context, OutOfTime, relative_gap
+from coverlab.core.context import Context, OutOfTime, relative_gap
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.mip.model import solve_with_scip
@@ -98,7 +98,7 @@ def test_a_heuristics_solution_becomes_the_incumbent():
 def test_ctrl_c_inside_scip_is_not_swallowed():
     script = """
 import os, signal
-from coverlab.context import Context
+from coverlab.core.context import Context
 from coverlab.mip import Mip
 from tests.mip.test_model import knapsack
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coverlab.context import Context
+from coverlab.core.context import Context
 from coverlab.mip import Program, Rows
 from coverlab.mip.safe_tree import SafeTree
 

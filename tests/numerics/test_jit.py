@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 
-from coverlab.clock import CLOCK
-from coverlab.context import Context
+from coverlab.core.clock import CLOCK
+from coverlab.core.context import Context
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
 from coverlab.numerics.jit import compiled

@@ -9,12 +9,12 @@ from openpyxl import load_workbook
 from pyogrio import raw
 
 from coverlab import Sensor
-from coverlab.answers.drawing import Drawing
 from coverlab.cli.answer import answer_text, facts
+from coverlab.coverage.answers.drawing import Drawing
 from coverlab.outputs import WRITERS, placement_csv, placement_layer
-from coverlab.report.formulas import Formula
-from coverlab.tracking.entries import finished_item
-from tests.report.stores import made
+from coverlab.runner.report.formulas import Formula
+from coverlab.runner.tracking.entries import finished_item
+from tests.runner.report.stores import made
 
 NAME = "=<b>é"
 TYPES = [{"name": None, "field_of_view": 360}, {"name": NAME, "field_of_view": 60}]

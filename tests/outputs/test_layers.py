@@ -14,12 +14,12 @@ import shapely
 from pyogrio import raw
 
 from coverlab import InputError, Record, Sensor
-from coverlab.earth import Earth
-from coverlab.geometry.outlines import outline
+from coverlab.core.record import CRS
+from coverlab.coverage.geometry.outlines import outline
+from coverlab.inputs.earth import Earth
 from coverlab.outputs import WRITERS, Layer, placement_layer
 from coverlab.outputs.kml import kml_file
 from coverlab.outputs.workbook import check_rows
-from coverlab.record import CRS
 
 ODD_IDS = ["007", "=1+1", "#N/A", "<b>&\"é'東", "a\x1bb"]
 

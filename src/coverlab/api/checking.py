@@ -7,19 +7,19 @@ from dataclasses import replace
 from typing import Any
 
 from coverlab.api.instances import one_instance
-from coverlab.api.request import Argument, ConfigDir
-from coverlab.errors import InputError
-from coverlab.exchange.placement_file import PlacementFile
-from coverlab.exchange.scoring import Scored, score, unscored, with_claim
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike
+from coverlab.core.problem import InvalidPlacement, Problem
+from coverlab.core.record import READ_AS, Record
+from coverlab.coverage.brought import Brought
+from coverlab.coverage.export.placement_file import PlacementFile
+from coverlab.coverage.export.scoring import Scored, score, unscored, with_claim
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import read_crs
 from coverlab.inputs.placements.table import Options
-from coverlab.paths import PathLike
-from coverlab.problems.base import InvalidPlacement, Problem
-from coverlab.problems.brought import Brought
-from coverlab.problems.registry import get_problem, plugged_in
-from coverlab.record import READ_AS, Record
-from coverlab.sweep.spec import RunSpec
+from coverlab.plugins.registry import get_problem, plugged_in
+from coverlab.runner.config.request import Argument, ConfigDir
+from coverlab.runner.config.spec import RunSpec
 
 _LOG = logging.getLogger("coverlab")
 _SOLUTION = re.compile(r"(?i)\.(sol|mst)(\.gz)?$")
@@ -96,7 +96,7 @@ def _table(
 def _solution(
     spec: RunSpec, problem: Problem, instance: Any, file: InputFile, options: Options
 ) -> tuple[Scored, Sequence[str], Sequence[str]]:
-    from coverlab.exchange.solution_file import read_solution
+    from coverlab.coverage.export.solution_file import read_solution
 
     if options != Options():
         raise InputError(

@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from coverlab.errors import InputError, TrackingError
-from coverlab.paths import PathLike
-from coverlab.store import Store
-from coverlab.store.merging import Merger, check_readable
-from coverlab.store.removal import Removal, carry_out_removal, plan_removal
-from coverlab.store.reserve import using_reserve
-from coverlab.store.results import contradictions_of, read_records
-from coverlab.tracking.background import BackgroundMirror
-from coverlab.tracking.destination import Destination, chosen_destination
-from coverlab.tracking.freeing import free_artifacts
-from coverlab.tracking.location import DATABASE
+from coverlab.core.errors import InputError, TrackingError
+from coverlab.core.paths import PathLike
+from coverlab.runner.store import Store
+from coverlab.runner.store.merging import Merger, check_readable
+from coverlab.runner.store.removal import Removal, carry_out_removal, plan_removal
+from coverlab.runner.store.reserve import using_reserve
+from coverlab.runner.store.results import contradictions_of, read_records
+from coverlab.runner.tracking.background import BackgroundMirror
+from coverlab.runner.tracking.destination import Destination, chosen_destination
+from coverlab.runner.tracking.freeing import free_artifacts
+from coverlab.runner.tracking.location import DATABASE
 
 _LOG = logging.getLogger("coverlab")
 

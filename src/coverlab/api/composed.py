@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coverlab.api.request import Argument, ConfigDir, Request, read_request
-from coverlab.paths import PathLike
-from coverlab.problems.registry import plugged_in
-from coverlab.sweep.plan import checked_blocks
-from coverlab.sweep.printout import composed_configs
+from coverlab.core.paths import PathLike
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.plan import checked_blocks
+from coverlab.runner.config.printout import composed_configs
+from coverlab.runner.config.request import Argument, ConfigDir, Request, read_request
 
 
 def compose(

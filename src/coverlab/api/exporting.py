@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from coverlab.api.instances import Instances, instances
-from coverlab.api.request import Argument, ConfigDir
-from coverlab.errors import InputError
-from coverlab.exchange.destination import INDEX, TABLES, Destination, filling, kept_if_used
-from coverlab.exchange.index import Exported, problem_keys, write_index
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike
+from coverlab.coverage.export.destination import INDEX, TABLES, Destination, filling, kept_if_used
+from coverlab.coverage.export.index import Exported, problem_keys, write_index
 from coverlab.outputs.saving import real_path
-from coverlab.paths import PathLike
-from coverlab.problems.plugins import describe_failure
-from coverlab.problems.registry import get_problem, plugged_in
-from coverlab.sweep.spec import RunSpec
+from coverlab.plugins.loading import describe_failure
+from coverlab.plugins.registry import get_problem, plugged_in
+from coverlab.runner.config.request import Argument, ConfigDir
+from coverlab.runner.config.spec import RunSpec
 
 _NOT_REACHED = "The export was interrupted before this instance was written."
 
@@ -91,14 +91,14 @@ def _write(spec: RunSpec, entry: Exported, destination: Destination, linear: boo
         instance = problem.build(spec.problem_params, spec.seed)
         notes = [*spec.assumed, *problem.reading(instance)[1]]
         if destination.format == TABLES:
-            from coverlab.exchange.instance_folder import write_instance
+            from coverlab.coverage.export.instance_folder import write_instance
 
             with filling(real_path(path)) as scratch:
                 notes += write_instance(spec, instance, scratch)
                 sizes = {f"{file.stem}_rows": _rows(file) for file in sorted(scratch.glob("*.csv"))}
         else:
-            from coverlab.exchange.family_model import family_model
-            from coverlab.exchange.model_file import model_sizes, write_model
+            from coverlab.coverage.export.family_model import family_model
+            from coverlab.coverage.export.model_file import model_sizes, write_model
 
             model = family_model(spec, instance, linear=linear)
             notes += write_model(spec, model, real_path(path), destination.format)

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from coverlab.api.request import Argument, ConfigDir, read_request
-from coverlab.errors import InputError
-from coverlab.paths import PathLike
-from coverlab.sweep.plan import make_plan
-from coverlab.sweep.spec import ID_LENGTH, Labels, RunSpec
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike
+from coverlab.runner.config.plan import make_plan
+from coverlab.runner.config.request import Argument, ConfigDir, read_request
+from coverlab.runner.config.spec import ID_LENGTH, Labels, RunSpec
 
 _RUN_ID = re.compile(f"[0-9a-fA-F]{{1,{ID_LENGTH}}}")
 
@@ -68,10 +68,10 @@ def _is_experiment(name: str, config_dir: ConfigDir, config_name: PathLike | Non
 
 
 def _stored(prefix: str, path: PathLike) -> RunSpec:
-    from coverlab.api.reproduce_sources import runnable, stored_original
-    from coverlab.store import Store
-    from coverlab.store.store import full_id
-    from coverlab.store.unfinished import Unfinished
+    from coverlab.runner.driver.originals import runnable, stored_original
+    from coverlab.runner.store import Store
+    from coverlab.runner.store.store import full_id
+    from coverlab.runner.store.unfinished import Unfinished
 
     store = Store(path)
     if not store.exists():

@@ -5,16 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from coverlab.api.reproduce_sources import Original, logged_plugins, runnable
-from coverlab.context import Outcome
-from coverlab.contradictions import find_contradictions
-from coverlab.errors import InputError
-from coverlab.execution.environment import changed_code, code_version
-from coverlab.execution.job import Job
-from coverlab.execution.supervisor import Supervisor
-from coverlab.execution.verdict import judge
-from coverlab.problems.registry import get_problem
-from coverlab.record import (
+from coverlab.core.context import Outcome
+from coverlab.core.errors import InputError
+from coverlab.core.record import (
     CODE,
     CRS,
     FAMILY_VERSION,
@@ -24,7 +17,14 @@ from coverlab.record import (
     Record,
     sensor_dict,
 )
-from coverlab.sweep.spec import RunSpec, flatten
+from coverlab.plugins.registry import get_problem
+from coverlab.plugins.versions import changed_code, code_version
+from coverlab.runner.config.spec import RunSpec, flatten
+from coverlab.runner.contradictions import find_contradictions
+from coverlab.runner.driver.originals import Original, logged_plugins, runnable
+from coverlab.runner.execution.job import Job
+from coverlab.runner.execution.supervisor import Supervisor
+from coverlab.runner.execution.verdict import judge
 
 _LIMITS = ("time_limit", "memory_limit")
 _ROUNDING = 1e-9

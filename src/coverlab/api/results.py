@@ -2,9 +2,9 @@
 
 import pyarrow as pa
 
-from coverlab.paths import PathLike
-from coverlab.store import Store
-from coverlab.store.results import results_table
+from coverlab.core.paths import PathLike
+from coverlab.runner.store import Store
+from coverlab.runner.store.results import results_table
 
 
 def load_results(store: PathLike = "results", experiment: str | None = None) -> pa.Table:

@@ -7,26 +7,26 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from coverlab.api.computing import Computing
-from coverlab.api.following import Following, Listener
-from coverlab.api.prepared import PreparedSweep, prepare
-from coverlab.api.request import Argument, ConfigDir
-from coverlab.api.reuse import reused_record
-from coverlab.api.selection import Rerun
-from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
-from coverlab.execution.cluster import check_address
-from coverlab.paths import PathLike
-from coverlab.problems.plugins import active_plugins
-from coverlab.problems.registry import plugged_in
-from coverlab.record import FAILED
-from coverlab.store import Store
-from coverlab.store.board import OwnBoard, clear_dead, read_boards
-from coverlab.store.ledger import Ledger
-from coverlab.store.reserve import keep_reserve
-from coverlab.store.results import contradictions_of
-from coverlab.tracking.background import BackgroundMirror, Stamp
-from coverlab.tracking.destination import Destination, chosen_destination
-from coverlab.tracking.names import swept_keys
+from coverlab.core.errors import ClusterError, InputError, StoreError, TrackingError
+from coverlab.core.paths import PathLike
+from coverlab.core.record import FAILED
+from coverlab.plugins.loading import active_plugins
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.request import Argument, ConfigDir
+from coverlab.runner.driver.computing import Computing
+from coverlab.runner.driver.following import Following, Listener
+from coverlab.runner.driver.prepared import PreparedSweep, prepare
+from coverlab.runner.driver.reuse import reused_record
+from coverlab.runner.driver.selection import Rerun
+from coverlab.runner.execution.cluster import check_address
+from coverlab.runner.store import Store
+from coverlab.runner.store.board import OwnBoard, clear_dead, read_boards
+from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.reserve import keep_reserve
+from coverlab.runner.store.results import contradictions_of
+from coverlab.runner.tracking.background import BackgroundMirror, Stamp
+from coverlab.runner.tracking.destination import Destination, chosen_destination
+from coverlab.runner.tracking.names import swept_keys
 
 # How long the end of a sweep waits for the user's MLflow server: so much, and more for each run.
 _PATIENCE_SECONDS, _PATIENCE_PER_RUN = 30.0, 0.25

@@ -3,16 +3,16 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from coverlab.api.request import Argument, ConfigDir, read_request
-from coverlab.errors import InputError
-from coverlab.execution.job import Job
-from coverlab.execution.process import SolverProcess
-from coverlab.execution.supervisor import Follower, Supervisor
-from coverlab.paths import PathLike
-from coverlab.problems.registry import plugged_in
-from coverlab.record import Record
-from coverlab.sweep.plan import make_plan
-from coverlab.sweep.spec import RunSpec
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike
+from coverlab.core.record import Record
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.plan import make_plan
+from coverlab.runner.config.request import Argument, ConfigDir, read_request
+from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.execution.job import Job
+from coverlab.runner.execution.process import SolverProcess
+from coverlab.runner.execution.supervisor import Follower, Supervisor
 
 _LOG = logging.getLogger("coverlab")
 

@@ -7,27 +7,27 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from coverlab.api.computing import Computing
-from coverlab.api.following import Following, Listener
-from coverlab.api.prepared import PreparedSweep
-from coverlab.api.request import Argument, ConfigDir, read_request
 from coverlab.api.run_sweep import Summary, begin, mirrored, summary_of, tidied
-from coverlab.api.search import Search
-from coverlab.api.selection import Rerun
-from coverlab.api.tune_plan import TuningPlan, plan_tuning
-from coverlab.errors import InputError
-from coverlab.paths import PathLike
-from coverlab.problems.registry import plugged_in
-from coverlab.store.board import read_boards
-from coverlab.store.lease import LEASE_SECONDS, Lease
-from coverlab.store.tunings import Tuning
-from coverlab.sweep.spec import RunSpec
-from coverlab.tracking.destination import chosen_destination
-from coverlab.tuning.fairness import doubt_about
-from coverlab.tuning.proposer import setting_of
-from coverlab.tuning.sampling import importance
-from coverlab.tuning.space import override_text
-from coverlab.tuning.verdict import verdict_text
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.request import Argument, ConfigDir, read_request
+from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.driver.computing import Computing
+from coverlab.runner.driver.following import Following, Listener
+from coverlab.runner.driver.prepared import PreparedSweep
+from coverlab.runner.driver.search import Search
+from coverlab.runner.driver.selection import Rerun
+from coverlab.runner.driver.tune_plan import TuningPlan, plan_tuning
+from coverlab.runner.store.board import read_boards
+from coverlab.runner.store.lease import LEASE_SECONDS, Lease
+from coverlab.runner.store.tunings import Tuning
+from coverlab.runner.tracking.destination import chosen_destination
+from coverlab.runner.tuning.fairness import doubt_about
+from coverlab.runner.tuning.proposer import setting_of
+from coverlab.runner.tuning.sampling import importance
+from coverlab.runner.tuning.space import override_text
+from coverlab.runner.tuning.verdict import verdict_text
 
 
 @dataclass(frozen=True)

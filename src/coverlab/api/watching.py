@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from coverlab.paths import PathLike
-from coverlab.record import FAILED
-from coverlab.store import Store
-from coverlab.store.board import Board, Entry, read_boards
-from coverlab.store.unfinished import Unfinished
+from coverlab.core.paths import PathLike
+from coverlab.core.record import FAILED
+from coverlab.runner.store import Store
+from coverlab.runner.store.board import Board, Entry, read_boards
+from coverlab.runner.store.unfinished import Unfinished
 
 
 def status(experiment: str | None = None, *, store: PathLike = "results") -> dict[str, Any]:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from coverlab.cli.secret_arguments import hide_secret_arguments
 from coverlab.cli.signals import Signals
-from coverlab.collector import collect_rarely
-from coverlab.errors import ClusterError, InputError, StoreError, TrackingError
+from coverlab.core.collector import collect_rarely
+from coverlab.core.errors import ClusterError, InputError, StoreError, TrackingError
 
 if TYPE_CHECKING:
-    from coverlab.execution.process import SolverProcess
+    from coverlab.runner.execution.process import SolverProcess
 
 
 def __getattr__(name: str) -> Any:
@@ -32,7 +32,7 @@ def _head_start(words: Sequence[str]) -> Iterator["SolverProcess | None"]:
     if not words or words[0] != "solve":
         yield None
         return
-    from coverlab.execution.process import SolverProcess
+    from coverlab.runner.execution.process import SolverProcess
 
     given = dict(word.partition("=")[::2] for word in words)
     names = (given.get(key, "") for key in ("problem", "method"))

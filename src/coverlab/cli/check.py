@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from coverlab.cli import display, options
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 
 def command(
@@ -89,8 +89,8 @@ def command(
     from coverlab.cli.delivery import real_path, say
     from coverlab.cli.outputs import check_outputs, write_outputs
     from coverlab.inputs.files import InputFile
-    from coverlab.problems.plugins import describe_failure
-    from coverlab.problems.registry import plugged_in
+    from coverlab.plugins.loading import describe_failure
+    from coverlab.plugins.registry import plugged_in
 
     reading = read_options(_columns(column or []), crs, layer, match)
     file = InputFile.read(placement)

@@ -8,8 +8,8 @@ from typing import Any
 
 from coverlab.api.run_sweep import Summary
 from coverlab.cli import display
-from coverlab.record import FAILED, STATUSES, within_tolerance
-from coverlab.store import Store
+from coverlab.core.record import FAILED, STATUSES, within_tolerance
+from coverlab.runner.store import Store
 
 _PROOF = ("objective", "bound", "tolerance")
 

@@ -7,12 +7,12 @@ from typing import Any
 import yaml
 
 from coverlab.api.composed import with_hydra_node
-from coverlab.api.request import read_request
 from coverlab.cli import display
 from coverlab.cli.options import ConfigPart
-from coverlab.errors import InputError, suggest
-from coverlab.problems.registry import plugged_in
-from coverlab.sweep.composition.nested import ABSENT, get_key, leaves
+from coverlab.core.errors import InputError, suggest
+from coverlab.plugins.registry import plugged_in
+from coverlab.runner.config.composition.nested import ABSENT, get_key, leaves
+from coverlab.runner.config.request import read_request
 
 
 def print_configs(

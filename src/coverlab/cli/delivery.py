@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from coverlab.cli.display import printable
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.core.scratch import scratch_folder
 from coverlab.outputs.saving import check_target, real_path, replacing
-from coverlab.scratch import scratch_folder
-from coverlab.sweep.spec import RunSpec
+from coverlab.runner.config.spec import RunSpec
 
 
 def check_path(option: str, path: Path, spec: RunSpec | None) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.cli.options import DEFAULT_STORE
-from coverlab.wording import count as count
+from coverlab.core.wording import count as count
 
 
 def number(value: Any, digits: int = 8) -> str:

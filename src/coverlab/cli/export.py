@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coverlab.cli import display, options
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
-    from coverlab.exchange.destination import Destination
-    from coverlab.exchange.index import Exported
+    from coverlab.coverage.export.destination import Destination
+    from coverlab.coverage.export.index import Exported
 
 
 def command(
@@ -63,9 +63,9 @@ def command(
     from coverlab.api.exporting import export_to
     from coverlab.api.instances import instances
     from coverlab.cli.delivery import say
-    from coverlab.exchange.destination import Destination
-    from coverlab.problems.plugins import describe_failure
-    from coverlab.problems.registry import plugged_in
+    from coverlab.coverage.export.destination import Destination
+    from coverlab.plugins.loading import describe_failure
+    from coverlab.plugins.registry import plugged_in
 
     with plugged_in(plugin or []):
         found = instances(arguments or [], store, config_dir, config_name)
@@ -114,7 +114,7 @@ def _size_text(name: str, size: int) -> str:
 def _closing(
     destination: "Destination", entries: "list[Exported]", plugins: list[Path]
 ) -> str | None:
-    from coverlab.exchange.destination import INDEX, TABLES
+    from coverlab.coverage.export.destination import INDEX, TABLES
 
     written, lines = [entry.path for entry in entries if entry.path], []
     if written and destination.indexed:
@@ -123,7 +123,7 @@ def _closing(
             f"The index is {destination.path / INDEX}."
         )
     if written and destination.format == TABLES:
-        from coverlab.exchange.instance_folder import solve_command
+        from coverlab.coverage.export.instance_folder import solve_command
 
         which = "the first" if len(written) > 1 else "it"
         lines.append(f"To solve {which}: {solve_command(written[0], plugins)}")

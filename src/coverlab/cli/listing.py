@@ -8,12 +8,12 @@ import typer
 
 from coverlab.cli.display import table
 from coverlab.cli.options import ConfigDirOption, ConfigNameOption, PluginOption
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
-    from coverlab.problems.base import Params
-    from coverlab.sweep.composition.composer import Composer
-    from coverlab.sweep.composition.folders import Folders
+    from coverlab.core.problem import Params
+    from coverlab.runner.config.composition.composer import Composer
+    from coverlab.runner.config.composition.folders import Folders
 
 
 def command(
@@ -33,9 +33,9 @@ def command(
     Each config key is shown with its default and its meaning. Set one with key=value in
     `coverlab solve` or `coverlab run`.
     """
-    from coverlab.api.request import read_request
-    from coverlab.problems.registry import plugged_in
-    from coverlab.sweep.composition.composer import Composer
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.config.composition.composer import Composer
+    from coverlab.runner.config.request import read_request
 
     with plugged_in(plugin or []):
         composer = Composer(read_request([], config_dir, config_name).experiment.folders)
@@ -43,8 +43,8 @@ def command(
 
 
 def _overview(composer: "Composer") -> list[str]:
-    from coverlab.problems.registry import get_problem, problem_names
-    from coverlab.sweep.keys import COMMON
+    from coverlab.plugins.registry import get_problem, problem_names
+    from coverlab.runner.config.keys import COMMON
 
     families = [
         row
@@ -64,7 +64,7 @@ def _overview(composer: "Composer") -> list[str]:
 
 
 def _experiments(folders: "Folders") -> Iterator[tuple[str, str]]:
-    from coverlab.sweep.experiment import named_experiment
+    from coverlab.runner.config.experiment import named_experiment
 
     for name in folders.options("experiment"):
         try:
@@ -75,7 +75,7 @@ def _experiments(folders: "Folders") -> Iterator[tuple[str, str]]:
 
 def _options(folders: "Folders") -> Iterator[tuple[str, str]]:
     """The named options, each with the comment that its file starts with."""
-    from coverlab.sweep.composition.folders import SECTIONS, registered
+    from coverlab.runner.config.composition.folders import SECTIONS, registered
 
     for group in SECTIONS:
         for name in folders.options(group):
@@ -87,8 +87,8 @@ def _options(folders: "Folders") -> Iterator[tuple[str, str]]:
 
 
 def _family(option: str, composer: "Composer") -> list[str]:
-    from coverlab.problems.registry import get_problem
-    from coverlab.sweep.keys import COMMON
+    from coverlab.plugins.registry import get_problem
+    from coverlab.runner.config.keys import COMMON
 
     config = composer.compose({"problem": option}).values
     problem = get_problem(str(config.get("problem", {}).get("name", option)))
@@ -106,8 +106,8 @@ def _family(option: str, composer: "Composer") -> list[str]:
 
 def _keys(sections: dict[str, type["Params"]], config: Mapping[str, Any]) -> str:
     """A default is the one that a run gets: the config's, or else the class's."""
-    from coverlab.sweep.composition.nested import ABSENT, get_key
-    from coverlab.sweep.keys import fields_of
+    from coverlab.runner.config.composition.nested import ABSENT, get_key
+    from coverlab.runner.config.keys import fields_of
 
     rows = []
     for key, field in fields_of(sections):

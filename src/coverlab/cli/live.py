@@ -11,8 +11,8 @@ from rich.text import Text
 
 from coverlab.cli import display
 from coverlab.cli.interrupts import Interrupts
-from coverlab.context import TracePoint
-from coverlab.execution.supervisor import Follower, Stage
+from coverlab.core.context import TracePoint
+from coverlab.runner.execution.supervisor import Follower, Stage
 
 _TITLES = {"building": "Preparing", "solving": "Solving", "judging": "Checking"}
 _CHECKING = "Checking the best placement. Press Ctrl-C again to quit without it."

@@ -11,14 +11,14 @@ from typing import Any
 
 import typer
 
-from coverlab.answers.files import Answer
 from coverlab.cli.delivery import check_path, deliver, keep_elsewhere, real_path, say
-from coverlab.context import Placement
-from coverlab.errors import InputError
+from coverlab.core.context import Placement
+from coverlab.core.errors import InputError
+from coverlab.core.record import Record
+from coverlab.coverage.answers.files import Answer
 from coverlab.outputs import WRITERS, placement_csv
-from coverlab.problems.plugins import describe_failure
-from coverlab.record import Record
-from coverlab.sweep.spec import RunSpec
+from coverlab.plugins.loading import describe_failure
+from coverlab.runner.config.spec import RunSpec
 
 _PICTURES = (".png", ".svg", ".pdf", ".html")
 
@@ -117,8 +117,8 @@ def _picture(answer: Answer, record: Record, suffix: str) -> bytes:
 
 
 def _page(answer: Answer, record: Record) -> bytes:
-    from coverlab.answers.page import map_page
     from coverlab.cli.answer import facts, headline
+    from coverlab.coverage.answers.page import map_page
 
     return map_page(record, answer.surveyed, headline(record), facts(record))
 

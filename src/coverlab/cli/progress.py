@@ -13,13 +13,13 @@ from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from coverlab.api.following import Listener
 from coverlab.api.watching import describe
 from coverlab.cli.display import note
 from coverlab.cli.running import running_lines, running_table
-from coverlab.execution.progress import REPORT_SECONDS
-from coverlab.record import STATUSES, Record
-from coverlab.store.board import Entry
+from coverlab.core.record import STATUSES, Record
+from coverlab.runner.driver.following import Listener
+from coverlab.runner.execution.progress import REPORT_SECONDS
+from coverlab.runner.store.board import Entry
 
 # Lines come often at first, when someone is watching, and then less often, so that a sweep of days
 # leaves a short log.

@@ -7,10 +7,10 @@ import typer
 
 from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, StoreOption, TrackingOption
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
-    from coverlab.store.removal import Removal
+    from coverlab.runner.store.removal import Removal
 
 
 def command(

@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperOption
 
 from coverlab.cli import display
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 # Any other option may be repeated, as when a caller overrides what a wrapper script gives.
 _NEVER_REPEATED = "--store"

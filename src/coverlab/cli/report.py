@@ -7,14 +7,14 @@ import typer
 
 from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption
-from coverlab.errors import InputError
-from coverlab.paths import user_path
+from coverlab.core.errors import InputError
+from coverlab.core.paths import user_path
 
 if TYPE_CHECKING:
-    from coverlab.report.contents import Report
-    from coverlab.report.declared import PlotLayout
-    from coverlab.report.known.reading import KnownFile
-    from coverlab.report.tables import Table
+    from coverlab.runner.report.contents import Report
+    from coverlab.runner.report.declared import PlotLayout
+    from coverlab.runner.report.known.reading import KnownFile
+    from coverlab.runner.report.tables import Table
 
 _MOST_ROWS, _MOST_LISTED = 20, 10
 
@@ -89,13 +89,13 @@ def command(
     coverlab report demo
     coverlab report v1 v2
     """
-    from coverlab.problems.registry import plugged_in
-    from coverlab.report.contents import Report
-    from coverlab.report.declared import check_layout
-    from coverlab.report.folder import PAGE, write_report
-    from coverlab.report.page import file_name, report_files
-    from coverlab.store import Store
-    from coverlab.sweep.experiment import load_experiment
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.config.experiment import load_experiment
+    from coverlab.runner.report.contents import Report
+    from coverlab.runner.report.declared import check_layout
+    from coverlab.runner.report.folder import PAGE, write_report
+    from coverlab.runner.report.page import file_name, report_files
+    from coverlab.runner.store import Store
 
     opened, plots = Store.open(store), list(map(_plot, plot or []))
     known_file = _known_file(known, known_column or [])
@@ -124,7 +124,7 @@ def command(
 
 def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
     from coverlab.inputs.files import InputFile
-    from coverlab.report.known.reading import KnownFile
+    from coverlab.runner.report.known.reading import KnownFile
 
     if columns and path is None:
         raise InputError(
@@ -143,9 +143,9 @@ def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
 
 
 def _plot(text: str) -> "PlotLayout":
-    from coverlab.report.declared import PlotLayout
-    from coverlab.report.formulas import Formula, check_name
-    from coverlab.report.runs import is_scip_key
+    from coverlab.runner.report.declared import PlotLayout
+    from coverlab.runner.report.formulas import Formula, check_name
+    from coverlab.runner.report.runs import is_scip_key
 
     y, _, x = (part.strip() for part in text.partition(":"))
     try:
@@ -162,9 +162,9 @@ def _plot(text: str) -> "PlotLayout":
 
 
 def _overview(report: "Report") -> str:
-    from coverlab.report.changes import RULE
-    from coverlab.report.setup.parameters import limits_text
-    from coverlab.report.tuning import tuning_paragraphs, tuning_tables
+    from coverlab.runner.report.changes import RULE
+    from coverlab.runner.report.setup.parameters import limits_text
+    from coverlab.runner.report.tuning import tuning_paragraphs, tuning_tables
 
     parts = [_verdict(report)]
     if changes := report.changes:
@@ -189,7 +189,7 @@ def _overview(report: "Report") -> str:
 
 
 def _verdict(report: "Report") -> str:
-    from coverlab.report.setup.machines import mixed_family
+    from coverlab.runner.report.setup.machines import mixed_family
 
     troubles = {
         "contradiction": len(report.contradictions) + len(report.known_contradictions),
@@ -211,7 +211,7 @@ def _verdict(report: "Report") -> str:
 
 
 def _table(table: "Table") -> str:
-    from coverlab.report.runs import grouped
+    from coverlab.runner.report.runs import grouped
 
     header = table.flat_headings()
     rows = [[cell.shown for cell in row] for row in table.rows[:_MOST_ROWS]]

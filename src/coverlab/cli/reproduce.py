@@ -38,10 +38,10 @@ def command(
     overwritten. The exit code is 1 if a run differs or fails.
     """
     from coverlab.api.reproduce import reproduce
-    from coverlab.api.reproduce_sources import find_originals
-    from coverlab.problems.registry import plugged_in
-    from coverlab.store import Store
-    from coverlab.tracking.destination import chosen_destination
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.driver.originals import find_originals
+    from coverlab.runner.store import Store
+    from coverlab.runner.tracking.destination import chosen_destination
 
     path = DEFAULT_STORE if store is None else Store.open(store).path
     first = bool(tracking_uri) and store is None

@@ -11,7 +11,7 @@ from coverlab.cli import display
 from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, StoreOption
 
 if TYPE_CHECKING:
-    from coverlab.record import Record
+    from coverlab.core.record import Record
 
 _NESTED = ("placement", "metrics", "config", "environment")
 
@@ -37,8 +37,8 @@ def command(
 ) -> None:
     """Print the stored runs as a table, CSV or JSON."""
     from coverlab.outputs import to_csv
-    from coverlab.store import Store
-    from coverlab.store.results import read_labels, read_records, results_table
+    from coverlab.runner.store import Store
+    from coverlab.runner.store.results import read_labels, read_records, results_table
 
     opened = Store.open(store)
     if form is Format.CSV:
@@ -62,7 +62,7 @@ def command(
 
 
 def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]]) -> str:
-    from coverlab.sweep.spec import shown_keys, varying_keys
+    from coverlab.runner.config.spec import shown_keys, varying_keys
 
     configs = [shown_keys(record.config, labels.get(record.run_id, {})) for record in records]
     keys = varying_keys(configs)

@@ -9,7 +9,7 @@ from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption, TrackingOption
 
 if TYPE_CHECKING:
-    from coverlab.api.prepared import PreparedSweep
+    from coverlab.runner.driver.prepared import PreparedSweep
 
 _MOST_SHOWN = 50
 
@@ -66,12 +66,12 @@ def command(
 
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.prepared import prepare
     from coverlab.api.run_sweep import carry_out
     from coverlab.cli.closing import closing_text
     from coverlab.cli.progress import ProgressDisplay
-    from coverlab.problems.registry import plugged_in
-    from coverlab.tracking.destination import chosen_destination
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.driver.prepared import prepare
+    from coverlab.runner.tracking.destination import chosen_destination
 
     with plugged_in(plugin or []):
         sweep = prepare(
@@ -104,7 +104,7 @@ def command(
 
 
 def _preview(sweep: "PreparedSweep") -> str:
-    from coverlab.sweep.spec import shown_keys, varying_keys
+    from coverlab.runner.config.spec import shown_keys, varying_keys
 
     shown, due = sweep.specs[:_MOST_SHOWN], {spec.run_id for spec in sweep.due}
     labels, reused = sweep.listing.labels, sweep.reused

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 
-from coverlab.tracking.redaction import without_secrets
+from coverlab.runner.tracking.redaction import without_secrets
 
 _OPTION, _HANDOVER = "--tracking-uri", "_COVERLAB_ARGUMENTS"
 

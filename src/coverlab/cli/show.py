@@ -9,11 +9,11 @@ import typer
 
 from coverlab.cli import display, options
 from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
-    from coverlab.record import Record
-    from coverlab.store import Store
+    from coverlab.core.record import Record
+    from coverlab.runner.store import Store
 
 _LOG_LINES = 20
 _WORK = ("nodes", "cuts", "iterations", "cpu_seconds", "instance_seconds")
@@ -52,10 +52,10 @@ def command(
 
     The run may be a stored one or one that was interrupted.
     """
-    from coverlab.api.reproduce_sources import runnable, stored_original
     from coverlab.cli.outputs import check_outputs, write_outputs
-    from coverlab.problems.registry import plugged_in
-    from coverlab.store import Store
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.driver.originals import runnable, stored_original
+    from coverlab.runner.store import Store
 
     opened = Store.open(store)
     record = _find(opened, run_id, plugin or [], interrupted=interrupted)
@@ -79,11 +79,11 @@ def command(
 
 
 def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool) -> "Record":
-    from coverlab.api.unfinished import best_unfinished
-    from coverlab.problems.registry import plugged_in
-    from coverlab.record import run_of
-    from coverlab.store.store import full_id
-    from coverlab.store.unfinished import Unfinished
+    from coverlab.core.record import run_of
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.driver.unfinished import best_unfinished
+    from coverlab.runner.store.store import full_id
+    from coverlab.runner.store.unfinished import Unfinished
 
     cut_off, stored = Unfinished(store).run_ids(), store.run_ids()
     run_id = full_id(run_of(prefix), stored | cut_off)
@@ -100,7 +100,7 @@ def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool
 
 def _results_table(record: "Record", store: "Store") -> list[str]:
     """Nothing for a run with one result that an experiment holds."""
-    from coverlab.store.results import results_of_run
+    from coverlab.runner.store.results import results_of_run
 
     results = results_of_run(store, record.run_id)
     if not results or (len(results) == 1 and results[0][1]):
@@ -120,9 +120,9 @@ def _results_table(record: "Record", store: "Store") -> list[str]:
 
 def _description(record: "Record", store: "Store") -> str:
     from coverlab.cli.answer import answer_text, reading_text
-    from coverlab.execution.memory import in_units
-    from coverlab.record import READ_AS, VERSION
-    from coverlab.sweep.spec import flatten
+    from coverlab.core.record import READ_AS, VERSION
+    from coverlab.runner.config.spec import flatten
+    from coverlab.runner.execution.memory import in_units
 
     run = {
         "run_id": record.run_id,

@@ -12,7 +12,7 @@ from coverlab.cli.interrupts import Interrupts
 from coverlab.cli.options import OutOption, PlotOption, PluginOption
 
 if TYPE_CHECKING:
-    from coverlab.record import Record
+    from coverlab.core.record import Record
 
 
 def command(
@@ -57,7 +57,7 @@ def command(
             from coverlab.api.single import single_spec, solve_spec
             from coverlab.cli.live import LiveStatus
             from coverlab.cli.outputs import check_outputs, write_outputs
-            from coverlab.problems.registry import plugged_in
+            from coverlab.plugins.registry import plugged_in
 
             stack.enter_context(plugged_in(plugin or []))
             spec = single_spec(overrides or [], display.note, config_dir, config_name)

@@ -14,9 +14,9 @@ def command(
     A sweep does this by itself. Use this command if MLflow was unreachable at the time, or to copy
     the store's runs to another MLflow server.
     """
-    from coverlab.store import Store
-    from coverlab.tracking.background import synchronise
-    from coverlab.tracking.destination import chosen_destination
+    from coverlab.runner.store import Store
+    from coverlab.runner.tracking.background import synchronise
+    from coverlab.runner.tracking.destination import chosen_destination
 
     opened = Store.open(store)
     listings = opened.listings() if experiment is None else [opened.listing(experiment)]

@@ -108,12 +108,12 @@ def command(
 
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.request import read_request
     from coverlab.api.tune import carry_out_tuning
-    from coverlab.api.tune_plan import plan_tuning
     from coverlab.cli.tune_progress import TuningDisplay
     from coverlab.cli.tune_text import closing_text, json_text, plan_text
-    from coverlab.problems.registry import plugged_in
+    from coverlab.plugins.registry import plugged_in
+    from coverlab.runner.config.request import read_request
+    from coverlab.runner.driver.tune_plan import plan_tuning
 
     with plugged_in(plugin or []):
         plan = plan_tuning(

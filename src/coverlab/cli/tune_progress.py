@@ -1,13 +1,13 @@
 """A search's progress on standard error: a line for each trial as it ends."""
 
-from coverlab.api.tune_plan import TuningPlan
 from coverlab.cli import display
 from coverlab.cli.delivery import say
 from coverlab.cli.progress import ProgressDisplay, status_counts
-from coverlab.record import Record
-from coverlab.report.tuning import setting_text, state_text, trial_name
-from coverlab.store.tunings import Tuning
-from coverlab.wording import score_text
+from coverlab.core.record import Record
+from coverlab.core.wording import score_text
+from coverlab.runner.driver.tune_plan import TuningPlan
+from coverlab.runner.report.tuning import setting_text, state_text, trial_name
+from coverlab.runner.store.tunings import Tuning
 
 
 class TuningDisplay(ProgressDisplay):

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from coverlab.api.tune import TuningResult
-from coverlab.api.tune_plan import TuningPlan
 from coverlab.cli import display
 from coverlab.cli.closing import next_steps, trouble_text
-from coverlab.report.runs import value_text
-from coverlab.report.tuning import best_trials, state_text, trial_name, trials_text
-from coverlab.wording import score_text
+from coverlab.core.wording import score_text
+from coverlab.runner.driver.tune_plan import TuningPlan
+from coverlab.runner.report.runs import value_text
+from coverlab.runner.report.tuning import best_trials, state_text, trial_name, trials_text
 
 _MOST_SHOWN = 5
 

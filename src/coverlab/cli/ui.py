@@ -36,10 +36,10 @@ def command(
     The server can be reached only from this machine, and only with the token in the URL that it
     prints. It runs until you press Ctrl-C.
     """
-    from coverlab.errors import InputError
-    from coverlab.store import Store
-    from coverlab.tracking.background import Stamp, synchronise
-    from coverlab.tracking.ui import listen, serve_store
+    from coverlab.core.errors import InputError
+    from coverlab.runner.store import Store
+    from coverlab.runner.tracking.background import Stamp, synchronise
+    from coverlab.runner.tracking.ui import listen, serve_store
 
     opened = Store.open(store)
     if experiment is not None:

@@ -13,9 +13,9 @@ from typing import Any, BinaryIO, Self
 
 from pydantic_core import core_schema
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.core.paths import user_path
 from coverlab.inputs.unread import TIFF, is_raster, refuse_unread_archive, refusing_damage
-from coverlab.paths import user_path
 
 SHAPEFILE = b"\x00\x00\x27\x0a"
 SQLITE = b"SQLite format 3\0"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import for_file
 from coverlab.inputs.tables.numbers import is_number

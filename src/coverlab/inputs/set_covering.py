@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile, without_gzip
 from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.text import decode

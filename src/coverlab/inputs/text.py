@@ -2,7 +2,7 @@
 
 import contextlib
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # What Windows saves as "ANSI" in the West. With any other page on offer, chardet misreads many

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 RASTERS = (".asc", ".tif", ".tiff")

@@ -7,8 +7,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coverlab.clock import CLOCK, Listener
-from coverlab.context import Context, Sense, Stop
+from coverlab.core.clock import CLOCK, Listener
+from coverlab.core.context import Context, Sense, Stop
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows
 
 _STATUS = highspy.HighsModelStatus

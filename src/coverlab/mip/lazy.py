@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from pyscipopt import SCIP_RESULT, Conshdlr
 
-from coverlab.context import SolverValue
+from coverlab.core.context import SolverValue
 from coverlab.mip.program import Rows, Values
 
 Separate = Callable[[Values, bool], Rows | None]

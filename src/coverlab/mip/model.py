@@ -11,8 +11,8 @@ import numpy as np
 from pyscipopt import Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
-from coverlab.clock import CLOCK, Listener
-from coverlab.context import Context, SolverValue, Stop, Stopped
+from coverlab.core.clock import CLOCK, Listener
+from coverlab.core.context import Context, SolverValue, Stop, Stopped
 from coverlab.mip.heuristic import Propose, include_heuristic
 from coverlab.mip.lazy import SAFE_SETTINGS, RowKey, Separate, include_lazy_rows
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows, Values

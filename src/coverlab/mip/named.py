@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.context import Placement
+from coverlab.core.context import Placement
 from coverlab.mip.program import Program, Values
 
 

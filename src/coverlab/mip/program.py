@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from coverlab.context import Context, OutOfTime, Sense, Stop, Stopped
+from coverlab.core.context import Context, OutOfTime, Sense, Stop, Stopped
 
 Values = NDArray[np.float64]
 OnSolution = Callable[[Values], object]

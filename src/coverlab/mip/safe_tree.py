@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from coverlab.context import Context
+from coverlab.core.context import Context
 from coverlab.mip.highs import load, run
 from coverlab.mip.program import OnBound, OnSolution, Program, Rows, Values
 

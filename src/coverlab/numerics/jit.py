@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from coverlab.clock import CLOCK
+from coverlab.core.clock import CLOCK
 from coverlab.numerics.kernel_cache import cache_for
 
 # Numba's defaults. Left unset, they would be taken from whichever kernel calls this one first.

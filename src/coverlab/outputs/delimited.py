@@ -7,11 +7,15 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from coverlab.core.record import Record
 from coverlab.outputs.layer import Layer, Row, placement_layer
-from coverlab.record import Record
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
+
+
+def placement_files(record: Record) -> dict[str, str]:
+    return {} if record.placement is None else {"placement.csv": placement_csv(record)}
 
 
 def placement_csv(record: Record) -> str:

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from coverlab.core.record import Record
 from coverlab.outputs.layer import DEGREES, PLANE, Layer, Row, placement_layer, position
-from coverlab.record import Record
 
 # Without it a map program, or coverlab itself, would take x and y for degrees.
 _PLANAR = {"type": "name", "properties": {"name": 'LOCAL_CS["x and y as in the input"]'}}

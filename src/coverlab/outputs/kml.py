@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.outputs.layer import DEGREES, Layer, Row, legal_text, position
 
 NOT_ON_EARTH = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from coverlab.record import CRS, SENSOR_FIELDS, Record, sensor_dict
+from coverlab.core.record import CRS, SENSOR_FIELDS, Record, sensor_dict
 
 Row = Mapping[str, Any]
 DEGREES, PLANE = ("lon", "lat"), ("x", "y", "z")

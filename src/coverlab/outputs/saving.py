@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from coverlab.errors import InputError
-from coverlab.paths import PathLike, user_path
-from coverlab.scratch import scratch_folder
+from coverlab.core.errors import InputError
+from coverlab.core.paths import PathLike, user_path
+from coverlab.core.scratch import scratch_folder
 
 
 def real_path(path: PathLike) -> Path:

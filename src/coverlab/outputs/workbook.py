@@ -3,7 +3,7 @@
 import io
 from typing import Any
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.outputs.layer import Layer, legal_text
 
 _MOST_ROWS = 2**20 - 1

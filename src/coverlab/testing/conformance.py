@@ -12,18 +12,24 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from coverlab.contradictions import find_contradictions
-from coverlab.errors import InputError
-from coverlab.execution.job import Job
-from coverlab.execution.run import execute
-from coverlab.execution.supervisor import STOPPED_FROM_OUTSIDE, Supervisor
+from coverlab.core.errors import InputError
+from coverlab.core.problem import Method, Problem
+from coverlab.core.record import Record
+from coverlab.coverage.surveyed import Surveyed
 from coverlab.inputs.files import InputFile
-from coverlab.problems.base import Method, Problem
-from coverlab.problems.plugins import plugin_files, using_plugins
-from coverlab.problems.registry import get_problem, plugged_in, plugins_behind, problem_names
-from coverlab.problems.surveyed import Surveyed
-from coverlab.record import Record
-from coverlab.sweep.spec import RunSpec
+from coverlab.plugins.loading import plugin_files, using_plugins
+from coverlab.plugins.registry import (
+    get_problem,
+    is_relaxed,
+    plugged_in,
+    plugins_behind,
+    problem_names,
+)
+from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.contradictions import find_contradictions
+from coverlab.runner.execution.job import Job
+from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.supervisor import STOPPED_FROM_OUTSIDE, Supervisor
 from coverlab.testing.runs import PluginPaths
 
 _SEED = 1
@@ -136,7 +142,7 @@ def _first_run(spec: RunSpec) -> Record:
 
 
 def _require_sound_trace(record: Record) -> None:
-    if record.objective is None or record.off_candidates:
+    if record.objective is None or is_relaxed(record):
         return
     sign, slack = 1 if record.sense == "min" else -1, record.tolerance or 0.0
     for point in record.trace:

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from coverlab.execution.run import execute
-from coverlab.problems.registry import get_problem, plugged_in
-from coverlab.record import Record
-from coverlab.sweep.spec import RunSpec
-from coverlab.sweep.validation import validate
+from coverlab.core.record import Record
+from coverlab.plugins.registry import get_problem, plugged_in
+from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.config.validation import validate
+from coverlab.runner.execution.run import execute
 
 PluginPaths = str | PathLike[str] | Sequence[str | PathLike[str]]
 

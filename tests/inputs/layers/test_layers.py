@@ -11,9 +11,9 @@ import pytest
 import shapely
 
 from coverlab import InputError, InputFile, read_points, read_table
-from coverlab.execution.job import Job
 from coverlab.inputs.tables import sheet
-from coverlab.sweep.spec import RunSpec
+from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.execution.job import Job
 from tests.inputs.saved import file_of, parquet, table_of
 from tests.inputs.town import (
     DEGREES,

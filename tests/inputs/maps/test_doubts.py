@@ -5,7 +5,7 @@ import coverlab
 from coverlab.testing import run_method
 from tests.inputs.saved import file_of
 from tests.inputs.town import DEGREES, answer, csv, keys, projected
-from tests.report.stores import command
+from tests.runner.report.stores import command
 
 UTM = projected(25832)
 

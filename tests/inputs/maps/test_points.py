@@ -4,7 +4,7 @@ import pytest
 from coverlab import InputError, Sensor, read_points
 from coverlab.inputs.maps.points import input_notes
 from coverlab.inputs.maps.stated import Request, read_stated
-from coverlab.problems.registry import get_problem
+from coverlab.plugins.registry import get_problem
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import file_of, meaning, table_of
 from tests.inputs.town import instance

@@ -5,7 +5,7 @@ import shapely
 from shapely.geometry import mapping
 
 from coverlab import InputError
-from coverlab.problems.registry import get_problem
+from coverlab.plugins.registry import get_problem
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import collection, file_of
 from tests.inputs.town import answer, csv, instance, keys, reading

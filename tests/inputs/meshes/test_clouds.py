@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.meshes.mesh import read_mesh
 from coverlab.inputs.tables.table import read_table

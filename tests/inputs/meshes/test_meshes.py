@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile, pack
 from coverlab.inputs.meshes.mesh import read_mesh
 

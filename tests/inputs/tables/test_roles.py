@@ -3,7 +3,7 @@ import pytest
 from coverlab import InputError, read_points
 from coverlab.inputs.files import pack
 from coverlab.inputs.tables.table import read_table
-from coverlab.problems.registry import problem_names
+from coverlab.plugins.registry import problem_names
 from coverlab.testing import make_instance
 from tests.inputs.saved import file_of, meaning, table_of
 

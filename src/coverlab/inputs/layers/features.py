@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.shapes import Shapes, central_points
 from coverlab.inputs.maps.systems import read_system
 from coverlab.inputs.tables.roles import columns_for

@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import SHAPEFILE, pack
 from coverlab.inputs.layers.features import number_column, with_shapes
 from coverlab.inputs.maps.shapes import Shapes

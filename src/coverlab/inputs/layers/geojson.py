@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
 from coverlab.inputs.unread import refusing_damage

@@ -13,7 +13,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_shapes
 from coverlab.inputs.layers.nesting import DEEPEST, TOO_DEEP
 from coverlab.inputs.maps.systems import WGS84, Floats

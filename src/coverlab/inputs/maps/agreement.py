@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.earth import ELLIPSOID
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.columns import GLOBE
 from coverlab.inputs.maps.extent import (
     are_map_sized,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.degrees import read_angles
 from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.tables.roles import normal

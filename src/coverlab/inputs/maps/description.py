@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coverlab.earth import Earth
+from coverlab.core.wording import count
+from coverlab.inputs.earth import Earth
 from coverlab.inputs.maps.frames import Frame
 from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.points import Points
@@ -12,7 +13,6 @@ from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.stated import Stated
 from coverlab.inputs.maps.systems import WGS84, Floats, System, beside, convert
 from coverlab.inputs.opening import describe_table
-from coverlab.wording import count
 
 _BASES = {"declared": "declared in the file", "named": "from problem.crs", "customary": "assumed"}
 

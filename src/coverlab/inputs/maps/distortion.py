@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from coverlab.earth import ELLIPSOID
+from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.systems import WGS84, Floats, System, convert
 
 # How far a system's unit may be from a length on the ground: for a bare number, which is in that

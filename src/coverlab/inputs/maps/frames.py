@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from coverlab.decimals import DEGREE, last_decimals
-from coverlab.earth import Earth
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.inputs.decimals import DEGREE, last_decimals
+from coverlab.inputs.earth import Earth
 from coverlab.inputs.maps.distortion import TOLERATED, TRUE, is_distorted, stretch
 from coverlab.inputs.maps.extent import core
 from coverlab.inputs.maps.points import Points

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from coverlab.errors import InputError, suggest
+from coverlab.core.errors import InputError, suggest
 from coverlab.inputs.maps.systems import PLANAR
 from coverlab.inputs.maps.units import magnitude, read_length
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.systems import Floats, System
 from coverlab.inputs.maps.units import LONGEST, METRES, Unit, split_unit, unit_named
 from coverlab.inputs.tables.sheet import TEXT, Column, Strings

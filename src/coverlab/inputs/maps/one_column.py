@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.layers.features import number_column, with_points, with_shapes
 from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
 from coverlab.inputs.maps.degrees import is_marked, read_pair

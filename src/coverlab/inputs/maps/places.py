@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.earth import Earth
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.inputs.earth import Earth
 from coverlab.inputs.maps.agreement import choices, settle, with_clear_heights
 from coverlab.inputs.maps.description import describe_file, describe_unit
 from coverlab.inputs.maps.doubts import doubts_on, doubts_on_axes, doubts_on_pair, doubts_on_system

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.context import Placement, Sensor
-from coverlab.earth import ELLIPSOID, Earth
+from coverlab.core.context import Placement, Sensor
+from coverlab.inputs.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.sheet import Origin
 

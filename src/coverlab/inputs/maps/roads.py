@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.core.wording import count
 from coverlab.inputs.maps.lengths import unit_of
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
@@ -25,7 +26,6 @@ from coverlab.inputs.tables.distances import (
 )
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import OFF, Table
-from coverlab.wording import count
 
 Integers = NDArray[np.int64]
 

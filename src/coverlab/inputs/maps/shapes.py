@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.earth import Earth, geod
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.inputs.earth import Earth, geod
 from coverlab.inputs.maps.systems import Floats, beside
 from coverlab.inputs.tables.sheet import MAX_CELLS, MAX_ROWS
 

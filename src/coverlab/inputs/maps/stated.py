@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.columns import (
     GLOBE,
     PLANE,

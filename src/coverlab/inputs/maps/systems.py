@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 Floats = NDArray[np.float64]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import MAX_BYTES
 from coverlab.inputs.layers.features import number_column
 from coverlab.inputs.meshes.ply import BYTE_ORDERS, is_ply, parse_elements, split_ply

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import MAX_BYTES, WORLD_FILES, Archive, InputFile, is_archive
 from coverlab.inputs.maps.systems import Floats, refuse_named_files
 from coverlab.inputs.text import decode

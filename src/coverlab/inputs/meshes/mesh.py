@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import Archive, InputFile, is_archive
 from coverlab.inputs.meshes.clouds import is_pcd
 from coverlab.inputs.meshes.ply import is_ply, ply_polygons, split_ply

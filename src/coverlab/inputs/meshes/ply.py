@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.meshes.polygons import Polygons, Vertices, lines_of
 from coverlab.inputs.text import decode
 from coverlab.inputs.unread import first_lines

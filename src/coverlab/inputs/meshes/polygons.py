@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.text import decode
 
 Vertices = NDArray[np.float64]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coverlab.earth import ELLIPSOID
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.systems import WGS84, Floats, System, convert, flat_around, read_system

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import plain_names
 from coverlab.inputs.placements.table import SETTINGS, Match, PlacementTable, no_header

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coverlab.decimals import DEGREE, last_decimals
-from coverlab.earth import ELLIPSOID
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
+from coverlab.core.wording import count
+from coverlab.inputs.decimals import DEGREE, last_decimals
+from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
 from coverlab.inputs.maps.frames import Frame, in_frame, with_last_decimals
 from coverlab.inputs.maps.points import Points
@@ -19,7 +20,6 @@ from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, is_flat
 from coverlab.inputs.placements.labels import Reading, note_guessed_column, only_reading, readings
 from coverlab.inputs.placements.table import ROLES, PlacementTable, unread_marks
 from coverlab.inputs.tables.table import Table
-from coverlab.wording import count
 
 # However few digits a file has, a sensor further from a site than either of these is not on it.
 _MOST_SHARE_OF_MAP, _MOST_METRES = 1e-3, 1.0

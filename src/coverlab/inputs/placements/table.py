@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError, suggest
+from coverlab.core.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import POSITION_ROLES
 from coverlab.inputs.maps.systems import Floats

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.tables.header import (
     BLANKS,
     SAMPLE_ROWS,

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.tables.header import is_total
 from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.roles import (

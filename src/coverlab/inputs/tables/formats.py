@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import PurePath
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import SQLITE, Archive, InputFile, is_archive
 from coverlab.inputs.layers.gdal import parse_geopackage, parse_shapefile
 from coverlab.inputs.layers.geojson import parse_geojson

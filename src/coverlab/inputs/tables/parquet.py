@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.layers.features import with_shapes
 from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
 from coverlab.inputs.maps.shapes import Shapes

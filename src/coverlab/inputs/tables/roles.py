@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import AfterValidator
 
-from coverlab.errors import InputError, suggest
+from coverlab.core.errors import InputError, suggest
 from coverlab.inputs.maps.units import unit_named
 
 # Spellings of a role besides its own name, most telling first, as `normal` leaves them.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 20_000

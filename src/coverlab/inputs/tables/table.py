@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.formats import read_sheet
 from coverlab.inputs.tables.header import BLANKS, ends_in_totals, lacks_header

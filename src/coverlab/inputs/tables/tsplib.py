@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.tables.sheet import TEXT, Column, Sheet, Strings, check_size
 
 _KEY = re.compile(

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.errors import InputError
+from coverlab.core.errors import InputError
 from coverlab.inputs.files import Archive
 from coverlab.inputs.tables.delimited import fit_extra_cell
 from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, is_total, without_units

@@ -1,0 +1,1 @@
+"""What the runner and the families share: problems, methods, records, notes and errors."""

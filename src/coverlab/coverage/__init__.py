@@ -1,0 +1,1 @@
+"""Sensor coverage: the families, their engine and geometry, and the files of an answer."""

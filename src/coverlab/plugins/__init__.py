@@ -1,0 +1,1 @@
+"""Finds the families and methods, built in or a user's own, and the version of their code."""

@@ -1,0 +1,112 @@
+"""Where config files are looked for: in the user's folders, and then in coverlab's own."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coverlab.core.errors import InputError, suggest
+from coverlab.plugins.registry import get_problem, problem_names
+from coverlab.runner.config.composition.config_file import ENDINGS, ConfigFile, without_ending
+from coverlab.runner.config.spec import SECTIONS
+
+_PACKAGE = Path(__file__).parents[3]
+# A wheel carries the folder inside the package. An editable install leaves it in the checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+ROOT = "config"
+EXPERIMENT = "experiment"
+
+
+@dataclass(frozen=True)
+class Folders:
+    """A config is named as in Hydra, by its path in a folder without the ending: `method/rlt`.
+
+    `primary` is the config that composition starts from. `given` are files that the user named
+    by their paths, under the names that they are composed by.
+    """
+
+    own: Sequence[Path] = ()
+    primary: str = ROOT
+    given: Mapping[str, Path] = field(default_factory=dict)
+    _files: dict[Path, ConfigFile] = field(default_factory=dict, init=False, compare=False)
+
+    def find(self, name: str) -> Path | None:
+        name = without_ending(name)
+        found = (_file_in(folder, name) for folder in (*self.own, CONF))
+        return self.given.get(name) or next(filter(None, found), None)
+
+    def read(self, path: Path) -> ConfigFile:
+        if path not in self._files:
+            self._files[path] = ConfigFile.read(path)
+        return self._files[path]
+
+    def is_group(self, key: str) -> bool:
+        """Whether the key chooses among files. Hydra's `group@package` does too."""
+        name = key.partition("@")[0]
+        if name in (*SECTIONS, EXPERIMENT) or name.startswith("hydra/"):
+            return True
+        folders = [] if "." in name or name == "seed" else self.own
+        return any(any(_configs((folder / name).rglob("*"))) for folder in folders)
+
+    def options(self, group: str) -> list[str]:
+        """A plug-in's families and methods are options without a file."""
+        files = (_configs((folder / group).glob("*")) for folder in (*self.own, CONF))
+        stems = sorted(path.stem for path in itertools.chain.from_iterable(files))
+        return list(dict.fromkeys([*registered(group), *stems]))
+
+    def missing(self, name: str) -> str:
+        """Why there is no such config, as sentences for the user."""
+        group, _, option = without_ending(name).rpartition("/")
+        return f"There is no {group or 'config'} {option!r}. {self._hint(group, option)}"
+
+    def _hint(self, group: str, option: str) -> str:
+        if group == "solver" and option.endswith(".set"):
+            return f"Did you mean solver.settings={option}?"
+        for folder in self.own:
+            for path in sorted((folder / group).glob("*")):
+                if path.is_file() and path.name.lower().startswith(f"{option.lower()}.y"):
+                    return f"Rename {path} to {option}.yaml."
+        for folder in (Path(), *(path for path in sorted(Path().glob("*")) if path.is_dir())):
+            if folder not in self.own and _file_in(folder, f"{group}/{option}".lstrip("/")):
+                return f"To use the one in {folder / group}, add --config-dir {folder}."
+        plugged = (
+            " If it comes from a plug-in, add --plugin FILE."
+            if self.own and registered(group)
+            else ""
+        )
+        return suggest(option, self.options(group)) + plugged
+
+
+def registered(group: str) -> list[str]:
+    """The names that stand for code."""
+    if group == "method":
+        methods = (method for name in problem_names() for method in get_problem(name).methods)
+        return list(dict.fromkeys(method.name for method in methods))
+    return problem_names() if group == "problem" else []
+
+
+def shipped(name: str) -> Path | None:
+    return _file_in(CONF, name)
+
+
+def replacement_notices(name: str, path: Path) -> list[str]:
+    """One if the file is a user's that takes the place of ours, and otherwise none."""
+    if path.is_relative_to(CONF) or not shipped(without_ending(name)):
+        return []
+    return [f"{path} is used in place of coverlab's own {name}.yaml."]
+
+
+def _file_in(folder: Path, name: str) -> Path | None:
+    try:
+        paths = (folder / f"{name}{ending}" for ending in (*ENDINGS, *map(str.upper, ENDINGS)))
+        # By inode, since a file system may ignore case.
+        found = list({path.stat().st_ino: path for path in paths if path.is_file()}.values())
+    except OSError:  # a name that is too long, or a folder that is not ours to read
+        return None
+    if len(found) > 1:
+        raise InputError(f"Both {found[0]} and {found[1].name} define {name}. Remove one of them.")
+    return found[0] if found else None
+
+
+def _configs(paths: Iterable[Path]) -> Iterator[Path]:
+    return (p for p in paths if p.suffix.lower() in ENDINGS and not p.name.startswith("."))

@@ -1,0 +1,133 @@
+"""What a search minimises: a value for each run, and their mean as a setting's score."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coverlab.core.errors import InputError, suggest
+from coverlab.core.record import Record, within_tolerance
+from coverlab.runner.report.statistics import NODE_SHIFT, TIME_SHIFT, gap_integral, gaps
+
+PENALTY = 10
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A run beside the others on its instance.
+
+    `trusted` is false for a run that failed or was refuted, and `cut_short` is true for one that
+    was stopped at a cap. `horizon` is the user's time limit, or else the longest time.
+    """
+
+    record: Record
+    solved: bool
+    trusted: bool
+    cut_short: bool
+    horizon: float
+    best_objective: float | None
+    most_nodes: int
+
+
+@dataclass(frozen=True)
+class Metric:
+    """With a `shift` the mean is geometric, and without one arithmetic.
+
+    A gain matters if it reaches both `least_gain` and `least_share` of the default's score.
+    """
+
+    name: str
+    meaning: str
+    value: Callable[[Standing], float]
+    shift: float | None
+    least_gain: float
+    least_share: float = 0.05
+
+    @property
+    def is_timed(self) -> bool:
+        return self in (SECONDS, PRIMAL_INTEGRAL)
+
+    def cost(self, standing: Standing) -> float:
+        """On the scale on which runs are averaged."""
+        value = self.value(standing)
+        return value if self.shift is None else math.log1p(value / self.shift)
+
+    def score(self, mean_cost: float) -> float:
+        return max(0.0, mean_cost if self.shift is None else math.expm1(mean_cost) * self.shift)
+
+
+def _seconds(run: Standing) -> float:
+    return (run.record.seconds or 0.0) if run.solved or run.cut_short else PENALTY * run.horizon
+
+
+def _nodes(run: Standing) -> float:
+    return (run.record.nodes or 0) if run.solved else PENALTY * max(run.most_nodes, NODE_SHIFT)
+
+
+def _gap(run: Standing) -> float:
+    record = run.record
+    if record.gap is None or not run.trusted:
+        return 0.0 if run.solved else 1.0
+    closed = within_tolerance(record.objective, record.bound, record.tolerance)
+    return 0.0 if closed else min(record.gap, 1.0)
+
+
+def _primal_gap(run: Standing) -> float:
+    record = run.record
+    if record.objective is None or run.best_objective is None or not run.trusted:
+        return 0.0 if run.solved else 1.0
+    return float(gaps(record.objective, run.best_objective, record.tolerance or 0.0))
+
+
+def _primal_integral(run: Standing) -> float:
+    record = run.record
+    horizon = min(run.horizon, record.seconds or 0.0) if run.solved else run.horizon
+    if record.objective is None or run.best_objective is None or not run.trusted:
+        return horizon
+    times, objectives, _ = np.array(record.trace, float).reshape(-1, 3).T
+    # What a method reports on its way is unchecked, so none of it counts for more than its answer.
+    gap = gaps(objectives, run.best_objective, record.tolerance or 0.0)
+    return gap_integral(times, np.maximum(gap, _primal_gap(run)), horizon)
+
+
+SECONDS = Metric(
+    "seconds",
+    f"the shifted geometric mean of the seconds (shift {TIME_SHIFT:g} s). An unsolved run counts "
+    f"as {PENALTY} times the time limit",
+    _seconds,
+    TIME_SHIFT,
+    least_gain=0.01,
+)
+PRIMAL_INTEGRAL = Metric(
+    "primal_integral",
+    f"the shifted geometric mean of the primal integral, in seconds (shift {TIME_SHIFT:g} s)",
+    _primal_integral,
+    TIME_SHIFT,
+    least_gain=0.01,
+)
+GAP = Metric("gap", "the mean final gap between objective and bound", _gap, None, least_gain=0.001)
+OBJECTIVE = Metric(
+    "objective",
+    "the mean relative distance from the best objective found on each instance",
+    _primal_gap,
+    None,
+    least_gain=0.001,
+)
+NODES = Metric(
+    "nodes",
+    f"the shifted geometric mean of the nodes (shift {NODE_SHIFT:g}). An unsolved run counts as "
+    f"{PENALTY} times the most nodes on its instance",
+    _nodes,
+    NODE_SHIFT,
+    least_gain=1,
+)
+_METRICS = {metric.name: metric for metric in (SECONDS, PRIMAL_INTEGRAL, GAP, OBJECTIVE, NODES)}
+_SYNONYMS = {"time": "seconds", "primal_gap": "objective"}
+
+
+def named_metric(name: str) -> Metric:
+    plain = name.strip().lower().replace("-", "_").replace(" ", "_")
+    if (plain := _SYNONYMS.get(plain, plain)) not in _METRICS:
+        raise InputError(f"--metric cannot be {name!r}. {suggest(plain, _METRICS)}")
+    return _METRICS[plain]

@@ -1,1 +1,0 @@
-"""Python source as data: finding it, packing it for workers, and hashing what a run reaches."""

@@ -1,5 +1,0 @@
-"""The store: Parquet records and traces, logs, input files and experiments, in one folder."""
-
-from coverlab.store.store import Store
-
-__all__ = ["Store"]
