@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.core.errors import InputError
+from coverlab.core.notes import Note, NoteKind
 from coverlab.inputs.maps.degrees import read_angles
 from coverlab.inputs.maps.extent import are_map_sized
 from coverlab.inputs.maps.keys import ONE_COLUMN_ROLES
@@ -59,13 +60,15 @@ def choose_pair(table: Table, crs: str | None, *, prefer: Pair | None = None) ->
     # Map programs add X and Y to an export, which are then the degrees once more.
     if _repeat(*_where_both(table, PLANE, table, GLOBE)) or table.blank("x").all():
         return table, GLOBE
-    both = f"{table.name} has both x, y and lat, lon."
     if prefer != GLOBE and is_flat(crs):
-        return table.with_note(
-            f"{both} Its x and y were used, in the system of problem.crs."
-        ), PLANE
-    why = "do not agree with them in problem.crs" if crs and prefer else "have no declared system"
-    return table.with_note(f"{both} Its lat and lon were used, since x and y {why}."), GLOBE
+        pair, choice = PLANE, "Its x and y were used, in the system of problem.crs."
+    elif crs and prefer:
+        why = "do not agree with them in problem.crs"
+        pair, choice = GLOBE, f"Its lat and lon were used, since x and y {why}."
+    else:
+        pair, choice = GLOBE, "Its lat and lon were used, since x and y have no declared system."
+    note = Note(f"{table.name} has both x, y and lat, lon. {choice}", NoteKind.TWO_POSITIONS)
+    return table.with_note(note), pair
 
 
 def as_pair(table: Table, pair: Pair, wanted: Pair) -> Table:

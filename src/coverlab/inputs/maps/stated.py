@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from coverlab.core.errors import InputError
+from coverlab.core.notes import Note, NoteKind
 from coverlab.inputs.maps.columns import (
     GLOBE,
     PLANE,
@@ -189,10 +190,11 @@ def _noting_unused_heights(table: Table) -> Table:
     likely = [name for name in table.header if _LIKE_Z.search(name)]
     if not likely:
         return table
-    return table.with_note(
+    text = (
         f"Each point in {table.name} lies at z = 0. To take z from its column {likely[0]!r}, name "
         "it in problem.columns.z."
     )
+    return table.with_note(Note(text, NoteKind.ASSUMED_FLAT))
 
 
 def _with_shapes(stated: Stated, shapes: Shapes) -> Stated:

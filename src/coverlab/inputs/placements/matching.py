@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.core.errors import InputError
+from coverlab.core.notes import NoteKind, as_note
 from coverlab.core.wording import count
 from coverlab.inputs.decimals import DEGREE, last_decimals
 from coverlab.inputs.earth import ELLIPSOID
@@ -204,7 +205,7 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     answers = read_system(sites.crs, "the sites") if sites.crs else None
     frame = Frame(sites.system, answers)
     points = with_last_decimals(in_frame(file, frame, None, whole=True)[0], file, frame)
-    given.notes += [note for note in file.table.notes if " has both x, y and lat" not in note]
+    given.notes += [n for n in file.table.notes if as_note(n).kind is not NoteKind.TWO_POSITIONS]
     if request.with_z and file.z is None:
         points = _at_site_heights(points, sites)
     metres = sites.system.metres if sites.system else 1.0
