@@ -50,12 +50,12 @@ def test_every_run_of_its_experiment_is_proved():
 
 def test_the_docs_show_the_experiment_as_it_is():
     source = (STUDY / "experiment" / "cuts.yaml").read_text().partition("\nreport:")[0]
-    assert f"```yaml\n{source}```" in (STUDY.parents[1] / "docs" / "configs.md").read_text()
+    assert f"```yaml\n{source}```" in (STUDY.parents[1] / "docs/guides/configs.md").read_text()
 
 
 def test_the_commands_in_the_docs_are_accepted(monkeypatch):
     monkeypatch.chdir(STUDY.parents[1])
-    text = Path("docs/configs.md").read_text().replace("\\\n", "")
+    text = Path("docs/guides/configs.md").read_text().replace("\\\n", "")
     lines = re.findall(r"^coverlab run \$STUDY (.*)", text, re.MULTILINE)
     assert len(lines) > 1
     for line in lines:

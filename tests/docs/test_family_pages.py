@@ -19,7 +19,9 @@ pytestmark = pytest.mark.parametrize("family", problem_names())
 
 def opening(family):
     """The page up to the end of its first section, which is the worked example."""
-    introduction, example, *_ = (DOCS / f"{family}.md").read_text("utf-8").split("\n## ")
+    introduction, example, *_ = (
+        (DOCS / "families" / f"{family}.md").read_text("utf-8").split("\n## ")
+    )
     return introduction, example
 
 
@@ -55,5 +57,5 @@ def test_the_page_opens_with_the_picture_of_its_example(family):
     introduction, _ = opening(family)
     words, _ = worked_example(family)
     picture = words[words.index("--plot") + 1]
-    assert re.findall(r"!\[[^\]]+\]\((.*)\)", introduction) == [f"images/{picture}"]
+    assert re.findall(r"!\[[^\]]+\]\((.*)\)", introduction) == [f"../images/{picture}"]
     assert imread(DOCS / "images" / picture).std() > 0

@@ -24,7 +24,7 @@ NAMED_FILE = re.compile(r"`([\w/-]+\.(?:csv|geojson|gpkg|html|md|py|tex|xlsx|yam
 @pytest.mark.slow
 @pytest.mark.parametrize("reader", ["planner", "researcher"])
 def test_a_reader_gets_what_the_page_shows(reader, tmp_path):
-    path = ROOT / "docs" / f"tutorial-{reader}.md"
+    path = ROOT / "docs" / "tutorials" / f"{reader}.md"
     page = path.read_text()
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
 
@@ -43,7 +43,7 @@ def test_a_reader_gets_what_the_page_shows(reader, tmp_path):
 
 @pytest.mark.parametrize("reader", ["planner", "researcher"])
 def test_no_block_escapes_the_test(reader):
-    page = (ROOT / "docs" / f"tutorial-{reader}.md").read_text()
+    page = (ROOT / "docs" / "tutorials" / f"{reader}.md").read_text()
     rest = BLOCK.sub("", page)
     assert "```" not in rest
     assert "<!-- test" not in rest

@@ -43,7 +43,7 @@ def test_the_suite_catches_a_false_bound(tmp_path):
 @pytest.mark.parametrize("example", [METHOD, FAMILY], ids=lambda path: path.name)
 def test_the_docs_show_each_example_as_it_is_and_it_uses_public_names(example):
     source = example.read_text()
-    assert f"```python\n{source}```" in (ROOT / "docs" / "extending.md").read_text()
+    assert f"```python\n{source}```" in (ROOT / "docs/guides/extending.md").read_text()
     for module, names in re.findall(r"from (coverlab\S*) import (.*)", source):
         assert module in ("coverlab", "coverlab.mip")
         assert set(names.split(", ")) <= set(sys.modules[module].__all__)

@@ -168,7 +168,7 @@ def test_a_plugin_needs_a_survey_for_its_targets_but_not_for_a_page(tmp_path):
         s.site for s in record.placement
     ]
 
-    guide = (EXAMPLES.parent / "docs/extending.md").read_text()
+    guide = (EXAMPLES.parent / "docs/guides/extending.md").read_text()
     hook = guide[guide.index("from coverlab import Survey") :].partition("```")[0]
     source = source.replace("PROBLEM = Problem(", f"{hook}PROBLEM = Problem(survey=survey,")
     with plugged_in(saved(tmp_path / "mine.py", source)):
