@@ -3,30 +3,21 @@
 import math
 from collections.abc import Collection
 from fractions import Fraction
-from typing import Annotated, Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from coverlab.core.errors import InputError
 from coverlab.core.problem import Params
+from coverlab.coverage.family import FamilyParams, columns_key
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import (
-    POSITION_ROLES,
-    Crs,
-    EarthRadius,
-    Layer,
-    SkipBlank,
-    Spacing,
-    settled_keys,
-)
+from coverlab.inputs.maps.keys import Crs, EarthRadius, Layer, SkipBlank, Spacing
 from coverlab.inputs.maps.units import Distance, Length, Unit, magnitude
-from coverlab.inputs.tables.roles import among_roles
 
-_ROLES = among_roles(*POSITION_ROLES, "weight", "site", "target", "distance")
 _GENERATED = {"n_sites": 50, "n_targets": 100}
 
 
-class AngularParams(Params):
+class AngularParams(FamilyParams):
     n_sites: int | None = Field(
         None,
         ge=1,
@@ -74,8 +65,8 @@ class AngularParams(Params):
     distances: InputFile | None = Field(
         None, description="Table of road distances: a matrix, or rows of site, target, distance."
     )
-    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
-        None, description="Your own column names, as in problem.columns.weight=POP2000."
+    columns: dict[str, str] | None = columns_key(
+        "weight=POP2000", "weight", "site", "target", "distance"
     )
     skip_blank: SkipBlank = None
     crs: Crs = None
@@ -85,14 +76,16 @@ class AngularParams(Params):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
-        from_files = any((self.sites, self.targets, self.distances))
-        values = self._file_defaults() if from_files else self._generator_defaults()
-        values["sectors"] = self.sectors or (1 if self.distances else 6)
+        if self.sites or self.targets or self.distances:
+            self._resolve_for_files()
+        else:
+            self._resolve_for_generator()
+        self._default(sectors=1 if self.distances else 6)
         if self.budget is not None and self.budget_share is not None:
             raise InputError("Give problem.budget or problem.budget_share, not both.")
-        if self.budget is None and self.budget_share is None:
-            values["budget_share"] = 0.1
-        vars(self).update(values | settled_keys(self, "sites", "targets", "distances"))
+        if self.budget is None:
+            self._default(budget_share=0.1)
+        self._settle_file_keys("sites", "targets", "distances")
         if self.sure and isinstance(self.sure_range, str) != isinstance(self.max_range, str):
             raise InputError("Give a unit to both problem.sure_range and problem.max_range.")
         if self.sure > self.range:
@@ -102,15 +95,12 @@ class AngularParams(Params):
             )
         return self
 
-    def _generator_defaults(self) -> dict[str, Any]:
-        values: dict[str, Any] = {key: getattr(self, key) or n for key, n in _GENERATED.items()}
-        reach = self.max_range or 0.4
-        Unit().length(reach, "problem.max_range")
-        sure = magnitude(reach) / 2 if self.sure_range is None else self.sure_range
-        unused = dict.fromkeys(("earth_radius", "skip_blank"))
-        return values | unused | {"max_range": reach, "sure_range": sure}
+    def _resolve_for_generator(self) -> None:
+        self._default(**_GENERATED, max_range=0.4)
+        Unit().length(self.max_range or 0.0, "problem.max_range")
+        self._default(sure_range=self.range / 2)
 
-    def _file_defaults(self) -> dict[str, Any]:
+    def _resolve_for_files(self) -> None:
         if not self.distances and not (self.sites and self.targets):
             raise InputError(
                 "Give both problem.sites and problem.targets. They may be the same file."
@@ -122,8 +112,8 @@ class AngularParams(Params):
             )
         if self.distances and self.sectors not in (None, 1):
             raise InputError("problem.distances has no directions. Set problem.sectors=1.")
-        sure = self.max_range if self.sure_range is None else self.sure_range
-        return dict.fromkeys(_GENERATED) | {"sure_range": sure}
+        self._clear(*_GENERATED)
+        self._default(sure_range=self.max_range)
 
     @property
     def range(self) -> float:

@@ -1,17 +1,16 @@
 """The keys of the grid family and of its methods."""
 
-from typing import Annotated, Any, Literal
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from coverlab.core.problem import Params
+from coverlab.coverage.family import FamilyParams, columns_key
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import POSITION_ROLES, Crs, Layer, SkipBlank, Spacing, settled_keys
+from coverlab.inputs.maps.keys import Crs, Layer, SkipBlank, Spacing
 from coverlab.inputs.maps.units import Length, magnitude
-from coverlab.inputs.tables.roles import among_roles
 
 MAX_CELLS = 1_000_000
-_ROLES = among_roles(*POSITION_ROLES, "demand", "allowed")
 
 
 class SensorType(Params):
@@ -30,7 +29,7 @@ _PUBLISHED = [SensorType(cost=cost, range=reach) for cost, reach in ((2, 2), (3,
 _NAMED_TYPES = {"A": _PUBLISHED[:1], "B": _PUBLISHED[:2], "C": _PUBLISHED}
 
 
-class GridParams(Params):
+class GridParams(FamilyParams):
     size: int | None = Field(
         8, ge=1, description="The number of cells along each side of a square field."
     )
@@ -55,9 +54,7 @@ class GridParams(Params):
         description="Table of cells, for a field of any shape: x, y, and optionally demand "
         "and allowed.",
     )
-    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
-        None, description="Your own column names, as in problem.columns.demand=NEED."
-    )
+    columns: dict[str, str] | None = columns_key("demand=NEED", "demand", "allowed")
     skip_blank: SkipBlank = None
     crs: Crs = None
     layer: Layer = None
@@ -74,22 +71,25 @@ class GridParams(Params):
         return [_read_type(index, entry) for index, entry in enumerate(value)]
 
     @model_validator(mode="after")
-    def _settle_shape(self) -> "GridParams":
-        shape: dict[str, Any] = {"size": None, "width": None, "height": None}
+    def _resolve(self) -> Self:
         if self.field is None:
-            width, height = self.width or self.size, self.height or self.size
-            if width is None or height is None:
-                raise ValueError("give problem.size, or width and height, or a field table")
-            if width * height > MAX_CELLS:
-                raise ValueError(
-                    f"{width} × {height} is more than {MAX_CELLS:,} cells; "
-                    "lower problem.size, or width and height"
-                )
-            square = self.width is None and self.height is None
-            shape |= {"size": self.size} if square else {"width": width, "height": height}
-            shape["skip_blank"] = None
-        self.__dict__.update(shape | settled_keys(self, "field"))
+            self._resolve_sides()
+        else:
+            self._clear("size", "width", "height")
+        self._settle_file_keys("field")
         return self
+
+    def _resolve_sides(self) -> None:
+        width, height = self.sides()
+        if not width or not height:
+            raise ValueError("give problem.size, or width and height, or a field table")
+        if width * height > MAX_CELLS:
+            raise ValueError(
+                f"{width} × {height} is more than {MAX_CELLS:,} cells; "
+                "lower problem.size, or width and height"
+            )
+        if self.width or self.height:
+            self._set(size=None, width=width, height=height)
 
     def sensor_types(self) -> list[SensorType]:
         return _NAMED_TYPES[self.types] if isinstance(self.types, str) else self.types

@@ -1,27 +1,18 @@
 """The family's config keys."""
 
 from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from coverlab.core.errors import InputError
 from coverlab.core.problem import Params
+from coverlab.coverage.family import FamilyParams, columns_key
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import (
-    POSITION_ROLES,
-    Crs,
-    EarthRadius,
-    Layer,
-    SkipBlank,
-    Spacing,
-    settled_keys,
-)
+from coverlab.inputs.maps.keys import Crs, EarthRadius, Layer, SkipBlank, Spacing
 from coverlab.inputs.maps.units import Length
-from coverlab.inputs.tables.roles import among_roles
 
 Objective = Literal["linear", "quadratic", "prioritized", "balanced"]
-_ROLES = among_roles(*POSITION_ROLES, "requirement")
 
 # Beyond this the cubes of `prioritized` would round the penalty away.
 MAX_REQUIREMENT = 1000
@@ -29,7 +20,7 @@ _GENERATOR: dict[str, Any] = {"n_sites": 30, "n_targets": 30, "area": 200.0, "la
 _GENERATED_RANGE = 20.0
 
 
-class HeterogeneousParams(Params):
+class HeterogeneousParams(FamilyParams):
     objective: Objective = Field(
         "quadratic", description="linear (maximised), quadratic, prioritized or balanced."
     )
@@ -79,9 +70,7 @@ class HeterogeneousParams(Params):
     targets: InputFile | None = Field(
         None, description="Table of targets: x,y or lat,lon, and requirement."
     )
-    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
-        None, description="Your own column names, as in problem.columns.requirement=CAMERAS."
-    )
+    columns: dict[str, str] | None = columns_key("requirement=CAMERAS", "requirement")
     skip_blank: SkipBlank = None
     crs: Crs = None
     layer: Layer = None
@@ -92,21 +81,18 @@ class HeterogeneousParams(Params):
     def _resolve(self) -> Self:
         if (self.sites is None) != (self.targets is None):
             raise InputError("Give both problem.sites and problem.targets, or neither.")
-        resolved: dict[str, Any] = {}
         if self.sites is None:
-            resolved |= {key: getattr(self, key) or value for key, value in _GENERATOR.items()}
-            resolved["max_range"] = self.max_range or _GENERATED_RANGE
-            resolved["penalty"] = resolve_penalty(self.penalty, resolved["n_sites"])
-            resolved |= {"earth_radius": None, "skip_blank": None}
+            self._default(**_GENERATOR, max_range=_GENERATED_RANGE)
+            self._set(penalty=resolve_penalty(self.penalty, self.n_sites or 0))
         elif self.max_range is None:
             raise InputError(
                 "With your own tables, give problem.max_range: how far a camera sees, "
                 "such as 50m, or a bare number in the unit of x and y."
             )
         else:
-            resolved |= dict.fromkeys(_GENERATOR)
-        resolved["sectors"] = self.sectors or 8
-        vars(self).update(resolved | settled_keys(self, "sites", "targets"))
+            self._clear(*_GENERATOR)
+        self._default(sectors=8)
+        self._settle_file_keys("sites", "targets")
         return self
 
 

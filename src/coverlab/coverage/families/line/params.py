@@ -5,8 +5,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from coverlab.core.problem import Params
+from coverlab.coverage.family import FamilyParams
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import Layer, settled_keys
+from coverlab.inputs.maps.keys import Layer
 
 # Within this range no product that a method forms can overflow.
 SMALLEST, LARGEST = 1e-30, 1e30
@@ -15,7 +16,7 @@ ROLES = ("fixed_cost", "quadratic_cost", "max_diameter", "id")
 Nlp = Literal["primal_dual", "predictor_corrector", "improved"]
 
 
-class LineParams(Params):
+class LineParams(FamilyParams):
     sites: InputFile | None = Field(
         None,
         description="Table of sensors: fixed_cost, quadratic_cost, optionally max_diameter and id.",
@@ -61,8 +62,8 @@ class LineParams(Params):
         return value or None
 
     @model_validator(mode="after")
-    def _settle_layer(self) -> Self:
-        vars(self).update(settled_keys(self, "sites"))
+    def _resolve(self) -> Self:
+        self._settle_file_keys("sites")
         return self
 
 
