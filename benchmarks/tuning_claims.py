@@ -16,8 +16,7 @@ import numpy as np
 
 from coverlab.core.record import Record
 from coverlab.runner.store.tunings import Slot, Trial
-from coverlab.runner.tuning.evidence import Evidence
-from coverlab.runner.tuning.metrics import SECONDS
+from coverlab.runner.tuning.metrics import SECONDS, Evidence
 from coverlab.runner.tuning.race import Race
 
 Noise = Callable[[np.random.Generator], float]

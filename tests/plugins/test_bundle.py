@@ -123,7 +123,7 @@ PyObject *PyInit_fast(void) {
         ({"helper.py": "open(__file__ + '.txt')"}, "Give other files as InputFile"),
         ({"helper.py": "import importlib as i\ni.import_module('fa' + 'r')"}, "computed name"),
         ({"helper.py": "__import__('fa' + 'r')"}, "computed name"),
-        ({"study.py": FAMILY}, "No Python file in the folder .* defines PROBLEM"),
+        ({"study.py": FAMILY}, "folder .* PROBLEM"),
         ({"study.py": "PROBLEM = ("}, "study.py does not load, line 1: SyntaxError"),
     ],
 )

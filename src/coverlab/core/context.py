@@ -51,7 +51,10 @@ Placement = Sequence[Sensor]
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a method proposes: a placement, a bound if it proved one, and why it stopped."""
+    """What a method proposes: a placement, a bound if it proved one, and why it stopped.
+
+    `stop` is "finished", "infeasible", "time_limit" or "memory_limit". `reason` says more.
+    """
 
     placement: Placement | None = None
     bound: float | None = None
@@ -87,6 +90,9 @@ class Context:
 
     A method reports each better placement and bound as it goes, so that they reach the trace and
     survive a time-out or an exception. What it prints goes to the run's log.
+
+    The limits are in seconds and bytes, and `seed` is `solver.seed`. The numbers that a method
+    puts in `metrics` are stored in the run's record.
     """
 
     sense: Sense = "min"
@@ -108,9 +114,11 @@ class Context:
     _start: float = field(default_factory=CLOCK.seconds, init=False)
 
     def elapsed(self) -> float:
+        """Seconds since the method started, without those spent compiling kernels."""
         return CLOCK.seconds() - self._start
 
     def time_left(self) -> float:
+        """Seconds until `limits.time`, or infinity if there is no limit."""
         return max(0.0, self.time_limit - self.elapsed())
 
     def check_time(self) -> None:

@@ -128,7 +128,7 @@ class KeySyntax:
 
     - `names`: it maps to names. Each is a key of its own, and its value is text as typed.
     - `per_file`: it has one value for all files or one for each, and never both.
-    - `is_one_value(text)`: whether text with quotes inside is one value, whatever commas it has.
+    - `is_one_value(text)`: whether the commas in an override's text make no sweep.
     - `is_entry(mapping)`: whether that is an entry of the key's list, which is then no sweep.
     """
 
@@ -170,6 +170,9 @@ class Problem:
     - `placement(instance, rows)` gives the sensors that a user's table means, for `check`.
     - `small` and `hard` are parameters for the conformance suite: instances that every method
       ends within a second, and ones that no exact method ends within two.
+
+    The other fields are for coverlab's own families, and tell the runner what is special to them:
+
     - `key_syntax` has the parameters that are written in a special way.
     - `libraries()` names further libraries that decide its results, each with its version.
     - `relaxed_metric` is above 0 for a placement outside the model, which may thus beat a bound.
@@ -213,6 +216,7 @@ class Problem:
         return "tuned" if "tuned" in names else names[0]
 
     def method(self, name: str) -> Method:
+        """The family's method of that name."""
         for method in self.methods:
             if method.name == name:
                 return method

@@ -23,6 +23,7 @@ from coverlab.plugins.loading import (
 
 # The one place where the runner's side learns of the sensors, and by name only.
 FAMILIES = "coverlab.coverage.families"
+_PLAIN = KeySyntax()
 _FOLDER = Path(__file__).parents[1].joinpath(*FAMILIES.split(".")[1:])
 
 
@@ -45,7 +46,7 @@ def key_syntax(key: str) -> KeySyntax:
     for problem in map(get_problem, problem_names()) if section == "problem" and name else ():
         if name in problem.key_syntax:
             return problem.key_syntax[name]
-    return KeySyntax()
+    return _PLAIN
 
 
 def is_relaxed(record: Record) -> bool:

@@ -1,5 +1,6 @@
 """Config folders written for a test, and the runs that they give."""
 
+import re
 from pathlib import Path
 from textwrap import dedent
 
@@ -15,6 +16,11 @@ def write(files):
     for name, text in files.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_bytes(text if isinstance(text, bytes) else dedent(text).encode())
+
+
+def facts(text):
+    """A pattern for a message with these facts in order. They are separated by " … "."""
+    return ".*".join(map(re.escape, text.split(" … ")))
 
 
 def points(number):

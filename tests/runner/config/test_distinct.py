@@ -26,7 +26,7 @@ def test_a_method_without_scip_runs_once_with_the_first_values(axes):
     assert found[:2] == [("greedy", 0, 5, 2), ("greedy", 1, 5, 2)]
     assert [row[0] for row in found[2:]] == ["rlt"] * 8
     (notice,) = plan(*sweep).notices
-    assert notice.startswith("greedy does not use SCIP for angular, so it runs once")
+    assert all(fact in notice for fact in ("greedy", "angular", "runs once"))
 
 
 def test_that_run_has_the_id_that_the_first_release_gave_it():

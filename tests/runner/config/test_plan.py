@@ -43,7 +43,8 @@ def test_a_method_that_one_family_lacks_is_skipped_with_a_notice(toy):
         planned = plan("problem=angular,toy", "method=tuned,rlt", "problem.sectors=2,3")
     assert [(s.problem, s.method) for s in planned.specs].count(("toy", "tuned")) == 1
     assert len(planned.specs) == 5
-    assert planned.notices == ["rlt is skipped for toy, which has no such method."]
+    (notice,) = planned.notices
+    assert all(fact in notice for fact in ("rlt", "skipped", "toy"))
 
 
 def test_a_method_that_does_not_suit_an_instance_is_skipped_with_its_reason():

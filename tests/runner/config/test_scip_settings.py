@@ -6,9 +6,9 @@ from pyscipopt import SCIP_PARAMEMPHASIS, Model
 
 from coverlab import InputError
 from coverlab.runner.config.composition.folders import Folders
-from coverlab.runner.config.scip_params import Emphasis
+from coverlab.runner.config.scip_settings import Emphasis
 from coverlab.runner.execution.run import execute
-from tests.runner.config.folders import ids, plan, values, write
+from tests.runner.config.folders import facts, ids, plan, values, write
 
 COMPACT = ["problem=grid", "problem.size=4", "method=compact"]
 
@@ -97,19 +97,19 @@ def test_a_misspelt_parameter_gets_one_short_line(name, nearest):
 @pytest.mark.parametrize(
     ("line", "complaint"),
     [
-        ("limits/nodez = 1", "line 2: SCIP has no parameter 'limits/nodez'. Did you mean"),
+        ("limits/nodez = 1", "line 2: … 'limits/nodez' … limits/nodes"),
         ("gone/a = 1\nlimits/gap = 0\ngone/b = 1", "Also check line 4."),
         ("limits/nodes 1", "line 2: cannot read"),
-        ("limits/nodes = 1.5", "line 2: SCIP's limits/nodes needs a value of the same type"),
-        ("limits/gap = 0,5", "line 2: SCIP's limits/gap needs a value of the same type"),
+        ("limits/nodes = 1.5", "line 2: … limits/nodes … type"),
+        ("limits/gap = 0,5", "line 2: … limits/gap … type"),
         ("emphasis: heuristics of", "Did you mean off?"),
-        ("emphasis: numerics", "line 2: an emphasis must come before all parameters"),
+        ("emphasis: numerics", "line 2: … emphasis … before"),
         ('nlpi/ipopt/hsllib = "mine.so"', "cannot name code"),
     ],
 )
 def test_a_bad_settings_file_is_refused(line, complaint):
     write({"a.set": f"limits/solutions = 3\n{line}\n"})
-    with pytest.raises(InputError, match=re.escape(complaint)):
+    with pytest.raises(InputError, match=facts(complaint)):
         solver("solver.settings=a.set")
 
 

@@ -2,8 +2,7 @@
 
 import pytest
 
-from coverlab.runner.tuning.evidence import Evidence
-from coverlab.runner.tuning.metrics import named_metric
+from coverlab.runner.tuning.metrics import Evidence, named_metric
 from tests.runner.report.stores import made
 
 SOLVED = made("a", seconds=4.0, nodes=300, trace=[(1.0, 20.0, None), (3.0, 10.0, None)])

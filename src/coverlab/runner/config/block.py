@@ -57,9 +57,9 @@ class Block:
         return {g: name for g, name in names.items() if name not in (*plain, *registered(g))}
 
     @cached_property
-    def stated(self) -> dict[str, str]:
+    def option_ids(self) -> dict[str, str]:
         """For each of those groups, a hash of the values that its option sets."""
-        found = sorted(self.composed.stated.items())
+        found = sorted(self.composed.option_values.items())
         return {
             group: content_id(repr([(key, value) for key, (own, value) in found if own == group]))
             for group in self.labels
@@ -67,7 +67,7 @@ class Block:
 
     def overruled_options(self) -> Iterator[str]:
         """A label stays when a value of its option is replaced. Swept values show by themselves."""
-        for key, (group, stated) in self.composed.stated.items():
+        for key, (group, stated) in self.composed.option_values.items():
             axes = [axis for axis in self.grid if key in axis.keys]
             values = [row[axis.keys.index(key)] for axis in axes for row in axis.rows]
             value, *others = values or [get_key(self.composed.values, key)]

@@ -9,9 +9,13 @@ from coverlab.core.errors import InputError, suggest
 from coverlab.core.paths import user_path
 from coverlab.runner.config.axes import Axis, Grid, override
 from coverlab.runner.config.composition.config_file import ENDINGS, ConfigFile, without_ending
-from coverlab.runner.config.composition.folders import EXPERIMENT, Folders, replacement_notices
-from coverlab.runner.config.composition.search_path import with_file
-from coverlab.runner.config.grids import parse_grid
+from coverlab.runner.config.composition.folders import (
+    EXPERIMENT,
+    Folders,
+    replacement_notices,
+    with_file,
+)
+from coverlab.runner.config.overrides import parse_grid
 
 _SECTIONS = ("description", "common", "grids", "report")
 

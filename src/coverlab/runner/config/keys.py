@@ -10,9 +10,8 @@ from coverlab.core.errors import InputError, suggest
 from coverlab.core.problem import Method, Params, Problem
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.registry import get_problem, problem_names
-from coverlab.runner.config.common_keys import Limits, Seed, SolverKeys
 from coverlab.runner.config.composition.nested import set_key
-from coverlab.runner.config.spec import SECTIONS
+from coverlab.runner.config.spec import SECTIONS, Limits, Seed, SolverKeys
 
 Swept = Sequence[tuple[Problem, Method]]
 RUN_KEYS = (*SECTIONS, "seed")

@@ -1,19 +1,24 @@
-"""Reads `key=value` in Hydra's override grammar as an axis."""
+"""Reads axes as users write them: `key=value` in Hydra's grammar, or a mapping of keys."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.types import Glob, IntervalSweep, RangeSweep
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from coverlab.core.errors import InputError
 from coverlab.plugins.registry import key_syntax
-from coverlab.runner.config.axes import Axis, Interval, Pattern, Unset, refuse_too_many
+from coverlab.runner.config.axes import Axis, Grid, Interval, Pattern, Unset, refuse_too_many
 from coverlab.runner.config.composition.hydra_internals import parse_value
+from coverlab.runner.config.composition.interpolation import MISSING
+from coverlab.runner.config.keys import RUN_KEYS
 from coverlab.runner.config.spec import SECTIONS
 
 # Keys are split off here because Hydra's grammar has no place for the slashes in SCIP's names.
@@ -26,6 +31,10 @@ _SYNTAX = re.compile(
 _INNERMOST = re.compile(r"\$\{[^{}]*\}")
 _HELD = re.compile(r"__held(\d+)__")
 _SCIP = "solver.params."
+_NESTED = (*SECTIONS, "solver.params")
+_SWEEP_FUNCTION = re.compile(
+    r"\s*((int|float)\(\s*|tag\((\s*\w+\s*,)+\s*)*(range|choice|glob|interval|sort|shuffle)\("
+)
 
 
 def parse_override(text: str) -> Axis:
@@ -44,7 +53,7 @@ def parse_override(text: str) -> Axis:
         values: Sequence[Any] = [[parse_values(match[1], each)[0] for each in globs]]
     else:
         values = parse_values(",".join(keys), match[2])
-    return replace(axis_of(keys, values), adds=text.startswith("+"))
+    return replace(_axis_of(keys, values), adds=text.startswith("+"))
 
 
 def plain_key(key: str) -> str:
@@ -55,7 +64,67 @@ def plain_key(key: str) -> str:
     return key.removesuffix(".name") if key in ("problem.name", "method.name") else key
 
 
-def axis_of(keys: Sequence[str], values: Sequence[Any]) -> Axis:
+def parse_values(key: str, text: str) -> Sequence[Any]:
+    parts = key.split(".")
+    outer = ".".join(parts[:2])
+    if parts[2:] and key_syntax(outer).names and not text.startswith(("'", '"', "${")):
+        return text.split(",")
+    if key_syntax(outer).is_one_value(text):
+        return [text]
+    try:
+        value, sweep = parse_value(text)
+    except HydraException as error:
+        return _beyond_the_grammar(key, text, error)
+    if isinstance(value, IntervalSweep):
+        return [_interval(key, text, value)]
+    if isinstance(value, RangeSweep):
+        return _range(key, text, value.start, value.stop, value.step)
+    if isinstance(value, Glob):
+        return [Pattern(tuple(value.include), tuple(value.exclude))]
+    return [_plain(item) for item in (sweep() if sweep else [value])]
+
+
+def parse_grid(entries: Any, origin: Path | None = None) -> Grid:
+    """A list is an axis, and keys joined by commas take a list of rows."""
+    if not isinstance(entries, Mapping):
+        raise InputError(f"a grid must map keys to values, but one is {str(entries)[:60]!r}.")
+    composed = OmegaConf.is_config(entries)  # by a Hydra application, with keys of its own
+    grid = [
+        replace(grid_axis(key, value), origin=origin, adds=composed or key.startswith("+"))
+        for key, value in (_application_keys(entries) if composed else dotted(entries))
+    ]
+    keys = [key for axis in grid for key in axis.keys]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"{key} is given twice in one grid. Remove one.")
+    return grid
+
+
+def dotted(entries: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in entries.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, Mapping) and _is_nested(key):
+            yield from dotted(value, f"{key}.")
+        else:
+            yield key, value
+
+
+def grid_axis(key: str, value: Any) -> Axis:
+    keys = [plain_key(part) for part in key.split(",")]
+    if key.startswith("~"):
+        return parse_override(key)
+    if len(keys) == 1:
+        if isinstance(value, str) and _SWEEP_FUNCTION.match(value):
+            return _axis_of(keys, parse_values(key, value))
+        is_axis = isinstance(value, list | range) and not _are_entries(keys[0], value)
+        return _axis_of(keys, value if is_axis else [value])
+    words = value if isinstance(value, list) else [value]
+    if words and all(isinstance(word, str) and word.startswith("glob(") for word in words):
+        return parse_override(f"{key}={','.join(words)}")
+    return _axis_of(keys, value if isinstance(value, list) else [])
+
+
+def _axis_of(keys: Sequence[str], values: Sequence[Any]) -> Axis:
     """Several keys take a row for each value. So do the keys of a mapping for a whole section."""
     if keys[0] in SECTIONS and len(keys) == 1 and any(isinstance(v, dict) for v in values):
         if not all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
@@ -70,27 +139,6 @@ def axis_of(keys: Sequence[str], values: Sequence[Any]) -> Axis:
                 f"{', '.join(keys)} needs rows of {len(keys)} values each, but has {row!r}."
             )
     return Axis(tuple(keys), [tuple(row) for row in values])
-
-
-def parse_values(key: str, text: str) -> Sequence[Any]:
-    parts = key.split(".")
-    outer = ".".join(parts[:2])
-    if parts[2:] and key_syntax(outer).names and not text.startswith(("'", '"', "${")):
-        return text.split(",")
-    # Asking imports families, which a plain value should not wait for.
-    if '"' in text and key_syntax(outer).is_one_value(text):
-        return [text]
-    try:
-        value, sweep = parse_value(text)
-    except HydraException as error:
-        return _beyond_the_grammar(key, text, error)
-    if isinstance(value, IntervalSweep):
-        return [_interval(key, text, value)]
-    if isinstance(value, RangeSweep):
-        return _range(key, text, value.start, value.stop, value.step)
-    if isinstance(value, Glob):
-        return [Pattern(tuple(value.include), tuple(value.exclude))]
-    return [_plain(item) for item in (sweep() if sweep else [value])]
 
 
 def _beyond_the_grammar(key: str, text: str, error: Exception) -> Sequence[Any]:
@@ -166,3 +214,30 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     return getattr(value, "text", value)  # a quoted string
+
+
+def _is_nested(key: str) -> bool:
+    return key in _NESTED or key.startswith("solver.params.") or key_syntax(key).names
+
+
+def _are_entries(key: str, values: Sequence[Any]) -> bool:
+    """One entry of a key's list is no value of that key, so several cannot be meant as a sweep."""
+    entries = (isinstance(own, Mapping) and key_syntax(key).is_entry(own) for own in values)
+    return bool(values) and all(entries)
+
+
+def _application_keys(config: Any) -> Iterator[tuple[str, Any]]:
+    """Its own resolvers give the values, and its lists are values too, not axes."""
+    written: Any = OmegaConf.to_container(config)
+    for name in (name for name in written if name != "hydra"):
+        try:
+            value = MISSING if written[name] == MISSING else config[name]
+            if OmegaConf.is_config(value):
+                value = OmegaConf.to_container(value, resolve=True)
+        except OmegaConfBaseException as error:
+            if name in RUN_KEYS:
+                cause = str(error).splitlines()[0].rstrip(".")
+                raise InputError(f"{error.full_key}: {cause}.") from None
+            value = written[name]
+        for key, inner in dotted({name: value}):
+            yield key, [inner] if isinstance(inner, list) else inner

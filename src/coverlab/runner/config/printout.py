@@ -17,17 +17,15 @@ from coverlab.runner.config.composition.nested import (
 )
 from coverlab.runner.config.experiment import Experiment
 from coverlab.runner.config.keys import RUN_KEYS, class_defaults, is_own_key
-from coverlab.runner.config.resolver import Resolver
-from coverlab.runner.config.sections import Sections
+from coverlab.runner.config.resolver import Resolver, SectionCache, written_config
 from coverlab.runner.config.splitter import Splitter
-from coverlab.runner.config.written_config import written_config
 
 
 def composed_configs(
     experiment: Experiment, overrides: Grid, notices: list[str], *, resolve: bool
 ) -> Iterator[Config]:
     """One for each combination of the axes. As in Hydra, the sweeper's stay in the node `hydra`."""
-    splitter, sections = Splitter(experiment.folders), Sections()
+    splitter, sections = Splitter(experiment.folders), SectionCache()
     for grid in experiment.grids:
         for block in splitter.blocks(override(grid, overrides), sweeping=False):
             resolver = Resolver(block, sections)

@@ -10,16 +10,16 @@ from omegaconf import ListConfig, OmegaConf
 from coverlab.core.errors import InputError
 from coverlab.core.paths import PathLike, user_path
 from coverlab.runner.config.axes import Axis, Grid, override
-from coverlab.runner.config.composition.folders import EXPERIMENT, Folders
-from coverlab.runner.config.composition.search_path import (
+from coverlab.runner.config.composition.folders import (
+    EXPERIMENT,
     SEARCH_PATH,
+    Folders,
     open_folders,
     with_search_path,
 )
 from coverlab.runner.config.experiment import Experiment, joined, load_experiment, named_experiment
-from coverlab.runner.config.globs import matching_options
-from coverlab.runner.config.grids import parse_grid
-from coverlab.runner.config.overrides import parse_override
+from coverlab.runner.config.overrides import parse_grid, parse_override
+from coverlab.runner.config.splitter import matching_options
 
 ConfigDir = PathLike | Sequence[PathLike] | None
 Argument = PathLike | Sequence[str] | Mapping[str, Any]

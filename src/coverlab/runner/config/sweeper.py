@@ -10,8 +10,7 @@ from coverlab.runner.config.axes import Axis, Grid, Pattern, Unset, override
 from coverlab.runner.config.composition.composer import Composed
 from coverlab.runner.config.composition.interpolation import MISSING, interpolates, resolve
 from coverlab.runner.config.composition.nested import ABSENT, get_key, leaves, with_keys
-from coverlab.runner.config.grids import dotted, grid_axis
-from coverlab.runner.config.overrides import parse_override, plain_key
+from coverlab.runner.config.overrides import dotted, grid_axis, parse_override, plain_key
 
 PARAMS = "hydra.sweeper.params"
 # Where sweeper plug-ins keep their axes. To ignore these would run another sweep than was meant.
@@ -62,10 +61,7 @@ def fixed_values(composed: Composed, grid: Grid, swept: Iterable[str] = ()) -> d
 
 def resolve_text(key: str, text: str, fixed: dict[str, Any], composed: Composed) -> Any:
     """Resolves a text that is no value of the config, under the name of `key` in messages."""
-    try:
-        return resolve(fixed | {"_": text}, [("_", text)], composed.choices)["_"]
-    except InputError as error:
-        raise InputError(key + str(error).removeprefix("_")) from None
+    return resolve(fixed | {"_": text}, [("_", text)], composed.choices, {"_": key})["_"]
 
 
 def _axis(key: str, value: Any, fixed: dict[str, Any], composed: Composed) -> Axis:

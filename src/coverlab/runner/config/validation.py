@@ -1,6 +1,8 @@
 """Validates one section of a config, and words pydantic's complaints as a user's keys."""
 
+import re
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -8,9 +10,13 @@ from pydantic import ValidationError
 
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.problem import Params
-from coverlab.runner.config.spelling import respelling
 
 P = TypeVar("P", bound=Params)
+_SPAN = re.compile(r"(\d+)\s*(?:\.{2,3}|-|:)\s*(\d+)")
+_PERCENT = re.compile(r"(\d*\.?\d+)\s*%")
+# No list of values would have 000 or 050 in it.
+_THOUSANDS = re.compile(r"(?=.*,0)\d{1,3}(,\d{3})+(\.\d+)?")
+_SWEEP = re.compile(r"(range|choice|glob)\(.*\)|[^,]+(,[^,]+)+")
 
 
 class BadValue(InputError):
@@ -23,9 +29,9 @@ class BadValue(InputError):
     def __reduce__(self) -> tuple[object, ...]:
         return InputError, self.args
 
-    def told(self, origin: Path | None, is_axis: bool) -> str:
+    def in_full(self, origin: Path | None, is_axis: bool) -> str:
         """The message with the file that gave the value, and the spelling that was meant."""
-        hint = respelling(self.key, self.mistyped, in_config=bool(origin) and not is_axis)
+        hint = _respelling(self.key, self.mistyped, in_config=bool(origin) and not is_axis)
         return " ".join(filter(None, [f"{origin}:" if origin else None, str(self), hint]))
 
 
@@ -48,6 +54,27 @@ def validate(
         # A complaint about an item of a list does not mean that the list was meant as a sweep.
         mistyped = errors[0]["type"] != "extra_forbidden" and not (inner and type(inner[0]) is int)
         raise BadValue(key, message, value if mistyped else None) from None
+
+
+def _respelling(key: str, value: Any, *, in_config: bool) -> str | None:
+    """For a value that a key refused. In a Hydra config, only the sweeper's params can sweep."""
+    text, axis = value.strip() if isinstance(value, str) else "", None
+    if percent := _PERCENT.fullmatch(text):
+        return f"Give a fraction: {key}={(Decimal(percent[1]) / 100).normalize():f}."
+    if _THOUSANDS.fullmatch(text):
+        return f"Write the number without commas, as {text.replace(',', '')}."
+    if (span := _SPAN.fullmatch(text)) and int(span[1]) < int(span[2]) and key != "limits.time":
+        axis = f"range({int(span[1])},{int(span[2]) + 1})"
+    elif isinstance(value, list) and value and not any(isinstance(v, list | dict) for v in value):
+        axis = ",".join(map(str, value))
+    elif _SWEEP.fullmatch(text):
+        axis = text
+    if axis is None:
+        return None
+    if in_config:
+        return f"For a sweep, put `{key}: {axis}` under hydra.sweeper.params."
+    written = f"'{key}={axis}'" if "(" in axis else f"{key}={axis}"
+    return f"For a sweep{f' from {span[1]} to {span[2]}' if span else ''}, write {written}."
 
 
 def _describe(

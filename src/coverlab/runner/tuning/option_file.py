@@ -11,8 +11,8 @@ from coverlab.core.errors import InputError
 from coverlab.inputs.files import InputFile
 from coverlab.runner.config.composition.interpolation import interpolates
 from coverlab.runner.config.composition.nested import Config, get_key, leaves, set_key
+from coverlab.runner.config.resolver import written_config
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.config.written_config import written_config
 from coverlab.runner.report.tables import one_line
 from coverlab.runner.tuning.study import Case, Setting
 

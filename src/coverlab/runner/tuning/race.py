@@ -16,8 +16,7 @@ from scipy.special import stdtrit
 from coverlab.runner.report.statistics import TIME_SHIFT
 from coverlab.runner.store.tunings import Comparison, State, Trial
 from coverlab.runner.tuning.comparison import compare
-from coverlab.runner.tuning.evidence import Evidence, Result
-from coverlab.runner.tuning.metrics import SECONDS
+from coverlab.runner.tuning.metrics import SECONDS, Evidence, Result
 
 _FEWEST_TO_DROP, _SURE_TO_DROP, _LEAST_LAG = 3, 0.9, 0.05
 _FEWEST_ABREAST = 4
@@ -120,7 +119,7 @@ class Race:
         winner = None if self.leader is default else self.leader
         for case in (case for cases in self._held_out for case in cases):
             begun = any(case in trial.slots for trial in self.trials)
-            pair = [default, winner] if winner else [default] * begun
+            pair = [default, winner] if winner else [default] if begun else []
             if due := [trial for trial in pair if case not in trial.slots]:
                 chosen = random.Random().choice(due)
                 chosen.judged = True

@@ -1,8 +1,10 @@
 """What a tuning command asks for: one method, a space of settings, and the cases to try them on.
 
 A case is one run of the sweep that the other axes make: an instance, perhaps with a solver seed.
+The search sees some of the instances, and the others are held out for the verdict.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,24 +12,28 @@ from typing import Any
 
 from coverlab.core.errors import InputError
 from coverlab.core.problem import Method
+from coverlab.core.wording import count
 from coverlab.runner.config.axes import Grid, points, refuse_too_many
 from coverlab.runner.config.block import Block
 from coverlab.runner.config.composition.interpolation import MISSING
 from coverlab.runner.config.composition.nested import ABSENT, get_key
-from coverlab.runner.config.distinct import DistinctRuns, Sources
 from coverlab.runner.config.experiment import Experiment
-from coverlab.runner.config.plan import checked_blocks, experiment_name
-from coverlab.runner.config.resolver import Resolver
-from coverlab.runner.config.scip_params import scip_defaults
-from coverlab.runner.config.sections import Sections
-from coverlab.runner.config.spec import Labels, RunSpec, flatten
+from coverlab.runner.config.plan import DistinctRuns, Sources, checked_blocks, experiment_name
+from coverlab.runner.config.resolver import Resolver, SectionCache
+from coverlab.runner.config.scip_settings import scip_defaults
+from coverlab.runner.config.spec import Labels, RunSpec, content_id, flatten
 from coverlab.runner.config.validation import BadValue
-from coverlab.runner.report.runs import is_scip_key
+from coverlab.runner.report.repeats import ignores_seed, kind_of
+from coverlab.runner.report.runs import grouped, is_scip_key
+from coverlab.runner.tuning.comparison import FEWEST_HELD_OUT
 from coverlab.runner.tuning.space import SOLVER_SEED, Dimension, Space
 
 Setting = Mapping[str, Any]
 _SCIP = "solver.params."
 _TRIALS = "hydra.sweeper.n_trials"
+_FEWEST_SEARCHED = 2
+# With eight, a clear gain is confirmed even if one instance goes slightly against it.
+_ENOUGH_HELD_OUT = 8
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,49 @@ def make_study(experiment: Experiment, overrides: Grid) -> Study:
     )
 
 
+_Instance = list[Case]
+
+
+@dataclass(frozen=True)
+class Split:
+    """`cases` has the search's first, in the order in which every trial meets them.
+
+    `held_out` has, for each held-out instance, the positions of its cases.
+    """
+
+    cases: Sequence[Case]
+    search_cases: int
+    search_instances: int
+    held_out: Sequence[Sequence[int]]
+    notices: Sequence[str]
+
+
+def split_cases(cases: Sequence[Case], held_out: int | None = None) -> Split:
+    """It depends on the set of cases alone, and spreads the held-out ones over all sizes."""
+    notices: list[str] = []
+    instances = _instances(cases, notices)
+    total, wanted = len(instances), _held_out_count(len(instances), held_out)
+    held = {(2 * number + 1) * total // (2 * wanted) for number in range(wanted)}
+    searched = [own for position, own in enumerate(instances) if position not in held]
+    searched.sort(key=lambda own: own[0].default.instance_id)
+    # Each instance once before any repeat, so that an early verdict on a trial rests on several.
+    ordered = [case for turn in itertools.zip_longest(*searched) for case in turn if case]
+    search_cases, positions = len(ordered), []
+    for own in (instances[position] for position in sorted(held)):
+        positions.append(range(len(ordered), len(ordered) + len(own)))
+        ordered += own
+    if held_out == 0:
+        notices.append("No instance is held out, so there will be no verdict on the winner.")
+    elif not wanted:
+        notices.append(
+            f"With {count(total, 'instance')}, there are too few for a verdict on the winner: "
+            f"that needs at least {FEWEST_HELD_OUT + _FEWEST_SEARCHED}, and "
+            f"{2 * _ENOUGH_HELD_OUT} are better. The search will use them all, so its winner may "
+            "be due to noise."
+        )
+    return Split(ordered, search_cases, len(searched), positions, notices)
+
+
 def _one_space(blocks: Sequence[Block]) -> Space:
     for group, keys in (("method", "method.*"), ("solver", "solver.emphasis or solver.params.*")):
         options = [block.labels.get(group) or _plain_name(block, group) for block in blocks]
@@ -132,7 +181,7 @@ def _cases(
 ) -> list[Case]:
     grids = [[axis for axis in b.grid if axis.keys[0] not in space.keys] for b in blocks]
     refuse_too_many(sum(math.prod(len(axis.rows) for axis in grid) for grid in grids))
-    sections, skipped = Sections(), []
+    sections, skipped = SectionCache(), []
     found: dict[str, tuple[Resolver, dict[str, Any]]] = {}
     for block, grid in zip(blocks, grids, strict=True):
         resolver = Resolver(block, sections)
@@ -193,3 +242,37 @@ def _refusal(case: Case, setting: Setting) -> str | None:
     if spec.instance_id != case.default.instance_id or spec.limits != case.default.limits:
         return "An interpolation makes it change the instance or the limits."
     return None
+
+
+def _held_out_count(total: int, asked: int | None) -> int:
+    if asked is None:
+        if total < FEWEST_HELD_OUT + _FEWEST_SEARCHED:
+            return 0
+        return max(FEWEST_HELD_OUT, min(_ENOUGH_HELD_OUT, total // 2), total // 3)
+    if asked and not FEWEST_HELD_OUT <= asked < total:
+        raise InputError(
+            f"--held-out {asked} is not possible. A verdict needs at least {FEWEST_HELD_OUT} "
+            f"instances, the search needs some too, and there are {total:,} in all."
+        )
+    return asked
+
+
+def _instances(cases: Sequence[Case], notices: list[str]) -> list[_Instance]:
+    """Those with equal keys stand together. Seeds that change nothing make one instance."""
+    by_id = sorted(cases, key=lambda case: (case.default.instance_id, case.default.run_id))
+    by_keys = grouped(by_id, lambda case: content_id(case.default.config["problem"]))
+    unseeded: dict[str, bool] = {}
+    instances: list[_Instance] = []
+    for _, own in sorted(by_keys.items()):
+        spec, by_seed = own[0].default, grouped(own, lambda case: case.default.seed)
+        if len(by_seed) > 1 and (kind := kind_of(spec.config)) not in unseeded:
+            unseeded[kind] = ignores_seed(spec, list(by_seed))
+        if len(by_seed) > 1 and unseeded[kind]:
+            instances.append(own)
+            notices.append(
+                f"Some instances of {spec.problem} are the same for every `seed`, so their seeds "
+                "count as repeats of one instance. Vary a key of problem.* to get more instances."
+            )
+        else:
+            instances += by_seed.values()
+    return instances

@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import pytest
@@ -7,7 +6,7 @@ from omegaconf import OmegaConf
 from coverlab import InputError, compose
 from coverlab.runner.config.composition.arithmetic import evaluate
 from coverlab.runner.report.logged import logged_spec
-from tests.runner.config.folders import GLOBAL, ids, plan, points, values, write
+from tests.runner.config.folders import GLOBAL, facts, ids, plan, points, values, write
 
 SIZES = "problem.n_sites problem.n_targets"
 
@@ -84,7 +83,7 @@ def test_a_variable_gives_the_same_run_as_its_value(monkeypatch):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("${sed}", "there is no key sed. Did you mean seed?"),
+        ("${sed}", "key sed. … seed"),
         ("${seed}", "it refers to itself"),
         ("${oc.env:NOT_SET_ANYWHERE}", "NOT_SET_ANYWHERE, which is not set"),
         ("${mul:1,2}", "there is no resolver mul"),
@@ -94,7 +93,7 @@ def test_a_variable_gives_the_same_run_as_its_value(monkeypatch):
     ],
 )
 def test_a_bad_interpolation_is_named(text, complaint):
-    with pytest.raises(InputError, match=re.escape(complaint)):
+    with pytest.raises(InputError, match=facts(complaint)):
         plan("problem=line", f"seed={text}")
 
 

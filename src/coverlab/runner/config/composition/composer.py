@@ -43,14 +43,14 @@ _UNUSED = re.compile(r"Could not (override|delete) '([^']+)'")
 class Composed:
     """`values` are as written, without the node `hydra`. `origins` has the user's files alone.
 
-    `stated` has the group and the value of each key that a named option sets.
+    `option_values` has the group and the value of each key that a named option sets.
     """
 
     values: dict[str, Any]
     hydra: dict[str, Any]
     choices: dict[str, Choice]
     origins: dict[str, Path]
-    stated: dict[str, tuple[str, Any]]
+    option_values: dict[str, tuple[str, Any]]
     notices: list[str]
 
     def options(self, group: str) -> list[str]:
