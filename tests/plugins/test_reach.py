@@ -1,6 +1,7 @@
 """A version changes with the code that a method can reach, and with nothing else."""
 
 import gc
+import inspect
 import json
 import shutil
 import subprocess
@@ -10,11 +11,11 @@ from pathlib import Path
 import pytest
 
 import coverlab
+from coverlab.plugins import versions
 from coverlab.plugins.modules import find_importable
 from coverlab.plugins.outline import outline
 from coverlab.plugins.reach import Reach
 from coverlab.plugins.registry import get_problem, problem_names
-from coverlab.runner.execution import environment
 from coverlab.testing import run_method
 from tests.commands import environment as variables
 from tests.plugins.study import FAMILY, STUDY, changed_by, code_of, edit, write
@@ -359,13 +360,19 @@ def test_edits_of_coverlab_change_only_the_methods_that_reach_them(tmp_path):
     def changed():
         env = variables({"PYTHONPATH": str(tmp_path)})
         found = json.loads(subprocess.check_output([sys.executable, "-c", script], env=env))
-        return {key for key in found if found[key] != environment.code_version(*key.split())}
+        return {key for key in found if found[key] != versions.code_version(*key.split())}
 
-    edit(copy / "inputs/layers/markup.py", "\nimport ", "\n# A comment.\nimport ")
-    edit(copy / "problems/line/plot.py", "def plot(", "COLOUR = 'red'\ndef plot(")
-    edit(copy / "problems/line/__init__.py", "Lagrangian branch", "A branch")
+    def put_before(function, line):
+        source = Path(inspect.getsourcefile(function.load())).relative_to(SOURCE)
+        head = f"def {function.load().__name__}("
+        edit(copy / source, head, f"{line}\n{head}")
+
+    line = get_problem("line")
+    put_before(line.evaluate, "# A comment.")
+    put_before(line.plot, "COLOUR = 'red'")
+    edit(copy / "coverage/families/line/__init__.py", "Lagrangian branch", "A branch")
     assert changed() == set()
-    edit(copy / "problems/line/baselines/greedy.py", "def solve(", "@staticmethod\ndef solve(")
+    put_before(line.method("greedy").solve, "@staticmethod")
     assert changed() == {"line greedy"}
 
 
@@ -379,8 +386,8 @@ def built_in_methods():
 @pytest.mark.parametrize(("problem", "method"), list(built_in_methods()))
 def test_a_built_in_version_covers_every_function_that_its_run_calls(problem, method):
     reach, called = Reach(), set()
-    environment.add_parts(reach, problem, environment.OF_FAMILY)
-    environment.add_parts(reach, method, environment.OF_METHOD)
+    versions.add_parts(reach, problem, versions.OF_FAMILY)
+    versions.add_parts(reach, method, versions.OF_METHOD)
     reach.parts()
     small = next(own for own in problem.small if not method.unsuitable(problem.params(**own)))
     run_method(problem.name, method.name, small)  # which imports and compiles
@@ -397,7 +404,7 @@ def test_a_built_in_version_covers_every_function_that_its_run_calls(problem, me
         for code in called
         if Path(code.co_filename).is_relative_to(SOURCE) and "<" not in code.co_qualname[:1]
     }
-    places -= {(SOURCE / "problems/base.py", name) for name in ("Deferred", "Problem")}
+    places -= {(SOURCE / "core/problem.py", name) for name in ("Deferred", "Problem")}
     assert len(places) > 5
     for path, name in places - {(SOURCE / "__init__.py", "__getattr__")}:
         parts = path.relative_to(SOURCE.parent).with_suffix("").parts
