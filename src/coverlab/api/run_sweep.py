@@ -14,10 +14,17 @@ from coverlab.plugins.loading import active_plugins
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.request import Argument, ConfigDir
 from coverlab.runner.driver.computing import Computing
-from coverlab.runner.driver.following import Following, Listener
+from coverlab.runner.driver.following import Following
 from coverlab.runner.driver.prepared import PreparedSweep, prepare
 from coverlab.runner.driver.reuse import reused_record
 from coverlab.runner.driver.selection import Rerun
+from coverlab.runner.events import (
+    Emit,
+    Notice,
+    Phase,
+    log_notices,
+    without_repeated_notices,
+)
 from coverlab.runner.execution.cluster import check_address
 from coverlab.runner.store import Store
 from coverlab.runner.store.board import OwnBoard, clear_dead, read_boards
@@ -86,7 +93,7 @@ def run(
             reuse_solved=reuse_solved,
             keep_stale=keep_stale,
         )
-        return carry_out(sweep, address, workers, tracking_uri, Listener())
+        return carry_out(sweep, address, workers, tracking_uri, log_notices)
 
 
 def carry_out(
@@ -94,31 +101,29 @@ def carry_out(
     address: str | None,
     workers: int | None,
     tracking_uri: str | None,
-    listener: Listener,
+    emit: Emit,
 ) -> Summary:
-    destination = chosen_destination(tracking_uri)
-    ledger = begin(sweep, address, workers, listener)
+    destination, emit = chosen_destination(tracking_uri), without_repeated_notices(emit)
+    ledger = begin(sweep, address, workers, emit)
     reused, computed = _reuse(sweep, ledger), 0
     try:
-        with mirrored(sweep, destination, listener) as audience, tidied(sweep.store):
+        with mirrored(sweep, destination, emit) as audience, tidied(sweep.store):
             if audience and sweep.due:
-                computed = Computing(sweep, ledger, *audience, listener).run(address, workers)
+                computed = Computing(sweep, ledger, *audience).run(address, workers)
     except (KeyboardInterrupt, ClusterError, InputError):
         sweep.selection.undo(sweep.listing.run_ids)
         raise
     return summary_of(sweep, computed, reused)
 
 
-def begin(
-    sweep: PreparedSweep, address: str | None, workers: int | None, listener: Listener
-) -> Ledger:
+def begin(sweep: PreparedSweep, address: str | None, workers: int | None, emit: Emit) -> Ledger:
     """Makes the last checks, and gives the store the sweep's input files and its list of runs."""
     if workers is not None and workers < 1:
         raise InputError("--workers must be 1 or more.")
     if address is not None and sweep.due:
         check_address(address)
     for text in sweep.notices:
-        listener.notice(text)
+        emit(Notice(text))
     plugins = {plugin.file.sha256: plugin.file.data for plugin in active_plugins()}
     store, files = sweep.store, sweep.files | plugins
     with store.writing():
@@ -134,7 +139,7 @@ def begin(
 
 @contextmanager
 def mirrored(
-    sweep: PreparedSweep, destination: Destination | None, listener: Listener
+    sweep: PreparedSweep, destination: Destination | None, emit: Emit
 ) -> Iterator[tuple[BackgroundMirror, Following] | None]:
     """MLflow follows the block, and catches up after it. None if there is nothing to follow."""
     store, name = sweep.store, sweep.listing.name
@@ -146,13 +151,13 @@ def mirrored(
     with (
         OwnBoard(store, name, len(sweep.due)) as board,
         BackgroundMirror(
-            store, destination, [name], listener.notice, (board.token, swept)
+            store, destination, [name], lambda text: emit(Notice(text)), (board.token, swept)
         ) as mirror,
     ):
-        following = Following(sweep, swept, board, listener)
+        following = Following(sweep, swept, board, emit)
         yield mirror, following
-        following.stage("Updating MLflow")
-        complete = _await_mirror(mirror, destination, len(sweep.listing.run_ids), listener)
+        following.stage(Phase.UPDATING_MLFLOW)
+        complete = _await_mirror(mirror, destination, len(sweep.listing.run_ids), emit)
     if complete and not destination:
         stamp.renew()
 
@@ -198,14 +203,12 @@ def _swept(sweep: PreparedSweep) -> list[str]:
 
 
 def _await_mirror(
-    mirror: BackgroundMirror, destination: Destination | None, runs: int, listener: Listener
+    mirror: BackgroundMirror, destination: Destination | None, runs: int, emit: Emit
 ) -> bool:
     try:
         mirror.finish(_PATIENCE_SECONDS + _PATIENCE_PER_RUN * runs if destination else None)
     except TrackingError as error:
-        listener.notice(
-            f"{error} The results are stored. Run `coverlab sync` later to update MLflow."
-        )
+        emit(Notice(f"{error} The results are stored. Run `coverlab sync` later to update MLflow."))
         return False
     return True
 

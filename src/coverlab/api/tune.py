@@ -14,11 +14,21 @@ from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.request import Argument, ConfigDir, read_request
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.driver.computing import Computing
-from coverlab.runner.driver.following import Following, Listener
+from coverlab.runner.driver.following import Following
 from coverlab.runner.driver.prepared import PreparedSweep
 from coverlab.runner.driver.search import Search
 from coverlab.runner.driver.selection import Rerun
 from coverlab.runner.driver.tune_plan import TuningPlan, plan_tuning
+from coverlab.runner.events import (
+    BudgetUsed,
+    Emit,
+    HeldOutBegan,
+    Notice,
+    TrialEnded,
+    log_notices,
+    without_repeated_notices,
+)
+from coverlab.runner.report.tuning import state_text, trial_name
 from coverlab.runner.store.board import read_boards
 from coverlab.runner.store.lease import LEASE_SECONDS, Lease
 from coverlab.runner.store.tunings import Tuning
@@ -93,7 +103,7 @@ def tune(
             reuse_solved=reuse_solved,
             keep_stale=keep_stale,
         )
-        return carry_out_tuning(plan, address, workers, tracking_uri, Listener())
+        return carry_out_tuning(plan, address, workers, tracking_uri, log_notices)
 
 
 def carry_out_tuning(
@@ -101,15 +111,15 @@ def carry_out_tuning(
     address: str | None,
     workers: int | None,
     tracking_uri: str | None,
-    listener: Listener,
+    emit: Emit,
 ) -> TuningResult:
-    destination = chosen_destination(tracking_uri)
+    destination, emit = chosen_destination(tracking_uri), without_repeated_notices(emit)
     listing, specs = plan.listing, [case.default for case in plan.split.cases]
     due = [] if plan.so_far().verdict else specs[:1]
     sweep = PreparedSweep(plan.stored.selection, listing, specs, due, {}, plan.notices)
-    ledger, computed = begin(sweep, address, workers, listener), 0
+    ledger, computed = begin(sweep, address, workers, emit), 0
     with _alone(plan):
-        search = Search(plan, plan.so_far(), ledger, listener.notice)
+        search = Search(plan, plan.so_far(), ledger, emit)
         first = search.next_run()
         sweep = replace(
             sweep,
@@ -118,20 +128,22 @@ def carry_out_tuning(
             due=[first] if first else [],
         )
         if not first:
-            conclude(plan, search, listener)
-        with mirrored(sweep, destination, listener) as audience, tidied(plan.store):
+            conclude(plan, search, emit)
+        with mirrored(sweep, destination, emit) as audience, tidied(plan.store):
             if audience and first:
-                feed = _Feed(search, audience[1], listener)
-                computing = Computing(sweep, ledger, *audience, listener, feed)
+                feed = _Feed(search, audience[1], emit)
+                computing = Computing(sweep, ledger, *audience, feed)
                 computed = computing.run(address, workers)
-                conclude(plan, search, listener)
+                conclude(plan, search, emit)
     listing = replace(listing, run_ids=list(search.evidence.records))
     return _result(plan, search.tuning, summary_of(replace(sweep, listing=listing), computed, 0))
 
 
 class _Feed:
-    def __init__(self, search: Search, following: Following, listener: Listener) -> None:
-        self._search, self._following, self._listener = search, following, listener
+    def __init__(self, search: Search, following: Following, emit: Emit) -> None:
+        self._search, self._following, self._emit = search, following, emit
+        self._states = {trial.number: trial.state for trial in search.tuning.trials}
+        self._held_out_began = False
 
     def begin(self) -> None:
         self._search.start_clock()
@@ -143,7 +155,18 @@ class _Feed:
 
     def finished(self, run_id: str) -> None:
         self._search.finished(run_id)
-        self._listener.searching(self._search.tuning)
+        tuning = self._search.tuning
+        for trial in tuning.trials:
+            if self._states.get(trial.number, "running") != trial.state != "running":
+                outcome = state_text(trial, tuning)
+                self._emit(TrialEnded(trial_name(trial), outcome, trial.score, trial.values))
+            self._states[trial.number] = trial.state
+        reached = max(tuning.trials[0].slots, default=0) >= tuning.search_cases
+        if reached and not self._held_out_began:
+            self._held_out_began = True
+            self._emit(HeldOutBegan())
+        ended = sum(trial.state != "running" for trial in tuning.trials[1:])
+        self._emit(BudgetUsed(ended, tuning.seconds))
 
 
 @contextmanager
@@ -177,7 +200,7 @@ def _samples(plan: TuningPlan, search: Search) -> Iterator[RunSpec]:
         yield spec
 
 
-def conclude(plan: TuningPlan, search: Search, listener: Listener) -> None:
+def conclude(plan: TuningPlan, search: Search, emit: Emit) -> None:
     tuning, leader, space = search.tuning, search.race.leader, plan.study.space
     winner = leader or (tuning.trials[0] if tuning.trials[0].state == "running" else None)
     found, doubt = search.race.comparison(), None
@@ -188,10 +211,10 @@ def conclude(plan: TuningPlan, search: Search, listener: Listener) -> None:
     tuning.verdict = verdict_text(tuning, plan.metric, doubt)
     search.save()
     if search.proposer.exhausted:
-        listener.notice("Every setting in the search space has been tried.")
+        emit(Notice("Every setting in the search space has been tried."))
     if leader:
         for note in plan.option.write(plan.split.cases, setting_of(leader, space), tuning.verdict):
-            listener.notice(note)
+            emit(Notice(note))
 
 
 def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:

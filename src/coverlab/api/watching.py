@@ -6,6 +6,9 @@ from typing import Any
 
 from coverlab.core.paths import PathLike
 from coverlab.core.record import FAILED
+from coverlab.runner.events import (
+    Running,
+)
 from coverlab.runner.store import Store
 from coverlab.runner.store.board import Board, Entry, read_boards
 from coverlab.runner.store.unfinished import Unfinished
@@ -59,14 +62,15 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     }
 
 
-def describe(entry: Entry) -> dict[str, Any]:
+def describe(entry: Entry | Running) -> dict[str, Any]:
     """Objective and bound are the method's word. Until it starts, `seconds` is the run's age."""
     progress, best = entry.progress, entry.progress.best
+    run = entry.spec if isinstance(entry, Running) else entry
     return {
-        "run_id": entry.run_id,
-        "problem": entry.config["problem"]["name"],
-        "method": entry.config["method"]["name"],
-        "seed": entry.config["seed"],
+        "run_id": run.run_id,
+        "problem": run.config["problem"]["name"],
+        "method": run.config["method"]["name"],
+        "seed": run.config["seed"],
         "stage": progress.stage,
         "seconds": progress.age if progress.seconds is None else progress.seconds,
         "objective": best.objective,
@@ -75,7 +79,7 @@ def describe(entry: Entry) -> dict[str, Any]:
         "host": progress.host,
         "labels": entry.labels,
         "swept": entry.swept,
-        "config": entry.config,
+        "config": run.config,
     }
 
 

@@ -17,9 +17,16 @@ from coverlab.api.watching import describe
 from coverlab.cli.display import note
 from coverlab.cli.running import running_lines, running_table
 from coverlab.core.record import STATUSES, Record
-from coverlab.runner.driver.following import Listener
+from coverlab.runner.events import (
+    CutOff,
+    Event,
+    Notice,
+    PhaseBegan,
+    Running,
+    Stored,
+    UnderWay,
+)
 from coverlab.runner.execution.progress import REPORT_SECONDS
-from coverlab.runner.store.board import Entry
 
 # Lines come often at first, when someone is watching, and then less often, so that a sweep of days
 # leaves a short log.
@@ -34,9 +41,8 @@ def status_counts(counts: Counter[str]) -> str:
     return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
 
 
-class ProgressDisplay(Listener):
+class ProgressDisplay:
     def __init__(self, total: int) -> None:
-        super().__init__()
         self.counts: Counter[str] = Counter()
         self.kept: Sequence[str] = []
         self._total, self._start, self._printed = total, time.monotonic(), float("-inf")
@@ -63,15 +69,25 @@ class ProgressDisplay(Listener):
         with contextlib.suppress(OSError):  # the terminal was closed
             self._live.stop()
 
-    def show(self, text: str) -> None:
-        note(text)
+    def __call__(self, event: Event) -> None:
+        match event:
+            case Notice(text):
+                note(text)
+            case PhaseBegan(phase):
+                self.stage(phase)
+            case UnderWay(runs):
+                self.running(runs)
+            case Stored(record):
+                self.finished(record)
+            case CutOff(run_ids):
+                self.kept = run_ids
 
     def stage(self, text: str) -> None:
         self._start, self._runs = time.monotonic(), []
         self._bar.update(self._task, description=text)
         self._log(f"{text}...")
 
-    def running(self, entries: Sequence[Entry]) -> None:
+    def running(self, entries: Sequence[Running]) -> None:
         reported = (entry for entry in entries if entry.progress.age >= REPORT_SECONDS)
         self._runs = sorted(map(describe, reported), key=lambda run: -run["seconds"])
         elapsed = time.monotonic() - self._start
@@ -93,9 +109,6 @@ class ProgressDisplay(Listener):
         if done == self._total or now - self._printed > self._pause(_LONGEST_COUNTING_PAUSE):
             self._printed = now
             self._log(f"{done:,}/{self._total:,} runs: {state}")
-
-    def interrupted(self, run_ids: Sequence[str]) -> None:
-        self.kept = run_ids
 
     def _pause(self, longest: float) -> float:
         elapsed = time.monotonic() - self._start

@@ -87,7 +87,7 @@ def command(
         progress = ProgressDisplay(len(sweep.due))
         if dry_run:
             for notice in sweep.notices:
-                progress.notice(notice)
+                display.note(notice)
             print(_preview(sweep))
             return
         try:

@@ -133,7 +133,7 @@ def command(
         print(plan_text(plan), file=sys.stdout if dry_run and not as_json else sys.stderr)
         if dry_run:
             for notice in plan.notices:
-                progress.notice(notice)
+                display.note(notice)
             print(json_text(plan) if as_json else "Nothing was started.")
             return
         try:

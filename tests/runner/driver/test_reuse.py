@@ -4,6 +4,7 @@ import pytest
 
 from coverlab import InputError, run
 from coverlab.api.single import single_spec
+from coverlab.core.notes import NoteKind
 from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.driver.reuse import reused_record
 from coverlab.runner.execution.run import execute
@@ -76,6 +77,9 @@ def test_the_new_record_says_where_it_came_from(tmp_path, proof):
     new = store.record(single_spec(longer).run_id)
     assert (new.config["limits"]["time"], new.environment["reused_from"]) == (200, proof.run_id)
     assert new.notes == [f"Reused from run {proof.run_id}, which had limits.time=100."]
+    assert [note.kind for note in reused_record(single_spec(longer), proof).notes] == [
+        NoteKind.REUSED
+    ]
     kept = ("placement", "seconds", "trace", "log", "finished_at")
     assert [getattr(new, name) for name in kept] == [getattr(proof, name) for name in kept]
     assert store.record(proof.run_id) == proof

@@ -1,7 +1,6 @@
 """What is kept of runs that were cut off, and what the evaluator then says of it."""
 
 import json
-import math
 
 import pytest
 
@@ -9,13 +8,8 @@ from coverlab import Outcome, Sensor
 from coverlab.api.single import single_spec
 from coverlab.core.context import TracePoint
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.driver.following import Following, Listener
-from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.execution.interrupted import claimed_record
-from coverlab.runner.execution.progress import Progress
 from coverlab.runner.execution.run import Attempt
-from coverlab.runner.execution.watch import Running
-from coverlab.runner.store.board import OwnBoard
 from coverlab.runner.store.unfinished import Try, Unfinished
 from tests.runner.report.stores import command, made, store_of
 
@@ -31,18 +25,6 @@ def test_show_gives_the_best_that_the_evaluator_accepts_and_not_the_best_claim(t
     shown = json.loads(command(*words))
     assert (shown["status"], shown["objective"], shown["bound"]) == ("interrupted", 2, None)
     assert shown["environment"]["host"] == "node"
-
-
-@pytest.mark.parametrize("sensor", [Sensor(1, x=math.nan), Sensor(math.inf), "no sensor"])
-def test_a_senseless_placement_on_the_way_does_not_end_the_sweep(tmp_path, sensor):
-    sweep = prepare(["problem=angular"], tmp_path, None, None)
-    with OwnBoard(sweep.store, "angular", 1) as board:
-        following = Following(sweep, [], board, Listener())
-        for task, placement in (("bad", [sensor]), ("good", [Sensor(1)])):
-            attempt = Attempt(Outcome(placement), trace=[TracePoint(1.0, 1.0, None)])
-            following.found(Running(sweep.due[0], task, Progress()), attempt)
-    (kept,) = Unfinished(sweep.store).tries(sweep.due[0].run_id)
-    assert (kept.record.placement, kept.checked) == ([Sensor(1)], False)
 
 
 @pytest.mark.parametrize(

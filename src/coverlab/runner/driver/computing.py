@@ -10,8 +10,12 @@ from typing import Protocol
 from coverlab.core.errors import ClusterError, TrackingError
 from coverlab.core.record import Record
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.driver.following import Following, Listener
+from coverlab.runner.driver.following import Following
 from coverlab.runner.driver.prepared import PreparedSweep
+from coverlab.runner.events import (
+    Notice,
+    Phase,
+)
 from coverlab.runner.execution.cgroups import usable_cores
 from coverlab.runner.execution.cluster import connected
 from coverlab.runner.execution.scheduler import Scheduler
@@ -37,11 +41,10 @@ class Computing:
         ledger: Ledger,
         mirror: BackgroundMirror,
         following: Following,
-        listener: Listener,
         feed: Feed | None = None,
     ) -> None:
         self._sweep, self._ledger, self._mirror = sweep, ledger, mirror
-        self._following, self._notify = following, listener.notice
+        self._following = following
         self._feed = feed
         self._assumed: dict[str, Sequence[str]] = {}
         self._computed: set[str] = set()
@@ -49,7 +52,7 @@ class Computing:
 
     def run(self, address: str | None, workers: int | None) -> int:
         """Returns how many runs it added to the store."""
-        self._following.stage("Joining Ray" if address else "Starting Ray")
+        self._following.stage(Phase.JOINING_RAY if address else Phase.STARTING_RAY)
         cores = workers or usable_cores()
         cores = cores if self._feed else min(cores, len(self._sweep.due))
         input_bytes = sum(map(len, self._sweep.files.values()))
@@ -65,11 +68,12 @@ class Computing:
             raise
         return len(self._computed)
 
+    def _notify(self, text: str) -> None:
+        self._following(Notice(text))
+
     def _schedule(self, most_at_once: int | None, *, joined: bool) -> None:
-        self._following.stage("Running")
-        scheduler = Scheduler(
-            most_at_once, self._notify, self._wanted, self._following, joined=joined
-        )
+        self._following.stage(Phase.RUNNING)
+        scheduler = Scheduler(most_at_once, self._wanted, self._following, joined=joined)
         if self._feed:
             self._feed.begin()
         more = self._feed.next_run if self._feed else None
@@ -81,7 +85,7 @@ class Computing:
                     self._store_in_hand()
         except KeyboardInterrupt:
             _briefly(lambda: self._save_the_rest(scheduler))
-            self._following.stage("Stopping")
+            self._following.stage(Phase.STOPPING)
             raise
 
     def _save_the_rest(self, scheduler: Scheduler) -> None:

@@ -1,7 +1,6 @@
 """Passes a sweep's progress on: to its listener, to its board, and into `unfinished/`."""
 
 import contextlib
-import logging
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -9,55 +8,60 @@ from dataclasses import replace
 from coverlab.core.record import Record
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.driver.prepared import PreparedSweep
-from coverlab.runner.execution.interrupted import checked_record, claimed_record
-from coverlab.runner.execution.run import Attempt
+from coverlab.runner.events import (
+    Checkpointed,
+    CutOff,
+    Emit,
+    Event,
+    Phase,
+    PhaseBegan,
+    Running,
+    Stored,
+    UnderWay,
+    log_notices,
+)
+from coverlab.runner.execution.interrupted import checked_record
 from coverlab.runner.execution.supervisor import Follower, Supervisor
-from coverlab.runner.execution.watch import LASTING_SECONDS, Running
+from coverlab.runner.execution.watch import LASTING_SECONDS
 from coverlab.runner.store.board import Entry, OwnBoard
-from coverlab.runner.store.tunings import Tuning
 from coverlab.runner.store.unfinished import Try, Unfinished
 from coverlab.runner.tracking.names import swept_values
 
 _CHECKING_SECONDS = 8.0
 
 
-class Listener:
-    """Follows a sweep. This one only logs notices, each once."""
+class Listener:  # FORWARD
+    def __call__(self, event: Event) -> None:
+        log_notices(event)
 
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def notice(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self.show(text)
-
-    def show(self, text: str) -> None:
-        logging.getLogger("coverlab").warning("%s", text)
-
-    def stage(self, text: str) -> None: ...
-    def running(self, entries: Sequence[Entry]) -> None: ...
-    def finished(self, record: Record) -> None: ...
-    def interrupted(self, run_ids: Sequence[str]) -> None: ...
-    def searching(self, tuning: Tuning) -> None: ...
+    notice = __call__
 
 
 class Following:
     """The scheduler's audience. `swept` are the keys that tell the sweep's runs apart."""
 
     def __init__(
-        self, sweep: PreparedSweep, swept: Collection[str], board: OwnBoard, listener: Listener
+        self, sweep: PreparedSweep, swept: Collection[str], board: OwnBoard, emit: Emit
     ) -> None:
         self._sweep, self._swept, self._board = sweep, swept, board
-        self._listener, self._unfinished = listener, Unfinished(sweep.store)
+        self._emit, self._unfinished = emit, Unfinished(sweep.store)
         self._kept: dict[str, dict[str, RunSpec]] = {}
         self._earlier = self._unfinished.run_ids()
         self._finished = 0
         self.had_lasting_run = False
 
-    def stage(self, text: str) -> None:
-        self._board.show(stage=text, running=[], finished=self._finished)
-        self._listener.stage(text)
+    def __call__(self, event: Event) -> None:
+        match event:
+            case UnderWay(runs):
+                self.running(runs)
+            case Checkpointed(run, record):
+                self.found(run, record)
+            case _:
+                self._emit(event)
+
+    def stage(self, phase: Phase) -> None:
+        self._board.show(stage=phase, running=[], finished=self._finished)
+        self._emit(PhaseBegan(phase))
 
     def planned(self, due: int) -> None:
         """For a sweep that chooses its runs as it goes."""
@@ -67,13 +71,10 @@ class Following:
         entries = list(map(self._entry, runs))
         self.had_lasting_run |= any(run.progress.age >= LASTING_SECONDS for run in runs)
         self._board.show(running=entries, finished=self._finished)
-        self._listener.running(entries)
+        named = zip(runs, entries, strict=True)
+        self._emit(UnderWay([replace(r, labels=e.labels, swept=e.swept) for r, e in named]))
 
-    def found(self, run: Running, attempt: Attempt) -> None:
-        try:
-            record = claimed_record(run.spec, attempt, run.progress.host)
-        except Exception:  # whatever a method reports, the sweep goes on
-            return
+    def found(self, run: Running, record: Record) -> None:
         name = f"{self._board.token}{run.task[:8]}"
         self._unfinished.keep(
             Try(name, replace(record, experiment=self._sweep.listing.name), False)
@@ -84,12 +85,12 @@ class Following:
         if self._kept.pop(record.run_id, None) or record.run_id in self._earlier:
             self._unfinished.settle(record, self._board.token)
         self._finished += 1
-        self._listener.finished(record)
+        self._emit(Stored(record))
 
     def check_kept(self) -> None:
         """Has the evaluator check what was kept, while the time lasts. `show` does the rest."""
         kept = dict(self._kept)
-        self._listener.interrupted(list(kept))
+        self._emit(CutOff(list(kept)))
         with contextlib.suppress(_TimeUp), Supervisor() as supervisor:
             deadline = _Deadline(_CHECKING_SECONDS)
             for run_id, specs in kept.items():

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from coverlab.core.notes import Note, NoteKind
 from coverlab.core.record import PROVED, REUSED_FROM, Record
 from coverlab.plugins.versions import code_version
 from coverlab.runner.config.spec import RunSpec, content_id
@@ -46,7 +47,10 @@ def reused_record(spec: RunSpec, proof: Record) -> Record:
     return replace(
         record,
         environment={**proof.environment, REUSED_FROM: proof.run_id},
-        notes=[*proof.notes, f"Reused from run {proof.run_id}, which had {under}."],
+        notes=[
+            *proof.notes,
+            Note(f"Reused from run {proof.run_id}, which had {under}.", NoteKind.REUSED),
+        ],
     )
 
 

@@ -2,13 +2,16 @@
 
 import random
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from coverlab.core.errors import InputError
 from coverlab.core.record import Record
 from coverlab.runner.config.spec import Labels, RunSpec
 from coverlab.runner.driver.tune_plan import TuningPlan
+from coverlab.runner.events import (
+    Emit,
+    Notice,
+)
 from coverlab.runner.store.ledger import Ledger
 from coverlab.runner.store.tunings import Slot, Tuning
 from coverlab.runner.tuning.evidence import Evidence
@@ -23,10 +26,8 @@ class Search:
     `labels` has those of every run so far, and `sent` counts the runs handed out.
     """
 
-    def __init__(
-        self, plan: TuningPlan, tuning: Tuning, ledger: Ledger, notify: Callable[[str], None]
-    ) -> None:
-        self._plan, self._ledger, self._notify = plan, ledger, notify
+    def __init__(self, plan: TuningPlan, tuning: Tuning, ledger: Ledger, emit: Emit) -> None:
+        self._plan, self._ledger, self._emit = plan, ledger, emit
         self.tuning, self.sent = tuning, 0
         self.labels: dict[str, Labels] = {}
         self.evidence = Evidence(
@@ -142,7 +143,7 @@ class Search:
             spec = self._cases[case].run(setting_of(trial, self._plan.study.space))
         except InputError as error:
             trial.refusal = str(error)
-            self._notify(f"A setting was rejected. {error}")
+            self._emit(Notice(f"A setting was rejected. {error}"))
             self.race.review()
             return None
         may_be_capped = self._plan.metric is SECONDS and case < self.tuning.search_cases

@@ -5,45 +5,17 @@ import math
 import socket
 import time
 from collections.abc import Sequence
-from typing import NamedTuple, Self
 
 from coverlab.core.context import TracePoint
+from coverlab.runner.events import Progress, Stage
 from coverlab.runner.execution.checkpoint import FIRST_SECONDS, Saver, Sender
 from coverlab.runner.execution.ray_calls import progress_key
 from coverlab.runner.execution.run import Attempt, thinned
 from coverlab.runner.execution.shortage import ShortageWarning
-from coverlab.runner.execution.supervisor import Stage
 from coverlab.runner.execution.verdict import real_bound
 
 REPORT_SECONDS = 1.0
 _MOST_POINTS = 24
-
-
-class Progress(NamedTuple):
-    """A report is whole in itself, so a reader may miss any number of them.
-
-    `age` counts from the start of the task and `seconds` from that of the method. `points` outline
-    the trace as the method gave it. `saves` counts the checkpoints, and `saved` says whether the
-    last one has the best placement.
-    """
-
-    stage: Stage = "building"
-    host: str | None = None
-    age: float = 0.0
-    seconds: float | None = None
-    points: Sequence[TracePoint] = ()
-    saves: int = 0
-    saved: bool = True
-
-    @classmethod
-    def of(cls, values: Sequence[object]) -> Self:
-        """From its form in JSON."""
-        report = cls._make(values)
-        return report._replace(points=[TracePoint(*point) for point in report.points])
-
-    @property
-    def best(self) -> TracePoint:
-        return self.points[-1] if self.points else TracePoint(0.0, None, None)
 
 
 class Reporter(Sender):

@@ -12,14 +12,18 @@ from coverlab.core.record import Record
 from coverlab.core.wording import count
 from coverlab.plugins.loading import plugin_files
 from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.events import Checkpointed, Emit, Notice, Running, UnderWay
 from coverlab.runner.execution.checkpoint import read_checkpoint
 from coverlab.runner.execution.cluster import current_connection
 from coverlab.runner.execution.demand import Needs
+from coverlab.runner.execution.interrupted import claimed_record
 from coverlab.runner.execution.memory import in_units
 from coverlab.runner.execution.nodes import Nodes, other_code, other_libraries
 from coverlab.runner.execution.ray_calls import Ending, one_line
 from coverlab.runner.execution.retries import MOST_LOSSES, Run
-from coverlab.runner.execution.watch import Audience, Watch
+from coverlab.runner.execution.run import Attempt
+from coverlab.runner.execution.watch import Running as Watched
+from coverlab.runner.execution.watch import Watch
 
 _LOOK_SECONDS = 2.0
 _WAIT_SECONDS = 0.5
@@ -41,6 +45,21 @@ class _Crash(NamedTuple):
     ending: Ending
 
 
+class _Audience:  # FORWARD: until Watch takes `emit`, and uses events.Running
+    def __init__(self, emit: Emit) -> None:
+        self._emit = emit
+
+    def running(self, runs: Sequence[Watched]) -> None:
+        self._emit(UnderWay([Running(*run) for run in runs]))
+
+    def found(self, run: Watched, attempt: Attempt) -> None:
+        try:
+            record = claimed_record(run.spec, attempt, run.progress.host)
+        except Exception:  # whatever a method reports, the sweep goes on
+            return
+        self._emit(Checkpointed(Running(*run), record))
+
+
 class Scheduler:
     """Works within `cluster.connected`. `wanted` is asked just before a run is sent.
 
@@ -50,16 +69,15 @@ class Scheduler:
     def __init__(
         self,
         most_at_once: int | None,
-        notify: Callable[[str], None],
         wanted: Callable[[RunSpec], bool],
-        audience: Audience,
+        emit: Emit,
         *,
         joined: bool,
     ) -> None:
+        self._most_at_once, self._wanted, self._emit = most_at_once, wanted, emit
         self._ray = current_connection()
-        self._nodes = Nodes(self._ray, notify)
-        self._watch = Watch(self._ray, audience)
-        self._most_at_once, self._notify, self._wanted = most_at_once, notify, wanted
+        self._nodes = Nodes(self._ray, self._notify)
+        self._watch = Watch(self._ray, _Audience(emit))
         self._shows_demand = joined or self._nodes.autoscaled
         self._more: More | None = None
         self._shared: set[str] = set()
@@ -98,7 +116,7 @@ class Scheduler:
             )
 
     def last_look(self) -> Iterator[Record]:
-        """After an interrupt: hands what each run has found to the audience, and starts no other.
+        """After an interrupt: emits what each run has found, and starts no other.
 
         It waits a moment for a newer report of each, and yields the runs that end meanwhile.
         """
@@ -117,6 +135,9 @@ class Scheduler:
                 if any(task not in before for task, _ in ended):
                     break
         self._watch.fetch_all(self._solving())
+
+    def _notify(self, text: str) -> None:
+        self._emit(Notice(text))
 
     def _finished(self, ended: Sequence[tuple[str, Ending]]) -> Iterator[Record]:
         for task, ending in ended:
