@@ -10,8 +10,8 @@ import os
 from pathlib import Path
 
 from coverlab import Record
+from coverlab.runner.store import Store
 from coverlab.runner.store.results import read_records
-from coverlab.runner.store.store import Store
 
 DATA = Path(os.environ["COVERLAB_TEST_DATA"])
 

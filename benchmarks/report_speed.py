@@ -20,7 +20,7 @@ from coverlab.core.record import Record
 from coverlab.plugins.registry import get_problem, problem_names
 from coverlab.runner.config.spec import content_id
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.testing import run_method
 
 METHODS = {"tuned": 1.0, "compact": 8.0, "highs": 5.0, "greedy": 0.1}  # typical seconds

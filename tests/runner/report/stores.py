@@ -11,7 +11,7 @@ from coverlab.runner.config.spec import content_id
 from coverlab.runner.report.contents import Report
 from coverlab.runner.report.declared import check_layout
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.testing import run_method
 
 

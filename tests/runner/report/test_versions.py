@@ -9,7 +9,7 @@ from coverlab.runner.report.contents import Report
 from coverlab.runner.report.declared import check_layout
 from coverlab.runner.report.page import report_files
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Hold, Listing
+from coverlab.runner.store.listing import Hold, Listing
 from tests.runner.report.stores import command, made, part_of, values_of
 from tests.runner.report.test_declared import shown
 

@@ -36,7 +36,7 @@ def before_step(step, act):
 
 
 def an_hour_later(monkeypatch):
-    monkeypatch.setattr("coverlab.runner.store.atomic._ABANDONED_SECONDS", -1)
+    monkeypatch.setattr("coverlab.runner.store.files._ABANDONED_SECONDS", -1)
 
 
 def killed_at(step):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from coverlab import InputError, load_results, merge
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.unfinished import Try, Unfinished
 from tests.runner.report.stores import command, made, store_of
 from tests.runner.store.faults import (

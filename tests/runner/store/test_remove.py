@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from coverlab import InputError, load_results, merge, remove
 from coverlab.cli import app
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import carry_out_removal, plan_removal
 from coverlab.runner.store.unfinished import Try, Unfinished
 from tests.runner.report.stores import command, made, store_of

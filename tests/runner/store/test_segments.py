@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coverlab import Sensor
-from coverlab.runner.store import Store, index, schema, writer
+from coverlab.runner.store import Store, reader, schema, writer
 from tests.commands import PATIENCE
 from tests.runner.report.stores import made
 from tests.runner.store.faults import (
@@ -129,9 +129,9 @@ def test_two_writers_see_each_others_additions_reruns_and_removals(steps):
 
 @pytest.mark.parametrize("number", [lambda: 1, itertools.count().__next__])
 def test_a_file_system_without_lasting_inode_numbers_does_no_harm(tmp_path, monkeypatch, number):
-    listed = index.list_folder
+    listed = reader.list_folder
     monkeypatch.setattr(
-        index, "list_folder", lambda *given: dict.fromkeys(listed(*given), number())
+        reader, "list_folder", lambda *given: dict.fromkeys(listed(*given), number())
     )
     ours, theirs = filled(tmp_path, [run(0), run(1)]), Store(tmp_path)
     for version in (1, 2):
@@ -191,7 +191,7 @@ def test_ctrl_c_anywhere_in_a_write_and_a_second_try_store_each_run_once(tmp_pat
         steps = itertools.count()
 
         def trace(frame, event, _):
-            if not frame.f_code.co_filename.endswith("index.py"):
+            if not frame.f_code.co_filename.endswith("reader.py"):
                 return None
             if event == "line" and next(steps) == step:
                 raise KeyboardInterrupt

@@ -19,8 +19,8 @@ from coverlab.api.run_sweep import begin
 from coverlab.runner.driver.following import Listener
 from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.store import Store, writer
-from coverlab.runner.store.experiments import Hold, Listing
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.history import RunHistory
+from coverlab.runner.store.listing import Hold, Listing
 from tests.commands import PATIENCE, coverlab, start
 from tests.runner.report.stores import command, made
 from tests.runner.store.faults import all_results, assert_tidy, before_step, contents, plain
@@ -50,7 +50,7 @@ def swept(
     meanwhile()
     for run in runs:
         store.add_new([run])
-    Ledger(store.path, name).add(*holds)
+    RunHistory(store.path, name).add(*holds)
     if tidy:
         store.tidy()
     return runs

@@ -9,7 +9,7 @@ import pytest
 
 from coverlab import InputError, load_results
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.testing import run_method
 from tests.runner.report.stores import command
 

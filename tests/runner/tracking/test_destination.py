@@ -115,12 +115,14 @@ def test_unwritable_artifact_storage_gets_no_run_however_often_it_is_tried(store
 @pytest.mark.parametrize("live", [False, True])
 def test_a_run_that_fails_halfway_is_taken_up_again_and_not_made_anew(store, theirs, live):
     from coverlab.runner.execution.progress import Progress
-    from coverlab.runner.store.board import Entry
+    from coverlab.runner.store.sweep_status import RunningTry
     from coverlab.runner.tracking.live import LiveRuns
 
     begun, runs = made("slow"), LiveRuns("sweep")
     progress = Progress("solving", "node", 9.0, 9.0, [])
-    entry = Entry(begun.run_id, begun.instance_id, begun.config, {}, [], "task", None, progress)
+    entry = RunningTry(
+        begun.run_id, begun.instance_id, begun.config, {}, [], "task", None, progress
+    )
 
     def attempt():
         mirror = mirror_of(store, theirs)

@@ -8,9 +8,9 @@ import pytest
 
 from coverlab.core.context import TracePoint
 from coverlab.runner.execution.progress import Progress
-from coverlab.runner.store.board import Entry, OwnBoard
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import carry_out_removal, plan_removal
+from coverlab.runner.store.sweep_status import RunningTry, StatusWriter
 from coverlab.runner.tracking.background import Stamp
 from coverlab.runner.tracking.destination import Destination
 from coverlab.runner.tracking.location import mlflow_environment, own_uri
@@ -65,7 +65,7 @@ def rig(request, store, monkeypatch):
 
 @pytest.fixture
 def board(rig):
-    with OwnBoard(rig.store, "live", 1) as board:
+    with StatusWriter(rig.store, "live", 1) as board:
         yield board
 
 
@@ -79,7 +79,7 @@ def follow(rig, board):
 
 def at(seconds, task="first", replaces=None):
     progress = Progress("solving", "node", seconds, seconds, [p for p in TRACE if p[0] < seconds])
-    return Entry(RUN.run_id, RUN.instance_id, RUN.config, {}, [], task, replaces, progress)
+    return RunningTry(RUN.run_id, RUN.instance_id, RUN.config, {}, [], task, replaces, progress)
 
 
 def test_a_lasting_run_grows_and_is_the_same_run_when_it_ends(rig, follow):
@@ -145,7 +145,7 @@ def test_a_rerun_stands_beside_the_stored_run_until_it_ends(rig, follow):
 def test_sync_closes_the_runs_of_a_sweep_that_is_over_but_not_another_stores(rig):
     from coverlab.runner.tracking.live import LiveRuns
 
-    with OwnBoard(rig.store, "live", 1) as board:
+    with StatusWriter(rig.store, "live", 1) as board:
         LiveRuns(board.token).follow(rig.mirror, [at(5)])
     LiveRuns("elsewhere").follow(rig.mirror, [at(5, "theirs")])
     query(rig.store.path / "mlflow.db", ELSEWHERE.format("key = 'live' and value like 'else%'"))
@@ -212,7 +212,7 @@ def test_a_removed_run_that_another_store_has_logged_stays_on_a_server(rig, refe
 
 
 def test_the_end_of_a_sweep_ends_the_stamp(store):
-    with OwnBoard(store, "trial", 1):
+    with StatusWriter(store, "trial", 1):
         Stamp(store, "trial").renew()
         assert Stamp(store, "trial").holds()
     assert not Stamp(store, "trial").holds()

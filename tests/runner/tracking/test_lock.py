@@ -23,9 +23,9 @@ sqlite.sqlite3_vfs_register(ctypes.c_void_p(sqlite.sqlite3_vfs_find(b"unix-none"
 """
 HOLDER = """
 import socket, sys
-from coverlab.runner.store import Store, lease
+from coverlab.runner.store import Store, files
 from coverlab.runner.tracking import lock
-lease.LEASE_SECONDS = float(sys.argv[3])
+files.LEASE_SECONDS = float(sys.argv[3])
 socket.gethostname = lambda: sys.argv[2]
 with lock.MirrorLock(Store(sys.argv[1])):
     print(flush=True)
@@ -35,7 +35,7 @@ with lock.MirrorLock(Store(sys.argv[1])):
 
 @pytest.mark.parametrize(("host", "lease"), [(os.uname().nodename, 9999.0), ("another", 0.2)])
 def test_the_lock_is_taken_once_its_holder_is_killed(store, monkeypatch, host, lease):
-    monkeypatch.setattr("coverlab.runner.store.lease.LEASE_SECONDS", lease)
+    monkeypatch.setattr("coverlab.runner.store.files.LEASE_SECONDS", lease)
     command, lock = [sys.executable, "-c", HOLDER, store.path, host, str(lease)], MirrorLock(store)
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
@@ -46,7 +46,7 @@ def test_the_lock_is_taken_once_its_holder_is_killed(store, monkeypatch, host, l
 
 
 def test_a_lock_that_a_failed_host_left_empty_is_taken(store, monkeypatch):
-    monkeypatch.setattr("coverlab.runner.store.lease.LEASE_SECONDS", 0.1)
+    monkeypatch.setattr("coverlab.runner.store.files.LEASE_SECONDS", 0.1)
     (store.path / ".mlflow.db.lease").touch()
     lock = MirrorLock(store)
     assert not lock.acquire(0)

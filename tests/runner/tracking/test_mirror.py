@@ -12,7 +12,7 @@ from coverlab import run
 from coverlab.core.context import TracePoint
 from coverlab.core.errors import TrackingError
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Hold, Listing
+from coverlab.runner.store.listing import Hold, Listing
 from coverlab.runner.tracking.background import BackgroundMirror, synchronise
 from coverlab.runner.tracking.destination import Destination
 from coverlab.runner.tracking.location import own_uri

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from coverlab.core.errors import InputError, suggest
-from coverlab.core.record import REUSED_FROM, STATUSES, Record
+from coverlab.core.notes import Note, NoteKind
+from coverlab.core.record import STATUSES, Record
 from coverlab.runner.report import curves
 from coverlab.runner.report.baseline import baseline_names, named_variants
 from coverlab.runner.report.changes import changes
@@ -124,7 +125,9 @@ class Report:
         self.warnings += filter(
             None, [self.baseline_error, *(self.known.warnings if self.known else ())]
         )
-        self.warnings += dict.fromkeys(note for record in self.records for note in _notes(record))
+        self.warnings += dict.fromkeys(
+            note for record in self.records for note in _warnings(record)
+        )
         self.setup = describe_setup(compared, comparisons)
         self.changes = None
         if len(held.names) > 1:
@@ -211,10 +214,9 @@ def _with_tags(labels: Mapping[str, str], runs: Sequence[Run]) -> dict[str, str]
     return {**{own["variant"]: f"{labels[own[UNTAGGED]]} ({own[TAG]})" for own in tagged}, **labels}
 
 
-def _notes(record: Record) -> list[str]:
-    """Without the one on where a run was copied from: the set-up counts those runs."""
-    original = record.environment.get(REUSED_FROM)
-    return [note for note in record.general_notes if not (original and original in note)]
+def _warnings(record: Record) -> list[Note]:
+    """Without the note on where a run was copied from: the set-up counts those runs."""
+    return [note for note in record.general_notes if note.kind is not NoteKind.REUSED]
 
 
 def _by_instance(family: Family) -> TableLayout:

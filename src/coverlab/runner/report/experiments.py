@@ -8,7 +8,7 @@ from coverlab.core.errors import InputError
 from coverlab.core.record import Record
 from coverlab.runner.report.runs import Holder
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.results import held_results, read_records
 
 # What holds the runs whose experiment's file has been deleted.

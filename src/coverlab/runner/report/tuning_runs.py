@@ -6,7 +6,7 @@ from coverlab.core.errors import InputError
 from coverlab.core.record import Record
 from coverlab.runner.report.family import Family
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.tunings import Tuning, read_tuning, tuning_keys
 
 

@@ -8,29 +8,30 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Literal, get_args
 
 from coverlab.core.errors import InputError
 from coverlab.runner.contradictions import Contradiction, find_contradictions
-from coverlab.runner.store import schema, segments, tunings, unfinished
-from coverlab.runner.store.experiments import Listing, Result
-from coverlab.runner.store.joining import join, replaces
-from coverlab.runner.store.ledger import Account, Ledger
-from coverlab.runner.store.reserve import keep_reserve
-from coverlab.runner.store.store import REPLACED, Store
+from coverlab.runner.store import schema, segments, tunings
+from coverlab.runner.store.experiments import join, replaces
+from coverlab.runner.store.history import PastRuns, RunHistory
+from coverlab.runner.store.listing import Listing, Result
+from coverlab.runner.store.removal import keep_reserve
+from coverlab.runner.store.store import PACKED_FOLDERS, Store
 from coverlab.runner.store.unfinished import Unfinished
 
-_COPIED = (REPLACED, unfinished.FOLDER)
 _FOLDERS = (
     *segments.FOLDERS,
     *segments.BESIDE,
-    *_COPIED,
+    *PACKED_FOLDERS,
     "inputs",
     "experiments",
     "ledger",
     "tunings",
 )
 # With several sources, a run counts under the first of these that applies.
-_OUTCOMES = ("added", "replaced", "kept", "same")
+_Outcome = Literal["added", "replaced", "kept", "same"]
+_OUTCOMES: tuple[_Outcome, ...] = get_args(_Outcome)
 
 
 class Merger:
@@ -38,7 +39,7 @@ class Merger:
 
     def __init__(self, target: Store, notify: Callable[[str], None]) -> None:
         self._target, self._notify = target, notify
-        self._outcomes: dict[str, str] = {}
+        self._outcomes: dict[str, _Outcome] = {}
         self.set_aside = 0
         self.contradictions: list[Contradiction] = []
         self.experiments: set[str] = set()
@@ -49,21 +50,18 @@ class Merger:
 
     def merge(self, source: Store) -> None:
         # First, so that whatever a running sweep adds meanwhile is not missed as if it were gone.
-        theirs = [(each, source.account(each)) for each in _settled(source)]
+        theirs = [(each, source.past_runs(each)) for each in _settled(source)]
         target = self._target
         with target.writing():
             ours = list(_settled(target))
             for listing in ours:
                 target.experiments.replace(listing)
             self._copy_inputs(source)
-            for path in (
-                p for folder in _COPIED for p in _files(source.path / folder, "*.json.gz")
-            ):
-                self._copy(source, path)
+            self._copy_packed_records(source)
             outdated = {i for each, _ in theirs for i in each.superseded}
             self._merge_results(source, outdated, {i for each in ours for i in each.superseded})
-            for listing, account in theirs:
-                name = self._merge_listing(source, listing, account)
+            for listing, past in theirs:
+                name = self._merge_listing(source, listing, past)
                 tunings.copy_tunings(source, listing.name, target, name, self._notify)
             target.tidy(compact=True)
             keep_reserve(target.path)
@@ -79,11 +77,12 @@ class Merger:
                 except InputError as error:  # one damaged file must not hold up all the runs
                     self._notify(f"{error} It was not copied.")
 
-    def _copy(self, source: Store, path: Path) -> None:
-        name = path.relative_to(source.path)
-        if not (self._target.path / name).exists():
-            with contextlib.suppress(FileNotFoundError):
-                self._target.write(name, path.read_bytes())
+    def _copy_packed_records(self, source: Store) -> None:
+        for folder in PACKED_FOLDERS:
+            for path in _files(source.path / folder, "*.json.gz"):
+                if not (self._target.path / folder / path.name).exists():
+                    with contextlib.suppress(FileNotFoundError):
+                        self._target.write(Path(folder, path.name), path.read_bytes())
 
     def _merge_results(self, source: Store, redone_there: set[str], redone_here: set[str]) -> None:
         """Only the runs that the stores disagree on are decoded."""
@@ -128,15 +127,16 @@ class Merger:
                 ours.result_id in redone_there or replaces(theirs, ours)
             )
             self._count(ours.run_id, "replaced" if wins else "kept")
-            winners += [theirs.result_id] if wins else []
+            if wins:
+                winners.append(theirs.result_id)
         self.set_aside += len(rivals)
         self._target.promote(winners)
 
-    def _count(self, run_id: str, outcome: str) -> None:
+    def _count(self, run_id: str, outcome: _Outcome) -> None:
         so_far = self._outcomes.get(run_id, outcome)
         self._outcomes[run_id] = min(so_far, outcome, key=_OUTCOMES.index)
 
-    def _merge_listing(self, source: Store, theirs: Listing, account: Account) -> str:
+    def _merge_listing(self, source: Store, theirs: Listing, past: PastRuns) -> str:
         """It joins the target's experiment of that name, unless that would mix two versions."""
         target, folder = self._target, source.path.resolve()
         source_name = folder.parent.name if folder.name == "results" else folder.name
@@ -147,8 +147,8 @@ class Merger:
                 f"one in the store, so it is kept apart as {listing.name!r}."
             )
         ours = target.experiments.find(listing.name) or Listing(listing.name)
-        unknown = {*account.unknown, *target.account(ours).unknown}
-        Ledger(target.path, listing.name).catch_up({*account.had, *stored}, unknown)
+        unknown = {*past.unknown, *target.past_runs(ours).unknown}
+        RunHistory(target.path, listing.name).catch_up({*past.had, *stored}, unknown)
         target.experiments.replace(listing)
         self.experiments.add(listing.name)
         return listing.name

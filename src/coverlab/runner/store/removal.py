@@ -1,27 +1,33 @@
-"""Takes a run or an experiment out of a store. A removal that was cut short can be done again."""
+"""Takes a run or an experiment out of a store. A removal that was cut short can be done again.
+
+That means rewriting the files which it shares with others, so a store reserves some disk space.
+"""
 
 import contextlib
 import json
+import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+import shutil
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.record import run_of
-from coverlab.runner.store import unfinished
-from coverlab.runner.store.atomic import SCRATCH, Change, DiskFullError
-from coverlab.runner.store.board import clear_dead, read_boards
-from coverlab.runner.store.experiments import Listing, name_hash
-from coverlab.runner.store.ledger import Ledger
-from coverlab.runner.store.packed import unpack
-from coverlab.runner.store.store import REPLACED, Store, full_id
+from coverlab.runner.store.files import SCRATCH, Change, DiskFullError, file_size
+from coverlab.runner.store.history import RunHistory
+from coverlab.runner.store.listing import Listing, name_hash
+from coverlab.runner.store.schema import unpack
+from coverlab.runner.store.segments import BESIDE, FOLDERS
+from coverlab.runner.store.store import PACKED_FOLDERS, Store, full_id
+from coverlab.runner.store.sweep_status import clear_dead_statuses, read_statuses
 from coverlab.runner.store.tunings import tuning_keys
 from coverlab.runner.store.unfinished import Unfinished
 
 _SHA256 = re.compile("[0-9a-f]{64}")
 # Or a mistyped name such as 2024 could be taken for a run.
 _SHORTEST_PREFIX = 6
+_RESERVE, _LEAST_RESERVE_BYTES = ".reserve", 2**20
 
 
 @dataclass(frozen=True)
@@ -61,11 +67,11 @@ def plan_removal(store: Store, reference: str) -> Removal:
         unlisted = {name: [run_id] for name, run_ids in lists.items() if run_id in run_ids}
         results = sorted(each.result_id for each in store.results([run_id]).get(run_id, ()))
         removal = Removal(None, [run_id], results, int(run_id in stored), [], unlisted)
-    for board in read_boards(store):
-        if board.driver != "dead" and board.experiment in removal.unlisted:
+    for sweep in read_statuses(store):
+        if sweep.driver != "dead" and sweep.experiment in removal.unlisted:
             raise InputError(
-                f"A sweep of {board.experiment!r} is running (process {board.pid} on "
-                f"{board.host}). Stop it or let it finish, then try again."
+                f"A sweep of {sweep.experiment!r} is running (process {sweep.pid} on "
+                f"{sweep.host}). Stop it or let it finish, then try again."
             )
     return removal
 
@@ -126,25 +132,25 @@ def removed_runs(store: Store) -> dict[str, set[str]]:
 
 
 def _unlist(store: Store, name: str, run_ids: Sequence[str], *, is_whole: bool) -> None:
-    ledger = Ledger(store.path, name)
+    history = RunHistory(store.path, name)
     # Each removal has a document of its own, so it needs no room for the earlier ones.
     key = f"{name_hash(name)}-{name_hash(' '.join(run_ids))}"
     if not store.removals.heads(key):
         store.removals.write(key, {"name": name, "run_ids": run_ids}, [])
-    ledger.strike(set(run_ids))
+    history.remove(set(run_ids))
     if is_whole:
-        clear_dead(store, name)
+        clear_dead_statuses(store, name)
         for key in tuning_keys(store, name):
             store.tunings.delete(key)
         store.experiments.delete(name)
-        ledger.delete()
+        history.delete()
     else:
         store.experiments.replace(_without(store.listing(name), run_ids))
 
 
 def _packed_files(store: Store, run_ids: Collection[str]) -> tuple[list[Path], list[Path]]:
     """The interrupted tries and the replaced records of these runs, and those of the others."""
-    folders = (store.path / name for name in (REPLACED, unfinished.FOLDER))
+    folders = (store.path / name for name in PACKED_FOLDERS)
     paths = [path for folder in folders for path in folder.glob("*.json.gz")]
     own = [path for path in paths if run_of(path.name) in run_ids]
     return own, sorted({*paths} - {*own})
@@ -174,3 +180,31 @@ def _without(listing: Listing, run_ids: Sequence[str]) -> Listing:
         holds={run_id: own for run_id, own in listing.holds.items() if run_id not in run_ids},
         superseded=[each for each in listing.superseded if run_of(each) not in run_ids],
     )
+
+
+def keep_reserve(store: Path) -> None:
+    with contextlib.suppress(OSError):
+        folders = (store / name for name in (*FOLDERS, *BESIDE, "experiments"))
+        largest = (max(map(file_size, folder.glob("*.*")), default=0) for folder in folders)
+        wanted = _LEAST_RESERVE_BYTES + sum(largest)
+        # A nearly full disk is better spent on results.
+        affordable = file_size(store / _RESERVE) + shutil.disk_usage(store).free // 4
+        _fill(store / _RESERVE, min(wanted, affordable))
+
+
+@contextlib.contextmanager
+def using_reserve(store: Path) -> Iterator[None]:
+    size = file_size(store / _RESERVE)
+    with contextlib.suppress(OSError):
+        (store / _RESERVE).unlink()
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            _fill(store / _RESERVE, size)
+
+
+def _fill(path: Path, size: int) -> None:
+    if (lacking := size - file_size(path)) > 0:
+        with path.open("ab") as file:
+            file.write(os.urandom(lacking))  # which no file system can compress

@@ -16,8 +16,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coverlab.core.errors import InputError
-from coverlab.runner.store.atomic import SCRATCH, Change, file_size, writing_to
-from coverlab.runner.store.parquet_files import list_folder, read_file
+from coverlab.runner.store.files import (
+    SCRATCH,
+    Change,
+    file_size,
+    list_folder,
+    read_file,
+    writing_to,
+)
 
 # KEY.TIME.WRITER.CRC32.json. Formats 1 to 3 have KEY.json, and an upgrade gives it the time 0.
 _NAME = re.compile(r"([0-9a-f-]+)(?:\.(\d+)\.(\w+)\.(\w+))?\.json")

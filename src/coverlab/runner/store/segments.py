@@ -2,11 +2,14 @@
 
 In `incoming/` and `versions/` it is one file, whose rows include their traces and logs. In `runs/`
 those are in files of the same name in `traces/` and `logs/`, which go by the run's id.
+
+Each file carries a checksum of all its bytes, since Parquet's own leave out the footer.
 """
 
 import contextlib
 import gzip
 import hashlib
+import json
 import logging
 import re
 import zlib
@@ -17,12 +20,13 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
+from coverlab.core.errors import InputError
 from coverlab.core.record import DERIVED_FIELDS
 from coverlab.runner.store import schema
-from coverlab.runner.store.atomic import Change, file_size
-from coverlab.runner.store.experiments import Result
-from coverlab.runner.store.parquet_files import DamagedFileError, decode, encode, read_file
+from coverlab.runner.store.files import Change, file_size, read_file
+from coverlab.runner.store.listing import Result
 
 # In the order in which a result passes through them.
 FOLDERS = INCOMING, RUNS, VERSIONS = "incoming", "runs", "versions"
@@ -32,10 +36,23 @@ EXTRAS = ("result_id", "trace", "log")
 _OLD_NAME = re.compile(r"(part-\d{8}|[0-9a-f]{2})\.parquet")
 _NAME = re.compile(rf"[0-9a-f]{{12}}-[0-9a-f]{{12}}\.parquet|{_OLD_NAME.pattern}")
 _LOG = logging.getLogger("coverlab")
+_CHECKSUM_KEY, _NO_CHECKSUM = "coverlab.crc32", "00000000"
+# In the footer, two bytes lie between a key and its value.
+_CHECKSUM_OFFSET = len(_CHECKSUM_KEY) + 2
+_KINDS_KEY = "coverlab.note_kinds"
 
 
 class MovedError(Exception):
     """Another command has moved the segment's results since it was listed."""
+
+
+class DamagedFileError(InputError):
+    def __init__(self, path: Path) -> None:
+        if path.parent.name in ("traces", "logs") or path.suffix == ".gz":
+            way_out = "delete it, which loses no result"
+        else:
+            way_out = "move every file of that name out of the store, and run the sweep again"
+        super().__init__(f"{path} is damaged. Restore it, or {way_out}.")
 
 
 def is_segment(name: str) -> bool:
@@ -83,18 +100,15 @@ class Segment:
         return file_size(self.path) == self.size
 
     def read(self, columns: Sequence[str] = schema.WHOLE.names) -> pa.Table:
-        if self.folder != RUNS or {"trace", "log"}.isdisjoint(columns):
-            rows = self._read(self.path, schema.WHOLE, columns)
-        else:
-            # These first: they are there for as long as the rows are.
-            beside = {"trace": self._traces, "log": self._logs}
-            found = {name: read() for name, read in beside.items() if name in columns}
-            own = [name for name in schema.RUNS.names if name in ("run_id", *columns)]
-            rows = self._read(self.path, schema.WHOLE, own)
-            for name, column in found.items() if len(rows) == len(self.run_ids) else ():
-                rows = rows.append_column(schema.WHOLE.field(name), column)
+        readers = {"trace": self._traces, "log": self._logs} if self.folder == RUNS else {}
+        # These first: they are there for as long as the rows are.
+        beside = {name: read() for name, read in readers.items() if name in columns}
+        own = [name for name in dict.fromkeys(["run_id", *columns]) if name not in beside]
+        rows = self._read(self.path, schema.WHOLE, own if beside else columns)
         if len(rows) != len(self.run_ids):
             raise MovedError
+        for name, column in beside.items():
+            rows = rows.append_column(schema.WHOLE.field(name), column)
         return rows.select(columns)
 
     def take(self, result_ids: Collection[str], columns: Sequence[str]) -> pa.Table:
@@ -107,8 +121,8 @@ class Segment:
         """The rows go last, so that one which can be read has its trace and its log."""
         if self.folder == RUNS:
             self._write_beside(rows, change)
-            rows = rows.select(schema.RUNS.names)
-        change.write(self.path, encode(rows))
+            rows = rows.drop_columns(["trace", "log"])
+        change.write(self.path, _encode(rows))
 
     def retire(self, change: Change) -> None:
         """Empties its files, but keeps their names and every byte in its place.
@@ -120,7 +134,7 @@ class Segment:
         own = schema.RUNS if self.folder == RUNS else schema.WHOLE
         for path, fields in ((self.path, own), *self._beside()):
             with contextlib.suppress(FileNotFoundError):
-                change.write(path, encode(fields.empty_table(), after=read_file(path)))
+                change.write(path, _encode(fields.empty_table(), after=read_file(path)))
 
     def delete(self, change: Change) -> None:
         for path in (self.path, *(path for path, _ in self._beside())):
@@ -132,10 +146,10 @@ class Segment:
         The new name follows from the content, so two copies of a store upgrade to the same files.
         """
         rows = self.read()
-        digest = hashlib.sha256(encode(rows)).hexdigest()
+        digest = hashlib.sha256(_encode(rows)).hexdigest()
         new = Segment(self.store, RUNS, f"{0:012}-{digest[:12]}.parquet")
         new._write_beside(rows, change)
-        change.write(self.path, encode(rows.select(schema.RUNS.names)))
+        change.write(self.path, _encode(rows.select(schema.RUNS.names)))
         then.move(self.path, new.path)
         self.delete(then)
 
@@ -145,9 +159,9 @@ class Segment:
 
     def _write_beside(self, rows: pa.Table, change: Change) -> None:
         (traces, _), (logs, _) = self._beside()
-        change.write(traces, encode(schema.flat_traces(rows["run_id"], rows["trace"])))
+        change.write(traces, _encode(schema.flat_traces(rows["run_id"], rows["trace"])))
         if len(logged := rows.select(schema.LOGS.names).drop_null()):
-            change.write(logs, encode(logged))
+            change.write(logs, _encode(logged))
 
     def _read(self, path: Path, fields: pa.Schema, columns: Sequence[str]) -> pa.Table:
         if self._rows is not None:
@@ -194,3 +208,61 @@ class Segment:
         except (gzip.BadGzipFile, EOFError, zlib.error):
             _LOG.warning("%s", DamagedFileError(path))
             return None
+
+
+def _encode(table: pa.Table, after: bytes = b"") -> bytes:
+    """An empty table can follow the bytes of another file. Parquet is read from its end."""
+    footer = {_CHECKSUM_KEY: _NO_CHECKSUM}
+    if schema.NOTE_KINDS.name in table.column_names:
+        if any(kinds := table[schema.NOTE_KINDS.name].to_pylist()):
+            footer[_KINDS_KEY] = json.dumps(kinds, separators=(",", ":"))
+        table = table.drop_columns(schema.NOTE_KINDS.name)
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        compression="zstd",
+        write_statistics=table.column_names[:1],
+        write_page_checksum=True,
+        store_schema=False,
+    ) as writer:
+        if len(table):
+            writer.write_table(table)
+        writer.add_key_value_metadata(footer)
+    data = bytearray(after) + memoryview(sink.getvalue())
+    place = _place_of_checksum(data)
+    data[place] = _checksum(data, place)
+    return bytes(data)
+
+
+def decode(path: Path, columns: Sequence[str], *, has_checksum: bool = True) -> pa.Table:
+    """Those of the columns that the file has. Formats 1 to 3 have no checksums."""
+    data = read_file(path)
+    place = _place_of_checksum(data)
+    if has_checksum and data[place] != _checksum(data, place):
+        raise DamagedFileError(path)
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        table = file.read(columns, use_threads=False)
+        table.validate(full=not has_checksum)
+        if schema.NOTE_KINDS.name in columns:
+            table = table.append_column(schema.NOTE_KINDS, _note_kinds(file.metadata))
+    except (pa.ArrowException, OSError, ValueError):
+        raise DamagedFileError(path) from None
+    return table.replace_schema_metadata()
+
+
+def _note_kinds(footer: pq.FileMetaData) -> pa.Array:
+    if stored := (footer.metadata or {}).get(_KINDS_KEY.encode()):
+        return pa.array(json.loads(stored), schema.NOTE_KINDS.type)
+    return pa.nulls(footer.num_rows, schema.NOTE_KINDS.type)
+
+
+def _place_of_checksum(data: bytes | bytearray) -> slice:
+    start = data.rfind(_CHECKSUM_KEY.encode()) + _CHECKSUM_OFFSET
+    return slice(start, start + len(_NO_CHECKSUM))
+
+
+def _checksum(data: bytes | bytearray, place: slice) -> bytes:
+    view = memoryview(data)
+    return b"%08x" % zlib.crc32(view[place.stop :], zlib.crc32(view[: place.start]))

@@ -15,22 +15,35 @@ from coverlab.core.errors import InputError, suggest
 from coverlab.core.paths import user_path
 from coverlab.core.record import Record, run_of
 from coverlab.runner.contradictions import first_sound
-from coverlab.runner.store import git, schema
-from coverlab.runner.store.atomic import SCRATCH, Change, DiskFullError, clear_scratch, writing_to
-from coverlab.runner.store.experiments import Listing
-from coverlab.runner.store.lease import Lease
-from coverlab.runner.store.ledger import Account, Ledger, missing_notices
-from coverlab.runner.store.listings import Listings
-from coverlab.runner.store.packed import unpack
+from coverlab.runner.store import schema
+from coverlab.runner.store.experiments import Experiments
+from coverlab.runner.store.files import (
+    SCRATCH,
+    Change,
+    DiskFullError,
+    Lease,
+    clear_scratch,
+    writing_to,
+)
+from coverlab.runner.store.history import PastRuns, RunHistory, missing_notices
+from coverlab.runner.store.listing import Listing
+from coverlab.runner.store.reader import Reader
 from coverlab.runner.store.revisions import Revisions
+from coverlab.runner.store.schema import unpack
 from coverlab.runner.store.segments import RUNS, VERSIONS
-from coverlab.runner.store.versions import Versions
 from coverlab.runner.store.writer import Writer
 
 _MARKER = "store.json"
 # Formats 1 to 3 kept a run's other results here, each in a packed file that no experiment holds.
-REPLACED = "replaced"
+_REPLACED = "replaced"
+UNFINISHED = "unfinished"
+PACKED_FOLDERS = (_REPLACED, UNFINISHED)
 _LOG = logging.getLogger("coverlab")
+# So that git clones merge: what each makes for itself stays out, and no other byte may change.
+_GIT_SETTINGS = {
+    ".gitignore": "/.*\n!/.git*\n/mlflow*\n/reports/\n/tuned/\n",
+    ".gitattributes": "* -text -merge\n",
+}
 
 
 def full_id(prefix: str, run_ids: Collection[str]) -> str:
@@ -46,16 +59,14 @@ def full_id(prefix: str, run_ids: Collection[str]) -> str:
     return found[0]
 
 
-class Store(Versions):
+class Store(Reader):
     """Readers take no lock, and writers only take one to spare each other work."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Names a store that may not exist yet. It then reads as empty."""
         super().__init__(user_path(path).absolute())
-        self.writer, self.experiments = (
-            Writer(self.path, self.index),
-            Listings(self, self._share_tunings),
-        )
+        self.writer = Writer(self.path, self.index)
+        self.experiments = Experiments(self, self._share_tunings)
         self.tunings = Revisions(self.path / "tunings", "No run is lost: repeat `coverlab tune`.")
         self.removals = Revisions(self.path / "removed", "No run is lost.")
         self._lease, self._is_upgraded = Lease(self.path / ".lease"), False
@@ -80,7 +91,7 @@ class Store(Versions):
         return (self.path / _MARKER).is_file()
 
     def create(self) -> None:
-        """Or upgrades it."""
+        """Or brings it to the present format."""
         if self._is_upgraded and self._format() == schema.FORMAT:  # another release may have come
             return
         with self._leased():
@@ -133,7 +144,15 @@ class Store(Versions):
             clear_scratch(self.path / SCRATCH)
 
     def is_in_git(self) -> bool:
-        return git.may_be_in_git(self.path / _MARKER)
+        """Whether a repository around it may track it. Running git would obey its config."""
+        for folder in (self.path / _MARKER).resolve().parents:
+            try:
+                return _MARKER.encode() in (folder / ".git" / "index").read_bytes()
+            except FileNotFoundError:
+                continue
+            except OSError:  # a submodule or a further work tree, whose index is elsewhere
+                return True
+        return False
 
     def add_inputs(self, files: Mapping[str, bytes]) -> None:
         """Keeps files under their SHA-256 hashes."""
@@ -148,13 +167,13 @@ class Store(Versions):
     def missing_notices(self) -> list[str]:
         """One for each experiment whose runs are gone, or that a copy has split."""
         try:
-            accounts = [(each, self.account(each)) for each in self.listings()]
-            return [*self.experiments.notices(), *missing_notices(accounts, self.run_ids())]
+            histories = [(each, self.past_runs(each)) for each in self.listings()]
+            return [*self.experiments.notices(), *missing_notices(histories, self.run_ids())]
         except InputError:  # a damaged file is reported by the command that needs it
             return []
 
-    def account(self, listing: Listing) -> Account:
-        return Ledger(self.path, listing.name).account(listing.run_ids)
+    def past_runs(self, listing: Listing) -> PastRuns:
+        return RunHistory(self.path, listing.name).read(listing.run_ids)
 
     def listings(self) -> list[Listing]:
         return self.experiments.all()
@@ -177,7 +196,7 @@ class Store(Versions):
         return records[full_id(run_id + ending, records)]
 
     def replaced(self, run_id: str) -> Iterator[Record]:
-        return (unpack(path)[0] for path in (self.path / REPLACED).glob(f"{run_id}-*.json.gz"))
+        return (unpack(path)[0] for path in (self.path / _REPLACED).glob(f"{run_id}-*.json.gz"))
 
     def input(self, sha256: str) -> bytes:
         path = self.path / "inputs" / sha256
@@ -220,7 +239,7 @@ class Store(Versions):
     def _upgrade_documents(self) -> None:
         """While the names of the old Parquet files still show which results they mean."""
         self.mark_format()
-        for name, text in git.SETTINGS.items():
+        for name, text in _GIT_SETTINGS.items():
             if not (self.path / name).exists():
                 self.write(name, text.encode())
         for revisions in (self.experiments.revisions, self.tunings, self.removals):
@@ -242,9 +261,7 @@ class Store(Versions):
         return list({r.run_id: r.result_id for r in held if r.run_id not in in_use}.values())
 
     def _share_tunings(self, name: str, copy: str) -> None:
-        from coverlab.runner.store.tunings import (
-            copy_tunings,  # which is slow to import, and needs Store
-        )
+        from coverlab.runner.store.tunings import copy_tunings  # which is slow to import
 
         copy_tunings(self, name, self, copy, _LOG.warning)
 

@@ -1,17 +1,25 @@
 """The searches of `coverlab tune`: what each has tried, so that it resumes, and what it found."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 from pydantic import BaseModel, ValidationError
 
 from coverlab.core.errors import InputError
-from coverlab.runner.store.experiments import Listing, name_hash
-from coverlab.runner.store.store import Store
+from coverlab.runner.store.listing import Listing, name_hash
+from coverlab.runner.store.revisions import Revisions
 
 State = Literal["running", "complete", "dropped", "failed", "refused"]
 # For each dimension of the space: a number of its interval, or a position in its list.
 Choice = tuple[int | float, ...]
+
+
+class _Store(Protocol):
+    """What searches need of a `Store`, which itself copies them when it splits an experiment."""
+
+    tunings: Revisions
+
+    def listing(self, name: str) -> Listing: ...
 
 
 class Slot(NamedTuple):
@@ -94,7 +102,7 @@ class Tuning(BaseModel):
     def key(self) -> str:
         return f"{name_hash(self.experiment)}-{self.signature}"
 
-    def save(self, store: Store) -> None:
+    def save(self, store: _Store) -> None:
         store.tunings.write(self.key, self.model_dump(), store.tunings.heads(self.key))
 
     def run_ids(self) -> set[str]:
@@ -113,18 +121,18 @@ class Tuning(BaseModel):
         return sum(len(trial.slots) for trial in self.trials), self.verdict is not None
 
 
-def tuning_keys(store: Store, experiment: str | None = None) -> list[str]:
+def tuning_keys(store: _Store, experiment: str | None = None) -> list[str]:
     start = "" if experiment is None else name_hash(experiment)
     return [key for key in store.tunings.documents() if key.startswith(start)]
 
 
-def read_tuning(store: Store, key: str) -> Tuning | None:
+def read_tuning(store: _Store, key: str) -> Tuning | None:
     copies = _copies(store, key)
     return _furthest(store, copies) if copies else None
 
 
 def copy_tunings(
-    source: Store, old_name: str, target: Store, name: str, notify: Callable[[str], None]
+    source: _Store, old_name: str, target: _Store, name: str, notify: Callable[[str], None]
 ) -> None:
     """Gives an experiment the searches of another, unless its own have got further."""
     for key in tuning_keys(source, old_name):
@@ -137,7 +145,7 @@ def copy_tunings(
             notify(f"{error} It was not copied.")
 
 
-def _copies(store: Store, key: str) -> list[Tuning]:
+def _copies(store: _Store, key: str) -> list[Tuning]:
     copies = []
     for head in store.tunings.heads(key):
         try:
@@ -147,7 +155,7 @@ def _copies(store: Store, key: str) -> list[Tuning]:
     return copies
 
 
-def _furthest(store: Store, copies: Sequence[Tuning]) -> Tuning:
+def _furthest(store: _Store, copies: Sequence[Tuning]) -> Tuning:
     """Of copies of one search, the one that got furthest with the present code."""
     if len(copies) == 1:
         return copies[0]

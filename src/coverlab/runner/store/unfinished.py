@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 from coverlab.core.errors import InputError
 from coverlab.core.record import Record
-from coverlab.runner.store.packed import pack, unpack
-from coverlab.runner.store.store import Store
-
-FOLDER = "unfinished"
+from coverlab.runner.store.schema import pack, unpack
+from coverlab.runner.store.store import UNFINISHED, Store
 
 
 class Try(NamedTuple):
@@ -23,10 +21,10 @@ class Try(NamedTuple):
 
 class Unfinished:
     def __init__(self, store: Store) -> None:
-        self._store, self._folder = store, store.path / FOLDER
+        self._store, self._folder = store, store.path / UNFINISHED
 
     def keep(self, kept: Try) -> None:
-        name = f"{FOLDER}/{kept.record.run_id}-{kept.name}.json.gz"
+        name = f"{UNFINISHED}/{kept.record.run_id}-{kept.name}.json.gz"
         self._store.write(name, pack(kept.record, checked=kept.checked))
 
     def run_ids(self) -> set[str]:

@@ -18,10 +18,9 @@ import pyarrow as pa
 
 from coverlab.core.errors import InputError
 from coverlab.core.record import run_of
-from coverlab.runner.store.atomic import SCRATCH, Change, file_size, is_abandoned
-from coverlab.runner.store.experiments import Result
-from coverlab.runner.store.index import Index
-from coverlab.runner.store.parquet_files import decode
+from coverlab.runner.store.files import SCRATCH, Change, file_size, is_abandoned
+from coverlab.runner.store.listing import Result
+from coverlab.runner.store.reader import Index
 from coverlab.runner.store.schema import WHOLE
 from coverlab.runner.store.segments import (
     BESIDE,
@@ -30,6 +29,7 @@ from coverlab.runner.store.segments import (
     VERSIONS,
     MovedError,
     Segment,
+    decode,
     is_old_name,
     is_segment,
 )
@@ -71,7 +71,9 @@ class Writer:
             incoming = self._index.segments(INCOMING)
             waiting = [each for each in incoming if all(map(self._is_published, each.run_ids))]
             small = list(filter(_is_small, waiting))
-            return [each for each in incoming if each not in waiting] + small * (len(small) > 1)
+            return [each for each in incoming if each not in waiting] + (
+                small if len(small) > 1 else []
+            )
 
         self._move(sources, replacing=False)
         self._published, self._waiting = time.monotonic(), 0
@@ -141,28 +143,35 @@ class Writer:
         """
         paths = [path for folder in BESIDE for path in (self._store / folder).glob("*.parquet")]
         self._index.refresh()
-        listed = {each.name: each for each in self._index.segments(RUNS)}
-        in_use = {name: each for name, each in listed.items() if each.run_ids}
-        old = (own for each in in_use.values() if each.is_old for own in each.results.values())
-        old_runs = {own[0].run_id for own in old if own[0].result_id not in removed}
-
-        def are_needless(run_ids: set[str]) -> bool:
-            return all(map(self._index.copies, run_ids - removed))
-
+        segments = {each.name: each for each in self._index.segments(RUNS)}
         for path in paths:
-            if is_segment(path.name) and path.name not in in_use:
-                with contextlib.suppress(InputError, OSError):
-                    run_ids = set(decode(path, ["run_id"], has_checksum=False)[0].to_pylist())
-                    if path.name in listed:
-                        is_left = bool(run_ids)  # else it was retired with its rows
-                    else:  # another writer may be about to add the rows
-                        is_left = bool(removed) or is_old_name(path.name) or is_abandoned(path)
-                    if is_left and are_needless(run_ids):
-                        path.unlink()
+            with contextlib.suppress(InputError, OSError):
+                if is_segment(path.name) and self._is_orphan(
+                    path, segments.get(path.name), removed
+                ):
+                    path.unlink()
+        self._drop_old_logs(segments.values(), removed)
+
+    def _is_orphan(self, path: Path, rows: Segment | None, removed: AbstractSet[str]) -> bool:
+        """For a file of traces or logs. `rows` is the segment of the same name."""
+        if rows and rows.run_ids:
+            return False
+        run_ids = set(decode(path, ["run_id"], has_checksum=False)[0].to_pylist())
+        if rows:
+            is_left = bool(run_ids)  # else it was retired with its rows
+        else:  # another writer may be about to add the rows
+            is_left = bool(removed) or is_old_name(path.name) or is_abandoned(path)
+        return is_left and all(map(self._index.copies, run_ids - removed))
+
+    def _drop_old_logs(self, segments: Iterable[Segment], removed: AbstractSet[str]) -> None:
+        """Formats 1 to 3 have a file for each log."""
+        old = (own[0] for each in segments if each.is_old for own in each.results.values())
+        in_use = {result.run_id for result in old if result.result_id not in removed}
         for folder in self._store.glob("logs/??"):
             with contextlib.suppress(OSError):
                 for path in folder.glob("?" * 16 + ".log.gz"):
-                    if (run_id := path.name[:16]) not in old_runs and are_needless({run_id}):
+                    run_id = path.name[:16]
+                    if run_id not in in_use and (run_id in removed or self._index.copies(run_id)):
                         path.unlink()
                 folder.rmdir()
 

@@ -17,8 +17,8 @@ from coverlab.core.errors import TrackingError
 from coverlab.core.scratch import scratch_folder
 from coverlab.outputs.saving import replacing
 from coverlab.runner.store import Store
-from coverlab.runner.store.board import read_boards
-from coverlab.runner.store.experiments import name_hash
+from coverlab.runner.store.listing import name_hash
+from coverlab.runner.store.sweep_status import read_statuses
 from coverlab.runner.tracking.destination import Destination
 from coverlab.runner.tracking.inbox import STOP
 from coverlab.runner.tracking.location import ARTIFACTS, COMPANIONS, DATABASE, mlflow_environment
@@ -155,8 +155,8 @@ class Stamp:
         listing = self._store.listing(self._experiment)
         versions = [*self._store.held_ids(listing), listing.labels, listing.superseded]
         # A sweep that ends or dies may leave runs to close.
-        boards = read_boards(self._store)
-        versions += [(b.token, b.driver) for b in boards if b.experiment == self._experiment]
+        statuses = read_statuses(self._store)
+        versions += [(b.token, b.driver) for b in statuses if b.experiment == self._experiment]
         # Whatever may have made the database unusable must end the stamp too.
         changed = [
             path.stat().st_ctime_ns if path.exists() else time.time_ns()

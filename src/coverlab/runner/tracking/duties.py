@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from coverlab.runner.store import Store
-from coverlab.runner.store.board import read_board
+from coverlab.runner.store.sweep_status import read_status
 from coverlab.runner.tracking.database import replace_if_unusable
 from coverlab.runner.tracking.inbox import Inbox
 from coverlab.runner.tracking.live import LiveRuns, close_abandoned
@@ -55,15 +55,15 @@ class Duties:
                     if failed:
                         self.written += mirror.update(self._store.listing(name).run_ids)
                     close_abandoned(mirror)
-                board, mirror = read_board(self._store, token), self._mirror(name)
+                status, mirror = read_status(self._store, token), self._mirror(name)
                 self.written += mirror.update(inbox.take())
                 if self.written and not pruned:  # old and new results must not stand together
                     mirror.prune()
                     pruned = True
                 if ended:
                     return close_abandoned(mirror, ended=token)
-                if board:
-                    self.written += live.follow(mirror, board.running)
+                if status:
+                    self.written += live.follow(mirror, status.running)
                 inbox.ended.wait(_GATHER_SECONDS)
             except Exception:
                 reached, failed = self._mirrors.pop(name, None), True

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from coverlab.core.record import MEASURES, READ_AS, Record
 from coverlab.plugins.registry import artifacts
 from coverlab.runner.config.spec import Labels, flatten
-from coverlab.runner.store.board import Entry
+from coverlab.runner.store.sweep_status import RunningTry
 
 LABELS, NAMED, LIVE, STORE = "labels", "named", "live", "store"
 # The statuses of an MLflow run that has no record.
@@ -76,7 +76,7 @@ def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
     return Item(state, start, end, _params(record.config), tags, list(_metrics(record)), files)
 
 
-def running_item(entry: Entry, naming: Mapping[str, str], live: str, start: int) -> Item:
+def running_item(entry: RunningTry, naming: Mapping[str, str], live: str, start: int) -> Item:
     facts = {"run_id": entry.run_id, "instance_id": entry.instance_id, "status": "running"}
     facts |= {LIVE: live, "environment.host": entry.progress.host or "", **naming}
     files = {"config.json": _config_file(entry.config).encode(errors="replace")}

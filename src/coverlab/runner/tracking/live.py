@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from coverlab.core.context import TracePoint
 from coverlab.runner.execution.progress import Progress
 from coverlab.runner.execution.watch import LASTING_SECONDS
-from coverlab.runner.store.board import Entry, read_boards
+from coverlab.runner.store.sweep_status import RunningTry, read_statuses
 from coverlab.runner.tracking import entries
 from coverlab.runner.tracking.entries import Held, Point
 from coverlab.runner.tracking.holdings import Mark
@@ -52,14 +52,14 @@ class LiveRuns:
         self._token = token
         self._shown: dict[str, _Shown] = {}
 
-    def follow(self, mirror: Mirror, running: Sequence[Entry]) -> int:
+    def follow(self, mirror: Mirror, running: Sequence[RunningTry]) -> int:
         """Returns how many of its runs it completed. `running` was read before this call."""
         lasting = {e.task: e for e in running if e.progress.age >= LASTING_SECONDS}
         if not (lasting or self._shown):
             return 0
         with mirror.writing():
             ended = {task: self._shown.pop(task) for task in self._shown.keys() - lasting.keys()}
-            # The driver stores a run before it takes it off the board. Any other was lost.
+            # The driver stores a run before it takes it out of its status. Any other was lost.
             written = mirror.update({shown.run_id for shown in ended.values()})
             mirror.held.cut_off([h for each in ended.values() if (h := _under_way(mirror, each))])
             self._begin(mirror, [e for task, e in lasting.items() if task not in self._shown])
@@ -70,7 +70,7 @@ class LiveRuns:
             )
         return written
 
-    def _begin(self, mirror: Mirror, new: Sequence[Entry]) -> None:
+    def _begin(self, mirror: Mirror, new: Sequence[RunningTry]) -> None:
         stored = mirror.store.held(mirror.listing(), [entry.run_id for entry in new])
         new = [entry for entry in new if entry.is_due(stored)]
         writings, outdated = [], []
@@ -92,7 +92,7 @@ class LiveRuns:
 def close_abandoned(mirror: Mirror, ended: str | None = None) -> None:
     """Marks as KILLED the runs whose sweep is over. `ended` is the token of one that just is."""
     with mirror.writing():
-        alive = {b.token for b in read_boards(mirror.store) if b.driver != "dead"} - {ended}
+        alive = {b.token for b in read_statuses(mirror.store) if b.driver != "dead"} - {ended}
         abandoned = [
             held
             for held in mirror.held

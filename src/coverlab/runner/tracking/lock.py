@@ -9,7 +9,7 @@ import contextlib
 from collections.abc import Iterator
 
 from coverlab.runner.store import Store
-from coverlab.runner.store.lease import Lease
+from coverlab.runner.store.files import Lease
 from coverlab.runner.tracking.location import DATABASE
 from coverlab.runner.tracking.sqlite_file import sqlite_path
 

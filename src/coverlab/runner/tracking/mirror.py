@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 from coverlab.core.errors import TrackingError
 from coverlab.core.record import Record, run_of
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import removed_runs
 from coverlab.runner.tracking import entries, names
 from coverlab.runner.tracking.bulk import BulkWriter

@@ -18,7 +18,7 @@ from coverlab.core.record import Record
 from coverlab.runner.config.spec import Labels, flatten
 from coverlab.runner.report.logged import named_files
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.tracking import view
 from coverlab.runner.tracking.artifacts import ask_server, is_on_servers_disk, log_files
 from coverlab.runner.tracking.redaction import cause_of

@@ -19,7 +19,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from coverlab.core.errors import InputError
 from coverlab.core.scratch import scratch_folder
 from coverlab.runner.store import Store
-from coverlab.runner.store.lease import POLL_SECONDS
+from coverlab.runner.store.files import POLL_SECONDS
 from coverlab.runner.tracking import view
 from coverlab.runner.tracking.destination import UI_HOST, token_file
 from coverlab.runner.tracking.location import DATABASE, artifact_root, own_uri

@@ -1,5 +1,6 @@
 import pytest
 
+from coverlab.core.notes import Note, NoteKind
 from tests.runner.report.stores import made, report_of
 
 USUAL = {"host": "a", "cpu": "Xeon", "scip": "10.0", "plugins": {}}
@@ -48,6 +49,6 @@ def test_other_differences_are_stated_without_a_warning(tmp_path, other, said):
 
 
 def test_a_reused_run_keeps_only_its_own_notes_as_warnings(tmp_path):
-    notes = ["A target is out of range.", "Reused from run 0123, which had limits.time=5."]
+    notes = ["Run 0123 has a target out of range.", Note("Copied.", NoteKind.REUSED)]
     record = made("a", environment={"reused_from": "0123"}, notes=notes)
     assert report_of(tmp_path, [record]).warnings == notes[:1]

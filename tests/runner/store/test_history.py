@@ -10,7 +10,7 @@ import pytest
 from coverlab import load_results, merge
 from coverlab.api.run_sweep import _list_runs
 from coverlab.runner.driver.prepared import prepare
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.history import RunHistory
 from tests.runner.report.stores import command, made, store_of
 
 RUNS = [replace(made("a", n), run_id=f"{n % 2:02}{n:014}") for n in range(6)]
@@ -18,7 +18,7 @@ RUNS = [replace(made("a", n), run_id=f"{n % 2:02}{n:014}") for n in range(6)]
 
 def swept(path, runs, name, missing=()):
     store = store_of(path, runs, name=name, missing=missing)
-    Ledger(store.path, name).catch_up([run.run_id for run in runs])
+    RunHistory(store.path, name).catch_up([run.run_id for run in runs])
     return store.path
 
 

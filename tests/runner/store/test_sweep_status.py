@@ -1,4 +1,4 @@
-"""What `status` makes of the boards that drivers leave."""
+"""What `status` makes of the files that drivers leave."""
 
 import json
 import shutil
@@ -9,8 +9,8 @@ import pytest
 from coverlab import status
 from coverlab.core.context import TracePoint
 from coverlab.runner.execution.progress import Progress
-from coverlab.runner.store.board import Entry, OwnBoard, clear_dead
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.history import RunHistory
+from coverlab.runner.store.sweep_status import RunningTry, StatusWriter, clear_dead_statuses
 from tests.commands import wait_until
 from tests.runner.report.stores import command, made, store_of
 
@@ -20,30 +20,32 @@ DONE, FAILED, SLOW, LATER = made("a"), made("b", status="error"), made("c"), mad
 def entry(record, replaces=None):
     progress = Progress("solving", "node", 76.0, 75.0, [TracePoint(1.0, 8.0, 6.0)])
     names = ({"method": "[b]old\x1b"}, ["size=3"])
-    return Entry(record.run_id, record.instance_id, record.config, *names, "t", replaces, progress)
+    return RunningTry(
+        record.run_id, record.instance_id, record.config, *names, "t", replaces, progress
+    )
 
 
 @pytest.fixture
 def store(tmp_path):
     store = store_of(tmp_path / "store", [DONE, FAILED], missing=[SLOW, LATER])
-    Ledger(store.path, "trial").catch_up(store.run_ids())
+    RunHistory(store.path, "trial").catch_up(store.run_ids())
     return store
 
 
 @pytest.fixture
-def board(store):
-    with OwnBoard(store, "trial", 3) as board:
-        board.show(running=[entry(SLOW), entry(DONE)], finished=1)
+def sweep(store):
+    with StatusWriter(store, "trial", 3) as sweep:
+        sweep.show(running=[entry(SLOW), entry(DONE)], finished=1)
         wait_until(lambda: status(store=store.path)["running"])
-        yield board
+        yield sweep
 
 
-def test_each_run_is_counted_once_and_the_running_one_is_described(store, board):
+def test_each_run_is_counted_once_and_the_running_one_is_described(store, sweep):
     state = status("trial", store=store.path)
     assert [state[key] for key in ("done", "failed", "running", "waiting")] == [2, 1, 1, 1]
     row = command("status", "--store", store.path).splitlines()[-1].split()
     assert row == [SLOW.run_id, "paper", "c", r"([b]old\x1b)", "01:15", "8", "6", "25%", "size=3"]
-    board.show(running=[entry(FAILED, FAILED.finished_at)])
+    sweep.show(running=[entry(FAILED, FAILED.finished_at)])
     wait_until(lambda: status(store=store.path)["failed"] == 0)
     assert status(store=store.path)["runs"][0]["run_id"] == FAILED.run_id
 
@@ -56,17 +58,17 @@ def test_each_run_is_counted_once_and_the_running_one_is_described(store, board)
         ({"host": "another", "heard": time.time() - 100}, "dead"),
     ],
 )
-def test_without_a_lock_only_a_fresh_board_of_another_host_counts(store, board, changes, driver):
+def test_without_a_lock_only_a_fresh_status_of_another_host_counts(store, sweep, changes, driver):
     copy = type(store)(shutil.copytree(store.path, store.path.with_name("copy")))
     (path,) = copy.path.glob(".sweeps/*.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
     state = status(store=copy.path)
     assert (state["sweeps"][0]["driver"], state["running"]) == (driver, driver == "alive")
-    clear_dead(copy, "trial")
+    clear_dead_statuses(copy, "trial")
     assert path.exists() == (driver == "alive")
 
 
-def test_a_driver_that_ends_in_good_order_leaves_no_board(store):
-    with OwnBoard(store, "trial", 1):
+def test_a_driver_that_ends_in_good_order_leaves_no_status(store):
+    with StatusWriter(store, "trial", 1):
         assert ") is running" in command("status", "--store", store.path)
     assert "No sweep is running." in command("status", "--store", store.path)

@@ -1,7 +1,8 @@
-"""Writes that a crash, a full disk or another writer cannot leave half done."""
+"""File operations that stay sound through a crash, a full disk and writers on other hosts."""
 
 import contextlib
 import errno
+import math
 import os
 import secrets
 import time
@@ -9,14 +10,47 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from coverlab.core.errors import StoreError
+from filelock import SoftFileLease, Timeout
+
+from coverlab.core.errors import InputError, StoreError
 
 SCRATCH = ".scratch"
 _ABANDONED_SECONDS = 3600
+# The lock of a holder that was killed on another host is taken after so long. On its own, at once.
+LEASE_SECONDS = 20.0
+POLL_SECONDS = 0.02
 
 
 class DiskFullError(StoreError):
     """The disk or the user's quota is full."""
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.ESTALE):  # NFS, when another host has deleted it
+            raise FileNotFoundError(path) from None
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def list_folder(folder: Path) -> dict[str, int]:
+    """The inode of each name. A folder that does not exist is empty."""
+    try:
+        with os.scandir(folder) as entries:
+            return {entry.name: entry.inode() for entry in entries}
+    except FileNotFoundError:
+        return {}
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+
+
+def file_size(path: Path) -> int:
+    """0 if another command has just deleted it."""
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0
 
 
 @contextlib.contextmanager
@@ -95,6 +129,15 @@ class Change:
         self._steps = []
 
 
+def _sync(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def clear_scratch(scratch: Path) -> None:
     """Deletes what killed commands have left."""
     for path in scratch.glob("*.part"):
@@ -108,18 +151,40 @@ def is_abandoned(path: Path) -> bool:
     return time.time() - path.stat().st_ctime > _ABANDONED_SECONDS
 
 
-def file_size(path: Path) -> int:
-    """0 if another command has just deleted it."""
-    try:
-        return path.stat().st_size
-    except FileNotFoundError:
-        return 0
+class Lease:
+    """A holder can take it again, from any of its threads."""
 
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lease = SoftFileLease(path, lease_duration=LEASE_SECONDS, thread_local=False)
+        self._first_seen: dict[int, float] = {}
 
-def _sync(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # not every file system can
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def acquire(self, patience: float = math.inf) -> bool:
+        """Whether it got the lock within so many seconds."""
+        deadline = time.monotonic() + patience
+        while True:
+            with contextlib.suppress(Timeout):
+                self._lease.acquire(blocking=False)
+                return True
+            self._break_if_left_empty()
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(POLL_SECONDS)
+
+    def release(self) -> None:
+        self._lease.release()
+
+    def _break_if_left_empty(self) -> None:
+        """A host that fails can leave the file empty, and filelock would wait for that for ever."""
+        with contextlib.suppress(FileNotFoundError):
+            found, now = self._path.stat(), time.monotonic()
+            since = self._first_seen.get(found.st_ctime_ns, now)
+            self._first_seen = {found.st_ctime_ns: since}
+            if found.st_size == 0 and now - since > LEASE_SECONDS:
+                self._path.unlink()
