@@ -16,7 +16,7 @@ from coverlab.core.errors import StoreError
 from coverlab.runner.store import Store
 from coverlab.runner.store.schema import RUNS
 from coverlab.runner.store.unfinished import Try, Unfinished
-from coverlab.runner.tracking.ownership import store_mark
+from coverlab.runner.tracking.mirror import store_tag
 from coverlab.testing import run_method
 from tests.runner.report.stores import command, made, store_of
 from tests.runner.store.faults import (
@@ -73,7 +73,7 @@ def assert_one_dataset(store, records, sql):
 def test_reading_and_mirroring_leave_it_as_it_is(old):
     assert load_results(old.path)["placement"].type == RUNS.field("placement").type
     assert contents(old.path, every=True) == contents(FORMAT1, every=True)
-    store_mark(old)
+    store_tag(old)
     assert contents(old.path) == contents(FORMAT1)
 
 

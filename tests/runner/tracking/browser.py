@@ -24,7 +24,9 @@ def chromium(profile):
     options.binary_location = browser
     flags = [*FLAGS.split(), f"--user-data-dir={profile}"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
+    if os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    for flag in flags:
         options.add_argument(flag)
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
 

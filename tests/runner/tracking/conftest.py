@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from coverlab.runner.store import Store
-from coverlab.runner.tracking.location import mlflow_environment
+from coverlab.runner.tracking.destination import mlflow_environment
 from tests.runner.report.stores import made, store_of, store_on_a_file
 from tests.runner.tracking.databases import AWKWARD, make_old_schema
 

@@ -1,9 +1,7 @@
 """The files of the store's own mirror: after a copy, after `remove` and on a full disk."""
 
-import contextlib
 import json
 import shutil
-import subprocess
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -12,11 +10,12 @@ import pytest
 from coverlab.inputs.files import InputFile
 from coverlab.runner.store import Store
 from coverlab.runner.store.removal import plan_removal
+from coverlab.runner.tracking.artifacts import free_artifacts
 from coverlab.runner.tracking.background import Stamp
-from coverlab.runner.tracking.freeing import free_artifacts
 from coverlab.testing import run_method
 from tests.commands import coverlab
 from tests.runner.report.stores import made, store_of
+from tests.runner.store.faults import fill, small_disk
 from tests.runner.tracking.databases import mirrored_runs, query
 
 pytestmark = pytest.mark.xdist_group("database")
@@ -24,10 +23,10 @@ POINTS, OTHER_POINTS = b"x,y\n0,0\n1,0\n5,5\n", b"x,y\n7,7\n8,8\n"
 
 
 def sync(store):
-    from coverlab.runner.tracking.duties import Duties
+    from coverlab.runner.tracking.sync import Synchroniser
 
     names = [listing.name for listing in store.listings()]
-    Duties(store, None, names, lambda **_: None).catch_up()
+    Synchroniser(store, None, names, lambda **_: None).catch_up()
 
 
 def add_run_on_another_file(store, name="trial"):
@@ -107,27 +106,21 @@ def test_a_failed_write_leaves_no_files_of_runs_that_are_not_listed(store):
 
 
 @pytest.fixture
-def small_disk(tmp_path):
-    (disk := tmp_path / "disk").mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk]
-    if subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("mounting a small file system is not allowed")
-    yield disk
-    subprocess.run(["umount", "--lazy", disk], check=True)
+def disk(tmp_path):
+    with small_disk(tmp_path / "disk", "4m") as folder:
+        yield folder
 
 
 @pytest.mark.slow
-def test_remove_frees_the_mirror_on_a_full_disk(store, small_disk):
-    store = Store(shutil.copytree(store.path, small_disk / "store"))
+def test_remove_frees_the_mirror_on_a_full_disk(store, disk):
+    store = Store(shutil.copytree(store.path, disk / "store"))
     lone, (other,) = add_run_on_another_file(store), store.listing("other").run_ids
     sync(store)
     for reference, mirrored, left in (
         (lone, {"trial": 2, "other": 1}, (store.run_ids() - {lone}, {POINTS})),
         ("trial", {"other": 1}, ({other}, set())),
     ):
-        with contextlib.suppress(OSError), (small_disk / "filler").open("ab", 0) as filler:
-            while True:
-                filler.write(bytes(4096))
-        assert shutil.disk_usage(small_disk).free == 0
+        fill(disk)
+        assert shutil.disk_usage(disk).free == 0
         assert coverlab("remove", reference, "--yes", "--store", store.path).stderr == ""
         assert (mirrored_runs(store.path / "mlflow.db"), on_disk(store)) == (mirrored, left)

@@ -11,8 +11,12 @@ import pytest
 from coverlab import run
 from coverlab.core.errors import TrackingError
 from coverlab.runner.tracking.background import Stamp, synchronise
-from coverlab.runner.tracking.destination import Destination, chosen_destination
-from coverlab.runner.tracking.location import own_uri, sqlite_uri
+from coverlab.runner.tracking.destination import (
+    Destination,
+    chosen_destination,
+    own_uri,
+    sqlite_uri,
+)
 from tests.commands import COVERLAB, PATIENCE, coverlab, start, wait_until
 from tests.runner.tracking.databases import UNFINISHED, contents, die_after, mirrored_runs, query
 
@@ -21,7 +25,7 @@ WHOLE = {"trial": 2, "other": 1}
 
 
 def damage_of(path, **options):
-    from coverlab.runner.tracking.damage import find_damage
+    from coverlab.runner.tracking.database import find_damage
 
     return find_damage(path, lambda: None, **options)
 
@@ -95,7 +99,7 @@ def test_a_new_database_is_copied_from_the_cache_unless_that_is_damaged(
 ):
     import mlflow
 
-    from coverlab.runner.tracking.blank import write_blank
+    from coverlab.runner.tracking.database import write_empty_database
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     cached, new = tmp_path / f"coverlab/mlflow-{mlflow.__version__}.db", tmp_path / "new.db"
@@ -103,7 +107,7 @@ def test_a_new_database_is_copied_from_the_cache_unless_that_is_damaged(
     (store.path / "mlflow.db").rename(cached)
     query(cached, "create table from_the_cache (a)")
     DAMAGE.get(kind, lambda _: None)(cached)
-    write_blank(new, tmp_path / "scratch")
+    write_empty_database(new, tmp_path / "scratch")
     copied = bool(query(new, "select 1 from sqlite_master where name = 'from_the_cache'"))
     assert (copied, damage_of(new), damage_of(cached)) == (kind is None, None, None)
     client = mlflow.MlflowClient(sqlite_uri(new))
@@ -113,7 +117,7 @@ def test_a_new_database_is_copied_from_the_cache_unless_that_is_damaged(
 def test_a_locked_database_is_not_replaced(store, monkeypatch):
     from coverlab.runner.tracking.database import replace_if_unusable
 
-    monkeypatch.setattr("coverlab.runner.tracking.sqlite_file.BUSY_SECONDS", 0.05)
+    monkeypatch.setattr("coverlab.runner.tracking.destination.BUSY_SECONDS", 0.05)
     with closing(sqlite3.connect(store.path / "mlflow.db")) as holder:
         holder.execute("begin exclusive")
         with pytest.raises(sqlite3.OperationalError, match="locked"):

@@ -7,8 +7,7 @@ import pytest
 from coverlab import run
 from coverlab.core.errors import InputError, TrackingError
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.tracking.destination import chosen_destination
-from coverlab.runner.tracking.location import sqlite_uri
+from coverlab.runner.tracking.destination import chosen_destination, sqlite_uri
 from coverlab.runner.tracking.redaction import without_secrets
 from coverlab.testing import run_method
 from tests.commands import coverlab
@@ -116,7 +115,7 @@ def test_unwritable_artifact_storage_gets_no_run_however_often_it_is_tried(store
 def test_a_run_that_fails_halfway_is_taken_up_again_and_not_made_anew(store, theirs, live):
     from coverlab.runner.execution.progress import Progress
     from coverlab.runner.store.sweep_status import RunningTry
-    from coverlab.runner.tracking.live import LiveRuns
+    from coverlab.runner.tracking.sync import LiveRuns
 
     begun, runs = made("slow"), LiveRuns("sweep")
     progress = Progress("solving", "node", 9.0, 9.0, [])

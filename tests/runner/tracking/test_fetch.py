@@ -11,9 +11,13 @@ import pytest
 from coverlab.core.errors import InputError, TrackingError
 from coverlab.runner.driver.originals import find_originals, runnable
 from coverlab.runner.tracking.background import synchronise
-from coverlab.runner.tracking.destination import Destination, chosen_destination
+from coverlab.runner.tracking.destination import (
+    Destination,
+    chosen_destination,
+    own_uri,
+    sqlite_uri,
+)
 from coverlab.runner.tracking.fetch import own_run
-from coverlab.runner.tracking.location import own_uri, sqlite_uri
 from tests.cluster.compose import postgres_programs
 from tests.commands import wait_until
 from tests.runner.report.stores import command

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import threading
 from dataclasses import replace
 
 import pytest
@@ -12,8 +13,7 @@ from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import carry_out_removal, plan_removal
 from coverlab.runner.store.sweep_status import RunningTry, StatusWriter
 from coverlab.runner.tracking.background import Stamp
-from coverlab.runner.tracking.destination import Destination
-from coverlab.runner.tracking.location import mlflow_environment, own_uri
+from coverlab.runner.tracking.destination import Destination, mlflow_environment, own_uri
 from tests.runner.report.stores import made, store_of
 from tests.runner.tracking.databases import query
 
@@ -43,9 +43,9 @@ class Rig:
         return Mirror(self.store, self.uri, name, lambda: None)
 
     def sync(self, *names):
-        from coverlab.runner.tracking.duties import Duties
+        from coverlab.runner.tracking.sync import Synchroniser
 
-        Duties(self.store, self.uri, names, lambda **_: None).catch_up()
+        Synchroniser(self.store, self.uri, names, lambda **_: None).catch_up()
 
     def runs(self):
         found = self.client.search_runs([self.mirror.experiment_id], "tags.kind = 'run'")
@@ -64,16 +64,16 @@ def rig(request, store, monkeypatch):
 
 
 @pytest.fixture
-def board(rig):
-    with StatusWriter(rig.store, "live", 1) as board:
-        yield board
+def sweep(rig):
+    with StatusWriter(rig.store, "live", 1) as sweep:
+        yield sweep
 
 
 @pytest.fixture
-def follow(rig, board):
-    from coverlab.runner.tracking.live import LiveRuns
+def follow(rig, sweep):
+    from coverlab.runner.tracking.sync import LiveRuns
 
-    live = LiveRuns(board.token)
+    live = LiveRuns(sweep.token)
     return lambda *entries: live.follow(rig.mirror, entries)
 
 
@@ -96,7 +96,7 @@ def test_a_lasting_run_grows_and_is_the_same_run_when_it_ends(rig, follow):
     assert rig.runs()[0].info.status == "RUNNING"
 
     rig.store.add(RUN)
-    follow(at(11))  # from a board that is out of date
+    follow(at(11))  # from a sweep that is out of date
     assert follow() == 1
     follow(at(11))
     (ended,) = rig.runs()
@@ -143,10 +143,10 @@ def test_a_rerun_stands_beside_the_stored_run_until_it_ends(rig, follow):
 
 
 def test_sync_closes_the_runs_of_a_sweep_that_is_over_but_not_another_stores(rig):
-    from coverlab.runner.tracking.live import LiveRuns
+    from coverlab.runner.tracking.sync import LiveRuns
 
-    with StatusWriter(rig.store, "live", 1) as board:
-        LiveRuns(board.token).follow(rig.mirror, [at(5)])
+    with StatusWriter(rig.store, "live", 1) as sweep:
+        LiveRuns(sweep.token).follow(rig.mirror, [at(5)])
     LiveRuns("elsewhere").follow(rig.mirror, [at(5, "theirs")])
     query(rig.store.path / "mlflow.db", ELSEWHERE.format("key = 'live' and value like 'else%'"))
     rig.sync("live")
@@ -218,20 +218,19 @@ def test_the_end_of_a_sweep_ends_the_stamp(store):
     assert not Stamp(store, "trial").holds()
 
 
-def test_the_mirror_outlives_a_fault_during_a_sweep(rig, board, tmp_path, monkeypatch):
+def test_the_mirror_outlives_a_fault_during_a_sweep(rig, sweep, tmp_path, monkeypatch):
     from concurrent.futures import ThreadPoolExecutor
 
-    from coverlab.runner.tracking.duties import Duties
-    from coverlab.runner.tracking.inbox import Inbox
+    from coverlab.runner.tracking.sync import Synchroniser
     from tests.commands import wait_until
 
-    monkeypatch.setattr("coverlab.runner.tracking.duties._RETRY_SECONDS", 0.05)
-    listings, inbox, beats = rig.store.path / "experiments", Inbox(), []
+    monkeypatch.setattr("coverlab.runner.tracking.sync._RETRY_SECONDS", 0.05)
+    listings, ended, beats = rig.store.path / "experiments", threading.Event(), []
     away = shutil.move(listings, tmp_path / "away")
-    duties = Duties(rig.store, rig.uri, ["live"], lambda **_: beats.append(1))
-    board.show(running=[at(5)])
+    sync = Synchroniser(rig.store, rig.uri, ["live"], lambda **_: beats.append(1))
+    sweep.show(running=[at(5)])
     with ThreadPoolExecutor() as pool:
-        following = pool.submit(duties.follow, inbox, board.token, [])
+        following = pool.submit(sync.follow, sweep.token, [], list, ended)
         try:
             with pytest.raises(TimeoutError):
                 following.result(0.2)
@@ -239,6 +238,6 @@ def test_the_mirror_outlives_a_fault_during_a_sweep(rig, board, tmp_path, monkey
             shutil.move(away, listings)
             wait_until(lambda: rig.runs() or following.done())
         finally:
-            inbox.fill(["stop"])
+            ended.set()
         following.result()
     assert [run.info.status for run in rig.runs()] == ["KILLED"]

@@ -7,7 +7,7 @@ from tempfile import mkdtemp
 
 import pytest
 
-from coverlab.runner.tracking.lock import MirrorLock
+from coverlab.runner.tracking.destination import MirrorLock
 from tests.commands import PATIENCE, start
 from tests.runner.report.stores import made, store_of
 from tests.runner.tracking.databases import mirrored_runs, query
@@ -24,10 +24,10 @@ sqlite.sqlite3_vfs_register(ctypes.c_void_p(sqlite.sqlite3_vfs_find(b"unix-none"
 HOLDER = """
 import socket, sys
 from coverlab.runner.store import Store, files
-from coverlab.runner.tracking import lock
+from coverlab.runner.tracking.destination import MirrorLock
 files.LEASE_SECONDS = float(sys.argv[3])
 socket.gethostname = lambda: sys.argv[2]
-with lock.MirrorLock(Store(sys.argv[1])):
+with MirrorLock(Store(sys.argv[1])):
     print(flush=True)
     sys.stdin.read()
 """

@@ -16,7 +16,7 @@ import pytest
 import requests
 
 from coverlab.runner.store import Store
-from coverlab.runner.tracking.lock import MirrorLock
+from coverlab.runner.tracking.destination import MirrorLock
 from tests.commands import COVERLAB, PATIENCE, coverlab, environment, start, wait_until
 from tests.runner.report.stores import made, store_of
 from tests.runner.tracking.browser import chromium, click, text_at, until

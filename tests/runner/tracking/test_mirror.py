@@ -14,8 +14,7 @@ from coverlab.core.errors import TrackingError
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Hold, Listing
 from coverlab.runner.tracking.background import BackgroundMirror, synchronise
-from coverlab.runner.tracking.destination import Destination
-from coverlab.runner.tracking.location import own_uri
+from coverlab.runner.tracking.destination import Destination, own_uri
 from coverlab.testing import run_method
 
 pytestmark = pytest.mark.xdist_group("mirror")

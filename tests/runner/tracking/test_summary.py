@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from coverlab.runner.tracking.location import mlflow_environment, own_uri
+from coverlab.runner.tracking.destination import mlflow_environment, own_uri
 from tests.runner.report.stores import command, made, store_of, store_on_a_file
 
 

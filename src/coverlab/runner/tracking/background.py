@@ -19,9 +19,14 @@ from coverlab.outputs.saving import replacing
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import name_hash
 from coverlab.runner.store.sweep_status import read_statuses
-from coverlab.runner.tracking.destination import Destination
-from coverlab.runner.tracking.inbox import STOP
-from coverlab.runner.tracking.location import ARTIFACTS, COMPANIONS, DATABASE, mlflow_environment
+from coverlab.runner.tracking.child import STOP
+from coverlab.runner.tracking.destination import (
+    ARTIFACTS,
+    COMPANIONS,
+    DATABASE,
+    Destination,
+    mlflow_environment,
+)
 
 _SILENCE_SECONDS = 90.0
 # Counts the changes in how runs are shown, after each of which a mirror is brought up to date.

@@ -7,24 +7,47 @@ why it failed.
 
 import json
 import os
+import queue
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from coverlab.core.collector import collect_rarely
-from coverlab.runner.tracking.inbox import Inbox
 from coverlab.runner.tracking.redaction import cause_of
 
+# In place of an id: the sweep was cut off.
+STOP = "stop"
 # If the driver is killed, this is the time left to close the runs that were under way.
 _LAST_SECONDS = 1.0
+
+
+class _FinishedRuns:
+    """The ids that the driver has sent, until they are mirrored."""
+
+    def __init__(self) -> None:
+        self._ids: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.ended, self.stopped = threading.Event(), False
+
+    def fill(self, lines: Iterable[str]) -> None:
+        for line in map(str.strip, lines):
+            if line == STOP:
+                self.stopped = True
+                self.ended.set()
+            else:
+                self._ids.put(line)
+        self.ended.set()
+
+    def take(self) -> list[str]:
+        return [self._ids.get() for _ in range(self._ids.qsize())]
 
 
 def main() -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
-    request, inbox = json.loads(sys.stdin.readline()), Inbox()
-    threading.Thread(target=_listen, args=(inbox, request["parent"]), daemon=True).start()
+    request, finished = json.loads(sys.stdin.readline()), _FinishedRuns()
+    threading.Thread(target=_listen, args=(finished, request["parent"]), daemon=True).start()
 
     def answer(**fields: Any) -> None:
         if os.getppid() == request["parent"]:
@@ -35,19 +58,22 @@ def main() -> None:
         if request["uri"] is None:
             _import_lean()
         from coverlab.runner.store import Store
-        from coverlab.runner.tracking.duties import Duties
+        from coverlab.runner.tracking.sync import Synchroniser
 
         answer()
         store, names = Store(request["store"]), request["experiments"]
-        duties = Duties(store, request["uri"], names, answer, with_inputs=request["with_inputs"])
-        duties.check_database(hurry=request["sweep"] is not None)
+        sync = Synchroniser(
+            store, request["uri"], names, answer, with_inputs=request["with_inputs"]
+        )
+        sync.check_database(hurry=request["sweep"] is not None)
         if request["sweep"]:
-            duties.follow(inbox, *request["sweep"])
+            token, swept = request["sweep"]
+            sync.follow(token, swept, finished.take, finished.ended)
         if request["only_remove"]:
-            duties.remove()
-        elif not inbox.stopped:
-            duties.catch_up()
-        answer(written=duties.written)
+            sync.remove()
+        elif not finished.stopped:
+            sync.catch_up()
+        answer(written=sync.written)
     except Exception as error:
         answer(error=cause_of(error))
 
@@ -72,11 +98,11 @@ def _import_lean() -> None:
         sys.meta_path.remove(finder)
 
 
-def _listen(inbox: Inbox, parent: int) -> None:
-    inbox.fill(sys.stdin)
+def _listen(finished: _FinishedRuns, parent: int) -> None:
+    finished.fill(sys.stdin)
     while os.getppid() == parent:
         time.sleep(0.5)
-    inbox.stopped = True
+    finished.stopped = True
     time.sleep(_LAST_SECONDS)
     os._exit(1)
 

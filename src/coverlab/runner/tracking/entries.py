@@ -5,27 +5,33 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 from coverlab.core.record import MEASURES, READ_AS, Record
 from coverlab.plugins.registry import artifacts
 from coverlab.runner.config.spec import Labels, flatten
 from coverlab.runner.store.sweep_status import RunningTry
 
+# The name and the tag `kind` of the run that holds what all others share.
+SUMMARY = "summary"
+SUMMARY_FILTER = f"tags.kind = '{SUMMARY}'"
+# The artifacts of the summary run.
+INPUTS, SWEEP_CONFIG, REPORT = "inputs", "sweep.json", "report.html"
 LABELS, NAMED, LIVE, STORE = "labels", "named", "live", "store"
-# The statuses of an MLflow run that has no record.
-UNFINISHED = ("RUNNING", "KILLED")
+MlflowStatus = Literal["RUNNING", "FINISHED", "FAILED", "KILLED", "SCHEDULED"]
+# Those of an MLflow run that has no record.
+UNFINISHED: tuple[MlflowStatus, ...] = ("RUNNING", "KILLED")
 _LONGEST_KEY, _LONGEST_VALUE = 250, 6000
-
 # A name, a value, and as its step the milliseconds since the method's start.
 Point = tuple[str, float, int]
 
 
-class Item(NamedTuple):
+class RunContent(NamedTuple):
     """One MLflow run as it should be. Times are in milliseconds since 1970."""
 
-    status: str
+    status: MlflowStatus
     start: int
     end: int | None
     params: Mapping[str, str]
@@ -34,15 +40,15 @@ class Item(NamedTuple):
     artifacts: Mapping[str, bytes]
 
 
-class Held(NamedTuple):
-    """One run that MLflow holds. The fields from `run_id` on are its tags of those names.
+class MirroredRun(NamedTuple):
+    """A run that a mirror has in MLflow. The fields from `run_id` on are its tags of those names.
 
     `named` is the name that coverlab gave it, `live` marks the try that began it, and `store` the
     store that logged it.
     """
 
     mlflow_id: str
-    status: str
+    status: MlflowStatus
     name: str
     run_id: str
     finished_at: str | None
@@ -53,18 +59,45 @@ class Held(NamedTuple):
     version: str | None
 
     @classmethod
-    def of(cls, mlflow_id: str, status: str, name: str, tags: Mapping[str, str]) -> "Held":
-        return cls._make([mlflow_id, status, name, *map(tags.get, HELD_TAGS)])
+    def of(cls, mlflow_id: str, status: MlflowStatus, name: str, tags: Mapping[str, str]) -> Self:
+        return cls._make([mlflow_id, status, name, *map(tags.get, MIRRORED_TAGS)])
 
     @property
     def under_way(self) -> bool:
         return self.status == "RUNNING" and self.live is not None
 
 
-HELD_TAGS = Held._fields[3:]
+MIRRORED_TAGS = MirroredRun._fields[3:]
 
 
-def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
+class LiveTag(NamedTuple):
+    """The tag `live`: the sweep and the task of a try, and the version of a run that it redoes."""
+
+    token: str
+    task: str
+    replaces: str
+
+    @classmethod
+    def read(cls, tag: str) -> Self:
+        return cls._make(f"{tag}  ".split(" ")[:3])
+
+    def __str__(self) -> str:
+        return " ".join(self).strip()
+
+
+@dataclass(frozen=True)
+class LoggedRun:
+    """Any run that is read back. `run_id` is coverlab's, which the summary and others' lack."""
+
+    mlflow_id: str
+    experiment: str
+    status: MlflowStatus
+    artifact_uri: str
+    run_id: str | None
+    kind: str | None
+
+
+def finished_content(record: Record, naming: Mapping[str, str]) -> RunContent:
     end = round(1000 * datetime.fromisoformat(record.finished_at or "1970-01-02").timestamp())
     start = end - round(1000 * (record.seconds or 0))
     own = ("run_id", "instance_id", "status", "sense", "error", "finished_at", "version")
@@ -72,15 +105,19 @@ def finished_item(record: Record, naming: Mapping[str, str]) -> Item:
     facts |= {f"environment.{name}": value for name, value in record.environment.items()}
     facts.pop(f"environment.{READ_AS}", None)  # too long for a tag; record.json has it
     tags, files = _tags(record.config, facts | dict(naming)), _artifacts(record)
-    state = "FAILED" if record.failed else "FINISHED"
-    return Item(state, start, end, _params(record.config), tags, list(_metrics(record)), files)
+    state: MlflowStatus = "FAILED" if record.failed else "FINISHED"
+    return RunContent(
+        state, start, end, _params(record.config), tags, list(_metrics(record)), files
+    )
 
 
-def running_item(entry: RunningTry, naming: Mapping[str, str], live: str, start: int) -> Item:
+def running_content(
+    entry: RunningTry, naming: Mapping[str, str], live: str, start: int
+) -> RunContent:
     facts = {"run_id": entry.run_id, "instance_id": entry.instance_id, "status": "running"}
     facts |= {LIVE: live, "environment.host": entry.progress.host or "", **naming}
     files = {"config.json": _config_file(entry.config).encode(errors="replace")}
-    return Item(
+    return RunContent(
         "RUNNING", start, None, _params(entry.config), _tags(entry.config, facts), [], files
     )
 
@@ -141,10 +178,13 @@ def _distinct_keys(names: Collection[str]) -> Iterator[str]:
     for name in names:
         key = _key(name)
         if key != name and uses[key] > 1:
-            mark = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
-            key = f"{key[: _LONGEST_KEY - len(mark) - 1]}-{mark}"
+            digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+            key = f"{key[: _LONGEST_KEY - len(digest) - 1]}-{digest}"
         yield key
 
 
 def _text(value: Any) -> str:
     return (value if isinstance(value, str) else json.dumps(value))[:_LONGEST_VALUE]
+
+
+finished_item = finished_content  # FORWARD

@@ -1,6 +1,7 @@
 """Copies stored runs to MLflow: each once per experiment, however often it is asked."""
 
 import json
+import secrets
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,22 +15,88 @@ from coverlab.core.record import Record, run_of
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import removed_runs
-from coverlab.runner.tracking import entries, names
-from coverlab.runner.tracking.bulk import BulkWriter
 from coverlab.runner.tracking.database import create_if_missing, follow_move
-from coverlab.runner.tracking.entries import Held
-from coverlab.runner.tracking.holdings import Holdings, Mark
-from coverlab.runner.tracking.location import DATABASE, artifact_location, artifact_root, own_uri
-from coverlab.runner.tracking.lock import MirrorLock
-from coverlab.runner.tracking.ownership import logged_by, store_mark
+from coverlab.runner.tracking.destination import (
+    DATABASE,
+    MirrorLock,
+    artifact_location,
+    artifact_root,
+    own_uri,
+)
+from coverlab.runner.tracking.entries import (
+    LABELS,
+    NAMED,
+    STORE,
+    UNFINISHED,
+    LiveTag,
+    MirroredRun,
+    finished_content,
+    naming_tags,
+)
+from coverlab.runner.tracking.names import config_keys, run_name, swept_keys
 from coverlab.runner.tracking.summary import SummaryRun, inputs_of
-from coverlab.runner.tracking.writer import Renaming, Writer
+from coverlab.runner.tracking.writers import BulkWriter, Renaming, Writer, Writing
 
 _BATCH = 100
 # The experiment remembers its swept keys, so that a sweep which was cut off keeps its names.
 _SWEPT_TAG, _LONGEST_TAG = "swept", 5000
 # The tags that name each run, by its id.
 _Namings = Mapping[str, Mapping[str, str]]
+_TAG_FOLDER = ".sweeps"
+
+
+class _RunIndex:
+    """The runs that MLflow has of an experiment, kept in step with what is written.
+
+    The caller holds the mirror's lock. What it writes gets the store's `tag`.
+    """
+
+    def __init__(self, writer: Writer, tag: str) -> None:
+        self._writer, self._tag = writer, tag
+        self._runs: dict[str, dict[str, MirroredRun]] = {}
+
+    def read(self) -> None:
+        self._runs = {}
+        for copy in self._writer.runs():
+            self._note(copy)
+
+    def __iter__(self) -> Iterator[MirroredRun]:
+        return iter([copy for copies in self._runs.values() for copy in copies.values()])
+
+    def of(self, run_id: str) -> list[MirroredRun]:
+        return list(self._runs.get(run_id, {}).values())
+
+    def write(self, writings: Sequence[Writing]) -> list[str]:
+        own = {STORE: self._tag}
+        writings = [
+            (content._replace(tags={**content.tags, **own}), copy) for content, copy in writings
+        ]
+        runs = self._writer.write(writings) if writings else []
+        for run, (content, begun) in zip(runs, writings, strict=True):
+            copy = MirroredRun.of(run, content.status, content.tags[NAMED], content.tags)
+            self._note(copy._replace(name=begun.name, labels=begun.labels) if begun else copy)
+        return runs
+
+    def rename(self, renamings: Sequence[Renaming]) -> None:
+        if renamings:
+            self._writer.rename(renamings)
+        for copy, name, tags in renamings:
+            self._note(copy._replace(name=name, named=tags[NAMED], labels=tags.get(LABELS)))
+
+    def delete(self, runs: Sequence[MirroredRun]) -> None:
+        if runs:
+            self._writer.delete(runs)
+        for copy in runs:
+            del self._runs[copy.run_id][copy.mlflow_id]
+
+    def cut_off(self, runs: Sequence[MirroredRun]) -> None:
+        if runs:
+            self._writer.cut_off(runs)
+        for copy in runs:
+            self._note(copy._replace(status="KILLED"))
+
+    def _note(self, copy: MirroredRun) -> None:
+        self._runs.setdefault(copy.run_id, {})[copy.mlflow_id] = copy
 
 
 class Mirror:
@@ -63,7 +130,7 @@ class Mirror:
             bulk = BulkWriter(self.client, self.experiment_id, beat, store)
             usable = uri is None and bulk.usable()
             self.writer = bulk if usable else Writer(self.client, self.experiment_id, beat)
-            self.held = Holdings(self.writer, store_mark(store))
+            self.runs = _RunIndex(self.writer, store_tag(store))
         beat()
 
     def listing(self) -> Listing:
@@ -75,12 +142,12 @@ class Mirror:
         rows = self.store.rows(self.store.held_ids(self.listing()), ["run_id", "config"])
         labels = self.listing().labels
         runs = ((json.loads(row["config"]), labels.get(row["run_id"], {})) for row in rows)
-        if not (found := names.swept_keys(runs).union(planned)) <= self._swept:
+        if not (found := swept_keys(runs).union(planned)) <= self._swept:
             self._swept |= found
             with self.writing():
                 if len(tag := json.dumps(sorted(self._swept))) <= _LONGEST_TAG:
                     self.client.set_experiment_tag(self.experiment_id, _SWEPT_TAG, tag)
-                self._summary.preview_columns(names.config_keys(self._swept), labels)
+                self._summary.preview_columns(config_keys(self._swept), labels)
 
     def update(self, run_ids: Collection[str]) -> int:
         """Mirrors the experiment's results of these runs, and counts those that were new."""
@@ -97,7 +164,7 @@ class Mirror:
             with self.writing():
                 due = [row["result_id"] for row in rows if self._is_due(row)]
                 self._replace(list(self.store.whole_records(due)), namings)
-                self.held.rename(list(self._renamings(namings)))
+                self.runs.rename(list(self._renamings(namings)))
                 written += len(due)
             self._beat()
         return written
@@ -111,33 +178,33 @@ class Mirror:
         with self.writing():
             listing = self.listing()
             left = removed.union(listing.all_runs()).difference(listing.run_ids)
-            copies = [held for run_id in left for held in self.held.of(run_id)]
+            copies = [copy for run_id in left for copy in self.runs.of(run_id)]
             due = set(map(run_of, listing.superseded)) - left
             for run_id in due - self.store.held(listing, due).keys():
-                copies += [h for h in self.held.of(run_id) if h.status not in entries.UNFINISHED]
-            self.held.delete(list(filter(self.is_ours, copies)))
+                copies += [c for c in self.runs.of(run_id) if c.status not in UNFINISHED]
+            self.runs.delete(list(filter(self.is_ours, copies)))
 
-    def is_ours(self, held: Held) -> bool:
-        return logged_by(self.store, held, own_database=self._own_file is not None)
+    def is_ours(self, copy: MirroredRun) -> bool:
+        return logged_by(self.store, copy, own_database=self._own_file is not None)
 
     def summarise(self) -> None:
         """Brings the experiment's config and report up to date."""
-        keys = names.config_keys(self._swept)
+        keys = config_keys(self._swept)
         self._summary.update(self.listing(), keys, self._beat, self.writing)
 
     def naming(self, run_id: str, config: Mapping[str, Any]) -> dict[str, str]:
         labels = self.listing().labels.get(run_id, {})
-        return entries.naming_tags(names.run_name(config, labels, self._swept), labels)
+        return naming_tags(run_name(config, labels, self._swept), labels)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Within the block, `held` is what MLflow holds."""
+        """Within the block, `runs` are those that MLflow has."""
         with self._lock:
             # In a database that another command has rebuilt, our id is some other experiment's.
             if self._own_file and self._own_file != (self.store.path / DATABASE).stat().st_ino:
                 raise TrackingError("another command replaced its database")
             if not (self._last_writer.exists() and self._last_writer.read_bytes() == self._me):
-                self.held.read()
+                self.runs.read()
                 self._last_writer.write_bytes(self._me)
             yield
 
@@ -152,19 +219,19 @@ class Mirror:
         self._swept = _remembered(found.tags.get(_SWEPT_TAG, "[]"))
         return str(found.experiment_id)
 
-    def _copies(self, run_id: str, version: str, finished_at: str | None) -> list[Held]:
+    def _copies(self, run_id: str, version: str, finished_at: str | None) -> list[MirroredRun]:
         """Without what may stand beside the result: a later try that is under way or was cut off,
         and what another store has logged for another version of the code."""
         return [
-            held
-            for held in self.held.of(run_id)
-            if not _redoes(held, finished_at)
-            and (held.version in (None, version) or self.is_ours(held))
+            copy
+            for copy in self.runs.of(run_id)
+            if not _redoes(copy, finished_at)
+            and (copy.version in (None, version) or self.is_ours(copy))
         ]
 
     def _is_due(self, row: Mapping[str, str]) -> bool:
         copies = self._copies(row["run_id"], row["version"], row["finished_at"])
-        states = [(held.finished_at, self.writer.is_whole(held)) for held in copies]
+        states = [(copy.finished_at, self.writer.is_whole(copy)) for copy in copies]
         return states != [(row["finished_at"], True)]
 
     def _replace(self, records: Sequence[Record], namings: _Namings) -> None:
@@ -175,31 +242,31 @@ class Mirror:
         writings, outdated = [], []
         for record in records:
             others = self._copies(record.run_id, record.version, record.finished_at)
-            parts = (h for h in others if h.under_way or h.finished_at == record.finished_at)
+            parts = (c for c in others if c.under_way or c.finished_at == record.finished_at)
             begun = next(parts, None)
-            outdated += [held for held in others if held is not begun]
+            outdated += [copy for copy in others if copy is not begun]
             naming = namings[record.run_id]
             if begun:  # `rename` decides, since the user may have given it a name
-                naming = {**naming, entries.NAMED: begun.named or begun.name}
-            writings.append((entries.finished_item(record, naming), begun))
+                naming = {**naming, NAMED: begun.named or begun.name}
+            writings.append((finished_content(record, naming), begun))
         self._summary.keep_inputs(chain.from_iterable(map(inputs_of, records)), self._beat)
-        self.held.delete(outdated)
-        self.held.write(writings)
+        self.runs.delete(outdated)
+        self.runs.write(writings)
 
     def _renamings(self, namings: _Namings) -> Iterator[Renaming]:
         """For a sweep that has grown. In place, which keeps the user's own notes and names."""
-        for held in (held for run_id in namings for held in self.held.of(run_id)):
-            tags = namings[held.run_id]
-            if (held.named, held.labels) != (tags[entries.NAMED], tags.get(entries.LABELS)):
+        for copy in (copy for run_id in namings for copy in self.runs.of(run_id)):
+            tags = namings[copy.run_id]
+            if (copy.named, copy.labels) != (tags[NAMED], tags.get(LABELS)):
                 # Earlier releases ended a name with the start of the id.
-                ours = held.name == held.named or held.name.endswith(f"-{held.run_id[:8]}")
-                yield held, tags[entries.NAMED] if ours else held.name, tags
+                ours = copy.name == copy.named or copy.name.endswith(f"-{copy.run_id[:8]}")
+                yield copy, tags[NAMED] if ours else copy.name, tags
 
 
-def _redoes(held: Held, finished_at: str | None) -> bool:
+def _redoes(copy: MirroredRun, finished_at: str | None) -> bool:
     """Whether it shows a try that was begun to replace the record of that time."""
-    unfinished = held.status in entries.UNFINISHED
-    return unfinished and held.live is not None and Mark.read(held.live).replaces == finished_at
+    unfinished = copy.status in UNFINISHED
+    return unfinished and copy.live is not None and LiveTag.read(copy.live).replaces == finished_at
 
 
 def _remembered(tag: str) -> set[str]:
@@ -207,3 +274,23 @@ def _remembered(tag: str) -> set[str]:
         return set(map(str, json.loads(tag)))
     except (ValueError, TypeError):  # someone has edited it
         return set()
+
+
+def store_tag(store: Store) -> str:
+    """A random name that tells the store's runs from those of other stores on the same server."""
+    if tags := _store_tags(store):
+        return tags[0]
+    tag = secrets.token_hex(6)
+    (store.path / _TAG_FOLDER).mkdir(exist_ok=True)
+    (store.path / _TAG_FOLDER / f"{tag}.mark").touch()
+    return tag
+
+
+def logged_by(store: Store, copy: MirroredRun, *, own_database: bool) -> bool:
+    """Earlier releases left no tag, and their runs count as this store's."""
+    return own_database or copy.store is None or copy.store in _store_tags(store)
+
+
+def _store_tags(store: Store) -> list[str]:
+    """There are several if one store was copied over another, or two mirrors began at once."""
+    return [path.stem for path in (store.path / _TAG_FOLDER).glob("*.mark")]

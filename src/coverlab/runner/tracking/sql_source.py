@@ -11,11 +11,12 @@ from typing import Any
 import sqlalchemy as sql
 
 from coverlab.core.errors import InputError
-from coverlab.runner.tracking import summary
-from coverlab.runner.tracking.location import ARTIFACTS
+from coverlab.runner.tracking.destination import ARTIFACTS, read_only, sqlite_path
+from coverlab.runner.tracking.entries import (
+    SUMMARY,
+    LoggedRun,
+)
 from coverlab.runner.tracking.redaction import without_secrets
-from coverlab.runner.tracking.sources import LoggedRun
-from coverlab.runner.tracking.sqlite_file import read_only, sqlite_path
 
 
 def _table(name: str, columns: str) -> sql.TableClause:
@@ -66,7 +67,7 @@ class SqlSource:
         return self._active(experiment, _ID.c.value.like(f"{prefix}%"))
 
     def summaries(self, experiment: str) -> list[LoggedRun]:
-        return self._active(experiment, _KIND.c.value == summary.NAME)
+        return self._active(experiment, _KIND.c.value == SUMMARY)
 
     def download(self, run: LoggedRun, name: str, folder: str) -> bytes:
         # The mirror of a store that has moved names the old place until it is next written.

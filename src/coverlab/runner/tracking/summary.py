@@ -19,13 +19,11 @@ from coverlab.runner.config.spec import Labels, flatten
 from coverlab.runner.report.logged import named_files
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
-from coverlab.runner.tracking import view
 from coverlab.runner.tracking.artifacts import ask_server, is_on_servers_disk, log_files
+from coverlab.runner.tracking.entries import INPUTS, REPORT, SUMMARY, SUMMARY_FILTER, SWEEP_CONFIG
 from coverlab.runner.tracking.redaction import cause_of
 
-NAME = "summary"
-FILTER = f"tags.kind = '{NAME}'"
-INPUTS, CONFIG, REPORT, _ABOUT = "inputs", "sweep.json", "report.html", "README.txt"
+_ABOUT = "README.txt"
 # Beyond this many runs, the end of a sweep does not wait for a report.
 MOST_REPORTED = 20_000
 _MOST_VALUES = 1000
@@ -33,6 +31,10 @@ _DESCRIPTION = (
     "This is not a solver run. Its artifacts are the sweep's config (`sweep.json`), its report "
     "(`report.html`) and the input files of all its runs, by hash."
 )
+VIEW_KEY = "coverlab"
+_VIEW_TAG = f"mlflow.sharedViewState.{VIEW_KEY}"
+_VIEW_METRICS = ("objective", "bound", "gap", "seconds", "nodes")
+_MOST_VIEW_KEYS = 8
 
 
 class SummaryRun:
@@ -40,9 +42,9 @@ class SummaryRun:
 
     def __init__(self, client: Any, experiment_id: str, store: Store, with_inputs: bool) -> None:
         self._client, self._experiment_id, self._store = client, experiment_id, store
-        found = client.search_runs([experiment_id], FILTER, max_results=1)
-        tags = {"kind": NAME, "mlflow.note.content": _DESCRIPTION}
-        run = found[0] if found else client.create_run(experiment_id, tags=tags, run_name=NAME)
+        found = client.search_runs([experiment_id], SUMMARY_FILTER, max_results=1)
+        tags = {"kind": SUMMARY, "mlflow.note.content": _DESCRIPTION}
+        run = found[0] if found else client.create_run(experiment_id, tags=tags, run_name=SUMMARY)
         self._id, self._version = run.info.run_id, run.data.tags.get("version")
         if run.info.status == "RUNNING":
             client.set_terminated(self._id)
@@ -86,8 +88,8 @@ class SummaryRun:
 
     def _show_columns(self, swept: Iterable[str], labels: Mapping[str, Labels]) -> None:
         labelled = dict.fromkeys(group for own in labels.values() for group in own)
-        columns = view.saved_view(swept, labelled, round(1000 * time.time()))
-        self._client.set_experiment_tag(self._experiment_id, view.TAG, columns)
+        columns = _saved_view(swept, labelled)
+        self._client.set_experiment_tag(self._experiment_id, _VIEW_TAG, columns)
 
     def update(
         self,
@@ -107,7 +109,7 @@ class SummaryRun:
         version = whole if self._with_inputs else f"{whole} without inputs"
         with locked():
             listed = {file.path for file in self._client.list_artifacts(self._id)}
-        if self._version in (whole, version) and {CONFIG, REPORT} <= listed:
+        if self._version in (whole, version) and {SWEEP_CONFIG, REPORT} <= listed:
             return
         inputs: set[str] = set()
 
@@ -134,7 +136,7 @@ class SummaryRun:
         with locked():
             self._kept.clear()  # some may have been deleted since
             self.keep_inputs(inputs, beat)
-            log_files(self._client, self._id, {CONFIG: config, REPORT: page})
+            log_files(self._client, self._id, {SWEEP_CONFIG: config, REPORT: page})
             self._show_columns(dict.fromkeys([*swept, *planned]), listing.labels)
             self._client.set_tag(self._id, "version", version)
         self._version = version
@@ -177,3 +179,13 @@ def _page(store: Store, listing: Listing, runs: int, beat: Callable[[], None]) -
             reason = f"The report could not be made: {error}"
     page = f"<meta charset=utf-8><p>{html.escape(reason)} Use <code>coverlab report</code>."
     return page.encode(errors="replace")
+
+
+def _saved_view(swept: Iterable[str], labelled: Iterable[str]) -> str:
+    """A saved view of MLflow's runs table. Without one it shows neither results nor keys."""
+    columns = ["tags.`status`", *(f"metrics.`{name}`" for name in _VIEW_METRICS)]
+    columns += ["tags.`version`"]
+    columns += [f"tags.`label.{group}`" for group in labelled]
+    columns += [f"params.`{key}`" for key in list(swept)[:_MOST_VIEW_KEYS]]
+    state, created = json.dumps({"selectedColumns": columns}), round(1000 * time.time())
+    return json.dumps({"name": "Results and swept keys", "createdAt": created, "state": state})

@@ -20,13 +20,17 @@ from coverlab.core.errors import InputError
 from coverlab.core.scratch import scratch_folder
 from coverlab.runner.store import Store
 from coverlab.runner.store.files import POLL_SECONDS
-from coverlab.runner.tracking import view
-from coverlab.runner.tracking.destination import UI_HOST, token_file
-from coverlab.runner.tracking.location import DATABASE, artifact_root, own_uri
-from coverlab.runner.tracking.lock import MirrorLock
-from coverlab.runner.tracking.login import Login
-from coverlab.runner.tracking.server import import_mlflow_app, serve
-from coverlab.runner.tracking.sqlite_file import read_only
+from coverlab.runner.tracking.destination import (
+    DATABASE,
+    UI_HOST,
+    MirrorLock,
+    artifact_root,
+    own_uri,
+    read_only,
+    token_file,
+)
+from coverlab.runner.tracking.server import Login, import_mlflow_app, serve
+from coverlab.runner.tracking.summary import VIEW_KEY
 
 _USUAL_PORT = 5000
 
@@ -80,7 +84,7 @@ def _runs_page(store: Store, experiment: str | None) -> str:
             "order by experiments.name = ? desc, runs.end_time desc limit 1",
             (experiment or "",),
         ).fetchone()
-    query = f"workflowType=machine_learning&viewStateShareKey={view.KEY}"
+    query = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
     return f"#/experiments/{found[0]}/runs?{query}"
 
 
