@@ -10,9 +10,8 @@ import sys
 import time
 from pathlib import Path
 
-from coverlab.coverage.geometry.box_tree import BoxTree
-from coverlab.coverage.geometry.embree import Embree
-from coverlab.coverage.geometry.rays import Rays
+from coverlab.coverage.geometry.bvh import Bvh
+from coverlab.coverage.geometry.casters import Embree, Rays
 from coverlab.testing import make_instance
 
 SCENES = ("icu", "bus", "subway", "terrain")
@@ -26,7 +25,7 @@ def main() -> None:
     for name, params in (cases or {scene: {"scene": scene} for scene in SCENES}).items():
         layout = make_instance("surface", params | SIZES).layout
         seconds, seen = [], []
-        for caster in (Embree, BoxTree):
+        for caster in (Embree, Bvh):
             corners = layout.scene.triangles[0]
             Rays(corners[None], caster).visible(corners, corners)  # compiles the kernels
             start = time.perf_counter()

@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from coverlab.coverage.geometry.obstacles import Obstacles
-from coverlab.coverage.geometry.shadows import open_shares
-from coverlab.coverage.geometry.standpoints import sides_at, steps_outside, target_standpoints
+from coverlab.coverage.geometry.snapping import sides_at, steps_outside, target_standpoints
+from coverlab.coverage.geometry.visibility import open_shares
 from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.systems import read_system
 

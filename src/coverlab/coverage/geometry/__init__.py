@@ -1,1 +1,1 @@
-"""Neighbours within range, sectors, lines of sight and samples of surfaces."""
+"""Range search, fields of view, obstacles in the plane, and rays and samples in 3D scenes."""

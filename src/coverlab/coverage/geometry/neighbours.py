@@ -1,8 +1,9 @@
-"""The points near each of many centres, with no matrix of all distances."""
+"""Range and nearest-neighbour search from many centres, with no matrix of all distances."""
 
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -13,9 +14,11 @@ from coverlab.numerics.jit import compiled
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Runs = NDArray[np.uint32]
+Point = tuple[float, float, float]
 
 _LEAF = 8
 _BLOCK = 64
+_step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def spatial_order(points: Floats) -> Indices:
@@ -117,53 +120,64 @@ def _boxes(points: Floats) -> Floats:
     return np.concatenate([levels[0], *levels]) * np.array([[1], [-1]])
 
 
-@compiled("f8(f8, f8, f8)")
-def _square(x: float, y: float, z: float) -> float:
-    """One formula for points and boxes, so that rounding cannot set them at odds."""
-    return x * x + y * y + z * z
-
-
 @compiled("i8(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1], i8, u4[::1], u4[:, ::1])")
 def _collect(
     centres: Floats, limits: Any, points: Floats, boxes: Any, first: int, starts: Runs, runs: Runs
 ) -> int:
-    """Fills `runs` from the first centre on. Returns the centre at which they were full.
-
-    Each centre has two `limits`. A point between them is marked by an empty run.
-    """
-    count, leaves = 0, len(boxes) // 2
+    """Fills `runs` from the first centre on. Returns the centre at which they were full."""
+    count = 0
     for centre in range(first, len(centres)):
         if count + len(points) > len(runs):
             return centre
-        x, y, z = centres[centre, 0], centres[centre, 1], centres[centre, 2]
         sure, radius = limits[centre, 0], limits[centre, 1]
-        own, node, begin, size = count, 1, 0, leaves * _LEAF
-        while begin < len(points):
-            a, b, c = boxes[node, 0, 0] - x, boxes[node, 0, 1] - y, boxes[node, 0, 2] - z
-            d, e, f = x - boxes[node, 1, 0], y - boxes[node, 1, 1], z - boxes[node, 1, 2]
-            if np.sqrt(_square(max(a, d, 0.0), max(b, e, 0.0), max(c, f, 0.0))) <= radius:
-                whole = np.sqrt(_square(min(a, d), min(b, e), min(c, f))) <= sure
-                if not whole and node < leaves:
-                    node, size = 2 * node, size // 2
-                    continue
-                end = min(begin + size, len(points))
-                for point in range(begin, begin + 1 if whole else end):
-                    a, b, c = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
-                    distance = np.sqrt(_square(a, b, c))
+        found = _walk_tree(_point(centres, centre), sure, radius, points, boxes, runs[count:])
+        starts[centre + 1] = starts[centre] + found
+        count += found
+    return len(centres)
+
+
+@_step
+def _walk_tree(
+    centre: Point, sure: float, radius: float, points: Floats, boxes: Floats, runs: Runs
+) -> int:
+    """Writes the runs of points within `sure`, and returns their number.
+
+    A point between that and `radius` is marked by an empty run.
+    """
+    leaves = len(boxes) // 2
+    count, node, begin, size = 0, 1, 0, leaves * _LEAF
+    while begin < len(points):
+        nearest, farthest = _squares_to_box(centre, boxes[node])
+        if np.sqrt(nearest) <= radius:
+            end = min(begin + size, len(points))
+            if np.sqrt(farthest) <= sure:
+                count = _add_run(runs, count, begin, end)
+            elif node < leaves:
+                node, size = 2 * node, size // 2
+                continue
+            else:
+                for point in range(begin, end):
+                    distance = np.sqrt(_square_between(centre, _point(points, point)))
                     if distance <= sure:
-                        if count == own or runs[count - 1, 1] != point:
-                            runs[count, 0] = point
-                            count += 1
-                        runs[count - 1, 1] = end if whole else point + 1
+                        count = _add_run(runs, count, point, point + 1)
                     elif distance <= radius:
                         runs[count, 0] = runs[count, 1] = point
                         count += 1
-            begin += size
-            while node & 1 and node > 1:
-                node, size = node // 2, 2 * size
-            node += 1
-        starts[centre + 1] = starts[centre] + count - own
-    return len(centres)
+        begin += size
+        while node & 1 and node > 1:
+            node, size = node // 2, 2 * size
+        node += 1
+    return count
+
+
+@_step
+def _add_run(runs: Runs, count: int, begin: int, end: int) -> int:
+    """Lengthens the last run if the new one touches it. Returns the number of runs."""
+    if count == 0 or runs[count - 1, 1] != begin:
+        runs[count, 0] = begin
+        count += 1
+    runs[count - 1, 1] = end
+    return count
 
 
 @compiled("void(f8[:, ::1], f8[:, ::1], f8[::1], i8[::1])")
@@ -171,25 +185,14 @@ def _find_nearest(centres: Floats, points: Floats, squares: Floats, which: Indic
     """Block by block, with only the centres that are nearer to the block than some answer."""
     gaps, box = np.empty(len(centres)), np.empty((2, 3))
     for begin in range(0, len(points), _BLOCK):
-        end = min(begin + _BLOCK, len(points))
-        for axis in range(3):
-            box[0, axis] = box[1, axis] = points[begin, axis]
-            for point in range(begin, end):
-                box[0, axis] = min(box[0, axis], points[point, axis])
-                box[1, axis] = max(box[1, axis], points[point, axis])
-        enough = np.inf
+        end, enough = min(begin + _BLOCK, len(points)), np.inf
+        _fit_box(points[begin:end], box)
         for centre in range(len(centres)):
-            x, y, z = centres[centre, 0], centres[centre, 1], centres[centre, 2]
-            a, b, c = box[0, 0] - x, box[0, 1] - y, box[0, 2] - z
-            d, e, f = x - box[1, 0], y - box[1, 1], z - box[1, 2]
-            gaps[centre] = _square(max(a, d, 0.0), max(b, e, 0.0), max(c, f, 0.0))
-            enough = min(enough, _square(min(a, d), min(b, e), min(c, f)))
+            gaps[centre], farthest = _squares_to_box(_point(centres, centre), box)
+            enough = min(enough, farthest)
         for centre in range(len(centres)):
-            x, y, z = centres[centre, 0], centres[centre, 1], centres[centre, 2]
-            for point in range(begin, end if gaps[centre] <= enough else begin):
-                square = _square(points[point, 0] - x, points[point, 1] - y, points[point, 2] - z)
-                if square < squares[point]:
-                    squares[point], which[point] = square, centre
+            if gaps[centre] <= enough:
+                _claim_nearer(centres, centre, points, begin, end, squares, which)
 
 
 @compiled("void(f8[:, ::1], u4[::1], u4[:, ::1], f8[:, ::1], f8[::1], i8[::1])")
@@ -197,9 +200,58 @@ def _find_among(
     centres: Floats, starts: Runs, runs: Runs, points: Floats, squares: Floats, which: Indices
 ) -> None:
     for centre in range(len(centres)):
-        x, y, z = centres[centre, 0], centres[centre, 1], centres[centre, 2]
         for run in range(starts[centre], starts[centre + 1]):
-            for point in range(runs[run, 0], runs[run, 1]):
-                square = _square(points[point, 0] - x, points[point, 1] - y, points[point, 2] - z)
-                if square < squares[point]:
-                    squares[point], which[point] = square, centre
+            _claim_nearer(centres, centre, points, runs[run, 0], runs[run, 1], squares, which)
+
+
+@_step
+def _claim_nearer(
+    centres: Floats,
+    centre: int,
+    points: Floats,
+    begin: int,
+    end: int,
+    squares: Floats,
+    which: Indices,
+) -> None:
+    """Gives the centre those points of a run to which it is the nearest so far."""
+    position = _point(centres, centre)
+    for point in range(begin, end):
+        square = _square_between(position, _point(points, point))
+        if square < squares[point]:
+            squares[point], which[point] = square, centre
+
+
+@_step
+def _fit_box(points: Floats, box: Floats) -> None:
+    for axis in range(3):
+        low = high = points[0, axis]
+        for point in range(len(points)):
+            low, high = min(low, points[point, axis]), max(high, points[point, axis])
+        box[0, axis], box[1, axis] = low, high
+
+
+@_step
+def _squares_to_box(centre: Point, box: Floats) -> tuple[float, float]:
+    """The squared distances to the box's nearest point and to its farthest."""
+    x, y, z = centre
+    a, b, c = box[0, 0] - x, box[0, 1] - y, box[0, 2] - z
+    d, e, f = x - box[1, 0], y - box[1, 1], z - box[1, 2]
+    nearest = _square(max(a, d, 0.0), max(b, e, 0.0), max(c, f, 0.0))
+    return nearest, _square(min(a, d), min(b, e), min(c, f))
+
+
+@_step
+def _square_between(centre: Point, point: Point) -> float:
+    return _square(point[0] - centre[0], point[1] - centre[1], point[2] - centre[2])
+
+
+@_step
+def _square(x: float, y: float, z: float) -> float:
+    """One formula for points and boxes, so that rounding cannot set them at odds."""
+    return x * x + y * y + z * z
+
+
+@_step
+def _point(points: Floats, row: int) -> Point:
+    return points[row, 0], points[row, 1], points[row, 2]

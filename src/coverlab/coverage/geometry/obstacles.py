@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from coverlab.coverage.geometry.ties import blur
+from coverlab.coverage.geometry.tolerances import blur
 from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.shapes import Shapes, single_parts
 from coverlab.inputs.maps.systems import System, beside

@@ -1,21 +1,68 @@
-"""The scene with its way up and its sensor plane, and the sites on that plane."""
+"""A 3D scene, built in or read from the files in problem.mesh, with notes on how it was read."""
 
-import math
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
-from coverlab.coverage.geometry.rays import CLEARANCE, Rays
+from coverlab.coverage.geometry.built_scenes import TERRAIN_SKY, build_scene
+from coverlab.coverage.geometry.casters import Rays
 from coverlab.coverage.geometry.sampling import Coordinates, area_vectors, lengths
+from coverlab.inputs.files import InputFile
+from coverlab.inputs.maps.distortion import is_distorted
+from coverlab.inputs.maps.keys import for_file
+from coverlab.inputs.maps.systems import WGS84, System, convert, read_system
+from coverlab.inputs.maps.units import Unit, is_metric
+from coverlab.inputs.meshes.grids import is_grid
+from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis
+from coverlab.inputs.meshes.mesh import is_glb, read_mesh
 from coverlab.inputs.meshes.polygons import Triangles
+from coverlab.inputs.meshes.terrain import Terrain, read_terrain
+from coverlab.inputs.tables.sheet import some
 
-_PROBES = 400
-_BEARINGS = 32
-_ENCLOSED = 0.85
 _MOST_WALLS = 5000
-_MOST_GRID_POINTS_PER_SITE = 50
+# The sky over a terrain that is flat, as a share of its diagonal.
+_LEAST_SKY = 0.01
+# A chair in millimetres is about 100 times as large as its room in metres.
+_UNLIKE_SIZES = 50
+# A corridor may be two and a half times as high as it is wide.
+_FLAT = 2.5
+# Between these, the rise of its normal makes a face neither a wall nor a floor.
+_WALL, _FLOOR = 0.1, 0.99
+_SOME, _HARDLY_ANY = 0.02, 0.005
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a scene came from.
+
+    `system` is that of the scene's x and y. `own_system` is that of its files, which differs for
+    a grid that was moved to a local plane. `grids` and `meshes` count the files of each kind.
+    `metres` is the length of the scene's unit, where that is known.
+    """
+
+    system: System | None = None
+    own_system: System | None = None
+    grids: int = 0
+    meshes: int = 0
+    read_as: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    metres: float | None = None
+
+    @property
+    def unit(self) -> Unit:
+        system = self.own_system
+        foreign = ("the scene", system) if system and not is_metric(system) else None
+        remedy = "If the scene is on a map, set problem.crs to the EPSG code of its system."
+        return Unit(self.metres, remedy, foreign)
+
+    def degrees(self, positions: Coordinates) -> Coordinates | None:
+        """The longitude and latitude of positions in the scene, if it has a place on the Earth."""
+        return convert(positions[:, :2], self.system, WGS84) if self.system else None
 
 
 @dataclass(frozen=True)
@@ -25,6 +72,7 @@ class Scene:
     low: Coordinates
     high: Coordinates
     up: int
+    source: Source
     triangles: Triangles | None = None
     rays: Rays | None = None
 
@@ -41,6 +89,10 @@ class Scene:
     def diagonal(self) -> float:
         return float(lengths(self.high - self.low))
 
+    @property
+    def height(self) -> float:
+        return float(self.high[self.up] - self.low[self.up])
+
     def is_upright(self, normals: Coordinates) -> NDArray[np.bool_]:
         return np.asarray(np.abs(normals[:, self.up]) < 0.05 * lengths(normals))
 
@@ -53,115 +105,177 @@ class Scene:
         largest = upright[np.argsort(-areas[upright], kind="stable")[:_MOST_WALLS]]
         return list(self.triangles[largest][:, :, self.map_axes])
 
-    def default_height(self) -> float:
-        return float(self.high[self.up] - (self.high - self.low)[self.up] / 10)
 
-    def check_height(self, height: float) -> None:
-        """Refuses a plane under the scene, over its roof, or far above an open one."""
-        if self.rays is None:
-            return
-        bottom, top = self.low[self.up], self.high[self.up]
-        if height <= bottom:
-            place = "is not above the bottom of"
-        elif height > top + self.diagonal:
-            place = "is far above"
-        elif height > top + CLEARANCE * self.diagonal and self._has_roof(self.rays):
-            place = "is above the roof of"
-        else:
-            return
+class _Part(NamedTuple):
+    """One of a scene's files, and the box around it."""
+
+    file: InputFile
+    low: Coordinates
+    high: Coordinates
+
+    @property
+    def size(self) -> float:
+        return float(lengths(self.high - self.low))
+
+
+def load_scene(params: SceneKeys) -> Scene:
+    """For parameters with a built scene or a mesh."""
+    if files := mesh_files(params):
+        names, crs = tuple(file.name for file in files), for_file(params.crs, "mesh")
+        return _read_scene(files, names, up_axis(params), crs)
+    triangles = build_scene(str(params.scene))
+    low, high = _box(triangles)
+    if params.scene == "terrain":
+        high[2] = TERRAIN_SKY
+    return Scene(low, high, 2, Source(metres=1.0), triangles, Rays(triangles))
+
+
+@functools.lru_cache(maxsize=2)
+def _read_scene(
+    files: tuple[InputFile, ...], _names: tuple[str, ...], up: int, crs: str | None
+) -> Scene:
+    """The names are part of the cache's key, since files are equal by their content alone."""
+    terrain, shapes = _read_files(files, up, crs)
+    parts = [_Part(file, *_box(shape)) for file, shape in zip(files, shapes, strict=True)]
+    triangles = np.concatenate(shapes) if shapes[1:] else shapes[0]
+    low, high = np.min([p.low for p in parts], axis=0), np.max([p.high for p in parts], axis=0)
+    grids = len(terrain.tiles)
+    system = terrain.system if grids else _system_of_meshes(crs, np.array([low, high]), up)
+    read_as = [*_describe(files, len(triangles), low, high, up, system, terrain), *terrain.read_as]
+    notes = [*terrain.notes, *_notes_on_fit(parts), *_notes_on_mixed_formats(files, up)]
+    if grids:  # as much sky as there is relief, as over the built terrain
+        high[2] += max(high[2] - low[2], _LEAST_SKY * np.hypot(*(high - low)[:2]))
+    elif _lies_on_its_side(triangles, up):
+        notes.append(
+            f"The scene was read with {'xyz'[up]} up, but its shape suggests that "
+            f"{'xyz'[3 - up]} is up. If so, set problem.up={'xyz'[3 - up]}."
+        )
+    # GLB is the one mesh format whose standard fixes the unit.
+    metres = system.metres if system else 1.0 if all(map(is_glb, files)) else None
+    own = terrain.own_system or system
+    source = Source(system, own, grids, len(files) - grids, read_as, notes, metres)
+    return Scene(low, high, up, source, triangles, Rays(triangles))
+
+
+def _read_files(
+    files: Sequence[InputFile], up: int, crs: str | None
+) -> tuple[Terrain, list[Triangles]]:
+    """The terrain that the elevation grids among them make, and each file's triangles."""
+    grids = [file for file in files if is_grid(file)]
+    if grids and up != 2:
         raise InputError(
-            f"The sensor plane at problem.height={height:g} is outside the scene: it {place} "
-            f"a scene that spans {'xyz'[self.up]} = {bottom:g} to {top:g}. "
-            "Give a height in the scene's own unit, and check problem.up."
+            f"{grids[0].name} is an elevation grid, which has z up. Drop problem.up=y."
         )
-
-    def sites(self, height: float, count: int) -> Coordinates:
-        """Exactly `count` usable points of the coarsest even grid that has this many."""
-        probes, needs_floor = self._probes(height)
-        widest_solid = self._widest_solid(probes)
-        size = count
-        while size <= _MOST_GRID_POINTS_PER_SITE * max(count, _PROBES):
-            grid = self.grid(height, size)
-            usable = grid[self._over_something(grid)] if needs_floor else grid
-            backs, sections = self._look_around(usable)
-            in_solid = (backs >= _ENCLOSED) & (sections < widest_solid)
-            usable = usable[~(in_solid | self._in_wall(usable))]
-            if len(usable) >= count:
-                return usable[(2 * np.arange(count) + 1) * len(usable) // (2 * count)]
-            size = max(len(grid) + 1, min(2 * size, len(grid) * count // max(len(usable), 1)))
+    terrain = read_terrain(grids, crs) if grids else Terrain((), None, None, (), ())
+    shapes = dict(zip(grids, terrain.tiles, strict=True))
+    meshes = [file for file in files if file not in shapes]
+    shapes |= {file: read_mesh(file) for file in meshes}
+    if meshes and terrain.system != terrain.own_system:
         raise InputError(
-            f"The sensor plane at problem.height={height:g} lies almost entirely inside solids. "
-            "Give another height, and check problem.up."
+            f"{grids[0].name} is in {terrain.own_system}, whose unit is not a true length on the "
+            f"ground, so {meshes[0].name} cannot share its coordinates. Export both in a system "
+            "like UTM."
         )
+    return terrain, [shapes[file] for file in files]
 
-    def grid(self, height: float, count: int) -> Coordinates:
-        """The centres of at least `count` nearly square cells that tile the footprint."""
-        first, second = self.level_axes
-        length, width = (self.high - self.low)[self.level_axes]
-        rows = count if length == 0 else round(math.sqrt(count * width / length))
-        rows = min(max(rows, 1), count)
-        columns = math.ceil(count / rows)
-        column, row = np.divmod(np.arange(columns * rows), rows)
-        points = np.full((columns * rows, 3), float(height))
-        points[:, first] = self.low[first] + length * (column + 0.5) / columns
-        points[:, second] = self.low[second] + width * (row + 0.5) / rows
-        return points
 
-    def is_buried(self, point: Coordinates) -> bool:
-        """Whether the point is in a wall or a solid, by the rules that keep sites out of them."""
-        if self._in_wall(point[None])[0]:
-            return True
-        (backs,), (section,) = self._look_around(point[None])
-        return bool(
-            backs >= _ENCLOSED and section < self._widest_solid(self._probes(point[self.up])[0])
+def _box(triangles: Triangles) -> tuple[Coordinates, Coordinates]:
+    return triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+
+
+def _system_of_meshes(crs: str | None, corners: Coordinates, up: int) -> System | None:
+    """A mesh declares no system. It can take one in which all three axes are lengths."""
+    system = read_system(crs, "problem.crs") if crs else None
+    if system is None:
+        return None
+    if up != 2:
+        fault = "needs x east, y north and z up, and the mesh has y up"
+    elif system.geographic or is_distorted(system, corners):
+        fault = (
+            "does not measure true lengths on the ground at the mesh's position, and a mesh needs "
+            "a system that does"
         )
+    else:
+        return system
+    raise InputError(
+        f"problem.crs: {system} {fault}. Drop the key or, if it is meant for a table, give it as "
+        "problem.crs.sites or problem.crs.targets."
+    )
 
-    def _probes(self, height: float) -> tuple[Coordinates, bool]:
-        """Points that stand for the plane, and whether it has enough floor to keep them over it."""
-        probes = self.grid(height, _PROBES)
-        floored = self._over_something(probes)
-        return (probes[floored], True) if floored.mean() >= 0.1 else (probes, False)
 
-    def _in_wall(self, points: Coordinates) -> NDArray[np.bool_]:
-        """Marks the points in an upright face, from where lines of sight leave on both sides."""
-        if self.rays is None or not len(points):
-            return np.zeros(len(points), dtype=bool)
-        return self.rays.touch(points, self.level_axes)
+def _describe(
+    files: Sequence[InputFile],
+    count: int,
+    low: Coordinates,
+    high: Coordinates,
+    up: int,
+    system: System | None,
+    terrain: Terrain,
+) -> list[str]:
+    listed = some(sorted(file.name for file in files), 5)
+    decimals = max(0, 3 - int(np.log10((high - low).max())))
+    spans = ", ".join(
+        f"{axis} {start:z.{decimals}f} to {end:z.{decimals}f}"
+        for axis, start, end in zip("xyz", low, high, strict=True)
+    )
+    place = f"{system.unit} in {system}" if system else "the file's own unit"
+    if terrain.system != terrain.own_system:
+        place += f", reprojected from {terrain.own_system}"
+    return [
+        f"scene: {count:,} triangles from {listed}, with {'xyz'[up]} up",
+        f"  extent: {spans}; {place}",
+    ]
 
-    def _widest_solid(self, probes: Coordinates) -> float:
-        """The cross-section up to which a point amid the backs of faces is inside a solid.
 
-        Every point of a room that was saved as a solid is amid backs too. So when few points face
-        fronts, only narrow spaces, such as pillars, count.
-        """
-        backs, sections = self._look_around(probes)
-        return np.inf if np.mean(backs <= 0.25) >= 0.2 else 0.1 * sections.max()
+def _notes_on_fit(parts: Sequence[_Part]) -> list[str]:
+    largest, smallest = max(parts, key=lambda p: p.size), min(parts, key=lambda p: p.size)
+    gaps = [
+        float(lengths(np.maximum(np.maximum(p.low - largest.high, largest.low - p.high), 0)))
+        for p in parts
+    ]
+    notes = []
+    if largest.size > _UNLIKE_SIZES * smallest.size:
+        notes.append(
+            f"{largest.file.name} is {largest.size / smallest.size:,.0f} times as large as "
+            f"{smallest.file.name}. Check that both use the same unit, and not millimetres in one "
+            "and metres in the other."
+        )
+    if max(gaps) > sum(part.size for part in parts):
+        notes.append(
+            f"{parts[int(np.argmax(gaps))].file.name} lies far from {largest.file.name}, at a "
+            f"distance of {max(gaps):,.6g}. Check that both were exported with the same origin."
+        )
+    return notes
 
-    def _look_around(self, points: Coordinates) -> tuple[Coordinates, Coordinates]:
-        """The share of level rays that meet the back of a face, and their summed square length."""
-        backs, sections = np.zeros(len(points)), np.zeros(len(points))
-        if self.rays is None or self.triangles is None or not len(points):
-            return backs, sections
-        for angle in (np.arange(_BEARINGS) + 0.3) * (2 * np.pi / _BEARINGS):
-            direction = np.zeros(3)
-            direction[self.level_axes] = np.cos(angle), np.sin(angle)
-            faces, distances = self.rays.first_hits(points, direction)
-            backs += (faces >= 0) & (area_vectors(self.triangles[faces]) @ direction > 0)
-            sections += np.minimum(distances, self.diagonal) ** 2
-        return backs / _BEARINGS, sections
 
-    def _over_something(self, points: Coordinates) -> NDArray[np.bool_]:
-        if self.rays is None:
-            return np.ones(len(points), dtype=bool)
-        return self.rays.first_hits(points, -np.eye(3)[self.up])[0] >= 0
+def _notes_on_mixed_formats(files: Sequence[InputFile], up: int) -> list[str]:
+    unusual = sorted(file.name for file in files if is_glb(file) != (up == 1))
+    if len(unusual) in (0, len(files)):
+        return []
+    return [
+        f"No file was rotated: all were read with {'xyz'[up]} up, including {unusual[0]}, which "
+        f"by itself would have {'xyz'[3 - up]} up. Check that they were exported with the same "
+        "axes."
+    ]
 
-    def _has_roof(self, rays: Rays) -> bool:
-        """Whether nearly all that is seen from above lies in the top tenth, over something else."""
-        if (self.high - self.low)[self.up] < 100 * CLEARANCE * self.diagonal:
-            return False
-        down = -np.eye(3)[self.up]
-        above = self.grid(self.high[self.up] + 0.01 * self.diagonal, _PROBES)
-        faces, distances = rays.first_hits(above, down)
-        high = above[:, self.up] - distances > self.default_height()
-        roofed = high & self._over_something(self.grid(self.default_height(), _PROBES))
-        return bool(roofed.sum() > 0.8 * np.sum(faces >= 0))
+
+def _lies_on_its_side(triangles: Triangles, up: int) -> bool:
+    """Whether the other of y and z is much likelier than `up` to be the axis that points up."""
+    extent, other = np.ptp(triangles, axis=(0, 1)), 3 - up
+    if _FLAT * extent[other] < np.delete(extent, other).min():
+        return True
+    return _leaning(triangles, up) > _SOME and _leaning(triangles, other) < _HARDLY_ANY
+
+
+def _leaning(triangles: Triangles, up: int) -> float:
+    """The share of the area in the lower half that slopes up, or that overhangs if that is less.
+
+    Furniture is turned about the true vertical, and leans both ways about any other axis. Roofs
+    slope too but lie high, and a ramp slopes only one way.
+    """
+    vectors = area_vectors(triangles)
+    areas, heights = lengths(vectors), triangles[:, :, up]
+    rise = vectors[:, up] / areas
+    low = heights.mean(axis=1) < (heights.min() + heights.max()) / 2
+    sloping = low & (np.abs(rise) > _WALL) & (np.abs(rise) < _FLOOR)
+    return float(min(areas[sloping & side].sum() for side in (rise > 0, rise < 0)) / areas.sum())

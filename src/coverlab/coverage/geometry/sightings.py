@@ -1,7 +1,7 @@
 """What placed sector sensors see, worked out for evaluators.
 
-It uses other formulas than `sectors`, from which the models are built, so that a fault in either
-shows as a disagreement.
+It uses other formulas than `range_search`, from which the models are built, so that a fault in
+either shows as a disagreement.
 """
 
 import itertools
@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.core.context import Placement
-from coverlab.coverage.geometry.sectors import SAME_PLACE
-from coverlab.coverage.geometry.ties import EDGE, site_blur, widened
+from coverlab.coverage.geometry.tolerances import EDGE, SAME_PLACE, site_blur, widened
 from coverlab.inputs.earth import Earth, Floats
 from coverlab.inputs.maps.points import Points
 

@@ -1,8 +1,11 @@
 """The evaluator's refusals, money and shares at their limits, and what an answer says."""
 
+import re
+
 import pytest
 
 from coverlab import InvalidPlacement, Sensor
+from coverlab.core.notes import NoteKind, as_note
 from coverlab.coverage.families.deployment.evaluate import evaluate
 from coverlab.testing import make_instance
 
@@ -25,7 +28,7 @@ def street(files):
     [
         ([Sensor(3, type=0)], "no site 3"),
         ([Sensor(0)], "no type None"),
-        ([Sensor(0, type=1)], "no bearing None. It has 90, 270"),
+        ([Sensor(0, type=1)], "bearing None.*90, 270"),
         ([Sensor(0, type=1, bearing=45)], "no bearing 45"),
         ([Sensor(0, type=0, bearing=90)], "no bearing 90"),
         ([Sensor(0, type=0, tilt=10)], "no tilt 10"),
@@ -34,9 +37,9 @@ def street(files):
         ([Sensor(0, type=0), Sensor(0, type=1, bearing=90)], "more than 1 sensor"),
         (
             [Sensor(site, type=1, bearing=-90) for site in (0, 1)],
-            "2 sensors of type 1, but the limit is 1",
+            "2 sensors of type 1.*limit is 1",
         ),
-        ([Sensor(0, type=0), Sensor(1, type=1, bearing=90)], "costs 4.3, but the budget is 4"),
+        ([Sensor(0, type=0), Sensor(1, type=1, bearing=90)], r"4\.3.*budget is 4"),
     ],
 )
 def test_the_evaluator_refuses(street, sensors, cause):
@@ -49,7 +52,7 @@ def test_the_evaluator_refuses(street, sensors, cause):
     ("keys", "cause"),
     [
         ({"share_of": "reachable"}, "'gate', 'shed'"),
-        ({"coverage_share": 0.31}, "3, short of the required 3.1"),
+        ({"coverage_share": 0.31}, r" 3,.*required 3\.1"),
     ],
 )
 def test_the_evaluator_refuses_too_small_a_share(street, keys, cause):
@@ -105,11 +108,10 @@ def test_the_answer_gives_cost_counts_shares_and_the_uncovered(street, files, so
         **{"covered_share": 0.4, "uncovered_targets": 2, "unreachable_targets": 1},
     }
     assert record.placement == [Sensor(2, "c", 20, 0, type=0, range=2, cost=1.3)]
-    assert record.notes == [
-        "This placement does not cover 1 of the 4 targets in targets.csv ('shed'), "
-        "besides the unreachable ones.",
-        "No placement can cover 1 of the 4 targets in targets.csv ('pond').",
-    ]
+    uncovered, unreachable = record.notes
+    assert re.search(r"1 of the 4 targets in targets\.csv \('shed'\).*unreachable", uncovered)
+    assert "1 of the 4 targets in targets.csv ('pond')" in unreachable
+    assert as_note(uncovered).kind is NoteKind.PLACEMENT
     assert record.general_notes == record.notes[1:]
 
 
@@ -118,6 +120,7 @@ def test_money_that_is_left_over_is_not_spent(street, solve, method):
     record = solve(street | {"objective": "most", "budget": 1e9, "per_site": 3}, method)
     assert (record.status, record.objective, len(record.placement)) == ("optimal", 6, 3)
     assert "problem.objective=cheapest" in record.notes[-1]
+    assert record.notes[-1] not in record.general_notes
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -133,8 +136,9 @@ def test_nothing_is_bought_without_money_need_or_types(street, solve, method):
 
 def test_a_new_sensor_beside_an_installed_one_is_noted(street, files, solve):
     record = solve(street | files(existing="x,y,range | 0,0,0.5") | {"share_of": "reachable"})
-    assert "so type dome was assumed" in record.notes[0]
-    assert "uses 1 site where a sensor is already installed" in record.notes[-1]
+    assert "type dome" in record.notes[0]
+    assert re.search(r" 1 site .*problem\.per_site", record.notes[-1])
+    assert record.notes[-1] not in record.general_notes
 
 
 def test_money_that_is_just_enough_for_everything_is_found_without_a_solver(solve):
@@ -157,13 +161,9 @@ def test_money_left_over_does_not_keep_a_small_problem_open(files, solve):
 @pytest.mark.parametrize(
     ("targets", "kind", "advice"),
     [
-        (
-            "x,y,requirement | 1,0,2 | 1,0,1",
-            DOME,
-            "no two of them may have the same type and direction",
-        ),
+        ("x,y,requirement | 1,0,2 | 1,0,1", DOME, "same type and direction"),
         ("x,y | 1,0", DOME | {"limit": 0}, "raise the types' limits"),
-        ("x,y | 1000,0", DOME, "You can check the ranges and their unit"),
+        ("x,y | 1000,0", DOME, "check the ranges"),
     ],
 )
 def test_the_advice_fits_the_cause(files, solve, targets, kind, advice):

@@ -15,34 +15,39 @@ TILTING = BULLET | {"vertical_field_of_view": 40, "tilts": 3}
 ROADS = "site,target,distance | a,t,1 | b,t,3"
 
 
+def facts(text):
+    """A pattern for the parts between " … ", in their order."""
+    return ".*".join(map(re.escape, text.split(" … ")))
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"budget": 5}, "problem.budget cannot be used with problem.objective=cheapest"),
-        ({"objective": "most"}, "needs the money"),
+        ({"budget": 5}, "problem.budget … problem.objective=cheapest"),
+        ({"objective": "most"}, "problem.objective=most … problem.budget"),
         ({"objective": "most", "budget": -1}, "problem.budget=-1"),
         (
             {"objective": "most", "budget": 1, "coverage_share": 0.5},
-            "coverage_share cannot be used",
+            "problem.coverage_share … problem.objective=most",
         ),
         ({"coverage_share": 90}, "problem.coverage_share=90"),
-        ({"types": []}, "must list 1 to 100 types"),
+        ({"types": []}, "problem.types … 1 to 100"),
         ({"types": [3]}, "type 0 must be written as"),
-        ({"types": [DOME, BULLET | {"cost": -5}]}, "type 1 (bullet) has cost=-5"),
+        ({"types": [DOME, BULLET | {"cost": -5}]}, "type 1 (bullet) … cost=-5"),
         ({"types": [{"cost": 1}]}, "type 0 needs a range"),
-        ({"types": [DOME | {"rnage": 1}]}, "Did you mean range?"),
+        ({"types": [DOME | {"rnage": 1}]}, "'rnage' … range?"),
         ({"types": [DOME, DOME]}, "two types named 'dome'"),
         ({"types": [DOME | {"name": "\ud800"}]}, "has name="),
         ({"types": [BULLET | {"pans": 0}]}, "has pans=0"),
-        ({"types": [BULLET | {"tilts": [30]}]}, "tilts need a vertical_field_of_view"),
+        ({"types": [BULLET | {"tilts": [30]}]}, "tilts … vertical_field_of_view"),
         ({"types": [TILTING | {"tilts": 30}]}, "a list of degrees"),
         ({"scene": "icu"}, "problem.types has no default"),
-        ({"scene": "hall", "n_obstacles": 2}, "for a generated instance"),
+        ({"scene": "hall", "n_obstacles": 2}, "problem.n_obstacles … generated"),
         ({"n_sites": 10**6, "types": [BULLET | {"pans": 360}]}, "360,000,000 options"),
     ],
 )
 def test_bad_keys(keys, cause):
-    with pytest.raises(InputError, match=re.escape(cause)):
+    with pytest.raises(InputError, match=facts(cause)):
         make_instance("deployment", keys)
 
 
@@ -51,36 +56,36 @@ def test_bad_keys(keys, cause):
     [
         (
             {"sites": "x,y,cost | 0,0,1 | 1,1,-2"},
-            "sites.csv, line 3, column 'cost': '-2' is negative",
+            "sites.csv, line 3 … 'cost' … '-2'",
         ),
         ({"sites": "x,y,cost | 0,0,"}, "the cell is empty"),
         ({"sites": "x,y,range | 0,0,-1"}, "'-1' is negative"),
-        ({"targets": "x,y,weight | 0,0,0"}, "Every target has the weight 0"),
+        ({"targets": "x,y,weight | 0,0,0"}, "target … weight 0"),
         ({"targets": "x,y,requirement | 0,0,1.5"}, "not a whole number"),
         ({"existing": "x,y,type | 0,0,turret"}, "'turret' is not in problem.types"),
-        ({"existing": "x,y,type | 0,0,3"}, "The types are 0 (dome), 1 (bullet), 2 (tilting)"),
-        ({"existing": "x,y,type | 0,0,1"}, "needs a column for the bearing"),
+        ({"existing": "x,y,type | 0,0,3"}, "0 (dome), 1 (bullet), 2 (tilting)"),
+        ({"existing": "x,y,type | 0,0,1"}, "existing.csv … problem.columns.bearing"),
         ({"existing": "x,y,type,bearing | 0,0,0, | 0,0,1,"}, "line 3, column 'bearing'"),
         ({"existing": "x,y,type,bearing | 0,0,1,north"}, "'north' is not a finite number"),
-        ({"existing": "x,y,type,bearing | 0,0,2,10"}, "needs a column for the tilt"),
+        ({"existing": "x,y,type,bearing | 0,0,2,10"}, "existing.csv … problem.columns.tilt"),
         ({"existing": "x,y,type,bearing,tilt | 0,0,2,10,120"}, "from -90 to 90"),
         ({"obstacles": "x,y | 1,1"}, "needs polygons or lines"),
         ({"obstacles": 'wkt | "POLYGON ((-1 -1, 5 -1, -1 5, -1 -1))"'}, "Every site lies inside"),
-        ({"distances": ROADS}, "(problem.distances) have no directions"),
-        ({"distances": ROADS, "obstacles": "x,y | 0,0"}, "obstacles cannot be used with"),
-        ({"sets": "1 1 1 1 1"}, "problem.sites cannot be used with problem.sets"),
+        ({"distances": ROADS}, "problem.distances … field_of_view"),
+        ({"distances": ROADS, "obstacles": "x,y | 0,0"}, "problem.obstacles … problem.distances"),
+        ({"sets": "1 1 1 1 1"}, "problem.sites … problem.sets"),
     ],
 )
 def test_bad_tables(files, tables, cause):
     keys = files(**{"sites": "x,y | 0,0", "targets": "x,y | 1,0"} | tables)
     types = [DOME, BULLET, TILTING | {"name": "tilting"}]
-    with pytest.raises(InputError, match=re.escape(cause)):
+    with pytest.raises(InputError, match=facts(cause)):
         make_instance("deployment", keys | {"types": types, "crs": "planar"})
 
 
 def test_an_installed_sensor_must_name_a_site_of_the_roads(files):
     keys = files(distances=ROADS, existing="site | b | z") | {"types": [DOME]}
-    with pytest.raises(InputError, match="line 3, column 'site': 'z' is not among the sites"):
+    with pytest.raises(InputError, match=r"line 3.*'site'.*'z'"):
         make_instance("deployment", keys)
 
 
@@ -111,7 +116,7 @@ def test_a_column_of_outlines_comes_before_the_middles_beside_it(files):
 
 def test_heights_in_only_one_table_are_noted(files):
     keys = files(sites="x,y,z | 0,0,120", targets="x,y | 1,0") | {"types": [DOME]}
-    assert "the points in targets.csv have no z" in make_instance("deployment", keys).notes[0]
+    assert "targets.csv have no z" in make_instance("deployment", keys).notes[0]
 
 
 def test_defaults_that_shape_a_view_are_noted():

@@ -32,9 +32,9 @@ def test_a_required_site_gets_a_sensor_that_adds_nothing(street, solve, method):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"objective": "most", "budget": 1}, "at least 2, but the budget is 1"),
-        ({"types": [DOME | {"limit": 0}]}, "allow only 0 new sensors"),
-        ({"types": [DOME | {"limit": 2}]}, "At most 60% can be covered"),
+        ({"objective": "most", "budget": 1}, "problem.budget=2 "),
+        ({"types": [DOME | {"limit": 0}]}, " 0 new sensors"),
+        ({"types": [DOME | {"limit": 2}]}, "At most 60%"),
     ],
 )
 def test_required_sites_that_cannot_be_paid_for(street, solve, keys, reason):
@@ -47,7 +47,7 @@ def test_an_installed_sensor_does_not_stand_in_and_check_names_the_site(street, 
     keys = street | files(existing="x,y | 50,0")
     record = coverlab.check(*words(keys), placement=files(mine="id | a | c")["mine"])
     assert record.status == "invalid"
-    assert "no sensor at 1 required site: 'b'" in record.error
+    assert "required site: 'b'" in record.error
 
 
 def test_a_sampled_shape_needs_one_sensor_anywhere_on_it(street, files, tmp_path):
@@ -71,5 +71,5 @@ def test_one_file_of_sites_and_targets(files, solve):
 
 
 def test_other_words_are_refused(street, files):
-    with pytest.raises(InputError, match="'maybe' is not 1, 0, yes, no"):
+    with pytest.raises(InputError, match=r"'required'.*'maybe'"):
         make_instance("deployment", street | files(sites="x,y,required | 0,0,maybe"))

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import Context, Sensor
-from coverlab.coverage.families.deployment.coverage import find_coverage
+from coverlab.coverage.families.deployment.coverage_matrix import find_coverage
 from coverlab.coverage.families.deployment.evaluate import effect_of
-from coverlab.coverage.families.deployment.survey import survey
+from coverlab.coverage.families.deployment.plot import survey
 from coverlab.testing import make_instance, run_method
 from tests.coverage.families.deployment.oracle import write
 

@@ -14,7 +14,7 @@ from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.core.problem import InvalidPlacement
 from coverlab.coverage.families.deployment.evaluate import evaluate
-from coverlab.coverage.families.deployment.survey import survey
+from coverlab.coverage.families.deployment.plot import survey
 from coverlab.runner.execution.run import execute
 from coverlab.testing import make_instance
 from tests.coverage.export.test_instance_folder import assert_same_answer
@@ -84,7 +84,7 @@ def test_the_sides_are_exported(rooms, files, tmp_path):
 
 def test_an_answer_without_its_side_is_refused_but_can_be_drawn(rooms):
     instance = make_instance("deployment", rooms | MOST)
-    with pytest.raises(InvalidPlacement, match=r"as its sector: 90 \(E\) or 270"):
+    with pytest.raises(InvalidPlacement, match=r"sector.*90 \(E\).*270"):
         evaluate(instance, [Sensor(0)])
     assert survey(instance, [Sensor(0)]).covered.all()
 
@@ -117,7 +117,7 @@ def test_the_side_of_an_installed_sensor(rooms, files, solve, kind, table, cover
 )
 def test_a_side_that_matters_is_not_guessed(rooms, files, kind, table):
     keys, path = rooms | {"types": [kind]}, files(existing=table)["existing"]
-    refusal = r"existing.csv, line 2: .* column named side: 90 \(E\) or 270 \(W\)"
+    refusal = r"existing.csv, line 2.*side.*90 \(E\).*270 \(W\)"
     with pytest.raises(InputError, match=refusal):
         make_instance("deployment", keys | {"existing": path})
     with pytest.raises(InputError, match=refusal):
@@ -240,7 +240,7 @@ def test_a_sensor_just_inside_is_moved_and_measures_from_the_wall(facade, files,
     new = solve(facade | MOST)
     assert new.objective == 1
     assert any("onto its wall: 'cam' by 1.5 m" in note for note in new.notes)
-    assert any("cannot be seen. This applies to 1 target" in note for note in new.notes)
+    assert any("inside an obstacle" in note and "1 target" in note for note in new.notes)
     assert solve(facade | MOST | {"snap_distance": 1.4}).objective == 0
 
     mine = files(mine="x,y | 400000.8,5000001")["mine"]

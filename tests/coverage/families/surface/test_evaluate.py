@@ -44,7 +44,7 @@ def test_a_wall_hides_targets_from_a_sensor_off_the_grid(rooms):
 def test_the_radius_holds_the_required_share(rooms):
     assert evaluate(rooms(objective="quality"), [WEST, EAST]).objective == 5
     assert evaluate(rooms(objective="quality", coverage_share=0.5), [WEST, EAST]).objective == 4
-    with pytest.raises(InvalidPlacement, match="sees 3 targets; 4 are required"):
+    with pytest.raises(InvalidPlacement, match=r"sees 3 .* 4 "):
         evaluate(rooms(objective="quality"), [WEST])
 
 

@@ -1,10 +1,15 @@
+"""The paper's heuristics, and the greedy method."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from coverlab.coverage.families.surface.published.balls import brightest_point, smallest_ball
+from coverlab.coverage.families.surface.published.coarse_refine import (
+    brightest_point,
+    smallest_ball,
+)
 from coverlab.testing import make_instance, run_method
 
 BUS = {"scene": "bus", "n_sites": 10, "n_targets": 150, "budget": 2, "coverage_share": 0.6}

@@ -13,11 +13,11 @@ FLOOR = "v 0 0 0\nv 9 0 0\nv 9 9 0\nv 0 9 0\nf 1 2 3 4\n"
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"height": 3.5}, "problem.height=3.5 is outside the scene: it is above the roof"),
-        ({"height": 2700}, "is far above a scene that spans z = 0 to 3"),
+        ({"height": 3.5}, r"problem\.height=3\.5 .*above the roof"),
+        ({"height": 2700}, "far above.*z = 0 to 3"),
         ({"height": 0}, "not above the bottom"),
         ({"scene": "terrain", "height": 99}, "far above"),
-        ({"n_sites": 10**5, "n_targets": 10**6}, "100,000 sites × 1,000,000 targets are too many"),
+        ({"n_sites": 10**5, "n_targets": 10**6}, "100,000 sites.*1,000,000 targets"),
         ({"scene": "bus", "up": "y"}, "z up"),
         ({"objective": "quality", "coverage_share": 80}, "coverage_share"),
         ({"columns": {"x": "east"}}, "no table has a column"),
@@ -66,12 +66,13 @@ def test_drones_may_fly_above_an_open_scene(file):
 
 def test_targets_that_no_site_sees_are_never_a_silent_zero(file):
     mesh = {"mesh": file("floor.obj", FLOOR), "height": 2}
-    with pytest.raises(InputError, match="No site sees any of the 1 targets"):
+    with pytest.raises(InputError, match=r"No site sees.* 1 target"):
         make_instance("surface", mesh | {"targets": file("under.csv", "x,y,z\n4,4,-1\n")})
     targets = file("most.csv", "x,y,z\n1,1,0\n" + "4,4,-1\n" * 30)
     which, warning = run_method("surface", "tuned", mesh | {"targets": targets}).notes
-    assert "30 of the 31 targets in most.csv" in which
-    assert "Only 1 of 31 targets" in warning
+    assert "30 of the 31" in which
+    assert "most.csv" in which
+    assert " 1 of 31 " in warning
 
 
 @pytest.mark.parametrize("method", ["tuned", "compact", "highs"])

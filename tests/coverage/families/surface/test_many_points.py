@@ -62,6 +62,6 @@ def test_only_tuned_takes_more_pairs_than_a_table_holds(tmp_path):
 
     planned = plan("problem.objective=quality", "method=tuned,compact,greedy,farthest_point")
     assert [spec.method for spec in planned.specs] == ["tuned"]
-    assert "table of all 225,090,009 site-target pairs" in planned.notices[0]
+    assert "225,090,009" in planned.notices[0]
     with pytest.raises(InputError, match="too many pairs"):
         plan("problem.objective=cumulative")

@@ -8,18 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coverlab.core.context import Placement, Sensor
+from coverlab.core.notes import Note, NoteKind
 from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
 from coverlab.core.wording import count
 from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.deployment.instance import Instance, Mask
-from coverlab.coverage.families.deployment.mounting import Doubts, either, mounted
 from coverlab.coverage.families.deployment.mounts import Mounts
-from coverlab.coverage.families.deployment.reach import out_of_reach
 from coverlab.coverage.families.deployment.sensor_type import type_names
-from coverlab.coverage.families.deployment.sight import sightings
-from coverlab.coverage.families.deployment.wording import named_targets
+from coverlab.coverage.families.deployment.sight import (
+    Doubts,
+    mount_sensors,
+    name_sides,
+    out_of_reach,
+    sightings,
+)
+from coverlab.coverage.geometry.field_of_view import View
 from coverlab.coverage.geometry.sightings import Sightings
-from coverlab.coverage.geometry.view import View
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import compass_point
 from coverlab.numerics.units import narrowest, widest
@@ -43,46 +47,34 @@ class Effect:
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
-    params, weights = instance.params, instance.weights
     effect = effect_of(instance, placement)
     for number, choices in effect.doubts.items():
         raise InvalidPlacement(
             f"Site {effect.sensors[number].site} is on a thin wall, so a sensor there needs the "
-            f"bearing of its side as its sector: {either(choices)}."
+            f"bearing of its side as its sector: {name_sides(choices)}."
         )
     sensors = sorted(
         effect.sensors, key=lambda s: (s.site, s.type, s.bearing or 0, s.tilt or 0, s.sector or 0)
     )
-    bought = Counter(sensor.type for sensor in sensors)
-    broken = [*_angles_not_offered(instance, sensors), *_too_many(instance, sensors, bought)]
-    broken += _required_but_empty(instance, sensors)
     prices = (instance.types[s.type or 0].cost + instance.site_costs[s.site] for s in sensors)
-    cost, covered, total = math.fsum(prices), math.fsum(weights[effect.covered]), math.fsum(weights)
-    if params.budget is not None and cost > widest(params.budget):
-        broken.append(f"It costs {cost:.15g}, but the budget is {params.budget:.15g}.")
-    if params.objective == "cheapest":
+    cost, covered = math.fsum(prices), math.fsum(instance.weights[effect.covered])
+    broken = [
+        *_angles_not_offered(instance, sensors),
+        *_too_many(instance, sensors),
+        *_required_but_empty(instance, sensors),
+    ]
+    if (budget := instance.params.budget) is not None and cost > widest(budget):
+        broken.append(f"It costs {cost:.15g}, but the budget is {budget:.15g}.")
+    if instance.params.objective == "cheapest":
         broken += _short_of_share(instance, effect, covered)
-
-    cost, covered = _tidy(cost), _tidy(covered)
-    metrics = {"total_cost": cost, "sensors": len(sensors)}
-    if not params.sets:
-        names = enumerate(type_names(instance.types))
-        metrics |= {f"sensors_of_type_{name}": bought[index] for index, name in names}
-    if instance.installed:
-        metrics["installed_sensors"] = len(instance.installed.views)
-    metrics |= {
-        "covered_weight": covered,
-        "covered_share_before": math.fsum(weights[effect.covered_before]) / total,
-        "covered_share": math.fsum(weights[effect.covered]) / total,
-        "uncovered_targets": int((~effect.covered).sum()),
-        "unreachable_targets": int(effect.out_of_reach.sum()),
-    }
-    cheapest = params.objective == "cheapest"
+        objective, units = _tidy(cost), instance.money
+    else:
+        objective, units = _tidy(covered), instance.weight_units
     scored = Evaluation(
-        cost if cheapest else covered,
+        objective,
         [instance.sites.locate(sensor) for sensor in sensors],
-        metrics,
-        instance.money.tolerance(cost) if cheapest else instance.weight_units.tolerance(covered),
+        _metrics(instance, effect, cost, covered),
+        units.tolerance(objective),
         [*instance.notes, *_notes(instance, effect)],
         instance.read_as,
         instance.sites.crs,
@@ -99,7 +91,7 @@ def effect_of(instance: Instance, placement: Placement) -> Effect:
     sensors, views = [sensor for sensor, _ in posed], [view for _, view in posed]
     sites = np.array([sensor.site for sensor in sensors], dtype=np.int64)
     sides = np.array([sensor.sector for sensor in sensors], dtype=float)
-    mounts, doubts = mounted(instance, instance.sites, sites, views, sides)
+    mounts, doubts = mount_sensors(instance, instance.sites, sites, views, sides)
     sensors = [replace(sensor, sector=mounts.side(n)) for n, sensor in enumerate(sensors)]
     seen = sightings(instance, mounts, views)
     before = np.zeros(len(instance.targets), dtype=np.int64)
@@ -166,15 +158,14 @@ def _angles_not_offered(instance: Instance, sensors: Sequence[Sensor]) -> Iterat
             yield _not_offered(f"Type {index} has no tilt", tilt, kind.tilt_angles)
 
 
-def _too_many(
-    instance: Instance, sensors: Sequence[Sensor], bought: Counter[int | None]
-) -> Iterator[str]:
+def _too_many(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
     for sensor, copies in Counter(sensors).items():
         if copies > 1:
             yield f"Site {sensor.site} has the same sensor {copies} times."
     for site, amount in Counter(sensor.site for sensor in sensors).items():
         if amount > instance.per_site:
             yield f"Site {site} has more than {count(instance.per_site, 'sensor')}."
+    bought = Counter(sensor.type for sensor in sensors)
     for index, kind in enumerate(instance.types):
         if kind.limit is not None and bought[index] > kind.limit:
             yield (
@@ -195,11 +186,29 @@ def _short_of_share(instance: Instance, effect: Effect, covered: float) -> Itera
     counted = ~effect.out_of_reach if params.share_of == "reachable" else weights >= 0
     if params.coverage_share == 1:  # a sum could hide a light target
         if (missed := counted & ~effect.covered & (weights > 0)).any():
-            yield f"It leaves {named_targets(instance, missed)} uncovered."
+            yield f"It leaves {instance.name_targets(missed)} uncovered."
         return
     required = (params.coverage_share or 0) * math.fsum(weights[counted])
     if covered < narrowest(required):
         yield f"It covers a weight of {covered:.15g}, short of the required {required:.15g}."
+
+
+def _metrics(instance: Instance, effect: Effect, cost: float, covered: float) -> dict[str, float]:
+    metrics = {"total_cost": _tidy(cost), "sensors": len(effect.sensors)}
+    if not instance.params.sets:
+        bought = Counter(sensor.type for sensor in effect.sensors)
+        names = enumerate(type_names(instance.types))
+        metrics |= {f"sensors_of_type_{name}": bought[index] for index, name in names}
+    if instance.installed:
+        metrics["installed_sensors"] = len(instance.installed.views)
+    total = math.fsum(instance.weights)
+    return metrics | {
+        "covered_weight": _tidy(covered),
+        "covered_share_before": math.fsum(instance.weights[effect.covered_before]) / total,
+        "covered_share": covered / total,
+        "uncovered_targets": int((~effect.covered).sum()),
+        "unreachable_targets": int(effect.out_of_reach.sum()),
+    }
 
 
 def _tidy(amount: float) -> float:
@@ -207,41 +216,41 @@ def _tidy(amount: float) -> float:
     return float(f"{amount:.15g}") if amount % 1 else amount
 
 
-def _notes(instance: Instance, effect: Effect) -> list[str]:
-    notes, left = [], ~effect.covered & ~effect.out_of_reach
-    if not instance.params.generated:
-        if left.any():
-            besides = ", besides the unreachable ones" if effect.out_of_reach.any() else ""
-            notes.append(f"This placement does not cover {named_targets(instance, left)}{besides}.")
-        if effect.out_of_reach.any():
-            lost = named_targets(instance, effect.out_of_reach)
-            notes.append(f"No placement can cover {lost}.")
-    if instance.params.objective == "most" and effect.sensors and not (left @ instance.weights):
-        notes.append(
-            "This placement covers everything that can be covered. To find the cheapest placement "
-            "that does so, set problem.objective=cheapest and problem.share_of=reachable."
+def _notes(instance: Instance, effect: Effect) -> Iterator[str]:
+    lost, left = effect.out_of_reach, ~effect.covered & ~effect.out_of_reach
+    if left.any() and not instance.params.generated:
+        besides = ", besides the unreachable ones" if lost.any() else ""
+        yield Note(
+            f"This placement does not cover {instance.name_targets(left)}{besides}.",
+            NoteKind.PLACEMENT,
         )
-    notes += _notes_on_sides(instance, effect.sensors)
+    if lost.any() and not instance.params.generated:
+        yield f"No placement can cover {instance.name_targets(lost)}."
+    if instance.params.objective == "most" and effect.sensors and not (left @ instance.weights):
+        yield Note(
+            "This placement covers everything that can be covered. To find the cheapest placement "
+            "that does so, set problem.objective=cheapest and problem.share_of=reachable.",
+            NoteKind.PLACEMENT,
+        )
+    if sides := _sides_taken(instance, effect.sensors):
+        yield (
+            "A sensor on a thin wall sees only its own side, which the column side gives as a "
+            f"compass bearing: {some(sides, _MOST_NAMED)}."
+        )
     if shared := _shared_sites(instance, effect.sensors):
-        notes.append(
+        yield Note(
             f"This placement uses {count(shared, 'site')} where a sensor is already installed, "
             "since problem.per_site counts only new sensors. If a site has no room for another, "
-            "remove it from the table of sites."
+            "remove it from the table of sites.",
+            NoteKind.PLACEMENT,
         )
-    return notes
 
 
-def _notes_on_sides(instance: Instance, sensors: Sequence[Sensor]) -> list[str]:
+def _sides_taken(instance: Instance, sensors: Sequence[Sensor]) -> list[str]:
     on_walls = [instance.sites.locate(sensor) for sensor in sensors if sensor.sector is not None]
-    names = [
+    return [
         f"{repr(s.id) if s.id else f'site {s.site}'} on the {compass_point(s.sector or 0)} side"
         for s in sorted(on_walls, key=lambda s: (s.site, s.sector))
-    ]
-    if not names:
-        return []
-    return [
-        "A sensor on a thin wall sees only its own side, which the column side gives as a compass "
-        f"bearing: {some(names, _MOST_NAMED)}."
     ]
 
 

@@ -4,20 +4,21 @@ import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.core.context import Sensor
-from coverlab.coverage.families.deployment.mounts import Mounts
+from coverlab.core.wording import count
+from coverlab.coverage.families.deployment.mounts import Mounts, precision_of
 from coverlab.coverage.families.deployment.params import DeploymentParams
-from coverlab.coverage.families.deployment.precision import precision_of
 from coverlab.coverage.families.deployment.sensor_type import SensorType
-from coverlab.coverage.geometry.view import View
+from coverlab.coverage.geometry.field_of_view import View
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.inputs.maps.units import Unit
+from coverlab.inputs.tables.sheet import some
 from coverlab.numerics.units import Units
 
 if TYPE_CHECKING:
@@ -28,12 +29,23 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_MOST_NAMED = 20
+
 
 class Pose(NamedTuple):
     """A type in one pan and tilt. An *option* is a pose at one of a site's mounts."""
 
     type: int
     view: View
+
+
+class Options(NamedTuple):
+    """The parts of some options. Option j is pose j % p at mount j // p, with p poses."""
+
+    mount: Integers
+    pose: Integers
+    site: Integers
+    type: Integers
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,6 @@ class Instance:
 
     With `roads`, only the listed pairs can see each other, and points may have no coordinates.
     Each set in `required` must get a new sensor. It is one site, or the samples of a shape.
-    `flat` says that the types' ranges are depths along a camera's axis.
     `adjective` is what a map calls the placement's sensors.
     """
 
@@ -71,12 +82,30 @@ class Instance:
     roads: Roads | None = None
     obstacles: "Obstacles | None" = None
     scene: "Scene | None" = None
-    flat: bool = False
     unit: Unit = field(default_factory=Unit)
     snap_distance: float = 0.0
     read_as: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
     adjective: str = "new"
+
+    @classmethod
+    def plain(
+        cls, params: DeploymentParams, types: list[SensorType], sites: Points, targets: Points
+    ) -> Self:
+        """With free sites, and targets that each weigh 1 and need one sensor."""
+        costs, ranges = np.zeros(len(sites)), np.full(len(sites), np.nan)
+        weights, requirements = np.ones(len(targets)), np.ones(len(targets), dtype=np.int64)
+        return cls(params, types, sites, costs, ranges, targets, weights, requirements)
+
+    @property
+    def flat(self) -> bool:
+        """Whether the types' ranges are depths along a camera's axis."""
+        params = self.params
+        return bool(params.range_is_depth or (params.scene == "hall" and not params.types))
+
+    @property
+    def prices(self) -> Floats:
+        return np.array([kind.cost for kind in self.types])
 
     @functools.cached_property
     def poses(self) -> list[Pose]:
@@ -100,7 +129,7 @@ class Instance:
         """Where sight ends at each target, in the obstacles' plane. NaN inside a polygon."""
         if self.obstacles is None:
             return np.zeros((len(self.targets), 2))
-        from coverlab.coverage.geometry.standpoints import target_standpoints
+        from coverlab.coverage.geometry.snapping import target_standpoints
 
         return target_standpoints(
             self.obstacles, self.targets.coordinates, precision_of(self.targets)
@@ -111,8 +140,12 @@ class Instance:
         options = len(self.poses) * int(np.bincount(self.mounts.owner).max())
         return min(self.params.per_site or options, options) or 1
 
+    def options(self, numbers: Integers) -> Options:
+        mount, pose = np.divmod(numbers, max(len(self.poses), 1))
+        types = np.array([own.type for own in self.poses], dtype=np.int64)
+        return Options(mount, pose, self.mounts.owner[mount], types[pose])
+
     def sensor(self, option: int) -> Sensor:
-        """Option j is pose j % p at mount j // p, where there are p poses."""
         mount, pose = divmod(option, len(self.poses))
         site, (kind, view) = int(self.mounts.owner[mount]), self.poses[pose]
         side = self.mounts.side(mount)
@@ -120,8 +153,7 @@ class Instance:
 
     @functools.cached_property
     def money(self) -> Units:
-        prices = np.array([kind.cost for kind in self.types])
-        return Units.of(np.unique(self.site_costs)[:, None] + prices)
+        return Units.of(np.unique(self.site_costs)[:, None] + self.prices)
 
     @functools.cached_property
     def weight_units(self) -> Units:
@@ -143,3 +175,14 @@ class Instance:
             for types in itertools.combinations(limits, size):
                 if (total := sum(limits[index] or 0 for index in types)) < most:
                     yield types, total
+
+    def name_targets(self, marked: Mask) -> str:
+        """Such as "2 of the 90 targets ('gate', 'shed')"."""
+        targets, amount = self.targets, int(marked.sum())
+        if targets.origin:
+            names = f"in {targets.origin.file} ({targets.origin.name_rows(marked, targets.ids)})"
+        else:
+            noun, start = ("row", 1) if self.params.sets else ("number", 0)
+            first = [str(start + target) for target in np.flatnonzero(marked)[:_MOST_NAMED]]
+            names = f"({noun}{'s' if amount > 1 else ''} {some(first, _MOST_NAMED, amount)})"
+        return f"{amount:,} of the {count(len(targets), 'target')} {names}"

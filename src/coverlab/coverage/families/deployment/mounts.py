@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.coverage.families.deployment.precision import precision_of
 from coverlab.inputs.maps.points import Points
 
 if TYPE_CHECKING:
     from coverlab.coverage.geometry.obstacles import Obstacles
-    from coverlab.coverage.geometry.standpoints import Side
+    from coverlab.coverage.geometry.snapping import Side
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -57,7 +56,7 @@ class Mounts:
         arrays = ("owner", "moved", "standpoints", "offered")
         return replace(
             self,
-            points=bare(self.points, chosen),
+            points=unnamed(self.points, chosen),
             sides=[self.sides[mount] for mount in chosen.tolist()],
             **{name: getattr(self, name)[chosen] for name in arrays},
         )
@@ -69,7 +68,7 @@ class Mounts:
 
     def _outside(self, obstacles: "Obstacles", snap_distance: float, bearings: Floats) -> Self:
         """A point in a polygon gets a mount on each wall that one of its bearings leads to."""
-        from coverlab.coverage.geometry.standpoints import steps_outside
+        from coverlab.coverage.geometry.snapping import steps_outside
 
         places, precision = self.points.coordinates, precision_of(self.points)
         inside, steps = steps_outside(obstacles, places, precision, snap_distance, bearings)
@@ -89,10 +88,10 @@ class Mounts:
         return mounts
 
     def _on_sides(self, obstacles: "Obstacles") -> Self:
-        from coverlab.coverage.geometry.standpoints import sides_at
+        from coverlab.coverage.geometry.snapping import sides_at
 
         outdoors = np.flatnonzero(~np.isnan(self.standpoints[:, 0]))
-        places = bare(self.points, outdoors)
+        places = unnamed(self.points, outdoors)
         found = sides_at(obstacles, places.coordinates, precision_of(places))
         on_walls = {int(outdoors[number]): sides for number, sides in found.items()}
         copies = np.ones(len(self), dtype=np.int64)
@@ -106,7 +105,7 @@ class Mounts:
         return replace(mounts, sides=named)
 
 
-def bare(points: Points, chosen: Integers) -> Points:
+def unnamed(points: Points, chosen: Integers) -> Points:
     """Some of the points, without their names."""
     coordinates, precision = points.coordinates[chosen], precision_of(points)[chosen]
     return Points(
@@ -116,3 +115,8 @@ def bare(points: Points, chosen: Integers) -> Points:
         earth=points.earth,
         precision=precision,
     )
+
+
+def precision_of(points: Points) -> Floats:
+    """How finely its file gave each point. Points that no file gave are exact."""
+    return np.zeros(len(points)) if points.precision is None else points.precision

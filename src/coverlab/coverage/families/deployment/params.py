@@ -6,26 +6,23 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from coverlab.core.errors import InputError
-from coverlab.core.problem import Params
 from coverlab.coverage.families.deployment.sensor_type import (
     EXAMPLE,
     SensorType,
     read_types,
     type_names,
 )
+from coverlab.coverage.family import FamilyParams, columns_key
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import (
-    POSITION_ROLES,
     Crs,
     EarthRadius,
     Layer,
     SkipBlank,
     Spacing,
-    settled_keys,
 )
 from coverlab.inputs.maps.units import Distance, Height
 from coverlab.inputs.meshes.keys import Mesh, Up, assumed_up, check_scene_keys, usual_up
-from coverlab.inputs.tables.roles import among_roles
 
 TABLES = ("sites", "targets", "existing", "obstacles", "distances")
 ROLES = {
@@ -33,9 +30,7 @@ ROLES = {
     "targets": ("weight", "requirement"),
     "existing": ("type", "bearing", "tilt", "range", "field_of_view", "side"),
 }
-_COLUMNS = among_roles(
-    *POSITION_ROLES, "z", "site", "target", "distance", *(r for own in ROLES.values() for r in own)
-)
+_ALL_ROLES = ("z", "site", "target", "distance", *(role for own in ROLES.values() for role in own))
 _GENERATED_TYPES = [
     SensorType(name="dome", cost=3, range=0.2),
     SensorType(name="bullet", cost=2, range=0.45, field_of_view=60, pans=6),
@@ -49,7 +44,7 @@ _EXCLUDED = {
 }
 
 
-class DeploymentParams(Params):
+class DeploymentParams(FamilyParams):
     objective: Literal["cheapest", "most"] = Field(
         "cheapest",
         description="cheapest: cover coverage_share at the least cost. most: cover the most "
@@ -150,9 +145,7 @@ class DeploymentParams(Params):
         le=10**5,
         description="The number of buildings to generate in the unit square. Default 0.",
     )
-    columns: Annotated[dict[str, str] | None, _COLUMNS] = Field(
-        None, description="Your own column names, as in problem.columns.cost=PRICE."
-    )
+    columns: dict[str, str] | None = columns_key("cost=PRICE", *_ALL_ROLES)
     skip_blank: SkipBlank = None
     crs: Crs = None
     layer: Layer = None
@@ -165,7 +158,7 @@ class DeploymentParams(Params):
         return not any(getattr(self, key) for key in (*TABLES, "mesh", "scene", "sets"))
 
     @model_validator(mode="after")
-    def _resolve(self) -> Self:
+    def _settle_keys(self) -> Self:
         """Clears the keys that have no effect, and gives the others their defaults."""
         check_scene_keys(self)
         self._check_goal()
@@ -194,9 +187,11 @@ class DeploymentParams(Params):
             "earth_radius": (tabled, None),
         }
         for key, (matters, default) in defaults.items():
-            given = getattr(self, key)
-            vars(self)[key] = (default if given is None else given) if matters else None
-        vars(self).update(settled_keys(self, *TABLES, "mesh"))
+            if matters:
+                self._default(**{key: default})
+            else:
+                self._clear(key)
+        self._settle_file_keys(*TABLES, "mesh")
         return self
 
     def _check_goal(self) -> None:

@@ -1,27 +1,110 @@
-"""A map of a deployment: installed and new sensors, what each sees, and the targets."""
+"""The survey of a deployment, with the ground that each sensor really sees, and its map.
+
+Only drawing loads Matplotlib.
+"""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PathCollection, PolyCollection
-from matplotlib.path import Path
 
 from coverlab.core.context import Placement
 from coverlab.core.wording import count
+from coverlab.coverage.families.deployment.evaluate import effect_of
 from coverlab.coverage.families.deployment.instance import Floats, Instance
-from coverlab.coverage.families.deployment.survey import INSTALLED, kind_names, survey
-from coverlab.coverage.geometry.sector_plot import map_positions, set_up_map
+from coverlab.coverage.families.deployment.mounts import Mounts
+from coverlab.coverage.geometry.field_of_view import View, around
+from coverlab.coverage.geometry.plotting import map_positions, set_up_map
+from coverlab.coverage.survey import Survey
 from coverlab.coverage.surveyed import Coverage, Surveyed
 from coverlab.inputs.maps.points import Points
 
+_INSTALLED = "installed"
+_DEGREES_PER_CORNER = 3
+_BESIDE_CORNER = 1e-5  # radians
 _COLOURS = ("#1f5fa8", "#8e44ad", "#e08214", "#008b8b", "#c51b7d", "#8c510a")
 _MARKERS = "^vD<>p"
 _OLD, _COVERED, _MISSED = "#4d4d4d", "#1b7837", "#d6604d"
 _MOST_LINES = 4000
 
 
+def survey(instance: Instance, placement: Placement) -> Survey:
+    effect, installed = effect_of(instance, placement), instance.installed
+    eyes = [(effect.mounts, number) for number in range(len(effect.sensors))]
+    names = _kind_names(instance)
+    kinds = [names[sensor.type or 0] for sensor in effect.sensors]
+    columns: dict[str, np.ndarray] = {
+        "weight": instance.weights,
+        "requirement": instance.requirements,
+    }
+    if installed:
+        eyes += [(installed.mounts, number) for number in range(len(installed.points))]
+        kinds += [_INSTALLED] * len(installed.points)
+        columns["covered_before"] = effect.covered_before
+    scene, obstacles = instance.scene, instance.obstacles
+
+    def view(sensor: int) -> list[Floats]:
+        own = effect.views[sensor]
+        return [] if own.vertical else _ground_seen(instance, *eyes[sensor], own)
+
+    return Survey(
+        instance.sites,
+        instance.targets,
+        (effect.seen.sensor, effect.seen.target, effect.seen.distance),
+        covered=effect.covered,
+        out_of_reach=effect.out_of_reach,
+        columns=columns,
+        # A range along roads is no circle, and what a mesh leaves in sight has no outline.
+        view=None if instance.roads or scene else view,
+        kinds=kinds,
+        backdrop=[*(scene.walls() if scene else ()), *(obstacles.outlines() if obstacles else ())],
+        axes=scene.map_axes if scene else (0, 1),
+        sensors=effect.mounts.points.coordinates,
+        installed=replace(installed.mounts.points, ids=installed.points.ids) if installed else None,
+    )
+
+
+def _kind_names(instance: Instance) -> list[str]:
+    """What the legend calls the placement's sensors of each type."""
+    names = (kind.name or f"type {index}" for index, kind in enumerate(instance.types))
+    return [f"{instance.adjective} {name}" for name in names]
+
+
+def _ground_seen(instance: Instance, mounts: Mounts, eye: int, view: View) -> list[Floats]:
+    """At the usual height of the targets."""
+    points = mounts.points
+    position, earth = points.coordinates[eye], points.globe
+    drop = position[2] - np.median(instance.targets.coordinates[:, 2]) if position[2:].size else 0
+    if view.range <= abs(drop):
+        return []
+    reach, centre = math.sqrt(view.range**2 - drop**2), position[:2]
+    start, width = np.radians([view.heading - view.horizontal / 2, view.horizontal])
+    turns = np.linspace(0, width, 2 + int(view.horizontal / _DEGREES_PER_CORNER))
+    lengths = np.full(len(turns), reach)
+    if obstacles := instance.obstacles:
+        from coverlab.coverage.geometry.visibility import corner_angles, open_shares
+
+        standpoint = mounts.standpoints[eye]
+        if np.isnan(standpoint).any():
+            return []
+
+        def rim(angles: Floats) -> Floats:
+            ends = around(centre, angles, np.full(len(angles), reach), earth)
+            return obstacles.plane.of(ends[: len(angles)])
+
+        corners = corner_angles(obstacles, standpoint, rim(start + turns)) - start
+        beside = np.append(corners - _BESIDE_CORNER, corners + _BESIDE_CORNER) % (2 * np.pi)
+        turns = np.union1d(turns, beside[beside < width])
+        lengths = reach * open_shares(obstacles, standpoint, rim(start + turns))
+    if view.horizontal < 360:
+        turns, lengths = np.append(0, turns), np.append(0, lengths)
+    return [around(centre, start + turns, lengths, earth)]
+
+
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
+    from matplotlib.collections import PathCollection
+
     surveyed, axes = Surveyed(survey(instance, placement), placement), figure.add_subplot()
     assert surveyed.targets
     if instance.sites.coordinates.size and instance.targets.coordinates.size:
@@ -43,9 +126,9 @@ def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
 
     cost = math.fsum(sensor.cost or 0 for sensor in placement)
     before = coverage.columns.get("covered_before")
-    change = "" if before is None else f"{share(before)} before, "
+    change, after = ("", "") if before is None else (f"{share(before)} before, ", " after")
     bought = f"{count(len(placement), f'{instance.adjective} sensor')} at a cost of {cost:,.12g}"
-    return f"{bought}\ncovered: {change}{share(coverage.covered)}{' after' * bool(change)}"
+    return f"{bought}\ncovered: {change}{share(coverage.covered)}{after}"
 
 
 class _Map:
@@ -86,6 +169,9 @@ class _Map:
         return map_positions(Points(points, sites.geographic), sites)
 
     def _draw_obstacles(self) -> None:
+        from matplotlib.collections import LineCollection, PathCollection
+        from matplotlib.path import Path
+
         lines = [self._flat(line) for line in self._surveyed.survey.backdrop]
         self._axes.add_collection(LineCollection(lines, colors="0.3", linewidths=0.8, zorder=2))
         if (obstacles := self._instance.obstacles) is None:
@@ -121,12 +207,14 @@ class _Map:
 
     def _draw_sensors(self, coverage: Coverage) -> None:
         """A view without an outline is drawn as lines to the targets that it sees."""
+        from matplotlib.collections import LineCollection, PolyCollection
+
         surveyed, kinds = self._surveyed, np.array(self._surveyed.survey.kinds, dtype=str)
         sensors, targets = self._at(surveyed.sensors), self._at(coverage.points.coordinates)
         size = float(np.clip(5000 / max(len(kinds), 1), 4, 60))
         every = 1 + len(coverage.sensor) // _MOST_LINES
-        for number, kind in enumerate([*kind_names(self._instance), INSTALLED]):
-            own, old = np.flatnonzero(kinds == kind), kind == INSTALLED
+        for number, kind in enumerate([*_kind_names(self._instance), _INSTALLED]):
+            own, old = np.flatnonzero(kinds == kind), kind == _INSTALLED
             if not len(own):
                 continue
             colour = _OLD if old else _COLOURS[number % len(_COLOURS)]

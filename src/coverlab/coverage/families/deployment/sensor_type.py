@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.problem import Params
-from coverlab.coverage.geometry.view import View
+from coverlab.coverage.geometry.field_of_view import View
 from coverlab.inputs.maps.units import Length, Unit, magnitude
 
 MAX_AMOUNT = 1e15
@@ -118,16 +118,19 @@ def _read_type(index: int, entry: object) -> SensorType:
     try:
         return SensorType.model_validate(dict(entry))
     except ValidationError as error:
-        faults = error.errors()
-        fault = next((own for own in faults if own["type"] == "extra_forbidden"), faults[0])
-        key, cause = str((fault["loc"] or [""])[0]), fault.get("ctx", {}).get("error")
-        text = str(cause or fault["msg"].replace("Input should", "it should"))
-        if fault["type"] == "extra_forbidden":
-            text = f"has no key {key!r}. {suggest(key, SensorType.model_fields)}"
-        elif fault["type"] == "missing":
-            text = f"needs a {key}."
-        else:
-            text = f"has {key}={str(entry[key])[:60]}: {text}." if key else f"is invalid: {text}."
         name = f" ({str(entry['name'])[:60]})" if entry.get("name") else ""
-        message = f"problem.types: type {index}{name} {text}"
+        message = f"problem.types: type {index}{name} {_describe_fault(error, entry)}"
         raise InputError(message.encode(errors="replace").decode()) from None
+
+
+def _describe_fault(error: ValidationError, entry: Mapping[str, Any]) -> str:
+    """An unknown key comes first, since a misspelling also leaves the right key missing."""
+    faults = error.errors()
+    fault = next((own for own in faults if own["type"] == "extra_forbidden"), faults[0])
+    key = str((fault["loc"] or [""])[0])
+    if fault["type"] == "extra_forbidden":
+        return f"has no key {key!r}. {suggest(key, SensorType.model_fields)}"
+    if fault["type"] == "missing":
+        return f"needs a {key}."
+    cause = fault.get("ctx", {}).get("error") or fault["msg"].replace("Input should", "it should")
+    return f"has {key}={str(entry[key])[:60]}: {cause}." if key else f"is invalid: {cause}."

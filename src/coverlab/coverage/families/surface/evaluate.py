@@ -1,6 +1,6 @@
 """Scores a placement from rays cast for it alone, so sensors need not stand on the sites."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.surface.instance import DOSE_SLACK, Instance
 from coverlab.coverage.geometry.sampling import Coordinates
 from coverlab.coverage.geometry.sightings import nearest_on_globe
-from coverlab.coverage.geometry.ties import scene_blur
+from coverlab.coverage.geometry.tolerances import scene_blur
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 _ALMOST_NONE = 0.05
@@ -28,76 +28,59 @@ class Exposure:
 
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
-    broken = []
-    if len(placement) > instance.budget:
-        broken.append(f"It has {len(placement)} sensors, but the budget is {instance.budget}.")
-    located = [_located(instance, sensor) for sensor in instance.layout.sites.decisions(placement)]
-    broken += filter(None, (_misplaced(instance, own) for own in located if own.site is None))
-    if len(set(located)) < len(located):
-        broken.append("It has two sensors at one site.")
-    exposure = expose(instance, measured(instance, placement)[0])
+    sites = instance.layout.sites
+    located = [_located(instance, sensor) for sensor in sites.decisions(placement)]
+    broken = list(_broken_rules(instance, located))
+    exposure = expose(instance, sensor_positions(instance, placement))
     seen = int(np.isfinite(exposure.distance).sum())
-    objective = covered = int(covered_targets(instance, exposure).sum())
-    radius, tolerance = None, 1e-6
-    if instance.objective == "quality":
-        if seen < instance.required:
-            broken.append(f"It sees {seen} targets; {instance.required} are required.")
-        radius = float(np.sort(exposure.distance)[instance.required - 1])
-        earth = instance.layout.sites.globe  # distances on it lose digits to its radius
-        tolerance = 1e-9 * radius + (1e-14 * earth.radius if earth else 0)
-    n_targets, reachable = len(exposure.distance), int(instance.reachable.sum())
+    covered = int(covered_targets(instance, exposure).sum())
+    objective: float = covered
+    tolerance = 1e-6
     metrics = {
         "sensors": len(located),
         "off_grid": sum(sensor.site is None for sensor in located),
-        "targets": n_targets,
-        "reachable": reachable,
+        "targets": len(exposure.distance),
+        "reachable": int(instance.reachable.sum()),
         "seen": seen,
-        "covered_share": covered / n_targets,
-        **({"required": instance.required} if instance.objective == "quality" else {}),
-        **({"threshold": instance.threshold} if instance.objective == "cumulative" else {}),
+        "covered_share": covered / len(exposure.distance),
     }
-    dark = instance.objective == "cumulative" and not covered
-    notes = _notes(instance, reachable, n_targets, dark=dark)
-    layout = instance.layout
-    scored = Evaluation(
-        objective if radius is None else radius,
-        located,
-        metrics,
-        tolerance,
-        notes=notes,
-        read_as=reading(instance)[0],
-        crs=layout.sites.crs,
-    )
+    if instance.objective == "quality":
+        if seen < instance.required:
+            broken.append(f"It sees {seen} targets; {instance.required} are required.")
+        objective, metrics["required"] = _radius(instance, exposure), instance.required
+        earth = sites.globe  # distances on it lose digits to its radius
+        tolerance = 1e-9 * objective + (1e-14 * earth.radius if earth else 0)
+    elif instance.objective == "cumulative":
+        metrics["threshold"] = instance.threshold
+    notes, read_as = _notes(instance, covered), reading(instance)[0]
+    scored = Evaluation(objective, located, metrics, tolerance, notes, read_as, sites.crs)
     return unless_broken(broken, scored)
 
 
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
     layout = instance.layout
-    read_as = [*layout.source.read_as, *input_reading(layout.sites, layout.targets)]
+    read_as = [*layout.scene.source.read_as, *input_reading(layout.sites, layout.targets)]
     return read_as, [*input_notes(layout.sites, layout.targets), *layout.notes]
 
 
-def measured(instance: Instance, placement: Placement) -> tuple[list[Sensor], Coordinates]:
-    """The sensors and their positions as distances are measured, which a record need not state."""
+def sensor_positions(instance: Instance, placement: Placement) -> Coordinates:
+    """In the coordinates in which distances are measured, which a record need not state."""
     sites = instance.layout.sites
-    placement = sites.decisions(placement)
-    places = [(s.x, s.y, s.z) if s.site is None else sites.coordinates[s.site] for s in placement]
-    positions = np.array(places, dtype=float).reshape(-1, sites.coordinates.shape[1])
-    if sites.geographic:
-        return [Sensor(lon=lon, lat=lat) for lon, lat in positions.tolist()], positions
-    return [Sensor(x=x, y=y, z=z) for x, y, z in positions.tolist()], positions
+    places = [
+        (sensor.x, sensor.y, sensor.z) if sensor.site is None else sites.coordinates[sensor.site]
+        for sensor in sites.decisions(placement)
+    ]
+    return np.array(places, dtype=float).reshape(-1, sites.coordinates.shape[1])
 
 
-def expose(instance: Instance, placement: Placement) -> Exposure:
-    """What measured sensors do to every target."""
+def expose(instance: Instance, positions: Coordinates) -> Exposure:
+    """What sensors at these positions do to every target."""
     layout, targets = instance.layout, instance.layout.targets.coordinates
     nearest_sensor = np.full(len(targets), -1)
     nearest, dose = np.full(len(targets), np.inf), np.zeros(len(targets))
-    if placement and (earth := layout.sites.globe):
-        places = np.array([(sensor.lon, sensor.lat) for sensor in placement], dtype=np.float64)
-        return Exposure(*nearest_on_globe(earth, places, targets), dose)
-    for index, sensor in enumerate(placement):
-        position = np.array([sensor.x, sensor.y, sensor.z], dtype=np.float64)
+    if len(positions) and (earth := layout.sites.globe):
+        return Exposure(*nearest_on_globe(earth, positions, targets), dose)
+    for index, position in enumerate(positions):
         apart = np.linalg.norm(position - targets, axis=1)
         seen = instance.sight_from(position[None])[0]
         distance = np.where(seen, apart, np.inf)
@@ -118,8 +101,12 @@ def covered_targets(instance: Instance, exposure: Exposure) -> NDArray[np.bool_]
         return exposure.dose >= instance.threshold * (1 - DOSE_SLACK)
     seen = np.isfinite(exposure.distance)
     if instance.objective == "quality":
-        return seen & (exposure.distance <= np.sort(exposure.distance)[instance.required - 1])
+        return seen & (exposure.distance <= _radius(instance, exposure))
     return seen
+
+
+def _radius(instance: Instance, exposure: Exposure) -> float:
+    return float(np.sort(exposure.distance)[instance.required - 1])
 
 
 def _located(instance: Instance, sensor: Sensor) -> Sensor:
@@ -137,24 +124,29 @@ def _located(instance: Instance, sensor: Sensor) -> Sensor:
     if not np.isfinite(position).all():
         raise InvalidPlacement("A sensor needs a site, or finite x, y and z.")
     x, y, z = position.tolist()
-    degrees = layout.source.degrees(position[None])
+    degrees = layout.scene.source.degrees(position[None])
     lon, lat = (None, None) if degrees is None else degrees[0].tolist()
     return Sensor(x=x, y=y, z=z, lat=lat, lon=lon)
 
 
-def _misplaced(instance: Instance, sensor: Sensor) -> str | None:
-    """Why a sensor that has no site may not stand where it does."""
-    scene, position = instance.layout.scene, np.array([sensor.x, sensor.y, sensor.z], dtype=float)
-    allowed = np.clip(position, scene.low, scene.high)
-    allowed[scene.up] = instance.layout.height
-    if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
-        return f"A sensor at {position.tolist()} is not on the sensor plane."
-    if instance.is_buried(position):
-        return f"A sensor at {position.tolist()} is inside a wall or a solid."
-    return None
+def _broken_rules(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
+    if len(sensors) > instance.budget:
+        yield f"It has {len(sensors)} sensors, but the budget is {instance.budget}."
+    scene = instance.layout.scene
+    for sensor in (sensor for sensor in sensors if sensor.site is None):
+        position = np.array([sensor.x, sensor.y, sensor.z], dtype=float)
+        allowed = np.clip(position, scene.low, scene.high)
+        allowed[scene.up] = instance.layout.height
+        if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
+            yield f"A sensor at {position.tolist()} is not on the sensor plane."
+        elif instance.is_buried(position):
+            yield f"A sensor at {position.tolist()} is inside a wall or a solid."
+    if len(set(sensors)) < len(sensors):
+        yield "It has two sensors at one site."
 
 
-def _notes(instance: Instance, reachable: int, n_targets: int, *, dark: bool) -> list[str]:
+def _notes(instance: Instance, covered: int) -> list[str]:
+    reachable, n_targets = int(instance.reachable.sum()), len(instance.layout.targets)
     notes = input_notes(instance.layout.sites, instance.layout.targets, ~instance.reachable)
     notes += instance.layout.notes
     if reachable < _ALMOST_NONE * n_targets:
@@ -163,7 +155,7 @@ def _notes(instance: Instance, reachable: int, n_targets: int, *, dark: bool) ->
             "problem.up and the sensors' height, and whether the mesh has an outer shell that "
             "hides the inside."
         )
-    if dark:
+    if instance.objective == "cumulative" and not covered:
         notes.append(
             f"No target reaches problem.threshold={instance.threshold:g}. A dose is cos θ / r² "
             "with r in the scene's own unit: lower the threshold, or raise the budget."

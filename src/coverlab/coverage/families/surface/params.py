@@ -1,31 +1,33 @@
 """The config keys of the surface family and of its methods."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from coverlab.core.errors import InputError
 from coverlab.core.problem import Params
+from coverlab.coverage.family import FamilyParams, columns_key
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import (
-    POSITION_ROLES,
     Crs,
     EarthRadius,
     Layer,
     SkipBlank,
     Spacing,
-    settled_keys,
 )
 from coverlab.inputs.maps.units import Height
 from coverlab.inputs.meshes.keys import Mesh, Up, check_scene_keys, usual_up
-from coverlab.inputs.tables.roles import among_roles
 
 Objective = Literal["visibility", "quality", "cumulative"]
-_ROLES = among_roles(*POSITION_ROLES, "z", "nx", "ny", "nz")
+NORMAL = ("nx", "ny", "nz")
+# The keys that change neither the sites and targets nor what sees what.
+GOAL_KEYS = {"objective", "budget", "threshold", "coverage_share", "share_of"}
 # Without effect in a plane, but the ids of runs on two planar tables have always counted it.
 _RADIUS_IN_A_PLANE = 6371008.8
+_PLANAR: dict[str, bool] = {}
 
 
-class SurfaceParams(Params):
+class SurfaceParams(FamilyParams):
     objective: Objective = Field(
         "visibility",
         description="visibility: see the most targets. quality: minimise the radius within which "
@@ -54,9 +56,7 @@ class SurfaceParams(Params):
         None,
         description="Table of targets: x, y, z with an optional normal nx, ny, nz, or lat, lon.",
     )
-    columns: Annotated[dict[str, str] | None, _ROLES] = Field(
-        None, description="Your own column names, as in problem.columns.z=HEIGHT."
-    )
+    columns: dict[str, str] | None = columns_key("z=HEIGHT", "z", *NORMAL)
     skip_blank: SkipBlank = None
     crs: Crs = None
     layer: Layer = None
@@ -91,7 +91,7 @@ class SurfaceParams(Params):
                     "problem.sites needs something to cover: "
                     "give problem.targets, problem.mesh or problem.scene"
                 )
-            self._set("scene", "icu")
+            self._set(scene="icu")
         solid = bool(self.scene or self.mesh)
         only_tables = bool(self.sites and self.targets) and not solid
         for key, matters in {
@@ -107,24 +107,31 @@ class SurfaceParams(Params):
             "coverage_share": self.objective == "quality",
             "share_of": self.objective == "quality",
         }.items():
-            if not matters:
-                self._set(key, None)
-            elif getattr(self, key) is None:
-                self._set(key, type(self).model_fields[key].default)
+            if matters:
+                self._default(**{key: type(self).model_fields[key].default})
+            else:
+                self._clear(key)
         if not self.scene and self.up is None:
-            self._set("up", usual_up(self))
-        for key, value in settled_keys(self, "mesh", "sites", "targets").items():
-            self._set(key, value)
-        if only_tables and self.earth_radius is None:
-            from coverlab.coverage.families.surface.tables import (
-                lie_in_a_plane,  # it imports this module
-            )
-
-            self._set("earth_radius", _RADIUS_IN_A_PLANE if lie_in_a_plane(self) else None)
+            self._set(up=usual_up(self))
+        self._settle_file_keys("mesh", "sites", "targets")
+        if only_tables and self.earth_radius is None and self._tables_are_planar():
+            self._set(earth_radius=_RADIUS_IN_A_PLANE)
         return self
 
-    def _set(self, key: str, value: Any) -> None:
-        object.__setattr__(self, key, value)
+    def _tables_are_planar(self) -> bool:
+        """Of tables without a scene. A sweep over budgets reads them once."""
+        from coverlab.inputs.maps.places import Needs, read_places
+        from coverlab.inputs.opening import open_tables
+
+        key = self.model_dump_json(exclude=GOAL_KEYS)
+        if key not in _PLANAR:
+            needs = Needs({"targets": NORMAL}, with_z=True, ground="globe")
+            try:
+                places = read_places(self, open_tables(self, "sites", "targets"), needs)
+                _PLANAR[key] = not places["sites"].points.geographic
+            except InputError:  # the family's check reports it
+                _PLANAR[key] = True
+        return _PLANAR[key]
 
 
 class CoarseRefineParams(Params):

@@ -10,18 +10,17 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome, Sensor
 from coverlab.core.problem import Params
-from coverlab.coverage.families.surface.baselines.no_answer import share_not_reached
-from coverlab.coverage.families.surface.instance import Instance, distances, radius_of
+from coverlab.coverage.families.surface.instance import Instance, Matrix
+from coverlab.coverage.families.surface.objectives import distances, radius_of, share_not_reached
 from coverlab.coverage.geometry.geodesics import between
 from coverlab.coverage.geometry.sampling import Coordinates, lengths
 
 
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
-    layout, reachable = instance.layout, instance.reachable
+    reachable, targets = instance.reachable, instance.layout.targets.in_space()
     nearest = np.full(len(reachable), np.inf)
     nearest_through_walls = nearest.copy()
     sensors: list[Sensor] = []
-    targets = layout.targets.in_space()
     while len(sensors) < instance.budget:
         unseen = reachable & np.isinf(nearest)
         if unseen.any():
@@ -33,13 +32,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
             break
         sensors.append(sensor)
         seen = instance.sight_from(position[None])
-        if earth := layout.sites.globe:
-            # Long geodesics are slow, and none is shorter than its chord.
-            closer = np.flatnonzero(0.999 * earth.radius * lengths(targets - position) < nearest)
-            apart = nearest.copy()
-            apart[closer] = between(earth, position[None], targets, 0, closer).lengths()
-        else:
-            apart = distances(layout, position[None], np.ones_like(seen))[0]
+        apart = _distances_from(instance, position, targets, nearest)
         nearest_through_walls = np.minimum(nearest_through_walls, apart)
         nearest = np.minimum(nearest, np.where(seen[0], apart, np.inf))
         if np.isfinite(radius := radius_of(instance, nearest)):
@@ -48,6 +41,19 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
     if context.placement is None:
         return share_not_reached(instance, int(np.isfinite(nearest).sum()))
     return context.outcome()
+
+
+def _distances_from(
+    instance: Instance, position: Coordinates, targets: Coordinates, nearest: Matrix
+) -> Matrix:
+    """Through walls too. On the globe, a target that is surely farther keeps its `nearest`."""
+    if not (earth := instance.layout.sites.globe):
+        return distances(instance.layout, position[None], np.ones((1, len(targets)), bool))[0]
+    # Long geodesics are slow, and none is shorter than its chord.
+    closer = np.flatnonzero(0.999 * earth.radius * lengths(targets - position) < nearest)
+    apart = nearest.copy()
+    apart[closer] = between(earth, position[None], targets, 0, closer).lengths()
+    return apart
 
 
 def _above(instance: Instance, target: int) -> tuple[Sensor, Coordinates]:

@@ -1,1 +1,0 @@
-"""The textbook model in SCIP and HiGHS, and greedy."""

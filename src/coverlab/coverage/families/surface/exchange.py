@@ -1,0 +1,54 @@
+"""A surface instance as tables and a mesh for `export`, and a table's sensors for `check`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coverlab.core.context import Sensor
+from coverlab.coverage.brought import Brought, Stands
+from coverlab.coverage.families.surface.instance import Instance
+from coverlab.coverage.families.surface.params import NORMAL, SurfaceParams
+from coverlab.coverage.written import Written, place_tables, renumbering, scene_keys
+from coverlab.inputs.placements.matching import match_sites
+from coverlab.inputs.placements.table import PlacementTable
+
+_NO_PLANE = (
+    "In this folder the sites come from a table, so sensors can be placed only at those sites. "
+    "That leaves the optimum as it is, but farthest_point and coarse_refine cannot move along the "
+    "sensor plane."
+)
+
+
+def export_tables(instance: Instance, params: SurfaceParams) -> Written:
+    layout = instance.layout
+    places = place_tables(layout.sites, layout.targets)
+    if layout.normals is not None:
+        places["targets"] |= dict(zip(NORMAL, layout.normals.T, strict=True))
+    triangles = layout.scene.triangles
+    system = layout.targets.system if triangles is None else layout.scene.source.system
+    keys = scene_keys(system, list(places), layout.sites, layout.targets)
+    # The default dose depends on the sky above a terrain, which a mesh does not have.
+    keys |= {"up": params.up or "z", "threshold": instance.threshold or None}
+    derived = {
+        "number of required targets": instance.required,
+        "lines of sight": np.packbits(instance.visible) if instance.occlusion else None,
+    }
+    notes = renumbering(layout.sites)
+    if layout.height is not None:
+        notes = [*notes, _NO_PLANE]
+    return Written(places, keys, notes, {} if triangles is None else {"mesh": triangles}, derived)
+
+
+def read_placement(instance: Instance, given: PlacementTable) -> Brought:
+    """On a sensor plane it breaks no rule to stand between the sites."""
+    layout = instance.layout
+    stands = Stands(given, layout.sites, match_sites(given, layout.sites, layout.targets))
+    if layout.height is None:
+        extended = replace(instance, layout=replace(layout, sites=stands.sites))
+        return stands.brought(extended, [Sensor(site) for site in stands.site])
+    places = stands.sites.coordinates[stands.site].tolist()
+    sensors = [
+        Sensor(x=x, y=y, z=z) if is_free else Sensor(site)
+        for site, (x, y, z), is_free in zip(stands.site, places, stands.elsewhere, strict=True)
+    ]
+    return Brought(instance, sensors)

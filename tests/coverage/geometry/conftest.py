@@ -1,0 +1,3 @@
+from tests.coverage.families.surface.conftest import file
+
+__all__ = ["file"]
