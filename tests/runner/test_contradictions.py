@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import pytest
@@ -22,7 +23,7 @@ def test_a_verified_placement_refutes_a_claim(claim):
     witness = run("b", "feasible", 5)
     (found,) = find_contradictions([claim, witness])
     assert (found.claim, found.witness) == (claim, witness)
-    assert "run b) has a verified objective of 5." in str(found)
+    assert re.search(r"\(run a\).*\(run b\).* 5\.$", str(found))
 
 
 @pytest.mark.parametrize(

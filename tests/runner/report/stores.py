@@ -9,7 +9,7 @@ from coverlab.core.record import Record
 from coverlab.inputs.files import InputFile
 from coverlab.runner.config.spec import content_id
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
+from coverlab.runner.report.layout import check_layout
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
 from coverlab.testing import run_method

@@ -4,7 +4,7 @@ import pytest
 
 from coverlab.runner.report.charts import MOST_LINES, Chart, Panel, Series, draw
 from coverlab.runner.report.curves import bounds_chart
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.trends import usual_charts
 from coverlab.runner.store import Store
 from tests.runner.report.stores import made, report_of

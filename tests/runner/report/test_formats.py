@@ -13,11 +13,18 @@ from xml.etree import ElementTree
 import pytest
 from markdown_it import MarkdownIt
 
-from coverlab.runner.report import formats
 from coverlab.runner.report.charts import Chart, Panel, Series
 from coverlab.runner.report.figures import Figure
 from coverlab.runner.report.page import report_files
-from coverlab.runner.report.tables import Cell, Table, decimals_for, number_cell
+from coverlab.runner.report.tables import (
+    FORMATS,
+    Cell,
+    Table,
+    decimals_for,
+    latex,
+    markdown,
+    number_cell,
+)
 from tests.runner.report.stores import made, report_of
 
 NAMES = ["<b>x</b>", "_a_b_", "5% & #1", "=1+1", r"$\frac{$ ~^", "[a](b) | *c* `d`", "a--b"]
@@ -44,7 +51,7 @@ class Page(HTMLParser):
 
 
 def test_latex():
-    lines = formats.latex(TABLE).splitlines()
+    lines = latex(TABLE).splitlines()
     assert lines[:7] == [
         r"% A \input{x}",
         r"\begin{tabular}{lrr}",
@@ -66,20 +73,20 @@ def test_latex():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles(tmp_path):
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text(f"{start}\n{formats.latex(NOTED)}\\end{{document}}")
+    (tmp_path / "t.tex").write_text(f"{start}\n{latex(NOTED)}\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "t.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
 
 def test_markdown_renders_to_the_same_text():
-    page = Page(MarkdownIt().enable("table").render(formats.markdown(NOTED)))
+    page = Page(MarkdownIt().enable("table").render(markdown(NOTED)))
     assert set(NAMES) <= set(page.texts)
     assert page.tags == {"h3", "table", "thead", "tbody", "tr", "th", "td"}
 
 
 def test_csv_has_exact_numbers_marks_apart_and_no_formula():
-    header, *rows = csv.reader(io.StringIO(formats.csv(TABLE)))
+    header, *rows = csv.reader(io.StringIO(FORMATS["csv"](TABLE)))
     assert header == ["name", "top_1, α ≥ 1", "top_1, α ≥ 1 (marks)", "top_1, =b"]
     assert rows[3] == ["'=1+1", "1.2345", "1T", "-5"]
 

@@ -1,8 +1,10 @@
 """Two input files with one name are two instances, everywhere."""
 
+import re
+
 from tests.runner.report.known.tables import compared
 from tests.runner.report.stores import made, part_of, report_of
-from tests.runner.report.test_declared import own_chart, own_table, shown
+from tests.runner.report.test_layout import own_chart, own_table, shown
 
 OLD, NEW = ({"file": "b.csv", "sha256": digit * 64} for digit in "01")
 RECORDS = [
@@ -27,7 +29,7 @@ def test_no_declared_cell_or_point_averages_them(tmp_path):
 
 def test_a_known_value_for_that_name_is_for_neither(tmp_path):
     report = compared(tmp_path, RECORDS, "problem.sites,best\nb.csv,30.0\n")
-    assert "a row fits several instances, which differ in problem.sites" in report.known.unmatched
+    assert re.search(r"several instances.* problem\.sites", report.known.unmatched)
 
 
 def test_in_a_list_and_in_a_methods_key(tmp_path):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from coverlab import load_results
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
+from coverlab.runner.report.layout import check_layout
 from coverlab.testing import run_method
 from tests.runner.report.stores import by_name, command, made, store_of
 

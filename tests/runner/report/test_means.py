@@ -2,11 +2,11 @@
 
 import pytest
 
-from coverlab.runner.report import formats
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.tables import csv, markdown
 from coverlab.runner.report.trends import usual_charts
 from tests.runner.report.stores import by_name, made, part_of, report_of, values_of
-from tests.runner.report.test_declared import own_chart, own_table, shown
+from tests.runner.report.test_layout import own_chart, own_table, shown
 
 SHIFTED, ARITHMETIC = "shifted geometric mean", "arithmetic mean"
 
@@ -19,7 +19,7 @@ def test_the_standard_tables_and_figures_take_the_same_mean_of_the_same_times(tm
     (chart,) = usual_charts(report.families[0], Names({}))
     found = values_of(proofs)["a"]["seconds"], values_of(by_instance)["1"]["a, seconds"]
     assert [*found, *chart.panels[0].series[0].y] == pytest.approx([15] * 4)  # √(4 · 64) − 1
-    assert f"seconds ({SHIFTED})" in formats.markdown(proofs)
+    assert f"seconds ({SHIFTED})" in markdown(proofs)
     assert by_instance.subheadings == ["", ARITHMETIC, SHIFTED]
     assert [panel.y_note for panel in chart.panels] == [SHIFTED, ARITHMETIC]
 
@@ -28,7 +28,7 @@ def test_a_declared_table_names_its_means_where_it_pools_numbers(tmp_path):
     values = {"A": "seconds", "B": "sgm(seconds)", "C": "status"}
     table = own_table(tmp_path, rows="method", values=values)
     assert table.subheadings == ["", ARITHMETIC, SHIFTED, ""]
-    assert formats.csv(table).startswith("method,A,B,C\n")
+    assert csv(table).startswith("method,A,B,C\n")
     down = own_table(tmp_path, values=values)
     assert [row[0] for row in shown(down)[1:]] == [f"A ({ARITHMETIC})", f"B ({SHIFTED})", "C"]
     assert [row[0].value for row in down.rows] == list(values)

@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 
-from coverlab.runner.report.common import blocks_of
+from coverlab.runner.report.blocks import blocks_of
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import Layout
-from coverlab.runner.report.significance import holm, signed_rank_test
+from coverlab.runner.report.layout import Layout
+from coverlab.runner.statistics import holm, signed_rank_test
 from coverlab.testing import run_method
 from tests.runner.report.stores import made, part_of, report_of, store_of, values_of
 

@@ -1,9 +1,9 @@
 import pytest
 
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.variability import spread_chart
 from tests.runner.report.stores import made, part_of, report_of, values_of
-from tests.runner.report.test_declared import own_chart
+from tests.runner.report.test_layout import own_chart
 
 
 def repeat(seed, solver_seed, seconds, status="optimal", n=1, **fields):

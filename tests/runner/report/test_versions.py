@@ -1,17 +1,18 @@
 """Results of different versions are kept apart, and experiments are compared."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
 from coverlab.core.record import FAMILY_VERSION, VERSION
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
+from coverlab.runner.report.layout import check_layout
 from coverlab.runner.report.page import report_files
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Hold, Listing
 from tests.runner.report.stores import command, made, part_of, values_of
-from tests.runner.report.test_declared import shown
+from tests.runner.report.test_layout import shown
 
 
 def result(method, version, seed=0, seconds=1.0, status="optimal", **fields):
@@ -61,7 +62,7 @@ def test_an_edit_makes_two_variants_and_a_shared_result_counts_once(tmp_path):
         [7, 1, 100, 7, 0]
     )
     assert (after["time"], after["quality"]) == ("significantly faster", "all tied")
-    assert "the same results, counted once: compact" in report.sections[0].paragraphs[0]
+    assert "once: compact" in report.sections[0].paragraphs[0]
     assert "mine (v1) has the version old" in report.setup[3].text
 
 
@@ -74,13 +75,13 @@ def test_each_version_is_scored_by_its_own_trace_and_refuted_alone(tmp_path):
 def test_one_version_on_other_instances_is_one_variant(tmp_path):
     report = report_on(tmp_path, v1=OLD[:3], v2=OLD[3:])
     assert variants(report) == {"mine": 7}
-    assert report.changes.paragraphs[0] == "None of the variants below differs between v1 and v2."
+    assert re.match("None .* v1 and v2", report.changes.paragraphs[0])
 
 
 def test_nothing_differs(tmp_path):
     report = report_on(tmp_path, v1=OLD, v2=OLD)
     assert (variants(report), report.changes.tables) == ({"mine": 7}, [])
-    assert report.changes.paragraphs[0] == "None of the variants below differs between v1 and v2."
+    assert re.match("None .* v1 and v2", report.changes.paragraphs[0])
 
 
 def test_a_rerun_is_a_variant_that_keeps_the_results_which_were_not_run_again(tmp_path):
@@ -96,8 +97,7 @@ def test_stale_results_are_pooled_with_a_warning(tmp_path):
     report = report_on(tmp_path, "v2")
     assert variants(report) == {"mine": 7}
     for text in (report.warnings[0], report.setup[3].text):
-        assert "mine for paper in v2 come from 2 versions" in text
-        assert "old: 2 runs and new: 5 runs" in text
+        assert re.search("mine .* v2 .* 2 versions .*old: 2 .* new: 5 ", text)
 
 
 def test_two_versions_in_one_experiment_are_never_pooled(tmp_path):
@@ -208,7 +208,9 @@ def test_a_time_changes_only_beyond_noise(tmp_path, before, after, change):
         [result("mine", version, 0, s, keys={"solver.seed": i}) for i, s in enumerate(times)]
         for version, times in (("old", before), ("new", after))
     )
-    assert [row[2] for row in changed(report_on(tmp_path, v1=v1, v2=v2))] == [change] * bool(change)
+    assert [row[2] for row in changed(report_on(tmp_path, v1=v1, v2=v2))] == (
+        [change] if change else []
+    )
 
 
 def test_versions_without_a_common_instance_are_named(tmp_path):

@@ -65,7 +65,7 @@ def fill(disk):
 
 
 def contents(folder, *, every=False):
-    """The files' bytes. Locks, scratch files and ledgers only if asked."""
+    """The files' bytes. Locks, scratch files and histories only if asked."""
     files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
     return {
         name: (folder / name).read_bytes()

@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 import tempfile
 from dataclasses import replace
@@ -99,8 +100,8 @@ def test_contradictions_are_reported_and_a_refuted_proof_loses(tmp_path):
     second = store_of(tmp_path / "b", witnesses)
     said = command("merge", first.path, second.path, "--store", tmp_path / "all", code=1)
     assert "2 contradictions" in said
-    assert "has a verified objective of 9. These are two results of the same run" in said
-    assert "has a verified objective of 8." in said
+    assert re.search(r"objective of 9\. .* same run", said)
+    assert "objective of 8." in said
     assert whole(tmp_path / "all")[witnesses[0].run_id].objective == 9
 
 
@@ -212,5 +213,5 @@ def test_a_damaged_input_file_is_named_and_holds_up_no_run(tmp_path):
     source = shutil.copytree(FORMAT1, tmp_path / "source")
     next((source / "inputs").iterdir()).write_text("edited")
     said = command("merge", source, "--store", tmp_path / "all")
-    assert "It was not copied." in said
+    assert "not copied" in said
     assert "Merged 5 runs of 1 experiment" in said

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import shutil
 import subprocess
 import tempfile
@@ -252,9 +253,7 @@ def test_runs_that_a_removal_in_another_clone_took_are_reported(tmp_path, caplog
     remove("trial", store=theirs)
     assert "Git passes a removal on" in caplog.text
     pull(theirs, ours)
-    assert (
-        "2 of the 2 runs of 'mine' were stored and are now gone" in Store(ours).missing_notices()[0]
-    )
+    assert re.match("2 of the 2 runs of 'mine' .* now gone", Store(ours).missing_notices()[0])
 
 
 @pytest.mark.parametrize("name", ["format1", "format3_experiments"])

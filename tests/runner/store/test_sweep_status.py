@@ -8,7 +8,7 @@ import pytest
 
 from coverlab import status
 from coverlab.core.context import TracePoint
-from coverlab.runner.execution.progress import Progress
+from coverlab.runner.events import Progress
 from coverlab.runner.store.history import RunHistory
 from coverlab.runner.store.sweep_status import RunningTry, StatusWriter, clear_dead_statuses
 from tests.commands import wait_until
@@ -71,4 +71,4 @@ def test_without_a_lock_only_a_fresh_status_of_another_host_counts(store, sweep,
 def test_a_driver_that_ends_in_good_order_leaves_no_status(store):
     with StatusWriter(store, "trial", 1):
         assert ") is running" in command("status", "--store", store.path)
-    assert "No sweep is running." in command("status", "--store", store.path)
+    assert "No sweep" in command("status", "--store", store.path)

@@ -113,7 +113,7 @@ def test_unwritable_artifact_storage_gets_no_run_however_often_it_is_tried(store
 
 @pytest.mark.parametrize("live", [False, True])
 def test_a_run_that_fails_halfway_is_taken_up_again_and_not_made_anew(store, theirs, live):
-    from coverlab.runner.execution.progress import Progress
+    from coverlab.runner.events import Progress
     from coverlab.runner.store.sweep_status import RunningTry
     from coverlab.runner.tracking.sync import LiveRuns
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from coverlab.core.context import TracePoint
-from coverlab.runner.execution.progress import Progress
+from coverlab.runner.events import Progress
 from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.removal import carry_out_removal, plan_removal
 from coverlab.runner.store.sweep_status import RunningTry, StatusWriter

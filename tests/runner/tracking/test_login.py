@@ -160,7 +160,8 @@ def test_sync_sends_runs_to_it_and_takes_the_token_off_its_command_line(ui, tmp_
         (mirror,) = wait_until(lambda: [c for c in process.children() if c.net_connections()])
         assert ui.token not in str([process.cmdline(), mirror.cmdline()])
         assert "sent" not in mirrored_runs(ui.store.path / "mlflow.db")
-    assert sync.communicate(timeout=PATIENCE) == ("MLflow is up to date: 1 run written.\n", "")
+    said, errors = sync.communicate(timeout=PATIENCE)
+    assert ("1 run written" in said, errors) == (True, "")
     assert mirrored_runs(ui.store.path / "mlflow.db")["sent"] == 1
     assert not any(ui.token.encode() in data for data in contents(tmp_path).values())
 

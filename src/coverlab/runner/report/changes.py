@@ -1,28 +1,32 @@
 """What changed from one experiment to the next: for each variant, and for each instance."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from coverlab.core.wording import count
-from coverlab.runner.report.common import Block, blocks_of, left_out_notes
+from coverlab.runner.report.blocks import Block, blocks_of, left_out_notes
 from coverlab.runner.report.curves import instance_name
-from coverlab.runner.report.differences import (
+from coverlab.runner.report.family import Family
+from coverlab.runner.report.layout import ARITHMETIC_MEAN, SHIFTED_MEAN
+from coverlab.runner.report.names import Names, joined
+from coverlab.runner.report.performance import mean_nodes, speed_up_over
+from coverlab.runner.report.runs import NAME_PARTS, Run
+from coverlab.runner.report.significance import (
+    QUALITY_WORDS,
     TEST,
+    TIME_WORDS,
     by_instance,
+    findings,
     quality_difference,
     time_difference,
     used_time_difference,
-    verdict_rows,
 )
-from coverlab.runner.report.family import Family
-from coverlab.runner.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
-from coverlab.runner.report.groups import Names
-from coverlab.runner.report.runs import NAME_PARTS, Run, grouped
-from coverlab.runner.report.setup.wording import joined
-from coverlab.runner.report.standings import mean_nodes, speed_up_over
-from coverlab.runner.report.statistics import TIME_SHIFT
-from coverlab.runner.report.tables import Cell, Table, text_cell, variant_table
+from coverlab.runner.report.tables import Table, text_table, variant_table
+from coverlab.runner.statistics import TIME_SHIFT, grouped, shifted_geometric_mean
 
 _NOISE_FACTOR, _NOISE_SECONDS = 1.5, 0.1
 RULE = (
@@ -39,7 +43,15 @@ _NOTE = (
 _SHARED = "the same results, counted once"
 _ALONE = "no run on the same instance in another experiment to compare with"
 _UNDER = {"seconds": SHIFTED_MEAN, "nodes": SHIFTED_MEAN, "distance %": ARITHMETIC_MEAN}
-Pairs = Sequence[tuple[Run, Run]]
+# An earlier and a later variant's runs on one instance, for each solver seed.
+_Pairs = Sequence[tuple[Run, Run]]
+
+
+class _Rank(IntEnum):
+    FAILED = 0
+    UNPLACED = 1
+    PLACED = 2
+    SOLVED = 3
 
 
 class _Change(NamedTuple):
@@ -47,6 +59,22 @@ class _Change(NamedTuple):
     measure: str
     before: str
     after: str
+
+
+@dataclass
+class _Step:
+    """From the earliest variant to a later one. `exact` says that both are."""
+
+    pairs: Sequence[_Pairs]
+    exact: bool
+
+    @cached_property
+    def changes(self) -> list[tuple[Run, _Change]]:
+        """For each instance that has one, with the later variant's run."""
+        return [(own[0][1], change) for own in self.pairs if (change := _change(own))]
+
+    def time_differences(self) -> list[float]:
+        return by_instance(self.pairs, time_difference if self.exact else used_time_difference)
 
 
 def changes(
@@ -71,9 +99,9 @@ def changes(
         for alike in grouped(blocks, lambda block: frozenset(block.cases)).values():
             tables += _tables(alike, names)
         paragraphs += _uncompared(family, blocks, names)
-    return [f"None of the variants below differs between {joined(order)}."] * (
-        not differs
-    ) + paragraphs, tables
+    if not differs:
+        paragraphs.insert(0, f"None of the variants below differs between {joined(order)}.")
+    return paragraphs, tables
 
 
 def _uncompared(family: Family, blocks: Sequence[Block], names: Names) -> Iterator[str]:
@@ -107,42 +135,45 @@ def _lineages(family: Family, held: Mapping[str, set[int]]) -> Iterator[list[str
 
 def _tables(blocks: Sequence[Block], names: Names) -> Iterator[Table]:
     """Of blocks that have the same cases: the variants, and the instances that changed."""
-    family = blocks[0].family
+    steps = {}
+    for block in blocks:
+        earliest, *later = block.variants
+        for variant in later:
+            exact = {earliest, variant} <= set(block.exact)
+            steps[variant] = _Step(block.pairs(earliest, variant), exact)
+    yield _variant_table(blocks, steps, names)
+    if changed := [each for step in steps.values() for each in step.changes]:
+        yield _instance_table(blocks[0].family, changed, names)
+
+
+def _variant_table(blocks: Sequence[Block], steps: Mapping[str, _Step], names: Names) -> Table:
     left_out = [run for block in blocks for run in block.left_out]
+    times = findings({variant: step.time_differences() for variant, step in steps.items()})
+    qualities = findings(
+        {v: by_instance(step.pairs, quality_difference) for v, step in steps.items()}
+    )
     rows: dict[str, dict[str, Any]] = {}
     marks: dict[tuple[str, str], str] = {}
-    times, qualities, listed = {}, {}, []
     for block in blocks:
-        earliest = next(iter(block.variants))
         for variant, runs in block.variants.items():
             rows[variant], marks[variant, "nodes"] = _measures(runs, variant in block.exact)
             if left_out:
                 rows[variant]["left out"] = sum(run.variant == variant for run in left_out)
             rows[variant] |= dict.fromkeys(("speed-up", "better", "worse", "time", "quality"))
-            if variant == earliest:
-                continue
-            instances, exact = block.pairs(earliest, variant), {earliest, variant} <= {*block.exact}
-            speed_up, mark = speed_up_over(instances)
-            found = [(own[0][1], change) for own in instances if (change := _change(own))]
-            better = sum(change.better for _, change in found)
-            rows[variant] |= {"speed-up": speed_up.ratio, "better": better}
-            rows[variant]["worse"], marks[variant, "speed-up"] = len(found) - better, mark * exact
-            of_time = time_difference if exact else used_time_difference
-            times[variant] = by_instance(instances, of_time)
-            qualities[variant] = by_instance(instances, quality_difference)
-            listed += found
-    for column, tests in (
-        ("time", verdict_rows(times, ("faster", "slower"))),
-        ("quality", verdict_rows(qualities, ("better", "worse"))),
-    ):
-        for variant, test in tests.items():
-            rows[variant][column] = _verdict_cell(test)
+    for variant, step in steps.items():
+        speed_up, mark = speed_up_over(step.pairs)
+        marks[variant, "speed-up"] = mark if step.exact else ""
+        rows[variant] |= {
+            "speed-up": speed_up.ratio,
+            "better": sum(change.better for _, change in step.changes),
+            "worse": sum(not change.better for _, change in step.changes),
+            "time": times[variant].cell(TIME_WORDS),
+            "quality": qualities[variant].cell(QUALITY_WORDS),
+        }
     scope = f"on {count(blocks[0].instances, 'common instance')}"
     notes = [*left_out_notes(left_out, names), _NOTE, RULE]
-    title = f"{family.name}: changes between experiments"
-    yield variant_table(title, rows, names.labels, notes, _UNDER, marks=marks, subtitle=scope)
-    if listed:
-        yield _instance_table(family, listed, names)
+    title = f"{blocks[0].family.name}: changes between experiments"
+    return variant_table(title, rows, names.labels, notes, _UNDER, marks=marks, subtitle=scope)
 
 
 def _measures(runs: Sequence[Run], exact: bool) -> tuple[dict[str, Any], str]:
@@ -159,13 +190,7 @@ def _measures(runs: Sequence[Run], exact: bool) -> tuple[dict[str, Any], str]:
     return row, mark
 
 
-def _verdict_cell(test: Mapping[str, Any]) -> Cell:
-    verdict, p = test["verdict"], test["p (Holm)"]
-    said = f"p {p.text}" if p.text.startswith("<") else f"p = {p.text}"
-    return Cell(verdict, verdict, said if "significant" in verdict else "")
-
-
-def _change(pairs: Pairs) -> _Change | None:
+def _change(pairs: _Pairs) -> _Change | None:
     """See `RULE`."""
     before, after = zip(*pairs, strict=True)
     if lead := sum(map(_rank, after)) - sum(map(_rank, before)):
@@ -183,13 +208,19 @@ def _change(pairs: Pairs) -> _Change | None:
     return None
 
 
-def _rank(run: Run) -> int:
-    return 0 if run.failed else 3 if run.solved else 1 if run.values["objective"] is None else 2
+def _rank(run: Run) -> _Rank:
+    if run.failed:
+        return _Rank.FAILED
+    if run.solved:
+        return _Rank.SOLVED
+    return _Rank.UNPLACED if run.values["objective"] is None else _Rank.PLACED
 
 
 def _statuses(runs: Sequence[Run]) -> str:
     def status(run: Run) -> str:
-        return "refuted" if run.refuted else run.status + " (no placement)" * (_rank(run) == 1)
+        if run.refuted:
+            return "refuted"
+        return f"{run.status} (no placement)" if _rank(run) is _Rank.UNPLACED else run.status
 
     kinds = grouped(runs, status)
     return ", ".join(f"{len(own)} {kind}" if runs[1:] else kind for kind, own in kinds.items())
@@ -215,5 +246,4 @@ def _instance_table(family: Family, listed: Sequence[tuple[Run, _Change]], names
         for run, change in sorted(listed, key=lambda each: each[1].better)
     ]
     title = f"{family.name}: instances that got better or worse"
-    cells = [list(map(text_cell, row)) for row in rows]
-    return Table(title, [(heading,) for heading in headings], cells, 4, [RULE])
+    return text_table(title, headings, rows, 4, RULE)

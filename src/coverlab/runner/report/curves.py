@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.core.context import TracePoint
+from coverlab.runner.report.blocks import Block
 from coverlab.runner.report.charts import MOST_LINES, Chart, Panel, Series
-from coverlab.runner.report.common import Block
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.groups import Names, choice
-from coverlab.runner.report.runs import Run, grouped
-from coverlab.runner.report.statistics import distribution, performance_ratios
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.runs import Run, choice
+from coverlab.runner.statistics import distribution, grouped, performance_ratios
 from coverlab.runner.store import Store
 
 _MOST_INSTANCES = 2

@@ -1,50 +1,56 @@
-"""One family's runs arranged for comparison: by variant and by case, missing ones included."""
+"""One family's runs arranged for comparison: by variant and by case, missing ones included.
+
+Each run is scored against the other runs of its instance, and by its trace.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+import pyarrow.compute as pc
+
+from coverlab.core.context import TracePoint
 from coverlab.core.errors import InputError
 from coverlab.core.record import MEASURES, Record
 from coverlab.plugins.registry import get_problem
 from coverlab.runner.config.spec import content_id, shown_keys
-from coverlab.runner.report.experiments import Experiments
-from coverlab.runner.report.input_names import InputNames
+from coverlab.runner.report.names import InputNames, short_version
 from coverlab.runner.report.runs import (
     DEFAULT,
-    MISSING,
     TAG,
     UNTAGGED,
     Case,
     Holder,
     Run,
-    grouped,
     linked,
-    short_version,
     varying,
 )
-from coverlab.runner.report.variants import name_variants
-from coverlab.runner.report.versions import split_versions
+from coverlab.runner.report.selection import ReportedResults
+from coverlab.runner.report.variants import name_variants, split_versions
+from coverlab.runner.statistics import Floats, best_objective, gap_integral, gaps, grouped
+from coverlab.runner.store import Store
 
 _MOST_GUESSES = 100_000
+_NO_TRACE = np.empty((3, 0))
 
 
 class Family:
     """`refuted` has result ids. `warnings` say where versions or files of one name differ."""
 
     def __init__(
-        self, records: Sequence[Record], refuted: Collection[str], experiments: Experiments
+        self, records: Sequence[Record], refuted: Collection[str], results: ReportedResults
     ) -> None:
         self.name = records[0].problem
-        files = InputNames(records, experiments.labels)
+        files = InputNames(records, results.labels)
         runs = [
-            _stored(r, experiments.holders[r.result_id], r.result_id in refuted, files)
-            for r in records
+            _stored(r, results.holders[r.result_id], r.result_id in refuted, files) for r in records
         ]
         name_variants(runs)
-        self.runs, self.warnings = split_versions(runs, experiments.names)
+        self.runs, self.warnings = split_versions(runs, results.names)
         self.warnings += files.warnings()
-        self.runs += _missing(self.runs, experiments.missing, files) if experiments.missing else []
+        if results.missing:
+            self.runs += _missing(self.runs, results.missing, files)
         self.variants = grouped(self.runs, lambda run: run.variant)
         self.cases = grouped(self.runs, lambda run: run.case)
         self.exact = [name for name, runs in self.variants.items() if self._is_exact(runs)]
@@ -75,7 +81,8 @@ class Family:
         """What tells the instances apart, but for the seed. A named problem stands for its keys."""
         named = any(run.values["problem"] != self.name for run in self.runs)
         within = varying(self.runs, lambda run: run.values["problem"])
-        return [*["problem"] * named, *(key for key in within if key.startswith("problem."))]
+        keys = [key for key in within if key.startswith("problem.")]
+        return ["problem", *keys] if named else keys
 
     @cached_property
     def naming_keys(self) -> list[str]:
@@ -130,7 +137,7 @@ def _missing(
             keys = shown_keys(config, labels)
             values = _values(keys, labels) | {k: like[k] for k in ("variant", TAG, UNTAGGED)}
             values |= {"experiment": holders[0].experiment, "version": like["version"]}
-            found[run_id, variant] = Run(None, case, keys, values | {"status": MISSING}, holders)
+            found[run_id, variant] = Run(None, case, keys, values | {"status": "missing"}, holders)
     return list(found.values())
 
 
@@ -145,3 +152,57 @@ def _unrun(runs: Sequence[Run]) -> Iterator[tuple[str, Case, dict[str, Any]]]:
                 instance = {"problem": other["problem"], "seed": other["seed"]}
                 solver = {**shape["solver"], "seed": case[1]}
                 yield variant, case, {**shape, **instance, "solver": solver}
+
+
+def add_scores(store: Store, runs: Sequence[Run]) -> None:
+    """Sets `solved`, `primal_gap`, `primal_integral` and `primal_dual_integral`."""
+    for run in runs:
+        run.values["solved"] = int(run.solved)
+    stored = [(run, run.record) for run in runs if run.record]
+    references = {
+        instance: (
+            best_objective([record for _, record in own]),
+            max(_span(record) for _, record in own),
+        )
+        for instance, own in grouped(stored, lambda pair: pair[1].instance_id).items()
+    }
+    # One file of traces at a time, since all of them may not fit in memory.
+    by_id = grouped(stored, lambda pair: pair[1].result_id)
+    batches = store.by_file(by_id)
+    # Runs that have been removed meanwhile are scored without their traces.
+    for ids in [*batches, list(set(by_id).difference(*batches))]:
+        traces = _traces(store, ids)
+        for run, record in (pair for result_id in ids for pair in by_id[result_id]):
+            trace = traces.get(record.result_id, _NO_TRACE)
+            _score(run, record, trace, *references[record.instance_id])
+
+
+def _traces(store: Store, result_ids: Sequence[str]) -> dict[str, Floats]:
+    """Each run's rows of times, objectives and bounds. An object per point would be slow."""
+    table = store.trace_table(result_ids)
+    runs = pc.run_end_encode(table["run_id"].combine_chunks())
+    points = np.array([table[name].to_numpy() for name in TracePoint._fields])
+    parts = np.split(points, runs.run_ends.to_numpy(), axis=1)
+    return dict(zip(runs.values.to_pylist(), parts, strict=False))
+
+
+def _span(record: Record) -> float:
+    return float(record.config["limits"]["time"] or record.seconds or 0.0)
+
+
+def _score(run: Run, record: Record, trace: Floats, best: float | None, horizon: float) -> None:
+    # What a method said on the way to an answer that was refused or refuted earns nothing.
+    trusted = record.status != "invalid" and not run.refuted
+    times, objectives, bounds = trace if trusted else _NO_TRACE
+    if record.objective is None:
+        objectives = np.full_like(times, np.nan)
+    if run.solved:
+        horizon = min(horizon, record.seconds or 0.0)
+    tolerance = record.tolerance or 0.0
+    open_gap = gaps(objectives, bounds, tolerance)
+    run.values["primal_dual_integral"] = gap_integral(times, open_gap, horizon)
+    if best is not None:
+        final = np.nan if record.objective is None else record.objective
+        run.values["primal_gap"] = float(gaps(final, best, tolerance))
+        primal = gaps(objectives, best, tolerance)
+        run.values["primal_integral"] = gap_integral(times, primal, horizon)

@@ -5,6 +5,7 @@ and so is a listed one whose content has changed.
 """
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -24,7 +25,7 @@ _SIGNATURE = b'<meta name="generator" content="coverlab">'
 # A copy of a folder has its files' times in any order, but close together.
 _COPY_SECONDS = 1.0
 _MOST_NAMED = 5
-Hashes = dict[str, list[str]]
+_Hashes = dict[str, list[str]]
 
 
 def write_report(folder: Path, files: Mapping[str, bytes]) -> list[str]:
@@ -35,6 +36,11 @@ def write_report(folder: Path, files: Mapping[str, bytes]) -> list[str]:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Give another --out."
         ) from None
+
+
+def file_name(title: str) -> str:
+    """Titles are users' text, so only their letters and digits go into paths."""
+    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-") or "untitled"
 
 
 def _write(folder: Path, files: Mapping[str, bytes]) -> list[str]:
@@ -76,7 +82,7 @@ def _hash(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest() if plain else ""
 
 
-def _read_manifest(folder: Path) -> Hashes | None:
+def _read_manifest(folder: Path) -> _Hashes | None:
     """A damaged one vouches for no file."""
     if not (folder / MANIFEST).is_file():
         return None
@@ -87,7 +93,7 @@ def _read_manifest(folder: Path) -> Hashes | None:
         return {}
 
 
-def _linked_files(folder: Path) -> Hashes:
+def _linked_files(folder: Path) -> _Hashes:
     """The files of a report without a manifest. Its page links them, and was written last."""
     page = folder / PAGE
     if not (_hash(page) and _SIGNATURE in (text := page.read_bytes())):
@@ -103,7 +109,8 @@ def _linked_files(folder: Path) -> Hashes:
 
 def _back_up(folder: Path, names: Collection[str]) -> str:
     """Times do not prove that a file is unedited, since a copy or a checkout resets them."""
-    paths = (folder / f"earlier-report{f'-{n}' * (n > 1)}.zip" for n in range(1, 1 << 30))
+    endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    paths = (folder / f"earlier-report{ending}.zip" for ending in endings)
     path = next(path for path in paths if not os.path.lexists(path))
     with (
         replacing(path) as scratch,
@@ -117,7 +124,7 @@ def _back_up(folder: Path, names: Collection[str]) -> str:
     )
 
 
-def _save_manifest(folder: Path, hashes: Hashes) -> None:
+def _save_manifest(folder: Path, hashes: _Hashes) -> None:
     _save(folder / MANIFEST, json.dumps(hashes, indent=0, sort_keys=True).encode())
 
 

@@ -1,8 +1,7 @@
 """The report as files: one page that needs no other, and each table and figure for a paper."""
 
 import base64
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 
@@ -10,13 +9,11 @@ import jinja2
 
 from coverlab.core.record import Record
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.figures import Figure
-from coverlab.runner.report.folder import PAGE
-from coverlab.runner.report.formats import FORMATS
-from coverlab.runner.report.rendering import rendered
-from coverlab.runner.report.runs import grouped
-from coverlab.runner.report.setup.prose import setup_files
-from coverlab.runner.report.tables import Cell, Table, one_line, text_cell
+from coverlab.runner.report.figures import Figure, rendered
+from coverlab.runner.report.folder import PAGE, file_name
+from coverlab.runner.report.setup_text import setup_files
+from coverlab.runner.report.tables import FORMATS, Cell, Table, one_line, text_table
+from coverlab.runner.statistics import grouped
 
 # These keep the page under 10 MB, whatever the sweep. The files beside it are whole.
 _FIGURE_BYTES, _ALL_CELLS, _TABLE_CELLS, _MOST_LISTED = 6_000_000, 30_000, 5000, 30
@@ -32,82 +29,91 @@ class _Shown:
     image: str | None = None
 
 
+class _Parts:
+    """The tables and figures so far: their files, and how much of each the page has room for."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+        self._shown: dict[int, _Shown] = {}
+        self._cells_left, self._bytes_left = _ALL_CELLS, _FIGURE_BYTES
+
+    def shown(self, part: Table | Figure) -> _Shown:
+        return self._shown[id(part)]
+
+    def add_table(self, table: Table, most_rows: int | None, *, with_files: bool) -> None:
+        stem = self._free_stem(f"tables/{file_name(table.title)}")
+        rows = table.rows[: min(self._cells_left, _TABLE_CELLS) // len(table.headings)]
+        self._cells_left -= len(rows) * len(table.headings)
+        self._shown[id(table)] = _Shown(stem, rows[:most_rows])
+        if with_files:
+            self.files |= {f"{stem}.{end}": write(table).encode() for end, write in FORMATS.items()}
+
+    def add_figure(self, figure: Figure, forms: Mapping[str, bytes]) -> None:
+        stem = self._free_stem(f"figures/{file_name(figure.title)}")
+        self.files |= {f"{stem}.{end}": data for end, data in forms.items()}
+        image = base64.b64encode(forms["svg"]).decode()
+        fits = len(image) <= self._bytes_left
+        self._bytes_left -= len(image) if fits else 0
+        self._shown[id(figure)] = _Shown(stem, image=image if fits else None)
+
+    def _free_stem(self, first: str) -> str:
+        taken = {each.stem for each in self._shown.values()}
+        stems = [first, *(f"{first}-{number}" for number in range(2, len(taken) + 2))]
+        return next(stem for stem in stems if stem not in taken)
+
+
 def report_files(
     report: Report, *, page_only: bool = False, beat: Callable[[], None] = lambda: None
 ) -> dict[str, bytes]:
     """The files by their relative paths. `beat` is called after each figure."""
-    files = setup_files(report.setup)
-    shown: dict[int, _Shown] = {}
+    troubles = list(_trouble_tables(report))
     tables = [table for section in report.sections for table in (*section.tables, *section.checks)]
     tables += [table for section in report.sections for table in section.details]
-    troubles = list(_trouble_tables(report))
-    cells_left = _ALL_CELLS
-    for table in (*troubles, *tables):
-        stem = _stem("tables", table, shown)
-        rows = table.rows[: min(cells_left, _TABLE_CELLS) // len(table.headings)]
-        cells_left -= len(rows) * len(table.headings)
-        shown[id(table)] = _Shown(stem, rows[:_MOST_LISTED] if table in troubles else rows)
-        for suffix, write in () if page_only else FORMATS.items():
-            files[f"{stem}.{suffix}"] = write(table).encode()
-    bytes_left = _FIGURE_BYTES
     figures = [figure for section in report.sections for figure in section.figures]
+    parts = _Parts()
+    for table in troubles:
+        parts.add_table(table, _MOST_LISTED, with_files=not page_only)
+    for table in tables:
+        parts.add_table(table, None, with_files=not page_only)
     drawn = rendered(figures, ["svg"] if page_only else ["svg", "pdf"], alone=page_only)
     for figure, forms in zip(figures, drawn, strict=True):
-        stem = _stem("figures", figure, shown)
-        files |= {f"{stem}.{suffix}": data for suffix, data in forms.items()}
-        image = base64.b64encode(forms["svg"]).decode()
-        fits = len(image) <= bytes_left
-        bytes_left -= len(image) if fits else 0
-        shown[id(figure)] = _Shown(stem, image=image if fits else None)
+        parts.add_figure(figure, forms)
         beat()
     page = _template().render(
         report=report,
         troubles=troubles,
-        shown=lambda part: shown[id(part)],
+        shown=parts.shown,
         linked=not page_only,
         most_listed=_MOST_LISTED,
     )
-    return {**({} if page_only else files), PAGE: page.encode(errors="replace")}
-
-
-def file_name(title: str) -> str:
-    """Titles are users' text, so only their letters and digits go into paths."""
-    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-") or "untitled"
-
-
-def _stem(folder: str, part: Table | Figure, shown: dict[int, _Shown]) -> str:
-    taken, first = {each.stem for each in shown.values()}, f"{folder}/{file_name(part.title)}"
-    stems = [first, *(f"{first}-{number}" for number in range(2, len(taken) + 2))]
-    return next(stem for stem in stems if stem not in taken)
+    files = {} if page_only else setup_files(report.setup) | parts.files
+    return {**files, PAGE: page.encode(errors="replace")}
 
 
 def _trouble_tables(report: Report) -> Iterator[Table]:
     if report.contradictions:
         rows = [[str(found)] for found in report.contradictions]
         note = "One of the two runs is wrong. The one whose claim is refuted counts as failed."
-        yield _text_table("Contradictions", ["claim and counter-example"], rows, note)
+        yield text_table("Contradictions", ["claim and counter-example"], rows, 1, note)
     if report.known_contradictions:
         rows = [[found] for found in report.known_contradictions]
         note = (
             "Either the run or the file is wrong, or the row describes a different instance. The "
             "other tables use the run's results unchanged."
         )
-        yield _text_table("Contradictions with known values", ["claim and known value"], rows, note)
+        title = "Contradictions with known values"
+        yield text_table(title, ["claim and known value"], rows, 1, note)
     kinds = grouped(report.failed, lambda record: record.status == "invalid")
     for invalid, title in ((True, "Invalid answers"), (False, "Failed runs")):
         if invalid in kinds:
             rows = [[r.run_id, r.problem, r.method, r.status, _reason(r)] for r in kinds[invalid]]
             note = "Run `coverlab show RUN` to see the full error and the log."
-            yield _text_table(title, ["run", "problem", "method", "status", "reason"], rows, note)
+            headings = ["run", "problem", "method", "status", "reason"]
+            yield text_table(title, headings, rows, len(headings), note)
 
 
 def _reason(record: Record) -> str:
     return (record.error or "").partition("\n")[0][:_LONGEST_REASON]
-
-
-def _text_table(title: str, headings: list[str], rows: list[list[str]], note: str) -> Table:
-    cells = [[text_cell(text) for text in row] for row in rows]
-    return Table(title, [(heading,) for heading in headings], cells, len(headings), [note])
 
 
 def _template() -> jinja2.Template:

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from coverlab.core.context import Placement
 from coverlab.core.record import Record
 from coverlab.plugins.registry import get_problem
 from coverlab.runner.report.curves import instance_name
 from coverlab.runner.report.family import Family
 from coverlab.runner.report.figures import Figure
-from coverlab.runner.report.groups import Names
-from coverlab.runner.report.logged import logged_spec
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.runs import Run
 from coverlab.runner.store import Store
+from coverlab.runner.store.logged_config import logged_spec
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -64,7 +65,7 @@ def _draw(store: Store, record: Record) -> "matplotlib.figure.Figure":
         problem.plot(problem.build(spec.problem_params, spec.seed), record.placement or (), figure)
     except Exception:  # a plug-in that is not loaded, or cannot draw, must not cost the report
         figure.clear()
-        _draw_sensors(record, figure)
+        plot_bare_placement(record.placement or (), figure)
     for axes in figure.axes:
         parts: Any = axes.collections
         shapes = sum(max(len(part.get_offsets()), len(part.get_paths())) for part in parts)
@@ -75,8 +76,9 @@ def _draw(store: Store, record: Record) -> "matplotlib.figure.Figure":
     return figure
 
 
-def _draw_sensors(record: Record, figure: "matplotlib.figure.Figure") -> None:
-    sensors = record.placement or ()
+# FORWARD: belongs in core/problem.py, beside the plot of a family that has none of its own.
+def plot_bare_placement(sensors: Placement, figure: Any) -> None:
+    """For a family that is not loaded, or whose own plot fails."""
     across, up = "site", "y"
     if any(sensor.lat is not None for sensor in sensors):
         across, up = "lon", "lat"

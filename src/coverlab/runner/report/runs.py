@@ -6,20 +6,19 @@ A case is an instance with a solver seed, so two runs of one case are a pair.
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 from coverlab.core.errors import InputError
-from coverlab.core.record import FAILED, PROVED, Record, within_tolerance
+from coverlab.core.record import FAILED, PROVED, Record, Status, within_tolerance
 from coverlab.plugins.registry import get_problem
+from coverlab.runner.statistics import grouped
 
-T = TypeVar("T")
-K = TypeVar("K", bound=Hashable)
 Case = tuple[str, int]
-MISSING = "missing"
 DEFAULT = "default"
 # Among a run's values: what tells it from other versions of its variant, the variant's name
 # without that, and the parts of that name.
 TAG, UNTAGGED, NAME_PARTS = "results of", "untagged variant", "parts of the variant"
+Choice = tuple[Any, ...]
 
 
 class Holder(NamedTuple):
@@ -27,39 +26,6 @@ class Holder(NamedTuple):
 
     experiment: str
     version: str
-
-
-def short_version(version: str) -> str:
-    return version[:8] or "unknown"
-
-
-def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
-    groups: dict[K, list[T]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
-
-
-def hashable(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
-
-
-def value_text(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else "none" if value is None else json.dumps(value)
-
-
-def is_scip_key(key: str) -> bool:
-    """Whether it sets SCIP up: a parameter, a preset, or the option that names some."""
-    return key.partition(".")[0] == "solver" and key != "solver.seed"
-
-
-def uses_scip(problem: str, method: str) -> bool:
-    try:
-        return get_problem(problem).method(method).uses_scip
-    except InputError:  # a plug-in that is not loaded
-        return True
 
 
 @dataclass(eq=False)
@@ -78,8 +44,12 @@ class Run:
         return str(self.values["variant"])
 
     @property
-    def status(self) -> str:
-        return str(self.values["status"])
+    def status(self) -> Status | Literal["missing"]:
+        return self.values["status"]
+
+    @property
+    def missing(self) -> bool:
+        return self.record is None
 
     @property
     def failed(self) -> bool:
@@ -119,6 +89,33 @@ def scip_setting(run: Run) -> dict[str, Any]:
     return {key: v for key, v in sorted(run.keys.items()) if is_scip_key(key) and v is not None}
 
 
+# FORWARD: belongs in config/spec.py, since tuning uses it too.
+def is_scip_key(key: str) -> bool:
+    """Whether it sets SCIP up: a parameter, a preset, or the option that names some."""
+    return key.partition(".")[0] == "solver" and key != "solver.seed"
+
+
+def uses_scip(problem: str, method: str) -> bool:
+    try:
+        return get_problem(problem).method(method).uses_scip
+    except InputError:  # a plug-in that is not loaded
+        return True
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else "none" if value is None else json.dumps(value)
+
+
+def hashable(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
 def varying(runs: Iterable[Run], within: Callable[[Run], Hashable] = lambda _: None) -> list[str]:
     """The config keys that differ between two runs of one group, where both have the key."""
     found: dict[str, None] = {}
@@ -145,3 +142,30 @@ def linked(runs: Sequence[Run], keys: Iterable[str]) -> list[list[str]]:
         return not isinstance(runs[0].values.get(key), str)
 
     return [sorted(own, key=is_no_text) for own in grouped(keys, split_by).values()]
+
+
+def choice(run: Run, keys: Sequence[str]) -> Choice:
+    return tuple(hashable(run.values.get(key)) for key in keys)
+
+
+def split(runs: Iterable[Run], keys: Sequence[str]) -> dict[Choice, list[Run]]:
+    """Numbers come in rising order, and other values in the order of the sweep."""
+    groups = grouped(runs, lambda run: choice(run, keys))
+    seen: dict[tuple[int, Any], int] = {}
+    for values in groups:
+        for place in enumerate(values):
+            seen.setdefault(place, len(seen))
+
+    def rank(values: Choice) -> list[tuple[int, float]]:
+        return [(0, v) if is_number(v) else (1, seen[i, v]) for i, v in enumerate(values)]
+
+    return {values: groups[values] for values in sorted(groups, key=rank)}
+
+
+def setback_marks(runs: Sequence[Run]) -> str:
+    counts = {
+        "T": sum(run.timed_out for run in runs),
+        "F": sum(run.failed for run in runs),
+        "M": sum(run.missing for run in runs),
+    }
+    return " ".join(f"{count}{letter}" for letter, count in counts.items() if count)

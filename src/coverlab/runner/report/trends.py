@@ -5,22 +5,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from coverlab.runner.report.blocks import left_out_notes
 from coverlab.runner.report.charts import Chart, Panel, Series
-from coverlab.runner.report.common import left_out_notes, uncommon_runs
-from coverlab.runner.report.declared import PlotLayout, Value
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.formulas import is_number
-from coverlab.runner.report.groups import (
-    Names,
+from coverlab.runner.report.layout import PlotLayout, Value
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.pooling import (
     aggregate_name,
     coverage_mark,
-    formula_notes,
-    setback_marks,
-    split,
+    each_once,
+    pooling_notes,
+    runs_left_out,
     unpooled_keys,
+    with_copies,
 )
-from coverlab.runner.report.runs import Run, grouped, varying
-from coverlab.runner.report.stand_ins import each_once, stand_in_notes, with_stand_ins
+from coverlab.runner.report.runs import Run, is_number, setback_marks, split, varying
+from coverlab.runner.statistics import grouped
 
 _CROSS_NOTE = (
     "A cross marks a point with runs that timed out, failed, are missing or lack the value."
@@ -30,29 +30,27 @@ _APART_NOTE = "Lines are shifted slightly sideways, so that none hides another."
 _AVERAGES = ("mean", "sgm", "median")
 _MOST_KEYS = 3
 # A point's place along the x axis, its runs, and what is shown of them.
-Point = tuple[float, list[Run], Value]
+_Point = tuple[float, list[Run], Value]
 
 
 def trend_chart(
     layout: PlotLayout, runs: Sequence[Run], names: Names, palette: Sequence[str] = ()
 ) -> Chart:
-    every = with_stand_ins(runs, layout.names())
+    every = with_copies(runs, layout.names())
     every = [run for run in every if layout.x is None or run.values.get(layout.x) is not None]
     runs = [run for run in every if layout.admits(run.values)]
     of_variants, of_instances = unpooled_keys(layout, runs)
     further = {"lines": [*layout.lines, *of_variants], "panels": [*layout.panels, *of_instances]}
     layout = layout.model_copy(update=further)
-    uncommon = uncommon_runs(layout, every)
+    outside = runs_left_out(layout, every)
     panels, pools, all_means = [], [], set()
-    for shown in [{h: v} for h, v in layout.y.items()] if layout.x else [layout.y]:
+    for shown in [{name: value} for name, value in layout.y.items()] if layout.x else [layout.y]:
         for values, own in split(runs, layout.panels).items():
-            categories, lines = _points(layout, own, shown, uncommon, names)
+            categories, lines = _points(layout, own, shown, outside, names)
+            means = [_mean_of(value, lines) for value in shown.values()]
             pools += [pool for points in lines.values() for _, pool, _ in points]
-            series = [_series(label, points, layout.spread) for label, points in lines.items()]
-            means = {h: _mean_of(value, lines) for h, value in shown.items()}
-            used_means = set(filter(None, means.values()))
-            all_means |= used_means
-            if series := [line for line in series if not all(map(math.isnan, line.y))]:
+            all_means.update(means)
+            if series := _drawable(lines, layout.spread):
                 panel = Panel(
                     "bars" if categories else "lines",
                     names.key(layout.x or ""),
@@ -61,24 +59,11 @@ def trend_chart(
                     names.group(layout.panels, values),
                     layout.log,
                     categories,
-                    y_note=min(used_means) if len(used_means) == 1 else "",
-                    category_notes=list(means.values()) if len(used_means) > 1 else (),
                 )
-                panels.append(panel)
-    left_out = (
-        run
-        for h, v in layout.y.items()
-        for run in runs
-        if run in uncommon[h] and v.admits(run.values)
-    )
-    notes = left_out_notes(each_once(left_out), names)
-    notes += names.pooled(pools, "point") + stand_in_notes(pools)
-    notes += formula_notes([value.formula for value in layout.y.values()], all_means)
-    drawn = [series for panel in panels for series in panel.series]
-    notes += [_SPREAD_NOTE] * any(any(series.samples) for series in drawn)
-    notes += [_CROSS_NOTE] * any(series.flagged for series in drawn)
-    notes += [_APART_NOTE] * any(p.kind == "lines" and len(p.series) > 1 for p in panels)
-    return Chart(layout.title, panels, notes, palette)
+                panels.append(_with_means(panel, means))
+    notes = left_out_notes(_left_out(layout, runs, outside), names)
+    notes += pooling_notes(layout, pools, "point", all_means)
+    return Chart(layout.title, panels, [*notes, *_drawing_notes(panels)], palette)
 
 
 def usual_trends(family: Family) -> list[PlotLayout]:
@@ -114,25 +99,30 @@ def _points(
     layout: PlotLayout,
     runs: Sequence[Run],
     shown: Mapping[str, Value],
-    uncommon: Mapping[str, set[Run]],
+    outside: Mapping[str, set[Run]],
     names: Names,
-) -> tuple[list[str], dict[str, list[Point]]]:
+) -> tuple[list[str], dict[str, list[_Point]]]:
     keys = [layout.x] if layout.x else []
     steps = [values[0] for values in split(runs, keys)] if keys else list(shown)
     numeric = all(map(is_number, steps))
     places: dict[Any, Any] = {step: step if numeric else place for place, step in enumerate(steps)}
-    lines: dict[str, list[Point]] = {}
+    lines: dict[str, list[_Point]] = {}
     for line, own in split(runs, layout.lines).items():
         points = lines.setdefault(names.group(layout.lines, line), [])
         for values, pool in split(own, keys).items():
             for heading, value in shown.items():
-                kept = (run for run in pool if run not in uncommon[heading])
+                kept = (run for run in pool if run not in outside[heading])
                 if admitted := each_once(run for run in kept if value.admits(run.values)):
                     points.append((places[values[0] if keys else heading], admitted, value))
     return [] if numeric else list(map(names.value if keys else names.key, steps)), lines
 
 
-def _series(label: str, points: Sequence[Point], spread: bool) -> Series:
+def _drawable(lines: Mapping[str, Sequence[_Point]], spread: bool) -> list[Series]:
+    series = (_series(label, points, spread) for label, points in lines.items())
+    return [each for each in series if not all(map(math.isnan, each.y))]
+
+
+def _series(label: str, points: Sequence[_Point], spread: bool) -> Series:
     results = (value.formula.over(run.values for run in pool) for _, pool, value in points)
     return Series(
         label,
@@ -156,6 +146,34 @@ def _by_seed(pool: Sequence[Run], value: Value) -> list[float]:
     return [result for result in results if isinstance(result, float)]
 
 
-def _mean_of(value: Value, lines: Mapping[str, Sequence[Point]]) -> str:
+def _mean_of(value: Value, lines: Mapping[str, Sequence[_Point]]) -> str:
     pools = (pool for points in lines.values() for _, pool, own in points if own is value)
     return aggregate_name(value.formula, pools)
+
+
+def _with_means(panel: Panel, means: Sequence[str]) -> Panel:
+    """One mean is named on the axis, and different ones under their groups of bars."""
+    if len(used := set(filter(None, means))) > 1:
+        return replace(panel, category_notes=means)
+    return replace(panel, y_note=min(used, default=""))
+
+
+def _left_out(
+    layout: PlotLayout, runs: Sequence[Run], outside: Mapping[str, set[Run]]
+) -> list[Run]:
+    return each_once(
+        run
+        for name, value in layout.y.items()
+        for run in runs
+        if run in outside[name] and value.admits(run.values)
+    )
+
+
+def _drawing_notes(panels: Sequence[Panel]) -> Iterator[str]:
+    drawn = [series for panel in panels for series in panel.series]
+    if any(any(series.samples) for series in drawn):
+        yield _SPREAD_NOTE
+    if any(series.flagged for series in drawn):
+        yield _CROSS_NOTE
+    if any(panel.kind == "lines" and len(panel.series) > 1 for panel in panels):
+        yield _APART_NOTE

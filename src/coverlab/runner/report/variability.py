@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
+from coverlab.runner.report.blocks import blocks_of, left_out_notes, outside_common_cases
 from coverlab.runner.report.charts import Chart, Panel, Series
-from coverlab.runner.report.common import blocks_of, left_out_notes, outside_common_cases
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
-from coverlab.runner.report.groups import Choice, Names, setback_marks, split
-from coverlab.runner.report.runs import Run, grouped
-from coverlab.runner.report.statistics import SHORTEST_TIME, TIME_SHIFT
+from coverlab.runner.report.layout import ARITHMETIC_MEAN, SHIFTED_MEAN
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.runs import Choice, Run, setback_marks, split
 from coverlab.runner.report.tables import Table, variant_table
+from coverlab.runner.statistics import SHORTEST_TIME, TIME_SHIFT, grouped, shifted_geometric_mean
 
 _MOST_GROUPS = 8
 _TABLE_NOTE = (

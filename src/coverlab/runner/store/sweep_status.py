@@ -18,7 +18,7 @@ from typing import Any, Literal, NamedTuple, Self
 import psutil
 
 from coverlab.runner.config.spec import Labels
-from coverlab.runner.execution.progress import Progress
+from coverlab.runner.events import Progress
 from coverlab.runner.store.files import writing_to
 from coverlab.runner.store.listing import Result
 from coverlab.runner.store.store import Store

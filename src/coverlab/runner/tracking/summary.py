@@ -16,9 +16,9 @@ from typing import Any
 from coverlab.core.errors import InputError, TrackingError
 from coverlab.core.record import Record
 from coverlab.runner.config.spec import Labels, flatten
-from coverlab.runner.report.logged import named_files
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
+from coverlab.runner.store.logged_config import named_files
 from coverlab.runner.tracking.artifacts import ask_server, is_on_servers_disk, log_files
 from coverlab.runner.tracking.entries import INPUTS, REPORT, SUMMARY, SUMMARY_FILTER, SWEEP_CONFIG
 from coverlab.runner.tracking.redaction import cause_of
@@ -167,8 +167,9 @@ def _order(value: Any) -> tuple[float, str]:
 
 def _page(store: Store, listing: Listing, runs: int, beat: Callable[[], None]) -> bytes:
     from coverlab.runner.report.contents import Report
-    from coverlab.runner.report.declared import check_layout
-    from coverlab.runner.report.page import PAGE, report_files
+    from coverlab.runner.report.folder import PAGE
+    from coverlab.runner.report.layout import check_layout
+    from coverlab.runner.report.page import report_files
 
     reason = f"The sweep has more than {MOST_REPORTED:,} runs."
     if runs <= MOST_REPORTED:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from mlflow import MlflowClient
 
 from coverlab.core.context import TracePoint
-from coverlab.runner.execution.progress import Progress
+from coverlab.runner.events import Progress
 from coverlab.runner.execution.watch import LASTING_SECONDS
 from coverlab.runner.store import Store
 from coverlab.runner.store.removal import removed_runs

@@ -2,8 +2,8 @@
 
 from coverlab.inputs.files import InputFile
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
 from coverlab.runner.report.known.reading import KnownFile
+from coverlab.runner.report.layout import check_layout
 from tests.runner.report.stores import made, part_of, store_of
 
 

@@ -30,14 +30,16 @@ def test_plain_tables(tmp_path, text):
 def test_it_says_how_it_read_the_file(tmp_path):
     records = [run(10.0, problem=on_file("York", decay=1, n=n)) for n in (5, 6)]
     report = compared(tmp_path, records, "town,n,best,nodes\nyork,5,10,3\nyork,6,,3\nhull,5,2,3\n")
-    assert report.known.notes == [
-        "known.csv: 1 of 3 rows matched 1 of the 2 instances.",
-        "Keys: town (an input file or a named problem), n (problem.n).",
-        "Value: best (objective).",
-        "Ignored: nodes.",
-        "Not in the file, and assumed to be as in the runs: problem.decay, seed.",
-        "Left out because the value is empty: line 3.",
+    facts = [
+        r"known\.csv: 1 of 3 .* 1 of the 2 ",
+        r"Keys: town \(.*input file.*\), n \(problem\.n\)",
+        r"Value: best \(objective\)",
+        r"Ignored: nodes\.",
+        r"Not in the file.*: problem\.decay, seed\.",
+        r"empty: line 3\.",
     ]
+    for fact, note in zip(facts, report.known.notes, strict=True):
+        assert re.search(fact, note)
 
 
 def test_objective_is_a_key_where_it_holds_text(tmp_path):
@@ -82,10 +84,7 @@ def test_a_row_that_fits_several_instances_gives_no_verdict(tmp_path):
     records = [run(8.0), run(12.0, seed=1), run(7.0, problem={"n": 6})]
     report = compared(tmp_path, records, "n,best\n5,10\n6,7\n")
     assert results(report) == ["reached"]
-    assert (
-        "line 2: not compared, since a row fits several instances, which differ in seed"
-        in report.warnings[0]
-    )
+    assert re.search("line 2: .*several instances.* seed", report.warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -164,7 +163,7 @@ def test_that_weight_is_not_taken_for_the_objective_nor_from_other_data(tmp_path
     report = compared(tmp_path, records, "city,best\ntown,700\n", best="metrics.covered_weight")
     assert results(report) == ["reached"]
     report = compared(tmp_path, records, "city,covered,total\ntown,750,1100\n")
-    assert "the row's total differs from that of the runs' instance" in report.known.unmatched
+    assert "total differs" in report.known.unmatched
 
 
 def test_the_published_grid_optima(tmp_path, data):

@@ -1,8 +1,15 @@
-"""What each column of the table means. A guess that could change a verdict is refused."""
+"""What each column of the table means, and its values with the precision that their digits show.
 
+A guess that could change a verdict is refused.
+"""
+
+import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.record import ROW_FIELDS
@@ -25,6 +32,12 @@ _SOURCE = re.compile(
 _REMARK = re.compile(r"(run|cpu)?time|lb|ub|.*bound|(limits|metrics|label).*")
 _RECORD_FIELDS = {normal(name) for name in ROW_FIELDS}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_YES = {
+    *("true", "yes", "y", "t", "1", "1.0", "x", "*"),
+    *("optimal", "proved", "proven", "wahr", "vrai"),
+}
+_NO = {"false", "no", "n", "f", "0", "0.0", "open", "feasible", "unknown", "falsch", "faux"}
+_MOST_DROPPED_ZEROS = 2
 
 
 @dataclass
@@ -65,15 +78,15 @@ def read_columns(
     table: Table,
     instances: Sequence[Instance],
     labels: Mapping[str, str],
-    stated: Mapping[str, str],
+    given: Mapping[str, str],
 ) -> Columns:
-    """`stated` has the user's own meanings of some columns. The rest go by name and content."""
+    """`given` has the user's own meanings of some columns. The rest go by name and content."""
     keys = _keys_by_name(instances, labels)
-    meanings = {_column(table, name): meaning for name, meaning in stated.items()}
+    meanings = {_column(table, name): meaning for name, meaning in given.items()}
     found = Columns()
     for column in filter(None, dict.fromkeys(table.header)):
         if column in meanings:
-            _take_stated(found, column, meanings[column], keys, instances)
+            _take_given(found, column, meanings[column], keys, instances)
         else:
             _take_by_name(found, table, column, keys)
     _find_names(found, table, instances, meanings)
@@ -105,7 +118,7 @@ def _column(table: Table, name: str) -> str:
     raise InputError(f"{OPTION}: {table.name} has no column {name!r}. {hint}")
 
 
-def _take_stated(
+def _take_given(
     found: Columns,
     column: str,
     meaning: str,
@@ -146,7 +159,7 @@ def _take_by_name(found: Columns, table: Table, column: str, keys: Mapping[str, 
 
 
 def _find_names(
-    found: Columns, table: Table, instances: Sequence[Instance], stated: Mapping[str, str]
+    found: Columns, table: Table, instances: Sequence[Instance], given: Mapping[str, str]
 ) -> None:
     """A column of text may name the instances by their files, whatever its own name is."""
     names = {name for instance in instances for name in instance.spellings(NAME)}
@@ -162,5 +175,66 @@ def _find_names(
     for column in naming if any(map(names_one, naming)) else ():
         # Such as `sites`, where it lists a placement.
         lists = all(is_number(word) for c in filled_cells(table, column) for word in c.split())
-        if lists and column not in stated and not names_one(column):
+        if lists and column not in given and not names_one(column):
             del found.keys[column]
+
+
+@dataclass(frozen=True)
+class KnownValue:
+    """`value` is None where the table calls the instance infeasible."""
+
+    value: float | None
+    decimals: int
+    proved: bool
+    row: int
+
+    @property
+    def rounding(self) -> float:
+        return 0.5 * 10.0**-self.decimals
+
+    @property
+    def text(self) -> str:
+        return "infeasible" if self.value is None else f"{self.value:,.{max(self.decimals, 0)}f}"
+
+
+def read_values(table: Table, column: str, proof: str | None) -> dict[int, KnownValue]:
+    """By row, without the empty cells."""
+    cells = table.text(column)
+    infeasible = np.array([cell.casefold() == "infeasible" for cell in cells], dtype=bool)
+    numeric = ~table.blank(column) & ~infeasible
+    rows = np.flatnonzero(numeric).tolist()
+    numbers = table.where(numeric).numbers(column).tolist() if rows else []
+    decimals = _decimals([cells[row] for row in rows], numbers)
+    proved = _proofs(table, proof) if proof else [plain(column).startswith("opt")] * len(table)
+    found = {row: KnownValue(None, 0, True, row) for row in np.flatnonzero(infeasible).tolist()}
+    for row, number, own in zip(rows, numbers, decimals, strict=True):
+        found[row] = KnownValue(number, own, proved[row], row)
+    return found
+
+
+def _proofs(table: Table, column: str) -> list[bool]:
+    cells = [cell.casefold() for cell in table.text(column)]
+    if plain(column) != "status":
+        unclear = np.array([cell not in _YES | _NO for cell in cells]) & ~table.blank(column)
+        fix = f"Write true or false, or give {OPTION} {column}=ignore."
+        table.refuse(unclear, column, "does not say whether the value is optimal", fix)
+    return [cell in _YES for cell in cells]
+
+
+def _decimals(cells: list[str], numbers: list[float]) -> list[int]:
+    """Programs drop trailing zeros, so 85 among values like 88.96 stands for 85.00.
+
+    That does not hold for a cell with as many digits as any, as in 7.656, 12.05 and 123.4.
+    """
+    digits = [re.sub(r"\D", "", re.split("[eE]", cell)[0]) for cell in cells]
+    lengths = [len(own.lstrip("0")) for own in digits]
+    shown = [
+        length - 1 - math.floor(math.log10(abs(number))) if number else len(own) - 1
+        for own, length, number in zip(digits, lengths, numbers, strict=True)
+    ]
+    counts, longest = Counter(shown), max(lengths, default=0)
+    usual = max(counts, key=lambda decimals: (counts[decimals], decimals), default=0)
+    return [
+        usual if 0 < usual - own <= _MOST_DROPPED_ZEROS and length < longest else own
+        for own, length in zip(shown, lengths, strict=True)
+    ]

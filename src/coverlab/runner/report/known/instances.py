@@ -10,9 +10,9 @@ from typing import Any
 
 from coverlab.core.record import Record
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.formulas import is_number
-from coverlab.runner.report.input_names import without_hash
-from coverlab.runner.report.runs import Run, grouped
+from coverlab.runner.report.names import without_hash
+from coverlab.runner.report.runs import Run, is_number
+from coverlab.runner.statistics import grouped
 
 # In place of a key: any input file of the instance, or its named problem.
 NAME = "name"

@@ -1,15 +1,23 @@
-"""Which instances each row of the table fits."""
+"""Which instances each row of the table fits, and what to make of rows that disagree on one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from coverlab.core.errors import InputError
 from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import Table
-from coverlab.runner.report.known.columns import OPTION, Columns, filled_cells, is_numeric
+from coverlab.runner.report.known.columns import (
+    OPTION,
+    Columns,
+    KnownValue,
+    filled_cells,
+    is_numeric,
+)
 from coverlab.runner.report.known.instances import NAME, UNSET, Instance, file_spellings, spelling
 from coverlab.runner.report.runs import hashable, value_text
+from coverlab.runner.statistics import grouped
 
 _MOST_EXAMPLES, _MOST_PLACES = 4, 12
 
@@ -54,10 +62,11 @@ class Matcher:
                 index.setdefault(name, set()).add(position)
         is_file = key == NAME or any(key in instance.files for instance in self._instances)
         # Every run has a seed, so an empty cell can only mean that it does not matter.
-        index |= {UNSET: set(range(len(self._instances)))} if key == "seed" else {}
+        if key == "seed":
+            index[UNSET] = set(range(len(self._instances)))
         fits = []
         for cell, spelt in zip(
-            self._table.text(column), spelt_cells(self._table, column), strict=True
+            self._table.text(column), _spelt_cells(self._table, column), strict=True
         ):
             names = [*(file_spellings(cell) if is_file else ()), spelt]
             fits.append(next((index[name] for name in names if name in index), set()))
@@ -75,7 +84,7 @@ class Matcher:
         return some(list(cells), _MOST_EXAMPLES) or "no value"
 
 
-def spelt_cells(table: Table, column: str) -> list[str]:
+def _spelt_cells(table: Table, column: str) -> list[str]:
     """Numbers are read as in any input table, whatever their decimal mark."""
     cells, blank = table.text(column), table.blank(column)
     spelt = [UNSET if empty else spelling(cell) for cell, empty in zip(cells, blank, strict=True)]
@@ -95,4 +104,56 @@ def differing_keys(instances: Sequence[Instance]) -> list[str]:
 
 def places(table: Table, rows: Sequence[int]) -> str:
     lines = [str(table.lines[row]) for row in sorted(rows)]
-    return f"{table.sheet.unit}{'s' * (len(lines) > 1)} {some(lines, _MOST_PLACES)}"
+    unit = f"{table.sheet.unit}s" if len(lines) > 1 else table.sheet.unit
+    return f"{unit} {some(lines, _MOST_PLACES)}"
+
+
+def doubtful_rows(
+    table: Table,
+    columns: Columns,
+    values: Mapping[int, KnownValue],
+    matched: Mapping[Instance, Sequence[int]],
+) -> set[int]:
+    """Rows of the same keys that disagree without naming different sources.
+
+    If another column looks like a key that went unnoticed, the table is refused instead.
+    """
+    keys = [_spelt_cells(table, column) for column in columns.keys]
+    alike = grouped(values, lambda row: tuple(cells[row] for cells in keys))
+    groups = (*matched.values(), *alike.values()) if matched else ()
+    disagreeing = [rows for rows in groups if _disagree([values[row] for row in rows])]
+    if not disagreeing:
+        return set()
+    names = [column for column, key in columns.keys.items() if key == NAME]
+    for column in (c for c in (*names, *columns.unexplained) if c not in columns.values):
+        cells = _spelt_cells(table, column)
+        for rows in (rows for rows in disagreeing if _differ(cells, rows)):
+            fitting = (
+                k for own in matched for k in own.keys if own.spellings(k) & set(cells) - {UNSET}
+            )
+            key = next((k for k in fitting if k not in columns.keys.values()), "problem.KEY")
+            raise InputError(
+                f"{table.name}, {places(table, rows)}: these rows have the same keys, but their "
+                f"values differ, and so does column {column!r}. If it is a key, name it, as in "
+                f"{OPTION} {column}={key}. If not, give {OPTION} {column}=ignore."
+            )
+    sources = [table.text(column) for column in columns.sources]
+    doubtful = [rows for rows in disagreeing if not any(_differ(own, rows) for own in sources)]
+    files = {key for instance in matched for key in instance.files}
+    if doubtful and files and not {NAME, *files} & set(columns.keys.values()):
+        raise InputError(
+            f"{table.name}, {places(table, doubtful[0])}: these rows have the same keys and "
+            "different values, and no column says which input file each is for. Add one."
+        )
+    return {row for rows in doubtful for row in rows}
+
+
+def _disagree(values: Sequence[KnownValue]) -> bool:
+    numbers = [own.value for own in values if own.value is not None]
+    if len(numbers) < len(values):
+        return bool(numbers)
+    return max(numbers) - min(numbers) > max(own.rounding for own in values)
+
+
+def _differ(cells: Sequence[str], rows: Sequence[int]) -> bool:
+    return len({cells[row] for row in rows}) > 1

@@ -1,7 +1,7 @@
 """Puts a table's rows beside the instances, and says how it read them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from coverlab.core.errors import InputError
@@ -10,16 +10,19 @@ from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import Table, read_table
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.known.columns import OPTION, read_columns
-from coverlab.runner.report.known.duplicates import doubtful_rows
-from coverlab.runner.report.known.instances import Instance, instances_of
-from coverlab.runner.report.known.matching import Matcher, differing_keys, places
-from coverlab.runner.report.known.measure import Measure, choose_measure
-from coverlab.runner.report.known.notes import column_notes
-from coverlab.runner.report.known.values import KnownValue, read_values
-from coverlab.runner.report.known.verdicts import Comparison
+from coverlab.runner.report.known.columns import (
+    OPTION,
+    Columns,
+    KnownValue,
+    read_columns,
+    read_values,
+)
+from coverlab.runner.report.known.instances import NAME, Instance, instances_of
+from coverlab.runner.report.known.matching import Matcher, differing_keys, doubtful_rows, places
+from coverlab.runner.report.known.verdicts import KnownComparison, Measure, choose_measure
 
 _MOST_NAMED = 12
+_MOST_COLUMNS = 24
 
 
 @dataclass(frozen=True)
@@ -55,24 +58,30 @@ class KnownValues:
             )
         self.measure = Measure()
         self.comparisons = self._compare({own: [values[r] for r in rows[own]] for own in rows})
-        used = sum(len(rows[each.instance]) for each in self.comparisons)
-        self.notes = [
-            f"{table.name}: {used:,} of {count(len(table), 'row')} matched "
-            f"{len(self.comparisons):,} of the {count(len(instances), 'instance')}.",
-            *column_notes(table.header, self._columns, self.comparisons),
-        ]
-        if empty := [row for row in fits if row not in values]:
-            self.notes.append(f"Left out because the value is empty: {places(self.table, empty)}.")
-        if repeats := [row for own in rows.values() if len(own) > 1 for row in own]:
-            self.notes.append(
-                "Where several rows describe one instance, the best value is used: "
-                f"{places(self.table, repeats)}."
-            )
+        empty = [row for row in fits if row not in values]
+        self.notes = list(self._notes(rows, empty, len(instances)))
         self.unmatched = ""
         if not self.comparisons:
             causes = [*matcher.obstacles(), *self.warnings]
             lead = f"No row of {table.name} could be matched to a run, so nothing was compared."
             self.unmatched, self.warnings = " ".join([lead, *causes]), []
+
+    def _notes(
+        self, rows: Mapping[Instance, Sequence[int]], empty: Sequence[int], instances: int
+    ) -> Iterator[str]:
+        table, used = self.table, sum(len(rows[each.instance]) for each in self.comparisons)
+        yield (
+            f"{table.name}: {used:,} of {count(len(table), 'row')} matched "
+            f"{len(self.comparisons):,} of the {count(instances, 'instance')}."
+        )
+        yield from _column_notes(table.header, self._columns, self.comparisons)
+        if empty:
+            yield f"Left out because the value is empty: {places(table, empty)}."
+        if repeats := [row for own in rows.values() if len(own) > 1 for row in own]:
+            yield (
+                "Where several rows describe one instance, the best value is used: "
+                f"{places(table, repeats)}."
+            )
 
     def _value_column(self) -> str:
         name, candidates = self.table.name, self._columns.values
@@ -106,7 +115,7 @@ class KnownValues:
             )
         return rows
 
-    def _compare(self, known: Mapping[Instance, Sequence[KnownValue]]) -> list[Comparison]:
+    def _compare(self, known: Mapping[Instance, Sequence[KnownValue]]) -> list[KnownComparison]:
         if not (known and self.column):
             return []
         totals = read_values(self.table, self._columns.total, None) if self._columns.total else {}
@@ -114,8 +123,8 @@ class KnownValues:
         sums = {
             own: totals[v.row].value or 0.0 for own, (v, *_) in known.items() if v.row in totals
         }
-        stated = self._columns.measure
-        self.measure = choose_measure(self.table.name, self.column, stated, numbers, sums)
+        given = self._columns.measure
+        self.measure = choose_measure(self.table.name, self.column, given, numbers, sums)
         found, others = [], []
         for instance, own in known.items():
             best, *worse = self._best_first(instance, own)
@@ -128,7 +137,7 @@ class KnownValues:
                 others.append((best.row, "the row's total differs from that of the runs' instance"))
             else:
                 rivals = [value for value in worse if value.row in self._doubtful]
-                found.append(Comparison(instance, best, self.measure, offset, rivals))
+                found.append(KnownComparison(instance, best, self.measure, offset, rivals))
         for cause in dict.fromkeys(cause for _, cause in others):
             where = places(self.table, [row for row, own_cause in others if own_cause == cause])
             self.warnings.append(f"{self.table.name}, {where}: not compared, since {cause}.")
@@ -139,3 +148,38 @@ class KnownValues:
         return sorted(
             values, key=lambda v: (v.value is None, sign * (v.value or 0.0), not v.proved)
         )
+
+
+def _column_notes(
+    header: Sequence[str], columns: Columns, comparisons: Sequence[KnownComparison]
+) -> Iterator[str]:
+    """What each column was taken for, so that a wrong guess can be seen."""
+    keys = {
+        c: "an input file or a named problem" if k == NAME else k for c, k in columns.keys.items()
+    }
+    named = [c if c == keys[c] else f"{c} ({keys[c]})" for c in header if c in keys]
+    yield f"Keys: {', '.join(named) or 'none'}."
+    if not comparisons:
+        return
+    (value,), measure = columns.values, comparisons[0].measure
+    total = columns.total if measure.slope < 0 else None
+    yield f"Value: {value} ({measure})."
+    if measure.slope < 0:
+        yield f"It is {total or 'a constant of the instance'} minus the objective."
+    if columns.proof:
+        yield f"Column {columns.proof} marks the values that are proved optimal."
+    elif all(each.known.proved for each in comparisons):
+        yield "Because of that column's name, every value counts as proved optimal."
+    ignored = [c for c in header if c and c not in (*keys, value, columns.proof, total)]
+    yield f"Ignored: {some(ignored, _MOST_COLUMNS) or 'none'}."
+    if absent := _absent_keys(columns, comparisons):
+        yield f"Not in the file, and assumed to be as in the runs: {some(absent, _MOST_COLUMNS)}."
+
+
+def _absent_keys(columns: Columns, comparisons: Sequence[KnownComparison]) -> list[str]:
+    given = {"problem", *columns.keys.values()}
+    found: dict[str, None] = {}
+    for instance in (each.instance for each in comparisons):
+        named = given | set(instance.files if NAME in given else ())
+        found |= {k: None for k, v in instance.keys.items() if v is not None and k not in named}
+    return list(found)

@@ -1,28 +1,23 @@
 """The comparison with known values as tables, and as sentences for what must not be missed."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from coverlab.core.record import Record
 from coverlab.plugins.registry import is_relaxed
-from coverlab.runner.report.common import Block, blocks_of
+from coverlab.runner.report.blocks import Block, blocks_of
 from coverlab.runner.report.curves import instance_name
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.formulas import ARITHMETIC_MEAN
-from coverlab.runner.report.groups import Names
 from coverlab.runner.report.known.reading import KnownValues
-from coverlab.runner.report.known.verdicts import (
-    CONTRADICTION,
-    NEW_RECORD,
-    OFF_CANDIDATES,
-    REACHED,
-    WORSE,
-    Comparison,
-)
+from coverlab.runner.report.known.verdicts import KnownComparison, Verdict
+from coverlab.runner.report.layout import ARITHMETIC_MEAN
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.runs import Run
 from coverlab.runner.report.tables import Table, decimals_for, number_cell, text_cell, variant_table
 
-_RESULTS = (CONTRADICTION, NEW_RECORD, OFF_CANDIDATES, REACHED, WORSE)
+_RELAXED_COLUMN = "better off the candidates"
 _MOST_DECIMALS = 6
 _DISTANCE_NOTE = (
     "The distance is a percentage of the known value, and positive means worse. It is 0 if the "
@@ -46,7 +41,7 @@ def new_records(known: KnownValues, names: Names) -> list[str]:
     found = []
     for each in known.comparisons:
         run = _leader(each)
-        if run.record and each.result(run.record) == NEW_RECORD:
+        if run.record and each.verdict(run.record) is Verdict.NEW_RECORD:
             found.append(
                 f"{_who(each, run, names)} has a verified objective of "
                 f"{each.text(run.record.objective)}, better than {each.known.text} "
@@ -65,40 +60,45 @@ def known_tables(known: KnownValues, family: Family, names: Names) -> Iterator[T
 
 
 def _by_variant(
-    known: KnownValues, block: Block, by_run: Mapping[Run, Comparison], names: Names
+    known: KnownValues, block: Block, by_run: Mapping[Run, KnownComparison], names: Names
 ) -> Table:
-    rows: dict[str, dict[str, Any]] = {}
+    rows = {}
     for variant, runs in block.variants.items():
         own = [(by_run[run], run.record) for run in runs if run.record]
-        results = [each.result(record) for each, record in own]
-        found = (each.distance(record) for each, record in own)
-        distances = [distance for distance in found if distance is not None]
-        rows[variant] = {
-            "runs": len(results),
-            **block.left_out_column(variant),
-            "new records": results.count(NEW_RECORD),
-            **{result: results.count(result) for result in (REACHED, WORSE)},
-            "better off the candidates": results.count(OFF_CANDIDATES),
-            "contradictions": results.count(CONTRADICTION),
-            "mean distance %": fmean(distances) if distances else None,
-            "worst distance %": max(distances, default=None),
-        }
-        if 0 < len(distances) < len(results):
-            mean, mark = fmean(distances), f"{len(distances)} of {len(results)}"
-            rows[variant]["mean distance %"] = number_cell(mean, decimals_for([mean]), mark)
-    if not any(row["better off the candidates"] for row in rows.values()):
+        rows[variant] = {"runs": len(own), **block.left_out_column(variant), **_variant_row(own)}
+    if not any(row[_RELAXED_COLUMN] for row in rows.values()):
         for row in rows.values():
-            del row["better off the candidates"]
-    title, under = block.title("distance to the known values"), {"mean distance %": ARITHMETIC_MEAN}
-    notes, subtitle = (
+            del row[_RELAXED_COLUMN]
+    return variant_table(
+        block.title("distance to the known values"),
+        rows,
+        names.labels,
         [*block.notes(names), _DISTANCE_NOTE],
-        block.subtitle(f"from {known.table.name}"),
+        {"mean distance %": ARITHMETIC_MEAN},
+        subtitle=block.subtitle(f"from {known.table.name}"),
     )
-    return variant_table(title, rows, names.labels, notes, under, subtitle=subtitle)
+
+
+def _variant_row(runs: Sequence[tuple[KnownComparison, Record]]) -> dict[str, Any]:
+    verdicts = Counter(each.verdict(record) for each, record in runs)
+    found = (each.distance(record) for each, record in runs)
+    distances = [distance for distance in found if distance is not None]
+    mean: Any = fmean(distances) if distances else None
+    if 0 < len(distances) < len(runs):
+        mean = number_cell(mean, decimals_for([mean]), f"{len(distances)} of {len(runs)}")
+    return {
+        "new records": verdicts[Verdict.NEW_RECORD],
+        "reached": verdicts[Verdict.REACHED],
+        "worse": verdicts[Verdict.WORSE],
+        _RELAXED_COLUMN: verdicts[Verdict.BETTER_IF_RELAXED],
+        "contradictions": verdicts[Verdict.CONTRADICTION],
+        "mean distance %": mean,
+        "worst distance %": max(distances, default=None),
+    }
 
 
 def _by_instance(
-    known: KnownValues, family: Family, own: Sequence[Comparison], names: Names
+    known: KnownValues, family: Family, own: Sequence[KnownComparison], names: Names
 ) -> Table:
     keys = {column: known.table.text(column) for column in known.keys}
     own = sorted(own, key=lambda each: each.known.row)
@@ -119,7 +119,7 @@ def _by_instance(
     return Table(title, [(h,) for h in headings], cells, len(keys), notes, under, subtitle)
 
 
-def _instance_row(each: Comparison, names: Names) -> dict[str, Any]:
+def _instance_row(each: KnownComparison, names: Names) -> dict[str, Any]:
     run, records = _leader(each), each.instance.records
     trusted = (r for r in each.instance.runs if not r.refuted and r.status != "invalid")
     bounds = [r.values["bound"] for r in trusted if r.values["bound"] is not None]
@@ -130,25 +130,25 @@ def _instance_row(each: Comparison, names: Names) -> dict[str, Any]:
         "known optimal": "yes" if each.known.proved else "no",
         "found by": None if run.values["objective"] is None else names.value(run.variant),
         "distance %": run.record and each.distance(run.record),
-        "result": min(map(each.result, records), key=_RESULTS.index),
+        "result": min(map(each.verdict, records), key=list(Verdict).index).value,
     }
 
 
-def _leader(each: Comparison) -> Run:
-    """The best placement on the candidate sites, or else off them. Of equals, the quickest."""
+def _leader(each: KnownComparison) -> Run:
+    """The best placement within the model, or else a relaxed one. Of equals, the quickest."""
 
     def rank(run: Run) -> tuple[bool, bool, float, float]:
-        objective, off = run.values["objective"], bool(run.record and is_relaxed(run.record))
-        return objective is None, off, each.instance.sign * (objective or 0.0), run.charged
+        objective, relaxed = run.values["objective"], bool(run.record and is_relaxed(run.record))
+        return objective is None, relaxed, each.instance.sign * (objective or 0.0), run.charged
 
     return min(each.instance.runs, key=rank)
 
 
-def _who(each: Comparison, run: Run, names: Names) -> str:
+def _who(each: KnownComparison, run: Run, names: Names) -> str:
     family, run_id = each.instance.family, run.record.run_id if run.record else ""
     instance = instance_name(family, run, names)
     return f"{family.name}, {instance}: {names.value(run.variant)} (run {run_id})"
 
 
-def _where(known: KnownValues, each: Comparison) -> str:
+def _where(known: KnownValues, each: KnownComparison) -> str:
     return f"{known.table.name}, {known.table.place(each.known.row)}, column {known.column}"

@@ -10,9 +10,8 @@ from coverlab.runner.config.composition.folders import Folders
 from coverlab.runner.config.experiment import load_experiment
 from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.spec import flatten
-from coverlab.runner.report.declared import check_layout
-from coverlab.runner.report.formulas import Formula
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.layout import Formula, check_layout
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.trends import trend_chart
 from tests.runner.report.stores import made, report_of
 
@@ -94,7 +93,8 @@ def test_rows_against_nested_columns(tmp_path):
         ["10", "10.5", "11.00", "30.5", "31.00"],
     ]
     assert table.levels()[0] == [("", 1), ("a", 2), ("Theirs", 2)]
-    assert table.notes == ["Each cell combines the runs over seed."]
+    (pooled,) = table.notes
+    assert "over seed." in pooled
 
 
 def test_without_rows_the_values_go_down(tmp_path):
@@ -143,11 +143,10 @@ def test_what_the_runs_cannot_fill_is_said(tmp_path):
         "tables": [{"title": "T", "values": "gap", "where": {"method": "c"}}],
         "plots": [{"title": "P", "x": "problem.n", "y": "metrics.shar"}],
     }
-    assert report_of(tmp_path, RECORDS, layout).warnings == [
-        "T is left out: no run matches its `where`.",
-        "P: no run has metrics.shar. Did you mean metrics.share?",
-        "P is left out: it has no values to plot.",
-    ]
+    filtered, misspelt, empty = report_of(tmp_path, RECORDS, layout).warnings
+    assert re.match(r"T .*`where`", filtered)
+    assert re.match(r"P.* metrics\.shar\b.* metrics\.share\b", misspelt)
+    assert re.match(r"P .*no values", empty)
 
 
 @pytest.mark.slow

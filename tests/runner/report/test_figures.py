@@ -6,8 +6,7 @@ import pytest
 
 from coverlab.runner.execution.cgroups import usable_cores
 from coverlab.runner.report.charts import Chart, Panel, Series
-from coverlab.runner.report.figures import Figure
-from coverlab.runner.report.rendering import rendered
+from coverlab.runner.report.figures import Figure, rendered
 from tests.commands import still_running, wait_until
 
 
@@ -23,7 +22,7 @@ def test_several_processes_give_the_files_of_one_in_the_same_order():
 STUCK = """
 import functools, time
 from coverlab.runner.report.figures import Figure
-from coverlab.runner.report.rendering import rendered
+from coverlab.runner.report.figures import rendered
 
 list(rendered([Figure("", [], functools.partial(time.sleep, 600), True)] * 2, ["svg"], alone=False))
 """

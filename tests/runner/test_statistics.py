@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from coverlab.runner.report.formulas import shifted_geometric_mean
-from coverlab.runner.report.statistics import (
+from coverlab.runner.statistics import (
     distribution,
     gap_integral,
     gaps,
     performance_ratios,
+    shifted_geometric_mean,
     speed_up,
 )
 

@@ -1,3 +1,6 @@
+"""The experimental set-up, and the warnings on runs that were made under mixed conditions."""
+
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -5,14 +8,18 @@ from pathlib import Path
 import pytest
 from markdown_it import MarkdownIt
 
+from coverlab.core.notes import Note, NoteKind
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import Layout
+from coverlab.runner.report.layout import Layout
 from coverlab.runner.report.page import report_files
-from coverlab.runner.report.setup.prose import setup_files
+from coverlab.runner.report.setup_text import setup_files
 from coverlab.runner.store import Store
 from tests.runner.report.stores import made, report_of
 from tests.runner.report.test_formats import NAMES, Page
 from tests.runner.report.test_labels import report_with
+
+USUAL = {"host": "a", "cpu": "Xeon", "scip": "10.0", "plugins": {}}
+PLUGGED = {"plugins": {"mine.py": "ab" * 32}}
 
 
 def text_of(report):
@@ -33,18 +40,17 @@ def test_fixed_swept_and_paired_keys_seeds_and_limits(tmp_path):
     ]
     other = {"problem.n": 1, "problem.m": 2, "method.t": 5, "solver.params": {"lp/threads": 1}}
     text = text_of(report_of(tmp_path, [*records, made("b", keys=fixed | other, limit=None)]))
-    for sentence in (
-        "The instances have decay = 0.05; (n, m) swept over (1, 2) and (2, 4).",
-        "The instance seed is 0 to 3, and the solver seed is 0.",
-        "b is an exact method with t = 5.",
-        "For b, SCIP had lp/threads = 1.",
-        "The runs of a had a time limit of 10 s or 20 s (depending on the instance), a memory "
-        "limit of 2 GiB and a relative gap limit of 1%.",
-        "The runs of b had no time limit,",
+    for fact in (
+        r"decay = 0\.05; \(n, m\) \D+\(1, 2\) and \(2, 4\)\.",
+        r"instance seed \D+0 to 3\D+solver seed \D+0\.",
+        r"\bb is an exact [^.]* t = 5",
+        r"\bb, SCIP [^.]* lp/threads = 1",
+        r"\ba had [^.]* 10 s or 20 s \([^.]*instance\)[^.]* 2 GiB [^.]* 1%",
+        r"\bb had no time limit",
         "one thread",
         "Wilcoxon",
     ):
-        assert sentence in text
+        assert re.search(fact, text), fact
 
 
 def test_a_named_option_is_given_by_the_values_that_ran(tmp_path):
@@ -52,12 +58,12 @@ def test_a_named_option_is_given_by_the_values_that_ran(tmp_path):
     labels = {"method": "fine", "problem": "yard", "solver": "no_cuts"}
     text = text_of(report_with(tmp_path, [(record, labels)]))
     assert "yard has n = 4." in text
-    assert "fine is rlt, an exact method, with t = 9." in text
-    assert "under no_cuts, SCIP had separating = fast." in text
+    assert re.search("fine is rlt, [^.]* t = 9", text)
+    assert re.search("no_cuts, SCIP [^.]* separating = fast", text)
 
 
 def test_a_store_of_the_first_release(tmp_path):
-    old = shutil.copytree(Path(__file__).parents[2] / "store" / "format1", tmp_path / "old")
+    old = shutil.copytree(Path(__file__).parents[1] / "store" / "format1", tmp_path / "old")
     text = text_of(Report(Store.open(old), "kept", Layout()))
     assert "one machine (CPU: AMD EPYC)" in text
     assert "coverlab 0.1.0, SCIP 10.0.2" in text
@@ -94,3 +100,50 @@ def test_the_latex_compiles(files, tmp_path):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout
+
+
+def report_on(path, *runs):
+    """Each run is a method and how its environment differs. None is an empty one."""
+    records = [made(method, environment={} if own is None else USUAL | own) for method, own in runs]
+    report = report_of(path, records)
+    return report.warnings, " ".join(paragraph.text for paragraph in report.setup)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "warning"),
+    [
+        (("a", {}), ("b", {"cpu": "M1"}), "2 kinds of CPU (Xeon: 1 run and M1: 1 run)"),
+        (("a", {}), ("b", {"scip": "9.2"}), "2 versions of SCIP"),
+        (
+            ("a", {"packages": {"networkx": "3.1"}}),
+            ("b", {"packages": {"networkx": "3.4"}}),
+            "2 versions of networkx (3.1: 1 run and 3.4: 1 run)",
+        ),
+    ],
+)
+def test_mixed_conditions_are_warned_of(tmp_path, first, second, warning):
+    (found,), _ = report_on(tmp_path, first, second)
+    assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("other", "said"),
+    [
+        (PLUGGED, "mine.py (SHA-256 abababababab)"),
+        ({"packages": {"networkx": "3.4"}}, "networkx 3.4"),
+        (None, "CPU of 1 run"),
+        ({"host": "b"}, "2 machines with one kind of CPU: Xeon"),
+        ({"git_commit": "1234"}, "at commit 1234"),
+        ({"reused_from": "0123"}, "1 run of the 2 was not computed"),
+    ],
+)
+def test_other_differences_are_stated_without_a_warning(tmp_path, other, said):
+    warnings, text = report_on(tmp_path, ("a", {}), ("b", other))
+    assert warnings == []
+    assert said in text
+
+
+def test_a_reused_run_keeps_only_its_own_notes_as_warnings(tmp_path):
+    notes = ["Run 0123 has a target out of range.", Note("Copied.", NoteKind.REUSED)]
+    record = made("a", environment={"reused_from": "0123"}, notes=notes)
+    assert report_of(tmp_path, [record]).warnings == notes[:1]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.names import Names
 from coverlab.runner.report.trends import trend_chart, usual_trends
 from tests.runner.report.stores import by_name, made, report_of
 

@@ -1,4 +1,4 @@
-"""The results that a report covers, and which experiment holds each under which version."""
+"""Which stored results a report covers, who holds them, and which are left to a tuning search."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,12 +10,13 @@ from coverlab.runner.report.runs import Holder
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.results import held_results, read_records
+from coverlab.runner.store.tunings import Tuning, read_tuning, tuning_keys
 
 # What holds the runs whose experiment's file has been deleted.
 _NO_EXPERIMENT = "no experiment"
 
 
-class Experiments:
+class ReportedResults:
     """Those named, or else all of the store's with the oldest first.
 
     A result that several hold is among the `records` once. `holders` goes by result id.
@@ -26,7 +27,7 @@ class Experiments:
         self.listings = [store.listing(name) for name in names] or store.listings()
         if repeated := [name for name, times in Counter(names).items() if times > 1]:
             raise InputError(f"The experiment {repeated[0]!r} is named twice. Name each once.")
-        held = {own.name: _records(store, own) for own in self.listings}
+        held = {own.name: _held_records(store, own) for own in self.listings}
         if not names:
             self.listings.sort(key=lambda own: _last_finished(held[own.name]))
         self.names = [listing.name for listing in self.listings]
@@ -55,7 +56,7 @@ class Experiments:
                 self.holders[record.result_id] = [Holder(_NO_EXPERIMENT, "")]
 
 
-def _records(store: Store, listing: Listing) -> list[Record]:
+def _held_records(store: Store, listing: Listing) -> list[Record]:
     """Runs that an earlier version of the family built are on instances of their own.
 
     Unless the user has vouched for them with --keep-stale, which holds them as another version.
@@ -74,3 +75,31 @@ def _records(store: Store, listing: Listing) -> list[Record]:
 
 def _last_finished(records: Sequence[Record]) -> str:
     return max((record.finished_at or "" for record in records), default="")
+
+
+def read_tunings(store: Store, experiment: str | None, warnings: list[str]) -> list[Tuning]:
+    found = []
+    for key in tuning_keys(store, experiment):
+        try:
+            tuning = read_tuning(store, key)
+            if tuning and tuning.applies_to(store.listing(tuning.experiment)):
+                found.append(tuning)
+        except InputError as error:
+            warnings.append(str(error))
+    return found
+
+
+def without_searches(
+    records: Sequence[Record], tunings: Sequence[Tuning], listings: Sequence[Listing]
+) -> Sequence[Record]:
+    """If nothing else is left, the default's runs stand for the search."""
+    if not tunings:
+        return records
+    wanted = {listing.name: set(listing.run_ids) for listing in listings}
+    for tuning in tunings:
+        wanted.get(tuning.experiment, set()).difference_update(tuning.search_runs)
+    searched = {run_id for tuning in tunings for run_id in tuning.search_runs}
+    searched = searched.difference(*wanted.values())
+    defaults = {slot.run_id for tuning in tunings for slot in tuning.trials[0].slots.values()}
+    rest = [record for record in records if record.run_id not in searched]
+    return rest or [record for record in records if record.run_id in defaults] or records

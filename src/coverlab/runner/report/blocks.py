@@ -1,26 +1,21 @@
-"""Numbers that stand side by side are taken over the same cases.
+"""Numbers that stand side by side are taken over the same cases, which make a *block*.
 
 A run that failed or timed out has run its case. Only a case without a stored result is lacking.
-The standard tables and figures are made from blocks, and a layout's leave out `uncommon_runs`.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from coverlab.core.wording import count
-from coverlab.runner.report.declared import Display, Value, admits
 from coverlab.runner.report.family import Family
-from coverlab.runner.report.groups import Names, choice
-from coverlab.runner.report.runs import TAG, Case, K, Run, grouped, varying
-from coverlab.runner.report.setup.wording import joined
+from coverlab.runner.report.names import Names, joined
+from coverlab.runner.report.runs import Case, Run
+from coverlab.runner.statistics import K, grouped
 
 _MOST_BLOCKS = 6
 # A further block must add a variant, or this share of its runs. Otherwise it is nearly a copy.
 _LEAST_NEW = 0.2
-_OF_VARIANTS = ("method", "solver", "limits", "variant", "experiment", "version", TAG)
-Filters = Sequence[tuple[str, Any]]
 
 
 def common_cases(
@@ -70,6 +65,17 @@ def common_cases(
     return found
 
 
+def outside_common_cases(sides: Mapping[K, Sequence[Run]]) -> dict[K, list[Run]]:
+    """For each side, the stored runs that a single comparison of them must leave out."""
+    cases = {side: {run.case for run in own if run.record} for side, own in sides.items()}
+    return {
+        side: [run for run in own if run.record and not (side in members and run.case in common)]
+        for members, common in common_cases(cases, most=1)
+        for side, own in sides.items()
+        if cases[side] != common or side not in members
+    }
+
+
 @dataclass(eq=False)
 class Block:
     """Variants with their runs on the cases that all of them ran.
@@ -101,7 +107,8 @@ class Block:
         return list(grouped(pairs, lambda pair: self.family.instance_of(pair[0])).values())
 
     def title(self, subject: str) -> str:
-        return f"{self.family.name}: {subject}{f' (block {self.number})' * (self.number > 1)}"
+        title = f"{self.family.name}: {subject}"
+        return f"{title} (block {self.number})" if self.number > 1 else title
 
     def subtitle(self, *words: str) -> str:
         kind = "common instance" if len(self.variants) > 1 else "instance"
@@ -138,9 +145,8 @@ def runs_text(runs: Iterable[Run], names: Names) -> str:
             "failed": sum(r.failed for r in own),
         }
         said = ", ".join(f"{number:,} {what}" for what, number in setbacks.items() if number)
-        parts.append(
-            f"{count(len(own), 'run')} of {names.value(variant)}{f' ({said})' * bool(said)}"
-        )
+        text = f"{count(len(own), 'run')} of {names.value(variant)}"
+        parts.append(f"{text} ({said})" if said else text)
     return joined(parts)
 
 
@@ -151,71 +157,3 @@ def left_out_notes(runs: Collection[Run], names: Names) -> list[str]:
         "Only instances and solver seeds that all the compared variants ran are counted, which "
         f"leaves out {runs_text(runs, names)}."
     ]
-
-
-def outside_common_cases(sides: Mapping[K, Sequence[Run]]) -> dict[K, list[Run]]:
-    """For each side, the stored runs that a single comparison of them must leave out."""
-    cases = {side: {run.case for run in own if run.record} for side, own in sides.items()}
-    return {
-        side: [run for run in own if run.record and not (side in members and run.case in common)]
-        for members, common in common_cases(cases, most=1)
-        for side, own in sides.items()
-        if cases[side] != common or side not in members
-    }
-
-
-def uncommon_runs(layout: Display, runs: Sequence[Run]) -> dict[str, set[Run]]:
-    """For each of the layout's values, the runs that its cells or points must leave out.
-
-    Cells stand side by side if they differ only in keys of the variant, such as `method`. Where a
-    key of the instance differs, the layout itself asks for other instances.
-    """
-    of_variants = _variant_keys(layout.names(), runs)
-    scopes = {heading: _scope(layout, value) for heading, value in layout.shown.items()}
-    places: dict[Hashable, dict[Hashable, list[Run]]] = {}
-    headings: dict[Hashable, list[str]] = {}
-    for alike in grouped(scopes, lambda heading: str(scopes[heading])).values():
-        for at, own in _cells(*scopes[alike[0]], of_variants, runs):
-            places.setdefault(at[0], {}).setdefault(at[1], []).extend(own)
-            headings.setdefault(at, []).extend(alike)
-    found: dict[str, set[Run]] = {heading: set() for heading in scopes}
-    for place, sides in places.items():
-        for side, own in outside_common_cases(sides).items():
-            for heading in headings[place, side]:
-                found[heading].update(own)
-    return found
-
-
-def _variant_keys(names: Iterable[str], runs: Sequence[Run]) -> set[str]:
-    keys = {name for name in names if name.partition(".")[0] in _OF_VARIANTS} - {"solver.seed"}
-    # A limit that only grows with the instance belongs to the instance.
-    limits = {key for key in keys if key.startswith("limits.")}
-    return keys - limits.difference(varying(runs, lambda run: run.case) if limits else ())
-
-
-def _scope(layout: Display, value: Value) -> tuple[list[str], Filters]:
-    """The keys and filters that make the value's cells.
-
-    A count of the runs with some outcome must not shrink to the cases where all had that outcome.
-    """
-
-    def applies(key: str) -> bool:
-        is_config = key.partition(".")[0] in (*_OF_VARIANTS, "problem", "seed")
-        return is_config or value.formula.aggregate != "count"
-
-    filters = [pair for part in (layout, value) for pair in part.where.items() if applies(pair[0])]
-    return list(filter(applies, layout.split_by)), filters
-
-
-def _cells(
-    keys: Sequence[str], filters: Filters, of_variants: Collection[str], runs: Sequence[Run]
-) -> Iterator[tuple[tuple[Hashable, Hashable], list[Run]]]:
-    """Each with its place, which it shares with the cells beside it, and its side in that place."""
-    along = [key for key in keys if key not in of_variants]
-    across = [key for key in keys if key in of_variants]
-    asked = str([along, [pair for pair in filters if pair[0] not in of_variants]])
-    admitted = (run for run in runs if admits(filters, run.values))
-    for own in grouped(admitted, lambda run: choice(run, keys)).values():
-        # With its variants, so that two values of the same runs are one side.
-        side = choice(own[0], across), frozenset(run.variant for run in own)
-        yield ((asked, choice(own[0], along)), side), own

@@ -4,7 +4,7 @@ import pytest
 
 from coverlab.runner.report import curves
 from coverlab.runner.report.comparison import Comparison
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.names import Names
 from coverlab.testing import run_method
 from tests.runner.report.stores import by_name, made, report_of, store_of, values_of
 

@@ -1,7 +1,7 @@
 import pytest
 
-from coverlab.runner.report import formats
 from coverlab.runner.report.page import report_files
+from coverlab.runner.report.tables import latex, markdown
 from tests.runner.report.stores import made, report_of, values_of
 from tests.runner.report.test_labels import report_with
 
@@ -31,8 +31,8 @@ def test_the_strongest_variant_is_the_baseline(tmp_path, method, wanted):
 def test_it_is_named_in_every_format_under_the_released_file_and_column_names(tmp_path):
     report = report_of(tmp_path, swept("rlt"))
     table = report.sections[0].tables[0]
-    assert "speed-up (over rlt t=10)" in formats.markdown(table)
-    assert r"\shortstack{over rlt t=10}" in formats.latex(table)
+    assert "speed-up (over rlt t=10)" in markdown(table)
+    assert r"\shortstack{over rlt t=10}" in latex(table)
     report.sections[0].figures.clear()
     files = report_files(report)
     assert b"<h3>paper: time to a proof, against rlt t=10" in files["index.html"]

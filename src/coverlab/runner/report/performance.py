@@ -4,13 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from coverlab.runner.report.baseline import Baseline
-from coverlab.runner.report.common import Block
-from coverlab.runner.report.formulas import ARITHMETIC_MEAN, SHIFTED_MEAN, shifted_geometric_mean
-from coverlab.runner.report.groups import Names
-from coverlab.runner.report.runs import MISSING, Run
-from coverlab.runner.report.statistics import NODE_SHIFT, TIME_SHIFT, SpeedUp, speed_up
+from coverlab.runner.report.blocks import Block
+from coverlab.runner.report.comparison import Baseline
+from coverlab.runner.report.layout import ARITHMETIC_MEAN, SHIFTED_MEAN
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.runs import Run
 from coverlab.runner.report.tables import Table, variant_table
+from coverlab.runner.statistics import (
+    NODE_SHIFT,
+    TIME_SHIFT,
+    SpeedUp,
+    shifted_geometric_mean,
+    speed_up,
+)
 
 _MEANS = {
     **dict.fromkeys(("seconds", "nodes", "seconds used"), SHIFTED_MEAN),
@@ -18,16 +24,16 @@ _MEANS = {
     **dict.fromkeys(("mean distance %", "primal integral"), ARITHMETIC_MEAN),
 }
 _SPEED_UP = ("speed-up", "95% from", "to", "pairs")
-_PROOF_NOTES = (
+_PROOF_NOTE = (
     f"Seconds and nodes are shifted geometric means (shifts {TIME_SHIFT:g} s and {NODE_SHIFT:g}). "
     "A run that is not solved counts as at least its time limit, and with a gap of 100% if it "
-    "has no placement or no bound. A variant wins an instance if it is the fastest to solve it.",
+    "has no placement or no bound. A variant wins an instance if it is the fastest to solve it."
 )
-_QUALITY_NOTES = (
+_QUALITY_NOTE = (
     "The distance is the relative gap to the best placement of any run on the instance, and 100% "
     "without a placement. The primal integral is the area under that distance over time, in "
     "seconds, and lower is better. The seconds used are as measured, whether or not the run was "
-    "solved.",
+    "solved."
 )
 _MISSING_NOTE = "A missing run was planned but is not stored, so it is not among the runs."
 _NODES_NOTE = (
@@ -59,9 +65,11 @@ def proof_table(block: Block, baseline: Baseline, names: Names) -> Table:
         if compared:
             values, marks[variant, "speed-up"] = _against(block, baseline.variant, variant)
             rows[variant] |= dict(zip(_SPEED_UP, values, strict=True))
-    notes = [*block.notes(names), *_PROOF_NOTES]
-    notes += [_NODES_NOTE] * any(marks[v, "nodes"] for v in rows)
-    notes += [_SPEED_UP_NOTE.format(baseline.label), *baseline.notes()] if compared else []
+    notes = [*block.notes(names), _PROOF_NOTE]
+    if any(marks[variant, "nodes"] for variant in rows):
+        notes.append(_NODES_NOTE)
+    if compared:
+        notes += [_SPEED_UP_NOTE.format(baseline.label), *baseline.notes()]
     return variant_table(
         block.title("time to a proof"),
         rows,
@@ -87,7 +95,7 @@ def quality_table(block: Block, names: Names) -> Table:
             "primal integral": _mean(run.values.get("primal_integral") for run in runs),
             "seconds used": _sgm((run.values["seconds"] for run in runs), TIME_SHIFT),
         }
-    notes = [*block.notes(names), *_QUALITY_NOTES, *_missing_notes(rows)]
+    notes = [*block.notes(names), _QUALITY_NOTE, *_missing_notes(rows)]
     title = block.title("quality of the placements")
     return variant_table(title, rows, names.labels, notes, _MEANS, subtitle=block.subtitle())
 
@@ -96,13 +104,13 @@ def _setbacks(block: Block, variant: str) -> dict[str, int]:
     return {
         "timed out": sum(run.timed_out for run in block.variants[variant]),
         "failed": sum(run.failed for run in block.variants[variant]),
-        "missing": sum(run.status == MISSING for run in block.family.variants[variant]),
+        "missing": sum(run.missing for run in block.family.variants[variant]),
         **block.left_out_column(variant),
     }
 
 
 def _missing_notes(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    return [_MISSING_NOTE] * any(row["missing"] for row in rows.values())
+    return [_MISSING_NOTE] if any(row["missing"] for row in rows.values()) else []
 
 
 def mean_nodes(runs: Sequence[Run]) -> tuple[float | None, str]:
@@ -133,7 +141,9 @@ def speed_up_over(instances: Sequence[Sequence[tuple[Run, Run]]]) -> tuple[Speed
     found = speed_up([[(a.charged, b.charged) for a, b in own] for own in instances])
     pairs = [pair for own in instances for pair in own]
     theirs, ours = (any(not run.solved for run in side) for side in zip(*pairs, strict=True))
-    return found, ("", "at least", "at most", "cut off")[theirs + 2 * ours]
+    if theirs:
+        return found, "cut off" if ours else "at least"
+    return found, "at most" if ours else ""
 
 
 def _mean(values: Iterable[float | None]) -> float | None:

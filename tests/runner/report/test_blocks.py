@@ -2,15 +2,15 @@
 
 import pytest
 
-from coverlab.runner.report import formats
-from coverlab.runner.report.common import common_cases
+from coverlab.runner.report.blocks import common_cases
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import Layout
-from coverlab.runner.report.groups import Names
+from coverlab.runner.report.layout import Layout
+from coverlab.runner.report.names import Names
+from coverlab.runner.report.tables import FORMATS, markdown
 from coverlab.runner.report.variability import spread_chart
 from tests.runner.report.known.tables import compared
 from tests.runner.report.stores import blocks, made, part_of, report_of, store_of, values_of
-from tests.runner.report.test_declared import own_chart, own_table, shown
+from tests.runner.report.test_layout import own_chart, own_table, shown
 
 
 def sized(method, n, seed, seconds, status="optimal", **fields):
@@ -61,8 +61,8 @@ def test_the_standard_tables_count_only_common_instances(uneven):
 def test_every_format_says_what_was_left_out(uneven, title):
     table = part_of(uneven, title)
     assert "on 2 common instances" in table.caption
-    assert "leaves out 2 runs of tuned (1 timed out)" in formats.markdown(table)
-    assert all("left out" in write(table) for write in formats.FORMATS.values())
+    assert "leaves out 2 runs of tuned (1 timed out)" in markdown(table)
+    assert all("left out" in write(table) for write in FORMATS.values())
 
 
 def test_so_do_the_figures_the_warnings_and_the_set_up(uneven):
