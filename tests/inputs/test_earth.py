@@ -5,9 +5,9 @@ import pytest
 from pyproj import Geod
 
 from coverlab.coverage.engine.matrix import Matrix
+from coverlab.coverage.geometry.field_of_view import outline
 from coverlab.coverage.geometry.geodesics import between
 from coverlab.coverage.geometry.neighbours import Neighbours
-from coverlab.coverage.geometry.outlines import outline
 from coverlab.coverage.geometry.sightings import measure, nearest_on_globe
 from coverlab.inputs.earth import ELLIPSOID, Earth
 

@@ -1,8 +1,9 @@
 """The instances that overrides, an experiment or the ids of stored runs stand for."""
 
+import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from coverlab.core.errors import InputError
@@ -11,6 +12,7 @@ from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.request import Argument, ConfigDir, read_request
 from coverlab.runner.config.spec import ID_LENGTH, Labels, RunSpec
 
+_LOG = logging.getLogger("coverlab")
 _RUN_ID = re.compile(f"[0-9a-fA-F]{{1,{ID_LENGTH}}}")
 
 
@@ -49,7 +51,6 @@ def one_instance(
     store: PathLike = "results",
     config_dir: ConfigDir = None,
     config_name: PathLike | None = None,
-    notify: Callable[[str], None] = lambda _: None,
 ) -> RunSpec:
     found = instances(arguments, store, config_dir, config_name)
     if len(found.specs) > 1:
@@ -58,7 +59,7 @@ def one_instance(
             "here. Give each key one value."
         )
     for notice in found.notices:
-        notify(notice)
+        _LOG.warning(notice)
     return found.specs[0]
 
 

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from coverlab.cli import display, options
+from coverlab.cli import options
+from coverlab.cli.delivery import say
 from coverlab.core.errors import InputError
 
 
@@ -83,37 +84,34 @@ def command(
     coverlab check problem=grid problem.size=10 --placement grid.sol
     coverlab check plan.yaml --placement cameras.geojson --plot today.png
     """
-    from coverlab.api.checking import check_file, read_options
-    from coverlab.api.instances import one_instance
+    from coverlab.api.checking import prepare_check
     from coverlab.cli.answer import print_answer
-    from coverlab.cli.delivery import real_path, say
     from coverlab.cli.outputs import check_outputs, write_outputs
-    from coverlab.inputs.files import InputFile
+    from coverlab.inputs.placements.table import ReadOptions
     from coverlab.plugins.loading import describe_failure
-    from coverlab.plugins.registry import plugged_in
 
-    reading = read_options(_columns(column or []), crs, layer, match)
-    file = InputFile.read(placement)
-    for option, path in (("--out", out), ("--targets-out", targets_out), ("--plot", plot)):
-        if path and real_path(path) == real_path(placement):
-            raise InputError(f"{option} {path} would overwrite the placement. Give another name.")
-    with plugged_in(plugin or []):
-        spec = one_instance(arguments or [], store, config_dir, config_name, display.note)
-        check_outputs(out, plot, spec, targets_out=targets_out)
+    reading = ReadOptions.of(_columns(column or []), crs, layer, match)
+    with prepare_check(
+        arguments or [], placement, reading, store, plugin or [], config_dir, config_name
+    ) as check:
+        _protect(placement, {"--out": out, "--targets-out": targets_out, "--plot": plot})
+        check_outputs(out, plot, check.spec, targets_out=targets_out)
         try:
             with contextlib.redirect_stdout(sys.stderr):  # a plug-in's prints must not spoil --json
-                scored = check_file(spec, file, reading)
+                result = check.score()
         except InputError:
             raise
         except Exception as error:  # a plug-in can fail in any way
             say(f"error: Cannot score {placement}: {describe_failure(error)}")
             raise typer.Exit(1) from None
         try:
-            print_answer(scored.record, as_json=as_json)
+            print_answer(result.record, as_json=as_json)
         finally:  # a closed pipe, as with `| head`, must not cost the files
-            drawn = scored.instance, scored.placement
-            write_outputs(out, plot, spec, scored.record, targets_out=targets_out, drawn=drawn)
-    raise typer.Exit(int(scored.record.failed))
+            drawn = result.instance, result.placement
+            write_outputs(
+                out, plot, check.spec, result.record, targets_out=targets_out, drawn=drawn
+            )
+    raise typer.Exit(int(result.record.failed))
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:
@@ -124,3 +122,11 @@ def _columns(pairs: list[str]) -> dict[str, str]:
                 "x=EAST."
             )
     return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _protect(placement: Path, outputs: dict[str, Path | None]) -> None:
+    from coverlab.outputs.saving import real_path
+
+    for option, path in outputs.items():
+        if path and real_path(path) == real_path(placement):
+            raise InputError(f"{option} {path} would overwrite the placement. Give another name.")

@@ -1,18 +1,20 @@
 """coverlab export"""
 
-import functools
-import itertools
+import shlex
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coverlab.cli import display, options
+from coverlab.cli.delivery import say
 from coverlab.core.errors import InputError
+from coverlab.core.wording import count
+from coverlab.outputs.endings import MODELS, either
 
 if TYPE_CHECKING:
-    from coverlab.coverage.export.destination import Destination
-    from coverlab.coverage.export.index import Exported
+    from coverlab.api.exporting import Destination, Exported
 
 
 def command(
@@ -21,7 +23,7 @@ def command(
         typer.Option(
             "--out",
             metavar="PATH",
-            help="Where to write: a .mps, .lp or .cip file for one model, or a new or empty "
+            help=f"Where to write: a {either(MODELS)} file for one model, or a new or empty "
             "folder.",
         ),
     ],
@@ -37,7 +39,7 @@ def command(
         str | None,
         typer.Option(
             "--format",
-            metavar="tables|mps|lp|cip",
+            metavar="|".join(["tables", *(ending[1:] for ending in MODELS)]),
             help="When --out is a folder, the format in which each instance is written. The "
             "folder also gets an index. Add .gz to compress, as in mps.gz.",
         ),
@@ -60,21 +62,17 @@ def command(
     coverlab export problem=angular seed=3 --out instance
     coverlab export problem=deployment seed=0,1,2 --out models --format lp
     """
-    from coverlab.api.exporting import export_to
-    from coverlab.api.instances import instances
-    from coverlab.cli.delivery import say
-    from coverlab.coverage.export.destination import Destination
+    from coverlab.api.exporting import prepare_export
     from coverlab.plugins.loading import describe_failure
-    from coverlab.plugins.registry import plugged_in
 
-    with plugged_in(plugin or []):
-        found = instances(arguments or [], store, config_dir, config_name)
-        destination = Destination.of(out, kind, found.specs)
-        for notice in found.notices:
+    with prepare_export(
+        arguments or [], out, kind, store, plugin or [], config_dir, config_name
+    ) as export:
+        for notice in export.instances.notices:
             display.note(notice)
-        told = functools.partial(_tell, set())
+        progress = _Progress(export.destination)
         try:
-            entries = export_to(destination, found, linear=linear, on_entry=told)
+            entries = export.write(linear=linear, on_entry=progress.tell)
         except KeyboardInterrupt:
             say("Interrupted. The instances that were already written are complete.")
             raise
@@ -83,48 +81,57 @@ def command(
         except Exception as error:  # a full disk, or a plug-in's fault
             say(f"error: Cannot export to {out}: {describe_failure(error)}")
             raise typer.Exit(1) from None
-    if closing := _closing(destination, entries, plugin or []):
-        print(display.printable(closing))
+    for line in _closing_lines(export.destination, entries, plugin or []):
+        print(display.printable(line))
     raise typer.Exit(int(any(entry.error for entry in entries)))
 
 
-def _tell(said: set[str], entry: "Exported") -> None:
-    """A sweep gives each note and each reason once. `said` has those given so far."""
-    from coverlab.cli.delivery import say
+class _Progress:
+    """A line for each instance. A sweep prints no note and no reason twice."""
 
-    if entry.error:
-        reason = "" if entry.error in said else f" {entry.error}"
-        say(f"error: {entry.problem}-{entry.instance_id} was not exported.{reason}")
-        said.add(entry.error)
-        return
-    sizes = ", ".join(itertools.starmap(_size_text, entry.sizes.items()))
-    say(f"Wrote {entry.path}{f' ({sizes})' if sizes else ''}")
-    for note in entry.notes:
-        if note not in said:
-            said.add(note)
+    def __init__(self, destination: "Destination") -> None:
+        self._as_tables = destination.as_tables
+        self._printed: set[str] = set()
+
+    def tell(self, entry: "Exported") -> None:
+        if entry.error:
+            failure = f"error: {entry.problem}-{entry.instance_id} was not exported."
+            say(" ".join([failure, *self._unprinted([entry.error])]))
+            return
+        sizes = ", ".join(self._size(name, size) for name, size in entry.sizes.items())
+        say(f"Wrote {entry.path} ({sizes})" if sizes else f"Wrote {entry.path}")
+        for note in self._unprinted(entry.notes):
             say(f"note: {note}")
 
+    def _unprinted(self, texts: Sequence[str]) -> list[str]:
+        new = [text for text in texts if text not in self._printed]
+        self._printed.update(new)
+        return new
 
-def _size_text(name: str, size: int) -> str:
-    if name.endswith("_rows"):
-        return f"{display.count(size, 'row')} in {name.removesuffix('_rows')}.csv"
-    return f"{size:,} {name}"
+    def _size(self, name: str, size: int) -> str:
+        if self._as_tables:
+            return f"{count(size, 'row')} in {name.removesuffix('_rows')}.csv"
+        return f"{size:,} {name}"
 
 
-def _closing(
-    destination: "Destination", entries: "list[Exported]", plugins: list[Path]
-) -> str | None:
-    from coverlab.coverage.export.destination import INDEX, TABLES
-
-    written, lines = [entry.path for entry in entries if entry.path], []
+def _closing_lines(
+    destination: "Destination", entries: Sequence["Exported"], plugins: Sequence[Path]
+) -> Iterator[str]:
+    written = [entry.path for entry in entries if entry.path]
     if written and destination.indexed:
-        lines.append(
-            f"Exported {len(written):,} of {display.count(len(entries), 'instance')}. "
-            f"The index is {destination.path / INDEX}."
+        yield (
+            f"Exported {len(written):,} of {count(len(entries), 'instance')}. "
+            f"The index is {destination.index}."
         )
-    if written and destination.format == TABLES:
-        from coverlab.coverage.export.instance_folder import solve_command
-
+    if written and destination.as_tables:
         which = "the first" if len(written) > 1 else "it"
-        lines.append(f"To solve {which}: {solve_command(written[0], plugins)}")
-    return "\n".join(lines)
+        yield f"To solve {which}: {solve_command(written[0], plugins)}"
+
+
+def solve_command(folder: Path, plugins: Sequence[Path]) -> str:
+    from coverlab.coverage.export_folder import CONFIG
+
+    path = str(folder / CONFIG)
+    words = [f"./{path}" if path.startswith(("-", "~")) else path]
+    words += [word for plugin in plugins for word in ("--plugin", str(plugin))]
+    return shlex.join(["coverlab", "solve", *words])

@@ -1,9 +1,9 @@
 """--out, --targets-out and --plot: checked before a run, written after it."""
 
 import contextlib
-import io
+import os
 import sys
-import warnings
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,16 +11,19 @@ from typing import Any
 
 import typer
 
-from coverlab.cli.delivery import check_path, deliver, keep_elsewhere, real_path, say
+from coverlab.cli.answer import facts, headline
+from coverlab.cli.delivery import say
 from coverlab.core.context import Placement
 from coverlab.core.errors import InputError
 from coverlab.core.record import Record
-from coverlab.coverage.answers.files import Answer
-from coverlab.outputs import WRITERS, placement_csv
+from coverlab.core.scratch import scratch_folder
+from coverlab.coverage.answers.answer import Answer
+from coverlab.outputs.endings import LAYERS, MAP_PAGE, PICTURES, either
+from coverlab.outputs.layer import placement_csv
+from coverlab.outputs.saving import check_target, real_path, replacing
 from coverlab.plugins.loading import describe_failure
+from coverlab.plugins.registry import get_problem
 from coverlab.runner.config.spec import RunSpec
-
-_PICTURES = (".png", ".svg", ".pdf", ".html")
 
 
 def check_outputs(
@@ -33,20 +36,19 @@ def check_outputs(
 ) -> None:
     """A wrong path or format must not cost a long run, nor an input file."""
     for option, path, suffixes in (
-        ("--out", out, tuple(WRITERS)),
-        ("--targets-out", targets_out, tuple(WRITERS)),
-        ("--plot", plot, _PICTURES),
+        ("--out", out, LAYERS),
+        ("--targets-out", targets_out, LAYERS),
+        ("--plot", plot, (*PICTURES, MAP_PAGE)),
     ):
         if path is None:
             continue
         if _suffix(path) not in suffixes:
-            endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-            raise InputError(f"{option} {path}: the file name must end in {endings}.")
-        check_path(option, path, spec)
+            raise InputError(f"{option} {path}: the file name must end in {either(suffixes)}.")
+        _check_path(option, path, spec)
     if out and targets_out and real_path(out) == real_path(targets_out):
         raise InputError(f"--out and --targets-out are both {out}. Give each its own file.")
 
-    answer = Answer(spec, record)
+    answer = _answer(spec, (record and record.placement) or ())
     for option, path, check in (
         ("--out", out, answer.check_sensors),
         ("--targets-out", targets_out, answer.check_targets),
@@ -78,24 +80,34 @@ def write_outputs(
         if out or targets_out or plot:
             say("note: There is no placement, so no file was written.")
         return
-    answer, done = Answer(spec, record), []
-    if drawn:
-        answer.instance, answer.placement = drawn
+    answer, done = _answer(spec, record.placement, drawn), []
     if out:
         as_text = partial(placement_csv, record)
         data = _made("write", out, partial(answer.sensors_file, record))
         if data is None:
-            keep_elsewhere(".csv", answer.sensors_file(record, ".csv"), as_text)
-        done.append(data is not None and deliver(out, data, as_text))
+            _keep_elsewhere(".csv", answer.sensors_file(record, ".csv"), as_text)
+        done.append(data is not None and _deliver(out, data, as_text))
     for verb, path, make in (
         ("write", targets_out, partial(answer.targets_file, record)),
         ("draw", plot, partial(_picture, answer, record)),
     ):
         if path:
             data = _made(verb, path, make)
-            done.append(data is not None and deliver(path, data))
+            done.append(data is not None and _deliver(path, data))
     if not all(done):
         raise typer.Exit(1)
+
+
+def _answer(
+    spec: RunSpec | None, placement: Placement, drawn: tuple[Any, Placement] | None = None
+) -> Answer:
+    if spec is None:
+        return Answer(placement)
+    problem, generated = get_problem(spec.problem), not spec.files()
+    if drawn:
+        return Answer(drawn[1], problem, lambda: drawn[0], generated=generated)
+    build = partial(problem.build, spec.problem_params, spec.seed)
+    return Answer(placement, problem, build, generated=generated)
 
 
 def _suffix(path: Path) -> str:
@@ -113,29 +125,62 @@ def _made(verb: str, path: Path, make: Callable[[str], bytes]) -> bytes | None:
 
 
 def _picture(answer: Answer, record: Record, suffix: str) -> bytes:
-    return _page(answer, record) if suffix == ".html" else _figure(answer, suffix[1:])
+    if suffix == MAP_PAGE:
+        from coverlab.coverage.answers.page import map_page
+
+        return map_page(record, answer.survey, headline(record), facts(record))
+    picture, notes = answer.picture(suffix)
+    for note in notes:
+        say(f"note: {note}")
+    return picture
 
 
-def _page(answer: Answer, record: Record) -> bytes:
-    from coverlab.cli.answer import facts, headline
-    from coverlab.coverage.answers.page import map_page
+def _check_path(option: str, path: Path, spec: RunSpec | None) -> None:
+    check_target(option, path, [file.data for file in spec.files()] if spec else [])
+    if others := _other_layers(real_path(path)):
+        raise InputError(
+            f"{option} {path} would replace a GeoPackage that has the layer {others[0]!r}. "
+            "Give another name."
+        )
 
-    return map_page(record, answer.surveyed, headline(record), facts(record))
+
+def _other_layers(target: Path) -> list[str]:
+    """People keep a whole project in one GeoPackage, and may expect a layer to be added."""
+    if target.suffix.lower() != ".gpkg" or not target.is_file():
+        return []
+    import sqlite3
+
+    try:
+        opened = sqlite3.connect(f"{target.as_uri()}?immutable=1", uri=True)
+        with contextlib.closing(opened) as database:
+            layers = database.execute("SELECT table_name FROM gpkg_contents").fetchall()
+    except sqlite3.Error:
+        return []
+    return [name for (name,) in layers if name not in ("sensors", "targets")]
 
 
-def _figure(answer: Answer, kind: str) -> bytes:
-    from matplotlib.figure import Figure
+def _deliver(path: Path, data: bytes, last_resort: Callable[[], str] | None = None) -> bool:
+    """A path may go bad during a long run. The answer is then kept somewhere else."""
+    try:
+        with replacing(real_path(path)) as scratch:
+            scratch.write_bytes(data)
+    except OSError as error:
+        say(f"error: Cannot write {path}: {error.strerror}.")
+        _keep_elsewhere(path.suffix, data, last_resort)
+        return False
+    say(f"Wrote {path}")
+    return True
 
-    figure, picture = Figure(figsize=(8, 7), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", "Glyph")
-        answer.problem.plot(answer.instance, answer.placement, figure)
-        figure.savefig(picture, format=kind, dpi=130, bbox_inches="tight")
-    no_glyph = (
-        "The plot's font lacks some of the characters in your ids. Set font.family in a "
-        "matplotlibrc file."
-    )
-    texts = (str(warning.message) for warning in caught)
-    for text in dict.fromkeys(no_glyph if text.startswith("Glyph") else text for text in texts):
-        say(f"note: {text}")
-    return picture.getvalue()
+
+def _keep_elsewhere(suffix: str, data: bytes, last_resort: Callable[[], str] | None) -> None:
+    try:
+        with scratch_folder() as folder:
+            # It is the user's to keep, so it leaves the folder once it is whole.
+            handle, scratch = tempfile.mkstemp(prefix="coverlab-", suffix=suffix, dir=folder)
+            with os.fdopen(handle, "wb") as file:
+                file.write(data)
+            spare = Path(scratch).rename(folder.with_name(Path(scratch).name))
+        say(f"Wrote {spare} instead.")
+    except OSError:
+        if last_resort:
+            say(f"The file would have contained:\n{last_resort()}")

@@ -138,7 +138,7 @@ class KeySyntax:
     is_entry: Callable[[Mapping[str, Any]], bool] = lambda _: False
 
 
-_PLACEMENT_FILES = Deferred("coverlab.outputs.delimited:placement_files")
+_PLACEMENT_FILES = Deferred("coverlab.outputs.layer:placement_files")
 
 
 def _plot_sensors(_: Any, placement: Placement, figure: Any) -> None:

@@ -1,5 +1,6 @@
-"""An input file as a value, with any side files, and the zip and gzip archives that it may be."""
+"""An input file as a value, with any side files, and the archive or text that its bytes hold."""
 
+import contextlib
 import gzip
 import hashlib
 import io
@@ -15,15 +16,26 @@ from pydantic_core import core_schema
 
 from coverlab.core.errors import InputError
 from coverlab.core.paths import user_path
-from coverlab.inputs.unread import TIFF, is_raster, refuse_unread_archive, refusing_damage
+from coverlab.inputs.signatures import (
+    SHAPEFILE,
+    SQLITE,
+    TIFF,
+    WORLD_FILES,
+    is_raster,
+    refuse_unsupported_archive,
+    refusing_damage,
+)
 
-SHAPEFILE = b"\x00\x00\x27\x0a"
-SQLITE = b"SQLite format 3\0"
-WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
 MAX_BYTES = 2**30
 _MAX_MEMBERS = 100_000
 _TOO_LARGE = "unpacks to more than 1 GiB, the limit. Save only what is needed."
 _AGAIN = "Save or download it again."
+
+
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# What Windows saves as "ANSI" in the West. With any other page on offer, chardet misreads many
+# Western tables, which have too few accents for its statistics. Latin-1 takes whatever is left.
+_CODE_PAGES = ("cp1252", "latin-1")
 
 
 @dataclass(frozen=True)
@@ -53,7 +65,7 @@ class InputFile:
             raise InputError(f"There is no file {file.absolute()}. Check the path.") from None
         except (OSError, ValueError) as error:
             if isinstance(error, IsADirectoryError) and file.suffix.lower() == ".gdb":
-                refuse_unread_archive([".gdbtable"], file.name)
+                refuse_unsupported_archive([".gdbtable"], file.name)
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"Cannot read {path}: {cause}.") from None
         if too_large or len(data) > MAX_BYTES:
@@ -193,3 +205,34 @@ class Archive:
         stem = member.rpartition(".")[0].casefold()
         parts = ((name, *name.casefold().rpartition(".")) for name in self.names)
         return {f".{suffix}": self.read(name) for name, own, _, suffix in parts if own == stem}
+
+
+def find_encoding(data: bytes) -> str | None:
+    """None for what is not text. Digits read the same in every code page."""
+    import chardet
+
+    return chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=_UNICODE + _CODE_PAGES,
+        prefer_superset=True,
+        compat_names=False,
+    )["encoding"]
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text of a file, without byte-order marks and with "\\n" between its lines."""
+    return decode_with_code_page(data, name)[0]
+
+
+def decode_with_code_page(data: bytes, name: str) -> tuple[str, str | None]:
+    """The text, and the code page if it is in one."""
+    with contextlib.suppress(UnicodeDecodeError):
+        if (encoding := find_encoding(data)) and "\0" not in (text := data.decode(encoding)):
+            text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
+            return text.replace("\r", "\n").rstrip("\x1a"), code_page(encoding)
+    raise InputError(f"{name} is truncated or is not a text file. Save it again as text in UTF-8.")
+
+
+def code_page(encoding: str | None) -> str | None:
+    return None if encoding in _UNICODE else encoding

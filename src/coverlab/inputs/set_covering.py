@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import InputFile, without_gzip
+from coverlab.inputs.files import InputFile, decode, without_gzip
 from coverlab.inputs.maps.systems import Floats
-from coverlab.inputs.text import decode
 
 Layout = Literal["rows", "columns"]
 Integers = NDArray[np.int64]

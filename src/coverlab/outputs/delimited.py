@@ -4,27 +4,17 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from coverlab.core.record import Record
-from coverlab.outputs.layer import Layer, Row, placement_layer
+Row = Mapping[str, Any]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
-def placement_files(record: Record) -> dict[str, str]:
-    return {} if record.placement is None else {"placement.csv": placement_csv(record)}
-
-
-def placement_csv(record: Record) -> str:
-    layer = placement_layer(record)
-    return to_csv(layer.columns, layer.rows)
-
-
-def csv_file(layer: Layer) -> bytes:
-    text = to_csv(layer.columns, layer.rows)
+def csv_file(columns: Sequence[str], rows: Iterable[Row]) -> bytes:
+    text = to_csv(columns, rows)
     # Excel garbles the accents in a CSV file that has no byte-order mark.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 

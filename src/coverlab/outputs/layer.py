@@ -1,4 +1,4 @@
-"""Rows with a place on a map, from which every format is written."""
+"""Rows with a place on a map, from which each format is written, and a record's sensors as such."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,9 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from coverlab.core.record import CRS, SENSOR_FIELDS, Record, sensor_dict
-
-Row = Mapping[str, Any]
-DEGREES, PLANE = ("lon", "lat"), ("x", "y", "z")
+from coverlab.outputs.delimited import Row, to_csv
 
 _AFTER_TYPE, _AFTER_TILT = (SENSOR_FIELDS.index(name) + 1 for name in ("type", "tilt"))
 _COLUMNS = (
@@ -42,7 +40,24 @@ class Layer:
         return any("x" in row for row in self.rows)
 
 
-def placement_rows(record: Record) -> list[dict[str, Any]]:
+def placement_layer(record: Record) -> Layer:
+    rows = _placement_rows(record)
+    used = {name for row in rows for name in row} or {"site"}
+    columns = [name for name in _COLUMNS if name in used]
+    return Layer("sensors", columns, rows, record.environment.get(CRS))
+
+
+def placement_csv(record: Record) -> str:
+    layer = placement_layer(record)
+    return to_csv(layer.columns, layer.rows)
+
+
+def placement_files(record: Record) -> dict[str, str]:
+    """What shows a run's answer in MLflow."""
+    return {} if record.placement is None else {"placement.csv": placement_csv(record)}
+
+
+def _placement_rows(record: Record) -> list[dict[str, Any]]:
     """The sensors, with what the config says of their sectors and types.
 
     One that faces a sector gets its middle's compass bearing, unless it has its own, and its width.
@@ -81,21 +96,6 @@ def _type_columns(entry: object) -> dict[str, Any]:
     if isinstance(width, int | float) and width < 360:
         columns["field_of_view"] = float(width)
     return columns
-
-
-def placement_layer(record: Record) -> Layer:
-    rows = placement_rows(record)
-    used = {name for row in rows for name in row} or {"site"}
-    columns = [name for name in _COLUMNS if name in used]
-    return Layer("sensors", columns, rows, record.environment.get(CRS))
-
-
-def position(row: Row, axes: Sequence[str]) -> list[float]:
-    """A point's coordinates, or none for a row that has only a name. A line lies along y = 0."""
-    place = [row[name] for name in axes if name in row]
-    if place and axes == DEGREES and abs(place[0]) > 180:
-        place[0] = round((place[0] + 180) % 360 - 180, 12)
-    return place + [0.0] * (2 - len(place)) if place else []
 
 
 def legal_text(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Writes a file so that neither an input nor an earlier file of that name is lost."""
+"""Writes files and folders so that neither an input nor an earlier file of that name is lost."""
 
 import contextlib
 import errno
@@ -39,6 +39,32 @@ def replacing(target: Path) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+
+
+@contextlib.contextmanager
+def filling(folder: Path) -> Iterator[Path]:
+    """A scratch folder, whose files move into `folder` once all of them are written.
+
+    The folder itself is not replaced, since it may be the working directory or a mount point.
+    """
+    with kept_if_used(folder), scratch_folder(folder, hidden=True) as scratch:
+        (files := scratch / "files").mkdir()
+        yield files
+        for file in list(files.iterdir()):
+            file.rename(folder / file.name)
+
+
+@contextlib.contextmanager
+def kept_if_used(folder: Path) -> Iterator[None]:
+    """Creates the folder, and at the end removes what it has created if that is still empty."""
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            for each in new:
+                each.rmdir()
 
 
 def _try_writing(target: Path) -> None:

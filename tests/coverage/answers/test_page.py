@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from coverlab.coverage.answers.projection import Projection
+from coverlab.coverage.answers.page import Projection
 from tests.coverage.answers.solved import content_of, saved, solved, spec_of
 
 ODD_IDS = ["</script><script>document.title='run'</script>", "<img src=x onerror=alert(1)><!--"]

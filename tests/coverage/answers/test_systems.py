@@ -6,8 +6,8 @@ import shapely
 
 from coverlab import InputError
 from tests.coverage.answers.solved import content_of, saved, solved, spec_of
+from tests.coverage.answers.test_formats import read_back
 from tests.inputs.town import write_layer
-from tests.outputs.test_layers import read_back
 
 GLOBE = pyproj.Geod(ellps="WGS84")
 

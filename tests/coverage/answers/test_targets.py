@@ -5,7 +5,7 @@ import pytest
 
 from coverlab import InputError, Sensor, Survey
 from coverlab.cli.outputs import check_outputs
-from coverlab.coverage.surveyed import Surveyed
+from coverlab.coverage.survey import CheckedSurvey
 from coverlab.plugins.registry import plugged_in
 from tests.coverage.answers.solved import EXAMPLES, content_of, rows_of, saved, solved, spec_of
 from tests.runner.report.stores import command, store_on_a_file
@@ -189,4 +189,4 @@ def test_a_plugin_needs_a_survey_for_its_targets_but_not_for_a_page(tmp_path):
 )
 def test_a_faulty_survey_is_named(fields, message):
     with pytest.raises(InputError, match=message):
-        Surveyed(Survey(np.eye(2), np.eye(2), **fields), [Sensor(1)])
+        CheckedSurvey(Survey(np.eye(2), np.eye(2), **fields), [Sensor(1)])

@@ -4,7 +4,7 @@ import highspy
 import pyscipopt
 
 from coverlab.api.instances import one_instance
-from coverlab.coverage.export.solution_file import read_solution
+from coverlab.api.models import read_solution
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.registry import get_problem
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import coverlab
 from coverlab.api.single import single_spec
-from coverlab.coverage.export.instance_folder import solve_command, write_instance
-from coverlab.plugins.registry import get_problem, plugged_in
+from coverlab.cli.export import solve_command
+from coverlab.plugins.registry import plugged_in
 from coverlab.runner.execution.run import execute
 
 SCENE = "problem=surface problem.n_sites=8 problem.n_targets=30 problem.budget=2"
@@ -34,10 +34,8 @@ GENERATED = [
 
 
 def exported(words, folder):
-    spec = single_spec(words)
-    folder.mkdir()
-    instance = get_problem(spec.problem).build(spec.problem_params, spec.seed)
-    return spec, write_instance(spec, instance, folder)
+    (entry,) = coverlab.export(*words, out=f"{folder}/")
+    return entry
 
 
 def solved(*words):
@@ -82,7 +80,7 @@ def test_a_moved_folder_solves_by_either_route_and_with_any_seed(tmp_path, monke
     monkeypatch.chdir(tmp_path)
     spec = single_spec(["seed=9", "method=compact"], pytest.fail, config_dir="a b")
     assert execute(spec).objective == pytest.approx(solved(*words).objective)
-    assert solve_command(Path("a b")) == "coverlab solve 'a b/config.yaml'"
+    assert solve_command(Path("a b"), []) == "coverlab solve 'a b/config.yaml'"
     assert solve_command(Path("d"), [Path("p.py")]).endswith("d/config.yaml --plugin p.py")
 
 
@@ -139,7 +137,7 @@ def test_skipped_rows_change_the_numbering_with_a_note(tmp_path):
     (tmp_path / "p.csv").write_text("id,x,y\na,,\nb,0,0\nc,5,0\n")
     words = [f"problem.{key}={tmp_path / 'p.csv'}" for key in ("sites", "targets")]
     words += ["problem=angular", "problem.max_range=1", "problem.skip_blank=true"]
-    assert "lower numbers" in exported(words, tmp_path / "out")[1][0]
+    assert "lower numbers" in exported(words, tmp_path / "out").notes[-1]
 
 
 PLUGIN = """

@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coverlab
-from coverlab.api.exporting import export_to
+from coverlab.api.exporting import Destination, Export
 from coverlab.api.instances import Instances
-from coverlab.coverage.export.destination import Destination
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.execution.run import execute
 from tests.coverage.export.readers import by_highs, by_scip, scored
@@ -25,7 +24,7 @@ def round_trip(folder, ending, problem, seed, keys, *, highs=True, linear=False)
     spec, path = RunSpec.from_config(config), folder / f"model.{ending}"
     record = execute(spec)
     assert record.status in ("optimal", "infeasible"), record.error
-    export_to(Destination.of(path, None, [spec]), Instances([spec]), linear=linear)
+    Export(Instances([spec]), Destination.of(path, None, [spec])).write(linear=linear)
     best = record.objective
     proved = None if best is None else pytest.approx(best, rel=2e-6, abs=1e-5)
     for solver in (by_scip, by_highs) if highs and ending != "cip" else (by_scip,):

@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 from coverlab import Record, Sensor, read_points
-from coverlab.outputs import WRITERS, placement_layer
+from coverlab.coverage.answers.formats import layer_file
+from coverlab.outputs.layer import placement_layer
 from coverlab.testing import run_method
 from tests.inputs.saved import collection, file_of, parquet, point, table_of
 from tests.inputs.town import write_layer
@@ -54,4 +55,4 @@ def test_an_attribute_does_not_lift_targets_out_of_range():
 def test_our_own_answers_keep_their_heights(suffix, more):
     placement = [Sensor(z=12.5, lat=45.0, lon=9.0, **more)]
     record = Record("r", "i", None, "p", "m", 0, "feasible", "min", placement=placement)
-    assert table_of(WRITERS[suffix](placement_layer(record))).numbers("z").tolist() == [12.5]
+    assert table_of(layer_file(placement_layer(record), suffix)).numbers("z").tolist() == [12.5]

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from coverlab import InputError, read_points
-from coverlab.inputs.layers.nesting import DEEPEST, is_too_deep
+from coverlab.inputs.layers.features import DEEPEST, is_too_deep
 from tests.inputs.saved import parquet, table_of
 from tests.inputs.town import write_layer
 

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 
 from coverlab import InputError, Sensor, read_points
+from coverlab.core.notes import NoteKind, as_note
 from coverlab.inputs.maps.points import input_notes
-from coverlab.inputs.maps.stated import Request, read_stated
+from coverlab.inputs.maps.raw_positions import Request, read_raw_positions
 from coverlab.plugins.registry import get_problem
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import file_of, meaning, table_of
@@ -13,7 +16,7 @@ GAPS = "id,x,y,z\na,0,0,1\nb,,1,1\nc,2,2,\nd,NA,NA,1\ne,4,4,1\n"
 
 
 def test_blank_coordinates_are_named_with_the_way_to_skip_them():
-    wanted = r"line 3, column 'x': the cell is empty \(also line 5\).*problem\.skip_blank=true"
+    wanted = r"line 3, column 'x'.*empty.*line 5.*problem\.skip_blank=true"
     with pytest.raises(InputError, match=wanted):
         read_points(table_of(GAPS))
 
@@ -21,9 +24,8 @@ def test_blank_coordinates_are_named_with_the_way_to_skip_them():
 def test_skipped_rows_are_told_and_leave_the_other_positions_alone():
     points = instance(file_of(GAPS), skip_blank=True).sites
     assert points.ids == ["a", "c", "e"]
-    assert input_notes(points, points) == [
-        "Rows with blank coordinates in t.csv were skipped: lines 3, 5."
-    ]
+    (note,) = input_notes(points, points)
+    assert re.search(r"blank coordinates.*t\.csv.*lines 3, 5\b", note)
     located = points.locate(Sensor(site=1, sector=3))
     assert located == Sensor(site=2, id="c", x=2, y=2, sector=3)
     assert [sensor.site for sensor in points.decisions([located, Sensor(site=2)])] == [1, 2]
@@ -45,7 +47,7 @@ def test_every_family_that_reads_points_skips_on_request(family, tables, params)
     params["skip_blank"] = True
     record = run_method(family, "compact", params)
     assert [(sensor.site, sensor.id) for sensor in record.placement] == [(2, "mid")]
-    assert "Rows with blank coordinates in t.csv were skipped: line 2." in record.notes
+    assert any(re.search(r"blank coordinates.*t\.csv.*line 2\b", note) for note in record.notes)
     again = get_problem(family).evaluate(make_instance(family, params), record.placement)
     assert [(sensor.site, sensor.id) for sensor in again.placement] == [(2, "mid")]
 
@@ -64,13 +66,15 @@ def test_a_blank_weight_is_skipped_or_all_weights_are_turned_off(family):
         make_instance(family, given)
     skipped = run_method(family, "compact", given | {"skip_blank": True})
     assert (skipped.metrics["covered_weight"], skipped.placement[0].id) == (9, "b")
-    assert "Rows with blank weights in t.csv were skipped: line 3." in skipped.notes
+    assert any(re.search(r"blank weights.*t\.csv.*line 3\b", note) for note in skipped.notes)
     alike = run_method(family, "compact", given | {"columns": {"weight": "none"}})
     assert alike.metrics["covered_weight"] == 3
 
 
 def test_a_blank_height_counts_only_where_heights_do():
-    assert read_stated(table_of(GAPS), Request(skip_blank=(), with_z=True)).table.text("id") == [
+    assert read_raw_positions(table_of(GAPS), Request(skip_blank=(), with_z=True)).table.text(
+        "id"
+    ) == [
         "a",
         "e",
     ]
@@ -105,7 +109,8 @@ def test_skipping_excuses_nothing_else(text, message):
 )
 def test_which_pair_of_columns_gives_the_position(text, columns, geographic, told):
     points = read_points(table_of(text, columns))
-    assert (points.geographic, "has both" in " ".join(input_notes(points))) == (geographic, told)
+    kinds = [as_note(note).kind for note in input_notes(points)]
+    assert (points.geographic, NoteKind.TWO_POSITIONS in kinds) == (geographic, told)
 
 
 def test_degrees_in_one_file_and_a_plane_in_the_other_are_refused():
@@ -135,7 +140,12 @@ def test_a_named_column_that_no_table_has_is_refused():
 def test_unreachable_targets_are_named_by_id_or_line_up_to_a_limit():
     unnamed = read_points(table_of("x,y\n" + "1,2\n3,4\n" * 15))
     (note,) = input_notes(unnamed, unnamed, np.arange(30) > 4)
-    assert note.startswith("No site reaches 25 of the 30 targets in t.csv: lines 7, 8, ")
-    assert note.endswith(" 26 and 5 more.")
+    assert re.search(r"25 of the 30 targets.*t\.csv.*lines 7, 8, .* 26 and 5 more", note)
     named = read_points(table_of("id,x,y\n007,1,2\n,3,4\n"))
     assert input_notes(named, named, np.ones(2, bool))[0].endswith(": '007', line 3.")
+
+
+def test_a_column_that_may_hold_heights_is_named_in_a_note_of_its_own_kind():
+    (note,) = input_notes(read_points(table_of("x,y,elevation\n1,2,3\n"), with_z=True))
+    assert note.kind is NoteKind.ASSUMED_FLAT
+    assert "'elevation'" in note

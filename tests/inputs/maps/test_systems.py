@@ -5,8 +5,7 @@ import pytest
 from coverlab import InputError, read_points
 from coverlab.api.single import single_spec
 from coverlab.core.record import CRS
-from coverlab.inputs.maps.distortion import is_distorted
-from coverlab.inputs.maps.systems import WGS84, convert, read_system
+from coverlab.inputs.maps.systems import WGS84, convert, is_distorted, read_system
 from coverlab.plugins.registry import get_problem
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import collection, file_of, point, table_of

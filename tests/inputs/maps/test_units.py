@@ -8,8 +8,9 @@ import pytest
 
 from coverlab import InputError, read_points
 from coverlab.api.single import single_spec
+from coverlab.coverage.answers.formats import layer_file
 from coverlab.inputs.maps.units import magnitude, read_length
-from coverlab.outputs import WRITERS, placement_layer
+from coverlab.outputs.layer import placement_layer
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import collection, file_of, point, table_of
 from tests.inputs.town import csv, projected, reading
@@ -142,7 +143,7 @@ def test_a_bare_range_in_a_table_beside_feet_is_refused():
 def test_an_answers_ranges_keep_their_length_in_a_later_plan(tmp_path, suffix, later):
     record = deployment(layer(FEET, PLACES[:1]), layer(FEET), "0.5km")
     assert record.placement[0].range == 500
-    (path := tmp_path / f"out{suffix}").write_bytes(WRITERS[suffix](placement_layer(record)))
+    (path := tmp_path / f"out{suffix}").write_bytes(layer_file(placement_layer(record), suffix))
     assert deployment(layer(later), layer(later), "9m", existing=path, budget=0).objective == 3
 
 
@@ -163,7 +164,7 @@ def test_an_answer_in_feet_reads_back_with_its_heights(tmp_path, suffix, others)
     keys = {"sites": masts, "targets": layer(others), "reach": "503m", "crs": FEET}
     record = deployment(**keys)
     assert (record.objective, record.placement[0].z) == (3, 200)
-    (path := tmp_path / f"out{suffix}").write_bytes(WRITERS[suffix](placement_layer(record)))
+    (path := tmp_path / f"out{suffix}").write_bytes(layer_file(placement_layer(record), suffix))
     keys |= {"crs": {"sites": FEET}, "existing": path, "budget": 0}
     assert deployment(**keys).objective == 3
 

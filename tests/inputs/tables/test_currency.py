@@ -45,6 +45,5 @@ def test_a_coordinate_is_never_money():
 def test_only_a_column_in_use_has_a_note_and_totals_are_left_out():
     table = table_of("id,cost,rent\na,$1,$5\nb,$2,$5\nTotal,$3,$10\n")
     assert table.text("id") == ["a", "b"]
-    assert table.notes_on(["id", "cost"]) == [
-        "The column 'cost' in t.csv was read as amounts in $."
-    ]
+    (note,) = table.notes_on(["id", "cost"])
+    assert all(fact in note for fact in ("'cost'", "t.csv", "$"))

@@ -15,7 +15,8 @@ def test_units_are_kept_and_are_neither_header_nor_row(content):
     table = table_of(content())
     assert (table.header, table.sheet.units) == (["a", "b"], ["m", "[ft]"])
     assert (list(table.rows), list(table.lines)) == ([0, 1], [3, 4])
-    assert table.notes == (f"A row of units in t.csv was ignored: {table.sheet.unit} 2.",)
+    (note,) = table.notes
+    assert all(fact in note for fact in ("units", "t.csv", f"{table.sheet.unit} 2"))
 
 
 def test_a_data_server_has_units_of_its_own():

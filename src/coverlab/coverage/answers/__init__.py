@@ -1,1 +1,1 @@
-"""What is written about one answer with its family's help: the targets, and the map page."""
+"""The files that show one answer: its sensors, its targets, a plot and the map page."""

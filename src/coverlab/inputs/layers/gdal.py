@@ -16,14 +16,14 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import SHAPEFILE, pack
+from coverlab.inputs.files import code_page, decode, find_encoding, pack
 from coverlab.inputs.layers.features import number_column, with_shapes
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.maps.systems import names_a_file
+from coverlab.inputs.signatures import AS_LAYER, SHAPEFILE, refusing_damage, unsupported_format
+from coverlab.inputs.tables.options import LayerChoice
 from coverlab.inputs.tables.roles import id_like
-from coverlab.inputs.tables.sheet import Column, Geometry, Sheet, check_size, choose_layer
-from coverlab.inputs.text import code_page, decode, find_encoding
-from coverlab.inputs.unread import AS_LAYER, refusing_damage, unread_refusal
+from coverlab.inputs.tables.sheet import Column, Geometry, Sheet, check_size
 
 _HEADER = 100
 _NO_LANGUAGE = (0, 0x57)  # the second stands for the writer's own code page, whichever that was
@@ -44,11 +44,11 @@ def parse_shapefile(parts: Mapping[str, bytes], name: str) -> Sheet:
     # The .prj is kept from GDAL, as its text can name other files.
     plain = {f"layer{side}": parts[side] for side in (".shp", ".shx", ".dbf") if side in parts}
     sheet, _, shapes, _ = _read_features(pack(plain), name, encoding=encoding)
-    notes = [f"{name} has no .dbf file, so it has no ids or weights."] * (".dbf" not in parts)
+    notes = [] if ".dbf" in parts else [f"{name} has no .dbf file, so it has no ids or weights."]
     crs = decode(parts.get(".prj", b""), f"The .prj file of {name}").strip() or None
     shapes = np.full(len(sheet.lines), None) if shapes is None else shapes
     sheet = replace(sheet, notes=notes, guessed_code_page=guess)
-    return with_shapes(sheet, shapes, Geometry("the geometry", crs), name)
+    return with_shapes(sheet, shapes, Geometry(crs), name)
 
 
 def _check_whole(parts: Mapping[str, bytes], name: str) -> None:
@@ -96,9 +96,11 @@ def _encoding(parts: Mapping[str, bytes], name: str) -> tuple[str | None, str | 
     return found, code_page(found)
 
 
-def parse_geopackage(data: bytes, name: str, layer: str | None) -> Sheet:
+def parse_geopackage(data: bytes, name: str, choice: LayerChoice) -> Sheet:
     if data[68:70] != b"GP":
-        raise unread_refusal(name, "an SQLite database, such as SpatiaLite or MBTiles", AS_LAYER)
+        raise unsupported_format(
+            name, "an SQLite database, such as SpatiaLite or MBTiles", AS_LAYER
+        )
     # A file that QGIS has opened asks for a write-ahead log, which memory cannot have.
     data = data[:18] + b"\1\1" + data[20:]
     with (
@@ -106,17 +108,17 @@ def parse_geopackage(data: bytes, name: str, layer: str | None) -> Sheet:
         contextlib.closing(sqlite3.connect(":memory:")) as database,
     ):
         database.deserialize(data)
-        layer, key, is_placed = _inspect(database, name, layer)
+        layer, key, is_placed = _inspect(database, name, choice)
     sheet, keys, shapes, crs = _read_features(data, name, layer)
     sheet = replace(sheet, layer=layer)
     if key and (key.casefold() == "id" or not id_like(sheet.header)):
         sheet = replace(sheet, header=[*sheet.header, key], columns=[*sheet.columns, keys])
     if shapes is None:
         return sheet
-    return with_shapes(sheet, shapes, Geometry("the geometry", crs if is_placed else None), name)
+    return with_shapes(sheet, shapes, Geometry(crs if is_placed else None), name)
 
 
-def _inspect(database: sqlite3.Connection, name: str, wanted: str | None) -> tuple[str, str, bool]:
+def _inspect(database: sqlite3.Connection, name: str, choice: LayerChoice) -> tuple[str, str, bool]:
     """The layer to read, the name of its key, and whether it declares a system."""
     listed = "SELECT lower(name), sql FROM sqlite_master WHERE type IN ('table', 'view')"
     unusual = {table: sql for table, sql in database.execute(listed) if not _PLAIN.match(sql)}
@@ -140,7 +142,7 @@ def _inspect(database: sqlite3.Connection, name: str, wanted: str | None) -> tup
     ]
     if contents and not layers:
         raise InputError(f"{name} is a GeoPackage of rasters. Give a layer of features.")
-    layer, system = layers[choose_layer([table for table, _ in layers], wanted, name)]
+    layer, system = layers[choice.choose([table for table, _ in layers], name)]
     if layer.lower() in unusual:
         raise _not_plain(name, layer)
     columns = database.execute("SELECT name, pk FROM pragma_table_info(?)", [layer]).fetchall()

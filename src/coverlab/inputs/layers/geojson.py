@@ -12,8 +12,8 @@ import numpy as np
 
 from coverlab.core.errors import InputError
 from coverlab.inputs.layers.features import attribute_sheet, with_points, with_shapes
+from coverlab.inputs.signatures import refusing_damage
 from coverlab.inputs.tables.sheet import Column, Geometry, Sheet
-from coverlab.inputs.unread import refusing_damage
 
 _CUT_OFF = re.compile(r'"exceededTransferLimit"\s*:\s*true')  # as ArcGIS servers write
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
@@ -26,7 +26,7 @@ def parse_geojson(text: str, name: str) -> Sheet:
     note = f"{name} says that its server left features out. Download the whole layer."
     notes = [note] if _CUT_OFF.search(text[:1000] + text[-1000:]) else []
     sheet = attribute_sheet(rows, name, notes=notes)
-    geometry = Geometry("the geometry", _declared(system))
+    geometry = Geometry(_declared(system))
     if all(shape["type"] == "Point" for shape in shapes):
         points = [shape["coordinates"] for shape in shapes]
         axes = [Column.of_values([p[i] if i < len(p) else None for p in points]) for i in range(3)]

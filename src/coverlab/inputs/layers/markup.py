@@ -14,19 +14,11 @@ from xml.parsers import expat
 import numpy as np
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.layers.features import attribute_sheet, with_shapes
-from coverlab.inputs.layers.nesting import DEEPEST, TOO_DEEP
+from coverlab.inputs.layers.features import DEEPEST, TOO_DEEP, attribute_sheet, with_shapes
 from coverlab.inputs.maps.systems import WGS84, Floats
-from coverlab.inputs.tables.sheet import (
-    MAX_ROWS,
-    TEXT,
-    Geometry,
-    Sheet,
-    check_size,
-    choose_layer,
-    same_layer,
-)
-from coverlab.inputs.unread import refusing_damage
+from coverlab.inputs.signatures import refusing_damage
+from coverlab.inputs.tables.options import LayerChoice
+from coverlab.inputs.tables.sheet import MAX_ROWS, TEXT, Geometry, Sheet, check_size
 
 _ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']((?!utf)[\w-]+)", re.IGNORECASE)
 _PROLOGUE = r"(?>\s*(<\?.*?>|<!--.*?-->|<!DOCTYPE[^>\[]*(\[.*?\])?\s*>))*"
@@ -37,7 +29,7 @@ _TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</
 _GPX_LAYERS = {"waypoints": "wpt", "routes": "rte", "tracks": "trk"}
 
 
-def stated_text(data: bytes, text: str, guess: str | None) -> tuple[str, str | None]:
+def decode_as_declared(data: bytes, text: str, guess: str | None) -> tuple[str, str | None]:
     """The text in the code page that an XML file states, where one had to be guessed."""
     if guess and (stated := _ENCODING.match(data)):
         with contextlib.suppress(LookupError, ValueError):
@@ -45,7 +37,7 @@ def stated_text(data: bytes, text: str, guess: str | None) -> tuple[str, str | N
     return text, guess
 
 
-def parse_markup(text: str, name: str, layer: str | None) -> Sheet | None:
+def parse_markup(text: str, name: str, layer: LayerChoice) -> Sheet | None:
     """None if the text is not XML."""
     root = found["name"].casefold() if (found := _ROOT.match(text[: 2**16])) else None
     if root in ("kml", "document", "folder", "placemark", "gpx"):
@@ -92,14 +84,14 @@ def _with_marked_shapes(
         title = _text_of(mark, "name")[:60]
         with refusing_damage(f"{name}, feature {row + 1} ({title!r}): {fault}"):
             shapes[row] = shape(mark)
-    return with_shapes(sheet, shapes, Geometry("the geometry", WGS84.definition), name)
+    return with_shapes(sheet, shapes, Geometry(WGS84.definition), name)
 
 
 def _text_of(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _parse_kml(text: str, name: str, layer: str | None) -> Sheet:
+def _parse_kml(text: str, name: str, layer: LayerChoice) -> Sheet:
     root = _parse_xml(text, name, "Placemark")
     level = [root]
     for _ in range(DEEPEST):
@@ -114,7 +106,7 @@ def _parse_kml(text: str, name: str, layer: str | None) -> Sheet:
         )
     folder = _folder(root, layer, name)
     marks = list(folder.iter("Placemark"))
-    notes = [f"The network links in {name} were not followed."] * has_links
+    notes = [f"The network links in {name} were not followed."] if has_links else []
     sheet = attribute_sheet(
         [_attributes(m) for m in marks], name, layer=_title(folder), notes=notes
     )
@@ -125,19 +117,19 @@ def _parse_kml(text: str, name: str, layer: str | None) -> Sheet:
     return _with_marked_shapes(sheet, marks, _shape, name, fault)
 
 
-def _folder(root: Element, layer: str | None, name: str) -> Element:
+def _folder(root: Element, layer: LayerChoice, name: str) -> Element:
     """Each folder is a layer, with all that lies below it."""
     boxes = [box for box in root.iter() if box.tag in ("Document", "Folder")]
     boxes = [box for box in boxes if next(box.iter("Placemark"), None) is not None]
     direct = [box for box in boxes if box.find("Placemark") is not None]
-    asked = layer is not None and any(same_layer(_title(box), layer) for box in boxes)
+    asked = layer.is_among(map(_title, boxes))
     if len(direct) < 2 and not asked:
         return direct[0] if direct and root.find("Placemark") is None else root
     # Exports wrap a folder in a document of the same name. The inner one is the layer.
     inner = {id(box) for box in direct}
     titles = {_title(box) for box in direct}
     boxes = [box for box in boxes if id(box) in inner or _title(box) not in titles]
-    return boxes[choose_layer([_title(box) for box in boxes], layer, name, "folder")]
+    return boxes[layer.choose([_title(box) for box in boxes], name, "folder")]
 
 
 def _title(folder: Element) -> str:
@@ -191,11 +183,11 @@ def _corners(part: Element, axes: int) -> Floats:
     return corners.reshape(len(tuples), 3)[:, :axes]
 
 
-def _parse_gpx(text: str, name: str, layer: str | None) -> Sheet:
+def _parse_gpx(text: str, name: str, layer: LayerChoice) -> Sheet:
     """Waypoints are points, and routes and tracks are lines."""
     root = _parse_xml(text, name, "wpt")
     present = [title for title, tag in _GPX_LAYERS.items() if root.find(tag) is not None]
-    title = present[choose_layer(present, layer, name)]
+    title = present[layer.choose(present, name)]
     items = root.findall(_GPX_LAYERS[title])
     rows = [_gpx_attributes(item) for item in items]
     sheet = attribute_sheet(rows, name, layer=title)
@@ -221,6 +213,8 @@ def _gpx_shape(item: Element) -> Any:
 
 
 def _gpx_position(point: Element, *, with_z: bool = False) -> list[float]:
-    words = [point.attrib["lon"], point.attrib["lat"], *[_text_of(point, "ele")] * with_z]
+    words = [point.attrib["lon"], point.attrib["lat"]]
+    if with_z:
+        words.append(_text_of(point, "ele"))
     # The format groups no thousands, so a comma is the decimal mark of the writer's locale.
     return [float(word.replace(",", ".")) for word in words]

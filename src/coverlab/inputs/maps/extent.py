@@ -1,11 +1,16 @@
-"""Where points lie, and what their size leaves open about a system that no file declares."""
+"""What the size and the digits of coordinates say about them, such as whether they are degrees."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverlab.inputs.maps.systems import Floats
 
 _SAMPLE = 5000
-MAP_SIZE = 100_000
+_MAP_SIZE = 100_000
+
+
+DEGREE = 111_200.0  # metres
+_MOST_DECIMALS = 12
 
 
 def fit_degrees(positions: Floats) -> bool:
@@ -35,7 +40,7 @@ def lie_as_a_town(positions: Floats) -> bool:
 
 
 def are_map_sized(positions: Floats) -> bool:
-    return bool(np.abs(core(positions)).max(initial=0) >= MAP_SIZE)
+    return bool(np.abs(core(positions)).max(initial=0) >= _MAP_SIZE)
 
 
 def overlap(first: Floats, second: Floats) -> bool:
@@ -67,3 +72,12 @@ def diagonal(positions: Floats) -> float:
 
 def _share_on_lattice(points: Floats, step: float) -> float:
     return float(np.mean(np.abs(points - (points / step).round() * step) < 1e-9))
+
+
+def last_decimals(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """0.01 for a row whose numbers need two decimals, and 0 if it was never rounded."""
+    digits = np.zeros(len(rows))
+    for places in range(_MOST_DECIMALS, -1, -1):
+        with np.errstate(over="ignore"):
+            digits[(rows.round(places) == rows).all(axis=1)] = 10.0**-places
+    return digits

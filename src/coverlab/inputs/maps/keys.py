@@ -87,7 +87,7 @@ def for_file(value: T | dict[str, T] | None, key: str) -> T | None:
 
 def key_for_file(params: Any, name: str, key: str) -> str:
     """What messages call `problem.<name>`, as it was given for the file in `problem.<key>`."""
-    return f"problem.{name}" + f".{key}" * isinstance(getattr(params, name), dict)
+    return f"problem.{name}.{key}" if isinstance(getattr(params, name), dict) else f"problem.{name}"
 
 
 def settled_keys(params: Any, *file_keys: str) -> dict[str, None]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from coverlab.core.context import Placement, Sensor
 from coverlab.inputs.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
-from coverlab.inputs.tables.sheet import Origin
+from coverlab.inputs.tables.sheet import Heading, Origin
 
 _MOST_LABELS, _LONGEST_LABEL = 25, 20
 
@@ -64,7 +64,7 @@ class Points:
         system = self.system if self.written is None else self.written_in
         return system.definition if system and "x" in self.positions() else None
 
-    def told(self, notes: Sequence[str] = (), read_as: Sequence[str] = ()) -> "Points":
+    def annotated(self, notes: Sequence[str] = (), read_as: Sequence[str] = ()) -> "Points":
         """With more notes, and more lines on how the file was read."""
         if not (old := self.origin):
             return self
@@ -120,6 +120,13 @@ class Points:
         ]
 
 
+def unit_suffix(points: Points) -> str:
+    """The unit of the points' distances as it follows a number, or nothing if it is not known."""
+    if points.system is None:
+        return ""
+    return " m" if points.system.metres == 1 else f" {points.system.unit}"
+
+
 def input_notes(
     sites: Points, targets: Points | None = None, unreachable: NDArray[np.bool_] | None = None
 ) -> list[str]:
@@ -135,10 +142,16 @@ def input_notes(
 
 
 def input_reading(*points: Points) -> list[str]:
-    """The lines that say how the user's tables were read."""
+    """The lines that say how the user's tables were read. One file for both is told once."""
     parts = [list(own.origin.read_as) for own in points if own.origin and own.origin.read_as]
     if len(parts) == 2:
-        first, second = parts
-        if ["targets" + first[0].removeprefix("sites"), *first[1:]] == second[: len(first)]:
-            return [f"sites and {second[0]}", *second[1:]]
+        (first, *details), (second, *rest) = parts
+        if _is_one_table(first, second) and details == rest[: len(details)]:
+            return [f"sites and {second}", *rest]
     return [line for part in parts for line in part]
+
+
+def _is_one_table(first: str, second: str) -> bool:
+    if not (isinstance(first, Heading) and isinstance(second, Heading)):
+        return False
+    return (first.key, second.key) == ("sites", "targets") and first.content == second.content

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
 from coverlab.core.wording import count
-from coverlab.inputs.maps.lengths import unit_of
+from coverlab.inputs.maps.coordinates import unit_of
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.stated import has_points
+from coverlab.inputs.maps.raw_positions import has_points
 from coverlab.inputs.maps.systems import Floats
 from coverlab.inputs.maps.units import METRES, Unit
-from coverlab.inputs.opening import describe_table, unused_columns
+from coverlab.inputs.problem_tables import describe_table, unused_columns
 from coverlab.inputs.tables.distances import (
     as_long,
     blank_is_no_route,
@@ -30,6 +30,7 @@ from coverlab.inputs.tables.table import OFF, Table
 Integers = NDArray[np.int64]
 
 _SIDES = {"sites": "site", "targets": "target"}
+_ROLES = ("site", "target", "distance", "weight")
 
 
 @dataclass(frozen=True)
@@ -107,17 +108,12 @@ def read_roads(
     if omits_own_pairs(table) and (whole := _with_own_pairs(roads, sites, targets)):
         note = f"{table.name} is between the points of one layer, so each is at 0 from itself."
         roads, table = whole, table.with_note(note)
-    roles = ["site", "target", "distance", "weight"]
-    notes = [*table.notes, *table.notes_on(roles)]
-    notes += [] if target_table else unused_columns(table, "distances", roles)
-    sides = f"{count(len(sites), 'site')} and {count(len(targets), 'target')}"
-    amount = f"{count(len(table), 'pair')} of {sides}"
-    read_as = describe_table("distances", amount, table, roles)
-    # A matrix has no columns with roles.
-    read_as = read_as if table.sheet is tables["distances"].sheet else read_as[:1]
+    notes = [*table.notes, *table.notes_on(_ROLES)]
+    notes += [] if target_table else unused_columns(table, "distances", _ROLES)
+    read_as = _describe(table, sites, targets, is_matrix=table.sheet is not given.sheet)
     remedy = "State it in the name of the distances' column, as in distance_m."
     unit = Unit(METRES.get(unit_of(table, "distance") or ""), remedy)
-    return Network(sites, targets.told(notes, read_as), weights, roads, kept_tables, unit)
+    return Network(sites, targets.annotated(notes, read_as), weights, roads, kept_tables, unit)
 
 
 def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:
@@ -128,6 +124,12 @@ def sites_named(table: Table, sites: Points) -> tuple[Table, Integers]:
     fix = "With problem.distances, each row must name a site that has distances."
     table.refuse(found < 0, "id", "is not among the sites", fix)
     return table, found
+
+
+def _describe(table: Table, sites: Points, targets: Points, *, is_matrix: bool) -> list[str]:
+    sides = f"{count(len(sites), 'site')} and {count(len(targets), 'target')}"
+    lines = describe_table("distances", f"{count(len(table), 'pair')} of {sides}", table, _ROLES)
+    return lines[:1] if is_matrix else lines  # a matrix has no columns with roles
 
 
 def _routes(
@@ -156,7 +158,9 @@ def _places(
     own_weights: bool,
 ) -> tuple[dict[str, Points], dict[str, Table]]:
     """The points of the tables of places, and those tables without the skipped rows."""
-    roles = {**more_roles, "targets": [*["weight"] * own_weights, *more_roles.get("targets", ())]}
+    roles = dict(more_roles)
+    if own_weights:
+        roles["targets"] = ["weight", *roles.get("targets", ())]
     mapped = {key: own for key, own in keyed.items() if has_points(own)}
     places = read_places(params, mapped, Needs(roles, whole=True))
     points = {key: place.points for key, place in places.items()}
@@ -166,7 +170,9 @@ def _places(
         read_as = describe_table(
             key, f"{count(len(own), 'place')} without coordinates", own, ["id", *used]
         )
-        points[key] = nowhere.told([*own.notes_on(used), *unused_columns(own, key, used)], read_as)
+        points[key] = nowhere.annotated(
+            [*own.notes_on(used), *unused_columns(own, key, used)], read_as
+        )
     return points, {**keyed, **{key: place.table for key, place in places.items()}}
 
 

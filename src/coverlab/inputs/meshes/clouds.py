@@ -11,13 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import MAX_BYTES
+from coverlab.inputs.files import MAX_BYTES, decode
 from coverlab.inputs.layers.features import number_column
-from coverlab.inputs.meshes.ply import BYTE_ORDERS, is_ply, parse_elements, split_ply
-from coverlab.inputs.meshes.polygons import lines_of
+from coverlab.inputs.meshes.polygons import BYTE_ORDERS, is_ply, lines_of, parse_elements, split_ply
+from coverlab.inputs.signatures import first_lines, refusing_damage
 from coverlab.inputs.tables.sheet import MAX_ROWS, Sheet, check_size
-from coverlab.inputs.text import decode
-from coverlab.inputs.unread import first_lines, refusing_damage
 
 Fields = dict[str, NDArray[Any]]
 Layout = list[tuple[str, np.dtype[Any], int]]  # each field's name, type and number of values

@@ -15,10 +15,16 @@ from typing import Any
 import numpy as np
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import MAX_BYTES, WORLD_FILES, Archive, InputFile, is_archive
+from coverlab.inputs.files import MAX_BYTES, Archive, InputFile, decode, is_archive
 from coverlab.inputs.maps.systems import Floats, refuse_named_files
-from coverlab.inputs.text import decode
-from coverlab.inputs.unread import RASTERS, TIFF, first_lines, is_raster, refusing_damage
+from coverlab.inputs.signatures import (
+    RASTERS,
+    TIFF,
+    WORLD_FILES,
+    first_lines,
+    is_raster,
+    refusing_damage,
+)
 
 MAX_CELLS = 4_200_000  # a little over 2048 × 2048
 # What programs write for "no data", often without declaring it. No ground is that low or high.

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.meshes.grids import is_grid
-from coverlab.inputs.meshes.mesh import is_glb
+from coverlab.inputs.meshes.mesh import MESH_FORMATS, is_glb
 
 
 class SceneKeys(Protocol):
@@ -41,8 +41,8 @@ Mesh = Annotated[
     InputFile | list[InputFile] | None,
     AfterValidator(_as_one_scene),
     Field(
-        description="Your 3D scene, as one file or a list of files: OBJ, STL, PLY, GLB, OFF, or "
-        "an elevation grid as .asc or GeoTIFF."
+        description=f"Your 3D scene, as one file or a list of files: {', '.join(MESH_FORMATS)}, "
+        "or an elevation grid as .asc or GeoTIFF."
     ),
 ]
 Up = Annotated[

@@ -12,28 +12,35 @@ import numpy as np
 from coverlab.core.errors import InputError
 from coverlab.inputs.files import Archive, InputFile, is_archive
 from coverlab.inputs.meshes.clouds import is_pcd
-from coverlab.inputs.meshes.ply import is_ply, ply_polygons, split_ply
 from coverlab.inputs.meshes.polygons import (
     Triangles,
+    is_ply,
     parse_obj,
     parse_off,
     parse_text_stl,
+    ply_polygons,
+    split_ply,
     triangulate,
 )
-from coverlab.inputs.unread import (
+from coverlab.inputs.signatures import (
+    LAYERS,
+    TABLES,
+    ZIPPED_TABLES,
     first_lines,
-    refuse_unread,
-    refuse_unread_archive,
+    refuse_unsupported,
+    refuse_unsupported_archive,
     refusing_damage,
 )
+
+_FORMATS = ("obj", "stl", "ply", "glb", "off")
+MESH_FORMATS = [suffix.upper() for suffix in _FORMATS]
 
 _STL_HEADER = 84
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 _GLB_COMPRESSIONS = ("draco", "meshopt", "quantization")
 _GLB_TRIANGLE_FAN = 6
 _CLOUD = "a point cloud, which has no faces"
-# By the name of the file or of an archive's member, and by the start of the file.
-_PLACES_NAME = r"(?i)\.(csv|tsv|tsp|xlsx|parquet|geojson|shp|gpkg|km[lz]|gpx)$"
+_PLACES_ENDINGS = (*LAYERS, *TABLES, *ZIPPED_TABLES)
 _PLACES_START = r'(?s)PAR1|SQLite format 3|.*?"type"\s*:\s*"Feature|<.*?\b(kml|gpx)\b'
 
 
@@ -48,10 +55,10 @@ def _format(file: InputFile) -> str:
     if file.data.startswith((b"ply\n", b"ply\r")) or is_ply(file.data):
         return "ply"
     suffix = PurePath(file.name).suffix.lower().lstrip(".")
-    if suffix not in ("obj", "stl", "ply", "glb", "off"):
+    if suffix not in _FORMATS:
         raise InputError(
-            f"{file.name} is not in a known mesh format. Export it as OBJ, STL, PLY, GLB or OFF, "
-            "or a terrain as GeoTIFF."
+            f"{file.name} is not in a known mesh format. Export it as "
+            f"{', '.join(MESH_FORMATS[:-1])} or {MESH_FORMATS[-1]}, or a terrain as GeoTIFF."
         )
     return suffix
 
@@ -68,11 +75,11 @@ def read_mesh(file: InputFile) -> Triangles:
 
 def _refuse_other_formats(file: InputFile) -> None:
     members = Archive(file.data, file.name).names if is_archive(file.data) else []
-    refuse_unread_archive(members, file.name)
-    refuse_unread(file.data, file.name)
+    refuse_unsupported_archive(members, file.name)
+    refuse_unsupported(file.data, file.name)
     if is_pcd(file.data):
         raise _belongs_in_a_table(file.name, _CLOUD)
-    is_named = any(re.search(_PLACES_NAME, name) for name in (file.name, *members))
+    is_named = any(name.lower().endswith(_PLACES_ENDINGS) for name in (file.name, *members))
     if is_named or re.match(_PLACES_START, first_lines(file.data)):
         raise _belongs_in_a_table(file.name, "a table or a map layer")
     if members:
@@ -132,7 +139,7 @@ def _glb(data: bytes, name: str) -> Triangles:
 
     (length,) = struct.unpack_from("<I", data, 12)
     header = data[20 : 20 + length]
-    _refuse_unsupported(json.loads(header), name)
+    _refuse_unusual_glb(json.loads(header), name)
     # trimesh drops a node that has a camera, with its mesh and its place in the tree.
     data = data[:20] + header.replace(b'"camera"', b'"unused"') + data[20 + length :]
     # A stream has no folder, so trimesh has nowhere to look for other files.
@@ -141,7 +148,7 @@ def _glb(data: bytes, name: str) -> Triangles:
     return np.concatenate([np.empty((0, 3, 3)), *parts])
 
 
-def _refuse_unsupported(header: dict, name: str) -> None:
+def _refuse_unusual_glb(header: dict, name: str) -> None:
     """Refuses geometry that lies in another file, or that trimesh would skip or read as zeros."""
     for buffer in header.get("buffers", ()):
         if not buffer.get("uri", "data:").startswith("data:"):

@@ -10,8 +10,15 @@ import numpy as np
 from coverlab.core.errors import InputError
 from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.distortion import is_distorted
-from coverlab.inputs.maps.systems import WGS84, Floats, System, convert, flat_around, read_system
+from coverlab.inputs.maps.systems import (
+    WGS84,
+    Floats,
+    System,
+    convert,
+    flat_around,
+    is_distorted,
+    read_system,
+)
 from coverlab.inputs.maps.units import METRES, SPELLINGS
 from coverlab.inputs.meshes.grids import MAX_CELLS, Grid, read_grid
 from coverlab.inputs.meshes.polygons import Triangles

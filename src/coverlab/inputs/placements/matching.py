@@ -1,7 +1,13 @@
-"""Which candidate site, if any, each sensor of a table stands on."""
+"""Which candidate site, if any, each sensor of a table stands on.
 
-from collections import Counter
-from collections.abc import Sequence
+A column may name the sites by number from 0 or 1, or by id. Coordinates come before such names,
+and then show which way of reading them is meant.
+"""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +17,30 @@ from scipy.spatial import KDTree
 from coverlab.core.errors import InputError
 from coverlab.core.notes import NoteKind, as_note
 from coverlab.core.wording import count
-from coverlab.inputs.decimals import DEGREE, last_decimals
 from coverlab.inputs.earth import ELLIPSOID
-from coverlab.inputs.maps.columns import GLOBE, PLANE, has_any_pair, has_pair, with_positions
+from coverlab.inputs.maps.extent import DEGREE, last_decimals
 from coverlab.inputs.maps.frames import Frame, in_frame, with_last_decimals
-from coverlab.inputs.maps.points import Points
-from coverlab.inputs.maps.stated import Request, Stated, read_stated
+from coverlab.inputs.maps.points import Points, unit_suffix
+from coverlab.inputs.maps.position_columns import (
+    GLOBE,
+    PLANE,
+    has_any_pair,
+    has_pair,
+    with_positions,
+)
+from coverlab.inputs.maps.raw_positions import RawPositions, Request, read_raw_positions
+from coverlab.inputs.maps.roads import plain_names
 from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, is_flat, read_system
-from coverlab.inputs.placements.labels import Reading, note_guessed_column, only_reading, readings
-from coverlab.inputs.placements.table import ROLES, PlacementTable, unread_marks
+from coverlab.inputs.placements.table import (
+    ROLES,
+    SETTINGS,
+    Match,
+    PlacementTable,
+    no_header,
+    notes_on_marks,
+)
+from coverlab.inputs.tables.numbers import is_number
+from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.table import Table
 
 # However few digits a file has, a sensor further from a site than either of these is not on it.
@@ -33,8 +54,14 @@ _CONVERSION = 0.02
 _HALF_DIAGONAL = 0.87  # of a cube with sides of one digit
 
 
+# 1.000 may be one or a thousand.
+_NUMBER = re.compile(r"(?!.*[.,]\d{3}$)[-+]?\d{1,18}([.,]\d+)?([eE][-+]?\d{1,2})?")
+_FIRST_NUMBERS: dict[int, Match] = {0: "number0", 1: "number1"}
+_WORDS = {"number0": "numbers from 0", "number1": "numbers from 1", "id": "ids"}
+
+
 @dataclass(frozen=True)
-class Matched:
+class Matches:
     """`site` is -1 for a row that stands elsewhere: at its one of `points`, `gaps` from a site."""
 
     site: NDArray[np.int64]
@@ -60,22 +87,210 @@ class _Positions:
     columns: str
 
 
-def match_sites(given: PlacementTable, sites: Points, targets: Points | None = None) -> Matched:
-    given.notes += unread_marks(given.table, _OUR_COLUMNS)
+@dataclass(frozen=True)
+class _Reading:
+    """For each row, the sites that its cell may name, or None if the cell is empty.
+
+    `table` has the column in the role of the id. `role` is what the column's name suggests.
+    """
+
+    match: Match
+    role: str
+    table: Table
+    sites: Sequence[Sequence[int] | None]
+
+    @property
+    def column(self) -> str:
+        return self.table.named_columns["id"]
+
+    @property
+    def unknown(self) -> NDArray[np.bool_]:
+        return np.array([not own for own in self.sites])
+
+    @property
+    def fits(self) -> bool:
+        return all(self.sites)
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(is_number(cell) for cell in self.table.text("id") if cell)
+
+    def __str__(self) -> str:
+        return f"the {_WORDS[self.match]} in {self.column!r}"
+
+
+def match_sites(given: PlacementTable, sites: Points, targets: Points | None = None) -> Matches:
+    given.notes += notes_on_marks(given.table, _OUR_COLUMNS)
     positions, match = _read_positions(given, sites), given.options.match
     if positions is None and match == "position":
         owner = given.table.name if sites.coordinates.size else "this instance"
         raise InputError(f"--match position: {owner} has no coordinates.")
-    found = [] if match == "position" else readings(given, sites)
+    found = [] if match == "position" else _readings(given, sites)
     if positions:
         return _by_position(given, sites, targets, positions, found)
-    reading = only_reading(given, sites, found)
+    reading = _only_reading(given, sites, found)
     shared = np.array([len(own or ()) > 1 for own in reading.sites])
     fix = "Give the sites' numbers, or their coordinates as well."
     reading.table.refuse(shared, "id", "is the id of several sites", fix)
-    note_guessed_column(given, reading)
+    _note_guessed_column(given, reading)
     given.read_as.append(f"sites matched by {reading}")
-    return Matched(np.array([own[0] for own in reading.sites if own], dtype=np.int64))
+    return Matches(np.array([own[0] for own in reading.sites if own], dtype=np.int64))
+
+
+# By the numbers or ids in a column
+
+
+def _readings(given: PlacementTable, sites: Points) -> list[_Reading]:
+    """The most likely come first."""
+    table = given.table
+    numbers = sites.origin.rows.tolist() if sites.origin else range(len(sites))
+    by_number: dict[float, list[int]] = {number: [site] for site, number in enumerate(numbers)}
+    by_id = defaultdict(list)
+    for site, name in enumerate(plain_names(sites.ids or [])):
+        by_id[name].append(site)
+    found = []
+    for role, column in _columns(table, by_id.keys() - {""}):
+        if role != "site" and table.header[column] in by_id and table.sheet.delimiter:
+            raise no_header(table.name)
+        own = replace(table, named_columns={"id": table.header[column]})
+        cells, blank = plain_names(own.text("id")), own.blank("id").tolist()
+        values = [None if gap else _number(cell) for cell, gap in zip(cells, blank, strict=True)]
+        if any(value is not None and math.isfinite(value) for value in values):
+            for first, match in _FIRST_NUMBERS.items():
+                named = [None if v is None else by_number.get(v - first, []) for v in values]
+                found.append(_Reading(match, role, own, named))
+        if by_id and any(cells):
+            # --out puts an apostrophe before an id that a spreadsheet would run.
+            named = [
+                by_id.get(cell) or by_id.get(cell.removeprefix("'"), []) if cell else None
+                for cell in cells
+            ]
+            found.append(_Reading("id", role, own, named))
+    return sorted(found, key=lambda reading: reading.match == "number1")
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
+
+
+def _columns(table: Table, ids: set[str]) -> Iterator[tuple[str, int]]:
+    site, name = table.find("site"), table.find("id")
+    if site is not None:
+        yield "site", site
+    if name not in (None, site) or (name is not None and table.has_named("id")):
+        yield "id", name or 0
+    for column, title in enumerate(table.header):
+        if column in (site, name) or not title or table.header.count(title) > 1:
+            continue
+        cells = table.sheet.columns[column].cells[table.rows].tolist()
+        names_sites = ids.issuperset(plain_names(cells)) and not all(map(is_number, cells))
+        # The tables of an exported instance have their sites' numbers in `number`.
+        is_numbering = title == "number" and site is None and not ids
+        is_list = len(table.header) == 1 and not any(map(table.has, SETTINGS))
+        if names_sites or is_numbering or is_list:
+            yield "other", column
+
+
+def _only_reading(given: PlacementTable, sites: Points, found: Sequence[_Reading]) -> _Reading:
+    """For a table without positions, which could otherwise tell the readings apart."""
+    name, match = given.table.name, given.options.match
+    if match:
+        found = [own for own in found if own.match == match]
+    elif sites.ids:  # an id that no site has is a mistake, and does not make the ids row numbers
+        found = [own for own in found if own.role != "id" or own.match == "id"]
+    if not found:
+        raise InputError(_nothing_names_sites(given, sites))
+    fitting = [own for own in found if own.fits and (match or own.match != "number1")]
+    if not fitting:
+        _refuse_unknown(found, sites)
+    if match:
+        return fitting[0]
+    ids = next((own for own in found if own.role == "id" and own.match == "id"), None)
+    if ids and any(ids.sites):  # it settles how to read a column of numbers beside it
+        rivals = [own for own in found if own.role == "site" and own.fits]
+        if agreeing := [own for own in rivals if _agree(own, ids)]:
+            return agreeing[0]
+        if rivals:
+            raise _two_ways(name, rivals[0], ids)
+    first = fitting[0]
+    for other in fitting[1:]:
+        if other.column == first.column or other.match == "id":
+            if not _agree(first, other):
+                raise _two_ways(name, first, other)
+            return first
+    _note_rivals(given, first, found)
+    return first
+
+
+def _agree(first: _Reading, second: _Reading) -> bool:
+    pairs = zip(first.sites, second.sites, strict=True)
+    return all(not (own and other) or not set(own).isdisjoint(other) for own, other in pairs)
+
+
+def _two_ways(name: str, first: _Reading, second: _Reading) -> InputError:
+    return InputError(
+        f"{name} can be read in two ways that give different sites: by {first}, or by {second}. "
+        f"Choose with --match {first.match} or --match {second.match}."
+    )
+
+
+def _note_rivals(given: PlacementTable, chosen: _Reading, found: Sequence[_Reading]) -> None:
+    from_one = any(own.match == "number1" and own.fits for own in found)
+    if chosen.match == "number0" and from_one:
+        given.notes.append(given.counted_from_zero)
+    elif chosen.match == "id" and chosen.is_numeric:
+        given.notes.append(
+            f"The numbers in {given.table.name} were read as the sites' ids. If they are row "
+            "numbers, add --match number0 or --match number1."
+        )
+
+
+def _note_guessed_column(given: PlacementTable, chosen: _Reading) -> None:
+    table, column = given.table, chosen.column
+    is_list = sum(map(bool, table.header)) == 1
+    if chosen.role == "other" and is_list and normal(column) not in ("sites", "number"):
+        given.notes.append(
+            f"{column!r} in {table.name} was read as the column's name, and not as a sensor."
+        )
+    elif chosen.role == "id" and chosen.match != "id" and not (is_list or table.has_named("id")):
+        given.notes.append(
+            f"{column!r} in {table.name} was assumed to hold the sites' numbers. If another "
+            "column does, name it with --column site=NAME."
+        )
+
+
+def _refuse_unknown(found: Sequence[_Reading], sites: Points) -> None:
+    best = min(found, key=lambda own: (own.fits, int(own.unknown.sum()), own.match == "number1"))
+    last = int(sites.origin.rows[-1]) if sites.origin else len(sites) - 1
+    first = int(best.match == "number1")
+    cause = f"is not a site number: they run from {first} to {last + first}"
+    fix = None
+    if best.match == "id":
+        cause = "is not the id of any site"
+        fix = "Write it as in the table of sites, including any leading zeros."
+        if best.is_numeric:
+            fix += " If these are row numbers, add --match number0 or --match number1."
+    if any(own.fits for own in found):
+        fix = "If the first site is 1, add --match number1."
+    best.table.refuse(best.unknown, "id", cause, fix)
+
+
+def _nothing_names_sites(given: PlacementTable, sites: Points) -> str:
+    ways = {
+        "site numbers in a column named site": given.options.match != "id",
+        "their ids": bool(sites.ids) and given.options.match in (None, "id"),
+        "x and y, or lat and lon": bool(sites.coordinates.size) and not given.options.match,
+    }
+    usable = "; or ".join(way for way, is_usable in ways.items() if is_usable)
+    if not usable:
+        return "--match id: the sites of this instance have no ids."
+    return (
+        f"{given.table.name} does not say where its sensors are. It has {given.table.listing()}, "
+        f"and needs {usable}. Name a column as in --column site=NAME."
+    )
+
+
+# By coordinates
 
 
 def _by_position(
@@ -83,12 +298,11 @@ def _by_position(
     sites: Points,
     targets: Points | None,
     positions: _Positions,
-    found: Sequence[Reading],
-) -> Matched:
+    found: Sequence[_Reading],
+) -> Matches:
     axes = slice(None if positions.has_heights else 2)
     places, spots = (_in_lengths(own)[:, axes] for own in (sites, positions.points))
-    mapped = [_in_lengths(own) for own in (sites, targets) if own and own.coordinates.size]
-    size = float(np.linalg.norm(np.ptp(np.concatenate(mapped), axis=0)))
+    size = _map_size(sites, targets)
     most = _MOST_SHARE_OF_MAP * size
     most = min(most, _MOST_METRES / sites.system.metres) if sites.system else most
     tree = KDTree(places)
@@ -102,7 +316,7 @@ def _by_position(
         )
     is_near = gaps <= min(positions.rounding, most) + positions.noise
     nearest = tree.query_ball_point(spots, gaps * (1 + 1e-9), return_sorted=True)
-    choices: list[list[int]] = [own * bool(is_near[row]) for row, own in enumerate(nearest)]
+    choices: list[list[int]] = [own if is_near[row] else [] for row, own in enumerate(nearest)]
 
     slack = min(positions.rounding, _WITH_A_NAME * most) + positions.noise
     confirmed = [_confirmed(own, places, spots, slack) for own in found]
@@ -113,33 +327,35 @@ def _by_position(
             how += f", and {reading}"
             break
     else:
-        _doubt_names(given, found, confirmed)
+        _check_names_against_positions(given, found, confirmed)
     given.read_as.append(f"sites matched by {how}")
     site = _one_each(given, choices)
     moved = np.where(site < 0, 0, np.linalg.norm(places[site] - spots, axis=1))
-    if (shifted := moved > positions.noise).any():
-        given.notes.append(
-            f"{count(int(shifted.sum()), 'sensor')} within {moved.max():.2g}{unit_of(sites)} of a "
-            f"site, which is within the rounding of the coordinates in {given.table.name}, "
-            f"{'were' if shifted.sum() > 1 else 'was'} assumed to be at that site."
-        )
+    _note_moves(given, sites, moved, positions.noise)
     if not positions.has_heights and (site < 0).any():
         given.notes.append(
             f"{given.table.name} has no z, so each sensor that is not at a site was given the z "
             "of the nearest site."
         )
-    return Matched(site, positions.points, gaps)
+    return Matches(site, positions.points, gaps)
 
 
-def unit_of(sites: Points) -> str:
-    """To follow a distance."""
-    if sites.system is None:
-        return ""
-    return " m" if sites.system.metres == 1 else f" {sites.system.unit}"
+def _map_size(sites: Points, targets: Points | None) -> float:
+    mapped = [_in_lengths(own) for own in (sites, targets) if own and own.coordinates.size]
+    return float(np.linalg.norm(np.ptp(np.concatenate(mapped), axis=0)))
+
+
+def _note_moves(given: PlacementTable, sites: Points, moved: Floats, noise: float) -> None:
+    if shifted := int((moved > noise).sum()):
+        given.notes.append(
+            f"{count(shifted, 'sensor')} within {moved.max():.2g}{unit_suffix(sites)} of a "
+            f"site, which is within the rounding of the coordinates in {given.table.name}, "
+            f"{'were' if shifted > 1 else 'was'} assumed to be at that site."
+        )
 
 
 def _confirmed(
-    reading: Reading, places: Floats, spots: Floats, slack: float
+    reading: _Reading, places: Floats, spots: Floats, slack: float
 ) -> list[list[int] | None]:
     """Of the sites that each row names, those that lie at its position."""
     return [
@@ -148,19 +364,21 @@ def _confirmed(
     ]
 
 
-def _doubt_names(
-    given: PlacementTable, found: Sequence[Reading], confirmed: Sequence[Sequence[list[int] | None]]
+def _check_names_against_positions(
+    given: PlacementTable,
+    found: Sequence[_Reading],
+    confirmed: Sequence[Sequence[list[int] | None]],
 ) -> None:
     """People number their own sensors too, so numbers that fit no position prove nothing."""
-    name, doubts = given.table.name, []
+    name, conflicts = given.table.name, []
     for reading, named in zip(found, confirmed, strict=True):
         pairs = zip(reading.sites, named, strict=True)
         wrong = np.array([bool(own) and not there for own, there in pairs])
         if wrong.any() and (reading.match == "id" or reading.role == "site"):
-            doubts.append((sum(map(bool, named)), reading, given.rows(wrong)))
-    if not doubts:
+            conflicts.append((sum(map(bool, named)), reading, given.rows(wrong)))
+    if not conflicts:
         return
-    agreeing, reading, rows = max(doubts, key=lambda doubt: doubt[0])
+    agreeing, reading, rows = max(conflicts, key=lambda conflict: conflict[0])
     finding = f"In {name}, {reading} refer to sites that are not at the coordinates of {rows}."
     is_meant = agreeing or reading.role == "site" or not reading.is_numeric
     if is_meant and all(own is None or own for own in reading.sites):
@@ -205,13 +423,16 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     answers = read_system(sites.crs, "the sites") if sites.crs else None
     frame = Frame(sites.system, answers)
     points = with_last_decimals(in_frame(file, frame, None, whole=True)[0], file, frame)
-    given.notes += [n for n in file.table.notes if as_note(n).kind is not NoteKind.TWO_POSITIONS]
+    given.notes += [
+        note for note in file.table.notes if as_note(note).kind is not NoteKind.TWO_POSITIONS
+    ]
     if request.with_z and file.z is None:
         points = _at_site_heights(points, sites)
     metres = sites.system.metres if sites.system else 1.0
     unit = DEGREE if file.geographic else file.system.metres if file.system else 1
     noise = 1e-13 * float(np.abs(_in_lengths(sites)).max())
-    noise += _CONVERSION / metres * (file.system != sites.system)
+    if file.system != sites.system:
+        noise += _CONVERSION / metres
     names = " and ".join(repr(file.table.title(role)) for role in file.roles)
     columns = (file.geometry.source if file.geometry else names) + (
         f" in {file.system}" if file.system else ""
@@ -220,8 +441,8 @@ def _read_positions(given: PlacementTable, sites: Points) -> _Positions | None:
     return _Positions(points, rounding, noise, file.z is not None or not request.with_z, columns)
 
 
-def _in_a_plane(given: PlacementTable, table: Table, _: Points, request: Request) -> Stated:
-    file = read_stated(_with_own_xy(table) or table, replace(request, crs=PLANAR))
+def _in_a_plane(given: PlacementTable, table: Table, _: Points, request: Request) -> RawPositions:
+    file = read_raw_positions(_with_own_xy(table) or table, replace(request, crs=PLANAR))
     if file.geographic or given.options.crs not in (None, PLANAR):
         raise InputError(
             f"{table.name} has geographic positions, but the sites have x and y in an unknown "
@@ -233,16 +454,18 @@ def _in_a_plane(given: PlacementTable, table: Table, _: Points, request: Request
     return replace(file, system=None)
 
 
-def _on_the_earth(given: PlacementTable, table: Table, sites: Points, request: Request) -> Stated:
+def _on_the_earth(
+    given: PlacementTable, table: Table, sites: Points, request: Request
+) -> RawPositions:
     """Degrees come first, since x and y that state no system could be in any."""
     asked = given.options.crs
     if asked and read_system(asked, "--crs") is None:
         asked = sites.crs
     if asked:
-        return read_stated(table, replace(request, crs=asked, insist=True))
+        return read_raw_positions(table, replace(request, crs=asked, insist=True))
     usual = sites.crs or WGS84.definition
     crs = usual if is_flat(usual) or not has_pair(table, GLOBE) else None
-    file = read_stated(table, replace(request, crs=crs, prefer=GLOBE))
+    file = read_raw_positions(table, replace(request, crs=crs, prefer=GLOBE))
     if file.basis == "named" and not given.is_our_own:
         file = file.with_note(
             f"{table.name} declares no coordinate system, so it was assumed to use the same one "
@@ -251,13 +474,13 @@ def _on_the_earth(given: PlacementTable, table: Table, sites: Points, request: R
     if not (file.geographic and sites.crs and (plane := _with_own_xy(table))):
         return file
     try:
-        other = read_stated(plane, replace(request, crs=sites.crs))
+        other = read_raw_positions(plane, replace(request, crs=sites.crs))
     except InputError:  # columns that were not asked for
         return file
     return _more_exact(file, other)
 
 
-def _more_exact(degrees: Stated, plane: Stated) -> Stated:
+def _more_exact(degrees: RawPositions, plane: RawPositions) -> RawPositions:
     """x and y in the sites' system need no conversion, if they say the same as the degrees."""
     first, second = (convert(own.xy, own.system or WGS84, WGS84) for own in (degrees, plane))
     gaps = ELLIPSOID.geodesics(first, np.nan_to_num(second, posinf=0))[0]
@@ -288,3 +511,6 @@ def _at_site_heights(points: Points, sites: Points) -> Points:
     level = points.coordinates[:, :2]
     nearest = KDTree(sites.coordinates[:, :2]).query(level)[1]
     return replace(points, coordinates=np.column_stack([level, sites.coordinates[nearest, 2]]))
+
+
+unit_of = unit_suffix  # FORWARD

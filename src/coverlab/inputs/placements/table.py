@@ -1,22 +1,24 @@
 """Opens a table of sensors, and keeps what the user must be told about how it was read."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError, suggest
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.keys import POSITION_ROLES
+from coverlab.inputs.maps.keys import POSITION_ROLES, read_crs
 from coverlab.inputs.maps.systems import Floats
-from coverlab.inputs.opening import check_columns, check_layer, our_layer
+from coverlab.inputs.problem_tables import check_columns, check_layer, own_kml_layer
 from coverlab.inputs.tables.formats import NoRows
 from coverlab.inputs.tables.header import BLANKS
+from coverlab.inputs.tables.options import OptionNames
 from coverlab.inputs.tables.roles import columns_for, columns_named, is_known, normal
-from coverlab.inputs.tables.table import Table, read_table
+from coverlab.inputs.tables.table import Table, open_table
 
 Match = Literal["number0", "number1", "id", "position"]
 SETTINGS = ("sector", "type", "diameter", "bearing", "tilt", "range", "side")
@@ -36,14 +38,49 @@ _WORDS = dict.fromkeys(("true", "yes", "y", "x"), 1.0) | dict.fromkeys(("false",
 _TOLERANCE = 1e-4
 
 
+class _CheckOptions(OptionNames):
+    """The config keys apply to the instance, so advice on this table names `check`'s options."""
+
+    crs = "--crs"
+    layer = "--layer"
+    how_to_choose_layer = "Choose one with --layer NAME."
+    how_to_add_header = "Add a first row that names the columns, as site or x,y."
+
+    def column(self, role: str) -> str:
+        return f"--column {role}"
+
+    def set_column(self, role: str, name: str) -> str:
+        return shlex.join(["--column", f"{role}={name}"])
+
+    def or_skip(self, fix: str, way: str = "") -> str:
+        return f"{fix} or remove the row."
+
+
+_OPTION_NAMES = _CheckOptions()
+
+
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The user's word on how to read the file."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
     layer: str | None = None
     match: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        columns: Mapping[str, str] | None,
+        crs: str | int | None,
+        layer: str | None,
+        match: str | None,
+    ) -> Self:
+        try:
+            system = None if crs is None else read_crs(crs)
+        except ValueError as error:
+            raise InputError(f"--crs: {error}.") from None
+        return cls(columns or {}, system, layer, match)
 
     def __post_init__(self) -> None:
         if self.match not in (None, *get_args(Match)):
@@ -58,7 +95,7 @@ class PlacementTable:
     """One row for each sensor. Iterating gives each row as text, by the names of its columns."""
 
     table: Table
-    options: Options
+    options: ReadOptions
     notes: list[str] = field(default_factory=list)
     read_as: list[str] = field(default_factory=list)
 
@@ -103,19 +140,20 @@ class PlacementTable:
 
 
 def open_placement(
-    file: InputFile, options: Options, usual_columns: Mapping[str, str]
+    file: InputFile, options: ReadOptions, usual_columns: Mapping[str, str]
 ) -> PlacementTable | None:
     """None for a table with no rows. `usual_columns` are the names in the instance's own files."""
     columns = {role: name for role, name in usual_columns.items() if role in ROLES}
+    layer = options.layer or own_kml_layer(file)
     try:
-        table = read_table(file, columns | dict(options.columns), options.layer or our_layer(file))
+        table = open_table(file, columns | dict(options.columns), layer, _OPTION_NAMES)
     except NoRows:
         if not _IS_A_TABLE.search(file.data):  # a lone row of data is no empty table
             raise no_header(file.name) from None
         return None
     table = _below_titles(table)
-    check_columns(options.columns, [table])
-    check_layer(options.layer, [table])
+    check_columns(options.columns, [table], _OPTION_NAMES)
+    check_layer(options.layer, [table], _OPTION_NAMES)
     table = _chosen_rows(table)
     return PlacementTable(table, options) if len(table) else None
 
@@ -125,15 +163,6 @@ def no_header(name: str) -> InputError:
         f"{name} needs a first row that names its columns, such as site, id or x,y, and then a "
         "row for each sensor."
     )
-
-
-def in_options(text: str) -> str:
-    """The readers' advice names config keys, which apply to the instance and not to this file."""
-    keys = r"(?<!instance's )problem\.(crs|layer)(?:\.\w+)?"
-    text = re.sub(keys, r"--\1", re.sub(f"{keys}=", r"--\1 ", text))
-    text = re.sub(r",? or skip such rows with problem\.skip_blank=true", " or remove the row", text)
-    text = text.partition(" In a matrix of distances")[0].replace(", as x,y.", ", as site or x,y.")
-    return text.replace("problem.columns.", "--column ")
 
 
 def _below_titles(table: Table) -> Table:
@@ -173,7 +202,7 @@ def _chosen_rows(table: Table) -> Table:
     return table
 
 
-def unread_marks(table: Table, roles: Iterable[str]) -> Iterator[str]:
+def notes_on_marks(table: Table, roles: Iterable[str]) -> Iterator[str]:
     """Notes on columns that may have been meant so. Those of the `roles` mean something else."""
     header = table.header
     taken = {column for role in roles for column in columns_for(header, role)}

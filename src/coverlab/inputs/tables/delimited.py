@@ -197,7 +197,9 @@ def fit_extra_cell(sheet: Sheet, name: str, written: Sequence[str] = ()) -> Shee
         units = ["", *sheet.units[:-1]] if sheet.units else ()
         sheet = replace(sheet, header=["", *rows.names], units=units)
     else:
-        columns, mark = list(sheet.columns), (sheet.delimiter or "") + " " * rows.spaced(column)
+        columns, mark = list(sheet.columns), sheet.delimiter or ""
+        if rows.spaced(column):
+            mark += " "
         joined = Column.of_text(columns[column].cells + mark + columns.pop(column + 1).cells)
         columns[column], example = joined, joined.cells[0][:60]
         note = f"Two cells were joined in the column {rows.names[column]!r}, as in {example!r}."
@@ -227,7 +229,9 @@ class _Rows:
 
     def readings(self) -> list[_Reading]:
         first, last = _Reading("first", 0), _Reading("last", len(self.names))
-        ends = [last] * self._fits(last) + [first] * (self._fits(first) and self._may_name_rows())
+        ends = [last] if self._fits(last) else []
+        if self._fits(first) and self._may_name_rows():
+            ends.append(first)
         if first in ends and self._shows_row_names():
             return [first]
         if self._mark is None:  # a workbook's cells stand under their names

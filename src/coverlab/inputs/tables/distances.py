@@ -88,6 +88,14 @@ def blank_is_no_route(table: Table) -> bool:
     return bool(_ends(table, *_ROUTES) and _BLANK_WITHOUT_ROUTE.fullmatch(name))
 
 
+def infinite(table: Table, role: str) -> Mask:
+    """Routing programs write "inf" where there is no route."""
+    cells = table.column(table.require(role)).cells
+    found = ~np.strings.isdigit(np.strings.lstrip(cells, ".,0123456789") + "0")
+    found[found] = [cell.casefold() in _INFINITE for cell in cells[found].tolist()]
+    return found
+
+
 def omits_own_pairs(table: Table) -> bool:
     return bool(_ends(table, *_NEIGHBOURS))
 
@@ -118,74 +126,110 @@ class _Melted(Table):
         return "the header" if role == self.across else f"{self.place(row)}, the first column"
 
 
+@dataclass(frozen=True)
+class _Matrix:
+    """The `body` lacks the row of weights. Its column `first` has the `labels` of the rows.
+
+    `columns` are the positions of those with distances, and `names` their names.
+    """
+
+    whole: Table
+    body: Table
+    first: int
+    columns: Sequence[int]
+    labels: list[str]
+    names: list[str]
+    weight_column: int | None
+    weight_row: int | None
+
+    @classmethod
+    def of(cls, table: Table) -> "_Matrix":
+        first, *columns = _filled(table)
+        found = _weights_among([table.header[c] for c in columns], table)
+        weight_column = None if found is None else columns.pop(found)
+        if len(columns) > 2 and is_total(table.header[columns[-1]]):
+            totals = table.header[columns.pop()]
+            table = table.with_note(f"A column of totals in {table.name} was ignored: {totals!r}.")
+        weight_row = _weights_among(table.column(first).cells.tolist(), table)
+        body = table.where(np.arange(len(table)) != weight_row)
+        labels, names = body.column(first).cells.tolist(), [table.header[c] for c in columns]
+        return cls(table, body, first, columns, labels, names, weight_column, weight_row)
+
+    @property
+    def corner(self) -> str:
+        return self.whole.header[self.first]
+
+
 def as_long(table: Table, sites: Table | None, targets: Table | None) -> Table:
     """The table with a row for each pair. `sites` and `targets` may show which way it runs."""
     if _names_long_columns(table):
         return table
-    first, *columns = _filled(table)
-    weight_column = _weights_among([table.header[c] for c in columns], table)
-    weights = None if weight_column is None else columns.pop(weight_column)
-    if len(columns) > 2 and is_total(table.header[columns[-1]]):
-        note = f"A column of totals in {table.name} was ignored: {table.header[columns.pop()]!r}."
-        table = table.with_note(note)
-    weight_row = _weights_among(table.column(first).cells.tolist(), table)
-    body = table.where(np.arange(len(table)) != weight_row)
-    names, labels = [table.header[c] for c in columns], body.column(first).cells.tolist()
-    if not (names and labels):
-        return table
-
+    matrix = _Matrix.of(table)
+    if not (matrix.names and matrix.labels):
+        return matrix.whole
     known = {"site": _cells(sites), "target": _cells(targets)}
-    square = len(names) > 1 and set(names) == set(labels)
+    _refuse_pairs(matrix, known)
+    _check_names(table, matrix.labels, matrix.names)
+    if matrix.names == matrix.labels:
+        _check_halves(matrix.body, matrix.columns)
+    body, down = _orient(matrix, known)
+    return _with_weights(_melt(body, matrix.first, matrix.columns, down), matrix, down)
+
+
+def _refuse_pairs(matrix: _Matrix, known: dict[str, set[str]]) -> None:
+    """Raises unless the table is plainly a matrix, and not one of pairs with unknown names."""
+    table, names, labels, corner = matrix.whole, matrix.names, matrix.labels, matrix.corner
+    if len(names) > 1 and set(names) == set(labels):
+        return
     are_places = any(own.issuperset(names) for own in known.values())
-    corner, by_keys = table.header[first], _by_keys(table, first)
     # In a matrix without row names, the first distances would pass for them.
+    by_keys = _by_keys(table, matrix.first)
     heads_names = by_keys or corner_role(corner) or is_known(corner) or id_like([corner])
     has_names = heads_names or not corner or not all(map(is_number, labels))
     has_names = has_names or any(own.issuperset(labels) for own in known.values())
-    if not (square or (has_names and (are_places or _is_matrix(body, first, columns)))):
+    if not (has_names and (are_places or _is_matrix(matrix.body, matrix.first, matrix.columns))):
         missing = "target" if table.has("site") else "site"
         raise InputError(
             f"{table.name} has no column for {missing!r}; its columns are {table.listing()}. If "
             f"each row is one pair, name it with problem.columns.{missing}=NAME. If it is a "
             "matrix, its first column must name the rows, under the heading site or target."
         )
-    _check_names(body, labels, names)
-    if names == labels:
-        _check_halves(body, columns)
 
-    by_weights = "target" if weights is not None else "site" if weight_row is not None else None
-    sure = _by_names(labels, names, known) or by_keys
-    down = sure or corner_role(corner) or by_weights or "site"
-    if by_weights and (weights if down == "target" else weight_row) is None:
+
+def _orient(matrix: _Matrix, known: dict[str, set[str]]) -> tuple[Table, str]:
+    """The body with notes on which way it runs, and the role of its rows."""
+    body, corner = matrix.body, matrix.corner
+    weights = {"target": matrix.weight_column, "site": matrix.weight_row}
+    by_weights = [role for role, position in weights.items() if position is not None]
+    sure = _by_names(matrix.labels, matrix.names, known) or _by_keys(matrix.whole, matrix.first)
+    down = sure or corner_role(corner) or next(iter(by_weights), "site")
+    if by_weights and down not in by_weights:
         if not sure:
             raise InputError(
-                f"{table.name}: each row is a {down}, but then the weights would belong to the "
+                f"{body.name}: each row is a {down}, but then the weights would belong to the "
                 f"sites. {_how_to_turn(corner, down)} Or remove the weights."
             )
-        body = body.with_note(f"The weights in {table.name} belong to the sites, and were ignored.")
+        body = body.with_note(f"The weights in {body.name} belong to the sites, and were ignored.")
     sides = f"its rows are {down}s and its columns are {_OTHER[down]}s"
-    note = f"{table.name} was read as a matrix: {sides}."
-    body = body.with_note(note if sure else f"{note} {_how_to_turn(corner, down)}")
-    melted = _melt(body, first, columns, down)
-    if down == "target" and weights is not None:
+    note = f"{body.name} was read as a matrix: {sides}."
+    return body.with_note(note if sure else f"{note} {_how_to_turn(corner, down)}"), down
+
+
+def _with_weights(melted: Table, matrix: _Matrix, down: str) -> Table:
+    """Adds each pair's weight, if the matrix has weights for its targets."""
+    table, body, columns = matrix.whole, matrix.body, matrix.columns
+    if down == "target" and matrix.weight_column is not None:
         each = np.repeat(np.arange(len(body)), len(columns))
-        name, cells = table.header[weights], body.column(weights).take(each)
-    elif down == "site" and weight_row is not None:
-        row = table.where(np.arange(len(table)) == weight_row)
+        name = table.header[matrix.weight_column]
+        cells = body.column(matrix.weight_column).take(each)
+    elif down == "site" and matrix.weight_row is not None:
+        row = table.where(np.arange(len(table)) == matrix.weight_row)
         each = np.tile(np.arange(len(columns)), len(body))
-        name, cells = str(row.column(first).cells[0]), _by_rows(row, columns).take(each)
+        name, cells = str(row.column(matrix.first).cells[0]), _by_rows(row, columns).take(each)
     else:
         return melted
     header, filled = [*melted.header, name], [*melted.sheet.columns, cells]
     return replace(melted, sheet=replace(melted.sheet, header=header, columns=filled))
-
-
-def infinite(table: Table, role: str) -> Mask:
-    """Routing programs write "inf" where there is no route."""
-    cells = table.column(table.require(role)).cells
-    found = ~np.strings.isdigit(np.strings.lstrip(cells, ".,0123456789") + "0")
-    found[found] = [cell.casefold() in _INFINITE for cell in cells[found].tolist()]
-    return found
 
 
 def _filled(table: Table) -> list[int]:
@@ -193,7 +237,7 @@ def _filled(table: Table) -> list[int]:
     columns = enumerate(zip(table.header, table.sheet.columns, strict=True))
     filled = [c for c, (name, column) in columns if name or (column.cells != "").any()]
     if table.sheet.geometry:
-        filled = filled[2 + (table.header[2:3] == ["z"]) :]
+        filled = filled[3:] if table.header[2:3] == ["z"] else filled[2:]
     return filled[1:] if [table.header[c] for c in filled[:2]] == ["fid", "ID"] else filled
 
 
@@ -313,4 +357,4 @@ def _melt(table: Table, first: int, columns: Sequence[int], down: str) -> _Melte
     sheet = replace(table.sheet, header=header, columns=cells, lines=lines, units=(), geometry=None)
     named = {role: name for role, name in table.named_columns.items() if role == "weight"}
     rows = np.arange(len(lines))
-    return _Melted(table.name, sheet, rows, lines, named, table.notes, _OTHER[down])
+    return _Melted(table.name, sheet, rows, lines, named, table.notes, across=_OTHER[down])

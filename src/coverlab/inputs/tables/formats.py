@@ -6,27 +6,31 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import SQLITE, Archive, InputFile, is_archive
+from coverlab.inputs.files import Archive, InputFile, decode_with_code_page, is_archive
 from coverlab.inputs.layers.gdal import parse_geopackage, parse_shapefile
 from coverlab.inputs.layers.geojson import parse_geojson
-from coverlab.inputs.layers.markup import parse_markup, stated_text
+from coverlab.inputs.layers.markup import decode_as_declared, parse_markup
 from coverlab.inputs.meshes.clouds import is_cloud, parse_cloud
+from coverlab.inputs.signatures import (
+    CLOUDS,
+    LAYERS,
+    RASTERS,
+    SQLITE,
+    TABLES,
+    refuse_other_than_table,
+    refuse_unsupported_archive,
+)
 from coverlab.inputs.tables.delimited import parse_delimited
+from coverlab.inputs.tables.options import LayerChoice
 from coverlab.inputs.tables.parquet import parse_parquet
-from coverlab.inputs.tables.sheet import Sheet, choose_layer, same_layer, some
+from coverlab.inputs.tables.sheet import Sheet, some
 from coverlab.inputs.tables.tsplib import is_tsplib, parse_tsplib
 from coverlab.inputs.tables.workbook import parse_workbook, workbook_listing
-from coverlab.inputs.text import decode_and_tell
-from coverlab.inputs.unread import RASTERS, refuse_other_than_table, refuse_unread_archive
 
 # A header may start with a bracket too, as in "[id],x,y".
 _JSON = re.compile(r'[\s\x1e]*(\[\s*)?(\{\s*["\'}/]|\[\s*[-\d]|\]\s*$)')
-# Beside a map layer, a table or a text is mostly its documentation.
-_SUFFIXES = (
-    (".shp", ".gpkg", ".kml", ".gpx", ".geojson", ".parquet", ".geoparquet"),
-    (".csv", ".tsv", ".tsp", ".pcd", ".ply"),
-    (".json", ".txt"),
-)
+# In an archive the first kind wins: beside a map layer, a table is mostly its documentation.
+_MEMBER_KINDS = (LAYERS, (*TABLES, *CLOUDS), (".json", ".txt"))
 
 
 class NoRows(InputError):
@@ -34,7 +38,7 @@ class NoRows(InputError):
 
 
 @functools.lru_cache(maxsize=4)
-def read_sheet(file: InputFile, name: str, layer: str | None) -> Sheet:
+def read_sheet(file: InputFile, name: str, layer: LayerChoice) -> Sheet:
     """Files with the same bytes are equal, so the cache needs the `name` that messages use."""
     sheet = _parse(file.data, name, layer)
     if not len(sheet.lines):
@@ -43,7 +47,7 @@ def read_sheet(file: InputFile, name: str, layer: str | None) -> Sheet:
     return sheet
 
 
-def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
+def _parse(data: bytes, name: str, layer: LayerChoice) -> Sheet:
     if is_archive(data):
         archive = Archive(data, name)
         if listing := workbook_listing(archive):
@@ -56,11 +60,11 @@ def _parse(data: bytes, name: str, layer: str | None) -> Sheet:
     if is_cloud(data):
         return parse_cloud(data, name)
     refuse_other_than_table(data, name)
-    text, guess = stated_text(data, *decode_and_tell(data, name))
+    text, guess = decode_as_declared(data, *decode_with_code_page(data, name))
     return replace(_parse_text(text, name, layer), guessed_code_page=guess)
 
 
-def _parse_text(text: str, name: str, layer: str | None) -> Sheet:
+def _parse_text(text: str, name: str, layer: LayerChoice) -> Sheet:
     if sheet := parse_markup(text, name, layer):
         return sheet
     if is_tsplib(text):
@@ -69,7 +73,7 @@ def _parse_text(text: str, name: str, layer: str | None) -> Sheet:
     return (parse_geojson if is_json else parse_delimited)(text, name)
 
 
-def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
+def _parse_member(archive: Archive, name: str, layer: LayerChoice) -> Sheet:
     member, title = _choose_member(archive, name, layer)
     if member.lower().endswith(".shp"):
         is_loose = name.lower().endswith(".shp")
@@ -79,15 +83,15 @@ def _parse_member(archive: Archive, name: str, layer: str | None) -> Sheet:
     if is_archive(data):
         raise InputError(f"{name} holds another archive, {member[:60]!r}. Unpack it.")
     sheet = _parse(data, name, layer)
-    return sheet if sheet.layer and layer != title else replace(sheet, layer=title)
+    return sheet if sheet.layer and layer.wanted != title else replace(sheet, layer=title)
 
 
-def _choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str, str]:
+def _choose_member(archive: Archive, name: str, layer: LayerChoice) -> tuple[str, str]:
     """The member to read, and its name as a layer."""
     files = [PurePath(member).name for member in archive.names]
-    kinds = [[m for m in archive.names if m.lower().endswith(kind)] for kind in _SUFFIXES]
+    kinds = [[m for m in archive.names if m.lower().endswith(kind)] for kind in _MEMBER_KINDS]
     if not kinds[0]:
-        refuse_unread_archive(archive.names, name)
+        refuse_unsupported_archive(archive.names, name)
     members = next(filter(None, kinds), [])
     if not members:
         for member in (own for own in archive.names if own.lower().endswith(RASTERS)):
@@ -96,16 +100,18 @@ def _choose_member(archive: Archive, name: str, layer: str | None) -> tuple[str,
         raise InputError(
             f"{name} is a zip archive with no table or map layer: it holds {listing}. Unpack it."
         )
-    if layer is not None:
-        named = [m for kind in kinds[1:] for m in kind if same_layer(_stem(m), layer)]
-        members = members if any(same_layer(_stem(m), layer) for m in members) else members + named
+    if layer.wanted is not None:
+        if not layer.is_among(map(_stem, members)):
+            members = members + [
+                m for kind in kinds[1:] for m in kind if layer.is_among([_stem(m)])
+            ]
     elif {"stops.txt", "trips.txt"} <= set(files):  # a GTFS feed
         members = [m for m in kinds[2] if _stem(m) == "stops"]
     elif "doc.kml" in members and b"Placemark" not in archive.read("doc.kml"):
         members = [m for m in members if m != "doc.kml"] or members  # it only links to the others
     stems = [_stem(member) for member in members]
     titles = stems if len(set(stems)) == len(stems) else members
-    chosen = choose_layer(titles, layer, name)
+    chosen = layer.choose(titles, name)
     return members[chosen], titles[chosen]
 
 

@@ -92,7 +92,7 @@ def find_header(rows: Sequence[Row]) -> tuple[int, Fit] | None:
     for index, row in enumerate(rows[:-1]):
         if index in units:
             continue
-        start = index + 1 + (index + 1 in units)
+        start = index + 2 if index + 1 in units else index + 1
         names, below = [cell for cell in row if cell], slice(start, start + _ROWS_COMPARED)
         numbers = sum(map(is_value, names))
         known = sum(map(is_known, names)) > 1

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.layers.features import with_shapes
-from coverlab.inputs.layers.nesting import TOO_DEEP, is_too_deep
+from coverlab.inputs.layers.features import TOO_DEEP, is_too_deep, with_shapes
 from coverlab.inputs.maps.shapes import Shapes
 from coverlab.inputs.maps.systems import WGS84
+from coverlab.inputs.signatures import refusing_damage
 from coverlab.inputs.tables.roles import columns_for
 from coverlab.inputs.tables.sheet import TEXT, Column, Geometry, Sheet, check_size, filled_rows
-from coverlab.inputs.unread import refusing_damage
 
 _MAX_UNPACKED_BYTES = 2**32
 _USUAL_NAMES = ("geometry", "geom", "wkb_geometry", "the_geom", "wkb")
@@ -70,7 +69,7 @@ def _read_geometry(file: Any, table: Any, name: str) -> tuple[Shapes, Geometry] 
             return _undeclared(table, name)
         column, encoding, crs = found
         crs = json.dumps(crs) if isinstance(crs, dict) else crs
-        return _shapes(table[column], encoding, name), Geometry(f"column {column!r}", crs)
+        return _shapes(table[column], encoding, name), Geometry(crs, column)
 
 
 def _described(table: Any) -> tuple[str, str, Any] | None:
@@ -102,7 +101,7 @@ def _undeclared(table: Any, name: str) -> tuple[Shapes, Geometry] | None:
             import shapely
 
             try:
-                return _shapes(table[column], "WKB", name), Geometry(f"column {column!r}")
+                return _shapes(table[column], "WKB", name), Geometry(column=column)
             except shapely.errors.ShapelyError:
                 return None
     return None

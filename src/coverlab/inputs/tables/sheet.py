@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,16 +47,20 @@ class Column:
 class Geometry:
     """A position or shape for each row. The sheet's first two columns hold a point of each.
 
-    `source` says where the file keeps them, and `crs` is the system that it declares. With none,
-    the two columns are called lon and lat if degrees are the format's custom, and else x and y.
-    `shapes` are shapely's, and None if all are single points. The heights of a `flat` geometry
-    are in no column, unless the user names one.
+    `crs` is the system that the file declares. With none, the two columns are called lon and lat
+    if degrees are the format's custom, and else x and y. `column` names the one that held the
+    geometry, unless the format keeps it apart. `shapes` are shapely's, and None if all are single
+    points. The heights of a `flat` geometry are in no column, unless the user names one.
     """
 
-    source: str
     crs: str | None = None
+    column: str | None = None
     shapes: NDArray[np.object_] | None = None
     flat: bool = False
+
+    @property
+    def source(self) -> str:
+        return "the geometry" if self.column is None else f"column {self.column!r}"
 
 
 @dataclass(frozen=True)
@@ -122,30 +126,19 @@ def check_size(name: str, rows: int, columns: int) -> None:
             )
 
 
-def choose_layer(layers: Sequence[str], wanted: str | None, name: str, noun: str = "layer") -> int:
-    """The position of the layer to read. `wanted` does not concern a file that has only one."""
-    if not layers:
-        raise InputError(f"{name} has no data. It needs a {noun} with at least one row.")
-    if len(layers) == 1:
-        return 0
-    listing = some([repr(layer[:60]) for layer in layers], 20)
-    if wanted is None:
-        raise InputError(
-            f"{name} has the {noun}s {listing}. Choose one with problem.layer=NAME, or choose one "
-            "for each file by adding the file's key, as in problem.layer.sites=NAME."
-        )
-    found = [i for i, layer in enumerate(layers) if layer == wanted]
-    found = found or [i for i, layer in enumerate(layers) if same_layer(layer, wanted)]
-    if len(found) != 1:
-        amount = "several" if found else "no"
-        raise InputError(
-            f"problem.layer: {name} has {amount} {noun}s called {wanted!r}. It has {listing}."
-        )
-    return found[0]
+class Heading(str):
+    """The first line on how a table was read: its config key, and the `content` that it gave."""
 
+    key: str
+    content: str
 
-def same_layer(layer: str, wanted: str) -> bool:
-    return layer.strip().casefold() == wanted.strip().casefold()
+    def __new__(cls, key: str, content: str) -> Self:
+        heading = super().__new__(cls, f"{key}: {content}")
+        heading.key, heading.content = key, content
+        return heading
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (self.key, self.content)
 
 
 @dataclass(frozen=True)
@@ -173,7 +166,7 @@ class Origin:
             names = [repr(ids[r][:60]) if ids[r] else f"{self.unit} {self.lines[r]}" for r in rows]
             return some(names, _MOST_NAMED, total)
         lines = some([str(self.lines[row]) for row in rows], _MOST_NAMED, total)
-        return f"{self.unit}{'s' * (total > 1)} {lines}"
+        return f"{self.unit}s {lines}" if total > 1 else f"{self.unit} {lines}"
 
 
 def some(names: Sequence[str], most: int, total: int | None = None) -> str:

@@ -1,6 +1,5 @@
 """The one reader of users' tables, in any format, with columns found by their role."""
 
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +12,7 @@ from coverlab.inputs.files import InputFile
 from coverlab.inputs.tables.formats import read_sheet
 from coverlab.inputs.tables.header import BLANKS, ends_in_totals, lacks_header
 from coverlab.inputs.tables.numbers import first_sign, read_amounts, read_numbers
+from coverlab.inputs.tables.options import CONFIG_KEYS, LayerChoice, OptionNames
 from coverlab.inputs.tables.roles import columns_for, columns_named, id_like, rarer_columns_for
 from coverlab.inputs.tables.sheet import Column, Mask, Origin, Sheet, some
 from coverlab.inputs.tables.workbook import unsaved_refusal
@@ -33,7 +33,8 @@ _COMPASS = {name: 22.5 * step for step, name in enumerate(_POINTS.split())}
 class Table:
     """Some or all rows of a file: `rows` are their 0-based positions, `lines` their numbers.
 
-    `notes` tell the user what was skipped or assumed on the way.
+    `notes` tell the user what was skipped or assumed on the way. Advice is in terms of the
+    `options`.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Table:
     lines: NDArray[np.int64]
     named_columns: Mapping[Any, str]
     notes: Sequence[str] = ()
+    options: OptionNames = CONFIG_KEYS
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,7 +113,7 @@ class Table:
         if np.isfinite(values).all():
             return values
         if role in _COORDINATES:
-            fix = "Fill in the coordinates, or skip such rows with problem.skip_blank=true."
+            fix = self.options.or_skip("Fill in the coordinates")
             self.refuse(self.blank(role), role, "is not a coordinate", fix)
         wrong = ~np.isfinite(values) & ~ambiguous
         self.refuse(wrong, role, "is not a finite number", self._fix_for_text(wrong, role))
@@ -180,14 +182,14 @@ class Table:
             columns = columns_for(self.header, role)[:1] or self._likely_id()
         else:
             taken = {column for own in self.named_columns for column in self._named(own)}
-            free = [name * (column not in taken) for column, name in enumerate(self.header)]
+            free = ["" if column in taken else name for column, name in enumerate(self.header)]
             columns = columns_for(free, role)
             if not columns and self.sheet.geometry is None:
                 columns = rarer_columns_for(free, role)
         cells = [self.sheet.columns[column].cells for column in columns]
         if any((other != cells[0]).any() for other in cells[1:]):
             names = list(dict.fromkeys(self.header[column] for column in columns))
-            keys = " or ".join(shlex.quote(f"problem.columns.{role}={name}") for name in names)
+            keys = " or ".join(self.options.set_column(role, name) for name in names)
             fix = f"Choose with {keys}" if len(names) > 1 else "Rename one"
             raise InputError(f"{self.name} has two columns for {role!r}. {fix}.")
         return columns[0] if columns else None
@@ -215,7 +217,7 @@ class Table:
         if column is None:
             raise InputError(
                 f"{self.name} has no column for {role!r}; its columns are {self.listing()}. "
-                f"Rename one, or name it with problem.columns.{role}=NAME."
+                f"Rename one, or name it with {self.options.column(role)}=NAME."
             )
         return column
 
@@ -253,15 +255,19 @@ def read_table(
 
     `layer` chooses among the layers or worksheets of a file that has several.
     """
-    name, columns = file.name, columns or {}
-    sheet = read_sheet(file, name, layer)
+    return open_table(file, columns or {}, layer, CONFIG_KEYS)
+
+
+def open_table(
+    file: InputFile, columns: Mapping[Any, str], layer: str | None, options: OptionNames
+) -> Table:
+    """As `read_table`, for a caller whose user gives these settings under other names."""
+    name = file.name
+    sheet = read_sheet(file, name, LayerChoice(layer, options))
     if lacks_header(sheet, columns):
-        raise InputError(
-            f"{name} has no header row. Add a first row that names the columns, as x,y. "
-            "In a matrix of distances, leave the first cell empty or write site in it."
-        )
+        raise InputError(f"{name} has no header row. {options.how_to_add_header}")
     rows = np.arange(len(sheet.lines))
-    table = Table(name, sheet, rows, sheet.lines, columns, sheet.notes)
+    table = Table(name, sheet, rows, sheet.lines, columns, sheet.notes, options)
     if ends_in_totals(sheet):
         note = f"A row of totals in {name} was ignored: {table.place(-1)}."
         return table.where(rows < rows[-1]).with_note(note)

@@ -181,7 +181,8 @@ def _weights(file: _File, size: int, form: str) -> tuple[Strings, NDArray[np.int
     cells = [cell for _, own in rows for cell in own]
     lines = np.repeat([number for number, _ in rows], [len(own) for _, own in rows])
     wanted = size * size if form == "FULL_MATRIX" else size * (size + 1) // 2
-    wanted -= size * (form != "FULL_MATRIX" and "DIAG" not in form)
+    if form != "FULL_MATRIX" and "DIAG" not in form:
+        wanted -= size
     if len(cells) == wanted + 1 and cells[0] == str(size):  # as the SOP files have it
         cells, lines = cells[1:], lines[1:]
     if len(cells) != wanted or not cells:

@@ -16,19 +16,11 @@ import numpy as np
 
 from coverlab.core.errors import InputError
 from coverlab.inputs.files import Archive
+from coverlab.inputs.signatures import refusing_damage
 from coverlab.inputs.tables.delimited import fit_extra_cell
 from coverlab.inputs.tables.header import SAMPLE_ROWS, find_header, is_total, without_units
-from coverlab.inputs.tables.sheet import (
-    MAX_COLUMNS,
-    Column,
-    Sheet,
-    as_text,
-    check_size,
-    choose_layer,
-    same_layer,
-    some,
-)
-from coverlab.inputs.unread import refusing_damage
+from coverlab.inputs.tables.options import LayerChoice
+from coverlab.inputs.tables.sheet import MAX_COLUMNS, Column, Sheet, as_text, check_size, some
 
 _FORMULA = rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)"
 _WITHOUT_VALUE = re.compile(_FORMULA + rb"(?!<(?:\w+:)?v>[^<])")
@@ -55,13 +47,13 @@ _Row = tuple[int, list[Any]]
 class _Candidate:
     """`rank` is 0 for an empty sheet, 1 without a header, 2 with one and 3 with known names.
 
-    `rows` start with the header. `doubts` are formulas that may be a better one.
+    `rows` start with the header. `unsaved` are formulas that may be a better one.
     """
 
     title: str
     rank: int
     rows: Iterator[_Row]
-    doubts: Sequence[str] = ()
+    unsaved: Sequence[str] = ()
 
 
 def workbook_listing(archive: Archive) -> str | None:
@@ -70,7 +62,7 @@ def workbook_listing(archive: Archive) -> str | None:
 
 
 def parse_workbook(
-    data: bytes, archive: Archive, listing: str, name: str, layer: str | None
+    data: bytes, archive: Archive, listing: str, name: str, layer: LayerChoice
 ) -> Sheet:
     import openpyxl
 
@@ -86,11 +78,11 @@ def parse_workbook(
         return _read(_choose(found, layer, name), name)
 
 
-def _wanted(sheets: list[Any], layer: str | None, name: str) -> list[Any]:
+def _wanted(sheets: list[Any], layer: LayerChoice, name: str) -> list[Any]:
     """The sheet that the user named, or else the visible ones."""
     titles = [sheet.title for sheet in sheets]
-    if layer is not None and any(same_layer(title, layer) for title in titles):
-        return [sheets[choose_layer(titles, layer, name, "sheet")]]
+    if layer.is_among(titles):
+        return [sheets[layer.choose(titles, name, "sheet")]]
     return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
 
 
@@ -101,18 +93,18 @@ def _examine(title: str, rows: Iterator[_Row]) -> _Candidate:
     sample = [["0" if isinstance(v, _Unsaved) else as_text(v) for v in row] for _, row in top]
     if header := find_header([row + [""] * (width - len(row)) for row in sample]):
         start, known = header[0], header[1].known_names
-        doubts = [] if known else _unsaved(value for _, row in top[:start] for value in row)
-        return _Candidate(title, 2 + known, itertools.chain(top[start:], rows), doubts)
-    doubts = _unsaved(value for _, row in top for value in row)
-    return _Candidate(title, bool(top) + (len(doubts) > 3), itertools.chain(top, rows), doubts)
+        unsaved = [] if known else _unsaved(value for _, row in top[:start] for value in row)
+        return _Candidate(title, 2 + known, itertools.chain(top[start:], rows), unsaved)
+    unsaved = _unsaved(value for _, row in top for value in row)
+    return _Candidate(title, bool(top) + (len(unsaved) > 3), itertools.chain(top, rows), unsaved)
 
 
-def _choose(found: Sequence[_Candidate], layer: str | None, name: str) -> _Candidate:
+def _choose(found: Sequence[_Candidate], layer: LayerChoice, name: str) -> _Candidate:
     rank = max((own.rank for own in found), default=0)
     if not rank:
         raise InputError(f"{name} has no data. It needs a header and at least one row.")
     best = [own for own in found if own.rank == rank]
-    return best[choose_layer([own.title for own in best], layer, name, "sheet")]
+    return best[layer.choose([own.title for own in best], name, "sheet")]
 
 
 def _read(chosen: _Candidate, name: str) -> Sheet:
@@ -129,8 +121,8 @@ def _read(chosen: _Candidate, name: str) -> Sheet:
     values = [[row[c] if c < len(row) else None for _, row in rows] for c in range(len(names) + 1)]
     # A name that is not known may be any role's. A formula with nothing below it is a remark.
     titles = itertools.compress(names, (any(map(as_text, below)) for below in values))
-    if doubts := chosen.doubts or _unsaved(titles):
-        raise unsaved_refusal(name, doubts)
+    if unsaved := chosen.unsaved or _unsaved(titles):
+        raise unsaved_refusal(name, unsaved)
     columns = [_column(own) for own in values]
     # Formulas that were filled down beyond the data make no row.
     keep = np.any([column.cells != "" for column in columns], axis=0)

@@ -1,1 +1,0 @@
-"""Models, instances and placements, as other programs write and read them."""

@@ -1,0 +1,1 @@
+"""Placements that were made elsewhere, as `check` reads them from a table."""

@@ -1,0 +1,1 @@
+"""The files of other solvers: models as MPS, LP or CIP, and their solutions."""
