@@ -31,7 +31,6 @@ _MAX_MEMBERS = 100_000
 _TOO_LARGE = "unpacks to more than 1 GiB, the limit. Save only what is needed."
 _AGAIN = "Save or download it again."
 
-
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # What Windows saves as "ANSI" in the West. With any other page on offer, chardet misreads many
 # Western tables, which have too few accents for its statistics. Latin-1 takes whatever is left.

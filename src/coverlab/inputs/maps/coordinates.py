@@ -22,7 +22,6 @@ _ANGLE_UNITS = {
     "radians": "rad(ians?)?",
 }
 
-
 _UNSIGNED = r"\d+(?:[.,]\d+)?"
 _ANGLE_BODY = (
     rf"([-+−–]?)\s*({_UNSIGNED})(?:\s*(?:degrees|deg|[°º˚:d-]))?"

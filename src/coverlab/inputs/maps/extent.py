@@ -8,7 +8,6 @@ from coverlab.inputs.maps.systems import Floats
 _SAMPLE = 5000
 _MAP_SIZE = 100_000
 
-
 DEGREE = 111_200.0  # metres
 _MOST_DECIMALS = 12
 

@@ -46,7 +46,6 @@ from coverlab.inputs.tables.table import Table
 # on the globe, in a local plane, or in their system all the same, as a mesh shares it.
 Ground = Literal["globe", "plane", "as stated"]
 
-
 _SAME_PLACE = 2000.0  # metres, enough for degrees with two decimals
 _WEB_MERCATOR = System("EPSG:3857", "Web Mercator", False, "metres")
 _MERCATOR_EDGE = 20037509

@@ -31,7 +31,6 @@ Pair = tuple[str, str]
 PLANE: Pair = ("x", "y")
 GLOBE: Pair = ("lon", "lat")
 
-
 _SRID = re.compile(r"(?i)SRID=(\d+);\s*")
 _WKT = re.compile(
     r"(?i)(SRID=\d+;\s*)?((MULTI)?(POINT|LINESTRING|POLYGON|CURVE|SURFACE)|GEOMETRYCOLLECTION"

@@ -38,7 +38,6 @@ _NAMES_A_FILE = re.compile(
     r"|(grids\s*=(?!\s*@?null(\s|\"|$))|(file|model)\s*=|init\s*=(?!\s*(epsg|esri):\d+(\s|\"|$)))"
 )
 
-
 # How far a system's unit may be from a length on the ground: for a bare number, which is in that
 # unit, and for a length with a unit, where only grids as true as UTM within its zone will do.
 TOLERATED, TRUE = 0.01, 0.001

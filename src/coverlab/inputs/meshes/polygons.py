@@ -24,7 +24,6 @@ Triangles = NDArray[np.float64]  # triangle × corner × axis
 Polygons = Sequence[Sequence[int]]
 _Line = tuple[int, list[str]]
 
-
 _PLY_TYPES = {
     **{"char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I"},
     **{"int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I"},

@@ -53,7 +53,6 @@ _OUR_COLUMNS = (*ROLES, "number", "type_name", "cost", "field_of_view")
 _CONVERSION = 0.02
 _HALF_DIAGONAL = 0.87  # of a cube with sides of one digit
 
-
 # 1.000 may be one or a thousand.
 _NUMBER = re.compile(r"(?!.*[.,]\d{3}$)[-+]?\d{1,18}([.,]\d+)?([eE][-+]?\d{1,2})?")
 _FIRST_NUMBERS: dict[int, Match] = {0: "number0", 1: "number1"}

@@ -37,7 +37,6 @@ _POSITIONS = re.compile(
     r"|lng|gps|2d)+"
 )
 
-
 # A row of units, HXL tags or totals would pass for a place.
 _LENGTH = (
     r"[kcdm]?m|(?:kilo|centi|milli)?met(?:er|re|ro)s?|(?:us[ _-]?)?(?:survey )?(?:ft|feet|foot)"

@@ -23,7 +23,6 @@ SQUARES_OF = "squares_of_"
 # Solvers read this as infinite.
 _INFINITE = 1e20
 
-
 # CBC takes shorter names than the 255 characters of CPLEX and Gurobi, and some get an ending.
 _LONGEST_NAME = 90
 _ILLEGAL = re.compile(r"[^A-Za-z0-9_]")

@@ -29,7 +29,6 @@ _PRETTY_ROW = re.compile(
 _OTHER_STYLE = re.compile(r"(c )?Problem:|\d+ \d+ : Number of columns and rows")
 _PRETTY_BLANK = re.compile(r"(\S+\s+){3}([A-Za-z]+\s+)?\S+")
 
-
 # Ten times the loosest default of a solver, which is also above what six digits round away.
 _TOLERANCE = 1e-4
 _OBJECTIVE_TOLERANCE = 1e-5
