@@ -63,11 +63,10 @@ def check_reach(
     sites: Points,
     targets: Points,
     max_range: float,
-    most: int | None = None,
+    most: int = MAX_PAIRS,
     key: str = "problem.max_range",
 ) -> None:
     """Refuses more site-target pairs than fit in memory, without listing them."""
-    most = most or MAX_PAIRS
     if len(sites) * len(targets) <= most:
         return
     site_tree, target_tree, radius = _trees(sites, targets, max_range)

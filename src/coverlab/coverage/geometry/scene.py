@@ -91,6 +91,7 @@ class Scene:
 
     @property
     def height(self) -> float:
+        """From its bottom to its top."""
         return float(self.high[self.up] - self.low[self.up])
 
     def is_upright(self, normals: Coordinates) -> NDArray[np.bool_]:

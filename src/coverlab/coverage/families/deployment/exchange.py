@@ -7,7 +7,7 @@ import numpy as np
 
 from coverlab.core.context import Sensor
 from coverlab.coverage.brought import NO_ROAD, Brought, Stands
-from coverlab.coverage.families.deployment.instance import Floats, Installed, Instance, Integers
+from coverlab.coverage.families.deployment.instance import Floats, Installed, Instance
 from coverlab.coverage.families.deployment.mounts import precision_of
 from coverlab.coverage.families.deployment.params import DeploymentParams
 from coverlab.coverage.families.deployment.sensor_table import (
@@ -168,18 +168,15 @@ def read_placement(instance: Instance, given: PlacementTable) -> Brought:
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed
     at, rows = np.array(stands.site), np.arange(len(views))
-    extended = replace(
-        instance,
-        sites=near_walls(instance, stands.sites, at, given.table, rows),
-        site_costs=np.pad(instance.site_costs, (0, stands.added)),
-        site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
-        adjective="checked",
-    )
-    if stands.added and instance.site_costs.any():
-        given.notes.append(
-            "A sensor that is not at a candidate site costs only the price of its type."
-        )
-    views = _with_own_ranges(extended, given, at, kinds, views, ranges)
+    extended = _with_added_sites(instance, given, stands, ranges)
+    reaches = extended.site_ranges[at]
+    reaches = np.where(np.isnan(reaches), [kind.reach for kind in kinds], reaches)
+    _note_ignored(given, "range", ranges, reaches)
+    _note_ignored(given, "field_of_view", given.table.optional_numbers("field_of_view"), angles)
+    views = [
+        replace(view, range=reach, flat=instance.flat)
+        for view, reach in zip(views, reaches.tolist(), strict=True)
+    ]
     mounts = read_mounts(extended, extended.sites, at, views, given.table, rows)
     moves = mounts.moved * stands.elsewhere  # the instance tells of its own sites
     given.notes += notes_on_moves(instance, "sensor", moves, given.table.origin, None)
@@ -188,6 +185,24 @@ def read_placement(instance: Instance, given: PlacementTable) -> Brought:
         for row, (site, number, view) in enumerate(zip(stands.site, numbers, views, strict=True))
     ]
     return stands.brought(extended, sensors)
+
+
+def _with_added_sites(
+    instance: Instance, given: PlacementTable, stands: Stands, ranges: Floats
+) -> Instance:
+    """A sensor that is at no candidate site gets a site of its own, with its row's range."""
+    if stands.added and instance.site_costs.any():
+        given.notes.append(
+            "A sensor that is not at a candidate site costs only the price of its type."
+        )
+    at = np.array(stands.site)
+    return replace(
+        instance,
+        sites=near_walls(instance, stands.sites, at, given.table, np.arange(len(at))),
+        site_costs=np.pad(instance.site_costs, (0, stands.added)),
+        site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
+        adjective="checked",
+    )
 
 
 def _read_types(given: PlacementTable, types: list[SensorType]) -> list[int]:
@@ -212,26 +227,6 @@ def _read_types(given: PlacementTable, types: list[SensorType]) -> list[int]:
         table.refuse(np.array(wrong), "type_name", "is not the name of that row's type", fix)
     given.notes += assumed
     return numbers
-
-
-def _with_own_ranges(
-    instance: Instance,
-    given: PlacementTable,
-    sites: Integers,
-    kinds: list[SensorType],
-    views: list[View],
-    stated_ranges: Floats,
-) -> list[View]:
-    """The views with the ranges of their sites or types. Other values in the table are noted."""
-    ranges = instance.site_ranges[sites]
-    ranges = np.where(np.isnan(ranges), [kind.reach for kind in kinds], ranges)
-    angles = np.array([view.horizontal for view in views])
-    _note_ignored(given, "range", stated_ranges, ranges)
-    _note_ignored(given, "field_of_view", given.table.optional_numbers("field_of_view"), angles)
-    return [
-        replace(view, range=reach, flat=instance.flat)
-        for view, reach in zip(views, ranges.tolist(), strict=True)
-    ]
 
 
 def _note_ignored(given: PlacementTable, role: str, stated: Floats, used: Floats) -> None:

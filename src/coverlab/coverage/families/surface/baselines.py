@@ -27,7 +27,7 @@ from coverlab.core.context import Context, Outcome, Placement, Stopped
 from coverlab.core.errors import InputError
 from coverlab.core.problem import Params
 from coverlab.coverage.families.surface import greedy
-from coverlab.coverage.families.surface.instance import MAX_PAIRS, Instance, Mask, Matrix
+from coverlab.coverage.families.surface.instance import MAX_PAIRS, Floats, Instance, Mask
 from coverlab.coverage.families.surface.objectives import (
     RadiusBounds,
     at_sites,
@@ -131,12 +131,12 @@ def _bisect(instance: Instance, context: Context, solver: Solver) -> Outcome:
     return context.outcome()
 
 
-def _site_shares(instance: Instance) -> Matrix | Mask:
+def _site_shares(instance: Instance) -> Floats | Mask:
     """aᵢⱼ for `visibility` and `cumulative`, with a row for each site."""
     return site_doses(instance) if instance.objective == "cumulative" else instance.visible
 
 
-def _covering_rows(shares: Matrix | Mask, budget: int) -> list[Rows]:
+def _covering_rows(shares: Floats | Mask, budget: int) -> list[Rows]:
     covering = [sparse.csr_array(shares).T.astype(np.float64), -sparse.eye_array(shares.shape[1])]
     return [Rows(sparse.hstack(covering), lower=0), Rows(np.ones((1, len(shares))), upper=budget)]
 
@@ -193,7 +193,7 @@ def _named_radius(instance: Instance) -> NamedModel:
     )
 
 
-def _levels(instance: Instance) -> tuple[Values, Matrix]:
+def _levels(instance: Instance) -> tuple[Values, Floats]:
     """The radii that can be best, and the least of them that holds each site and target, or ∞."""
     distances, heuristic = site_distances(instance), Context()
     greedy.solve(instance, Params(), heuristic)
@@ -210,7 +210,7 @@ def _levels(instance: Instance) -> tuple[Values, Matrix]:
 
 
 def _rows_by_level(
-    instance: Instance, levels: Matrix, targets: Indices
+    instance: Instance, levels: Floats, targets: Indices
 ) -> tuple[sparse.csr_array, Indices, Indices]:
     """For each covering row: the sites nearer than its level, its place in `targets`, that level.
 

@@ -12,7 +12,7 @@ from coverlab.coverage.geometry.scene import Scene
 from coverlab.coverage.geometry.sensor_plane import is_buried
 from coverlab.inputs.maps.points import Points
 
-Matrix = NDArray[np.float64]
+Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 # The most site-target pairs of which a table is made.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from coverlab.core.context import Context, Outcome, Sensor
-from coverlab.coverage.families.surface.instance import DOSE_SLACK, Instance, Layout, Mask, Matrix
+from coverlab.coverage.families.surface.instance import DOSE_SLACK, Floats, Instance, Layout, Mask
 from coverlab.coverage.geometry.geodesics import Geodesics
 from coverlab.coverage.geometry.sampling import Coordinates
 from coverlab.coverage.geometry.tolerances import scene_blur
@@ -18,17 +18,17 @@ ANY_RADIUS = float(np.finfo(np.float64).max)
 _PAIRS_AT_ONCE = 10_000  # what fits in the processor's cache
 
 
-def site_distances(instance: Instance) -> Matrix:
+def site_distances(instance: Instance) -> Floats:
     """From each site to each target, and infinite where it does not see it."""
     return distances(instance.layout, instance.layout.sites.in_space(), instance.visible)
 
 
-def site_doses(instance: Instance) -> Matrix:
+def site_doses(instance: Instance) -> Floats:
     """What each site gives each target, as a share of the threshold and at most 1."""
     return doses(instance, instance.layout.sites.coordinates, instance.visible)
 
 
-def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
+def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Floats:
     targets = layout.targets.in_space()
     lengths = cdist(positions, targets)
     if earth := layout.sites.globe:
@@ -42,7 +42,7 @@ def distances(layout: Layout, positions: Coordinates, visible: Mask) -> Matrix:
     return lengths
 
 
-def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
+def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Floats:
     targets, normals = instance.layout.targets.coordinates, instance.layout.normals
     shares, diagonal = cdist(positions, targets), instance.layout.scene.diagonal
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -55,7 +55,7 @@ def doses(instance: Instance, positions: Coordinates, visible: Mask) -> Matrix:
     return shares
 
 
-def radius_of(instance: Instance, nearest: Matrix) -> float:
+def radius_of(instance: Instance, nearest: Floats) -> float:
     """The radius that holds the required targets, given each one's distance to a sensor."""
     return float(np.partition(nearest, instance.required - 1)[instance.required - 1])
 

@@ -16,7 +16,7 @@ from coverlab.coverage.families.surface.evaluate import (
     expose,
     sensor_positions,
 )
-from coverlab.coverage.families.surface.instance import Instance, Mask, Matrix
+from coverlab.coverage.families.surface.instance import Floats, Instance, Mask
 from coverlab.coverage.geometry.field_of_view import outline
 from coverlab.coverage.geometry.sampling import Coordinates, area_vectors, lengths
 from coverlab.coverage.geometry.sightings import find_sightings
@@ -110,10 +110,10 @@ class _Marks:
     """The targets as dots, or as crosses where they are `missed`, and the sensors."""
 
     targets: Coordinates
-    colours: Matrix
+    colours: Floats
     missed: Mask
     sensors: Coordinates
-    fills: Matrix | str
+    fills: Floats | str
 
     def draw(self, axes: Any, shown: Any, axes_used: int) -> None:
         scatter = partial(axes.scatter, depthshade=False) if axes_used == 3 else axes.scatter
@@ -143,11 +143,11 @@ def _as_drawn(
 
 def _colours(
     instance: Instance, exposure: Exposure, covered: Mask, n_sensors: int
-) -> tuple[Matrix, Matrix | str]:
+) -> tuple[Floats, Floats | str]:
     """Those of the targets and of the sensors. A target has its nearest sensor's, or its dose's."""
     from matplotlib.colors import to_rgba, to_rgba_array
 
-    fills: Matrix | str = "white"
+    fills: Floats | str = "white"
     if instance.objective == "cumulative":
         colours = _dose_scale().to_rgba(np.minimum(exposure.dose / instance.threshold, 2))
     else:

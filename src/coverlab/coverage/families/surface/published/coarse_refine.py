@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 from coverlab.core.context import Context, Outcome, OutOfTime, Sensor, Stopped
 from coverlab.coverage.families.surface.baselines import solve_model
-from coverlab.coverage.families.surface.instance import Instance, Mask, Matrix
+from coverlab.coverage.families.surface.instance import Floats, Instance, Mask
 from coverlab.coverage.families.surface.objectives import (
     distances,
     doses,
@@ -150,8 +150,8 @@ class _Refinement:
         slot: int,
         sensor: Sensor,
         position: Coordinates,
-        effect: Matrix,
-        others: Matrix,
+        effect: Floats,
+        others: Floats,
         level_moves: bool,
     ) -> None:
         merit = self._merit(self._joined(np.stack([others, effect])))
@@ -161,22 +161,22 @@ class _Refinement:
             self._effects[slot], self.merit = effect, merit
             self._report()
 
-    def _effects_of(self, positions: Coordinates, visible: Mask) -> Matrix:
+    def _effects_of(self, positions: Coordinates, visible: Mask) -> Floats:
         if self._instance.objective == "quality":
             return distances(self._layout, positions, visible)
         if self._instance.objective == "cumulative":
             return doses(self._instance, positions, visible)
         return visible.astype(np.float64)
 
-    def _others(self, slot: int) -> Matrix:
+    def _others(self, slot: int) -> Floats:
         return self._joined(np.delete(self._effects, slot, axis=0))
 
-    def _joined(self, effects: Matrix) -> Matrix:
+    def _joined(self, effects: Floats) -> Floats:
         if self._instance.objective == "quality":
             return effects.min(axis=0, initial=np.inf)
         return effects.sum(axis=0)
 
-    def _merit(self, joined: Matrix) -> tuple[int, float]:
+    def _merit(self, joined: Floats) -> tuple[int, float]:
         """Targets covered. For `quality`: those seen, up to the required, and minus the radius."""
         if self._instance.objective != "quality":
             return int(np.count_nonzero(joined >= 1)), 0.0
@@ -227,10 +227,10 @@ def smallest_ball(points: Coordinates, up: int, height: float) -> Coordinates:
     level = np.delete(offsets, up, axis=1)
     norms = (offsets**2).sum(axis=1)
 
-    def squares(centre: Matrix, among: list[int] | slice) -> Matrix:
+    def squares(centre: Floats, among: list[int] | slice) -> Floats:
         return norms[among] - 2 * level[among] @ centre + centre @ centre
 
-    def through(support: list[int]) -> Matrix:
+    def through(support: list[int]) -> Floats:
         """The centre nearest to the first point among those equally far from all."""
         first, sides = level[support[0]], 2 * (level[support[1:]] - level[support[0]])
         excess = norms[support[1:]] - norms[support[0]] - sides @ first
@@ -251,7 +251,7 @@ def smallest_ball(points: Coordinates, up: int, height: float) -> Coordinates:
 
 
 def brightest_point(
-    points: Coordinates, normals: Coordinates | None, needs: Matrix, start: Coordinates, up: int
+    points: Coordinates, normals: Coordinates | None, needs: Floats, start: Coordinates, up: int
 ) -> Coordinates:
     """The point of the plane near `start` that maximises the least dose over need.
 
@@ -260,10 +260,10 @@ def brightest_point(
     """
     scale = float(lengths(points - start).mean())
 
-    def moved(shift: Matrix) -> Coordinates:
+    def moved(shift: Floats) -> Coordinates:
         return start + scale * np.insert(shift, up, 0)
 
-    def shortfall(shift: Matrix) -> float:
+    def shortfall(shift: Floats) -> float:
         towards = moved(shift) - points
         apart = np.maximum(lengths(towards), 1e-9 * scale)
         facing = apart if normals is None else (towards * normals).sum(axis=1)

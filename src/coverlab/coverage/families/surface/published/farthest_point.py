@@ -10,7 +10,7 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome, Sensor
 from coverlab.core.problem import Params
-from coverlab.coverage.families.surface.instance import Instance, Matrix
+from coverlab.coverage.families.surface.instance import Floats, Instance
 from coverlab.coverage.families.surface.objectives import distances, radius_of, share_not_reached
 from coverlab.coverage.geometry.geodesics import between
 from coverlab.coverage.geometry.sampling import Coordinates, lengths
@@ -44,8 +44,8 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
 
 
 def _distances_from(
-    instance: Instance, position: Coordinates, targets: Coordinates, nearest: Matrix
-) -> Matrix:
+    instance: Instance, position: Coordinates, targets: Coordinates, nearest: Floats
+) -> Floats:
     """Through walls too. On the globe, a target that is surely farther keeps its `nearest`."""
     if not (earth := instance.layout.sites.globe):
         return distances(instance.layout, position[None], np.ones((1, len(targets)), bool))[0]

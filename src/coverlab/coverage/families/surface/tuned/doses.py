@@ -21,10 +21,10 @@ from numpy.typing import NDArray
 
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
-from coverlab.coverage.engine.matrix import Floats, Matrix
+from coverlab.coverage.engine.matrix import Matrix
 from coverlab.coverage.engine.relaxation import Relaxation
 from coverlab.coverage.engine.tuning import Tuning
-from coverlab.coverage.families.surface.instance import Instance, Mask
+from coverlab.coverage.families.surface.instance import Floats, Instance, Mask
 from coverlab.coverage.families.surface.objectives import at_sites, site_doses
 from coverlab.coverage.geometry.sampling import Coordinates, Indices
 from coverlab.numerics.jit import compiled
@@ -38,6 +38,30 @@ _CALLS_PER_SHAKE = 4
 _RELAXATION_ROUNDS = 2
 _NEIGHBOURS = 12
 _step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
+
+def dose_most(instance: Instance, tuning: Tuning, context: Context) -> None:
+    """Reports ever better placements and bounds to `context` until its gap is closed."""
+    swaps = _SwapSearch(instance, context)
+    bound = swaps.doses.shape[1]
+    context.proved(bound)
+    if context.closed():
+        return
+    if tuning.search_effort:
+        swaps.shake()
+    _prove_linear_bound(swaps, context)
+    for _ in range(round(2 * swaps.budget * tuning.search_effort)):
+        if context.closed():
+            return
+        swaps.shake()
+    tree = _RegionTree(swaps, instance.layout.sites.coordinates, tuning.search_effort, context)
+    cutoff = bound - 1
+    while not context.closed():
+        good_enough = int(swaps.value / (1 - context.gap_limit))
+        pruned, nodes = tree.prove(max(cutoff, good_enough))
+        context.proved(max(swaps.value, int(np.flatnonzero(pruned).max(initial=0))))
+        # The next pass reopens the best of the pruned nodes, half as many as this one expanded.
+        cutoff = len(pruned) - 2 - int(np.searchsorted(np.cumsum(pruned[::-1]), nodes // 2 + 1))
 
 
 class _SwapSearch:
@@ -114,30 +138,6 @@ class _SwapSearch:
         blocks = np.array_split(doses, doses.shape[1] // 1024 + 1, axis=1)
         best = [np.partition(block, -self.budget, axis=0)[-self.budget :] for block in blocks]
         return np.concatenate(best, axis=1).sum(axis=0) >= 1 - 1e-12
-
-
-def dose_most(instance: Instance, tuning: Tuning, context: Context) -> None:
-    """Reports ever better placements and bounds to `context` until its gap is closed."""
-    swaps = _SwapSearch(instance, context)
-    bound = swaps.doses.shape[1]
-    context.proved(bound)
-    if context.closed():
-        return
-    if tuning.search_effort:
-        swaps.shake()
-    _prove_linear_bound(swaps, context)
-    for _ in range(round(2 * swaps.budget * tuning.search_effort)):
-        if context.closed():
-            return
-        swaps.shake()
-    tree = _RegionTree(swaps, instance.layout.sites.coordinates, tuning.search_effort, context)
-    cutoff = bound - 1
-    while not context.closed():
-        good_enough = int(swaps.value / (1 - context.gap_limit))
-        pruned, nodes = tree.prove(max(cutoff, good_enough))
-        context.proved(max(swaps.value, int(np.flatnonzero(pruned).max(initial=0))))
-        # The next pass reopens the best of the pruned nodes, half as many as this one expanded.
-        cutoff = len(pruned) - 2 - int(np.searchsorted(np.cumsum(pruned[::-1]), nodes // 2 + 1))
 
 
 def _prove_linear_bound(swaps: _SwapSearch, context: Context) -> None:

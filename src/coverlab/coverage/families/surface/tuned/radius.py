@@ -41,6 +41,26 @@ _FAIR_BOUND = 0.94
 _BOUND_PRECISION, _BOUND_TRIALS, _BOUND_ROUNDS = 0.002, 5, 10
 
 
+def smallest_radius(instance: Instance, tuning: Tuning, context: Context) -> Outcome:
+    problem = RadiusProblem(instance, context)
+    whole = instance.required == len(problem.targets)
+    search = _CentreSearch(problem, tuning) if whole else _ShareSearch(problem, tuning)
+    start = _most_of(problem.cover(ANY_RADIUS), problem, problem.best)
+    if problem.upper > ANY_RADIUS and not search.settle(ANY_RADIUS):
+        return share_out_of_reach(instance, int(np.isfinite(problem.nearest(start)[0]).sum()))
+    search.descend()
+    for gap in search.gaps:
+        while (
+            not context.closed()
+            and (trial := problem.below(max(gap, context.gap_limit))) >= problem.lower
+        ):
+            if search.settle(trial):
+                search.descend()
+            else:
+                problem.rule_out(trial)
+    return context.outcome()
+
+
 class RadiusProblem:
     """Which sites have which targets within a radius, with no table of all distances.
 
@@ -115,26 +135,6 @@ class RadiusProblem:
 
     def _length(self, radius: float) -> float:
         return float(self._earth.arc(radius)) if self._earth else radius
-
-
-def smallest_radius(instance: Instance, tuning: Tuning, context: Context) -> Outcome:
-    problem = RadiusProblem(instance, context)
-    whole = instance.required == len(problem.targets)
-    search = _CentreSearch(problem, tuning) if whole else _ShareSearch(problem, tuning)
-    start = _most_of(problem.cover(ANY_RADIUS), problem, problem.best)
-    if problem.upper > ANY_RADIUS and not search.settle(ANY_RADIUS):
-        return share_out_of_reach(instance, int(np.isfinite(problem.nearest(start)[0]).sum()))
-    search.descend()
-    for gap in search.gaps:
-        while (
-            not context.closed()
-            and (trial := problem.below(max(gap, context.gap_limit))) >= problem.lower
-        ):
-            if search.settle(trial):
-                search.descend()
-            else:
-                problem.rule_out(trial)
-    return context.outcome()
 
 
 def _most_of(cover: Cover, problem: RadiusProblem, start: Columns) -> Columns:
