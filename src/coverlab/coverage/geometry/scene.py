@@ -13,9 +13,8 @@ from coverlab.coverage.geometry.built_scenes import TERRAIN_SKY, build_scene
 from coverlab.coverage.geometry.casters import Rays
 from coverlab.coverage.geometry.sampling import Coordinates, area_vectors, lengths
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.distortion import is_distorted
 from coverlab.inputs.maps.keys import for_file
-from coverlab.inputs.maps.systems import WGS84, System, convert, read_system
+from coverlab.inputs.maps.systems import WGS84, System, convert, is_distorted, read_system
 from coverlab.inputs.maps.units import Unit, is_metric
 from coverlab.inputs.meshes.grids import is_grid
 from coverlab.inputs.meshes.keys import SceneKeys, mesh_files, up_axis

@@ -19,7 +19,7 @@ from coverlab.coverage.families.deployment.tables import (
 )
 from coverlab.coverage.geometry.range_search import check_reach
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.maps.agreement import refuse_map_sized
+from coverlab.inputs.maps.frames import refuse_map_sized
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads
 from coverlab.inputs.maps.units import Unit

@@ -11,7 +11,6 @@ from coverlab.core.context import Placement, Sensor
 from coverlab.core.notes import Note, NoteKind
 from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
 from coverlab.core.wording import count
-from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.deployment.instance import Instance, Mask
 from coverlab.coverage.families.deployment.mounts import Mounts
 from coverlab.coverage.families.deployment.sensor_type import type_names
@@ -24,6 +23,7 @@ from coverlab.coverage.families.deployment.sight import (
 )
 from coverlab.coverage.geometry.field_of_view import View
 from coverlab.coverage.geometry.sightings import Sightings
+from coverlab.coverage.rules import unless_broken
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import compass_point
 from coverlab.numerics.units import narrowest, widest

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coverlab.core.context import Sensor
-from coverlab.coverage.brought import NO_ROAD, Brought, Stands
+from coverlab.coverage.export_tables import (
+    Columns,
+    ExportTables,
+    map_keys,
+    place_tables,
+    point_columns,
+    renumbering,
+    scene_keys,
+)
 from coverlab.coverage.families.deployment.instance import Floats, Installed, Instance
 from coverlab.coverage.families.deployment.mounts import precision_of
 from coverlab.coverage.families.deployment.params import DeploymentParams
@@ -20,16 +28,8 @@ from coverlab.coverage.families.deployment.sensor_table import (
 )
 from coverlab.coverage.families.deployment.sensor_type import SensorType, type_names
 from coverlab.coverage.geometry.field_of_view import View
-from coverlab.coverage.written import (
-    Columns,
-    Written,
-    map_keys,
-    place_tables,
-    point_columns,
-    renumbering,
-    scene_keys,
-)
-from coverlab.inputs.decimals import DEGREE, last_decimals
+from coverlab.coverage.placements.read_placement import NO_ROAD, ImportedPlacement, SiteMatch
+from coverlab.inputs.maps.extent import DEGREE, last_decimals
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.maps.units import written_length
@@ -44,7 +44,7 @@ _SOURCES = "scene side pixel_density sets sets_layout n_sites n_targets n_obstac
 _WKT_DECIMALS = 40
 
 
-def export_tables(instance: Instance, params: DeploymentParams) -> Written:
+def export_tables(instance: Instance, params: DeploymentParams) -> ExportTables:
     sites, targets = (_with_heights(instance, own) for own in (instance.sites, instance.targets))
     places = place_tables(sites, targets, instance.roads)
     system = None if instance.roads else sites.system
@@ -65,7 +65,7 @@ def export_tables(instance: Instance, params: DeploymentParams) -> Written:
         keys = scene_keys(scene.source.system, list(places), sites, targets)
         keys["up"], meshes["mesh"] = params.up or "z", scene.triangles
     keys |= _own_keys(instance, system)
-    return Written(places, keys, renumbering(sites), meshes, derived)
+    return ExportTables(places, keys, renumbering(sites), meshes, derived)
 
 
 def _own_keys(instance: Instance, system: System | None) -> dict[str, Any]:
@@ -157,8 +157,8 @@ def _outlines(obstacles: "Obstacles") -> Columns:
     return {"number": np.arange(len(texts)), "geometry": texts}
 
 
-def read_placement(instance: Instance, given: PlacementTable) -> Brought:
-    stands = Stands(given, instance.sites, match_sites(given, instance.sites, instance.targets))
+def read_placement(instance: Instance, given: PlacementTable) -> ImportedPlacement:
+    stands = SiteMatch(given, instance.sites, match_sites(given, instance.sites, instance.targets))
     if instance.roads:
         stands.require_candidates(NO_ROAD)
     numbers = _read_types(given, instance.types)
@@ -188,7 +188,7 @@ def read_placement(instance: Instance, given: PlacementTable) -> Brought:
 
 
 def _with_added_sites(
-    instance: Instance, given: PlacementTable, stands: Stands, ranges: Floats
+    instance: Instance, given: PlacementTable, stands: SiteMatch, ranges: Floats
 ) -> Instance:
     """A sensor that is at no candidate site gets a site of its own, with its row's range."""
     if stands.added and instance.site_costs.any():

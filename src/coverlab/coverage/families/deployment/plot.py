@@ -16,8 +16,7 @@ from coverlab.coverage.families.deployment.instance import Floats, Instance
 from coverlab.coverage.families.deployment.mounts import Mounts
 from coverlab.coverage.geometry.field_of_view import View, around
 from coverlab.coverage.geometry.plotting import map_positions, set_up_map
-from coverlab.coverage.survey import Survey
-from coverlab.coverage.surveyed import Coverage, Surveyed
+from coverlab.coverage.survey import CheckedSurvey, Coverage, Survey
 from coverlab.inputs.maps.points import Points
 
 _INSTALLED = "installed"
@@ -105,7 +104,7 @@ def _ground_seen(instance: Instance, mounts: Mounts, eye: int, view: View) -> li
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     from matplotlib.collections import PathCollection
 
-    surveyed, axes = Surveyed(survey(instance, placement), placement), figure.add_subplot()
+    surveyed, axes = CheckedSurvey(survey(instance, placement), placement), figure.add_subplot()
     assert surveyed.targets
     if instance.sites.coordinates.size and instance.targets.coordinates.size:
         _Map(axes, instance, surveyed).draw(surveyed.targets, placement)
@@ -132,7 +131,7 @@ def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
 
 
 class _Map:
-    def __init__(self, axes: Any, instance: Instance, surveyed: Surveyed) -> None:
+    def __init__(self, axes: Any, instance: Instance, surveyed: CheckedSurvey) -> None:
         self._axes, self._instance, self._surveyed = axes, instance, surveyed
 
     def draw(self, coverage: Coverage, placement: Placement) -> None:

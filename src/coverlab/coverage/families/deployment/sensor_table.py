@@ -16,10 +16,9 @@ from coverlab.coverage.families.deployment.mounts import Mounts, precision_of, u
 from coverlab.coverage.families.deployment.sensor_type import MAX_AMOUNT, SensorType, type_names
 from coverlab.coverage.families.deployment.sight import mount_sensors, name_sides
 from coverlab.coverage.geometry.field_of_view import View
-from coverlab.inputs.maps.lengths import read_lengths
-from coverlab.inputs.maps.points import Points
+from coverlab.inputs.maps.coordinates import read_lengths
+from coverlab.inputs.maps.points import Points, unit_suffix
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.placements.matching import unit_of
 from coverlab.inputs.tables.sheet import Origin, some
 from coverlab.inputs.tables.table import Table, read_bearings
 
@@ -179,7 +178,7 @@ def notes_on_moves(
         return []
     if not len(moved := np.flatnonzero(moves > obstacles.rounding.unnoticed)):
         return []
-    farthest, unit = moved[np.argsort(-moves[moved], kind="stable")], unit_of(instance.sites)
+    farthest, unit = moved[np.argsort(-moves[moved], kind="stable")], unit_suffix(instance.sites)
     names = [
         f"{origin.name_rows(np.arange(len(moves)) == point, ids)} by {_rounded(moves[point])}{unit}"
         for point in farthest[:_MOST_NAMED]

@@ -25,7 +25,7 @@ from coverlab.inputs.maps.points import Points, input_notes, input_reading
 from coverlab.inputs.maps.roads import read_roads, read_weights, sites_named
 from coverlab.inputs.maps.shapes import kinds_of
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.opening import describe_table, open_tables
+from coverlab.inputs.problem_tables import describe_table, open_tables
 from coverlab.inputs.tables.table import OFF, Table
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.units import Unit
 from coverlab.inputs.meshes.keys import up_axis
-from coverlab.inputs.opening import open_tables
+from coverlab.inputs.problem_tables import open_tables
 
 _BYTES_PER_PAIR = 20
 # For `quality` without occlusion, where `tuned` looks only at neighbours.

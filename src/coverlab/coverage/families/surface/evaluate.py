@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from coverlab.core.context import Placement, Sensor
 from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
-from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.surface.instance import DOSE_SLACK, Instance
 from coverlab.coverage.geometry.sampling import Coordinates
 from coverlab.coverage.geometry.sightings import nearest_on_globe
 from coverlab.coverage.geometry.tolerances import scene_blur
+from coverlab.coverage.rules import unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 _ALMOST_NONE = 0.05

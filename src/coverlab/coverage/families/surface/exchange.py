@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from coverlab.core.context import Sensor
-from coverlab.coverage.brought import Brought, Stands
+from coverlab.coverage.export_tables import ExportTables, place_tables, renumbering, scene_keys
 from coverlab.coverage.families.surface.instance import Instance
 from coverlab.coverage.families.surface.params import NORMAL, SurfaceParams
-from coverlab.coverage.written import Written, place_tables, renumbering, scene_keys
+from coverlab.coverage.placements.read_placement import ImportedPlacement, SiteMatch
 from coverlab.inputs.placements.matching import match_sites
 from coverlab.inputs.placements.table import PlacementTable
 
@@ -19,7 +19,7 @@ _NO_PLANE = (
 )
 
 
-def export_tables(instance: Instance, params: SurfaceParams) -> Written:
+def export_tables(instance: Instance, params: SurfaceParams) -> ExportTables:
     layout = instance.layout
     places = place_tables(layout.sites, layout.targets)
     if layout.normals is not None:
@@ -36,13 +36,15 @@ def export_tables(instance: Instance, params: SurfaceParams) -> Written:
     notes = renumbering(layout.sites)
     if layout.height is not None:
         notes = [*notes, _NO_PLANE]
-    return Written(places, keys, notes, {} if triangles is None else {"mesh": triangles}, derived)
+    return ExportTables(
+        places, keys, notes, {} if triangles is None else {"mesh": triangles}, derived
+    )
 
 
-def read_placement(instance: Instance, given: PlacementTable) -> Brought:
+def read_placement(instance: Instance, given: PlacementTable) -> ImportedPlacement:
     """On a sensor plane it breaks no rule to stand between the sites."""
     layout = instance.layout
-    stands = Stands(given, layout.sites, match_sites(given, layout.sites, layout.targets))
+    stands = SiteMatch(given, layout.sites, match_sites(given, layout.sites, layout.targets))
     if layout.height is None:
         extended = replace(instance, layout=replace(layout, sites=stands.sites))
         return stands.brought(extended, [Sensor(site) for site in stands.site])
@@ -51,4 +53,4 @@ def read_placement(instance: Instance, given: PlacementTable) -> Brought:
         Sensor(x=x, y=y, z=z) if is_free else Sensor(site)
         for site, (x, y, z), is_free in zip(stands.site, places, stands.elsewhere, strict=True)
     ]
-    return Brought(instance, sensors)
+    return ImportedPlacement(instance, sensors)

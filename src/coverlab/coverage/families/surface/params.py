@@ -121,7 +121,7 @@ class SurfaceParams(FamilyParams):
     def _tables_are_planar(self) -> bool:
         """Of tables without a scene. A sweep over budgets reads them once."""
         from coverlab.inputs.maps.places import Needs, read_places
-        from coverlab.inputs.opening import open_tables
+        from coverlab.inputs.problem_tables import open_tables
 
         key = self.model_dump_json(exclude=GOAL_KEYS)
         if key not in _PLANAR:
