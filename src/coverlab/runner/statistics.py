@@ -14,6 +14,7 @@ from coverlab.core.record import Record
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 Floats = NDArray[np.float64]
+
 TIME_SHIFT, NODE_SHIFT = 1.0, 100.0
 RESAMPLES, CONFIDENCE = 2000, 0.95
 _FEWEST_FOR_INTERVAL = 3

@@ -30,17 +30,7 @@ def common_cases(
     first = next(iter(sides.values()), set())
     if all(cases == first for cases in sides.values()):
         return [(list(sides), first)] if sides else []
-    ran: dict[Case, list[K]] = {}
-    for side, cases in sides.items():
-        for case in sorted(cases):
-            ran.setdefault(case, []).append(side)
-    together = dict.fromkeys(map(tuple, ran.values()))
-    compared = {side for own in together if len(own) > 1 for side in own}
-    options = {
-        own: set.intersection(*(sides[side] for side in own))
-        for own in together
-        if len(own) > 1 or own[0] not in compared
-    }
+    options = _possible_comparisons(sides)
     shown: dict[K, set[Case]] = {side: set() for side in sides}
     found: list[tuple[list[K], set[Case]]] = []
     while len(found) < most:
@@ -63,6 +53,24 @@ def common_cases(
         for side in chosen:
             shown[side] |= found[-1][1]
     return found
+
+
+def _possible_comparisons(sides: Mapping[K, set[Case]]) -> dict[tuple[K, ...], set[Case]]:
+    """The sides that ran some case together, with all their common cases.
+
+    A side stands alone only if it shares no case with any other.
+    """
+    ran: dict[Case, list[K]] = {}
+    for side, cases in sides.items():
+        for case in sorted(cases):
+            ran.setdefault(case, []).append(side)
+    together = dict.fromkeys(map(tuple, ran.values()))
+    compared = {side for own in together if len(own) > 1 for side in own}
+    return {
+        own: set.intersection(*(sides[side] for side in own))
+        for own in together
+        if len(own) > 1 or own[0] not in compared
+    }
 
 
 def outside_common_cases(sides: Mapping[K, Sequence[Run]]) -> dict[K, list[Run]]:

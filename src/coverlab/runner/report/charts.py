@@ -23,7 +23,7 @@ _MARKERS = "osD^vP<>*hXpd8H."
 _DASHES = ((), (5, 2), (6, 2, 1.5, 2), (11, 3), (6, 1.5, 1.5, 1.5, 1.5, 1.5), (3, 4), (10, 2, 4, 2))
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "oo")
 _WIDE_HATCHES = ("++", "//", "..", "\\\\", "xx", "--", "||", "**")
-MOST_LINES, MOST_PANELS = 16, 12
+MOST_LINES, _MOST_PANELS = 16, 12
 _MOST_TICKS, _MOST_ABREAST, _LONGEST_LABEL = 30, 18, 60
 _MOST_POINTS, _MOST_MARKERS, _MOST_DOTS = 300, 30, 40
 _MARKERS_ON_STEPS = 4
@@ -81,7 +81,7 @@ class Chart:
     def omissions(self) -> list[str]:
         counts = (
             ("lines", len(self.labels), MOST_LINES),
-            ("panels", len(self.panels), MOST_PANELS),
+            ("panels", len(self.panels), _MOST_PANELS),
         )
         return [f"Only {most} of {n:,} {what} are drawn." for what, n, most in counts if n > most]
 
@@ -123,7 +123,7 @@ class Style:
 def draw(chart: Chart) -> "Figure":
     from matplotlib.figure import Figure
 
-    panels, labels = chart.panels[:MOST_PANELS], chart.labels[:MOST_LINES]
+    panels, labels = chart.panels[:_MOST_PANELS], chart.labels[:MOST_LINES]
     agreed = len(chart.palette) <= MOST_LINES and set(labels) <= set(chart.palette)
     styles = {label: list(chart.palette if agreed else labels).index(label) for label in labels}
     across, width = _arrangement(panels, len(labels))

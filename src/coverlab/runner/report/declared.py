@@ -2,10 +2,7 @@
 # ruff: noqa
 # fmt: off
 from coverlab.runner.report.layout import admits
-from coverlab.runner.report.layout import Key
-from coverlab.runner.report.layout import Keys
 from coverlab.runner.report.layout import Value
-from coverlab.runner.report.layout import Values
 from coverlab.runner.report.layout import Display
 from coverlab.runner.report.layout import TableLayout
 from coverlab.runner.report.layout import PlotLayout

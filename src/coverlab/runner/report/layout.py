@@ -168,10 +168,10 @@ def _checked_formula(text: str) -> str:
     return text
 
 
-Key = Annotated[str, AfterValidator(check_name)]
+_Key = Annotated[str, AfterValidator(check_name)]
 
 
-Keys = Annotated[list[Key], BeforeValidator(_listed)]
+_Keys = Annotated[list[_Key], BeforeValidator(_listed)]
 
 
 class _Part(BaseModel):
@@ -189,7 +189,7 @@ class _Part(BaseModel):
 
 
 class _Filtered(_Part):
-    where: dict[Key, Any] = {}
+    where: dict[_Key, Any] = {}
 
     def admits(self, run: Mapping[str, Any]) -> bool:
         return admits(self.where.items(), run)
@@ -207,7 +207,7 @@ class Value(_Filtered):
         yield from (*self.where, *self.formula.names)
 
 
-Values = Annotated[dict[str, Value], BeforeValidator(_headed), Field(min_length=1)]
+_Values = Annotated[dict[str, Value], BeforeValidator(_headed), Field(min_length=1)]
 
 
 class Display(_Filtered):
@@ -231,9 +231,9 @@ class Display(_Filtered):
 class TableLayout(Display):
     """With no `rows`, the values go down the rows."""
 
-    rows: Keys = []
-    columns: Keys = []
-    values: Values
+    rows: _Keys = []
+    columns: _Keys = []
+    values: _Values
 
     @property
     def split_by(self) -> list[str]:
@@ -247,10 +247,10 @@ class TableLayout(Display):
 class PlotLayout(Display):
     """With no `x`, the values of `y` stand side by side as groups of bars."""
 
-    x: Key | None = None
-    y: Values
-    lines: Keys = ["variant"]
-    panels: Keys = []
+    x: _Key | None = None
+    y: _Values
+    lines: _Keys = ["variant"]
+    panels: _Keys = []
     log: Annotated[list[Literal["x", "y"]], BeforeValidator(_listed)] = []
     spread: bool = True
 

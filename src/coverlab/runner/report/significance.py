@@ -34,9 +34,9 @@ _TOO_FEW_NOTE = (
 )
 _LEAST_P = 0.0001
 # The words for a lower and a higher value.
-Words = tuple[str, str]
+_Words = tuple[str, str]
 TIME_WORDS, QUALITY_WORDS = ("faster", "slower"), ("better", "worse")
-Difference = Callable[[Run, Run], float]
+_Difference = Callable[[Run, Run], float]
 
 
 class Verdict(Enum):
@@ -63,7 +63,7 @@ class Finding:
         too_few = self.comparisons * self.test.least_p > LEVEL
         return Verdict.TOO_FEW if too_few else Verdict.NOT_SIGNIFICANT
 
-    def text(self, words: Words) -> str:
+    def text(self, words: _Words) -> str:
         lower, higher = words
         return {
             Verdict.SIGNIFICANT: f"significantly {higher if self.test.direction > 0 else lower}",
@@ -72,7 +72,7 @@ class Finding:
             Verdict.TOO_FEW: "too few instances",
         }[self.verdict]
 
-    def cell(self, words: Words) -> Cell:
+    def cell(self, words: _Words) -> Cell:
         """The verdict, marked with p if that is what decided it."""
         text = self.text(words)
         if self.verdict in (Verdict.ALL_TIED, Verdict.TOO_FEW):
@@ -102,7 +102,7 @@ def quality_significance(block: Block, baseline: Baseline, names: Names) -> Tabl
     return _table(block, baseline, names, findings(found), "quality", QUALITY_WORDS, _QUALITY_NOTE)
 
 
-def by_instance(pairs: Sequence[Sequence[tuple[Run, Run]]], difference: Difference) -> list[float]:
+def by_instance(pairs: Sequence[Sequence[tuple[Run, Run]]], difference: _Difference) -> list[float]:
     return [fmean(difference(*pair) for pair in own) for own in pairs]
 
 
@@ -130,7 +130,7 @@ def quality_difference(baseline: Run, run: Run) -> float:
 
 
 def _differences(
-    block: Block, baseline: Baseline, difference: Difference
+    block: Block, baseline: Baseline, difference: _Difference
 ) -> dict[str, list[float]]:
     return {
         variant: by_instance(block.pairs(baseline.variant, variant), difference)
@@ -145,7 +145,7 @@ def _table(
     names: Names,
     found: Mapping[str, Finding],
     measure: str,
-    words: Words,
+    words: _Words,
     note: str,
 ) -> Table:
     notes = [*block.notes(names), _NOTE, note, *baseline.notes()]
@@ -161,7 +161,7 @@ def _table(
     )
 
 
-def _row(finding: Finding, words: Words) -> dict[str, Any]:
+def _row(finding: Finding, words: _Words) -> dict[str, Any]:
     test = finding.test
     return {
         "instances": test.lower + test.higher + test.ties,

@@ -1,6 +1,6 @@
 """The experiments of a store, and how two of one name become one.
 
-Copying one store over another joins them as a merge does: unless that would mix two versions.
+Copying one store over another joins them as a merge does, unless that would mix two versions.
 """
 
 import itertools

@@ -152,7 +152,11 @@ def is_abandoned(path: Path) -> bool:
 
 
 class Lease:
-    """A holder can take it again, from any of its threads."""
+    """A lock that holds across hosts, as `flock` does not on some file systems of clusters.
+
+    Creating a file is atomic there too, so the lock is a file that its holder renews. A holder can
+    take it again, from any of its threads.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path

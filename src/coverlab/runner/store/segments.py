@@ -3,7 +3,8 @@
 In `incoming/` and `versions/` it is one file, whose rows include their traces and logs. In `runs/`
 those are in files of the same name in `traces/` and `logs/`, which go by the run's id.
 
-Each file carries a checksum of all its bytes, since Parquet's own leave out the footer.
+A file's footer has the kinds of its rows' notes, and a checksum of all its bytes, since Parquet's
+own leave out the footer.
 """
 
 import contextlib

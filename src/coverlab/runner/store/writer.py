@@ -35,7 +35,7 @@ from coverlab.runner.store.segments import (
 )
 
 # Reading one run means reading its segment, so this bounds the cost.
-MOST_RUNS, MOST_BYTES = 256, 4 * 2**20
+MOST_RUNS, _MOST_BYTES = 256, 4 * 2**20
 # Deleting a file disturbs other programs, so small ones are joined only when there are many.
 MOST_SMALL_FILES, _SMALL_BYTES = 200, 2**18
 # The first writes are published at once, and later ones ever more rarely, to keep the files few.
@@ -280,10 +280,10 @@ def _in_segments(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
     for table in tables:
         row_bytes, start = table.nbytes // max(1, len(table)) + 1, 0
         while start < len(table):
-            parts.append(table.slice(start, min(room, (MOST_BYTES - size) // row_bytes + 1)))
+            parts.append(table.slice(start, min(room, (_MOST_BYTES - size) // row_bytes + 1)))
             taken = len(parts[-1])
             start, room, size = start + taken, room - taken, size + taken * row_bytes
-            if not room or size >= MOST_BYTES:
+            if not room or size >= _MOST_BYTES:
                 yield pa.concat_tables(parts).combine_chunks()
                 parts, room, size = [], MOST_RUNS, 0
     if parts:

@@ -59,20 +59,10 @@ class BackgroundMirror:
                 f"MLFLOW_TRACKING_URI is set, so the runs' configs, results and logs go to "
                 f"{destination}. Input files and source code are sent only with --tracking-uri."
             )
-        environment = destination.environment() if destination else mlflow_environment()
         self._scratch = contextlib.ExitStack()
-        with contextlib.suppress(OSError):  # without it only the mirror fails, and says why
-            environment["TMPDIR"] = str(self._scratch.enter_context(scratch_folder()))
-        process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", "coverlab.runner.tracking.child"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            bufsize=0,
-            env=environment,
-            process_group=0,
+        self._process = self._start(
+            destination.environment() if destination else mlflow_environment()
         )
-        self._process = process
         self._answer: dict[str, Any] = {}
         self._heard = time.monotonic()
         # Not Thread.join: once that is interrupted, Python 3.11 takes the thread for ended.
@@ -128,6 +118,19 @@ class BackgroundMirror:
             raise TrackingError(f"MLflow at {self._place} cannot be written ({cause}).")
         return int(self._answer["written"])
 
+    def _start(self, environment: dict[str, str]) -> Any:
+        with contextlib.suppress(OSError):  # without it only the mirror fails, and says why
+            environment["TMPDIR"] = str(self._scratch.enter_context(scratch_folder()))
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "coverlab.runner.tracking.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            env=environment,
+            process_group=0,
+        )
+
     def _read(self) -> None:
         try:
             for line in self._process.stdout:
@@ -161,7 +164,7 @@ class Stamp:
         versions = [*self._store.held_ids(listing), listing.labels, listing.superseded]
         # A sweep that ends or dies may leave runs to close.
         statuses = read_statuses(self._store)
-        versions += [(b.token, b.driver) for b in statuses if b.experiment == self._experiment]
+        versions += [(s.token, s.driver) for s in statuses if s.experiment == self._experiment]
         # Whatever may have made the database unusable must end the stamp too.
         changed = [
             path.stat().st_ctime_ns if path.exists() else time.time_ns()

@@ -35,6 +35,8 @@ VIEW_KEY = "coverlab"
 _VIEW_TAG = f"mlflow.sharedViewState.{VIEW_KEY}"
 _VIEW_METRICS = ("objective", "bound", "gap", "seconds", "nodes")
 _MOST_VIEW_KEYS = 8
+# For each family, the values that each key takes in the sweep.
+_Values = dict[str, dict[str, list[Any]]]
 
 
 class SummaryRun:
@@ -111,26 +113,8 @@ class SummaryRun:
             listed = {file.path for file in self._client.list_artifacts(self._id)}
         if self._version in (whole, version) and {SWEEP_CONFIG, REPORT} <= listed:
             return
-        inputs: set[str] = set()
-
-        def records() -> Iterable[Record]:
-            for count, record in enumerate(self._store.records(state, placements=False)):
-                inputs.update(inputs_of(record))
-                if count % 1000 == 0:
-                    beat()
-                yield record
-
-        values = _values(records())
-        sweep = {
-            "experiment": listing.name,
-            "description": listing.description,
-            "commands": listing.sweeps,
-            "planned_runs": len(listing.run_ids),
-            "stored_runs": len(state),
-            "values": values,
-            "report": listing.report,
-        }
-        config = json.dumps(sweep, indent=2, ensure_ascii=False).encode(errors="replace")
+        values, inputs = _survey(self._store.records(state, placements=False), beat)
+        config = _sweep_config(listing, len(state), values)
         page = _page(self._store, listing, len(state), beat)
         swept = [key for own in values.values() for key in own if len(own[key]) > 1]
         with locked():
@@ -147,18 +131,36 @@ def inputs_of(record: Record) -> set[str]:
     return {sha256 for sha256, _ in named_files(record.config)}.union(plugins)
 
 
-def _values(records: Iterable[Record]) -> dict[str, dict[str, list[Any]]]:
-    """For each family, the values that each key takes in the sweep."""
+def _survey(records: Iterable[Record], beat: Callable[[], None]) -> tuple[_Values, set[str]]:
+    """The values that the keys take, and the hashes of the inputs, in one pass over the runs."""
     found: dict[str, dict[str, dict[str, Any]]] = {}
-    for record in records:
+    inputs: set[str] = set()
+    for count, record in enumerate(records):
+        inputs |= inputs_of(record)
         keys = found.setdefault(record.problem, {})
         for key, value in flatten(record.config).items():
             if value is not None and len(seen := keys.setdefault(key, {})) < _MOST_VALUES:
                 seen[repr(value)] = value
-    return {
+        if count % 1000 == 0:
+            beat()
+    values = {
         problem: {key: sorted(seen.values(), key=_order) for key, seen in keys.items()}
         for problem, keys in sorted(found.items())
     }
+    return values, inputs
+
+
+def _sweep_config(listing: Listing, stored: int, values: _Values) -> bytes:
+    sweep = {
+        "experiment": listing.name,
+        "description": listing.description,
+        "commands": listing.sweeps,
+        "planned_runs": len(listing.run_ids),
+        "stored_runs": stored,
+        "values": values,
+        "report": listing.report,
+    }
+    return json.dumps(sweep, indent=2, ensure_ascii=False).encode(errors="replace")
 
 
 def _order(value: Any) -> tuple[float, str]:

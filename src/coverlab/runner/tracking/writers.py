@@ -33,7 +33,7 @@ _METRIC_BATCH = 800
 # What to write, and the run that it completes, if there is one.
 Writing = tuple[RunContent, MirroredRun | None]
 # MLflow's id of a run, its start, and more of its history.
-Growth = tuple[str, int, Sequence[Point]]
+_Growth = tuple[str, int, Sequence[Point]]
 # A run, its new name and its new tags for that.
 Renaming = tuple[MirroredRun, str, Mapping[str, str]]
 _NAME_TAG = "mlflow.runName"
@@ -73,7 +73,7 @@ class Writer:
         """Returns MLflow's ids."""
         return [self._write(content, copy) for content, copy in writings]
 
-    def extend(self, growths: Iterable[Growth]) -> None:
+    def extend(self, growths: Iterable[_Growth]) -> None:
         for run, start, points in growths:
             self._log(run, start, points, {}, {})
 
@@ -229,7 +229,7 @@ class BulkWriter(Writer):
         self._without_files -= set(runs)
         return runs
 
-    def extend(self, growths: Iterable[Growth]) -> None:
+    def extend(self, growths: Iterable[_Growth]) -> None:
         with self._transaction() as database:
             for growth in growths:
                 _put_metrics(database, growth)
@@ -300,7 +300,7 @@ def _put_tags(database: sqlite3.Connection, run: str, tags: Mapping[str, str]) -
     _put(database, "tags", [(*tag, run) for tag in tags.items()])
 
 
-def _put_metrics(database: sqlite3.Connection, growth: Growth) -> None:
+def _put_metrics(database: sqlite3.Connection, growth: _Growth) -> None:
     run, start, points = growth
     rows = [(key, value, start + step, step, 0, run) for key, value, step in points]
     _put(database, "metrics", rows)

@@ -19,7 +19,7 @@ from coverlab.inputs.tables.table import Table
 from coverlab.runner.report.known.instances import NAME, Instance, file_spellings
 
 OPTION = "--known-column"
-OBJECTIVE, PROOF, IGNORE = "objective", "optimal", "ignore"
+OBJECTIVE, _PROOF, _IGNORE = "objective", "optimal", "ignore"
 _VALUE = re.compile(
     r"(best|known|bestknown|optimal|optimum|opt)?(objective|obj)?(value|solution|cost)?|bks|bkv"
 )
@@ -129,14 +129,14 @@ def _take_given(
     if meaning == OBJECTIVE or meaning in metrics:
         found.values.append(column)
         found.measure = meaning
-    elif meaning == PROOF:
+    elif meaning == _PROOF:
         found.proof = column
     elif normal(meaning) in keys:
         found.keys[column] = keys[normal(meaning)]
-    elif meaning == IGNORE:
+    elif meaning == _IGNORE:
         found.sources.append(column)
     else:
-        hint = suggest(meaning, [OBJECTIVE, PROOF, IGNORE, *metrics, *keys.values()])
+        hint = suggest(meaning, [OBJECTIVE, _PROOF, _IGNORE, *metrics, *keys.values()])
         raise InputError(f"{OPTION} {column}={meaning}: the runs have no such key or value. {hint}")
 
 
