@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from coverlab.outputs import to_csv
+from coverlab.outputs.delimited import to_csv
 from coverlab.runner.report.runs import is_number
 
 _MOST_DECIMALS = 6
