@@ -23,7 +23,7 @@ from typing import NamedTuple
 import psutil
 
 from coverlab import load_results
-from coverlab.runner.execution.cluster import short_folder
+from coverlab.runner.execution.ray.startup import short_folder
 
 HERE = Path(__file__).resolve().parent
 NODES, CPUS = 4, 8

@@ -18,6 +18,7 @@ import psutil
 from idle import spin
 
 from coverlab import load_results
+from coverlab.runner.execution.ray import gateway
 
 HERE = Path(__file__).resolve().parent
 HYDRA_APP = """
@@ -51,9 +52,7 @@ def measure(*commands: list[str], folder: Path) -> tuple[float, float]:
             # The gateway to Ray is part of the driver. Looking for it is too dear to do each time.
             if next(looks) % 40 == 0:
                 children = processes[0].children()
-                gateways = [
-                    c for c in children if "coverlab.runner.execution.gateway" in c.cmdline()
-                ]
+                gateways = [c for c in children if gateway.__name__ in c.cmdline()]
             peak = max(peak, sum(p.memory_info().rss for p in (processes[0], *gateways)))
         time.sleep(0.05)
     if any(process.returncode for process in processes):

@@ -65,7 +65,7 @@ def wait(n_sites, params, context):
 def wait_proved(n_sites, params, context):
     context.found(n_sites - 1, [Sensor(n_sites - 1)])
     context.proved(n_sites - 1)
-    return wait(n_sites, params, context)
+    return wait(n_sites, params, context) if params.marker else loop()
 
 
 def wait_lying(n_sites, params, context):

@@ -18,21 +18,25 @@ from pathlib import Path
 from typing import Any
 
 from coverlab.core.errors import ClusterError, InputError
-from coverlab.runner.execution.addresses import (
+from coverlab.runner.execution.cgroups import usable_cores, usable_memory
+from coverlab.runner.execution.orphans import kill_session
+from coverlab.runner.execution.ray.addresses import (
     check_answers,
     ip_of_head,
     ip_of_member,
     split_address,
 )
-from coverlab.runner.execution.cgroups import usable_cores, usable_memory
-from coverlab.runner.execution.cluster import quiet_environment, short_folder
-from coverlab.runner.execution.joining import check_address, head_node
-from coverlab.runner.execution.orphans import kill_session
-from coverlab.runner.execution.ray_internals import (
+from coverlab.runner.execution.ray.internals import (
     check_version,
-    offer_at_most,
+    default_store_bytes,
     start_command,
     temp_dir,
+)
+from coverlab.runner.execution.ray.startup import (
+    check_address,
+    head_node,
+    quiet_environment,
+    short_folder,
 )
 
 _HEAD_PATIENCE = 300.0
@@ -51,6 +55,28 @@ _DEFAULTS = (
 
 
 def main() -> int:
+    given, rest = _parse_arguments()
+    check_version()
+    if given.head:
+        options = ["--head", "--include-dashboard=false"]
+    else:
+        _await_head(given.address)
+        options = [f"--address={given.address}"]
+    check_address(given.address or "auto")
+
+    token = Path.home() / ".ray" / "auth_token"
+    if token.exists():  # Ray will see another home
+        os.environ.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
+    # Runs take longer than any notice that a node gets, and they start again elsewhere.
+    os.environ.setdefault("RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S", "1")
+    with short_folder() as folder:
+        os.environ.update(quiet_environment(folder))
+        options += [f"--temp-dir={temp_dir(folder)}", *_DEFAULTS, f"--num-cpus={usable_cores()}"]
+        return _supervise(given, [*options, *rest])
+
+
+def _parse_arguments() -> tuple[argparse.Namespace, list[str]]:
+    """Our own options, and those that only `ray start` reads."""
     parser = argparse.ArgumentParser(
         "python -m coverlab.node",
         description=__doc__,
@@ -71,26 +97,11 @@ def main() -> int:
         metavar="HOST",
         help="the host name or IP address at which other nodes can reach this one",
     )
+    parser.add_argument("--object-store-memory", type=int, help=argparse.SUPPRESS)
     given, rest = parser.parse_known_args()
     if given.head and not given.node_ip_address:
         parser.error("--head needs --node-ip-address: the name or IP that workers will use.")
-    check_version()
-    if given.head:
-        options = ["--head", "--include-dashboard=false"]
-    else:
-        _await_head(given.address)
-        options = [f"--address={given.address}"]
-    check_address(given.address or "auto")
-
-    token = Path.home() / ".ray" / "auth_token"
-    if token.exists():  # Ray will see another home
-        os.environ.setdefault("RAY_AUTH_TOKEN_PATH", str(token))
-    # Runs take longer than any notice that a node gets, and they start again elsewhere.
-    os.environ.setdefault("RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S", "1")
-    with short_folder() as folder:
-        os.environ.update(quiet_environment(folder))
-        options += [f"--temp-dir={temp_dir(folder)}", *_DEFAULTS, f"--num-cpus={usable_cores()}"]
-        return _supervise(given.address, given.node_ip_address, [*options, *rest])
+    return given, rest
 
 
 def _await_head(address: str) -> None:
@@ -106,9 +117,9 @@ def _await_head(address: str) -> None:
         time.sleep(0.3)
 
 
-def _supervise(address: str | None, host: str, options: list[str]) -> int:
+def _supervise(given: argparse.Namespace, options: list[str]) -> int:
     """Ray runs in a child, since it ends its process without clean-up when a part of it fails."""
-    child = _PROCESSES.Process(target=_start, args=(address, host, options))
+    child = _PROCESSES.Process(target=_start, args=(given, options))
     child.start()
     requests: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -127,18 +138,27 @@ def _supervise(address: str | None, host: str, options: list[str]) -> int:
     return _BAD_INPUT if child.exitcode == _BAD_INPUT else 1
 
 
-def _start(address: str | None, host: str, options: list[str]) -> None:
+def _start(given: argparse.Namespace, options: list[str]) -> None:
     os.setsid()  # which marks all that Ray starts
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    address, host = given.address, given.node_ip_address
     try:
         ip = ip_of_member(address, head_node(address).place, host) if address else ip_of_head(host)
-        offer_at_most(usable_memory().free)
-        start_command(ip).main([f"--node-ip-address={ip}", *options], "python -m coverlab.node")
+        # Of an option that is given twice, the last counts.
+        options = [f"--node-ip-address={ip}", *_memory_options(given.object_store_memory), *options]
+        start_command(ip).main(options, "python -m coverlab.node")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except Exception as error:
         sys.exit(f"error: Ray did not start: {str(error).strip() or type(error).__name__}")
+
+
+def _memory_options(store_bytes: int | None) -> list[str]:
+    """Shares out the free memory as Ray would, which sees only the limit of the top cgroup."""
+    free = usable_memory().free
+    store_bytes = default_store_bytes(free) if store_bytes is None else store_bytes
+    return [f"--object-store-memory={store_bytes}", f"--memory={max(0, free - store_bytes)}"]
 
 
 def _end_with_parent() -> None:

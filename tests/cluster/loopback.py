@@ -4,7 +4,7 @@ import contextlib
 import secrets
 import sys
 
-from coverlab.runner.execution.cluster import LOOPBACK_ONLY, QUIET, short_folder
+from coverlab.runner.execution.ray.startup import LOOPBACK_ONLY, QUIET, short_folder
 from tests.cluster.rig import NODE, SMALL_NODE, Program, free_port, ready, sweep_command
 
 # A placement group takes the CPU without a worker.

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from coverlab.runner.execution.cluster import short_folder
+from coverlab.runner.execution.ray.startup import short_folder
 from tests.cluster.rig import Program, environment
 
 _UNSHARE = ["unshare", "--net", "--uts", "--pid", "--mount-proc", "--fork", "--kill-child"]

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from coverlab.core.errors import InputError
-from coverlab.runner.execution.cluster import check_address
+from coverlab.runner.execution.ray.startup import check_address
 from tests.cluster.rig import NODE, Program
 
 

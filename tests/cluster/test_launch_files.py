@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from coverlab.runner.execution.cluster import QUIET
+from coverlab.runner.execution.ray.startup import QUIET
 from tests.cluster.compose import COMPOSE, image_environment, instructions, services
 from tests.cluster.network import Network, need
 from tests.cluster.rig import HELD, ROOT, assert_as_on_one_machine, ready, stored

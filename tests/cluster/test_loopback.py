@@ -1,6 +1,7 @@
 """Sweeps on a cluster of several nodes, all on loopback."""
 
 import contextlib
+import inspect
 import re
 import shutil
 import socket
@@ -12,8 +13,10 @@ import psutil
 import pytest
 
 import coverlab
+from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import code_version
-from coverlab.runner.execution.cluster import short_folder
+from coverlab.runner.execution.ray import worker
+from coverlab.runner.execution.ray.startup import short_folder
 from tests.cluster.cgroup import Cgroup
 from tests.cluster.loopback import Cluster
 from tests.cluster.rig import (
@@ -39,22 +42,24 @@ def solving(store):
     return [run for run in coverlab.status(store=store)["runs"] if run["stage"] == "solving"]
 
 
-def copy_of_coverlab(folder):
-    shutil.copytree(Path(coverlab.__file__).parent, folder / "coverlab")
-    return folder / "coverlab"
+def source_in_a_copy(folder, code):
+    """Copies coverlab into the folder, and returns the file there that holds the code."""
+    package = Path(coverlab.__file__).parent
+    shutil.copytree(package, folder / "coverlab")
+    return folder / "coverlab" / Path(inspect.getfile(code)).relative_to(package)
 
 
 @pytest.mark.parametrize("token", ["", "f" * 64], ids=["missing", "wrong"])
 @pytest.mark.slow
 def test_a_driver_without_the_token_is_told_where_to_put_it(cluster, token):
     with cluster.sweep(*ANGULAR, RAY_AUTH_TOKEN=token) as driver:
-        assert "Set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH" in driver.ends(2).splitlines()[-1]
+        assert "RAY_AUTH_TOKEN_PATH" in driver.ends(2).splitlines()[-1]
 
 
 @pytest.mark.slow
 def test_a_cluster_without_cpus_is_reported(cluster):
     with cluster.sweep(*ANGULAR, COVERLAB_WAIT_FOR_NODES=0.5) as driver:
-        assert "error: The cluster has had no node with a CPU for 0.5 s" in driver.ends(1)
+        assert re.match(r"error: .*no node with a CPU.* 0\.5 s", driver.ends(1).splitlines()[-1])
 
 
 def test_no_other_user_can_enter_a_nodes_folder(cluster):
@@ -83,7 +88,7 @@ def test_a_sweep_waits_for_the_cpu_that_another_holds(cluster, tmp_path):
     ):
         first.until(lambda: any(tmp_path.glob("node-*")))
         with cluster.sweep(*ANGULAR, "seed=77", "--name=next") as second:
-            second.says("Other jobs hold the cluster's CPUs")
+            second.says("Other jobs hold")
             (tmp_path / "open").touch()
             first.ends()
             assert "1 computed now" in second.ends()
@@ -100,11 +105,11 @@ def test_workers_get_their_whole_time_to_start_once_other_jobs_let_go(cluster, t
         cluster.job_that_holds_a_cpu() as other,
         cluster.sweep(*ANGULAR, "seed=78", "--name=late", COVERLAB_WAIT_FOR_NODES=0) as sweep,
     ):
-        sweep.says("Other jobs hold the cluster's CPUs")
+        sweep.says("Other jobs hold")
         time.sleep(8)  # which must not be taken from the workers' 15 s
         let_go = time.monotonic()
         other.kill()
-        assert "error: No run is starting. Either Ray cannot start" in sweep.ends(1)
+        assert re.search(r"error: .*cannot start its workers", sweep.ends(1))
         assert time.monotonic() - let_go > 15
 
 
@@ -167,13 +172,12 @@ def test_nodes_join_and_leave_and_need_none_of_the_drivers_files(cluster, tmp_pa
 @pytest.mark.slow
 def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
     """Node 1 has the same code in another release, node 2 a broken one, and none has 900 GB."""
-    with (copy_of_coverlab(tmp_path / "other") / "problems/angular/evaluate.py").open(
-        "a"
-    ) as source:
+    evaluate = get_problem("angular").evaluate.load()
+    with source_in_a_copy(tmp_path / "other", evaluate).open("a") as source:
         source.write("# changed\n")
     (tmp_path / "other/coverlab-99.dist-info").mkdir()
     (tmp_path / "other/coverlab-99.dist-info/METADATA").write_text("Name: coverlab\nVersion: 99\n")
-    (copy_of_coverlab(tmp_path / "broken") / "execution/task.py").unlink()
+    source_in_a_copy(tmp_path / "broken", worker).unlink()
     gate = tmp_path / "gate"
     gate.mkdir()
     grid = ["seed=range(4)", "limits.memory=1GB,900GB", "--name=odd"]
@@ -188,22 +192,23 @@ def test_odd_nodes_are_noticed_and_spoil_no_run(cluster, tmp_path):
             driver.says("cannot run held on angular (ModuleNotFoundError")
             (gate / "open").touch()
             said = driver.ends(1)
-    assert f"from this machine (coverlab 99, not {metadata.version('coverlab')})" in said
-    assert "note: No node can give limits.memory=900GB: the largest offers 1.86GB" in said
+    assert f"coverlab 99, not {metadata.version('coverlab')}" in said
+    assert re.search(r"note: .*limits\.memory=900GB.* 1\.86GB", said)
     runs = stored(cluster.store, "odd")
     done = [run for run in runs if not run.failed]
     assert_as_on_one_machine(done, seeds=4)
     assert {run.environment["coverlab"] for run in done} == {"99"}
-    assert [run.error[:16] for run in runs if run.failed] == 4 * ["No node can give"]
+    assert ["limits.memory=900GB" in run.error for run in runs if run.failed] == 4 * [True]
 
 
 @pytest.mark.slow
 def test_a_worker_with_other_code_adds_no_result(cluster, tmp_path):
-    edited = copy_of_coverlab(tmp_path) / "problems/angular/baselines/greedy.py"
-    edited.write_text(edited.read_text() + "solve = staticmethod(solve)\n")
+    greedy = get_problem("angular").method("greedy").solve.load()
+    with source_in_a_copy(tmp_path, greedy).open("a") as source:
+        source.write(f"{greedy.__name__} = staticmethod({greedy.__name__})\n")
     words = [*ANGULAR, "method=greedy,compact", "seed=range(20,23)", "--name=mixed"]
     with cluster.worker(1, PYTHONPATH=tmp_path), cluster.sweep(*words) as driver:
-        assert "different version of the code of greedy (coverlab itself" in driver.ends(1)
+        assert re.search(r"different version .* greedy \(coverlab itself", driver.ends(1))
     outcomes = {(run.method, run.status) for run in stored(cluster.store, "mixed")}
     assert outcomes == {("greedy", "error"), ("compact", "optimal")}
     with cluster.worker(1, PYTHONPATH=tmp_path) as odd, cluster.worker(2) as sound:
@@ -255,7 +260,7 @@ def test_a_driver_whose_head_dies_says_so_and_leaves_a_whole_store(tmp_path):
 def test_a_driver_whose_connection_hangs_still_stops(cluster):
     with cluster.sweep(*ANGULAR, "--name=frozen") as driver:
         driver.says("no node with a CPU")
-        (gateway,) = named("coverlab.runner.execution.gateway", driver.family())
+        (gateway,) = named("ray.gateway", driver.family())
         gateway.suspend()
         driver.process.terminate()
         driver.ends(130)

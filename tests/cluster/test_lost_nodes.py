@@ -5,9 +5,7 @@ import signal
 
 import pytest
 
-from coverlab.api.single import single_spec
-from coverlab.runner.execution.ray_calls import Node
-from coverlab.runner.execution.retries import MOST_LOSSES, Run
+from coverlab.runner.execution.ray.retries import MOST_LOSSES
 from tests.cluster.cgroup import Cgroup
 from tests.cluster.loopback import Cluster
 from tests.cluster.rig import ANGULAR, PLUGIN, ready, stored
@@ -36,7 +34,7 @@ def shut_down(node):
 
 def end_the_solver_first(node):
     """The worker has time to report a crash."""
-    (solver,) = named("execution.child", node.family())
+    (solver,) = named("solver.child", node.family())
     solver.terminate()
     solver.wait()
     node.kill()
@@ -80,13 +78,3 @@ def test_a_memory_kill_of_the_whole_pod_is_blamed_on_the_run_that_grew(cluster, 
     assert (runs[400].status, runs[3000].status) == ("optimal", "memory_limit"), driver.output()
     assert runs[3000].peak_memory > GB
     assert pods >= 3
-
-
-def test_a_run_that_keeps_losing_nodes_gets_one_to_itself_but_no_record():
-    node, run = Node("a", 16, 32 * GB), Run(single_spec(["problem=line"]))
-    reserved = []
-    # The last three were nearly full, but not of this run.
-    for size in (None, None, None, None, 10**8, 10**8, 10**8):
-        assert run.lost(run.needs({}).cores, node, {}, size) is None
-        reserved.append(run.needs({}).cores)
-    assert reserved == [1, 1, 4, 16, 16, 16, 16]

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from coverlab.runner.execution.cluster import QUIET
+from coverlab.runner.execution.ray.startup import QUIET
 from tests.cluster.network import Network
 from tests.cluster.rig import (
     ANGULAR,

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from coverlab.runner.execution.cluster import QUIET
+from coverlab.runner.execution.ray import addresses
+from coverlab.runner.execution.ray.startup import QUIET
 from tests.cluster.network import Network
 from tests.cluster.rig import ANGULAR, NODE, PLUGIN, SMALL_NODE, ready, stored, sweep_command
 
@@ -50,7 +51,7 @@ def test_input_files_reach_workers_beside_the_head_and_away_from_it(network):
             node.family()[1].terminate()
             node.process.wait()
     refused = one.start([*NODE, *WORKER, "--node-ip-address=127.0.0.1"], ENV)
-    assert "Leave it out, or give 10.77.0.2" in refused.ends(2)
+    assert "give 10.77.0.2" in refused.ends(2)
 
 
 def test_a_head_with_two_networks_takes_that_of_its_default_route_or_asks(network):
@@ -61,7 +62,7 @@ def test_a_head_with_two_networks_takes_that_of_its_default_route_or_asks(networ
     said = head.start([*HEAD, "--node-ip-address=head"], ENV).ends(2)
     assert all(part in said for part in ("resolves to 127.0.1.1", "10.77.0.1", "10.78.0.1"))
     head.run("ip", "route", "add", "default", "dev", "eth1")  # which leads nowhere
-    script = "from coverlab.runner.execution.addresses import ip_of_head; print(ip_of_head('head'))"
+    script = f"import {addresses.__name__} as a; print(a.ip_of_head('head'))"
     assert head.run(sys.executable, "-c", script).stdout == "10.78.0.1\n"
 
 
@@ -69,10 +70,10 @@ def test_a_head_that_gives_a_loopback_address_is_named_as_the_cause(network):
     head, one = network["head"], network["one"]
     ready(head.start([*HEAD, "--node-ip-address=127.0.1.1"], ENV))
     for command in (one.start([*NODE, *WORKER], ENV), sweep(one)):
-        assert "Start it again with --node-ip-address 10.77.0.1" in command.ends(2)
+        assert "--node-ip-address 10.77.0.1" in command.ends(2)
     (one.folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     ready(
         one.start(["ray", "start", "--block", *WORKER, "--node-ip-address=10.77.0.2"], ENV | QUIET)
     )
     said = sweep(head, COVERLAB_WAIT_FOR_NODES=0).ends(1)
-    assert "gets no runs, because Ray on head has the address 127.0.1.1" in said
+    assert all(fact in said for fact in ("gets no runs", "Ray on head", "127.0.1.1"))

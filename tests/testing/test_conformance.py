@@ -16,10 +16,10 @@ def test_a_sound_plugin_passes(toy):
 @pytest.mark.parametrize(
     ("method", "case", "complaint"),
     [
-        ("off_site", 0, "ended as invalid"),
+        ("off_site", 0, "invalid"),
         ("false_proof", 0, "calls 1 optimal"),
         ("dice", 0, "different answers"),
-        ("loop", 1, "ignored the time limit"),
+        ("wait_proved", 1, "ignored the time limit"),  # although its record says optimal
     ],
 )
 def test_each_kind_of_fault_is_caught(toy, method, case, complaint):

@@ -1,16 +1,25 @@
 """What a problem family and its methods declare to the runner."""
 
+import math
+import operator
 import pkgutil
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
-from coverlab.core.context import Context, Outcome, Placement, Sense
+from coverlab.core.context import Context, Outcome, Placement, Sense, Sensor
 from coverlab.core.errors import InputError, suggest
-from coverlab.core.record import Record
+from coverlab.core.record import CRS, READ_AS, SENSOR_FIELDS, Record
+
+# The keys of a record's environment that come from the evaluator.
+READING_KEYS = (READ_AS, CRS)
+_SENSOR_TYPES = [
+    {"site": int, "sector": int, "type": int, "id": str}.get(name, float) for name in SENSOR_FIELDS
+]
+_read_sensor = operator.attrgetter(*SENSOR_FIELDS)
 
 
 class Params(BaseModel):
@@ -63,6 +72,25 @@ def check_sensors(placement: Placement, n_sites: int, sectors: int, per_site: in
             raise InvalidPlacement(f"Site {sensor.site} has more than {per_site} sensors.")
 
 
+def plain_sensor(sensor: Sensor) -> Sensor:
+    """The sensor in Python's own types, which JSON and Parquet can hold."""
+    changes: dict[str, Any] = {}
+    for name, kind, value in zip(SENSOR_FIELDS, _SENSOR_TYPES, _read_sensor(sensor), strict=True):
+        if value is None:
+            continue
+        if kind is float and not math.isfinite(value):
+            raise InvalidPlacement(f"A sensor's {name} is {value}.")
+        if type(value) is not kind:
+            changes[name] = kind(value)
+    return replace(sensor, **changes) if changes else sensor
+
+
+def reading_entries(read_as: Sequence[str], crs: str | None = None) -> dict[str, Any]:
+    """What a record's environment says of how the user's files were read."""
+    entries = {READ_AS: list(map(str, read_as)), CRS: crs and str(crs)}
+    return {key: value for key, value in entries.items() if value}
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """The evaluator's verdict on a feasible placement, with ids and coordinates filled in.
@@ -80,6 +108,11 @@ class Evaluation:
     notes: Sequence[str] = ()
     read_as: Sequence[str] = ()
     crs: str | None = None
+
+    @property
+    def environment(self) -> dict[str, Any]:
+        """The entries that it adds to the record's environment."""
+        return reading_entries(self.read_as, self.crs)
 
 
 class Deferred:

@@ -7,7 +7,6 @@
 The instances are the family's own `small` and `hard` parameters.
 """
 
-import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,9 +26,10 @@ from coverlab.plugins.registry import (
 )
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.contradictions import find_contradictions
-from coverlab.runner.execution.job import Job
-from coverlab.runner.execution.run import execute
-from coverlab.runner.execution.supervisor import STOPPED_FROM_OUTSIDE, Supervisor
+from coverlab.runner.execution.failures import FailureKind
+from coverlab.runner.execution.solver.messages import Job
+from coverlab.runner.execution.solver.run import execute
+from coverlab.runner.execution.solver.supervisor import Supervisor
 from coverlab.testing.runs import PluginPaths
 
 _SEED = 1
@@ -37,6 +37,8 @@ _TIME_LIMIT = 0.5
 # Only keeps a broken method from hanging the tests, even on a busy machine.
 _AMPLE_TIME = 120
 _FIRST_RUNS: dict[object, Record] = {}
+# Its process starts with the first case that needs it, and serves the others too.
+_SUPERVISOR = Supervisor()
 
 
 @dataclass(frozen=True)
@@ -120,16 +122,15 @@ def _answers_soundly(spec: RunSpec) -> None:
         rival = RunSpec.from_config(
             spec.config | {"method": {"name": peer.name}}, Job.of(spec).files
         )
-        runs = [first, _first_run(rival)]
-        found = find_contradictions(runs)
+        found = find_contradictions([first, _first_run(rival)])
         _require(not found, " ".join(map(str, found)))
 
 
 def _stops_in_time(spec: RunSpec) -> None:
     """It ends by itself at the time limit, and what it has by then is valid."""
-    record = _supervisor().run(Job.of(spec))
+    record, failure = _SUPERVISOR.supervise(Job.of(spec))
     _require(not record.failed, f"it ended as {record.status}: {record.error}")
-    _require(record.error != STOPPED_FROM_OUTSIDE, "it ignored the time limit")
+    _require(failure is not FailureKind.OVER_TIME, "it ignored the time limit")
     _require_sound_trace(record)
 
 
@@ -180,6 +181,3 @@ def _answer(record: Record) -> tuple[Any, ...]:
 def _require(condition: bool, failure: str) -> None:
     if not condition:
         raise AssertionError(f"The method does not conform: {failure}")
-
-
-_supervisor = functools.cache(Supervisor)

@@ -8,7 +8,7 @@ from coverlab.core.record import Record
 from coverlab.plugins.registry import get_problem, plugged_in
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.config.validation import validate
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 
 PluginPaths = str | PathLike[str] | Sequence[str | PathLike[str]]
 

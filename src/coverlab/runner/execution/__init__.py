@@ -1,1 +1,1 @@
-"""Runs under their limits: in a supervised process, as Ray tasks, on a cluster."""
+"""Runs under their limits. `solver` does one run on this machine, and `ray` spreads many."""

@@ -11,7 +11,8 @@ import pytest
 
 import coverlab as package
 from coverlab import load_results
-from coverlab.runner.execution.cluster import short_folder
+from coverlab.runner.execution.ray.startup import short_folder
+from tests.cluster.rig import ROOT
 from tests.commands import PATIENCE, coverlab
 
 pytestmark = pytest.mark.slow
@@ -26,7 +27,7 @@ def env(tmp_path):
     copy = tmp_path / "site/coverlab"
     source = Path(package.__file__).parent
     shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(Path(__file__).parents[3] / "conf", copy / "conf", dirs_exist_ok=True)
+    shutil.copytree(ROOT / "conf", copy / "conf", dirs_exist_ok=True)
     for module in copy.rglob("__init__.py"):
         module.with_name("__pycache__").touch()
     blocked = str(copy / "__pycache__")

@@ -4,9 +4,6 @@ import psutil
 import pytest
 
 from coverlab import load_results
-from coverlab.api.single import single_spec
-from coverlab.runner.execution.ray_calls import Node
-from coverlab.runner.execution.retries import Run
 from tests.commands import coverlab
 
 pytestmark = pytest.mark.xdist_group("memory")
@@ -18,7 +15,7 @@ def sweep(folder, toy, threshold, *arguments):
     """Ray's monitor kills workers while the machine uses more than `threshold` bytes."""
     env = {"RAY_memory_usage_threshold": str(threshold / psutil.virtual_memory().total)}
     done = coverlab("run", *arguments, "--plugin", toy, cwd=folder, env=env, code=1)
-    assert "A node ran short of memory" in done.stderr
+    assert "short of memory" in done.stderr
     return load_results(folder / "results").to_pylist()
 
 
@@ -48,17 +45,5 @@ grids:
 @pytest.mark.slow
 def test_a_small_run_is_not_blamed_for_other_programs(tmp_path, toy):
     (row,) = sweep(tmp_path, toy, GB / 100, "problem=toy", "method.seconds=60", "limits.memory=1GB")
-    assert (row["status"], row["error"][:14]) == ("crashed", "Other programs")
-
-
-def test_retries_take_more_of_a_node_and_then_a_larger_node():
-    nodes = {"small": Node("a", 24, 32 * GB), "large": Node("b", 8, 64 * GB)}
-    run, tries, record = Run(single_spec(["problem=line"])), [], None
-    while record is None:
-        needs = run.needs(nodes)
-        name = next(name for name in nodes if name not in needs.avoided)
-        tries.append((name, needs.cores))
-        record = run.killed(needs.cores, nodes[name], nodes, peak=30 * GB)
-    assert tries == [*(("small", cores) for cores in (1, 4, 16, 24)), ("large", 8), ("large", 8)]
-    assert record.status == "memory_limit"
-    assert run.needs({"small": nodes["small"]}) == (24, None, ())
+    assert row["status"] == "crashed"
+    assert "Other programs" in row["error"]

@@ -8,21 +8,29 @@ import pytest
 from coverlab import Sensor
 from coverlab.api.single import single_spec
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.execution.checkpoint import Saver, read_checkpoint
-from coverlab.runner.execution.job import Job
-from coverlab.runner.execution.supervisor import Follower, Supervisor
+from coverlab.runner.events import StageBegan
+from coverlab.runner.execution.failures import FailureKind
+from coverlab.runner.execution.ray.worker import Saver, read_checkpoint
+from coverlab.runner.execution.solver.messages import Job
+from coverlab.runner.execution.solver.supervisor import Callbacks, Supervisor
 
 pytestmark = pytest.mark.xdist_group("supervisor")
 
 
 @pytest.fixture(scope="module")
-def solve(toy):
-    def run(*overrides, follower=None):
+def supervise(toy):
+    def run(*overrides, **callbacks):
         with plugged_in([toy]):
-            return supervisor.run(Job.of(single_spec(["problem=toy", *overrides])), follower)
+            job = Job.of(single_spec(["problem=toy", *overrides]))
+            return supervisor.supervise(job, Callbacks(**callbacks))
 
     with Supervisor() as supervisor:
         yield run
+
+
+@pytest.fixture
+def solve(supervise):
+    return lambda *overrides, **callbacks: supervise(*overrides, **callbacks).record
 
 
 def kept(record):
@@ -41,16 +49,25 @@ def test_a_record_has_its_trace_its_log_and_its_environment(solve):
     )
 
 
-def test_an_endless_loop_is_stopped_and_keeps_its_verified_best(solve):
-    record = solve("method=loop", "limits.time=0.1")
+def test_stages_and_improvements_are_emitted_in_order(solve):
+    events = []
+    solve(emit=events.append)
+    told = [e.stage if isinstance(e, StageBegan) else e.point[1:] for e in events]
+    assert told == ["building", "solving", (0, None), (0, 8), "judging"]
+
+
+def test_an_endless_loop_is_stopped_and_keeps_its_verified_best(supervise):
+    record, failure = supervise("method=loop", "limits.time=0.1")
+    assert failure is FailureKind.OVER_TIME
     assert (record.status, record.failed, kept(record)) == ("time_limit", False, PROGRESS)
     assert [point[1:] for point in record.trace] == [(1, None), (1, 6), (1, 6)]
 
 
-def test_the_memory_limit_is_enforced(solve):
-    record = solve("method=hog", "limits.memory=300MB")
+def test_the_memory_limit_is_enforced(supervise):
+    record, failure = supervise("method=hog", "limits.memory=300MB")
+    assert failure is FailureKind.OVER_MEMORY
     assert (record.status, kept(record)) == ("memory_limit", PROGRESS)
-    assert "limits.memory is 300MB" in record.error
+    assert "300MB" in record.error
 
 
 def test_peak_memory_is_the_runs_own_in_a_reused_process(solve, tmp_path):
@@ -83,42 +100,36 @@ def test_compiling_a_kernel_is_off_the_clock_and_the_limit_holds_afterwards(solv
 
 
 @pytest.mark.parametrize(("method", "cause"), [("segfault", "signal 11"), ("exit", "exit code 3")])
-def test_a_crash_is_a_record_and_the_next_run_is_unhurt(solve, method, cause):
-    record = solve(f"method={method}")
-    assert (record.status, kept(record)) == ("crashed", PROGRESS)
+def test_a_crash_is_a_record_and_the_next_run_is_unhurt(supervise, method, cause):
+    seen = []
+    record, failure = supervise(f"method={method}", on_look=seen.append)
+    assert (record.status, kept(record), failure) == ("crashed", PROGRESS, FailureKind.CRASH)
+    # A checkpoint that is made while a new process judges the placement must still hold it.
+    assert (seen[-1].stage, seen[-1].attempt.outcome.placement) == ("judging", [Sensor(1)])
     assert cause in record.error
     assert ("plugin.py" in record.log) == (method == "segfault")
-    assert solve().status == "optimal"
+    record, failure = supervise()
+    assert (record.status, failure) == ("optimal", None)
 
 
 @pytest.mark.parametrize("error", [MemoryError(), OSError(errno.ENOMEM, "no memory")], ids=repr)
-def test_a_supervisor_that_gets_no_memory_ends_the_run_as_the_kernel_would(solve, error):
-    class Starved(Follower):
-        told = False
+def test_a_supervisor_that_gets_no_memory_ends_the_run_as_the_kernel_would(supervise, error):
+    def starve(snapshot):
+        if snapshot.stage == "solving" and len(snapshot.attempt.trace) == 2:
+            raise error
 
-        def looked(self, attempt, peak_memory):
-            if len(attempt.trace) == 2 and peak_memory:
-                raise error
-
-        def out_of_memory(self):
-            self.told = True
-
-    record = solve("method=loop", follower=(follower := Starved()))
-    assert (record.status, kept(record), follower.told) == ("crashed", PROGRESS, True)
-    assert "ran out of memory" in record.error
+    record, failure = supervise("method=loop", on_look=starve)
+    assert (record.status, kept(record)) == ("crashed", PROGRESS)
+    assert failure is FailureKind.OUT_OF_MEMORY
     assert record.peak_memory
     assert record.seconds > 0
 
 
 def test_progress_is_saved_when_no_thread_can_start(solve):
-    class Listed(Saver):
-        def _send(self, value):
-            sent.append(value)
-
     sent, usual = [], threading.stack_size(2**60)
     try:
-        with Listed("task", eager=True) as saver:
-            record = solve("method=loop", "limits.time=0.1", follower=saver)
+        with Saver(sent.append, eager=True) as saver:
+            record = solve("method=loop", "limits.time=0.1", on_look=saver.look)
     finally:
         threading.stack_size(usual)
     assert (record.status, kept(record)) == ("time_limit", PROGRESS)

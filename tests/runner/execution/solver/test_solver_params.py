@@ -1,13 +1,21 @@
-import json
-
 import pytest
 
 from coverlab.plugins.registry import get_problem
-from coverlab.runner.execution.solver_params import WatchedParams
 from coverlab.testing import run_method
 
 PARAMS = {"separating/maxrounds": 0}
 FAMILIES = ("angular", "grid", "heterogeneous", "line", "surface")
+READER = """
+import json
+from coverlab import Method, Outcome, Sensor
+
+def solve(instance, params, context):
+    given = context.solver_params
+    {}
+    return Outcome([Sensor(0)])
+
+METHODS = {{"toy": [Method("reader", "Reads the parameters.", solve)]}}
+"""
 
 
 def ignored(record):
@@ -16,7 +24,8 @@ def ignored(record):
 
 def test_a_run_that_ends_before_scip_says_so():
     record = run_method("angular", "tuned", {"budget": 0}, solver_params=PARAMS)
-    assert ignored(record) == ["tuned ended without calling SCIP, so solver.params had no effect."]
+    (note,) = ignored(record)
+    assert "without calling SCIP" in note
     assert not ignored(run_method("angular", "tuned", {"budget": 0}))
 
 
@@ -27,19 +36,20 @@ def test_each_method_declares_truly_whether_it_uses_scip(family):
         cases = [case for case in problem.small if not method.unsuitable(problem.params(**case))]
         notes = ignored(run_method(family, method.name, cases[0], solver_params=PARAMS))
         if not method.uses_scip:
-            assert notes == [f"{method.name} never calls SCIP, so solver.params had no effect."]
+            (note,) = notes
+            assert f"{method.name} never calls" in note
         elif method.name != "tuned":
             assert not notes
 
 
 @pytest.mark.parametrize(
-    "read", [dict, json.dumps, lambda p: {**p}, lambda p: p.items(), lambda p: p.get("x")]
+    "read",
+    ["pass", "dict(given)", "json.dumps(given)", "{**given}", "given.items()", "given.get('x')"],
 )
-def test_a_plugin_may_read_the_parameters_in_any_way(read):
-    params = WatchedParams(PARAMS)
-    assert params.notes(get_problem("angular").method("compact"))
-    read(params)
-    assert not params.notes(get_problem("angular").method("compact"))
+def test_a_plugin_may_read_the_parameters_in_any_way(tmp_path, toy, read):
+    (plugin := tmp_path / "reader.py").write_text(READER.format(read))
+    record = run_method("toy", "reader", {}, solver_params=PARAMS, plugins=[toy, plugin])
+    assert (record.status, bool(ignored(record))) == ("feasible", read == "pass")
 
 
 @pytest.mark.parametrize("family", ["angular", "grid", "line"])

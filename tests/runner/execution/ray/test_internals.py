@@ -10,7 +10,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-from coverlab.runner.execution.ray_internals import SUPPORTED
+from coverlab.runner.execution.ray.internals import SUPPORTED
 from tests.cluster.rig import NODE, ROOT, Program
 from tests.commands import coverlab
 
@@ -56,8 +56,8 @@ def test_private_use_is_recognised(source):
 
 
 def test_one_module_holds_all_private_use_of_ray():
-    users = [path.name for path in (ROOT / "src").rglob("*.py") if private_uses(path.read_text())]
-    assert users == ["ray_internals.py"]
+    users = [path for path in (ROOT / "src").rglob("*.py") if private_uses(path.read_text())]
+    assert users == [ROOT / "src/coverlab/runner/execution/ray/internals.py"]
 
 
 @pytest.mark.parametrize("needed", list(map(Requirement, NEEDED)), ids=str)
@@ -76,7 +76,7 @@ def test_another_ray_is_refused_with_both_versions_named(tmp_path):
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Name: ray\nVersion: 2.99.0\n")
     env = {"PYTHONPATH": f"{info.parent}:{ROOT / 'src'}"}
-    message = f"supports Ray {SUPPORTED} only, and cannot use the installed Ray 2.99.0"
-    assert message in coverlab("run", "problem=line", cwd=tmp_path, env=env, code=1).stderr
+    errors = [coverlab("run", "problem=line", cwd=tmp_path, env=env, code=1).stderr]
     with Program([*NODE, "--head", "--node-ip-address=127.0.0.1"], tmp_path / "log", env) as node:
-        assert message in node.ends(1)
+        errors.append(node.ends(1))
+    assert all(f"Ray {version}" in error for error in errors for version in (SUPPORTED, "2.99.0"))

@@ -7,7 +7,7 @@ here against it, then change `SUPPORTED` and the range in pyproject.toml.
 import functools
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -53,37 +53,66 @@ def temp_dir(folder: Path) -> str:
     return str(folder / "ray")
 
 
-@_private()
-def offer_at_most(memory: int) -> None:
-    """For a node that this process starts next. Ray sees only the limit of the top cgroup."""
-    from ray._private import utils
-
-    estimate = utils.estimate_available_memory
-    utils.estimate_available_memory = lambda: min(memory, estimate())
-
-
-def connect(options: Mapping[str, Any], folder: Path | None) -> None:
-    """`ray.init`, with Ray's files in `folder`."""
+def connect(address: str, folder: Path | None) -> None:
+    """`ray.init`, by way of the node that has its files in `folder`."""
     with _private():
         import ray
 
         # Otherwise files in the driver's folder would shadow the modules that workers import.
         job = ray.job_config.JobConfig(_client_job=True)
     ray.init(
+        address,
         logging_level=logging.ERROR,
         log_to_driver=False,
         job_config=job,
         _temp_dir=folder and temp_dir(folder),
-        **options,
+    )
+
+
+class OwnNode(NamedTuple):
+    """A node that this process has started, and the address of its cluster. Keep it referenced."""
+
+    address: str
+    stop: Callable[[], None]
+
+
+def start_private_head(folder: Path, cores: int, memory: int, store_bytes: int) -> OwnNode:
+    """A cluster of one node, for coverlab's tasks alone. `ray.init` has too few options for it."""
+    _leave_out_services()
+    offer = {"num_cpus": cores, "memory": memory, "object_store_memory": store_bytes}
+    return _start_node(folder, head=True, include_dashboard=False, no_monitor=True, **offer)
+
+
+def start_empty_node(address: str, ip: str, folder: Path, store_bytes: int) -> OwnNode:
+    """Adds a node without CPUs to a cluster."""
+    return _start_node(
+        folder,
+        head=False,
+        gcs_address=address,
+        node_ip_address=ip,
+        num_cpus=0,
+        object_store_memory=store_bytes,
+        dashboard_agent_listen_port=0,
     )
 
 
 @_private()
-def leave_out_services() -> None:
-    """For a cluster that this process starts next, and that only runs coverlab's tasks.
+def _start_node(folder: Path, *, head: bool, **options: Any) -> OwnNode:
+    """The options are those that `ray start` would pass on."""
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
 
-    Such a cluster needs no autoscaler, API server, log monitor or agents. They are five Python
-    processes, which take more time to start than all the rest.
+    params = RayParams(num_gpus=0, temp_dir=temp_dir(folder), include_log_monitor=False, **options)
+    node = Node(params, head=head, shutdown_at_exit=False, spawn_reaper=True, ray_init_cluster=head)
+    stop = functools.partial(node.kill_all_processes, check_alive=False, allow_graceful=True)
+    return OwnNode(node.gcs_address, stop)
+
+
+@_private()
+def _leave_out_services() -> None:
+    """Patches Ray to start no API server and no agents, for which it has no options.
+
+    The server would add a second to each sweep's start, and the agents nearly two.
     """
     from ray import _raylet
     from ray._private import ray_constants, services
@@ -119,7 +148,7 @@ def leave_out_services() -> None:
         ["/bin/sh", "-c", "read -r line"] if kind in agents else python(kind, *rest)
     )
     Node.start_raylet = start_without_agents
-    Node.start_monitor = Node.start_api_server = Node.start_log_monitor = lambda *_, **__: None
+    Node.start_api_server = lambda *_, **__: None
 
 
 @_private()
@@ -142,23 +171,11 @@ def start_command(ip: str) -> Any:
 
 
 @_private()
-def start_empty_node(address: str, ip: str, folder: Path, store_bytes: int) -> Callable[[], None]:
-    """Adds a node without CPUs to a cluster, and returns the function that ends it."""
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
+def default_store_bytes(memory: int) -> int:
+    """The object store that Ray gives a node with that much memory."""
+    from ray._private.utils import resolve_object_store_memory
 
-    params = RayParams(
-        gcs_address=address,
-        node_ip_address=ip,
-        num_cpus=0,
-        num_gpus=0,
-        object_store_memory=store_bytes,
-        temp_dir=temp_dir(folder),
-        include_log_monitor=False,
-        dashboard_agent_listen_port=0,
-    )
-    node = Node(params, head=False, shutdown_at_exit=False, spawn_reaper=True)
-    return functools.partial(node.kill_all_processes, check_alive=False, allow_graceful=True)
+    return int(resolve_object_store_memory(memory))
 
 
 @_private()

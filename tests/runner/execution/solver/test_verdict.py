@@ -5,7 +5,7 @@ import pytest
 
 from coverlab import Outcome, Sensor
 from coverlab.plugins.registry import get_problem, plugged_in
-from coverlab.runner.execution.verdict import judge
+from coverlab.runner.execution.solver.verdict import judge
 
 FOUR = [Sensor(4)]
 

@@ -1,4 +1,4 @@
-"""The nodes of a connected cluster, as they come and go, and why none of them starts a run."""
+"""The nodes of a connected cluster, as they come and go, and what may be wrong with them."""
 
 import time
 from collections.abc import Callable, Collection
@@ -7,11 +7,10 @@ from coverlab.core.errors import ClusterError
 from coverlab.core.record import PACKAGES, Record
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import changed_code, code_version
-from coverlab.runner.execution.addresses import is_loopback
-from coverlab.runner.execution.cluster import patience_from
-from coverlab.runner.execution.demand import Needs
-from coverlab.runner.execution.environment import describe_environment
-from coverlab.runner.execution.ray_calls import Node, RayCalls
+from coverlab.runner.execution.ray.addresses import is_loopback
+from coverlab.runner.execution.ray.client import Needs, Node
+from coverlab.runner.execution.ray.gateway import Cluster, patience_from
+from coverlab.runner.execution.solver.records import describe_environment
 
 _VERSIONS = ("coverlab", "scip", "pyscipopt", PACKAGES)
 # A busy machine may take this long to start a worker.
@@ -23,24 +22,24 @@ _IDLE_SECONDS = 2.0
 class Nodes:
     """`live` are the nodes that could take runs at the last look. `known` has the lost ones too."""
 
-    def __init__(self, ray: RayCalls, notify: Callable[[str], None]) -> None:
-        self._ray, self._notify = ray, notify
+    def __init__(self, cluster: Cluster, notify: Callable[[str], None]) -> None:
+        self._cluster, self._notify = cluster, notify
         self._patience = patience_from("COVERLAB_WAIT_FOR_NODES", 600)
         self._cores_seen = self._active_at = self._held_at = time.monotonic()
         self._held = False  # other jobs left no room at the last look
-        self.own_id, self._own = ray.own_node()
-        self.autoscaled = ray.autoscaled()
+        self.own_id, self._own = cluster.own_node()
+        self.autoscaled = any(state.group for state in cluster.node_states().values())
         self.live: dict[str, Node] = {}
         self.known: dict[str, Node] = {}
         self.unreachable: dict[str, Node] = {}
         self.cores = 0
         self.last_departed: list[str] = []
         # Why a task last failed before it began, if none has begun since.
-        self.failure: str | None = None
+        self.failure = ""
 
     def look(self) -> bool:
         """Whether the nodes have changed. Raises `ClusterError` if the sweep cannot go on."""
-        before, found = self.live | self.unreachable, self._ray.nodes()
+        before, found = self.live | self.unreachable, self._cluster.nodes()
         for id_ in before.keys() - found.keys():
             self.last_departed = [id_]
             name = f"{id_[:8]} on {before[id_].host}"
@@ -60,9 +59,9 @@ class Nodes:
         nodes = self.live | self.unreachable  # which may come back
         return max((n.memory for id_, n in nodes.items() if id_ not in avoided), default=None)
 
-    def active(self) -> None:
+    def note_activity(self) -> None:
         """A node has been seen to work on a run."""
-        self._active_at, self._held, self.failure = time.monotonic(), False, None
+        self._active_at, self._held, self.failure = time.monotonic(), False, ""
 
     def idle(self) -> bool:
         return self.cores > 0 and time.monotonic() - self._active_at > _IDLE_SECONDS
@@ -75,7 +74,7 @@ class Nodes:
     def explain_idleness(self, sent: Collection[Needs]) -> None:
         """Ray leaves tasks pending in silence. Raises `ClusterError` if that lasts too long."""
         full = not self.failure and not self._has_room(sent)
-        held = full and self._ray.has_other_jobs()
+        held = full and self._cluster.has_other_jobs()
         if held or self._held:  # they may have let go only a moment ago
             self._held, self._held_at = held, time.monotonic()
         if held and self._held_at - self._active_at > _STARTING_SECONDS:
@@ -101,9 +100,10 @@ class Nodes:
 
     def _has_room(self, sent: Collection[Needs]) -> bool:
         return any(
-            cores >= needs.cores and memory >= (needs.memory or 0) and id_ not in needs.avoided
-            for id_, (cores, memory) in self._ray.unreserved().items()
+            free.cores >= needs.cores and free.memory >= (needs.memory or 0)
+            for id_, free in self._cluster.node_states().items()
             for needs in set(sent)
+            if id_ not in needs.avoided
         )
 
     def _out_of_reach(self, node: Node) -> bool:
@@ -136,7 +136,7 @@ class Nodes:
                 f"{mend}, then run the same command again."
             )
         else:
-            self.active()  # so that the first node gets its full time to start
+            self.note_activity()  # so that the first node gets its full time to start
             self._notify(
                 f"The cluster has no {which} with a CPU. Waiting up to {self._patience:g} s."
             )

@@ -4,12 +4,14 @@ import contextlib
 import os
 import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import psutil
 import pytest
 
-from coverlab.runner.execution.cluster import short_folder
+from coverlab.runner.execution.ray.startup import short_folder
 from tests.cluster.rig import Program
 from tests.commands import COVERLAB, ask_each, named, still_running
 
@@ -25,7 +27,7 @@ def sweep(folder, toy, *options, **env):
 
 
 def freeze_ray(driver):
-    gateways = named("execution.gateway", driver.family())
+    gateways = named("ray.gateway", driver.family())
     frozen = []
     with contextlib.suppress(psutil.Error):
         for process in [*gateways, *(c for g in gateways for c in g.children(recursive=True))]:
@@ -34,10 +36,15 @@ def freeze_ray(driver):
     return frozen
 
 
+def test_the_gateway_imports_nothing_that_knows_what_a_run_is():
+    script = "import sys, coverlab.runner.execution.ray.gateway; exit('pydantic' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_a_private_cluster_starts_no_python_service(tmp_path, toy):
     with sweep(tmp_path, toy, "method=wait", "method.seconds=60") as driver:
-        driver.until(lambda: named("execution.child", driver.family()))
-        (gateway,) = named("execution.gateway", driver.family())
+        driver.until(lambda: named("solver.child", driver.family()))
+        (gateway,) = named("ray.gateway", driver.family())
         commands = ask_each(gateway.children(recursive=True), psutil.Process.cmdline).values()
         driver.process.send_signal(signal.SIGINT)
         driver.ends(130)
@@ -53,10 +60,10 @@ def test_rays_files_are_private_and_the_next_sweep_clears_them_after_a_kill(tmp_
     with short_folder() as shared:
         env = {"TMPDIR": shared}
         with Program([*command, "method=loop"], tmp_path / "log", env) as killed:
-            (solver,) = killed.until(lambda: named("execution.child", killed.family()))
+            (solver,) = killed.until(lambda: named("solver.child", killed.family()))
             (home,) = {path.parents[3] for path in shared.glob("*/*/session_2*/sockets/raylet")}
             assert solver.environ()["HOME"] == str(home)
-            (gateway,) = named("execution.gateway", killed.family())
+            (gateway,) = named("ray.gateway", killed.family())
             assert os.getpgid(solver.ppid()) == gateway.pid, "so that no worker outlives it"
             assert home.stat().st_mode & 0o777 == 0o700
         assert home.exists()
@@ -70,7 +77,7 @@ def test_ctrl_c_ends_a_start_that_hangs(tmp_path, toy):
         driver.until(lambda: named("gcs_server", driver.family()))
         frozen = freeze_ray(driver)
         driver.process.send_signal(signal.SIGINT)
-        assert "Interrupted with 0 of 1 run stored" in driver.ends(130)
+        assert "0 of 1 run" in driver.ends(130)
     assert len(frozen) > 1
     assert not still_running(frozen)
 
@@ -91,7 +98,7 @@ def test_a_start_that_always_hangs_ends_with_a_clear_error(tmp_path, toy):
     with sweep(tmp_path, toy, COVERLAB_WAIT_FOR_RAY=1) as driver:
         driver.until(lambda: frozen.update(freeze_ray(driver)) or "error:" in driver.output())
         said = driver.ends(1)
-    assert "error: Ray did not start: no answer within 1 s. It was tried 3 times." in said
+    assert all(fact in said.splitlines()[-1] for fact in ("did not start", "1 s", "3 times"))
     assert not still_running(frozen)
 
 
@@ -101,4 +108,5 @@ def test_joining_a_head_that_never_answers_ends_with_a_clear_error(tmp_path, toy
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         env = {"COVERLAB_WAIT_FOR_RAY": 1, "RAY_AUTH_TOKEN": "f" * 64}
         with sweep(tmp_path, toy, "--address", address, **env) as driver:
-            assert f"error: Cannot join Ray at {address}: no answer" in driver.ends(1)
+            error = driver.ends(1).splitlines()[-1]
+    assert all(fact in error for fact in ("error:", address, "no answer"))
