@@ -3,7 +3,7 @@ import pytest
 from coverlab.core.context import Context
 from coverlab.mip import Program, Rows
 from coverlab.mip.highs import load, solve_with_highs
-from tests.mip.test_model import knapsack
+from tests.mip.test_scip import knapsack
 
 
 @pytest.mark.parametrize(

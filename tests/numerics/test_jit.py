@@ -123,7 +123,7 @@ def test_highs_gets_back_the_time_for_which_a_callback_compiled():
 @pytest.mark.slow
 @pytest.mark.parametrize("edit", [("x + 1", "x + 11"), ("STEP = 2", "STEP = 12")])
 def test_an_edit_in_another_file_is_compiled_again(tmp_path, edit):
-    parts = "from coverlab.numerics.kernel_parts import part\n@part\ndef more(x): return x + 1\n"
+    parts = "from coverlab.numerics.jit import part\n@part\ndef more(x): return x + 1\n"
     sources = {"parts": parts, "numbers_": "STEP = 2\n"}
     sources["kernel"] = """
 from coverlab.numerics.jit import compiled

@@ -36,11 +36,11 @@ def solve_with_highs(
     options = {"mip_rel_gap": gap, "random_seed": context.seed, "time_limit": context.time_left()}
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    watcher = _Watcher(highs, program.sense, on_solution, on_bound)
+    trace = _Trace(highs, program.sense, on_solution, on_bound)
     with CLOCK.heard_by(_TimeLimit(highs, options["time_limit"])):
         run(highs)
-    if watcher.error:
-        raise watcher.error
+    if trace.error:
+        raise trace.error
     info = highs.getInfo()
     context.count(nodes=max(info.mip_node_count, 0))
     stop = _stop(highs, program)
@@ -104,7 +104,7 @@ class _TimeLimit(Listener):
         self._highs.setOptionValue("time_limit", self._seconds)
 
 
-class _Watcher:
+class _Trace:
     """Passes improvements on as they happen, and keeps an exception out of HiGHS's own code."""
 
     def __init__(

@@ -10,7 +10,7 @@ from coverlab.coverage.engine.cover import Cover
 from coverlab.coverage.engine.matrix import Matrix
 from coverlab.coverage.engine.standing import Standing
 from coverlab.coverage.engine.tuning import Tuning
-from coverlab.numerics.resolution import Resolution
+from coverlab.numerics.units import Resolution
 
 seeds = st.integers(0, 10**6)
 tunings = st.builds(

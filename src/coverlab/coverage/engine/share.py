@@ -15,7 +15,7 @@ from coverlab.coverage.engine.most import Most
 from coverlab.coverage.engine.relaxation import Prices, Relaxation
 from coverlab.coverage.engine.standing import Standing
 from coverlab.coverage.engine.tuning import Tuning
-from coverlab.numerics.resolution import Resolution
+from coverlab.numerics.units import Resolution
 
 _NEWTON_STEPS, _ROUNDS = 5, 5
 # The search has a budget this far from the bound towards the best cost.

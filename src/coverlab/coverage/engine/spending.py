@@ -13,7 +13,7 @@ from coverlab.coverage.engine.priced.pricing import Pricing
 from coverlab.coverage.engine.relaxation import Prices
 from coverlab.coverage.engine.standing import Standing
 from coverlab.coverage.engine.tuning import Tuning
-from coverlab.numerics.resolution import Resolution
+from coverlab.numerics.units import Resolution
 
 _PRICING_SHARE = 0.1
 

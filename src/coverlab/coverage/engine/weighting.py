@@ -14,8 +14,7 @@ from numba import float64, int64, types, uint32
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
 from coverlab.coverage.engine.matrix import Columns, Floats, Lists
-from coverlab.numerics.jit import compiled
-from coverlab.numerics.kernel_parts import F1, I1, part
+from coverlab.numerics.jit import F1, I1, compiled, part
 
 _FIRST_WEIGHT = 10.0
 _TABU_STEPS = 3

@@ -13,7 +13,7 @@ from numba import int64, uint32
 from numpy.typing import NDArray
 
 from coverlab.coverage.engine.matrix import Floats, Index
-from coverlab.numerics.kernel_parts import part
+from coverlab.numerics.jit import part
 
 OUT, FREE, IN = 0, 1, 2
 EPSILON = float(np.finfo(np.float64).eps)

@@ -28,8 +28,7 @@ from coverlab.coverage.engine.priced.node import (
 )
 from coverlab.coverage.engine.question import limit_blocks
 from coverlab.coverage.engine.relaxation import Prices
-from coverlab.numerics.jit import compiled
-from coverlab.numerics.kernel_parts import F1, F2
+from coverlab.numerics.jit import F1, F2, compiled
 
 _WORK_PER_CLOCK_CHECK = 50_000_000
 

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.coverage.engine.matrix import Columns, Index, Matrix
-from coverlab.numerics.jit import compiled
-from coverlab.numerics.kernel_parts import part
+from coverlab.numerics.jit import compiled, part
 
 Counts = NDArray[np.int32]
 # The last two holders, so that a slot is its own number.

@@ -12,8 +12,7 @@ import numpy as np
 
 from coverlab.coverage.engine.matrix import Columns, Index
 from coverlab.coverage.engine.unicost.ledger import EMPTY, LEDGER, NOBODY, Ledger, credit, put
-from coverlab.numerics.jit import compiled
-from coverlab.numerics.kernel_parts import I1, part
+from coverlab.numerics.jit import I1, compiled, part
 
 # A loss of so many times the warmth is not worth a draw.
 _HOPELESS = 7

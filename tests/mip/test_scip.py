@@ -10,7 +10,7 @@ import pytest
 from coverlab.core.context import Context, OutOfTime, relative_gap
 from coverlab.mip import Mip, Program, Rows
 from coverlab.mip.highs import solve_with_highs
-from coverlab.mip.model import solve_with_scip
+from coverlab.mip.scip import solve_with_scip
 from coverlab.testing import run_method
 
 
@@ -100,7 +100,7 @@ def test_ctrl_c_inside_scip_is_not_swallowed():
 import os, signal
 from coverlab.core.context import Context
 from coverlab.mip import Mip
-from tests.mip.test_model import knapsack
+from tests.mip.test_scip import knapsack
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sent = []
 def interrupt(bound):
