@@ -3,9 +3,12 @@
 import subprocess
 import sys
 import time
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pytest
+from numba import int32
+from numpy.typing import NDArray
 
 from coverlab.core.clock import CLOCK
 from coverlab.core.context import Context
@@ -62,7 +65,7 @@ def test_a_run_compiles_only_the_kernels_that_it_calls(tmp_path):
     )
     modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")}
     assert "matrix" in modules
-    assert not modules & {"annealing", "weighting", "subgradient"}  # all three are imported
+    assert not modules & {"annealing", "exchange", "tree"}  # all three are imported
 
 
 def test_the_first_call_imports_nothing_while_the_clock_runs(tmp_path):
@@ -84,6 +87,24 @@ def test_a_kernel_keeps_its_own_options_when_another_kernel_needs_it_first():
     assert twice(4) == 0.5
     with pytest.raises(ZeroDivisionError):
         inverse(0)
+
+
+class Table(NamedTuple):
+    cells: Annotated[NDArray[np.int32], int32[:, ::1]]
+    scale: float
+
+
+@compiled(allocates=False)
+def look_up(table: Table, place: NDArray[np.uint32], negate: bool) -> tuple[float, int]:
+    value = table.scale * table.cells[place[0], place[1]]
+    return -value if negate else value, len(place)
+
+
+def test_a_kernel_without_a_signature_takes_what_its_annotations_say():
+    table, place = Table(np.array([[1, 2], [3, 4]], np.int32), 0.5), np.array([1, 0], np.uint32)
+    assert look_up(table, place, True) == (-1.5, 2)
+    with pytest.raises(TypeError):
+        look_up(table, place.astype(np.int64), True)
 
 
 def test_scip_gets_back_the_time_for_which_a_callback_compiled():

@@ -48,7 +48,7 @@ def compiled(
     one axis unless `Annotated` gives its Numba type. A kernel that makes no array should say so:
     it then counts no references, and compiles sooner.
     """
-    return lambda function: Kernel(function, signature, _nrt=allocates, **options)
+    return lambda function: Kernel(function, signature, **({"_nrt": allocates} | options))
 
 
 def part_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -59,6 +59,14 @@ def part_with(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 part = part_with(fastmath=True)
 # For sums whose order matters.
 strict_part = part_with(fastmath=False)
+# Pasted into its caller, whose options it takes. It costs no call, and may return a slice.
+inlined = part_with(inline="always")
+
+
+@inlined
+def next_random(state: np.uint64) -> np.uint64:
+    """Knuth's linear congruential generator, since Numba's own is slow to compile."""
+    return state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 class Kernel:

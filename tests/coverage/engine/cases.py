@@ -1,4 +1,4 @@
-"""Small random covering problems, and their answers by enumeration."""
+"""Small covering problems: random ones with their answers by enumeration, and planted ones."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,13 @@ from hypothesis import strategies as st
 
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
+from coverlab.coverage.engine.incumbent import Incumbent
 from coverlab.coverage.engine.matrix import Matrix
-from coverlab.coverage.engine.standing import Standing
-from coverlab.coverage.engine.tuning import Tuning
+from coverlab.coverage.engine.params import Tuning
+from coverlab.coverage.engine.relaxation import Relaxation
 from coverlab.numerics.units import Resolution
+
+NOTHING = np.zeros(0, dtype=np.int64)
 
 seeds = st.integers(0, 10**6)
 tunings = st.builds(
@@ -76,10 +79,10 @@ def random_case(seed, *, plain=False):
     return Case(cover, table, choices, choices @ cover.costs, unmet @ cover.weights, ~unmet.any(1))
 
 
-def standing_for(amounts, seed=0, **keys):
+def incumbent_for(amounts, seed=0, **keys):
     """With the lists of all choices and bounds that it passes on."""
     step, choices, bounds = Resolution.of(amounts).step, [], []
-    standing = Standing(
+    incumbent = Incumbent(
         Context(seed=seed),
         lambda *choice: choices.append(choice),
         bounds.append,
@@ -87,4 +90,37 @@ def standing_for(amounts, seed=0, **keys):
         lambda _: 0.0 if step else 1e-7,
         **keys,
     )
-    return standing, choices, bounds
+    return incumbent, choices, bounds
+
+
+def first_prices(cover):
+    return Relaxation(cover).best
+
+
+def discs(count, radius, seed=0):
+    points = np.random.default_rng(seed).random((count, 2))
+    return points, np.linalg.norm(points[:, None] - points, axis=2) <= radius
+
+
+def random_discs(seed, n_rows, n_columns, radius):
+    """Random random_discs over points in a square, without the points that none reaches."""
+    random = np.random.default_rng(seed)
+    points, centres = random.random((n_rows, 2)), random.random((n_columns, 2))
+    points = points[points[:, 0].argsort()]
+    table = np.linalg.norm(points[:, None] - centres, axis=2) < radius * random.random(n_columns)
+    return table[table.any(axis=1)]
+
+
+def tiling(side=6):
+    """Squares of 3 × 3 cells on a board that exactly side² of them tile, in a random order."""
+    cells = np.random.default_rng(0).permutation(np.argwhere(np.ones((3 * side, 3 * side))))
+    table = np.abs(cells[:, None] - cells).max(axis=2) <= 1
+    return Cover.of(Matrix.of(table), positions=1.0 * cells), side**2
+
+
+def planted_partition(seed, count, size):
+    """Columns of one size, of which `count` partition the rows."""
+    random = np.random.default_rng(seed)
+    partition = np.arange(count * size)[:, None] // size == np.arange(count)
+    decoys = random.permuted(np.tile(partition, 12), axis=0)
+    return random.permutation(np.hstack([partition, decoys]), axis=1)

@@ -1,5 +1,6 @@
 """The covering engine. Nothing here knows a family or a file.
 
-`most.cover_most` and `cheapest.cover_cheapest` take a `cover.Cover`, and keep a `standing.Standing`
-up to date. Work is counted in matrix entries and never by the clock, so a run repeats exactly.
+A `cover.Cover` states a problem, and a *choice* is a set of its columns. `max_cover`, `set_cover`
+and `min_cost` solve it, and keep an `incumbent.Incumbent` up to date. Work is counted in matrix
+entries and never by the clock, so a run repeats exactly.
 """

@@ -16,9 +16,10 @@ class Cover:
     """Row i is *met* when the entries of the chosen columns add up to `needs[i]`.
 
     At most `room` columns of one group may be chosen, and at most `limits[k]` of kind k. Kind 0 has
-    no limit. Reductions drop rows and columns: `labels`
-    are the columns' numbers before that, in rising order, and `lost` is the weight of dropped rows
-    that nothing can meet. `positions`, by label, lie close for columns that cover much the same.
+    no limit. `positions`, by label, lie close for columns that cover much the same.
+
+    Reductions drop rows and columns. `labels` are the columns' numbers before that, in rising
+    order, and `lost` is the weight of dropped rows that nothing can meet.
     """
 
     matrix: Matrix

@@ -6,16 +6,18 @@ a column then cost its runs and not its entries, and a matrix of 10⁸ entries f
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
+from numba import int64, uint32
 from numpy.typing import NDArray
 from scipy import sparse
 
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import compiled, inlined
 
 # Unsigned, because Numba would otherwise test each index for counting from the end.
 Index = NDArray[np.uint32]
+Runs = Annotated[NDArray[np.uint32], uint32[:, ::1]]
 Columns = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -33,6 +35,25 @@ class Lists(NamedTuple):
         return self if len(self.values) else self._replace(values=np.ones(len(self.items)))
 
 
+class Incidence(NamedTuple):
+    """A matrix of ones as kernels read it: listed by column, and by row."""
+
+    starts: Index
+    rows: Index
+    row_starts: Index
+    columns: Index
+
+
+@inlined
+def rows_in(matrix: Incidence, column: int) -> Index:
+    return matrix.rows[matrix.starts[column] : matrix.starts[column + 1]]
+
+
+@inlined
+def columns_in(matrix: Incidence, row: int) -> Index:
+    return matrix.columns[matrix.row_starts[row] : matrix.row_starts[row + 1]]
+
+
 @dataclass(frozen=True, eq=False)
 class Matrix:
     """Column j has the rows from runs[r, 0] up to runs[r, 1], for starts[j] ≤ r < starts[j + 1].
@@ -42,7 +63,7 @@ class Matrix:
 
     n_rows: int
     starts: Index
-    runs: Index
+    runs: Runs
     values: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
@@ -102,6 +123,10 @@ class Matrix:
         lists = Lists(starts, np.empty(self.entries, np.uint32), np.empty_like(self.values))
         _transpose(self.starts, self.runs, self.values, starts.copy(), lists.items, lists.values)
         return lists
+
+    @functools.cached_property
+    def incidence(self) -> Incidence:
+        return Incidence(*self.by_column[:2], *self.by_row[:2])
 
     def column(self, column: int) -> tuple[Index, Floats | float]:
         """The rows of a column, and its entries in them."""
@@ -176,9 +201,9 @@ class Matrix:
         return before[self.starts]
 
 
-@compiled("u4[::1](u4[:, ::1])")
-def _spread(runs: Index) -> Index:
-    """All the numbers in the runs."""
+@compiled()
+def _spread(runs: Runs) -> Index:
+    """SetCoverSearch the numbers in the runs."""
     count = 0
     for run in range(len(runs)):
         count += runs[run, 1] - runs[run, 0]
@@ -190,15 +215,15 @@ def _spread(runs: Index) -> Index:
     return items
 
 
-def _joined(starts: Index, runs: Index) -> tuple[Index, Index]:
+def _joined(starts: Index, runs: Runs) -> tuple[Index, Runs]:
     """Without empty runs, and with those that touch made one. Overwrites `runs`."""
     starts = starts.copy()
     _join(starts, runs)
     return starts, runs[: starts[-1]].copy()
 
 
-@compiled("void(u4[::1], u4[:, ::1])")
-def _join(starts: Index, runs: Index) -> None:
+@compiled(allocates=False)
+def _join(starts: Index, runs: Runs) -> None:
     count = first = 0
     for column in range(len(starts) - 1):
         for run in range(first, starts[column + 1]):
@@ -210,8 +235,8 @@ def _join(starts: Index, runs: Index) -> None:
         first, starts[column + 1] = starts[column + 1], count
 
 
-@compiled("u4[:, ::1](u4[::1], u4[:, ::1], u4[::1], u4[:, ::1], u4[::1])")
-def _overlaps(starts: Index, runs: Index, other_starts: Index, others: Index, out: Index) -> Index:
+@compiled()
+def _overlaps(starts: Index, runs: Runs, other_starts: Index, others: Runs, out: Index) -> Runs:
     common, count = np.empty((len(runs) + len(others), 2), np.uint32), 0
     for column in range(len(starts) - 1):
         mine, theirs = np.int64(starts[column]), np.int64(other_starts[column])
@@ -227,9 +252,9 @@ def _overlaps(starts: Index, runs: Index, other_starts: Index, others: Index, ou
     return common[:count]
 
 
-@compiled("void(u4[::1], u4[:, ::1], f8[::1], u4[::1], u4[::1], f8[::1])")
+@compiled(allocates=False)
 def _transpose(
-    starts: Index, runs: Index, values: Floats, free: Index, columns: Index, by_row: Floats
+    starts: Index, runs: Runs, values: Floats, free: Index, columns: Index, by_row: Floats
 ) -> None:
     entry = 0
     for column in range(len(starts) - 1):
@@ -242,8 +267,8 @@ def _transpose(
                 entry += 1
 
 
-@compiled("f8[::1](u4[::1], u4[:, ::1], i8[:], i8)")
-def _count(starts: Index, runs: Index, chosen: Columns, n_rows: int) -> Floats:
+@compiled()
+def _count(starts: Index, runs: Runs, chosen: Annotated[Columns, int64[:]], n_rows: int) -> Floats:
     change, counts, count = np.zeros(n_rows + 1, np.int32), np.empty(n_rows), 0
     for column in chosen:
         for run in range(starts[column], starts[column + 1]):
@@ -255,8 +280,8 @@ def _count(starts: Index, runs: Index, chosen: Columns, n_rows: int) -> Floats:
     return counts
 
 
-@compiled("f8[::1](u4[::1], u4[:, ::1], f8[::1], f8[::1])", fastmath={"reassoc"})
-def _sum_entries(starts: Index, runs: Index, values: Floats, prices: Floats) -> Floats:
+@compiled(fastmath={"reassoc"})
+def _sum_entries(starts: Index, runs: Runs, values: Floats, prices: Floats) -> Floats:
     sums, entry = np.empty(len(starts) - 1), np.uint64(0)
     for column in range(len(sums)):
         total = 0.0
@@ -268,8 +293,8 @@ def _sum_entries(starts: Index, runs: Index, values: Floats, prices: Floats) -> 
     return sums
 
 
-@compiled("void(u4[::1], u4[:, ::1], f8[::1], f8[::1], f8[::1])", fastmath={"reassoc"})
-def sum_columns(starts: Index, runs: Index, values: Floats, prices: Floats, sums: Floats) -> None:
+@compiled(fastmath={"reassoc"})
+def sum_columns(starts: Index, runs: Runs, values: Floats, prices: Floats, sums: Floats) -> None:
     if len(values):
         for column, total in enumerate(_sum_entries(starts, runs, values, prices)):
             sums[column] = total
@@ -286,8 +311,8 @@ def sum_columns(starts: Index, runs: Index, values: Floats, prices: Floats, sums
         sums[column] = total
 
 
-@compiled("void(u4[::1], u4[:, ::1], f8[::1], f8[::1], f8[::1])")
-def sum_rows(starts: Index, runs: Index, values: Floats, amounts: Floats, sums: Floats) -> None:
+@compiled()
+def sum_rows(starts: Index, runs: Runs, values: Floats, amounts: Floats, sums: Floats) -> None:
     change, entry = np.zeros(len(sums) + 1), np.uint64(0)
     for column in range(len(amounts)):
         amount = amounts[column]

@@ -1,6 +1,7 @@
 """The parts of weighted set covering by themselves, against enumeration and against HiGHS."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -9,26 +10,23 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, linprog, milp
 
 from coverlab.core.context import Context
-from coverlab.coverage.engine import priced
-from coverlab.coverage.engine.cheapest import cover_cheapest
 from coverlab.coverage.engine.cover import Cover
-from coverlab.coverage.engine.every_row import All
 from coverlab.coverage.engine.matrix import Matrix
-from coverlab.coverage.engine.priced import improver
-from coverlab.coverage.engine.priced.deepening import Deepening
-from coverlab.coverage.engine.priced.first_choice import seek_any
-from coverlab.coverage.engine.priced.pricing import Pricing
-from coverlab.coverage.engine.priced.tree import Tree
-from coverlab.coverage.engine.priced.walk import Walk
+from coverlab.coverage.engine.min_cost import solve_min_cost
+from coverlab.coverage.engine.params import Tuning
 from coverlab.coverage.engine.relaxation import Relaxation
-from coverlab.coverage.engine.tuning import Tuning
-from tests.coverage.engine.cases import random_case, seeds, standing_for
-
-NOTHING = np.zeros(0, dtype=np.int64)
-
-
-def first_prices(cover):
-    return Relaxation(cover).best
+from coverlab.coverage.engine.set_cover import SetCoverSearch
+from coverlab.coverage.engine.weighted import neighbourhoods
+from coverlab.coverage.engine.weighted.neighbourhoods import NeighbourhoodSearch
+from coverlab.coverage.engine.weighted.pricing import Pricing
+from coverlab.coverage.engine.weighted.tree import Deepening, Tree
+from tests.coverage.engine.cases import (
+    NOTHING,
+    first_prices,
+    incumbent_for,
+    random_case,
+    seeds,
+)
 
 
 @settings(max_examples=80)
@@ -52,27 +50,14 @@ def test_deepening_proves_only_true_bounds_on_its_way_to_the_optimum(seed, fixin
     case = random_case(seed)
     assume(case.meets_all.any())
     costs = case.costs[case.meets_all]
-    standing, _, bounds = standing_for(case.cover.costs)
-    question = All(case.cover, standing, Tuning(fixing=fixing), NOTHING)
-    question.offer(np.flatnonzero(case.choices[case.meets_all][costs.argmax()]))
-    standing.prove(0)
-    Deepening(question).run(first_prices(case.cover), 1e9)
-    assert standing.closed
-    assert standing.value == pytest.approx(costs.min(), abs=2e-7)
+    incumbent, _, bounds = incumbent_for(case.cover.costs)
+    search = SetCoverSearch(case.cover, incumbent, Tuning(fixing=fixing))
+    search.offer(np.flatnonzero(case.choices[case.meets_all][costs.argmax()]))
+    incumbent.prove(0)
+    Deepening(search).run(first_prices(case.cover), 1e9)
+    assert incumbent.closed
+    assert incumbent.value == pytest.approx(costs.min(), abs=2e-7)
     assert max(bounds) <= costs.min() + 1e-12
-
-
-@settings(max_examples=60)
-@given(seeds)
-def test_the_walk_reaches_the_optimum_within_needs_groups_and_limits(seed):
-    case = random_case(seed)
-    assume(case.meets_all.any())
-    cover, budget = case.cover, case.costs[case.meets_all].min() + 1e-9
-    walk = Walk(cover, first_prices(cover).rows, np.full(len(cover.costs), cover.room), NOTHING, 1)
-    found = walk.find(budget, 1e6, Context())
-    assume(found is not None)
-    assert case.meets_all[case.index(found)]
-    assert case.costs[case.index(found)] <= budget
 
 
 def plan(seed, n_sites=30, n_rows=60, room=1):
@@ -109,20 +94,20 @@ def optimum_of(cover):
 
 
 @pytest.mark.parametrize("room", [1, 2])
-def test_districts_alone_reach_the_optimum(room, monkeypatch):
-    monkeypatch.setattr(improver, "_FEWEST_FREED", 5)
-    monkeypatch.setattr(improver, "_MOST_FREED", 8)
-    monkeypatch.setattr(improver, "_MOST_AT_ONCE", 0)
+def test_subproblems_alone_reach_the_optimum(room, monkeypatch):
+    monkeypatch.setattr(neighbourhoods, "_FEWEST_FREED", 5)
+    monkeypatch.setattr(neighbourhoods, "_MOST_FREED", 8)
+    monkeypatch.setattr(neighbourhoods, "_MOST_AT_ONCE", 0)
     cover = plan(room, 60, 100, room)
     optimum = optimum_of(cover)
-    standing, choices, _ = standing_for(cover.costs)
-    standing.prove(optimum)
-    question = All(cover, standing, Tuning(), NOTHING)
-    question.offer(np.flatnonzero(np.arange(len(cover.costs)) % 3 == 1))
-    improver.Improver(question).run(Relaxation(cover).run(3, math.inf, Context()), 2e9)
-    assert standing.value == optimum
+    incumbent, choices, _ = incumbent_for(cover.costs)
+    incumbent.prove(optimum)
+    search = SetCoverSearch(cover, incumbent, Tuning())
+    search.offer(np.flatnonzero(np.arange(len(cover.costs)) % 3 == 1))
+    NeighbourhoodSearch(search).run(Relaxation(cover).run(3, math.inf, Context()), 2e9)
+    assert incumbent.value == optimum
     assert len(choices) > 4
-    assert len(standing.labels) > 12
+    assert len(incumbent.labels) > 12
 
 
 def test_a_cover_is_found_where_the_groups_stop_greedy():
@@ -132,21 +117,21 @@ def test_a_cover_is_found_where_the_groups_stop_greedy():
         costs=np.tile([1, 5], 50),
         groups=np.arange(100) // 2,
     )
-    standing, _, _ = standing_for(cover.costs)
-    question = All(cover, standing, Tuning(), NOTHING)
-    question.complete(NOTHING)
-    assert standing.value == math.inf
-    improver.Improver(question).run(first_prices(cover), 1e6)
-    assert standing.value == 250
+    incumbent, _, _ = incumbent_for(cover.costs)
+    search = SetCoverSearch(cover, incumbent, Tuning())
+    search.complete(NOTHING)
+    assert incumbent.value == math.inf
+    NeighbourhoodSearch(search).run(first_prices(cover), 1e6)
+    assert incumbent.value == 250
 
 
 def test_two_rows_that_compete_for_a_site_are_found_among_many():
     table = plan(0, 200, 400).matrix.to_scipy().toarray()
     rivals = np.eye(2, table.shape[1])
     cover = Cover.of(Matrix.of(np.vstack([table, rivals])), groups=np.arange(600) // 3)
-    standing, _, _ = standing_for(cover.costs)
-    seek_any(All(cover, standing, Tuning(), NOTHING), first_prices(cover), 1e6, 0)
-    assert standing.bound == math.inf
+    incumbent, _, _ = incumbent_for(cover.costs)
+    NeighbourhoodSearch(SetCoverSearch(cover, incumbent, Tuning())).run(first_prices(cover), 1e6)
+    assert incumbent.bound == math.inf
 
 
 def test_prices_from_a_core_bound_the_whole_matrix_closely():
@@ -167,18 +152,17 @@ def test_prices_from_a_core_bound_the_whole_matrix_closely():
 def test_a_plan_is_solved_in_the_same_steps_each_time(tuning):
     cover, runs = plan(3), []
     for _ in range(2):
-        standing, choices, bounds = standing_for(cover.costs)
-        cover_cheapest(cover, standing, tuning)
+        incumbent, choices, bounds = incumbent_for(cover.costs)
+        solve_min_cost(cover, incumbent, tuning)
         runs.append(([labels.tolist() for labels, _ in choices], bounds))
     assert runs[0] == runs[1]
-    assert standing.value == standing.bound == optimum_of(cover)
+    assert incumbent.value == incumbent.bound == optimum_of(cover)
 
 
-def test_a_sparse_matrix_goes_to_scip(monkeypatch):
+def test_a_sparse_matrix_goes_to_scip_with_presolve(capfd):
     """The vertices that cover the edges of many triangles, which parity cuts prove at once."""
-    calls, branch = [], priced.branch
-    monkeypatch.setattr(priced, "branch", lambda *a, **k: (calls.append(k), branch(*a, **k)))
     cover = Cover.of(Matrix.of(np.kron(np.eye(40), 1 - np.eye(3))), costs=np.tile([3, 4, 5], 40))
-    standing, _, _ = standing_for(cover.costs)
-    cover_cheapest(cover, standing, Tuning())
-    assert (standing.value, standing.bound, calls) == (280, 280, [{"sparse": True}])
+    incumbent, _, _ = incumbent_for(cover.costs)
+    solve_min_cost(cover, incumbent, Tuning())
+    assert (incumbent.value, incumbent.bound) == (280, 280)
+    assert re.search(r"presolving \([1-9]\d* rounds", capfd.readouterr().out)

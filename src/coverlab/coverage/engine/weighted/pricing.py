@@ -10,9 +10,9 @@ import numpy as np
 
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
-from coverlab.coverage.engine.matrix import Columns, Floats, Index, Mask
+from coverlab.coverage.engine.incumbent import Incumbent
+from coverlab.coverage.engine.matrix import Columns, Floats, Index, Mask, Runs
 from coverlab.coverage.engine.relaxation import Prices, Relaxation
-from coverlab.coverage.engine.standing import Standing
 from coverlab.numerics.jit import compiled
 
 _PER_ROW, _ROUNDS_PER_PRICING = 8, 2
@@ -38,16 +38,16 @@ class Pricing:
     def best(self) -> Prices:
         return self._whole.best
 
-    def climb(self, standing: Standing, work: float) -> Prices:
+    def climb(self, incumbent: Incumbent, work: float) -> Prices:
         """Proves bounds for so much work, and on while that closes a fair share of the gap."""
         until, dearest = self.work + work, math.fsum(self._cover.costs)
         for _ in range(_MOST_PRICINGS):
-            if standing.closed or not standing.context.time_left():
+            if incumbent.closed or not incumbent.context.time_left():
                 break
             before = self.best.bound
-            reachable, bound = self.step(standing.context), self.best.bound
-            standing.prove(bound if bound <= dearest else math.inf)
-            gap = min(standing.cutoff - bound, abs(bound))
+            reachable, bound = self.step(incumbent.context), self.best.bound
+            incumbent.prove(bound if bound <= dearest else math.inf)
+            gap = min(incumbent.cutoff - bound, abs(bound))
             if max(reachable, bound) - before <= _FAIR_SHARE * gap and self.work >= until:
                 break
         return self.best
@@ -59,9 +59,8 @@ class Pricing:
             kept = _cheapest(cover, latest.floors, _PER_ROW)
             kept |= (latest.usage > 0) | (latest.floors <= latest.bound)
         else:
-            kept = _cheapest(
-                cover, cover.costs / np.maximum(cover.matrix.column_sizes, 1), _PER_ROW
-            )
+            cost_per_row = cover.costs / np.maximum(cover.matrix.column_sizes, 1)
+            kept = _cheapest(cover, cost_per_row, _PER_ROW)
         core = Relaxation(cover.with_columns(kept))
         if self.work:
             core.adopt(self._whole)
@@ -79,8 +78,8 @@ def _cheapest(cover: Cover, keys: Floats, per_row: int) -> Mask:
     return kept
 
 
-@compiled("void(u4[::1], u4[:, ::1], i8[::1], i8[::1], b1[::1])")
-def _pick(starts: Index, runs: Index, order: Columns, wanted: Columns, kept: Mask) -> None:
+@compiled(allocates=False)
+def _pick(starts: Index, runs: Runs, order: Columns, wanted: Columns, kept: Mask) -> None:
     left = 0
     for count in wanted:
         left += count
