@@ -10,8 +10,7 @@ from coverlab.core.errors import InputError, TrackingError
 from coverlab.core.paths import PathLike
 from coverlab.runner.store import Store
 from coverlab.runner.store.merging import Merger, check_readable
-from coverlab.runner.store.removal import Removal, carry_out_removal, plan_removal
-from coverlab.runner.store.reserve import using_reserve
+from coverlab.runner.store.removal import Removal, carry_out_removal, plan_removal, using_reserve
 from coverlab.runner.store.results import contradictions_of, read_records
 from coverlab.runner.tracking.background import BackgroundMirror
 from coverlab.runner.tracking.destination import Destination, chosen_destination

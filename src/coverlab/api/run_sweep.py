@@ -25,12 +25,12 @@ from coverlab.runner.events import (
     log_notices,
     without_repeated_notices,
 )
-from coverlab.runner.execution.cluster import check_address
+from coverlab.runner.execution.joining import check_address
 from coverlab.runner.store import Store
-from coverlab.runner.store.board import OwnBoard, clear_dead, read_boards
-from coverlab.runner.store.ledger import Ledger
-from coverlab.runner.store.reserve import keep_reserve
+from coverlab.runner.store.history import RunHistory
+from coverlab.runner.store.removal import keep_reserve
 from coverlab.runner.store.results import contradictions_of
+from coverlab.runner.store.sweep_status import StatusWriter, clear_dead_statuses, read_statuses
 from coverlab.runner.tracking.background import BackgroundMirror, Stamp
 from coverlab.runner.tracking.destination import Destination, chosen_destination
 from coverlab.runner.tracking.names import swept_keys
@@ -116,7 +116,7 @@ def carry_out(
     return summary_of(sweep, computed, reused)
 
 
-def begin(sweep: PreparedSweep, address: str | None, workers: int | None, emit: Emit) -> Ledger:
+def begin(sweep: PreparedSweep, address: str | None, workers: int | None, emit: Emit) -> RunHistory:
     """Makes the last checks, and gives the store the sweep's input files and its list of runs."""
     if workers is not None and workers < 1:
         raise InputError("--workers must be 1 or more.")
@@ -129,9 +129,9 @@ def begin(sweep: PreparedSweep, address: str | None, workers: int | None, emit: 
     with store.writing():
         store.add_inputs(files)
         ledger = _list_runs(sweep, sorted(files))
-        clear_dead(store, sweep.listing.name)
+        clear_dead_statuses(store, sweep.listing.name)
         # Two clones that both joined their small files would conflict.
-        is_alone = all(board.driver == "dead" for board in read_boards(store))
+        is_alone = all(board.driver == "dead" for board in read_statuses(store))
         store.tidy(compact=is_alone and not store.is_in_git())
         keep_reserve(store.path)
     return ledger
@@ -149,7 +149,7 @@ def mirrored(
         return
     swept = _swept(sweep)
     with (
-        OwnBoard(store, name, len(sweep.due)) as board,
+        StatusWriter(store, name, len(sweep.due)) as board,
         BackgroundMirror(
             store, destination, [name], lambda text: emit(Notice(text)), (board.token, swept)
         ) as mirror,
@@ -174,9 +174,9 @@ def tidied(store: Store) -> Iterator[None]:
     store.tidy()
 
 
-def _list_runs(sweep: PreparedSweep, inputs: Sequence[str]) -> Ledger:
+def _list_runs(sweep: PreparedSweep, inputs: Sequence[str]) -> RunHistory:
     store, listing = sweep.store, sweep.listing
-    ledger, planned = Ledger(store.path, listing.name), set(listing.run_ids)
+    ledger, planned = RunHistory(store.path, listing.name), set(listing.run_ids)
     earlier = store.experiments.find(listing.name)
     unknown = ledger.account(earlier.run_ids if earlier else ()).unknown
     ledger.catch_up(store.run_ids() & (planned | unknown), unknown - planned)
@@ -185,7 +185,7 @@ def _list_runs(sweep: PreparedSweep, inputs: Sequence[str]) -> Ledger:
     return ledger
 
 
-def _reuse(sweep: PreparedSweep, ledger: Ledger) -> int:
+def _reuse(sweep: PreparedSweep, ledger: RunHistory) -> int:
     for spec in sweep.specs if sweep.reused else ():
         if spec.run_id in sweep.reused:
             proof = next(sweep.store.whole_records([sweep.reused[spec.run_id]]))

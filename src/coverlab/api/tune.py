@@ -29,15 +29,13 @@ from coverlab.runner.events import (
     without_repeated_notices,
 )
 from coverlab.runner.report.tuning import state_text, trial_name
-from coverlab.runner.store.board import read_boards
-from coverlab.runner.store.lease import LEASE_SECONDS, Lease
+from coverlab.runner.store.files import LEASE_SECONDS, Lease
+from coverlab.runner.store.sweep_status import read_statuses
 from coverlab.runner.store.tunings import Tuning
 from coverlab.runner.tracking.destination import chosen_destination
-from coverlab.runner.tuning.fairness import doubt_about
-from coverlab.runner.tuning.proposer import setting_of
-from coverlab.runner.tuning.sampling import importance
+from coverlab.runner.tuning.comparison import doubt_about, verdict_text
+from coverlab.runner.tuning.proposer import importance, setting_of
 from coverlab.runner.tuning.space import override_text
-from coverlab.runner.tuning.verdict import verdict_text
 
 
 @dataclass(frozen=True)
@@ -175,7 +173,7 @@ def _alone(plan: TuningPlan) -> Iterator[None]:
     lock = Lease(plan.store.path / f".tuning-{plan.fresh.key}.lease")
     here = (plan.listing.name, socket.gethostname(), "alive")
     is_seen = any(
-        (each.experiment, each.host, each.driver) == here for each in read_boards(plan.store)
+        (each.experiment, each.host, each.driver) == here for each in read_statuses(plan.store)
     )
     # Whether a driver on another host has died shows only when its lease runs out.
     if not lock.acquire(1 if is_seen else LEASE_SECONDS + 2):

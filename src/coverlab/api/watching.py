@@ -10,7 +10,7 @@ from coverlab.runner.events import (
     Running,
 )
 from coverlab.runner.store import Store
-from coverlab.runner.store.board import Board, Entry, read_boards
+from coverlab.runner.store.sweep_status import RunningTry, SweepStatus, read_statuses
 from coverlab.runner.store.unfinished import Unfinished
 
 
@@ -23,7 +23,7 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     """
     opened = Store.open(store)
     # Boards first: a run that finishes in between is then known to be done.
-    boards = [b for b in read_boards(opened) if experiment in (None, b.experiment)]
+    boards = [b for b in read_statuses(opened) if experiment in (None, b.experiment)]
     listings = opened.listings() if experiment is None else [opened.listing(experiment)]
     listed = {run_id for listing in listings for run_id in listing.run_ids}
     held = {listing.name: opened.held(listing) for listing in listings}
@@ -62,7 +62,7 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     }
 
 
-def describe(entry: Entry | Running) -> dict[str, Any]:
+def describe(entry: RunningTry | Running) -> dict[str, Any]:
     """Objective and bound are the method's word. Until it starts, `seconds` is the run's age."""
     progress, best = entry.progress, entry.progress.best
     run = entry.spec if isinstance(entry, Running) else entry
@@ -83,7 +83,7 @@ def describe(entry: Entry | Running) -> dict[str, Any]:
     }
 
 
-def _sweep(board: Board) -> dict[str, Any]:
+def _sweep(board: SweepStatus) -> dict[str, Any]:
     heard = datetime.fromtimestamp(board.heard, UTC).isoformat(timespec="seconds")
     facts = ("experiment", "driver", "host", "pid", "stage", "due", "finished")
     return {name: getattr(board, name) for name in facts} | {"last_heard": heard}

@@ -75,7 +75,8 @@ def _experiments(folders: "Folders") -> Iterator[tuple[str, str]]:
 
 def _options(folders: "Folders") -> Iterator[tuple[str, str]]:
     """The named options, each with the comment that its file starts with."""
-    from coverlab.runner.config.composition.folders import SECTIONS, registered
+    from coverlab.runner.config.composition.folders import registered
+    from coverlab.runner.config.spec import SECTIONS
 
     for group in SECTIONS:
         for name in folders.options(group):

@@ -19,7 +19,7 @@ from coverlab.runner.events import (
 from coverlab.runner.execution.cgroups import usable_cores
 from coverlab.runner.execution.cluster import connected
 from coverlab.runner.execution.scheduler import Scheduler
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.history import RunHistory
 from coverlab.runner.tracking.background import BackgroundMirror
 
 # Stopping must fit into the 30 s that Slurm and Kubernetes allow after SIGTERM by default.
@@ -38,7 +38,7 @@ class Computing:
     def __init__(
         self,
         sweep: PreparedSweep,
-        ledger: Ledger,
+        ledger: RunHistory,
         mirror: BackgroundMirror,
         following: Following,
         feed: Feed | None = None,

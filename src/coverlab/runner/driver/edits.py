@@ -9,9 +9,9 @@ from pathlib import Path
 
 from coverlab.core.record import Record
 from coverlab.core.wording import count
-from coverlab.runner.config.distinct import Sources
+from coverlab.runner.config.plan import Sources
 from coverlab.runner.config.spec import files_of
-from coverlab.runner.store.experiments import Listing, Origin, at_other_places
+from coverlab.runner.store.listing import Listing, Origin, at_other_places
 
 
 def with_sources(listing: Listing, sources: Sources, store: Path) -> Listing:

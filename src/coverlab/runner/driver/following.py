@@ -23,7 +23,7 @@ from coverlab.runner.events import (
 from coverlab.runner.execution.interrupted import checked_record
 from coverlab.runner.execution.supervisor import Follower, Supervisor
 from coverlab.runner.execution.watch import LASTING_SECONDS
-from coverlab.runner.store.board import Entry, OwnBoard
+from coverlab.runner.store.sweep_status import RunningTry, StatusWriter
 from coverlab.runner.store.unfinished import Try, Unfinished
 from coverlab.runner.tracking.names import swept_values
 
@@ -41,7 +41,7 @@ class Following:
     """The scheduler's audience. `swept` are the keys that tell the sweep's runs apart."""
 
     def __init__(
-        self, sweep: PreparedSweep, swept: Collection[str], board: OwnBoard, emit: Emit
+        self, sweep: PreparedSweep, swept: Collection[str], board: StatusWriter, emit: Emit
     ) -> None:
         self._sweep, self._swept, self._board = sweep, swept, board
         self._emit, self._unfinished = emit, Unfinished(sweep.store)
@@ -100,13 +100,13 @@ class Following:
                         if record:
                             self._unfinished.keep(Try(each.name, record, True))
 
-    def _entry(self, run: Running) -> Entry:
+    def _entry(self, run: Running) -> RunningTry:
         spec, config = run.spec, run.spec.config
         labels = self._sweep.listing.labels.get(spec.run_id, {})
         names = (labels, swept_values(config, labels, self._swept))
         redone = self._sweep.selection.redone.get(spec.run_id)
         replaces = redone.finished_at if redone else None
-        return Entry(
+        return RunningTry(
             spec.run_id, spec.instance_id, config, *names, run.task, replaces, run.progress
         )
 

@@ -16,7 +16,7 @@ from coverlab.runner.driver.reuse import find_proofs
 from coverlab.runner.driver.selection import Selection, check_rerun
 from coverlab.runner.report.declared import check_layout
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 
 _LONGEST_NAME = 200
 

@@ -12,10 +12,9 @@ from coverlab.runner.events import (
     Emit,
     Notice,
 )
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.store.history import RunHistory
 from coverlab.runner.store.tunings import Slot, Tuning
-from coverlab.runner.tuning.evidence import Evidence
-from coverlab.runner.tuning.metrics import PRIMAL_INTEGRAL, SECONDS
+from coverlab.runner.tuning.metrics import PRIMAL_INTEGRAL, SECONDS, Evidence
 from coverlab.runner.tuning.proposer import Proposer, setting_of
 from coverlab.runner.tuning.race import Race, Step
 
@@ -26,7 +25,7 @@ class Search:
     `labels` has those of every run so far, and `sent` counts the runs handed out.
     """
 
-    def __init__(self, plan: TuningPlan, tuning: Tuning, ledger: Ledger, emit: Emit) -> None:
+    def __init__(self, plan: TuningPlan, tuning: Tuning, ledger: RunHistory, emit: Emit) -> None:
         self._plan, self._ledger, self._emit = plan, ledger, emit
         self.tuning, self.sent = tuning, 0
         self.labels: dict[str, Labels] = {}

@@ -8,12 +8,12 @@ from coverlab.core.errors import InputError, suggest
 from coverlab.core.record import FAILED, FAMILY_VERSION, Record
 from coverlab.core.wording import count
 from coverlab.plugins.versions import changed_code, code_version, describe_code, forget_code
-from coverlab.runner.config.distinct import Sources
+from coverlab.runner.config.plan import Sources
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.driver.edits import Edits, with_sources
 from coverlab.runner.driver.reuse import reused_record
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Hold, Listing, Result
+from coverlab.runner.store.listing import Hold, Listing, Result
 
 Rerun = Literal["failed", "stale", "all"]
 

@@ -9,7 +9,7 @@ from coverlab.runner.driver.reuse import without_time
 from coverlab.runner.driver.selection import Selection
 from coverlab.runner.store.results import on_instances
 from coverlab.runner.store.tunings import Tuning
-from coverlab.runner.tuning.split import Split
+from coverlab.runner.tuning.study import Split
 
 HELD_OUT = "held-out"
 

@@ -7,22 +7,20 @@ from dataclasses import dataclass
 from coverlab.core.errors import InputError
 from coverlab.core.paths import PathLike, user_path
 from coverlab.core.wording import count
-from coverlab.runner.config.common_keys import Limits
 from coverlab.runner.config.request import Request
-from coverlab.runner.config.spec import content_id
+from coverlab.runner.config.spec import Limits, content_id
 from coverlab.runner.config.validation import validate
 from coverlab.runner.driver.prepared import checked_name
 from coverlab.runner.driver.selection import Selection, check_rerun
 from coverlab.runner.driver.stored_runs import HELD_OUT, StoredRuns
 from coverlab.runner.report.page import file_name
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Listing
+from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.tunings import Tuning, read_tuning, tuning_keys
 from coverlab.runner.tuning.metrics import OBJECTIVE, SECONDS, Metric, named_metric
 from coverlab.runner.tuning.option_file import OptionFile
 from coverlab.runner.tuning.proposer import default_trial, is_outdated
-from coverlab.runner.tuning.split import Split, split_cases
-from coverlab.runner.tuning.study import Study, make_study
+from coverlab.runner.tuning.study import Split, Study, make_study, split_cases
 
 DEFAULT_TRIALS = 40
 
