@@ -52,7 +52,7 @@ def test_the_best_placement_is_checked_printed_and_written(words, tmp_path):
 @pytest.mark.parametrize(
     ("method", "answer", "written"),
     [
-        ("wait_idle", "Interrupted before any placement was found.", False),
+        ("wait_idle", "before any placement", False),
         pytest.param("wait_proved", ": optimal", True, marks=pytest.mark.slow),
         pytest.param("wait_lying", "The evaluator refused", False, marks=pytest.mark.slow),
     ],

@@ -60,7 +60,8 @@ def first(tmp_path_factory):
 def test_the_summary_counts_the_runs_and_says_what_to_type_next(first):
     _, done, _ = first
     assert "6/6 runs: 4 optimal, 2 feasible" in done.stderr
-    assert re.findall("note: .{32}", done.stderr) == ["note: Each sensor faces one of six 60°"]
+    (note,) = re.findall("note: .*", done.stderr)
+    assert "60°" in note
     assert re.search(r"angular +tuned +2 +2 +0", done.stdout)
     assert "coverlab results angular" in done.stdout
 

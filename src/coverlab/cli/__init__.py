@@ -1,21 +1,28 @@
-"""The command line: its start, its errors and its exit codes."""
+"""The command line: its start, its errors and its exit codes.
+
+A command parses its options, calls `coverlab.api`, and prints. It imports what it needs when it
+runs, so that --help is quick.
+"""
 
 import gc
 import io
 import itertools
+import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from coverlab.cli.secret_arguments import hide_secret_arguments
 from coverlab.cli.signals import Signals
 from coverlab.core.collector import collect_rarely
 from coverlab.core.errors import ClusterError, InputError, StoreError, TrackingError
+from coverlab.runner.tracking.redaction import without_secrets
 
 if TYPE_CHECKING:
     from coverlab.runner.execution.process import SolverProcess
+
+_SECRET_OPTION, _HANDOVER = "--tracking-uri", "_COVERLAB_ARGUMENTS"
 
 
 def __getattr__(name: str) -> Any:
@@ -26,25 +33,8 @@ def __getattr__(name: str) -> Any:
     return app
 
 
-@contextmanager
-def _head_start(words: Sequence[str]) -> Iterator["SolverProcess | None"]:
-    """For `solve`, the solver process imports its modules while this one reads the command."""
-    if not words or words[0] != "solve":
-        yield None
-        return
-    from coverlab.runner.execution.process import SolverProcess
-
-    given = dict(word.partition("=")[::2] for word in words)
-    names = (given.get(key, "") for key in ("problem", "method"))
-    process = SolverProcess(list(itertools.takewhile(str.isidentifier, names)))
-    try:
-        yield process
-    finally:
-        process.kill()
-
-
 def main() -> None:
-    hide_secret_arguments()
+    _hide_secret_arguments()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack letters such as α
         sys.stdout.reconfigure(errors="backslashreplace")
     collect_rarely()
@@ -73,3 +63,42 @@ def main() -> None:
     finally:
         signals.ignore_during_clean_up()
         gc.freeze()  # or Python would search every module for garbage as it exits
+
+
+def _hide_secret_arguments() -> None:
+    """Takes a token or a password off the command line, which every user of the machine can read.
+
+    It starts the program again without them, and hands them over in the private environment.
+    """
+    if handed := os.environ.pop(_HANDOVER, None):
+        sys.argv[1:] = json.loads(handed)
+        return
+    words = sys.argv[1:]
+    public = [
+        without_secrets(word)
+        if before == _SECRET_OPTION or word.startswith(f"{_SECRET_OPTION}=")
+        else word
+        for before, word in zip(sys.argv, words, strict=False)
+    ]
+    # If the two differ, another program has called `main`, and it must not start again.
+    if public != words and sys.orig_argv[-len(words) :] == words:
+        command = [sys.executable, *sys.orig_argv[1 : -len(words)], *public]
+        with suppress(OSError):
+            os.execve(sys.executable, command, os.environ | {_HANDOVER: json.dumps(words)})
+
+
+@contextmanager
+def _head_start(words: Sequence[str]) -> Iterator["SolverProcess | None"]:
+    """For `solve`, the solver process imports its modules while this one reads the command."""
+    if not words or words[0] != "solve":
+        yield None
+        return
+    from coverlab.runner.execution.process import SolverProcess
+
+    given = dict(word.partition("=")[::2] for word in words)
+    names = (given.get(key, "") for key in ("problem", "method"))
+    process = SolverProcess(list(itertools.takewhile(str.isidentifier, names)))
+    try:
+        yield process
+    finally:
+        process.kill()

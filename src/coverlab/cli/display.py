@@ -1,5 +1,6 @@
 """Plain text for the terminal. Users' text is never read as markup or as control codes."""
 
+import contextlib
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +10,11 @@ from typing import Any
 
 from coverlab.cli.options import DEFAULT_STORE
 from coverlab.core.wording import count as count
+
+_RUN_NUMBERS = ("time", "objective", "bound", "gap")
+_STAGES = {"building": "preparing", "judging": "checking"}
+
+Run = Mapping[str, Any]
 
 
 def number(value: Any, digits: int = 8) -> str:
@@ -37,10 +43,9 @@ def note(text: str) -> None:
     print(f"note: {printable(text)}", file=sys.stderr)
 
 
-def _labelled(name: str, labels: Mapping[str, str], *groups: str) -> str:
-    """A family or a method, with the named options that chose it: `rlt (fine)`."""
-    names = [labels[group] for group in groups if group in labels]
-    return f"{name} ({', '.join(names)})" if names else name
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):  # as with `2>&1 | head`, or a closed terminal
+        print(printable(text), file=sys.stderr)
 
 
 def run_names(problem: str, method: str, labels: Mapping[str, str]) -> tuple[str, str]:
@@ -76,9 +81,8 @@ def kept_placements(run_ids: Sequence[str], store: Path) -> str:
     return listed(heading, [command_line("show", store, run_id) for run_id in run_ids], 10)
 
 
-def resuming(rerun: str | None) -> str:
-    redoes_again = rerun in ("all", "held-out")
-    return f"To resume, run the same command{f' without --rerun {rerun}' * redoes_again}."
+def contradictions(sentences: Sequence[str], most: int = 5) -> str:
+    return listed(f"Found {count(len(sentences), 'contradiction')} between runs.", sentences, most)
 
 
 def command_line(command: str, store: Path, *words: str) -> str:
@@ -87,3 +91,35 @@ def command_line(command: str, store: Path, *words: str) -> str:
     dashes = ["--"] if any(word.startswith("-") for word in words) else []
     parts = [*option, *dashes, *words] if dashes else [*words, *option]
     return shlex.join(["coverlab", command, *parts])
+
+
+def running_table(runs: Sequence[Run]) -> str:
+    """Of runs as `coverlab.status` gives them. The keys come last, where a terminal cuts them."""
+    rows = [[run["run_id"], *_names(run), *_numbers(run), " ".join(run["swept"])] for run in runs]
+    return table(["run_id", "problem", "method", *_RUN_NUMBERS, ""], rows, right=_RUN_NUMBERS)
+
+
+def running_lines(runs: Sequence[Run]) -> list[str]:
+    lines = []
+    for run in runs:
+        parts = list(map(" ".join, zip(_RUN_NUMBERS, _numbers(run), strict=True)))
+        numbers = ", ".join([_STAGES.get(run["stage"], parts[0]), *parts[1:]])
+        name = " ".join([run["run_id"], *_names(run), *run["swept"]])
+        lines.append(printable(f"  {name}: {numbers}").replace("\n", " "))
+    return lines
+
+
+def _names(run: Run) -> tuple[str, str]:
+    return run_names(run["problem"], run["method"], run["labels"])
+
+
+def _numbers(run: Run) -> list[str]:
+    time = " ".join(filter(None, [_STAGES.get(run["stage"]), clock(run["seconds"])]))
+    values = (number(run[name]) for name in ("objective", "bound"))
+    return [time, *values, percent(run["gap"])]
+
+
+def _labelled(name: str, labels: Mapping[str, str], *groups: str) -> str:
+    """A family or a method, with the named options that chose it: `rlt (fine)`."""
+    names = [labels[group] for group in groups if group in labels]
+    return f"{name} ({', '.join(names)})" if names else name

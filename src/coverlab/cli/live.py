@@ -1,7 +1,6 @@
 """One run's time, objective, bound and gap, kept up to date on a terminal."""
 
 import contextlib
-import sys
 import time
 from typing import Self
 
@@ -10,15 +9,15 @@ from rich.live import Live
 from rich.text import Text
 
 from coverlab.cli import display
-from coverlab.cli.interrupts import Interrupts
+from coverlab.cli.signals import Interrupts
 from coverlab.core.context import TracePoint
-from coverlab.runner.execution.supervisor import Follower, Stage
+from coverlab.runner.events import Event, Improved, Stage, StageBegan
 
 _TITLES = {"building": "Preparing", "solving": "Solving", "judging": "Checking"}
 _CHECKING = "Checking the best placement. Press Ctrl-C again to quit without it."
 
 
-class LiveStatus(Follower):
+class RunDisplay:
     """Draws on standard error, and leaves nothing behind."""
 
     def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
@@ -38,18 +37,19 @@ class LiveStatus(Follower):
         with contextlib.suppress(OSError):  # the terminal was closed
             self._live.stop()
 
-    def stage(self, stage: Stage, spent: float = 0.0) -> None:
-        self._stage, self._since = stage, time.monotonic() - spent
-
-    def progress(self, point: TracePoint) -> None:
-        self._best = point
+    def show(self, event: Event) -> None:
+        match event:
+            case StageBegan(stage, spent):
+                self._stage, self._since = stage, time.monotonic() - spent
+            case Improved(point):
+                self._best = point
 
     def interrupted(self) -> bool:
+        """Whether to stop. While the evaluator is still at work, it tells the user so."""
         if self._interrupts.received and self._stage == "judging" and not self._told:
             self._told = True
             if not self._drawn:
-                with contextlib.suppress(OSError):
-                    print(_CHECKING, file=sys.stderr)
+                display.say(_CHECKING)
         return self._interrupts.received
 
     def _text(self) -> Text:

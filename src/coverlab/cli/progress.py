@@ -1,4 +1,4 @@
-"""A sweep's progress on standard error: a live bar in a terminal, plain lines elsewhere."""
+"""The progress of a sweep or a search, on standard error: live on a terminal, or else as lines."""
 
 import contextlib
 import sys
@@ -13,17 +13,20 @@ from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from coverlab.api.watching import describe
-from coverlab.cli.display import note
-from coverlab.cli.running import running_lines, running_table
-from coverlab.core.record import STATUSES, Record
+from coverlab.api.results import describe_run
+from coverlab.cli import display
+from coverlab.core.record import STATUSES
+from coverlab.core.wording import score_text
 from coverlab.runner.events import (
+    BudgetUsed,
     CutOff,
     Event,
+    HeldOutBegan,
     Notice,
     PhaseBegan,
     Running,
     Stored,
+    TrialEnded,
     UnderWay,
 )
 from coverlab.runner.execution.progress import REPORT_SECONDS
@@ -37,11 +40,9 @@ _MOST_LOGGED = 16
 _ENOUGH_TO_ESTIMATE = 3
 
 
-def status_counts(counts: Counter[str]) -> str:
-    return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
+class SweepDisplay:
+    """Its bar counts runs. `counts` has the stored runs by status, and `kept` those cut off."""
 
-
-class ProgressDisplay:
     def __init__(self, total: int) -> None:
         self.counts: Counter[str] = Counter()
         self.kept: Sequence[str] = []
@@ -69,39 +70,38 @@ class ProgressDisplay:
         with contextlib.suppress(OSError):  # the terminal was closed
             self._live.stop()
 
-    def __call__(self, event: Event) -> None:
+    def show(self, event: Event) -> None:
         match event:
             case Notice(text):
-                note(text)
+                display.note(text)
             case PhaseBegan(phase):
-                self.stage(phase)
+                self._start, self._runs = time.monotonic(), []
+                self._bar.update(self._task, description=phase)
+                self._log(f"{phase}...")
             case UnderWay(runs):
-                self.running(runs)
+                self._list(runs)
             case Stored(record):
-                self.finished(record)
+                self.counts[record.status] += 1
+                self._runs = [run for run in self._runs if run["run_id"] != record.run_id]
+                self._advance()
             case CutOff(run_ids):
                 self.kept = run_ids
 
-    def stage(self, text: str) -> None:
-        self._start, self._runs = time.monotonic(), []
-        self._bar.update(self._task, description=text)
-        self._log(f"{text}...")
-
-    def running(self, entries: Sequence[Running]) -> None:
-        reported = (entry for entry in entries if entry.progress.age >= REPORT_SECONDS)
-        self._runs = sorted(map(describe, reported), key=lambda run: -run["seconds"])
+    def _list(self, runs: Sequence[Running]) -> None:
+        reported = (run for run in runs if run.progress.age >= REPORT_SECONDS)
+        self._runs = sorted(map(describe_run, reported), key=lambda run: -run["seconds"])
         elapsed = time.monotonic() - self._start
         pause = self._pause(_LONGEST_LISTING_PAUSE)
         if self._runs and not self._drawn and elapsed - self._listed >= pause:
-            self._listed, more = elapsed, len(self._runs) - _MOST_LOGGED
-            heading = f"{self._done_text()} done, {len(entries):,} running:"
-            rest = [f"  and {more:,} more: `coverlab status` lists all"] * (more > 0)
-            self._log("\n".join([heading, *running_lines(self._runs[:_MOST_LOGGED]), *rest]))
+            self._listed = elapsed
+            lines = display.running_lines(self._runs[:_MOST_LOGGED])
+            if len(self._runs) > _MOST_LOGGED:
+                lines.append(f"  {self._rest_text(_MOST_LOGGED)}")
+            self._log("\n".join([f"{self._done_text()} done, {len(runs):,} running:", *lines]))
 
-    def finished(self, record: Record) -> None:
-        self._count(record)
+    def _advance(self) -> None:
         done, now = self.counts.total(), time.monotonic()
-        state = status_counts(self.counts)
+        state = self._statuses_text()
         if _ENOUGH_TO_ESTIMATE <= done < self._total:
             left = (now - self._start) / done * (self._total - done)
             state += f"; about {timedelta(seconds=round(left))} left"
@@ -114,9 +114,11 @@ class ProgressDisplay:
         elapsed = time.monotonic() - self._start
         return min(max(_SHORTEST_PAUSE_SECONDS, _PAUSE_SHARE * elapsed), longest)
 
-    def _count(self, record: Record) -> None:
-        self.counts[record.status] += 1
-        self._runs = [run for run in self._runs if run["run_id"] != record.run_id]
+    def _statuses_text(self) -> str:
+        return ", ".join(f"{self.counts[each]:,} {each}" for each in STATUSES if self.counts[each])
+
+    def _rest_text(self, shown: int) -> str:
+        return f"and {len(self._runs) - shown:,} more: `coverlab status` lists all"
 
     def _done_text(self) -> str:
         return f"{self.counts.total():,}/{self._total:,}"
@@ -130,9 +132,36 @@ class ProgressDisplay:
         """It must fit the screen, since only what is visible can be drawn over."""
         runs, room = self._runs, max(1, self._console.height - 5)
         shown = [run | {"run_id": run["run_id"][:8]} for run in runs[:room]]
-        lines = [Text(line) for line in running_table(shown).splitlines()] if runs else []
+        lines = [Text(line) for line in display.running_table(shown).splitlines()] if runs else []
         if len(runs) > room:
-            lines.append(Text(f"and {len(runs) - room:,} more: `coverlab status` lists all"))
+            lines.append(Text(self._rest_text(room)))
         for line in lines:  # or the ^C that the terminal echoes would start a new line
             line.truncate(max(1, self._console.width - 3), overflow="ellipsis")
         return Group(self._bar, *lines)
+
+
+class SearchDisplay(SweepDisplay):
+    """A line for each trial as it ends. The bar counts trials, or seconds if they have no limit."""
+
+    def __init__(self, trials: int | None, seconds: float | None) -> None:
+        super().__init__(trials or max(1, round(seconds or 0)))
+        self._by_trials = trials is not None
+
+    def show(self, event: Event) -> None:
+        match event:
+            case TrialEnded(name, outcome, score, setting):
+                display.say(f"{name}: {outcome}, score {score_text(score)} ({setting})")
+            case HeldOutBegan():
+                display.say("Comparing the winner with the default on the held-out instances...")
+            case BudgetUsed(trials, seconds):
+                done, unit = (trials, "trials") if self._by_trials else (int(seconds), "seconds")
+                state = f"{unit}; {self._statuses_text()}"
+                self._bar.update(self._task, completed=min(done, self._total), state=state)
+            case _:
+                super().show(event)
+
+    def _advance(self) -> None:
+        """A stored run does not move the bar."""
+
+    def _done_text(self) -> str:
+        return display.count(self.counts.total(), "run")

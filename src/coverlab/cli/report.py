@@ -1,14 +1,12 @@
-"""coverlab report"""
+"""`coverlab report`, and the overview that it prints."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coverlab.cli import display
-from coverlab.cli.options import DEFAULT_STORE, PluginOption, StoreOption
+from coverlab.cli import display, options
 from coverlab.core.errors import InputError
-from coverlab.core.paths import user_path
 
 if TYPE_CHECKING:
     from coverlab.runner.report.contents import Report
@@ -28,7 +26,7 @@ def command(
             "Default: all experiments.",
         ),
     ] = None,
-    store: StoreOption = DEFAULT_STORE,
+    store: options.StoreOption = options.DEFAULT_STORE,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -77,7 +75,7 @@ def command(
             "(a name or a YAML file) instead of the stored one.",
         ),
     ] = None,
-    plugin: PluginOption = None,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Write a report that compares the methods in the stored runs.
 
@@ -89,35 +87,24 @@ def command(
     coverlab report demo
     coverlab report v1 v2
     """
-    from coverlab.plugins.registry import plugged_in
-    from coverlab.runner.config.experiment import load_experiment
-    from coverlab.runner.report.contents import Report
-    from coverlab.runner.report.declared import check_layout
-    from coverlab.runner.report.folder import PAGE, write_report
-    from coverlab.runner.report.page import file_name, report_files
-    from coverlab.runner.store import Store
+    from coverlab.api.report import make_report
 
-    opened, plots = Store.open(store), list(map(_plot, plot or []))
-    known_file = _known_file(known, known_column or [])
-    names = experiments or []
-    if not names and len(listings := opened.listings()) == 1:
-        names = [listings[0].name]
-    layouts = [opened.listing(name).report for name in names]
-    stored = next((own for own in reversed(layouts) if own is not None), None)
-    chosen = check_layout(stored if layout is None else load_experiment(layout).report)
-    changes = {"plots": [*plots, *chosen.plots], "baseline": baseline or chosen.baseline}
-    folder = user_path(out or store / "reports" / file_name(" vs ".join(names) or "all"))
-    with plugged_in(plugin or []):
-        report = Report(opened, names, chosen.model_copy(update=changes), known=known_file)
-        if baseline and report.baseline_error:
-            raise InputError(report.baseline_error)
-        notes = write_report(folder, report_files(report))
+    report, page, notes = make_report(
+        experiments or [],
+        store,
+        plots=list(map(_plot, plot or [])),
+        known=_known_file(known, known_column or []),
+        out=out,
+        baseline=baseline,
+        layout=layout,
+        plugins=plugin or [],
+    )
     print(_overview(report), flush=True)
     # After the tables, which would scroll them away.
     unmatched = [report.known.unmatched] if report.known and report.known.unmatched else []
     for warning in [*_first([*unmatched, *report.warnings]), *notes]:
         display.note(warning)
-    print(f"\nWrote {folder / PAGE}, with setup.tex, setup.md, tables/ and figures/ beside it.")
+    print(f"\nWrote {page}, with setup.tex, setup.md, tables/ and figures/ beside it.")
     if report.contradictions or report.known_contradictions:
         raise typer.Exit(1)
 
@@ -169,7 +156,8 @@ def _overview(report: "Report") -> str:
     parts = [_verdict(report)]
     if changes := report.changes:
         parts += map(_table, changes.tables)
-        lines = [*[RULE] * bool(changes.tables), *_first(changes.paragraphs)]
+        lines = [RULE] if changes.tables else []
+        lines += _first(changes.paragraphs)
         parts.append(display.printable("\n".join(lines)))
     for tuning in report.tunings:
         parts.append(display.printable("\n".join(tuning_paragraphs(tuning))))
@@ -184,7 +172,8 @@ def _overview(report: "Report") -> str:
         "Contradictions": [*map(str, report.contradictions), *report.known_contradictions],
     }
     for heading, lines in lists.items():
-        parts += ["\n  ".join([heading, *map(display.printable, _first(lines))])] if lines else []
+        if lines:
+            parts.append("\n  ".join([heading, *map(display.printable, _first(lines))]))
     return "\n\n".join(parts)
 
 
@@ -225,4 +214,4 @@ def _table(table: "Table") -> str:
 
 def _first(lines: list[str]) -> list[str]:
     more = len(lines) - _MOST_LISTED
-    return lines[:_MOST_LISTED] + [f"And {more:,} more."] * (more > 0)
+    return [*lines[:_MOST_LISTED], f"And {more:,} more."] if more > 0 else lines

@@ -1,4 +1,4 @@
-"""coverlab reproduce"""
+"""`coverlab reproduce`"""
 
 from collections import Counter
 from pathlib import Path
@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coverlab.cli import display
-from coverlab.cli.options import DEFAULT_STORE, PluginOption, TrackingOption
+from coverlab.cli import display, options
 
 if TYPE_CHECKING:
-    from coverlab.api.reproduce import Check, Reproduction
+    from coverlab.runner.driver.reproduction import Check, Reproduction
 
 
 def command(
@@ -29,46 +28,39 @@ def command(
             help="The store, which is the folder where results are kept. Default: results.",
         ),
     ] = None,
-    tracking_uri: TrackingOption = None,
-    plugin: PluginOption = None,
+    tracking_uri: options.TrackingOption = None,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Repeat stored runs and check that the results match.
 
     Each run is computed again from the config and input files that were logged with it. Nothing is
     overwritten. The exit code is 1 if a run differs or fails.
     """
-    from coverlab.api.reproduce import reproduce
-    from coverlab.plugins.registry import plugged_in
-    from coverlab.runner.driver.originals import find_originals
-    from coverlab.runner.store import Store
-    from coverlab.runner.tracking.destination import chosen_destination
+    from coverlab.api.runs import open_reproductions
 
-    path = DEFAULT_STORE if store is None else Store.open(store).path
-    first = bool(tracking_uri) and store is None
     verdicts: Counter[str] = Counter()
     changes: dict[tuple[str, str, str], None] = {}
-    well = True
-    with plugged_in(plugin or []):
-        mlflow = chosen_destination(tracking_uri, to_read=True)
-        originals = find_originals(reference, path, mlflow, mlflow_first=first)
-        for result in reproduce(originals, display.note):
+    all_fine, compared = True, False
+    with open_reproductions(reference, store, tracking_uri, plugin or []) as (total, results):
+        for result in results:
             verdict, again = _verdict(result), result.again
             verdicts[verdict] += 1
-            fine = not (result.differs or again.failed)
-            well &= fine
+            is_fine = not (result.differs or again.failed)
+            all_fine &= is_fine
+            compared |= result.logged is not None
             for key, (then, now) in result.environment.items():
                 changes[key, _text(then), _text(now)] = None
             print(f"{again.run_id} {again.problem}, {again.method}: {verdict}", flush=True)
-            if len(originals) == 1 or not fine:
+            if total == 1 or not is_fine:
                 print(f"\n{display.printable(_details(result))}\n", flush=True)
-    if len(originals) > 1:
+    if total > 1:
         counts = "; ".join(f"{count:,} {verdict}" for verdict, count in verdicts.items())
-        print(f"\n{display.count(len(originals), 'run')}: {counts}.")
+        print(f"\n{display.count(total, 'run')}: {counts}.")
     if changes:
         print(display.table(["The environment differs:", "logged", "now"], changes))
-    elif originals[0].record:
+    elif compared:
         print("The environment is the same.")
-    raise typer.Exit(0 if well else 1)
+    raise typer.Exit(0 if all_fine else 1)
 
 
 def _verdict(result: "Reproduction") -> str:
@@ -78,11 +70,9 @@ def _verdict(result: "Reproduction") -> str:
         return "not reproduced"
     if result.again.failed:
         return f"failed again ({result.again.status})" if result.logged.failed else "failed"
-    return (
-        "reproduced (stopped at a limit, with consistent bounds)"
-        if result.limited
-        else "reproduced"
-    )
+    if result.limited:
+        return "reproduced (stopped at a limit, with consistent bounds)"
+    return "reproduced"
 
 
 def _details(result: "Reproduction") -> str:

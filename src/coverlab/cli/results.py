@@ -1,18 +1,20 @@
-"""coverlab results"""
+"""`coverlab results` and `coverlab status`: the runs that are stored, and those under way."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coverlab.cli import display
-from coverlab.cli.options import DEFAULT_STORE, ExperimentArgument, StoreOption
+from coverlab.cli import display, options
 
 if TYPE_CHECKING:
+    from coverlab.api.results import Results
     from coverlab.core.record import Record
 
+_COUNTS = ("done", "failed", "running", "waiting")
 _NESTED = ("placement", "metrics", "config", "environment")
 
 
@@ -22,9 +24,9 @@ class Format(StrEnum):
     JSON = "json"
 
 
-def command(
-    experiment: ExperimentArgument = None,
-    store: StoreOption = DEFAULT_STORE,
+def results_command(
+    experiment: options.ExperimentArgument = None,
+    store: options.StoreOption = options.DEFAULT_STORE,
     form: Annotated[
         Format,
         typer.Option(
@@ -36,29 +38,28 @@ def command(
     ] = Format.TABLE,
 ) -> None:
     """Print the stored runs as a table, CSV or JSON."""
-    from coverlab.outputs import to_csv
-    from coverlab.runner.store import Store
-    from coverlab.runner.store.results import read_labels, read_records, results_table
+    from coverlab.api.results import load_results, read_results
 
-    opened = Store.open(store)
     if form is Format.CSV:
-        table = results_table(opened, experiment).drop_columns(list(_NESTED))
+        from coverlab.outputs import to_csv
+
+        table = load_results(store, experiment).drop_columns(list(_NESTED))
         print(to_csv(table.column_names, table.to_pylist()), end="")
     elif form is Format.JSON:
-        rows = (json.dumps(record.to_dict()) for record in read_records(opened, experiment))
-        print("[" + ",\n".join(rows) + "]")
+        records = read_results(store, experiment, placements=True).records
+        print("[" + ",\n".join(json.dumps(record.to_dict()) for record in records) + "]")
     else:
-        records = read_records(opened, experiment, placements=False)
-        problems = dict.fromkeys(record.problem for record in records)
-        labels = read_labels(opened, experiment)
-        tables = [_table([r for r in records if r.problem == name], labels) for name in problems]
-        planned = len(opened.listing(experiment).run_ids) if experiment else len(records)
-        waiting = f", and {planned - len(records):,} not run yet" if planned > len(records) else ""
-        runs = display.count(len({record.run_id for record in records}), "run")
-        results = (
-            "" if runs == display.count(len(records), "run") else f"{len(records):,} results of "
-        )
-        print("\n\n".join([*tables, f"{results}{runs}{waiting}."]))
+        print("\n\n".join(_results_paragraphs(read_results(store, experiment, placements=False))))
+
+
+def _results_paragraphs(results: "Results") -> Iterator[str]:
+    records = results.records
+    for problem in dict.fromkeys(record.problem for record in records):
+        yield _table([record for record in records if record.problem == problem], results.labels)
+    runs = len({record.run_id for record in records})
+    several = f"{len(records):,} results of " if len(records) > runs else ""
+    waiting = f", and {results.waiting:,} not run yet" if results.waiting else ""
+    yield f"{several}{display.count(runs, 'run')}{waiting}."
 
 
 def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]]) -> str:
@@ -68,11 +69,8 @@ def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]])
     keys = varying_keys(configs)
     # Only where a method has several versions, or a run several results.
     is_mixed = len({(r.method, r.version) for r in records}) > len({r.method for r in records})
-    apart = (
-        ["experiment", "version"]
-        if is_mixed or len({r.run_id for r in records}) < len(records)
-        else []
-    )
+    is_repeated = len({r.run_id for r in records}) < len(records)
+    apart = ["experiment", "version"] if is_mixed or is_repeated else []
     names = [key.removeprefix("problem.") for key in keys]
     numbers = ["objective", "bound", "gap", "seconds", "nodes"]
     rows = (
@@ -90,3 +88,48 @@ def _table(records: Sequence["Record"], labels: Mapping[str, Mapping[str, str]])
     )
     header = ["run_id", "problem", "method", *apart, *names, "seed", "status", *numbers]
     return display.table(header, rows, right=[*names, "seed", *numbers])
+
+
+def status_command(
+    experiment: options.ExperimentArgument = None,
+    store: options.StoreOption = options.DEFAULT_STORE,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the status as one JSON object.")
+    ] = False,
+) -> None:
+    """Show the progress of the sweeps in a store.
+
+    This counts the runs that are done, running and waiting. For each run in progress, it shows the
+    time, the best objective so far, the bound and the gap between the two.
+    """
+    from coverlab.api.results import status
+
+    state = status(experiment, store=store)
+    print(json.dumps(state) if as_json else "\n\n".join(_status_paragraphs(state, store)))
+
+
+def _status_paragraphs(state: Mapping[str, Any], store: Path) -> Iterator[str]:
+    rows = [[own["name"], *(f"{own[key]:,}" for key in _COUNTS)] for own in state["experiments"]]
+    header = ["experiment", "done", "of which failed", "running", "waiting"]
+    yield display.table(header, rows, right=header[1:])
+    yield "\n".join(map(_sweep_text, state["sweeps"])) or "No sweep is running."
+    if state["runs"]:
+        yield display.running_table(state["runs"])
+    if cut_off := state["interrupted_runs"]:
+        yield display.kept_placements(cut_off, store)
+
+
+def _sweep_text(sweep: Mapping[str, Any]) -> str:
+    from coverlab.runner.events import Phase
+
+    driver = f"The sweep {sweep['experiment']} (process {sweep['pid']} on {sweep['host']})"
+    done = f"{sweep['finished']:,} of {display.count(sweep['due'], 'run')} computed"
+    heard = sweep["last_heard"].replace("T", " ").replace("+00:00", " UTC")
+    stage = "" if sweep["stage"] == Phase.RUNNING else f" ({sweep['stage']})"
+    texts = {
+        "alive": f"{driver} is running{stage}, with {done}.",
+        "silent": f"{driver} has not reported since {heard}. It may be suspended or stuck.",
+        "dead": f"{driver} has died. It last reported at {heard}, with {done}. To resume, run the "
+        "same command.",
+    }
+    return display.printable(texts[sweep["driver"]])

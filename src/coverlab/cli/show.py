@@ -1,19 +1,15 @@
-"""coverlab show"""
+"""`coverlab show`"""
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coverlab.cli import display, options
-from coverlab.cli.options import DEFAULT_STORE, OutOption, PlotOption, PluginOption, StoreOption
-from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
-    from coverlab.core.record import Record
-    from coverlab.runner.store import Store
+    from coverlab.api.runs import FoundRun
 
 _LOG_LINES = 20
 _WORK = ("nodes", "cuts", "iterations", "cpu_seconds", "instance_seconds")
@@ -28,7 +24,7 @@ def command(
             "prefix. If the run has several results, the id of one of those also works.",
         ),
     ],
-    store: StoreOption = DEFAULT_STORE,
+    store: options.StoreOption = options.DEFAULT_STORE,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print only the run's record, as JSON.")
     ] = False,
@@ -43,88 +39,42 @@ def command(
             "stored result.",
         ),
     ] = False,
-    out: OutOption = None,
+    out: options.OutOption = None,
     targets_out: options.TargetsOutOption = None,
-    plot: PlotOption = None,
-    plugin: PluginOption = None,
+    plot: options.PlotOption = None,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Show the result, placement, config and log of one run.
 
     The run may be a stored one or one that was interrupted.
     """
+    from coverlab.api.runs import find_run
     from coverlab.cli.outputs import check_outputs, write_outputs
-    from coverlab.plugins.registry import plugged_in
-    from coverlab.runner.driver.originals import runnable, stored_original
-    from coverlab.runner.store import Store
 
-    opened = Store.open(store)
-    record = _find(opened, run_id, plugin or [], interrupted=interrupted)
+    run = find_run(run_id, store, plugin or [], interrupted=interrupted)
+    record = run.record
     if as_json:
         text = json.dumps(record.to_dict())
     else:
-        text = display.printable(record.log if log else _description(record, opened))
+        text = display.printable(record.log if log else _description(run))
     if not (out or targets_out or plot):
         print(text)
         return
-    with plugged_in(plugin or []):
-        try:
-            spec = runnable(stored_original(opened, record))
-        except InputError:  # a plug-in is not loaded, which the placement's table can do without
-            if plot or targets_out:
-                raise
-            spec = None
+    # The table of sensors can do without the run's family.
+    with run.open_spec(required=bool(plot or targets_out)) as spec:
         check_outputs(out, plot, spec, record, targets_out=targets_out)
         print(text, flush=True)
         write_outputs(out, plot, spec, record, targets_out=targets_out)
 
 
-def _find(store: "Store", prefix: str, plugins: list[Path], *, interrupted: bool) -> "Record":
-    from coverlab.core.record import run_of
-    from coverlab.plugins.registry import plugged_in
-    from coverlab.runner.driver.unfinished import best_unfinished
-    from coverlab.runner.store.store import full_id
-    from coverlab.runner.store.unfinished import Unfinished
-
-    cut_off, stored = Unfinished(store).run_ids(), store.run_ids()
-    run_id = full_id(run_of(prefix), stored | cut_off)
-    if interrupted or run_id not in stored:
-        with plugged_in(plugins):
-            return best_unfinished(store, run_id)
-    if run_id in cut_off:
-        display.note(
-            "Another attempt at this run has not finished. Add --interrupted to see its best "
-            "result."
-        )
-    return store.record(prefix)
-
-
-def _results_table(record: "Record", store: "Store") -> list[str]:
-    """Nothing for a run with one result that an experiment holds."""
-    from coverlab.runner.store.results import results_of_run
-
-    results = results_of_run(store, record.run_id)
-    if not results or (len(results) == 1 and results[0][1]):
-        return []
-    rows = [
-        [
-            f"{'*' if each.result_id == record.result_id else ' '} {each.result_id}",
-            *(each.version or "-", (each.finished_at or "-")[:19], each.status),
-            *(display.number(each.objective), display.seconds(each.seconds)),
-            ", ".join(holders) or "no experiment",
-        ]
-        for each, holders in results
-    ]
-    header = ["Results:", "version", "finished", "status", "objective", "seconds", "held by"]
-    return [display.table(header, rows, right=header[4:6])]
-
-
-def _description(record: "Record", store: "Store") -> str:
+def _description(run: "FoundRun") -> str:
     from coverlab.cli.answer import answer_text, reading_text
     from coverlab.core.record import READ_AS, VERSION
     from coverlab.runner.config.spec import flatten
     from coverlab.runner.execution.memory import in_units
 
-    run = {
+    record = run.record
+    about = {
         "run_id": record.run_id,
         "instance_id": record.instance_id,
         "experiment": record.experiment,
@@ -145,12 +95,30 @@ def _description(record: "Record", store: "Store") -> str:
             answer_text(record),
             *reading_text(record),
             _listed("Config:", flatten(record.config)),
-            _listed("Run:", run),
-            *_results_table(record, store),
+            _listed("Run:", about),
+            *_results_table(run),
             _listed("Environment:", flatten(record.environment) | {READ_AS: None, VERSION: None}),
             "\n".join([heading, *lines[-_LOG_LINES:]]) if lines else no_log,
         ]
     )
+
+
+def _results_table(run: "FoundRun") -> list[str]:
+    """Nothing for a run with one result that an experiment holds."""
+    record, results = run.record, run.results()
+    if not results or (len(results) == 1 and results[0][1]):
+        return []
+    rows = [
+        [
+            f"{'*' if each.result_id == record.result_id else ' '} {each.result_id}",
+            *(each.version or "-", (each.finished_at or "-")[:19], each.status),
+            *(display.number(each.objective), display.seconds(each.seconds)),
+            ", ".join(holders) or "no experiment",
+        ]
+        for each, holders in results
+    ]
+    header = ["Results:", "version", "finished", "status", "objective", "seconds", "held by"]
+    return [display.table(header, rows, right=header[4:6])]
 
 
 def _rounded(value: float | None) -> str | None:

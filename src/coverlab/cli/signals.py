@@ -1,4 +1,8 @@
-"""Turns Ctrl-C, SIGTERM and a hang-up into one KeyboardInterrupt, and then into exit code 130."""
+"""What Ctrl-C, SIGTERM and a hang-up do.
+
+They become one KeyboardInterrupt and then exit code 130, or a request to finish where a command
+has something to save.
+"""
 
 import atexit
 import contextlib
@@ -8,10 +12,13 @@ import sys
 import threading
 import time
 from types import FrameType
+from typing import Any, Self
 
 # For so long a repeated signal is ignored, since it would cut short the clean-up.
 _CLEAN_UP_SECONDS = 15.0
 _RETRY_SECONDS = 0.05
+# A key may bounce, and wrappers such as `timeout` and `uv run` deliver one signal twice.
+_SAME_REQUEST_SECONDS = 1.0
 
 
 class Signals:
@@ -59,3 +66,33 @@ class Signals:
                 with contextlib.suppress(OSError, ValueError):
                     stream.flush()
             os._exit(130)
+
+
+class Interrupts:
+    """Within the block the first signal is only noted. A later one raises `KeyboardInterrupt`."""
+
+    def __init__(self) -> None:
+        self._latest: float | None = None
+        self._handlers: dict[int, Any] = {}
+
+    @property
+    def received(self) -> bool:
+        return self._latest is not None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):  # as under nohup
+                    self._handlers[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def _handle(self, *_: object) -> None:
+        if self._latest is None:
+            self._latest = time.monotonic()
+        elif time.monotonic() - self._latest > _SAME_REQUEST_SECONDS:
+            self._latest = time.monotonic()
+            raise KeyboardInterrupt

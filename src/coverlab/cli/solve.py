@@ -1,18 +1,15 @@
-"""coverlab solve"""
+"""`coverlab solve`"""
 
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from coverlab.cli import display, options
-from coverlab.cli.interrupts import Interrupts
-from coverlab.cli.options import OutOption, PlotOption, PluginOption
-
-if TYPE_CHECKING:
-    from coverlab.core.record import Record
+from coverlab.cli.configs import print_configs
+from coverlab.cli.signals import Interrupts
 
 
 def command(
@@ -33,11 +30,11 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print only the result, as a JSON record.")
     ] = False,
-    out: OutOption = None,
+    out: options.OutOption = None,
     targets_out: options.TargetsOutOption = None,
-    plot: PlotOption = None,
+    plot: options.PlotOption = None,
     log: Annotated[bool, typer.Option("--log", help="Print the solver's log to stderr.")] = False,
-    plugin: PluginOption = None,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Solve one instance and print the placement of sensors.
 
@@ -48,31 +45,31 @@ def command(
     coverlab solve problem=angular problem.n_sites=100 --plot placement.png
     """
     if cfg or resolve or package:
-        from coverlab.cli.config_view import print_configs
-
         print_configs(overrides or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
     with ExitStack() as stack:
         with _on_interrupt("Interrupted before the run began. No placement was found."):
-            from coverlab.api.single import single_spec, solve_spec
-            from coverlab.cli.live import LiveStatus
+            from coverlab.api.solve import open_run, solve_spec
+            from coverlab.cli.answer import print_answer
+            from coverlab.cli.live import RunDisplay
             from coverlab.cli.outputs import check_outputs, write_outputs
-            from coverlab.plugins.registry import plugged_in
 
-            stack.enter_context(plugged_in(plugin or []))
-            spec = single_spec(overrides or [], display.note, config_dir, config_name)
+            opening = open_run(overrides or [], plugin or [], config_dir, config_name)
+            spec = stack.enter_context(opening)
             check_outputs(out, plot, spec, targets_out=targets_out)
             interrupts = stack.enter_context(Interrupts())
         with (
             _on_interrupt(
                 "Interrupted again, before the placement was checked. Nothing was saved."
             ),
-            LiveStatus(spec.limits.time, interrupts) as status,
+            RunDisplay(spec.limits.time, interrupts) as progress,
         ):
-            record = solve_spec(spec, status, started=context.obj)
+            record = solve_spec(spec, progress.show, progress.interrupted, started=context.obj)
         try:
             try:
-                _print_answer(record, as_json=as_json, log=log)
+                if log:
+                    print(display.printable(record.log), file=sys.stderr)
+                print_answer(record, as_json=as_json)
             finally:  # a closed pipe, as with `| head`, must not cost the files
                 write_outputs(out, plot, spec, record, targets_out=targets_out)
         except (OSError, typer.Exit):
@@ -88,11 +85,3 @@ def _on_interrupt(message: str) -> Iterator[None]:
     except KeyboardInterrupt:
         print(message, file=sys.stderr)
         raise
-
-
-def _print_answer(record: "Record", *, as_json: bool, log: bool) -> None:
-    from coverlab.cli.answer import print_answer
-
-    if log:
-        print(display.printable(record.log), file=sys.stderr)
-    print_answer(record, as_json=as_json)

@@ -1,13 +1,25 @@
-"""coverlab tune"""
+"""`coverlab tune`, and what it says before and after a search."""
 
+import dataclasses
+import json
+import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coverlab.cli import display, options
-from coverlab.cli.options import DEFAULT_STORE
+from coverlab.cli.configs import print_configs
+from coverlab.cli.run import interrupted_text, next_steps, troubles
+from coverlab.core.wording import score_text
+
+if TYPE_CHECKING:
+    from coverlab.runner.driver.search import Tuner, TuningResult
+    from coverlab.runner.driver.tuning_plan import TuningPlan
+
+_MOST_SHOWN = 5
 
 
 def command(
@@ -62,7 +74,7 @@ def command(
     cfg: options.CfgOption = None,
     resolve: options.ResolveOption = False,
     package: options.PackageOption = None,
-    store: options.StoreOption = DEFAULT_STORE,
+    store: options.StoreOption = options.DEFAULT_STORE,
     name: Annotated[
         str | None,
         typer.Option(
@@ -104,45 +116,98 @@ def command(
       'solver.params.separating/maxrounds=choice(0,5,-1)' 'seed=range(20)' limits.time=30
     """
     if cfg or resolve or package:
-        from coverlab.cli.config_view import print_configs
-
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.tune import carry_out_tuning
-    from coverlab.cli.tune_progress import TuningDisplay
-    from coverlab.cli.tune_text import closing_text, json_text, plan_text
-    from coverlab.plugins.registry import plugged_in
-    from coverlab.runner.config.request import read_request
-    from coverlab.runner.driver.tune_plan import plan_tuning
+    from coverlab.api.tune import SearchOptions, SweepOptions, open_tuner
+    from coverlab.cli.progress import SearchDisplay
 
-    with plugged_in(plugin or []):
-        plan = plan_tuning(
-            read_request(arguments or [], config_dir, config_name),
-            store,
-            name=name,
-            trials=trials,
-            time=time,
-            metric=metric,
-            held_out=held_out,
-            out=out,
-            rerun=rerun,
-            reuse_solved=reuse_solved,
-            keep_stale=keep_stale,
-        )
-        progress = TuningDisplay(plan)
-        print(plan_text(plan), file=sys.stdout if dry_run and not as_json else sys.stderr)
+    chosen = SweepOptions(
+        store, name, address, workers, rerun, tracking_uri, reuse_solved, keep_stale
+    )
+    search, plugins = SearchOptions(trials, time, metric, held_out, out), plugin or []
+    with open_tuner(arguments or [], chosen, search, plugins, config_dir, config_name) as tuner:
+        plan = tuner.plan
+        print(_plan_text(plan), file=sys.stdout if dry_run and not as_json else sys.stderr)
         if dry_run:
             for notice in plan.notices:
                 display.note(notice)
-            print(json_text(plan) if as_json else "Nothing was started.")
+            print(_json_text(plan) if as_json else "Nothing was started.")
             return
+        progress = SearchDisplay(plan.budget.trials, plan.budget.seconds)
         try:
             with progress:
-                result = carry_out_tuning(plan, address, workers, tracking_uri, progress)
+                result = tuner.run(progress.show)
         except KeyboardInterrupt:
             stored = display.count(progress.counts.total(), "more run")
-            print(f"Interrupted with {stored} stored. {display.resuming(rerun)}", file=sys.stderr)
+            print(interrupted_text(stored, rerun), file=sys.stderr)
             raise typer.Exit(130) from None
-    text = json_text(plan, result) if as_json else closing_text(plan, result, store, plugin or [])
-    print(text)
+    print(_json_text(plan, result) if as_json else _closing_text(tuner, result, store, plugins))
     raise typer.Exit(0 if result.runs.ok and result.best else 1)
+
+
+def _plan_text(plan: "TuningPlan") -> str:
+    tuning, (trials, seconds) = plan.so_far(), dataclasses.astuple(plan.budget)
+    bounds = [display.count(trials, "trial")] if trials else []
+    bounds += [f"{seconds:,g} s"] if seconds else []
+    lines = [
+        f"{tuning.experiment}: tuning {tuning.method} for at most {' or '.join(bounds)}, on "
+        f"{display.count(tuning.search_instances, 'instance')}, with "
+        f"{tuning.held_out_instances:,} more held out.",
+        *(f"  {key}={values}" for key, values in tuning.space.items()),
+        f"The score is {tuning.score_meaning}. Lower is better.",
+    ]
+    if begun := len(tuning.trials) - 1:
+        lines.append(f"The store already has {display.count(begun, 'trial')} of this search.")
+    return display.printable("\n".join(lines))
+
+
+def _json_text(plan: "TuningPlan", result: "TuningResult | None" = None) -> str:
+    """Without a result, only what the search would be."""
+    tuning = plan.fresh
+    facts = {"experiment", "method", "metric", "space", "search_instances", "held_out_instances"}
+    content = tuning.model_dump(include=facts)
+    if result:
+        content |= dataclasses.asdict(result)
+        content["runs"] |= {"total": len(content["runs"].pop("run_ids"))}
+    return json.dumps(content, default=str)
+
+
+def _closing_text(
+    tuner: "Tuner", result: "TuningResult", store: Path, plugins: Sequence[Path]
+) -> str:
+    from coverlab.runner.report.runs import value_text
+    from coverlab.runner.report.tuning import best_trials, state_text, trial_name, trials_text
+
+    plan = tuner.plan
+    tuning, runs = plan.so_far(), result.runs
+    keys = list(tuning.trials[0].values)
+    rows = [
+        [trial_name(t), state_text(t, tuning), score_text(t.score)]
+        + [value_text(t.values[key]) for key in keys]
+        for t in best_trials(tuning, _MOST_SHOWN)
+    ]
+    header = ["", "", "score", *(key.removeprefix("solver.params.") for key in keys)]
+    parts = [
+        f"{runs.experiment}: {trials_text(tuning)} {display.count(len(runs.run_ids), 'run')}, "
+        f"{runs.computed:,} computed now.",
+        display.table(header, rows, right=header[2:]),
+        *troubles(runs, tuner.records),
+    ]
+    if result.overrides:
+        parts.append(f"The winner, as overrides:\n  {shlex.join(result.overrides)}")
+    parts.append(result.verdict)
+    steps = [
+        (
+            display.command_line("report", store, runs.experiment),
+            "plot the search and each key's importance",
+        )
+    ]
+    if result.option:
+        parts.append(f"Wrote {plan.option.path}.")
+        words = [word for path in plugins for word in ("--plugin", str(path))]
+        words += ["--config-dir", str(result.config_dir), f"method={result.option}"]
+        family = plan.split.cases[0].default.problem
+        steps.append(
+            (shlex.join(["coverlab", "solve", *words, f"problem={family}"]), "use the winner")
+        )
+    return display.printable("\n\n".join([*parts, next_steps(steps)]))

@@ -5,10 +5,10 @@ that concern it and ignores the others.
 """
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from coverlab.core.context import TracePoint
 from coverlab.core.record import Record
@@ -135,10 +135,12 @@ class CutOff:
 
 @dataclass(frozen=True)
 class TrialEnded:
+    """Its name, outcome and setting are worded as in the report."""
+
     name: str
     outcome: str
     score: float | None
-    setting: Mapping[str, Any]
+    setting: str
 
 
 @dataclass(frozen=True)

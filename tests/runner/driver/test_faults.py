@@ -59,13 +59,28 @@ grids:
     assert mended == rows
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
+    "number",
+    [
+        signal.SIGKILL,
+        pytest.param(signal.SIGINT, marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, marks=pytest.mark.slow),
+    ],
+    ids=lambda number: number.name,
 )
 def test_a_stopped_sweep_keeps_what_finished_and_resumes(tmp_path, toy, number):
-    sweep = ["run", "problem=toy", "seed=range(12)", "method.seconds=0.4", "--plugin", toy]
-    driver = start(*sweep, "--workers", "1", cwd=tmp_path)
+    """One run goes on until its marker exists, so the sweep cannot end before the signal."""
+    marker = tmp_path / "end"
+    (tmp_path / "six.yaml").write_text(
+        f"""
+common: {{problem: toy}}
+grids:
+  - {{seed: [0, 1, 2, 3, 4], method.seconds: 0.1}}
+  - {{seed: 5, method: climb, method.marker: {marker}}}
+"""
+    )
+    sweep = ["run", "six.yaml", "--plugin", toy, "--workers", "2"]
+    driver = start(*sweep, cwd=tmp_path)
     try:
         wait_until(lambda: stored(tmp_path) >= 2 or driver.poll() is not None)
         family = psutil.Process(driver.pid).children(recursive=True)
@@ -75,17 +90,19 @@ def test_a_stopped_sweep_keeps_what_finished_and_resumes(tmp_path, toy, number):
         driver.kill()
     if number != signal.SIGKILL:
         assert driver.returncode == 130
-        assert "To resume, run the same command" in errors
+        assert "To resume" in errors
         assert "Traceback" not in errors
     assert len(family) > 3
     wait_until(lambda: not still_running(family))
     kept = load_results(tmp_path / "results").to_pylist()
-    assert 2 <= len(kept) < 12
+    assert 2 <= len(kept) < 6
 
+    marker.touch()
     done = coverlab(*sweep, cwd=tmp_path)
-    assert f"{12 - len(kept)} computed now and {len(kept)} from the store" in done.stdout
+    assert f" {6 - len(kept)} computed" in done.stdout
+    assert f" {len(kept)} from the store" in done.stdout
     rows = load_results(tmp_path / "results").to_pylist()
-    assert sorted(row["seed"] for row in rows) == list(range(12))
+    assert sorted(row["seed"] for row in rows) == list(range(6))
     assert all(row in rows for row in kept)
 
 

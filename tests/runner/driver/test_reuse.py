@@ -5,9 +5,9 @@ import pytest
 from coverlab import InputError, run
 from coverlab.api.single import single_spec
 from coverlab.core.notes import NoteKind
-from coverlab.runner.driver.prepared import prepare
-from coverlab.runner.driver.reuse import reused_record
+from coverlab.runner.driver.selection import reused_record
 from coverlab.runner.execution.run import execute
+from tests.runner.driver.sweeps import planned
 from tests.runner.report.stores import command, store_of
 
 KEYS = ["problem=angular", "problem.n_sites=6", "problem.n_targets=8", "problem.budget=2"]
@@ -40,31 +40,34 @@ def test_only_a_proof_of_the_same_run_within_both_limits_is_reused(
 ):
     proof = replace(proof, **changes)
     store_of(tmp_path, [proof])
-    sweep = prepare([*KEYS, *words], tmp_path, None, None, reuse_solved=True)
-    assert (list(sweep.reused.values()), len(sweep.due)) == ([proof.result_id] * reused, not reused)
-    assert len(prepare([*KEYS, *words], tmp_path, None, None).due) == 1
+    sweep = planned([*KEYS, *words], tmp_path, reuse_solved=True)
+    assert (list(sweep.reused.values()), len(sweep.due)) == (
+        [proof.result_id] if reused else [],
+        not reused,
+    )
+    assert len(planned([*KEYS, *words], tmp_path).due) == 1
 
 
 def test_a_refuted_proof_is_computed_again(tmp_path, proof):
     witness = replace(proof, run_id="f" * 16, status="feasible", objective=-1.0, bound=None)
     store_of(tmp_path, [proof, witness])
-    assert prepare(KEYS, tmp_path, None, None, reuse_solved=True).reused == {}
+    assert planned(KEYS, tmp_path, reuse_solved=True).reused == {}
 
 
 def test_a_removed_run_does_not_come_back_from_its_own_copy(tmp_path, proof):
     store_of(tmp_path, [reused_record(single_spec(KEYS), proof)])
     for limit, reused in ((100, 0), (200, 1)):
-        sweep = prepare([*KEYS, f"limits.time={limit}"], tmp_path, None, None, reuse_solved=True)
+        sweep = planned([*KEYS, f"limits.time={limit}"], tmp_path, reuse_solved=True)
         assert len(sweep.reused) == reused
 
 
 def test_a_proof_by_other_code_is_reused_only_on_request(tmp_path, proof):
     store = store_of(tmp_path, [replace(proof, environment={"fingerprint": "old"})])
-    assert prepare(KEYS, tmp_path, None, None, reuse_solved=True).reused == {}
+    assert planned(KEYS, tmp_path, reuse_solved=True).reused == {}
     summary = run(KEYS, store=store.path, reuse_solved=True, keep_stale=True)
     assert (summary.reused, summary.statuses) == (1, {"optimal": 1})
-    with pytest.raises(InputError, match="cannot be combined with"):
-        prepare(KEYS, tmp_path, None, "all", reuse_solved=True)
+    with pytest.raises(InputError, match=r"--rerun all .* --reuse-solved"):
+        planned(KEYS, tmp_path, rerun="all", reuse_solved=True)
 
 
 @pytest.mark.slow
@@ -76,10 +79,9 @@ def test_the_new_record_says_where_it_came_from(tmp_path, proof):
     assert (summary.computed, summary.reused, summary.statuses) == (0, 1, {"optimal": 1})
     new = store.record(single_spec(longer).run_id)
     assert (new.config["limits"]["time"], new.environment["reused_from"]) == (200, proof.run_id)
-    assert new.notes == [f"Reused from run {proof.run_id}, which had limits.time=100."]
-    assert [note.kind for note in reused_record(single_spec(longer), proof).notes] == [
-        NoteKind.REUSED
-    ]
+    (note,) = new.notes
+    assert note.kind is NoteKind.REUSED
+    assert all(fact in note for fact in (proof.run_id, "limits.time=100"))
     kept = ("placement", "seconds", "trace", "log", "finished_at")
     assert [getattr(new, name) for name in kept] == [getattr(proof, name) for name in kept]
     assert store.record(proof.run_id) == proof

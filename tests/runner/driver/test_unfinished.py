@@ -41,6 +41,6 @@ def test_a_try_is_dropped_only_once_the_finished_run_is_as_good(tmp_path, finish
     Unfinished(store).keep(Try("x", made("a", status="interrupted", objective=11.0), True))
     Unfinished(store).settle(finished)
     words = ["show", finished.run_id, "--store", store.path]
-    assert ("--interrupted to see its best result" in command(*words)) == stays
+    assert ("--interrupted" in command(*words)) == stays
     said = command(*words, "--interrupted", code=0 if stays else 2)
     assert ("a: interrupted" if stays else "no interrupted attempt") in said

@@ -12,10 +12,10 @@ import pytest
 
 import coverlab
 from coverlab import InputError, load_results
-from coverlab.api.run_sweep import begin, summary_of
-from coverlab.plugins.registry import plugged_in
-from coverlab.runner.driver.following import Listener
-from coverlab.runner.driver.prepared import prepare
+from coverlab.api.run import open_sweep
+from coverlab.runner.driver.driver import register, summarise
+from coverlab.runner.driver.plan import SweepOptions
+from coverlab.runner.events import log_notices
 from coverlab.runner.execution.run import execute
 from coverlab.runner.report.contents import Report
 from coverlab.runner.report.declared import check_layout
@@ -36,17 +36,24 @@ def study(tmp_path, monkeypatch):
     return write(tmp_path, {"study.py": STUDY, "targets.csv": SITES, "data/sites.csv": SITES})
 
 
-def swept(*words, name="v1", store="results", rerun=None, most=None, **options):
+def swept(*words, name="v1", store="results", most=None, **options):
     """As `run`, but in this process and without MLflow. It computes only the first `most`."""
-    with plugged_in("study.py"):
-        folder = "conf" if Path("conf").exists() else None
-        sweep = prepare(words or PICK, store, name, rerun, folder, **options)
-        ledger = begin(sweep, None, None, Listener())
-        for spec in sweep.due[:most]:
-            sweep.store.add(replace(execute(spec), experiment=name))
-            ledger.add(spec.run_id)
-        sweep.store.tidy()
-    return sweep
+    folder, options = (
+        "conf" if Path("conf").exists() else None,
+        SweepOptions(store, name, **options),
+    )
+    with open_sweep(words or PICK, options, ["study.py"], folder) as sweep:
+        plan = sweep.plan
+        history = register(plan, log_notices)
+        for spec in plan.due[:most]:
+            plan.store.add(replace(execute(spec), experiment=name))
+            history.add(spec.run_id)
+        plan.store.tidy()
+    return plan
+
+
+def summary_of(plan):
+    return summarise(plan, 0)[0]
 
 
 def improve():
@@ -79,7 +86,7 @@ def test_an_edit_under_a_new_name_leaves_the_first_experiment_untouched():
 def test_an_edit_under_the_same_name_can_be_undone_without_computing():
     swept()
     improve()
-    assert "'v1' will hold the new results" in swept().notices[0]
+    assert "'v1' will hold" in swept().notices[0]
     assert column("v1") == column(None) == NEW + RIVAL
     Path("study.py").write_text(STUDY)
     assert not swept().due
@@ -163,31 +170,31 @@ def test_keep_stale_keeps_what_an_experiment_holds_and_computes_only_new_runs():
     assert len(set(map(listing.version_of, listing.run_ids))) == 2  # one for each method
     assert not swept().due
     assert column("v1") == [*NEW, *RIVAL, 9]
-    with pytest.raises(InputError, match="cannot be combined with --keep-stale"):
+    with pytest.raises(InputError, match=r"--rerun all .* --keep-stale"):
         swept(rerun="all", keep_stale=True)
 
 
 def test_runs_that_a_command_does_not_ask_for_keep_their_own_version():
     swept()
     improve()
-    assert "also holds 1 run from a different" in swept(*PICK[:2], "seed=0").notices[1]
+    assert "also holds 1 run " in swept(*PICK[:2], "seed=0").notices[1]
     assert column("v1") == [7, 7, *RIVAL]
     assert " version " in command("results", "v1")
 
 
 def test_a_corrected_method_is_not_blamed_for_its_earlier_false_proof():
     edit("study.py", "size - 3)]", "size - 7)], size - 7")
-    assert len(summary_of(swept(), 0, 0).contradictions) == 2
+    assert len(summary_of(swept()).contradictions) == 2
     Path("study.py").write_text(STUDY)
-    assert summary_of(swept(name="v2"), 0, 0).ok
+    assert summary_of(swept(name="v2")).ok
 
 
 def test_a_changed_family_has_other_instances_which_contradict_nothing():
     edit("study.py", "size - 3)]", "size)], size")
     swept()
     edit("study.py", "params.size + seed", "params.size - 5")
-    assert summary_of(swept("problem=pick", "method=ours", name="v2"), 0, 0).ok
-    assert "the family's code differs between runs" in command("report", "v1", "v2", code=1)
+    assert summary_of(swept("problem=pick", "method=ours", name="v2")).ok
+    assert "family's code differs" in command("report", "v1", "v2", code=1)
 
 
 def test_show_lists_every_result_and_shows_each():

@@ -1,37 +1,29 @@
-"""Which stored results a command takes into its experiment, and which the experiment gives up."""
+"""Which stored results a command takes into its experiment, and which the experiment gives up.
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+It takes results of the same code, and on request proofs under another time limit. It gives up
+results of other code, and runs on an input file or a named option that has since been edited.
+"""
+
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from pathlib import Path
+from typing import Any
 
-from coverlab.core.errors import InputError, suggest
-from coverlab.core.record import FAILED, FAMILY_VERSION, Record
+from coverlab.core.notes import Note, NoteKind
+from coverlab.core.record import FAILED, FAMILY_VERSION, PROVED, REUSED_FROM, Record
 from coverlab.core.wording import count
 from coverlab.plugins.versions import changed_code, code_version, describe_code, forget_code
 from coverlab.runner.config.plan import Sources
-from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.driver.edits import Edits, with_sources
-from coverlab.runner.driver.reuse import reused_record
+from coverlab.runner.config.spec import RunSpec, content_id, files_of
+from coverlab.runner.contradictions import find_contradictions
+from coverlab.runner.report.runs import grouped
 from coverlab.runner.store import Store
-from coverlab.runner.store.listing import Hold, Listing, Result
-
-Rerun = Literal["failed", "stale", "all"]
-
-
-def check_rerun(
-    rerun: str | None, *more_choices: str, reuse_solved: bool, keep_stale: bool
-) -> None:
-    if rerun is not None and rerun not in (choices := (*get_args(Rerun), *more_choices)):
-        raise InputError(f"--rerun cannot be {rerun!r}. {suggest(rerun, choices)}")
-    if reuse_solved and rerun == "all":
-        raise InputError(
-            "--rerun all computes every run, so it cannot be combined with --reuse-solved."
-        )
-    if keep_stale and rerun in ("all", "stale"):
-        raise InputError(
-            f"--rerun {rerun} computes stale runs again, so it cannot be combined with "
-            "--keep-stale."
-        )
+from coverlab.runner.store.listing import Hold, Listing, Origin, Result, at_other_places
+from coverlab.runner.store.results import on_instances
 
 
 class Selection:
@@ -83,12 +75,15 @@ class Selection:
         """For a run of which the store had no result."""
         self._holds.setdefault(run.run_id, Hold(self.versions[run.problem, run.method]))
 
-    def reuse(self, run: RunSpec, proof: Record) -> None:
-        """For a run that gets a copy of this result."""
-        self._holds[run.run_id] = self._holds[run.run_id]._replace(
-            result_id=reused_record(run, proof).result_id
-        )
-        self.stale.pop(run.run_id, None)
+    def reuse_proofs(self, specs: Sequence[RunSpec]) -> dict[str, str]:
+        """The runs that can get a copy of a stored proof, each with the id of that result."""
+        reused = {}
+        for spec, proof in _find_proofs(self.store, specs, keep_stale=self.keep_stale):
+            copy = reused_record(spec, proof)
+            self._holds[spec.run_id] = self._holds[spec.run_id]._replace(result_id=copy.result_id)
+            self.stale.pop(spec.run_id, None)
+            reused[spec.run_id] = proof.result_id
+        return reused
 
     def listing(self, run_ids: Sequence[str]) -> Listing:
         """What the experiment holds of these runs, and what it gives up for that."""
@@ -138,20 +133,18 @@ class Selection:
 
         Of the `searched` runs of tuning, it gives up those that other code of the method made.
         """
-        new = with_sources(new, sources, self.store.path)
+        new = _with_sources(new, sources, self.store.path)
         asked = {*new.run_ids, *new.superseded}
         rest = [run_id for run_id in self.before.run_ids if run_id not in asked]
         result_ids = [self.held[run_id].result_id for run_id in rest if run_id in self.held]
         records = {r.run_id: r for r in self.store.records(result_ids, placements=False)}
-        edits = Edits(self.before, new, records.values())
+        edits = _Edits(self.before, new, records.values())
         notices += edits.notices()
         outdated = [*edits.outdated]
         # The store does not say which files a run reads until it has been computed.
         outdated += [run_id for run_id in rest if run_id not in self.held and edits.were_made]
-        for run_id in () if self.keep_stale else records.keys() & searched:
-            record = records[run_id]
-            version = self.versions.get((record.problem, record.method), record.version)
-            outdated += [] if version == record.version else [run_id]
+        if not self.keep_stale:
+            outdated += [i for i in records.keys() & searched if self._is_other_code(records[i])]
         holds = dict(self._restated(records[run_id] for run_id in records.keys() - outdated))
         if holds and not self.keep_stale:
             notices.append(
@@ -165,6 +158,9 @@ class Selection:
             superseded=[*new.superseded, *self.giving_up(outdated)],
         )
 
+    def _is_other_code(self, record: Record) -> bool:
+        return self.versions.get((record.problem, record.method), record.version) != record.version
+
     def _restated(self, records: Iterable[Record]) -> Iterator[tuple[str, Hold]]:
         """Those of another version of a method or a family, as `--keep-stale` would hold them."""
         families = {key[0]: describe_code(*key)[FAMILY_VERSION] for key in self.versions}
@@ -176,3 +172,117 @@ class Selection:
                 version = family  # its method may not be loaded
             if version and version != held_as:
                 yield record.run_id, Hold(version, record.result_id)
+
+
+def reused_record(spec: RunSpec, proof: Record) -> Record:
+    """Everything that was measured stays as it was, the machine and the date included."""
+    record = replace(proof, run_id=spec.run_id, config=spec.config)
+    if REUSED_FROM in proof.environment:
+        return record
+    limit = proof.config["limits"].get("time")
+    under = "no time limit" if limit is None else f"limits.time={limit:g}"
+    return replace(
+        record,
+        environment={**proof.environment, REUSED_FROM: proof.run_id},
+        notes=[
+            *proof.notes,
+            Note(f"Reused from run {proof.run_id}, which had {under}.", NoteKind.REUSED),
+        ],
+    )
+
+
+def without_time(config: Mapping[str, Any]) -> str:
+    """An id that runs share if they differ in their time limit alone."""
+    return content_id({**config, "limits": {**config["limits"], "time": None}})
+
+
+class _Edits:
+    """The input files and named options that have been edited between an experiment's commands.
+
+    `records` are of the old runs that the new command does not ask for. `outdated` has the name of
+    what has changed since each of those that are superseded.
+    """
+
+    def __init__(self, old: Listing, new: Listing, records: Iterable[Record]) -> None:
+        self._experiment = new.name
+        elsewhere = at_other_places(old.origins, new.origins)
+        present = (*new.origins, *(each for each in elsewhere if Path(each.path).exists()))
+        here = set(old.origins).difference(elsewhere)
+        self._valid = {(each.key, each.sha256) for each in present}
+        self._replaced = {(each.key, each.sha256) for each in here} - self._valid
+        self._names = {(each.key, Path(each.path).name) for each in new.origins}
+        self._namesakes: set[str] = set()
+        # Formats 1 to 3 have no paths, and a study may have moved. Its one command still tells.
+        self._is_repeat = json.dumps(old.sweeps, default=str) == json.dumps(new.sweeps, default=str)
+        options = {
+            name
+            for name, hashes in new.options.items()
+            if set(hashes).isdisjoint(old.options.get(name, hashes))
+        }
+        self.outdated: dict[str, str] = {}
+        for record in records:
+            labels = map("=".join, old.labels.get(record.run_id, {}).items())
+            if changed := [*options.intersection(labels), *self._changed_files(record)]:
+                self.outdated[record.run_id] = min(changed)
+        self.were_made = bool(self._replaced or options or self.outdated)
+
+    def notices(self) -> Iterator[str]:
+        for name, amount in Counter(self.outdated.values()).items():
+            yield (
+                f"{name} has changed, so the new runs supersede the {count(amount, 'run')} that "
+                f"{self._experiment!r} had on its earlier content. Those stay in the store."
+            )
+        for name in sorted(self._namesakes.difference(self.outdated.values())):
+            yield (
+                f"{self._experiment!r} also has runs on another file named {name}. They are kept, "
+                "since nothing shows that it is the same file. A new --name leaves them out."
+            )
+
+    def _changed_files(self, record: Record) -> Iterator[str]:
+        if not self._names:
+            return
+        for key, name, sha256 in files_of(record.config):
+            is_namesake = (key, name) in self._names and (key, sha256) not in self._valid
+            if (key, sha256) in self._replaced or (is_namesake and self._is_repeat):
+                yield name
+            elif is_namesake:
+                self._namesakes.add(name)
+
+
+def _with_sources(listing: Listing, sources: Sources, store: Path) -> Listing:
+    origins, store = [], store.resolve()
+    for (key, path), sha256 in sources.files.items():
+        # A link keeps its own name, so that pointing it at a corrected file counts as an edit.
+        place = Path(path).absolute().parent.resolve() / Path(path).name
+        origins.append(Origin(key, str(place), os.path.relpath(place, store), sha256))
+    options = {name: sorted(hashes) for name, hashes in sources.options.items()}
+    return replace(listing, origins=origins, options=options)
+
+
+def _find_proofs(
+    store: Store, specs: Sequence[RunSpec], *, keep_stale: bool
+) -> Iterator[tuple[RunSpec, Record]]:
+    """For each run that has one: a proof that differs from it in `limits.time` alone.
+
+    A proof counts if it took no longer than either limit, and no stored run contradicts it.
+    """
+    records = on_instances(store, {spec.instance_id for spec in specs})
+    by_family = grouped(records, lambda record: record.family_version).values()
+    refuted = {found.claim.result_id for own in by_family for found in find_contradictions(own)}
+    proofs: dict[str, list[Record]] = {}
+    for record in sorted(records, key=lambda r: (REUSED_FROM in r.environment, r.result_id)):
+        if record.status in PROVED and record.result_id not in refuted:
+            proofs.setdefault(without_time(record.config), []).append(record)
+    for spec in specs:
+        version = code_version(spec.problem, spec.method)
+        fitting = [p for p in proofs.get(without_time(spec.config), ()) if _answers(p, spec)]
+        current = [proof for proof in fitting if proof.version == version]
+        if usable := current or (fitting if keep_stale else []):
+            yield spec, usable[0]
+
+
+def _answers(proof: Record, spec: RunSpec) -> bool:
+    if proof.environment.get(REUSED_FROM) == spec.run_id:  # someone has removed that run
+        return False
+    limits = (proof.config["limits"].get("time") or math.inf, spec.limits.time or math.inf)
+    return proof.seconds is not None and proof.seconds <= min(limits)

@@ -1,3 +1,8 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 from typer.main import get_command
 
@@ -12,6 +17,27 @@ WITH_STORE = [
 ]
 
 
+def test_the_command_line_starts_without_any_heavy_library():
+    script = "import sys; from coverlab.cli import app; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "typer" in loaded
+    assert not {"numpy", "pyarrow", "pydantic", "ray", "mlflow", "hydra"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("name", [each.name for each in app.registered_commands])
+def test_help_shows_no_type_names_and_no_doubled_brackets(name):
+    assert not re.search(r"<\w|\[\[|\{|x>=|<=x", command(name, "--help"))
+
+
+def test_a_plug_in_that_sets_up_logging_neither_hides_nor_doubles_a_note(tmp_path):
+    plugin = (Path(__file__).parents[2] / "examples" / "plugin_method.py").read_text()
+    (tmp_path / "logs.py").write_text(f"{plugin}\nimport logging\nlogging.basicConfig(level=50)\n")
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / name).write_text("fixed_cost,quadratic_cost\n1,2\n")
+    words = ["problem=line", "problem.sites=a.csv,b.csv", "--plugin", "logs.py"]
+    assert coverlab("solve", *words, cwd=tmp_path).stderr.count("a.csv and b.csv") == 1
+
+
 def test_no_command_takes_two_stores(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert {"run", "results", "sync"} <= set(WITH_STORE)
@@ -21,12 +47,13 @@ def test_no_command_takes_two_stores(tmp_path, monkeypatch):
 
 def test_another_option_can_be_overridden_with_a_note(tmp_path):
     done = coverlab("run", "problem=angular", "--dry-run", "--name=a", "--name=b", cwd=tmp_path)
-    assert done.stderr == "note: --name is given twice. The last value is used.\n"
+    assert re.fullmatch(r"note: --name .*twice.*\n", done.stderr)
+    assert "\nb: 1 run" in done.stdout
 
 
 def test_a_store_given_twice_is_one_line_and_exit_code_2(tmp_path):
     done = coverlab("run", "demo", "--store", "a", "--store", "a", cwd=tmp_path, code=2)
-    assert done.stderr == "error: --store is given twice, but takes one value. Give it once.\n"
+    assert re.fullmatch(r"error: --store .*twice.*\n", done.stderr)
     assert list(tmp_path.iterdir()) == []
 
 

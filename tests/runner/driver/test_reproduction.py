@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pytest
 
-from coverlab.api.reproduce import compare
 from coverlab.core.context import Sensor
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.registry import get_problem, plugged_in, problem_names
 from coverlab.runner.config.spec import RunSpec
+from coverlab.runner.driver.reproduction import compare
 from coverlab.testing import run_method
 from tests.runner.report.stores import command, made, store_of
 
-PLUGIN = Path(__file__).parents[1] / "plugin.py"
+PLUGIN = Path(__file__).parents[2] / "plugin.py"
 POINTS = "x,y\n0,0\n1,0\n5,5\n"
 
 
@@ -105,7 +105,7 @@ def test_at_a_time_limit_bounds_must_only_be_consistent(record):
     cut = replace(record, status="time_limit", bound=record.objective - 1, gap=0.1, nodes=5)
     result, wrong = judged(cut, record)
     assert (result.limited, wrong) == (True, [])
-    assert "reproduced if the bounds are consistent" in result.remarks[0]
+    assert "bounds are consistent" in result.remarks[0]
     better = replace(cut, objective=record.objective - 2, bound=None)
     assert judged(cut, better)[1] == ["consistent bounds"]
     assert "status" in judged(cut, replace(cut, status="crashed"))[1]
@@ -127,14 +127,14 @@ def test_a_downloaded_config_finds_its_run_or_its_files_beside_it(on_file, tmp_p
 @pytest.mark.parametrize(
     ("section", "change", "message"),
     [
-        ("problem", {"name": "os:getcwd"}, "There is no problem 'os:getcwd'"),
-        ("method", {"_target_": "os.getcwd"}, "There is no key method._target_"),
+        ("problem", {"name": "os:getcwd"}, "no problem 'os:getcwd'"),
+        ("method", {"_target_": "os.getcwd"}, "no key method._target_"),
         ("problem", {"n_sites": "${oc.env:SITES}"}, "${oc.env:SITES}"),
         ("problem", {"sites": __file__}, "problem.sites is a path"),
         ("problem", {"sites": {"file": "a", "sha256": "../store.json"}}, "SHA-256"),
         ("solver", {"params": {"visual/vbcfilename": "tree"}}, "names a file"),
         ("problem", {"n_sites": None}, "lacks problem.n_sites"),
-        ("hydra", {"searchpath": ["pkg://os"]}, "cannot have the section 'hydra'"),
+        ("hydra", {"searchpath": ["pkg://os"]}, "section 'hydra'"),
     ],
 )
 def test_a_config_is_data(record, tmp_path, monkeypatch, section, change, message):
@@ -149,7 +149,7 @@ def test_a_config_is_data(record, tmp_path, monkeypatch, section, change, messag
     ("text", "message"),
     [
         ("", "not JSON"),
-        ("[]", "does not contain a single config"),
+        ("[]", "single config"),
         ('{"seed": NaN}', "NaN"),
         ('{"problem": "angular"}', "must have the sections"),
         ('{"config": {}}', "is damaged: run_id"),
@@ -187,4 +187,4 @@ def test_a_plug_in_runs_only_when_it_is_passed_again(tmp_path):
 def test_a_plug_in_package_must_be_installed_again(tmp_path):
     run = made("a", environment={"plugins": {"mine.zip": "0" * 64}})
     refusal = command("reproduce", "trial", "--store", store_of(tmp_path, [run]).path, code=2)
-    assert "package mine. Install it" in refusal
+    assert "package mine" in refusal

@@ -1,6 +1,6 @@
 import pytest
 
-from coverlab.cli.running import running_lines
+from coverlab.cli.display import running_lines
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Runs logged configs again, and compares the answers. It writes to no store."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,8 @@ from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import changed_code, code_version
 from coverlab.runner.config.spec import RunSpec, flatten
 from coverlab.runner.contradictions import find_contradictions
-from coverlab.runner.driver.originals import Original, logged_plugins, runnable
+from coverlab.runner.driver.logged_runs import LoggedRun, plugin_options, rebuild_spec
+from coverlab.runner.events import Emit, Notice
 from coverlab.runner.execution.job import Job
 from coverlab.runner.execution.supervisor import Supervisor
 from coverlab.runner.execution.verdict import judge
@@ -64,27 +65,15 @@ class Reproduction:
         return {k: (then.get(k), now.get(k)) for k in then | now if then.get(k) != now.get(k)}
 
 
-def reproduce(
-    originals: Sequence[Original], notify: Callable[[str], None] = lambda _: None
-) -> Iterator[Reproduction]:
+def reproduce(runs: Sequence[LoggedRun], emit: Emit) -> Iterator[Reproduction]:
     """Checks every config and fetches its files before the first run starts."""
-    notices = {}
-    for original in originals:
-        spec, logged = runnable(original), original.record
-        if logged and logged.version != code_version(spec.problem, spec.method):
-            kept = logged_plugins(original)
-            advice = f" The logged plug-in code runs with: {kept}" if kept else ""
-            notices[spec.method, logged.version] = (
-                f"The logged runs of {spec.method} came from a different version of the code: "
-                f"{changed_code(logged)}. They are compared with the present one.{advice}"
-            )
-    for notice in dict.fromkeys(notices.values()):
-        notify(notice)
+    for text in _version_notices(runs):
+        emit(Notice(text))
     with Supervisor() as supervisor:
-        for original in originals:
-            spec = runnable(original)
+        for run in runs:
+            spec = rebuild_spec(run)
             again = supervisor.run(Job.of(spec))
-            yield compare(spec, original.record, again) if original.record else Reproduction(again)
+            yield compare(spec, run.record, again) if run.record else Reproduction(again)
 
 
 def compare(spec: RunSpec, logged: Record, again: Record) -> Reproduction:
@@ -113,6 +102,20 @@ def compare(spec: RunSpec, logged: Record, again: Record) -> Reproduction:
         if logged.bound is None and again.bound is None:
             remarks.append("Neither run has a bound, so only the instance is confirmed.")
     return Reproduction(again, logged, checks, remarks, limited)
+
+
+def _version_notices(runs: Sequence[LoggedRun]) -> list[str]:
+    notices = {}
+    for run in runs:
+        spec, logged = rebuild_spec(run), run.record
+        if logged and logged.version != code_version(spec.problem, spec.method):
+            kept = plugin_options(run)
+            advice = f" The logged plug-in code runs with: {kept}" if kept else ""
+            notices[spec.method, logged.version] = (
+                f"The logged runs of {spec.method} came from a different version of the code: "
+                f"{changed_code(logged)}. They are compared with the present one.{advice}"
+            )
+    return list(dict.fromkeys(notices.values()))
 
 
 def _was_cut_off(record: Record) -> bool:

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.store import Store
 from coverlab.testing import run_method
+from tests.runner.driver.sweeps import planned
 
 
 @pytest.mark.parametrize(
@@ -29,13 +29,8 @@ def test_what_is_due_depends_on_rerun(tmp_path, rerun, keep_stale, seeds):
     for seed, change in enumerate(changes):
         store.add(replace(run_method("angular", "greedy", {}, seed=seed), **change))
 
-    sweep = prepare(
-        ["problem=angular", "method=greedy", "seed=range(4)"],
-        tmp_path,
-        None,
-        rerun,
-        keep_stale=keep_stale,
-    )
+    words = ["problem=angular", "method=greedy", "seed=range(4)"]
+    sweep = planned(words, tmp_path, rerun=rerun, keep_stale=keep_stale)
 
     assert [spec.seed for spec in sweep.due] == seeds
     (notice,) = sweep.notices
