@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import load_results
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.request import read_request

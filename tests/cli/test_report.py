@@ -4,7 +4,7 @@ import pytest
 
 from coverlab.plugins.registry import get_problem, problem_names
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import Layout
+from coverlab.runner.report.layout import Layout
 from coverlab.testing import run_method
 from tests.runner.report.stores import command, made, store_of
 

@@ -60,7 +60,7 @@ def test_an_interrupt_in_an_awkward_place(tmp_path, place):
 
 @pytest.mark.slow
 def test_no_signal_in_the_first_ten_seconds_leaves_a_broken_mirror(tmp_path):
-    from coverlab.runner.tracking.damage import find_damage
+    from coverlab.runner.tracking.database import find_damage
 
     sweep = [*COVERLAB, "run", "problem=angular", "method=greedy", "seed=range(3000)"]
     everyone = []

@@ -11,7 +11,7 @@ import pytest
 import typer
 
 from coverlab import InputError, Sensor
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.answer import answer_text
 from coverlab.cli.outputs import check_outputs, write_outputs
 from coverlab.runner.execution.run import execute

@@ -9,10 +9,10 @@ from coverlab.core.paths import PathLike, user_path
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.experiment import load_experiment
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import PlotLayout, check_layout
-from coverlab.runner.report.folder import PAGE, write_report
+from coverlab.runner.report.folder import PAGE, file_name, write_report
 from coverlab.runner.report.known.reading import KnownFile
-from coverlab.runner.report.page import file_name, report_files
+from coverlab.runner.report.layout import PlotLayout, check_layout
+from coverlab.runner.report.page import report_files
 from coverlab.runner.store import Store
 
 

@@ -14,10 +14,9 @@ from coverlab.runner.store import Store
 from coverlab.runner.store.merging import Merger, check_readable
 from coverlab.runner.store.removal import Removal, carry_out_removal, plan_removal, using_reserve
 from coverlab.runner.store.results import contradictions_of, read_records
+from coverlab.runner.tracking.artifacts import free_artifacts
 from coverlab.runner.tracking.background import BackgroundMirror, Stamp, synchronise
-from coverlab.runner.tracking.destination import Destination, chosen_destination
-from coverlab.runner.tracking.freeing import free_artifacts
-from coverlab.runner.tracking.location import DATABASE
+from coverlab.runner.tracking.destination import DATABASE, Destination, chosen_destination
 
 _LOG = logging.getLogger("coverlab")
 

@@ -10,8 +10,8 @@ from coverlab.core.errors import InputError
 
 if TYPE_CHECKING:
     from coverlab.runner.report.contents import Report
-    from coverlab.runner.report.declared import PlotLayout
     from coverlab.runner.report.known.reading import KnownFile
+    from coverlab.runner.report.layout import PlotLayout
     from coverlab.runner.report.tables import Table
 
 _MOST_ROWS, _MOST_LISTED = 20, 10
@@ -130,8 +130,7 @@ def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
 
 
 def _plot(text: str) -> "PlotLayout":
-    from coverlab.runner.report.declared import PlotLayout
-    from coverlab.runner.report.formulas import Formula, check_name
+    from coverlab.runner.report.layout import Formula, PlotLayout, check_name
     from coverlab.runner.report.runs import is_scip_key
 
     y, _, x = (part.strip() for part in text.partition(":"))
@@ -150,7 +149,7 @@ def _plot(text: str) -> "PlotLayout":
 
 def _overview(report: "Report") -> str:
     from coverlab.runner.report.changes import RULE
-    from coverlab.runner.report.setup.parameters import limits_text
+    from coverlab.runner.report.setup_text import limits_text
     from coverlab.runner.report.tuning import tuning_paragraphs, tuning_tables
 
     parts = [_verdict(report)]
@@ -178,7 +177,7 @@ def _overview(report: "Report") -> str:
 
 
 def _verdict(report: "Report") -> str:
-    from coverlab.runner.report.setup.machines import mixed_family
+    from coverlab.runner.report.setup_text import mixed_family
 
     troubles = {
         "contradiction": len(report.contradictions) + len(report.known_contradictions),
@@ -200,7 +199,7 @@ def _verdict(report: "Report") -> str:
 
 
 def _table(table: "Table") -> str:
-    from coverlab.runner.report.runs import grouped
+    from coverlab.runner.statistics import grouped
 
     header = table.flat_headings()
     rows = [[cell.shown for cell in row] for row in table.rows[:_MOST_ROWS]]

@@ -41,7 +41,7 @@ def results_command(
     from coverlab.api.results import load_results, read_results
 
     if form is Format.CSV:
-        from coverlab.outputs import to_csv
+        from coverlab.outputs.delimited import to_csv
 
         table = load_results(store, experiment).drop_columns(list(_NESTED))
         print(to_csv(table.column_names, table.to_pylist()), end="")

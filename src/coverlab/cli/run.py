@@ -69,8 +69,9 @@ def command(
     if cfg or resolve or package:
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.run import SweepOptions, open_sweep
+    from coverlab.api.run import open_sweep
     from coverlab.cli.progress import SweepDisplay
+    from coverlab.runner.driver.plan import SweepOptions
 
     chosen = SweepOptions(
         store, name, address, workers, rerun, tracking_uri, reuse_solved, keep_stale

@@ -118,8 +118,10 @@ def command(
     if cfg or resolve or package:
         print_configs(arguments or [], plugin or [], config_dir, config_name, cfg, package, resolve)
         return
-    from coverlab.api.tune import SearchOptions, SweepOptions, open_tuner
+    from coverlab.api.tune import open_tuner
     from coverlab.cli.progress import SearchDisplay
+    from coverlab.runner.driver.plan import SweepOptions
+    from coverlab.runner.driver.tuning_plan import SearchOptions
 
     chosen = SweepOptions(
         store, name, address, workers, rerun, tracking_uri, reuse_solved, keep_stale

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from coverlab import InputError, run
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.core.notes import NoteKind
 from coverlab.runner.driver.selection import reused_record
 from coverlab.runner.execution.run import execute

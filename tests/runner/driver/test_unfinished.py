@@ -5,7 +5,7 @@ import json
 import pytest
 
 from coverlab import Outcome, Sensor
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.core.context import TracePoint
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.execution.interrupted import claimed_record

@@ -18,7 +18,7 @@ from coverlab.runner.driver.plan import SweepOptions
 from coverlab.runner.events import log_notices
 from coverlab.runner.execution.run import execute
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
+from coverlab.runner.report.layout import check_layout
 from coverlab.runner.store import Store
 from tests.plugins.study import STUDY, edit, write
 from tests.runner.report.stores import command
@@ -352,7 +352,7 @@ def test_an_edited_option_supersedes_the_runs_under_its_name(word, name, text):
 def test_a_real_sweep_and_its_mirror_follow_a_helper_on_the_path(tmp_path, monkeypatch, caplog):
     from mlflow import MlflowClient
 
-    from coverlab.runner.tracking.location import own_uri
+    from coverlab.runner.tracking.destination import own_uri
 
     def mirrored(name):
         client = MlflowClient(own_uri(Store("results")))

@@ -19,16 +19,15 @@ from pydantic import TypeAdapter, ValidationError
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.paths import user_path
 from coverlab.core.record import Record, run_of
-from coverlab.inputs.files import InputFile
-from coverlab.inputs.text import decode
+from coverlab.inputs.files import InputFile, decode
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import code_version
 from coverlab.runner.config.spec import RunSpec, content_id
 from coverlab.runner.execution.interrupted import checked_record
 from coverlab.runner.execution.supervisor import Supervisor
-from coverlab.runner.report.logged import chosen_code, logged_spec, named_files
-from coverlab.runner.report.runs import grouped
+from coverlab.runner.statistics import grouped
 from coverlab.runner.store import Store
+from coverlab.runner.store.logged_config import chosen_code, logged_spec, named_files
 from coverlab.runner.store.results import read_records
 from coverlab.runner.store.unfinished import Try, Unfinished
 from coverlab.runner.tracking.destination import Destination

@@ -14,7 +14,7 @@ from coverlab.runner.config.plan import Sources, make_plan
 from coverlab.runner.config.request import Request
 from coverlab.runner.config.spec import RunSpec, flatten
 from coverlab.runner.driver.selection import Selection
-from coverlab.runner.report.declared import check_layout
+from coverlab.runner.report.layout import check_layout
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
 

@@ -20,7 +20,7 @@ from coverlab.plugins.versions import changed_code, code_version, describe_code,
 from coverlab.runner.config.plan import Sources
 from coverlab.runner.config.spec import RunSpec, content_id, files_of
 from coverlab.runner.contradictions import find_contradictions
-from coverlab.runner.report.runs import grouped
+from coverlab.runner.statistics import grouped
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Hold, Listing, Origin, Result, at_other_places
 from coverlab.runner.store.results import on_instances

@@ -15,7 +15,7 @@ from coverlab.runner.config.spec import Limits, RunSpec, content_id
 from coverlab.runner.config.validation import validate
 from coverlab.runner.driver.plan import SweepOptions
 from coverlab.runner.driver.selection import Selection, without_time
-from coverlab.runner.report.page import file_name
+from coverlab.runner.report.folder import file_name
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing
 from coverlab.runner.store.results import on_instances
