@@ -10,7 +10,7 @@ from coverlab.api.exporting import Destination, Export
 from coverlab.api.instances import instances, one_instance
 from coverlab.core.errors import InputError
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.runner.store import Store
 from tests import commands
 from tests.coverage.export.readers import by_highs, by_scip, scored

@@ -16,7 +16,7 @@ from coverlab.api.solve import single_spec
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.request import read_request
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.testing import conformance_cases, run_method
 from tests.commands import coverlab
 from tests.runner.report.stores import command

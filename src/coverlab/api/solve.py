@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from coverlab.core.context import TracePoint
 from coverlab.core.errors import InputError
 from coverlab.core.paths import PathLike
 from coverlab.core.record import Record
@@ -12,10 +11,10 @@ from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.request import Argument, ConfigDir, read_request
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.events import Emit, Improved, Stage, StageBegan, log_notices
-from coverlab.runner.execution.job import Job
-from coverlab.runner.execution.process import SolverProcess
-from coverlab.runner.execution.supervisor import Follower, Supervisor
+from coverlab.runner.events import Emit, log_notices
+from coverlab.runner.execution.solver.messages import Job
+from coverlab.runner.execution.solver.process import SolverProcess
+from coverlab.runner.execution.solver.supervisor import Callbacks, Supervisor
 
 _LOG = logging.getLogger("coverlab")
 
@@ -83,18 +82,4 @@ def solve_spec(
 ) -> Record:
     """Once `interrupted` holds, the method stops, and its best placement so far is the answer."""
     with Supervisor(started) as supervisor:
-        return supervisor.run(Job.of(spec), _Follower(emit, interrupted)).with_notes(spec.assumed)
-
-
-class _Follower(Follower):  # FORWARD: until the supervisor takes `emit` and `interrupted`
-    def __init__(self, emit: Emit, interrupted: Callable[[], bool]) -> None:
-        self._emit, self._interrupted = emit, interrupted
-
-    def stage(self, stage: Stage, spent: float = 0.0) -> None:
-        self._emit(StageBegan(stage, spent))
-
-    def progress(self, point: TracePoint) -> None:
-        self._emit(Improved(point))
-
-    def interrupted(self) -> bool:
-        return self._interrupted()
+        return supervisor.run(Job.of(spec), Callbacks(emit, interrupted)).with_notes(spec.assumed)

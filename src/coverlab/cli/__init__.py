@@ -20,7 +20,7 @@ from coverlab.core.errors import ClusterError, InputError, StoreError, TrackingE
 from coverlab.runner.tracking.redaction import without_secrets
 
 if TYPE_CHECKING:
-    from coverlab.runner.execution.process import SolverProcess
+    from coverlab.runner.execution.solver.process import SolverProcess
 
 _SECRET_OPTION, _HANDOVER = "--tracking-uri", "_COVERLAB_ARGUMENTS"
 
@@ -93,7 +93,7 @@ def _head_start(words: Sequence[str]) -> Iterator["SolverProcess | None"]:
     if not words or words[0] != "solve":
         yield None
         return
-    from coverlab.runner.execution.process import SolverProcess
+    from coverlab.runner.execution.solver.process import SolverProcess
 
     given = dict(word.partition("=")[::2] for word in words)
     names = (given.get(key, "") for key in ("problem", "method"))

@@ -29,7 +29,7 @@ from coverlab.runner.events import (
     TrialEnded,
     UnderWay,
 )
-from coverlab.runner.execution.progress import REPORT_SECONDS
+from coverlab.runner.execution.ray.worker import REPORT_SECONDS
 
 # Lines come often at first, when someone is watching, and then less often, so that a sweep of days
 # leaves a short log.

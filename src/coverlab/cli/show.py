@@ -71,7 +71,7 @@ def _description(run: "FoundRun") -> str:
     from coverlab.cli.answer import answer_text, reading_text
     from coverlab.core.record import READ_AS, VERSION
     from coverlab.runner.config.spec import flatten
-    from coverlab.runner.execution.memory import in_units
+    from coverlab.runner.execution.solver.memory import in_units
 
     record = run.record
     about = {

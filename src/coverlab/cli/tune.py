@@ -205,7 +205,7 @@ def _closing_text(
         )
     ]
     if result.option:
-        parts.append(f"Wrote {plan.option.path}.")
+        parts.append(f"Wrote {plan.option_file.path}.")
         words = [word for path in plugins for word in ("--plugin", str(path))]
         words += ["--config-dir", str(result.config_dir), f"method={result.option}"]
         family = plan.split.cases[0].default.problem

@@ -6,7 +6,7 @@ from coverlab import InputError, run
 from coverlab.api.solve import single_spec
 from coverlab.core.notes import NoteKind
 from coverlab.runner.driver.selection import reused_record
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from tests.runner.driver.sweeps import planned
 from tests.runner.report.stores import command, store_of
 

@@ -8,8 +8,7 @@ from coverlab import Outcome, Sensor
 from coverlab.api.solve import single_spec
 from coverlab.core.context import TracePoint
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.execution.interrupted import claimed_record
-from coverlab.runner.execution.run import Attempt
+from coverlab.runner.execution.solver.records import Attempt, claimed_record
 from coverlab.runner.store.unfinished import Try, Unfinished
 from tests.runner.report.stores import command, made, store_of
 

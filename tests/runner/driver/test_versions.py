@@ -16,7 +16,7 @@ from coverlab.api.run import open_sweep
 from coverlab.runner.driver.driver import register, summarise
 from coverlab.runner.driver.plan import SweepOptions
 from coverlab.runner.events import log_notices
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.runner.report.contents import Report
 from coverlab.runner.report.layout import check_layout
 from coverlab.runner.store import Store

@@ -35,12 +35,11 @@ from coverlab.runner.events import (
     without_repeated_notices,
 )
 from coverlab.runner.execution.cgroups import usable_cores
-from coverlab.runner.execution.cluster import connected
-from coverlab.runner.execution.interrupted import checked_record
-from coverlab.runner.execution.joining import check_address
-from coverlab.runner.execution.scheduler import Scheduler
-from coverlab.runner.execution.supervisor import Follower, Supervisor
-from coverlab.runner.execution.watch import LASTING_SECONDS
+from coverlab.runner.execution.ray.gateway import Cluster, connected
+from coverlab.runner.execution.ray.scheduler import Scheduler
+from coverlab.runner.execution.ray.startup import check_address
+from coverlab.runner.execution.ray.watch import LASTING_SECONDS
+from coverlab.runner.execution.solver.supervisor import Callbacks, Supervisor, checked_record
 from coverlab.runner.store import Store
 from coverlab.runner.store.history import RunHistory
 from coverlab.runner.store.removal import keep_reserve
@@ -230,8 +229,8 @@ class Driver:
         cores = cores if self._feed else min(cores, self._due)
         input_bytes = sum(map(len, self._plan.files.values()))
         try:
-            with connected(address, cores, input_bytes, lambda text: self._emit(Notice(text))):
-                self._schedule(workers if address else None, joined=address is not None)
+            with connected(address, cores, input_bytes, self._notify) as cluster:
+                self._schedule(cluster, workers if address else None)
         except (KeyboardInterrupt, ClusterError):
             self._wind_down()
             raise
@@ -247,17 +246,20 @@ class Driver:
             self._mirror.finish(patience if destination else None)
         except TrackingError as error:
             advice = "The results are stored. Run `coverlab sync` later to update MLflow."
-            self._emit(Notice(f"{error} {advice}"))
+            self._notify(f"{error} {advice}")
             return False
         return True
+
+    def _notify(self, text: str) -> None:
+        self._emit(Notice(text))
 
     def _enter(self, phase: Phase) -> None:
         self._status.show(stage=phase, running=[], finished=self._finished)
         self._emit(PhaseBegan(phase))
 
-    def _schedule(self, most_at_once: int | None, *, joined: bool) -> None:
+    def _schedule(self, cluster: Cluster, most_at_once: int | None) -> None:
         self._enter(Phase.RUNNING)
-        scheduler = Scheduler(most_at_once, self._is_wanted, self._receive, joined=joined)
+        scheduler = Scheduler(cluster, most_at_once, self._is_wanted, self._receive)
         if self._feed:
             self._feed.begin()
         try:
@@ -331,7 +333,7 @@ class Driver:
         self._unstored = []
         for record in records:
             for note in record.general_notes:
-                self._emit(Notice(note))
+                self._notify(note)
             self._finish(record)
 
     def _finish(self, record: Record) -> None:
@@ -380,8 +382,14 @@ class _Checkpoints:
 
     def check(self) -> None:
         """Has the evaluator check the placements, while the time lasts. `show` does the rest."""
+        end = time.monotonic() + _CHECKING_SECONDS
+
+        def stop_when_late(_: object) -> None:
+            if time.monotonic() > end:
+                raise _TimeUp
+
+        deadline = Callbacks(emit=stop_when_late, on_look=stop_when_late)
         with suppress(_TimeUp), Supervisor() as supervisor:
-            deadline = _Deadline(_CHECKING_SECONDS)
             for run_id, specs in dict(self._tries).items():
                 for name, claimed, _ in self._unfinished.tries(run_id):
                     if name not in specs or claimed.placement is None:
@@ -392,19 +400,6 @@ class _Checkpoints:
 
 class _TimeUp(Exception):
     pass
-
-
-class _Deadline(Follower):
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
-
-    def stage(self, stage: str, spent: float = 0.0) -> None:
-        self.interrupted()
-
-    def interrupted(self) -> bool:
-        if time.monotonic() > self._end:
-            raise _TimeUp
-        return False
 
 
 def _list_runs(plan: SweepPlan, inputs: Sequence[str]) -> RunHistory:

@@ -23,8 +23,7 @@ from coverlab.inputs.files import InputFile, decode
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import code_version
 from coverlab.runner.config.spec import RunSpec, content_id
-from coverlab.runner.execution.interrupted import checked_record
-from coverlab.runner.execution.supervisor import Supervisor
+from coverlab.runner.execution.solver.supervisor import Supervisor, checked_record
 from coverlab.runner.statistics import grouped
 from coverlab.runner.store import Store
 from coverlab.runner.store.logged_config import chosen_code, logged_spec, named_files
@@ -40,7 +39,7 @@ class _NotSentError(InputError):
 
 @dataclass(frozen=True)
 class LoggedRun:
-    """A bare config has no `record` to compare with.
+    """A run's config and files. From a bare config, it has no `record` to compare with.
 
     `content_of` gives an input file from its hash, and `inputs` says where those are kept.
     """

@@ -23,9 +23,9 @@ from coverlab.runner.config.spec import RunSpec, flatten
 from coverlab.runner.contradictions import find_contradictions
 from coverlab.runner.driver.logged_runs import LoggedRun, plugin_options, rebuild_spec
 from coverlab.runner.events import Emit, Notice
-from coverlab.runner.execution.job import Job
-from coverlab.runner.execution.supervisor import Supervisor
-from coverlab.runner.execution.verdict import judge
+from coverlab.runner.execution.solver.messages import Job
+from coverlab.runner.execution.solver.supervisor import Supervisor
+from coverlab.runner.execution.solver.verdict import judge
 
 _LIMITS = ("time_limit", "memory_limit")
 _ROUNDING = 1e-9

@@ -196,7 +196,7 @@ class Search:
             self._emit(Notice("Every setting in the search space has been tried."))
         if leader:
             setting = setting_of(leader, plan.study.space)
-            for note in plan.option.write(self._cases, setting, tuning.verdict):
+            for note in plan.option_file.write(self._cases, setting, tuning.verdict):
                 self._emit(Notice(note))
 
     def _emit_progress(self) -> None:
@@ -350,8 +350,8 @@ def _result(plan: TuningPlan, tuning: Tuning, runs: Summary) -> TuningResult:
         metric=tuning.metric,
         held_out=found.model_dump(exclude={"significant"}) if found else None,
         overrides=[f"{key}={override_text(value)}" for key, value in best.items() if tuning.winner],
-        config_dir=plan.option.folder if is_written else None,
-        option=plan.option.name if is_written else None,
+        config_dir=plan.option_file.folder if is_written else None,
+        option=plan.option_file.name if is_written else None,
         importance=tuning.importance,
         trials=[trial.model_dump(include=shown) for trial in tuning.trials],
         runs=runs,

@@ -27,7 +27,7 @@ from coverlab.runner.store.results import on_instances
 
 
 class Selection:
-    """All of these go by the run's id.
+    """What one command makes of the stored results. Each of these goes by the run's id.
 
     - `taken` are the stored results that the command uses.
     - `redone` are those that `--rerun` computes again. The experiment holds them until then.

@@ -112,7 +112,7 @@ class TuningPlan:
     budget: Budget
     fresh: Tuning
     stored: StoredRuns
-    option: OptionFile
+    option_file: OptionFile
     listing: Listing
     notices: Sequence[str]
 
@@ -123,8 +123,8 @@ class TuningPlan:
     def so_far(self) -> Tuning:
         """The search as it is stored.
 
-        It starts again if the code or a searched file has been edited,
-        and then reuses the runs that still fit.
+        If the code or a searched file has been edited, it starts again and reuses the runs that
+        still fit.
         """
         saved, fresh = _saved(self.fresh, self.store), self.fresh.model_copy(deep=True)
         edited = (is_outdated(t, self.study.space, self.split.cases[0]) for t in saved.trials)
@@ -138,10 +138,8 @@ def plan_tuning(request: Request, options: SweepOptions, search: SearchOptions) 
     options.check_rerun(_HELD_OUT)
     store, study = Store(options.store), make_study(request.experiment, request.overrides)
     budget, notices = _budget(search, study), [*study.notices, *store.missing_notices()]
-    metric, split = (
-        _metric(search.metric, study, notices),
-        split_cases(study.cases, search.held_out),
-    )
+    metric = _metric(search.metric, study, notices)
+    split = split_cases(study.cases, search.held_out)
     defaults = [case.default for case in split.cases]
     if any(spec.limits.time is None for spec in defaults):
         notices.append("limits.time is not set, so one slow setting can hold up the search.")
