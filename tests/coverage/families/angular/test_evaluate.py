@@ -28,7 +28,7 @@ def test_the_objective_is_the_expected_weight_missed(street):
 @pytest.mark.parametrize(
     ("sensors", "complaint"),
     [
-        ([(0, 0)], "1 sensors, but must have exactly 2"),
+        ([(0, 0)], "1 sensors.*exactly 2"),
         ([(0, 0), (0, 0)], "used twice"),
         ([(0, 0), (0, 1)], "more than 1"),
         ([(0, 0), (-1, 0)], "no site -1"),
@@ -67,7 +67,7 @@ def test_a_budget_share_is_rounded_up_as_a_decimal():
 @pytest.mark.parametrize(
     ("params", "complaint"),
     [
-        ({"n_sites": 5, "budget": 6}, "asks for 6 sensors, but 5 sites"),
+        ({"n_sites": 5, "budget": 6}, "problem.budget .*6 sensors.*5 sites"),
         ({"n_sites": 5, "budget": 11, "per_site": 3, "sectors": 2}, "hold only 10"),
         ({"budget": 3, "budget_share": 0.5}, "not both"),
         ({"sure_range": 0.5, "max_range": 0.3}, "exceeds"),

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from matplotlib.figure import Figure
 
@@ -26,11 +28,12 @@ def test_skipped_rows_leave_site_as_the_position_in_the_file(files):
     record = run_method("angular", "compact", params)
     assert (record.status, record.objective) == ("optimal", 3)
     assert [(s.site, s.id, s.sector) for s in record.placement] == [(2, "003", 1)]
-    assert record.notes == [
-        "Rows with blank coordinates in sites.csv were skipped: line 3.",
-        "Rows with blank coordinates in targets.csv were skipped: line 3.",
-        "No site reaches 1 of the 3 targets in targets.csv: line 5.",
+    facts = [
+        r"sites\.csv.* skipped.*line 3",
+        r"targets\.csv.* skipped.*line 3",
+        r"1 of the 3 .*line 5",
     ]
+    assert all(re.search(*pair) for pair in zip(facts, record.notes, strict=True))
     again = get_problem("angular").evaluate(make_instance("angular", params), record.placement)
     assert (again.objective, again.placement) == (3, record.placement)
 

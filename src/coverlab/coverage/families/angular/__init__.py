@@ -1,61 +1,40 @@
 """Directional sensors that may miss: minimise the expected weight of targets missed."""
 
-from coverlab.core.problem import Deferred, Method
+from coverlab.core.problem import Method
+from coverlab.coverage.engine.params import TunedParams
 from coverlab.coverage.families.angular.params import AngularParams, RltParams, assumed
-from coverlab.coverage.family import SensorProblem
-from coverlab.coverage.tuned_params import TunedParams
+from coverlab.coverage.family import Family
 
-_part = Deferred.within(__name__)
+_family = Family(__name__)
 
 
 def _not_linear(params: AngularParams) -> str | None:
     return None if params.certain else "the model is linear only when sure_range equals max_range"
 
 
-PROBLEM = SensorProblem(
-    name="angular",
+PROBLEM = _family.problem(
     summary="Directional sensors that may miss a target. Includes maximal covering (one sector, "
     "no misses).",
     params=AngularParams,
     sense="min",
-    check=_part("instance:check"),
-    build=_part("instance:build"),
-    evaluate=_part("evaluate:evaluate"),
-    plot=_part("plot:plot"),
-    survey=_part("survey:survey"),
-    model=_part("baselines.named:model"),
-    tables=_part("written:tables"),
-    placement=_part("brought:placement"),
     assumed=assumed,
-    reading=_part("evaluate:reading"),
     methods=(
-        Method(
-            "tuned",
+        _family.tuned(
             "coverlab's own covering search, with lazy cuts when sensors may miss.",
-            _part("tuned:solve"),
-            TunedParams,
+            params=TunedParams,
         ),
-        Method("compact", "The nonlinear model, solved by SCIP.", _part("baselines.compact:solve")),
-        Method(
-            "highs",
+        _family.compact("The nonlinear model, solved by SCIP."),
+        _family.highs(
             "The compact model, solved by HiGHS. Only for sensors that never miss.",
-            _part("baselines.compact:solve_highs"),
             unsuitable=_not_linear,
-            uses_scip=False,
         ),
         Method(
             "rlt",
             "The published method, which adds tangent cuts in rounds.",
-            _part("published:solve"),
+            _family.part("published:solve"),
             RltParams,
         ),
-        Method(
-            "greedy",
-            "Repeatedly adds the most useful sensor.",
-            _part("baselines.greedy:solve"),
-            exact=False,
-            uses_scip=False,
-        ),
+        _family.greedy("Repeatedly adds the most useful sensor."),
     ),
     small=(
         {"n_sites": 12, "n_targets": 25, "budget": 4, "per_site": 2, "decay": 3},

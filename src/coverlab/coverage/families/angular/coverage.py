@@ -10,8 +10,8 @@ from scipy import sparse
 
 from coverlab.core.context import Context, Placement, Sensor
 from coverlab.coverage.families.angular.instance import Instance
-from coverlab.coverage.geometry.sectors import Reach, find_reach
-from coverlab.coverage.geometry.ties import widened
+from coverlab.coverage.geometry.range_search import Reach, find_reach
+from coverlab.coverage.geometry.tolerances import widened
 
 Columns = NDArray[np.int64]
 

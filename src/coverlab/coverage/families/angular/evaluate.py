@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from coverlab.core.context import Placement, Sensor
 from coverlab.core.problem import Evaluation
-from coverlab.coverage.broken import crowding, unless_broken
 from coverlab.coverage.families.angular.instance import Instance
 from coverlab.coverage.geometry.sightings import Sightings, find_sightings, nearest_on_globe
-from coverlab.coverage.geometry.ties import widened
+from coverlab.coverage.geometry.tolerances import widened
+from coverlab.coverage.rules import crowding, unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 
@@ -39,10 +39,8 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     decisions = sorted((sensor.site or 0, sensor.sector) for sensor in placement)
     located = [instance.sites.locate(Sensor(site, sector=sector)) for site, sector in decisions]
     notes = input_notes(instance.sites, instance.targets, lost)
-    tolerance, read_as = (
-        _tolerance(instance, miss, missed),
-        input_reading(instance.sites, instance.targets),
-    )
+    read_as = input_reading(instance.sites, instance.targets)
+    tolerance = _tolerance(instance, miss, missed)
     scored = Evaluation(missed, located, metrics, tolerance, notes, read_as, instance.sites.crs)
     return unless_broken(broken, scored)
 
@@ -50,17 +48,6 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
 def reading(instance: Instance) -> tuple[Sequence[str], Sequence[str]]:
     both = instance.sites, instance.targets
     return input_reading(*both), input_notes(*both)
-
-
-def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> float:
-    """A solver may understate each fractional miss probability by its feasibility tolerance.
-
-    That must not let a heavy target hide a light one, unless the objective is large as well.
-    """
-    weights, resolution = instance.weights, instance.resolution
-    unsure = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)])
-    unsure = min(unsure, max(resolution.least / 4, 2e-6 * missed))
-    return unsure + resolution.tolerance(missed, 1e-9 * math.fsum(weights))
 
 
 def sightings(instance: Instance, placement: Placement) -> Sightings:
@@ -100,3 +87,14 @@ def unreachable(instance: Instance) -> NDArray[np.bool_]:
         nearest = earth.arc(nearest)
         nearest[close] = nearest_on_globe(earth, sites.coordinates, targets.coordinates[close])[1]
     return nearest > reach
+
+
+def _tolerance(instance: Instance, miss: NDArray[np.float64], missed: float) -> float:
+    """A solver may understate each fractional miss probability by its feasibility tolerance.
+
+    That must not let a heavy target hide a light one, unless the objective is large as well.
+    """
+    weights, resolution = instance.weights, instance.resolution
+    unsure = 1e-6 * math.fsum(weights[(miss > 0) & (miss < 1)])
+    unsure = min(unsure, max(resolution.least / 4, 2e-6 * missed))
+    return unsure + resolution.tolerance(missed, 1e-9 * math.fsum(weights))

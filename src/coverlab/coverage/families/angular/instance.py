@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
 from coverlab.coverage.families.angular.params import AngularParams
-from coverlab.coverage.geometry.sectors import MAX_PAIRS, check_reach
-from coverlab.coverage.geometry.ties import site_blur
+from coverlab.coverage.geometry.range_search import MAX_PAIRS, check_reach
+from coverlab.coverage.geometry.tolerances import site_blur
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.roads import Roads, read_roads, read_weights
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.opening import open_tables
-from coverlab.numerics.resolution import Resolution
+from coverlab.inputs.problem_tables import open_tables
 from coverlab.numerics.seeded import uniform
+from coverlab.numerics.units import Resolution
 
 
 @dataclass(frozen=True)

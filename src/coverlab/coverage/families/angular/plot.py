@@ -1,18 +1,37 @@
-"""A map of an angular placement: sectors, and targets by their chance of detection."""
+"""What an angular placement achieves: as a survey of the targets, and drawn on a map."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from coverlab.core.context import Placement
-from coverlab.coverage.families.angular.evaluate import miss_probabilities, unreachable
+from coverlab.coverage.families.angular.evaluate import miss_probabilities, sightings, unreachable
 from coverlab.coverage.families.angular.instance import Instance
-from coverlab.coverage.geometry.sector_plot import COLOUR, draw_sectors, draw_sites, map_positions
+from coverlab.coverage.geometry.field_of_view import sector_views
+from coverlab.coverage.geometry.plotting import COLOUR, draw_sectors, draw_sites, map_positions
+from coverlab.coverage.survey import Survey
 from coverlab.inputs.maps.roads import Roads
 
 _COVERED, _MISSED = "#1b7837", "#d6604d"
+
+
+def survey(instance: Instance, placement: Placement) -> Survey:
+    sites = instance.sites
+    placement = sites.decisions(placement)
+    seen, miss = sightings(instance, placement), miss_probabilities(instance, placement)
+    reaches = sorted({instance.max_range, 0 if instance.certain else instance.sure_range} - {0})
+    view = sector_views(sites, placement, instance.sectors, reaches)
+    return Survey(
+        sites,
+        instance.targets,
+        (seen.sensor, seen.target, seen.distance),
+        covered=miss < 1,
+        uncertain=(miss > 0) & (miss < 1),
+        out_of_reach=unreachable(instance),
+        columns={"weight": instance.weights} | ({} if instance.certain else {"chance": 1 - miss}),
+        view=None if instance.roads else view,  # a range along roads is no circle
+    )
 
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
@@ -76,6 +95,8 @@ def _draw_targets(axes: Any, instance: Instance, miss: NDArray[np.float64]) -> N
 
 def _draw_distances(axes: Any, instance: Instance, roads: Roads, placement: Placement) -> None:
     """Without coordinates there is no map, but there is each target's way to a sensor."""
+    from matplotlib.ticker import PercentFormatter  # a survey needs no Matplotlib
+
     used = np.isin(roads.site, [sensor.site or 0 for sensor in placement])
     total = instance.weights.sum() or 1
     for label, pairs, style in (

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from coverlab.core.context import Context, Outcome
-from coverlab.coverage.families.angular.baselines.rows import (
+from coverlab.coverage.families.angular.baselines import (
     budget_rows,
     cost_scale,
     reporters,

@@ -12,11 +12,11 @@ from coverlab.coverage.families.angular.instance import Instance
 
 def solve(instance: Instance, _: Params, context: Context) -> Outcome:
     coverage = find_coverage(instance)
-    coverage.report(context, choose_greedily(coverage, context))
+    coverage.report(context, _choose(coverage, context))
     return context.outcome("finished" if context.time_left() else "time_limit")
 
 
-def choose_greedily(coverage: Coverage, context: Context) -> Columns:
+def _choose(coverage: Coverage, context: Context) -> Columns:
     """Gains only fall, so a column's gain is worked out again only when it heads the queue."""
     instance, detect, sites = coverage.instance, coverage.detect.tocsc(), coverage.sites
     at_risk = instance.weights.copy()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from coverlab.coverage.families.angular.tuned.cuts import Separator, secant_coefficient
+from coverlab.coverage.families.angular.tuned import Separator, secant_coefficient
 
 chances = st.lists(st.floats(1e-3, 1) | st.sampled_from([0.5, 0.99, 1.0]), min_size=1, max_size=8)
 
