@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from coverlab.core.errors import InputError
+from coverlab.coverage.families.grid.coverage import symmetries
 from coverlab.coverage.families.grid.evaluate import evaluate
 from coverlab.coverage.families.grid.params import GridParams
-from coverlab.coverage.families.grid.published.symmetry import symmetries
 from coverlab.testing import make_instance, run_method
 from tests.coverage.families.grid.fields import coverage_of, write_field
 
@@ -85,7 +85,7 @@ def test_a_table_without_demands_takes_the_key(tmp_path):
 @pytest.mark.parametrize(
     ("header", "rows", "message"),
     [
-        ("x,y", [(0, 0), (1, 0), (0.0, 0)], "line 4: the cell (0, 0) is already on line 2"),
+        ("x,y", [(0, 0), (1, 0), (0.0, 0)], r"line 4: .*\(0, 0\).*line 2"),
         ("x,y,demand", [(0, 0, -1)], "line 2, column 'demand'"),
         ("x,y,allowed", [(0, 0, 1), (0, 1, "maybe")], "line 3, column 'allowed'"),
         ("x,y", [(0, 1e300)], "column 'y'"),
@@ -93,7 +93,7 @@ def test_a_table_without_demands_takes_the_key(tmp_path):
     ],
 )
 def test_bad_tables_are_refused(tmp_path, header, rows, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with pytest.raises(InputError, match=message):
         make_instance("grid", {"field": write_field(tmp_path / "f.csv", header, rows)})
 
 

@@ -5,10 +5,9 @@ from hypothesis import given, settings
 
 from coverlab.core.context import Context
 from coverlab.coverage.families.grid import PROBLEM
-from coverlab.coverage.families.grid.baselines import compact
+from coverlab.coverage.families.grid.baselines import compact_program, pairwise_program
 from coverlab.coverage.families.grid.evaluate import evaluate
 from coverlab.coverage.families.grid.params import GridParams
-from coverlab.coverage.families.grid.published import pairwise
 from coverlab.testing import run_method
 from tests.coverage.families.grid.fields import (
     coverage_of,
@@ -74,7 +73,7 @@ def test_a_demand_that_cannot_be_met_names_a_cell(tmp_path, method):
     field = write_field(tmp_path / "f.csv", "x,y,allowed", [(0, 0, 1), (1, 0, 1), (9, 4, 0)])
     record = run_method("grid", method, {"field": field})
     assert record.status == "infeasible"
-    assert "The cell (9, 4) cannot be covered" in record.error
+    assert "cell (9, 4)" in record.error
 
 
 def test_a_field_with_no_allowed_cell_is_infeasible(tmp_path):
@@ -118,7 +117,7 @@ def test_greedy_replaces_a_short_range_when_no_site_is_left():
 
 def test_the_formulations_have_the_published_sizes():
     coverage = coverage_of(size=3, types="B")
-    first, second = pairwise.formulate(coverage), compact.formulate(coverage)
+    first, second = pairwise_program(coverage), compact_program(coverage)
     assert (len(first.cost), sum(map(len, first.rows))) == (2 * 81, 2 * 2 * 72 + 18)
     assert (len(second.cost), sum(map(len, second.rows))) == (18, 18)
 

@@ -1,80 +1,54 @@
 """The cheapest mix of sensor types that gives every cell of a field its demand."""
 
-from coverlab.core.problem import Deferred, Method
+from coverlab.core.problem import Method
+from coverlab.coverage.engine.params import SearchParams
 from coverlab.coverage.families.grid.params import BranchCutParams, GridParams
-from coverlab.coverage.family import SensorProblem
-from coverlab.coverage.tuned_params import SearchParams
+from coverlab.coverage.family import Family
 
-_part = Deferred.within(__name__)
 # Formulation 1 takes about 3 kB in SCIP for each of its variables.
 _MAX_PAIRWISE_VARIABLES = 500_000
 
+_family = Family(__name__)
+_count_cells = _family.part("instance:count_cells")
+
 
 def _too_large_for_pairwise(params: GridParams) -> str | None:
-    variables = _part("instance:count_cells")(params) ** 2 * len(params.sensor_types())
+    variables = _count_cells(params) ** 2 * len(params.sensor_types())
     if variables <= _MAX_PAIRWISE_VARIABLES:
         return None
     return f"it would need {variables:,} variables, one for each type and pair of cells"
 
 
-PROBLEM = SensorProblem(
-    name="grid",
+PROBLEM = _family.problem(
     summary="The cheapest mix of sensor types that covers every cell of a field.",
     params=GridParams,
     sense="min",
-    check=_part("instance:check"),
-    build=_part("instance:build"),
-    evaluate=_part("evaluate:evaluate"),
-    plot=_part("plot:plot"),
-    survey=_part("survey:survey"),
-    model=_part("baselines.named:model"),
-    tables=_part("written:tables"),
-    placement=_part("brought:placement"),
-    reading=_part("evaluate:reading"),
     methods=(
-        Method(
-            "tuned",
-            "Local search, then an exact search chosen to suit the instance.",
-            _part("tuned:solve"),
-            SearchParams,
+        _family.tuned(
+            "Local search, then an exact search chosen to suit the instance.", params=SearchParams
         ),
-        Method(
-            "compact",
-            "The paper's Formulation 2, solved by SCIP.",
-            _part("baselines.compact:solve"),
-        ),
-        Method(
-            "highs",
-            "The paper's Formulation 2, solved by HiGHS.",
-            _part("baselines.compact:solve_highs"),
-            uses_scip=False,
-        ),
+        _family.compact("The paper's Formulation 2, solved by SCIP."),
+        _family.highs("The paper's Formulation 2, solved by HiGHS."),
         Method(
             "pairwise",
             "The paper's Formulation 1, with a variable for each pair of cells, solved by SCIP.",
-            _part("published.pairwise:solve"),
+            _family.part("baselines:solve_pairwise"),
             unsuitable=_too_large_for_pairwise,
         ),
         Method(
             "branch_cut",
             "The published branch-and-cut with isomorphism pruning.",
-            _part("published.branch_cut:solve"),
+            _family.part("published.branch_cut:solve"),
             BranchCutParams,
         ),
         Method(
             "pattern",
             "The published lattice heuristic.",
-            _part("published.pattern:solve"),
+            _family.part("published.pattern:solve"),
             exact=False,
             uses_scip=False,
         ),
-        Method(
-            "greedy",
-            "Repeatedly adds the sensor that gives the most coverage for its cost.",
-            _part("baselines.greedy:solve"),
-            exact=False,
-            uses_scip=False,
-        ),
+        _family.greedy("Repeatedly adds the sensor that gives the most coverage for its cost."),
     ),
     small=(
         {"size": 4, "types": "C"},

@@ -1,6 +1,7 @@
 """The matrix that all methods work on. An *option* is one sensor type on one allowed cell."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -152,3 +153,29 @@ def grid_method(
         )
 
     return checked
+
+
+def symmetries(coverage: Coverage) -> Indices:
+    """The rotations and reflections that keep the field's shape, demands and allowed cells.
+
+    Each is a row with the image of each option, and the identity is the first. A square has 8.
+    """
+    instance = coverage.instance
+    xy = instance.cells.coordinates
+    centred = 2 * xy - xy.min(axis=0) - xy.max(axis=0)
+    order = np.lexsort(centred.T)
+    option_at = np.zeros((len(xy), len(instance.costs)), np.int64)
+    option_at[coverage.site, coverage.type] = np.arange(len(coverage.site))
+    found = {}
+    for axes, *signs in itertools.product(([0, 1], [1, 0]), (1, -1), (1, -1)):
+        moved = centred[:, axes] * signs
+        image = np.empty(len(xy), np.int64)
+        image[np.lexsort(moved.T)] = order
+        if (
+            np.array_equal(centred[image], moved)
+            and np.array_equal(instance.demand[image], instance.demand)
+            and np.array_equal(instance.allowed[image], instance.allowed)
+        ):
+            options = option_at[image[coverage.site], coverage.type]
+            found[options.tobytes()] = options
+    return np.array(list(found.values()))

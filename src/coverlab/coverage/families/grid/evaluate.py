@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from coverlab.core.context import Placement, Sensor
 from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
-from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.grid.instance import AT_RANGE, SHORTFALL, Instance
+from coverlab.coverage.rules import unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 

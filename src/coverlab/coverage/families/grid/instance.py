@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from coverlab.core.errors import InputError
 from coverlab.coverage.families.grid.params import GridParams
-from coverlab.coverage.geometry.kd_tree import kd_tree
-from coverlab.coverage.geometry.ties import site_blur
+from coverlab.coverage.geometry.range_search import kd_tree
+from coverlab.coverage.geometry.tolerances import site_blur
 from coverlab.inputs.maps.places import Needs, Places, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.opening import open_tables
-from coverlab.numerics.resolution import Resolution
+from coverlab.inputs.problem_tables import open_tables
+from coverlab.numerics.units import Resolution
 
 # A cell may fall short of its demand by this share, so that rounding decides no tie. It must stay
 # well within the solvers' tolerances, or their bounds would not hold for all that counts as met.

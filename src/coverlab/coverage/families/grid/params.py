@@ -10,7 +10,7 @@ from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.keys import Crs, Layer, SkipBlank, Spacing
 from coverlab.inputs.maps.units import Length, magnitude
 
-MAX_CELLS = 1_000_000
+_MAX_CELLS = 1_000_000
 
 
 class SensorType(Params):
@@ -83,9 +83,9 @@ class GridParams(FamilyParams):
         width, height = self.sides()
         if not width or not height:
             raise ValueError("give problem.size, or width and height, or a field table")
-        if width * height > MAX_CELLS:
+        if width * height > _MAX_CELLS:
             raise ValueError(
-                f"{width} × {height} is more than {MAX_CELLS:,} cells; "
+                f"{width} × {height} is more than {_MAX_CELLS:,} cells; "
                 "lower problem.size, or width and height"
             )
         if self.width or self.height:

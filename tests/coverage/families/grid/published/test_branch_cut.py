@@ -5,13 +5,10 @@ import pytest
 from hypothesis import given, settings
 
 from coverlab.core.context import Context
-from coverlab.coverage.families.grid.coverage import find_coverage
+from coverlab.coverage.families.grid.coverage import find_coverage, symmetries
 from coverlab.coverage.families.grid.params import BranchCutParams
 from coverlab.coverage.families.grid.published import branch_cut
-from coverlab.coverage.families.grid.published.branch_cut import search
-from coverlab.coverage.families.grid.published.branch_cut.inequalities import cover_cut, gomory_cut
-from coverlab.coverage.families.grid.published.branch_cut.separators import Separator
-from coverlab.coverage.families.grid.published.symmetry import symmetries
+from coverlab.coverage.families.grid.published.inequalities import cover_cut, gomory_cut
 from coverlab.testing import run_method
 from tests.coverage.families.grid.fields import coverage_of, feasible_points, random_field, seeds
 
@@ -35,9 +32,11 @@ def test_cuts_of_all_kinds_keep_every_feasible_point(seed):
 
 
 def test_the_cuts_added_in_a_search_keep_every_feasible_point(monkeypatch):
-    added, add = [], Separator._add
+    added, add = [], branch_cut._Separator._add
     monkeypatch.setattr(
-        Separator, "_add", lambda self, cut: added.append((self.kind, cut)) or add(self, cut)
+        branch_cut._Separator,
+        "_add",
+        lambda self, cut: added.append((self.kind, cut)) or add(self, cut),
     )
     kinds = set()
     for seed in range(25):
@@ -82,7 +81,7 @@ def test_each_part_fires_when_switched_on_and_only_then(cuts, isomorphism):
 
 def test_pruning_keeps_exactly_one_placement_of_each_class():
     images = symmetries(coverage_of(size=3, types="A"))
-    pruning = search.IsomorphismPruning(images)
+    pruning = branch_cut.IsomorphismPruning(images)
     order = [3, 8, 0, 4, 1, 6, 2, 7, 5]
     kept = [
         np.array(placed)[np.argsort(order)]
@@ -107,19 +106,19 @@ def test_pruning_never_changes_an_optimum(seed):
 
 def test_the_search_is_depth_first_and_branches_nearest_to_one_half(monkeypatch):
     paths, nearest = [], {}
-    branch = search.MostFractional.branchexeclp
+    branch = branch_cut._MostFractional.branchexeclp
 
     def watch(self, allow_constraints):
-        path = tuple(search._branchings(self.model.getCurrentNode()))
+        path = tuple(branch_cut._branchings(self.model.getCurrentNode()))
         variables, values, *_ = self.model.getLPBranchCands()
         distance = np.abs(np.array(values) - 0.5)
         tied = [variables[index] for index in np.flatnonzero(distance < distance.min() + 1e-10)]
         dearest = max(variable.getObj() for variable in tied)
-        nearest[path] = {search.option_of(each) for each in tied if each.getObj() == dearest}
+        nearest[path] = {branch_cut._option_of(each) for each in tied if each.getObj() == dearest}
         paths.append(path)
         return branch(self, allow_constraints)
 
-    monkeypatch.setattr(search.MostFractional, "branchexeclp", watch)
+    monkeypatch.setattr(branch_cut._MostFractional, "branchexeclp", watch)
     run_method("grid", "branch_cut", {"types": "B", "size": 6}, method_params={"cuts": False})
     assert len(paths) > 50
     assert paths == sorted(paths, key=lambda path: [not placed for _, placed in path])

@@ -7,14 +7,14 @@ from scipy.optimize import linprog
 
 from coverlab.core.context import Context
 from coverlab.coverage.engine.relaxation import Relaxation
-from coverlab.coverage.engine.weighting import Weighting
+from coverlab.coverage.engine.row_weighting.fractional import Weighting
 from coverlab.coverage.families.grid import tuned
-from coverlab.coverage.families.grid.baselines.greedy import Draft, complete
 from coverlab.coverage.families.grid.coverage import find_coverage
 from coverlab.coverage.families.grid.evaluate import evaluate, received_by_cells
-from coverlab.coverage.families.grid.tuned import dynamic_programme, tree
-from coverlab.coverage.families.grid.tuned.improve import Improver, cover_of
-from coverlab.coverage.families.grid.tuned.lattice import lay_lattice
+from coverlab.coverage.families.grid.greedy import Draft, complete
+from coverlab.coverage.families.grid.tuned import tree
+from coverlab.coverage.families.grid.tuned.dynamic_programme import DynamicProgramme
+from coverlab.coverage.families.grid.tuned.local_search import LocalSearch, cover_of, lay_lattice
 from coverlab.testing import run_method
 from tests.coverage.families.grid.fields import coverage_of, optimum, random_field, seeds
 
@@ -44,18 +44,18 @@ def test_the_tree_against_enumeration(seed):
 def test_the_dynamic_programme_against_enumeration(seed):
     context = Context()
     coverage = find_coverage(random_field(seed, n_types=1), context)
-    dynamic_programme.DynamicProgramme(coverage, context).run()
+    DynamicProgramme(coverage, context).run()
     assert_proves(context, coverage, optimum(coverage.instance))
 
 
 @given(seeds)
-def test_tree_and_sweep_agree_on_fields_too_large_to_enumerate(seed):
+def test_tree_and_programme_agree_on_fields_too_large_to_enumerate(seed):
     random = np.random.default_rng(seed)
     width, height = random.integers(4, 8, 2).tolist()
     types = [{"cost": 1, "range": random.uniform(1.5, 2)}]
     coverage = coverage_of(width=width, height=height, types=types, demand=random.uniform(0.2, 1.6))
     context = Context()
-    dynamic_programme.DynamicProgramme(coverage, context).run()
+    DynamicProgramme(coverage, context).run()
     assert_proves(context, coverage, search_tree(coverage).objective)
 
 
@@ -70,31 +70,20 @@ def test_the_dynamic_programme_recomputes_the_tables_that_it_cannot_keep():
     coverage = coverage_of(width=120, height=4, types="A", demand=2)
     roomy, tight = Context(), Context(memory_limit=2 * 5 * 2**10)
     for context in (roomy, tight):
-        dynamic_programme.DynamicProgramme(coverage, context).run()
+        DynamicProgramme(coverage, context).run()
     assert roomy.objective / 2 > 255  # more sensors than an entry can count
     assert_proves(tight, coverage, roomy.objective)
 
 
 def test_the_dynamic_programme_declines_what_it_cannot_hold():
-    assert (
-        dynamic_programme.DynamicProgramme(coverage_of(size=13, types="A"), Context()).effort
-        < math.inf
-    )
-    assert (
-        dynamic_programme.DynamicProgramme(coverage_of(size=14, types="A"), Context()).effort
-        == math.inf
-    )
-    assert (
-        dynamic_programme.DynamicProgramme(coverage_of(size=3, types="B"), Context()).effort
-        == math.inf
-    )
-    wide = coverage_of(size=6, types=[{"cost": 1, "range": 3}])
-    assert dynamic_programme.DynamicProgramme(wide, Context()).effort == math.inf
-    small = Context(memory_limit=2**29)
-    assert (
-        dynamic_programme.DynamicProgramme(coverage_of(size=13, types="A"), small).effort
-        == math.inf
-    )
+    def effort(memory_limit=None, **params):
+        return DynamicProgramme(coverage_of(**params), Context(memory_limit=memory_limit)).effort
+
+    assert effort(size=13, types="A") < math.inf
+    assert effort(size=14, types="A") == math.inf
+    assert effort(size=3, types="B") == math.inf
+    assert effort(size=6, types=[{"cost": 1, "range": 3}]) == math.inf
+    assert effort(size=13, types="A", memory_limit=2**29) == math.inf
 
 
 def test_the_lagrangian_bound_nears_the_relaxation_from_below():
@@ -134,10 +123,10 @@ def test_a_lattice_covers_all_but_the_border_with_little_waste():
 
 def test_windows_improve_a_large_field_and_keep_it_feasible():
     coverage, context = coverage_of(size=16, types="A", demand=1.7), Context()
-    improver = Improver(coverage, cover_of(coverage), context)
+    search = LocalSearch(coverage, cover_of(coverage), context)
     first = context.objective
-    improver.run(1)
-    assert improver.windowed
+    search.run(1)
+    assert search.windowed
     assert evaluate(coverage.instance, context.placement).objective == context.objective < first
 
 
@@ -151,7 +140,7 @@ def test_windows_improve_a_large_field_and_keep_it_feasible():
     ],
 )
 def test_every_route_reaches_the_optimum(monkeypatch, settings):
-    monkeypatch.setattr(Improver, "run", lambda *_: None)  # leaves the finding to the route
+    monkeypatch.setattr(LocalSearch, "run", lambda *_: None)  # leaves the finding to the route
     for name, value in settings.items():
         monkeypatch.setattr(tuned, name, value)
     params, best = (

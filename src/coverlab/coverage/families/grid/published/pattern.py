@@ -12,8 +12,8 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.families.grid.baselines.greedy import Draft, fill
 from coverlab.coverage.families.grid.coverage import Coverage, Floats, Indices, grid_method
+from coverlab.coverage.families.grid.greedy import Draft, fill
 
 
 @grid_method

@@ -10,17 +10,19 @@ parts of the field. Here they only add.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from numba import int64, uint8, uint16
+from numba import uint8, uint16
 from numpy.typing import NDArray
 
 from coverlab.core.context import Context
 from coverlab.coverage.families.grid.coverage import Coverage, Floats, Indices
 from coverlab.numerics.jit import compiled
 
-Table = NDArray[np.uint8]
+_Table = NDArray[np.uint8]
+_Pairs = NDArray[np.uint16]
+_Masks = Annotated[_Pairs, uint16[:, ::1]]
 
 _IMPOSSIBLE = 255  # entries count from the table's least, and never exceed it by more than 2k
 _BLOCK_BITS = 10
@@ -34,7 +36,7 @@ class DynamicProgramme:
     """`effort` is about the number of table entries to compute, or infinite if they do not fit."""
 
     def __init__(self, coverage: Coverage, context: Context) -> None:
-        self._covering, self._context = coverage, context
+        self._coverage, self._context = coverage, context
         self.effort = math.inf
         if len(np.unique(coverage.type)) > 1:
             return
@@ -47,23 +49,22 @@ class DynamicProgramme:
         self._spare_tables = int(memory) // 2**self._bits - 2
         self._low_bits = min(self._bits, _BLOCK_BITS)
         self._rows, self._need = self._demands(self._order)
-        self._closing: list[list[int]] = [[] for _ in self._order]
-        for cell, end in enumerate(self._rows.indptr[1:].tolist()):
-            self._closing[self._rows.indices[end - 1]].append(cell)
-        checks = 2.0 ** np.minimum(np.diff(self._rows.indptr) + _BLOCK_BITS, self._bits + 1)
-        effort = len(self._order) * 2.0**self._bits + 5 * checks.sum()
-        if effort <= _MAX_EFFORT and checks.max() <= _MAX_MASK_BYTES:
-            self.effort = effort
+        self._closing = self._cells_by_last_site()
+        self.effort = self._estimate_effort()
 
     def run(self) -> None:
         """Proves the optimum, and then finds it unless the context has it already."""
-        coverage, context = self._covering, self._context
+        coverage, context = self._coverage, self._context
         if coverage.closed(context):
             return
-        step = len(self._order)
-        kept = list(self._checkpoints(step))
+        kept = list(self._checkpoints(len(self._order)))
         sensors = kept[-1][1] + int(kept[-1][0].min())
         coverage.prove(context, sensors * coverage.cost[0])
+        self._trace_back(kept, sensors)
+
+    def _trace_back(self, kept: list[tuple[_Table, int]], sensors: int) -> None:
+        """Reads k decisions off each checkpoint, and computes again those that were not kept."""
+        coverage, context, step = self._coverage, self._context, len(self._order)
         placed = np.zeros(step)
         while step > 0 and not coverage.closed(context):
             if not kept:
@@ -79,15 +80,26 @@ class DynamicProgramme:
             coverage.report(context, np.sort(self._order[placed > 0]))
 
     def _demands(self, order: Indices) -> tuple[Any, Floats]:
-        cells = np.flatnonzero(self._covering.need)
-        return self._covering.ratios[:, order].tocsr()[cells], self._covering.need[cells]
+        cells = np.flatnonzero(self._coverage.need)
+        return self._coverage.ratios[:, order].tocsr()[cells], self._coverage.need[cells]
 
     def _window(self, order: Indices) -> int:
         rows, _ = self._demands(order)
         spans = rows.indices[rows.indptr[1:] - 1] - rows.indices[rows.indptr[:-1]]
         return max(1, int(spans.max()))
 
-    def _checkpoints(self, steps: int) -> Iterator[tuple[Table, int]]:
+    def _cells_by_last_site(self) -> list[list[int]]:
+        closing: list[list[int]] = [[] for _ in self._order]
+        for cell, end in enumerate(self._rows.indptr[1:].tolist()):
+            closing[self._rows.indices[end - 1]].append(cell)
+        return closing
+
+    def _estimate_effort(self) -> float:
+        checks = 2.0 ** np.minimum(np.diff(self._rows.indptr) + _BLOCK_BITS, self._bits + 1)
+        effort = len(self._order) * 2.0**self._bits + 5 * checks.sum()
+        return effort if effort <= _MAX_EFFORT and checks.max() <= _MAX_MASK_BYTES else math.inf
+
+    def _checkpoints(self, steps: int) -> Iterator[tuple[_Table, int]]:
         """The latest of every k-th table, as memory allows, with the count its entries add to."""
         table = np.full(2**self._bits, _IMPOSSIBLE, np.uint8)
         following, table[0], base, least = np.empty_like(table), 0, 0, 0
@@ -100,7 +112,7 @@ class DynamicProgramme:
             if not rest and to_go < self._spare_tables:
                 yield table.copy(), base
 
-    def _masks(self, step: int) -> tuple[NDArray[np.uint16], Indices]:
+    def _masks(self, step: int) -> tuple[_Masks, Indices]:
         """Rules out the patterns of k + 1 bits that leave short a cell whose last site this is.
 
         Blocks of patterns share their high bits, and few of those matter, so few masks differ.
@@ -124,7 +136,7 @@ class DynamicProgramme:
             ratios[line, age[age >= 0]] = self._rows.data[span][age >= 0]
         return ratios
 
-    def _find_state(self, table: Table, value: int, step: int, placed: Floats) -> int:
+    def _find_state(self, table: _Table, value: int, step: int, placed: Floats) -> int:
         """A pattern of that value which, with the later sites as placed, serves the next cells."""
         cells = [cell for closing in self._closing[step : step + self._bits] for cell in closing]
         lacks = self._need[cells] - self._rows[cells] @ placed
@@ -150,13 +162,12 @@ def _subset_sums(weights: NDArray) -> NDArray:
     return sums
 
 
-@compiled(int64(uint8[::1], uint16[::1], uint16[:, ::1], int64[::1], int64))
-def _advance(
-    table: Table, pairs: NDArray[np.uint16], masks: NDArray[np.uint16], mask_of: Indices, drop: int
-) -> int:
+@compiled(allocates=False)
+def _advance(table: _Table, pairs: _Pairs, masks: _Masks, mask_of: Indices, drop: int) -> int:
     """Forgets the oldest site and decides a new one. Entries fall by `drop`; returns the least.
 
-    A pair of bytes holds the entries without and with a sensor on the new site.
+    A pair of bytes holds the entries without and with a sensor on the new site. The inner loop
+    calls nothing, or it would not be compiled to vector instructions.
     """
     blocks, width = len(mask_of) // 2, masks.shape[1]
     least, fall = uint8(_IMPOSSIBLE), uint8(drop)

@@ -11,7 +11,7 @@ The caller takes only multipliers and hints from here, so rounding errors cost t
 from typing import NamedTuple
 
 from coverlab.coverage.families.grid.coverage import Floats, Indices
-from coverlab.numerics.kernel_parts import part
+from coverlab.numerics.jit import part
 
 _PIVOT = 1e-7
 _VIOLATION = 1e-8
@@ -80,7 +80,7 @@ def reoptimise(
     `gives` is G transposed and `lacks` is h. The first half of the rows are the cells' demands,
     and the second half allow each cell one sensor. Returns the entries updated, as effort.
     """
-    entries, size, _, nonbasic, pivot_row = tableau
+    entries, size, _, _, pivot_row = tableau
     effort, broken, ray = 0, -1, 0.0
     for _ in range(10 * len(lacks)):
         if entries[0, 0] > limit:
@@ -88,38 +88,50 @@ def reoptimise(
         effort += size[0] * size[1]
         # Far below the limit, the last small violations would not lift the bound past it.
         slight = _VIOLATION + min(0.1 * (limit - entries[0, 0]), 0.03)
-        negative, broken = _most_violated(tableau, gives, site, lacks, slight, work)
-        if broken >= 0:
+        negative = _most_negative(tableau, slight)  # taking these first keeps the tableau small
+        broken = -1 if negative else _most_violated(tableau, gives, site, lacks, slight, work)
+        if negative:
+            moved = _leave(tableau, negative, 1.0)
+        elif broken >= 0:
             _express(tableau, gives, broken, lacks[broken])
             moved = _pivot(tableau, ~broken)
-        elif negative:
-            moved = _leave(tableau, negative, 1.0)
         else:
             break
         if not moved:  # no point is feasible: follow the dual ray past the limit
             ray = (limit - entries[0, 0] + 1) / max(-pivot_row[0], _VIOLATION)
             break
-    for row in range(len(lacks)):
-        work[row] = ray if row == broken else 0.0
+    _write_multipliers(tableau, broken, ray, work[: len(lacks)])
+    return effort
+
+
+@part
+def _write_multipliers(tableau: Tableau, broken: int, ray: float, duals: Floats) -> None:
+    """The slacks' reduced costs, after a step of `ray` along the pivot row."""
+    entries, size, _, nonbasic, pivot_row = tableau
+    for row in range(len(duals)):
+        duals[row] = ray if row == broken else 0.0
     for column in range(1, size[1]):
         if nonbasic[column] < 0:
-            work[~nonbasic[column]] += max(0.0, entries[0, column] - ray * pivot_row[column])
-    return effort
+            duals[~nonbasic[column]] += max(0.0, entries[0, column] - ray * pivot_row[column])
+
+
+@part
+def _most_negative(tableau: Tableau, worst: float) -> int:
+    """The tableau's row of the lowest option below −`worst`, or else 0."""
+    negative = 0
+    for row in range(1, tableau.size[0]):
+        if -tableau.entries[row, 0] > worst:
+            worst, negative = -tableau.entries[row, 0], row
+    return negative
 
 
 @part
 def _most_violated(
     tableau: Tableau, gives: Floats, site: Indices, lacks: Floats, worst: float, work: Floats
-) -> tuple[int, int]:
-    """The tableau's row of a negative option or else 0, and a broken row of G or else -1."""
+) -> int:
+    """The row of G that falls short the most, and by more than `worst`, or else -1."""
     entries, size, basic, _, _ = tableau
-    cells = len(lacks) // 2
-    negative, broken = 0, -1
-    for row in range(1, size[0]):
-        if -entries[row, 0] > worst:
-            worst, negative = -entries[row, 0], row
-    if negative:  # taking these first keeps the tableau small
-        return negative, broken
+    cells, broken = len(lacks) // 2, -1
     for row in range(len(lacks)):
         work[row] = lacks[row]
     for row in range(1, size[0]):
@@ -131,7 +143,7 @@ def _most_violated(
     for row in range(len(lacks)):
         if work[row] > worst:
             worst, broken = work[row], row
-    return negative, broken
+    return broken
 
 
 @part
@@ -169,19 +181,41 @@ def _leave(tableau: Tableau, row: int, sign: float) -> bool:
 
 @part
 def _pivot(tableau: Tableau, leaving: int) -> int:
-    """Swaps the pivot row's variable for the column that Harris's ratio test picks, if any."""
+    """Swaps the pivot row's variable for a nonbasic one. Returns that column, or else 0."""
     entries, size, basic, nonbasic, pivot_row = tableau
-    rows, columns = size[0], size[1]
-    step = 0.0  # the inverse of the longest one, which takes no test of signs
-    for column in range(1, columns):
-        step = max(step, pivot_row[column] / (max(entries[0, column], 0.0) + _DUAL_SLACK))
-    entering, pivot, step = 0, _PIVOT, step * (1 - 1e-12)
-    for column in range(1, columns):
-        if pivot_row[column] > max(pivot, step * entries[0, column]):
-            entering, pivot = column, pivot_row[column]
+    entering = _ratio_test(tableau)
     if not entering:
         return 0
-    pivot_row[entering] = -1.0
+    _eliminate(tableau, entering)
+    if nonbasic[entering] >= 0:  # an option gets a row, and a slack is forgotten
+        row = size[0]
+        for column in range(size[1]):
+            entries[row, column] = pivot_row[column]
+        basic[row], size[0] = nonbasic[entering], row + 1
+    nonbasic[entering] = leaving
+    return entering
+
+
+@part
+def _ratio_test(tableau: Tableau) -> int:
+    """Harris's: the largest pivot among the columns that nearly allow the longest dual step."""
+    entries, size, _, _, pivot_row = tableau
+    step = 0.0  # the inverse of the longest one, which takes no test of signs
+    for column in range(1, size[1]):
+        step = max(step, pivot_row[column] / (max(entries[0, column], 0.0) + _DUAL_SLACK))
+    entering, pivot, step = 0, _PIVOT, step * (1 - 1e-12)
+    for column in range(1, size[1]):
+        if pivot_row[column] > max(pivot, step * entries[0, column]):
+            entering, pivot = column, pivot_row[column]
+    return entering
+
+
+@part
+def _eliminate(tableau: Tableau, entering: int) -> None:
+    """Solves the pivot row for the entering variable, and substitutes that in every row."""
+    entries, size, _, _, pivot_row = tableau
+    rows, columns = size[0], size[1]
+    pivot, pivot_row[entering] = pivot_row[entering], -1.0
     for column in range(columns):
         pivot_row[column] /= -pivot
     for column in range(columns, padded(columns)):
@@ -190,9 +224,3 @@ def _pivot(tableau: Tableau, leaving: int) -> int:
         factor, entries[row, entering] = entries[row, entering], 0.0
         for column in range(padded(columns)):
             entries[row, column] += factor * pivot_row[column]
-    if nonbasic[entering] >= 0:
-        for column in range(columns):
-            entries[rows, column] = pivot_row[column]
-        basic[rows], size[0] = nonbasic[entering], rows + 1
-    nonbasic[entering] = leaving
-    return entering

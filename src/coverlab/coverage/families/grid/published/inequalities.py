@@ -1,4 +1,4 @@
-"""The three kinds of valid inequality, as functions of plain arrays. All x are binary."""
+"""The valid inequalities of `branch_cut`, as functions of plain arrays. All x are binary."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ _LEAST_FRACTION = 0.05  # nearer to an integer, a Gomory cut magnifies rounding 
 _LEAST_VIOLATION = 0.01
 
 # The most coverage to be had for each value 0, 1, ... of an inequality's left side.
-Reach = list[float]
+_Reach = list[float]
+_ByGroup = dict[int, list[int]]
 
 
 class Cut(NamedTuple):
@@ -60,20 +61,8 @@ def cover_cut(ratios: Floats, need: float, groups: Indices, point: Floats) -> Cu
     options at 0 left out, and then lifted in sequence over both. With each option in a group of
     its own it is a cover inequality, and with sites as groups a GUB cover inequality.
     """
-    support = np.flatnonzero(point > _ZERO)
-    kept: dict[int, list[int]] = {}
-    cover: dict[int, list[int]] = {}
-    held: dict[int, float] = {}  # the most that R gives from each group
     ratio = ratios.tolist()
-    for option in support[np.argsort(-point[support], kind="stable")].tolist():
-        group = int(groups[option])
-        more = max(0.0, ratio[option] - held.get(group, 0.0))
-        if sum(held.values()) + more < need:
-            kept.setdefault(group, []).append(option)
-            held[group] = held.get(group, 0.0) + more
-        else:
-            cover.setdefault(group, []).append(option)
-
+    kept, cover, held = _find_cover(ratio, need, groups, point)
     coefficients = np.zeros(len(ratios))
     reach, side = [0.0], 1
     for group, options in cover.items():
@@ -103,7 +92,26 @@ def cover_cut(ratios: Floats, need: float, groups: Indices, point: Floats) -> Cu
     return Cut(coefficients, float(side))
 
 
-def _extend(reach: Reach, choices: list[tuple[int, float]]) -> Reach:
+def _find_cover(
+    ratio: list[float], need: float, groups: Indices, point: Floats
+) -> tuple[_ByGroup, _ByGroup, dict[int, float]]:
+    """R, filled from the point's largest values down, the cover, and R's most by group."""
+    support = np.flatnonzero(point > _ZERO)
+    kept: _ByGroup = {}
+    cover: _ByGroup = {}
+    held: dict[int, float] = {}
+    for option in support[np.argsort(-point[support], kind="stable")].tolist():
+        group = int(groups[option])
+        more = max(0.0, ratio[option] - held.get(group, 0.0))
+        if sum(held.values()) + more < need:
+            kept.setdefault(group, []).append(option)
+            held[group] = held.get(group, 0.0) + more
+        else:
+            cover.setdefault(group, []).append(option)
+    return kept, cover, held
+
+
+def _extend(reach: _Reach, choices: list[tuple[int, float]]) -> _Reach:
     """Adds a group from which one (coefficient, ratio) may be taken."""
     before = reach + reach[-1:] * max((coefficient for coefficient, _ in choices), default=0)
     after = before.copy()
@@ -113,6 +121,6 @@ def _extend(reach: Reach, choices: list[tuple[int, float]]) -> Reach:
     return after
 
 
-def _least(reach: Reach, need: float) -> int:
+def _least(reach: _Reach, need: float) -> int:
     """The least left side that meets the need, or one past the table if none does."""
     return next((value for value, most in enumerate(reach) if most >= need), len(reach))

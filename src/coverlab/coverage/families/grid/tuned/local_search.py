@@ -1,6 +1,11 @@
-"""Good placements for `tuned`: the local search on a whole field, or on one window at a time."""
+"""Good placements for `tuned`: a lattice to start from, and then the engine's row weighting.
+
+That works on a whole field, or on one window at a time where the sensors are many.
+"""
 
 import itertools
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,15 +13,17 @@ from scipy.spatial import KDTree
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
 from coverlab.coverage.engine.matrix import Matrix
-from coverlab.coverage.engine.weighting import Weighting
-from coverlab.coverage.families.grid.baselines.greedy import Draft, complete
+from coverlab.coverage.engine.row_weighting.fractional import Weighting
 from coverlab.coverage.families.grid.coverage import Coverage, Indices
-from coverlab.coverage.families.grid.tuned.lattice import lay_lattice
+from coverlab.coverage.families.grid.greedy import Draft, complete
+
+_Basis = tuple[int, int, int]
 
 # The search needs all cells satisfied at one moment, which gets rare with many sensors.
 _MOST_SENSORS_AT_ONCE = 25
 _WINDOW_SENSORS = (12, 24, 48)
 _WINDOW_EFFORT = 150_000  # for each of its sensors
+_MAX_CELLS_PER_SENSOR = 300
 
 
 def cover_of(coverage: Coverage) -> Cover:
@@ -26,13 +33,13 @@ def cover_of(coverage: Coverage) -> Cover:
     return Cover.of(matrix, needs=coverage.need[wanted], costs=coverage.cost, groups=coverage.site)
 
 
-class Improver:
+class LocalSearch:
     """Holds the best placement it has met, and reports each better one to the context."""
 
     def __init__(
         self, coverage: Coverage, cover: Cover, context: Context, effort: float = 1
     ) -> None:
-        self._covering, self._cover, self._context, self._effort = coverage, cover, context, effort
+        self._coverage, self._cover, self._context, self._effort = coverage, cover, context, effort
         self.best = coverage.strongest()
         coverage.report(context, self.best)
         self._offer(complete(lay_lattice(coverage, context), context))
@@ -44,7 +51,7 @@ class Improver:
 
     def run(self, patience: float) -> None:
         """Goes on until the gap closes or about `patience` matrix entries bring no gain."""
-        coverage, context = self._covering, self._context
+        coverage, context = self._coverage, self._context
         left = patience = patience * self._effort
         while left > 0 and not coverage.closed(context):
             context.check_time()
@@ -58,12 +65,12 @@ class Improver:
                 return
 
     def _offer(self, chosen: Indices) -> None:
-        if self._covering.report(self._context, chosen):
+        if self._coverage.report(self._context, chosen):
             self.best = chosen
 
     def _search_windows(self, round_number: int) -> float:
         """Covers the field with windows around random sensors. Returns the effort."""
-        coverage, context = self._covering, self._context
+        coverage, context = self._coverage, self._context
         sensors = _WINDOW_SENSORS[round_number % len(_WINDOW_SENSORS)]
         xy = coverage.instance.cells.coordinates[coverage.site]
         options = KDTree(xy)
@@ -80,7 +87,7 @@ class Improver:
 
     def _search_window(self, window: Indices, effort: float) -> None:
         """Places the window's sensors anew, for less or else for the same, to keep moving."""
-        coverage, context = self._covering, self._context
+        coverage, context = self._coverage, self._context
         inside = np.isin(self.best, window)
         fixed, chosen = self.best[~inside], np.searchsorted(window, self.best[inside])
         whole, cost = self._cover, coverage.cost[window]
@@ -97,3 +104,55 @@ class Improver:
         same = search.find(cost[chosen].sum(), effort / 4, context)
         self.best = np.concatenate([fixed, window[chosen if same is None else same]])
         coverage.report(context, self.best)
+
+
+def lay_lattice(coverage: Coverage, context: Context) -> Draft:
+    """The cheapest lattice of one sensor type that covers the whole plane.
+
+    The border, and cells with more than the usual demand, may be left short.
+    """
+    instance, draft = coverage.instance, Draft(coverage)
+    need, spacing = float(np.median(coverage.need)), instance.spacing()
+    choices = [
+        (instance.costs[kind] / (basis[0] * basis[2]), kind, basis)
+        for kind in np.unique(coverage.type).tolist()
+        if (basis := _sparsest_basis(instance.ranges[kind] / spacing, need, context))
+    ]
+    if choices:
+        _, kind, basis = min(choices)
+        options = np.flatnonzero(coverage.type == kind)
+        x, y = instance.positions()[coverage.site[options]].T
+        for option in options[_classes(x, y, basis) == 0].tolist():
+            draft.place(option)
+    return draft
+
+
+def _sparsest_basis(reach: float, need: float, context: Context) -> _Basis | None:
+    """The lattice spanned by (a, 0) and (b, c) has one sensor to a·c cells, in as many classes.
+
+    Folding a sensor's coverage onto these classes gives what each of them receives.
+    """
+    if not need or reach > 50:
+        return None
+    x, y = np.indices((2 * math.ceil(reach) + 1,) * 2).reshape(2, -1) - math.ceil(reach)
+    ratios = np.maximum(0, 1 - np.hypot(x, y) / reach)
+    if ratios.sum() > _MAX_CELLS_PER_SENSOR * need:
+        return None
+    for cells in range(int(ratios.sum() / need), 1, -1):
+        context.check_time()
+        for basis in _bases(cells):
+            if np.bincount(_classes(x, y, basis), ratios, cells).min() >= need:
+                return basis
+    return None
+
+
+def _bases(cells: int) -> Iterator[_Basis]:
+    """Each lattice with one point to that many cells, but for mirror images."""
+    for a in range(1, cells + 1):
+        if cells % a == 0:
+            yield from ((a, b, cells // a) for b in range(a // 2 + 1))
+
+
+def _classes(x: Indices, y: Indices, basis: _Basis) -> Indices:
+    a, b, c = basis
+    return (x - b * (y // c)) % a + a * (y % c)
