@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coverlab.coverage.families.heterogeneous.tuned import parts, scip_settings
+from coverlab.coverage.families.heterogeneous import tuned
 from coverlab.testing import make_instance, run_method
 from tests.coverage.families.heterogeneous import oracle
 from tests.coverage.families.heterogeneous.oracle import OBJECTIVES, networks
@@ -96,7 +96,7 @@ def test_nothing_in_range_is_an_answer(tables, objective):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("layout", ["uniform", "zipf"])
 def test_tuned_matches_compact_over_many_parts(monkeypatch, objective, layout):
-    monkeypatch.setattr(parts, "SMALLEST_PART", 1)
+    monkeypatch.setattr(tuned, "_SMALLEST_PART", 1)
     params = {
         "objective": objective,
         "layout": layout,
@@ -104,16 +104,16 @@ def test_tuned_matches_compact_over_many_parts(monkeypatch, objective, layout):
         "n_targets": 120,
         "area": 200,
     }
-    tuned, compact = (run_method(FAMILY, method, params) for method in ("tuned", "compact"))
-    assert tuned.status == compact.status == "optimal"
-    assert tuned.objective == pytest.approx(compact.objective, abs=1e-9)
+    ours, compact = (run_method(FAMILY, method, params) for method in ("tuned", "compact"))
+    assert ours.status == compact.status == "optimal"
+    assert ours.objective == pytest.approx(compact.objective, abs=1e-9)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_tuned_finishes_what_the_quick_search_leaves_open(monkeypatch, objective):
     params = MIDDLING | {"objective": objective}
     expected = run_method(FAMILY, "tuned", params).objective
-    monkeypatch.setattr(scip_settings, "quick", lambda scip: scip.setParam("limits/nodes", 0))
+    monkeypatch.setattr(tuned, "_quick_settings", lambda scip: scip.setParam("limits/nodes", 0))
     record = run_method(FAMILY, "tuned", params)
     assert (record.status, record.objective) == ("optimal", pytest.approx(expected, abs=1e-9))
 
@@ -142,6 +142,6 @@ def test_traces_enclose_the_optimum_and_a_gap_is_kept(objective):
 )
 def test_tuned_matches_compact(objective, seed, cameras, targets, area):
     params = {"objective": objective, "n_sites": cameras, "n_targets": targets, "area": area}
-    tuned, compact = (run_method(FAMILY, name, params, seed=seed) for name in ("tuned", "compact"))
-    assert tuned.status == compact.status == "optimal"
-    assert tuned.objective == pytest.approx(compact.objective, abs=1e-6)
+    ours, compact = (run_method(FAMILY, name, params, seed=seed) for name in ("tuned", "compact"))
+    assert ours.status == compact.status == "optimal"
+    assert ours.objective == pytest.approx(compact.objective, abs=1e-6)

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab.core.context import Context
-from coverlab.coverage.families.heterogeneous.baselines import greedy
+from coverlab.coverage.families.heterogeneous import greedy
 from coverlab.testing import make_instance, run_method
 from tests.coverage.families.heterogeneous import oracle
 from tests.coverage.families.heterogeneous.oracle import OBJECTIVES, networks

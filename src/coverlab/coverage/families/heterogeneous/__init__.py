@@ -4,71 +4,47 @@ Zishan, Karim, Shubha and Rahman, "Maximizing heterogeneous coverage in over and
 visual sensor networks".
 """
 
-from coverlab.core.problem import Deferred, Method
+from coverlab.core.problem import Method
 from coverlab.coverage.families.heterogeneous.params import (
     HeterogeneousParams,
     RazaliParams,
     assumed,
 )
-from coverlab.coverage.family import SensorProblem
+from coverlab.coverage.family import Family
 
 _OBJECTIVES = ("linear", "quadratic", "prioritized", "balanced")
 
-_part = Deferred.within(__name__)
+_family = Family(__name__)
 
 
 def _not_linear(params: HeterogeneousParams) -> str | None:
     return None if params.objective == "linear" else "HiGHS supports only problem.objective=linear"
 
 
-PROBLEM = SensorProblem(
-    name="heterogeneous",
+PROBLEM = _family.problem(
     summary="Cameras that pan, and targets that each need a given number of cameras.",
     params=HeterogeneousParams,
     sense=lambda params: "max" if params.objective == "linear" else "min",
-    check=_part("instance:check"),
-    build=_part("instance:build"),
-    evaluate=_part("evaluate:evaluate"),
-    plot=_part("plot:plot"),
-    survey=_part("survey:survey"),
-    model=_part("baselines.named:model"),
-    tables=_part("written:tables"),
-    placement=_part("brought:placement"),
     assumed=assumed,
-    reading=_part("evaluate:reading"),
     methods=(
-        Method(
-            "tuned",
+        _family.tuned(
             "Removes dominated camera directions, then solves a linear model of each independent "
-            "part.",
-            _part("tuned:solve"),
+            "part."
         ),
-        Method(
-            "compact",
-            "The published integer linear or quadratic model, solved by SCIP.",
-            _part("baselines.compact:solve"),
+        _family.compact("The published integer linear or quadratic model, solved by SCIP."),
+        _family.highs(
+            "The published integer linear model, solved by HiGHS.", unsuitable=_not_linear
         ),
-        Method(
-            "highs",
-            "The published integer linear model, solved by HiGHS.",
-            _part("baselines.compact:solve_highs"),
-            unsuitable=_not_linear,
-            uses_scip=False,
-        ),
-        Method(
-            "greedy",
+        _family.greedy(
             "The paper's greedy algorithm (SOGA), with the benefit function of the chosen "
-            "objective.",
-            _part("baselines.greedy:solve"),
-            exact=False,
-            uses_scip=False,
+            "objective."
         ),
         Method(
             "razali",
             "A reconstruction of the greedy method of Razali et al., which aims at a coverage "
             "quality for each target.",
-            _part("published:solve"),
-            params=RazaliParams,
+            _family.part("published:solve"),
+            RazaliParams,
             exact=False,
             uses_scip=False,
         ),

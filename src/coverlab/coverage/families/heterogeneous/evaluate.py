@@ -7,13 +7,13 @@ import numpy as np
 
 from coverlab.core.context import Placement, Sensor
 from coverlab.core.problem import Evaluation
-from coverlab.coverage.broken import crowding, unless_broken
 from coverlab.coverage.families.heterogeneous.instance import Instance, Integers
 from coverlab.coverage.geometry.sightings import Sightings, find_sightings
+from coverlab.coverage.rules import crowding, unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 # Watts drawn by a Panoptes video sensor. A camera that is not needed sleeps; none idles.
-ACTIVE_POWER, SLEEP_POWER = 5.268, 0.058
+_ACTIVE_POWER, _SLEEP_POWER = 5.268, 0.058
 _NOTHING_IN_RANGE = "No camera reaches any target. Check problem.max_range and its unit."
 
 
@@ -45,7 +45,7 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
         },
         "active_sensors": active,
         "variance": variance,
-        "power": ACTIVE_POWER * active + SLEEP_POWER * (len(instance.sites) - active),
+        "power": _ACTIVE_POWER * active + _SLEEP_POWER * (len(instance.sites) - active),
         "coverage_quality": math.fsum(np.maximum(0, 1 - (seen.distance / instance.max_range) ** 2)),
         "total_coverage": achieved.sum(),
         "met_targets": (missing == 0).sum(),

@@ -2,7 +2,9 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +17,11 @@ from coverlab.coverage.families.heterogeneous.params import (
     Objective,
     resolve_penalty,
 )
-from coverlab.coverage.geometry.sectors import check_reach, find_reach
+from coverlab.coverage.geometry.range_search import check_reach, find_reach
 from coverlab.inputs.maps.places import Needs, read_places
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.units import Unit
-from coverlab.inputs.opening import open_tables
+from coverlab.inputs.problem_tables import open_tables
 from coverlab.inputs.tables.table import Table
 from coverlab.numerics.seeded import uniform
 
@@ -53,6 +55,13 @@ class Instance:
     def camera(self) -> Integers:
         """Each pan's site."""
         return self.options // self.sectors
+
+
+class _Deployment(NamedTuple):
+    sites: Points
+    targets: Points
+    requirement: Integers
+    max_range: float  # in the unit of distances
 
 
 def check(params: HeterogeneousParams) -> None:
@@ -93,27 +102,23 @@ def build(params: HeterogeneousParams, seed: int) -> Instance:
     )
 
 
-def _deploy(params: HeterogeneousParams, seed: int) -> tuple[Points, Points, Integers, float]:
-    """The cameras, the targets, their requirements, and the range in the unit of distances."""
-    length, key = params.max_range or 0.0, "problem.max_range"
+def _deploy(params: HeterogeneousParams, seed: int) -> _Deployment:
     if tables := open_tables(params, "sites", "targets"):
-        roles = {"targets": ["requirement"] * (params.requirement is None)}
-        places = read_places(params, tables, Needs(roles, [length]))
-        reach = places["sites"].unit.length(length, key)
-        sites, targets = places["sites"].points, places["targets"].points
-        if params.requirement is None:
-            own = _read_requirements(places["targets"].table)
-            return sites, targets, places["targets"].each(own), reach
+        return _read(params, tables)
+    return _generate(params, seed)
+
+
+def _read(params: HeterogeneousParams, tables: Mapping[str, Table]) -> _Deployment:
+    length = params.max_range or 0.0
+    roles = {"targets": ["requirement"] if params.requirement is None else []}
+    places = read_places(params, tables, Needs(roles, [length]))
+    sites, targets = places["sites"], places["targets"]
+    reach = sites.unit.length(length, "problem.max_range")
+    if params.requirement is None:
+        requirement = targets.each(_read_requirements(targets.table))
     else:
-        reach = Unit().length(length, key)
-        cameras = uniform(seed, _SITES, params.n_sites or 0, 2)
-        if params.layout == "zipf":
-            cameras = _crowd(cameras)
-        sites = Points(cameras * (params.area or 0.0))
-        targets = Points(uniform(seed, _TARGETS, params.n_targets or 0, 2) * (params.area or 0.0))
-        if params.requirement is None:
-            return sites, targets, 1 + np.arange(len(targets)) % 3, reach
-    return sites, targets, np.full(len(targets), params.requirement), reach
+        requirement = np.full(len(targets.points), params.requirement)
+    return _Deployment(sites.points, targets.points, requirement, reach)
 
 
 def _read_requirements(table: Table) -> Integers:
@@ -127,6 +132,19 @@ def _read_requirements(table: Table) -> Integers:
     table.refuse((values < 1) | (values % 1 != 0), "requirement", "is not a positive whole number")
     table.refuse(values > MAX_REQUIREMENT, "requirement", f"is above the limit, {MAX_REQUIREMENT}")
     return values.astype(np.int64)
+
+
+def _generate(params: HeterogeneousParams, seed: int) -> _Deployment:
+    reach = Unit().length(params.max_range or 0.0, "problem.max_range")
+    cameras = uniform(seed, _SITES, params.n_sites or 0, 2)
+    if params.layout == "zipf":
+        cameras = _crowd(cameras)
+    targets, side = uniform(seed, _TARGETS, params.n_targets or 0, 2), params.area or 0.0
+    if params.requirement is None:
+        requirement = 1 + np.arange(len(targets)) % 3
+    else:
+        requirement = np.full(len(targets), params.requirement)
+    return _Deployment(Points(cameras * side), Points(targets * side), requirement, reach)
 
 
 def _crowd(points: Floats) -> Floats:

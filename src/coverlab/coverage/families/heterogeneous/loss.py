@@ -8,6 +8,7 @@ The *loss* of a placement is the sum of these and the penalty for its cameras.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverlab.core.context import Context, Sensor
 from coverlab.coverage.families.heterogeneous.instance import Floats, Instance, Integers
@@ -17,12 +18,17 @@ from coverlab.coverage.families.heterogeneous.params import Objective
 _NOISE = 0.05
 
 
-def shortfall(objective: Objective, required: Integers, achieved: Integers | int) -> Integers:
+def shortfall(objective: Objective, required: Integers, achieved: Integers) -> Integers:
     """Each target's loss, without the variance."""
     missing = np.maximum(required - achieved, 0)
     if objective == "linear":
         return missing
     return missing**2 * (required if objective == "prioritized" else 1)
+
+
+def step_gain(objective: Objective, required: Integers, achieved: Integers) -> Integers:
+    """What one camera more takes off each target's shortfall."""
+    return shortfall(objective, required, achieved) - shortfall(objective, required, achieved + 1)
 
 
 def groups(required: Integers) -> tuple[Integers, Integers]:
@@ -31,12 +37,17 @@ def groups(required: Integers) -> tuple[Integers, Integers]:
     return group, size
 
 
-def can_overshoot(required: Integers, size: Integers) -> np.ndarray:
-    """Whether one more camera on a target can raise `balanced`, given the size m of its group.
+def can_overshoot(instance: Instance) -> NDArray[np.bool_]:
+    """The targets on which one more camera can raise the loss, so that under-reporting ψ would pay.
 
-    The shortfall drops by at least 1, and the variance rises by at most (2k − 1)(m − 1)/m².
+    The shortfall drops by at least 1. Only with `balanced` does anything rise: the variance in a
+    group of m targets, by at most (2k − 1)(m − 1)/m².
     """
-    return (2 * required - 1) * (size - 1) >= size**2
+    required = instance.requirement
+    if instance.objective != "balanced":
+        return np.zeros(len(required), bool)
+    group, size = groups(required)
+    return (2 * required - 1) * (size[group] - 1) >= size[group] ** 2
 
 
 def group_means(instance: Instance, pans: Integers) -> Floats:

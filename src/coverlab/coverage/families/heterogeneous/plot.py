@@ -1,4 +1,4 @@
-"""The chosen pans, and which targets have their requirement met."""
+"""Which targets have their requirement met: as a survey, and drawn with the chosen pans."""
 
 from typing import Any
 
@@ -6,10 +6,27 @@ import numpy as np
 
 from coverlab.core.context import Placement
 from coverlab.coverage.families.heterogeneous.evaluate import cameras_in_range, sightings
-from coverlab.coverage.families.heterogeneous.instance import Instance
-from coverlab.coverage.geometry.sector_plot import draw_sectors, draw_sites, map_positions
+from coverlab.coverage.families.heterogeneous.instance import Instance, Integers
+from coverlab.coverage.geometry.field_of_view import sector_views
+from coverlab.coverage.geometry.plotting import draw_sectors, draw_sites, map_positions
+from coverlab.coverage.survey import Survey
 
 _MOST_LABELS = 100
+
+
+def survey(instance: Instance, placement: Placement) -> Survey:
+    sites, required = instance.sites, instance.requirement
+    placement = sites.decisions(placement)
+    seen, in_range = sightings(instance, placement), cameras_in_range(instance)
+    return Survey(
+        sites,
+        instance.targets,
+        (seen.sensor, seen.target, seen.distance),
+        covered=np.bincount(seen.target, minlength=len(required)) >= required,
+        out_of_reach=in_range == 0,
+        columns={"requirement": required, "sites_in_range": in_range},
+        view=sector_views(sites, placement, instance.sectors, [instance.max_range]),
+    )
 
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
@@ -18,11 +35,26 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     sites, required = instance.sites, instance.requirement
     draw_sectors(axes, sites, placement, instance.sectors, instance.max_range)
     draw_sites(axes, sites, placement)
-
     seen = np.bincount(sightings(instance, placement).target, minlength=len(required))
-    met, reachable = seen >= required, cameras_in_range(instance) > 0
-    positions = map_positions(instance.targets, sites)
-    size = float(np.clip(8000 / len(required), 1, 30))
+    _draw_targets(axes, instance, seen)
+    title = (
+        f"Active cameras: {len(placement):,} of {len(sites):,}. "
+        f"Targets with their requirement met: {(seen >= required).sum():,} of {len(required):,}."
+    )
+    if len(required) <= _MOST_LABELS:
+        title += "\nLabels show cameras that see the target / cameras required."
+        _label_targets(axes, instance, seen)
+    _label_cameras(axes, instance, placement)
+    axes.set_title(title, fontsize="medium")
+    legend = figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    for handle in legend.legend_handles:
+        handle.set_sizes([30])
+
+
+def _draw_targets(axes: Any, instance: Instance, seen: Integers) -> None:
+    met, reachable = seen >= instance.requirement, cameras_in_range(instance) > 0
+    positions = map_positions(instance.targets, instance.sites)
+    size = float(np.clip(8000 / len(seen), 1, 30))
     for label, members, style in (
         ("met", met, {"marker": "o", "c": "tab:green", "linewidths": 0}),
         ("partly met", ~met & (seen > 0), {"marker": "s", "c": "tab:orange", "linewidths": 0}),
@@ -33,21 +65,21 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
             label = f"{label} ({members.sum():,})"
             axes.scatter(*positions[members].T, s=size, label=label, zorder=3, **style)
 
-    title = (
-        f"Active cameras: {len(placement):,} of {len(sites):,}. "
-        f"Targets with their requirement met: {met.sum():,} of {len(met):,}."
-    )
-    if len(required) <= _MOST_LABELS:
-        title += "\nLabels show cameras that see the target / cameras required."
-        for position, has, needs in zip(positions, seen, required, strict=True):
-            axes.annotate(
-                f"{has}/{needs}", position, xytext=(3, 3), textcoords="offset points", fontsize=7
-            )
-    cameras = map_positions(sites, sites)
-    for site, name in sites.labels(placement).items():
+
+def _label_targets(axes: Any, instance: Instance, seen: Integers) -> None:
+    positions = map_positions(instance.targets, instance.sites)
+    for position, has, needs in zip(positions, seen, instance.requirement, strict=True):
+        axes.annotate(
+            f"{has}/{needs}", position, xytext=(3, 3), textcoords="offset points", fontsize=7
+        )
+
+
+def _label_cameras(axes: Any, instance: Instance, placement: Placement) -> None:
+    positions = map_positions(instance.sites, instance.sites)
+    for site, name in instance.sites.labels(placement).items():
         axes.annotate(
             name,
-            cameras[site],
+            positions[site],
             xytext=(0, -5),
             textcoords="offset points",
             ha="center",
@@ -55,7 +87,3 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
             fontsize=7,
             parse_math=False,
         )
-    axes.set_title(title, fontsize="medium")
-    legend = figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    for handle in legend.legend_handles:
-        handle.set_sizes([30])

@@ -1,1 +1,0 @@
-"""The compact model in SCIP and HiGHS, and the greedy method."""
