@@ -7,10 +7,12 @@ import statistics
 import timeit
 from functools import partial
 
-from coverlab.coverage.families.line.baselines.formulation import Formulation
-from coverlab.coverage.families.line.published.directions import DIRECTIONS
-from coverlab.coverage.families.line.published.interior import solve_subproblem
-from coverlab.coverage.families.line.published.newton import relaxation
+from coverlab.coverage.families.line.baselines import Formulation
+from coverlab.coverage.families.line.published.interior_point import (
+    DIRECTIONS,
+    relaxation,
+    solve_subproblem,
+)
 from coverlab.testing import make_instance
 
 

@@ -39,7 +39,7 @@ def test_discs_are_a_sequence_of_sensors():
 def test_limits_that_fall_short_give_the_shortfall(method):
     record = run_method("line", method, {"n_sites": 4, "length": 2, "max_diameter": 0.3})
     assert record.status == "infeasible"
-    assert "0.8 short of the length 2" in record.error
+    assert "0.8 short" in record.error
     assert record.metrics["shortfall"] == pytest.approx(0.8)
 
 

@@ -1,62 +1,38 @@
 """Covering a segment with discs of variable size, at a fixed plus a quadratic cost each."""
 
-from coverlab.core.problem import Deferred, Method
+from coverlab.core.problem import Method
 from coverlab.coverage.families.line.params import LineParams, OaParams, SeparableOaParams
-from coverlab.coverage.family import SensorProblem
+from coverlab.coverage.family import Family
 
-_part = Deferred.within(__name__)
+_family = Family(__name__)
 
-
-PROBLEM = SensorProblem(
-    name="line",
+PROBLEM = _family.problem(
     summary="Cover a segment with discs of variable size at the least cost.",
     params=LineParams,
     sense="min",
-    build=_part("instance:build"),
-    check=_part("instance:check"),
-    evaluate=_part("evaluate:evaluate"),
-    plot=_part("plot:plot"),
-    survey=_part("survey:survey"),
-    model=_part("baselines.named:model"),
-    tables=_part("written:tables"),
-    placement=_part("brought:placement"),
-    reading=_part("evaluate:reading"),
     methods=(
-        Method(
-            "tuned",
-            "Lagrangian branch and bound, with dynamic programming for ties.",
-            _part("tuned:solve"),
-            uses_scip=False,
+        _family.tuned(
+            "Lagrangian branch and bound, with dynamic programming for ties.", uses_scip=False
         ),
-        Method(
-            "compact",
-            "The mixed-integer quadratic model, solved by SCIP.",
-            _part("baselines.compact:solve_compact"),
-        ),
+        _family.compact("The mixed-integer quadratic model, solved by SCIP."),
         Method(
             "perspective",
             "The second-order cone model, solved by SCIP.",
-            _part("baselines.compact:solve_perspective"),
+            _family.part("baselines:solve_perspective"),
         ),
         Method(
             "oa",
             "Outer approximation of the summed cost.",
-            _part("published.outer:solve_oa"),
+            _family.part("published:solve_oa"),
             OaParams,
         ),
         Method(
             "separable_oa",
             "Outer approximation of each sensor's cost.",
-            _part("published.outer:solve_separable_oa"),
+            _family.part("published:solve_separable_oa"),
             SeparableOaParams,
         ),
-        Method(
-            "greedy",
-            "Adds sensors in order of their lowest cost per unit of length.",
-            _part("baselines.greedy:solve"),
-            exact=False,
-            uses_scip=False,
-        ),
+        _family.greedy("Adds sensors in order of their lowest cost per unit of length."),
     ),
     small=(
         {"n_sites": 5, "costs": "low"},

@@ -7,8 +7,8 @@ import numpy as np
 
 from coverlab.core.context import Placement, Sensor
 from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
-from coverlab.coverage.broken import unless_broken
 from coverlab.coverage.families.line.instance import Instance
+from coverlab.coverage.rules import unless_broken
 
 # Both are relative. The second is as close as SCIP's bounds can be trusted.
 _LENGTH_TOLERANCE = 1e-9

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.wording import count
 from coverlab.coverage.families.line.params import LARGEST, ROLES, SMALLEST, LineParams
-from coverlab.inputs.opening import describe_table, open_tables, unused_columns
+from coverlab.inputs.problem_tables import describe_table, open_tables, unused_columns
 from coverlab.inputs.tables.table import Table
 from coverlab.numerics.seeded import uniform
 

@@ -1,12 +1,13 @@
-"""The discs along the segment, coloured by what each costs per unit of length."""
+"""The discs along the segment: as a survey, and drawn in the colour of their cost per length."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection
 
 from coverlab.core.context import Placement
 from coverlab.coverage.families.line.instance import Floats, Instance
+from coverlab.coverage.geometry.field_of_view import outline
+from coverlab.coverage.survey import Survey
 
 _MOST_VECTOR_DISCS = 2000
 _LONGEST_LABEL = 14
@@ -14,6 +15,17 @@ _LONGEST_LABEL = 14
 _SMALL_DISC = 0.15
 _NARROWEST_LABELLED = 0.05
 _CHARACTER = 0.013
+
+
+def survey(instance: Instance, placement: Placement) -> Survey:
+    """There are no targets, and a site has no place of its own."""
+    centres = np.array([(sensor.x, 0.0) for sensor in placement], float).reshape(-1, 2)
+    return Survey(
+        np.empty((len(instance), 0)),
+        sensors=centres,
+        view=lambda sensor: [outline(centres[sensor], (placement[sensor].diameter or 0) / 2)],
+        backdrop=[[(0.0, 0.0), (instance.length, 0.0)]],
+    )
 
 
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
@@ -51,6 +63,8 @@ def plot(instance: Instance, placement: Placement, figure: Any) -> None:
 
 
 def _draw_discs(axes: Any, centres: Floats, diameters: Floats, rates: Floats) -> Any:
+    from matplotlib.collections import EllipseCollection  # a survey needs no Matplotlib
+
     zeros = np.zeros(len(centres))
     discs = EllipseCollection(
         diameters,

@@ -12,13 +12,12 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.families.line.baselines.greedy import greedy
 from coverlab.coverage.families.line.filling import infeasibility
+from coverlab.coverage.families.line.greedy import greedy
 from coverlab.coverage.families.line.instance import Instance
 from coverlab.coverage.families.line.tuned.dual import Node
 from coverlab.coverage.families.line.tuned.frontier import limits_can_bind, search_frontier
-from coverlab.coverage.families.line.tuned.incumbent import Incumbent
-from coverlab.coverage.families.line.tuned.tree import NO_SITES, Tree
+from coverlab.coverage.families.line.tuned.tree import NO_SITES, Incumbent, Tree
 
 _WORK_BEFORE_FRONTIER = 100_000
 _PASSES_BEFORE_FRONTIER = 10
@@ -30,7 +29,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
     start = greedy(instance)
     context.found(start.cost(instance), start)
     incumbent = Incumbent(context)
-    root = Node(NO_SITES, np.arange(len(instance)), 0, len(instance))
+    root = Node(on=NO_SITES, free=np.arange(len(instance)), least=0, most=len(instance))
     tree = Tree(instance, incumbent, root, price=incumbent.cost / instance.length)
     context.metrics["core_sites"] = len(tree.core)
     if not tree.search(_WORK_BEFORE_FRONTIER + _PASSES_BEFORE_FRONTIER * len(tree.core)):

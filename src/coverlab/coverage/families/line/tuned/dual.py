@@ -6,19 +6,18 @@ cheapest choice of between `least` and `most` free ones. D is concave, its slope
 uncovered, and its maximum is the bound of the perspective relaxation.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.coverage.families.line.filling import ROUNDING
+from coverlab.coverage.families.line.filling import ROUNDING, supply_curve
 from coverlab.coverage.families.line.instance import Floats, Instance, Sites
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import F2, compiled, strict_part
 
 Mask = NDArray[np.bool_]
 
 _PRECISION = 1e-13
-_NODE = "f8[:, ::1], f8[::1], f8[::1], f8[::1], f8, intp[::1], intp[::1], intp, intp"
 
 
 class Node(NamedTuple):
@@ -45,13 +44,148 @@ class Dual(NamedTuple):
     ample: Mask
 
 
-def maximise(instance: Instance, curve: Floats, node: Node, price: float, cutoff: float) -> Dual:
-    """Searches from `price`. `curve` is the supply curve of further sensors that are on."""
-    costs = instance.fixed, instance.quadratic, instance.reach
-    return Dual(*_maximise(curve, *costs, instance.length * (1 - ROUNDING), *node, price, cutoff))
+class Model(NamedTuple):
+    """The sensors, the supply curve of those that are on in every node, and the length."""
+
+    fixed: Floats
+    quadratic: Floats
+    reach: Floats
+    curve: Annotated[Floats, F2]
+    length: float
 
 
-@compiled("f8(f8[::1], intp)")
+class _Tangent(NamedTuple):
+    """D and its slope at a price."""
+
+    price: float
+    value: float
+    slope: float
+
+
+def model_of(instance: Instance, settled: Sites) -> Model:
+    curve, length = supply_curve(instance, settled), instance.length * (1 - ROUNDING)
+    return Model(instance.fixed, instance.quadratic, instance.reach, curve, length)
+
+
+def maximise(model: Model, node: Node, price: float, cutoff: float) -> Dual:
+    """Searches from `price`."""
+    return Dual(*_maximise(model, node, price, cutoff))
+
+
+@compiled()
+def _maximise(
+    model: Model, node: Node, price: float, cutoff: float
+) -> tuple[float, float, Floats, Mask, Mask, Mask]:
+    """Brackets the maximum with ever longer strides, and then narrows the bracket."""
+    low, high = _Tangent(0.0, 0.0, 0.0), _Tangent(np.inf, 0.0, 0.0)
+    best, stride = _Tangent(price, -np.inf, 0.0), 1.02
+    best_reduced = np.empty(0)
+    best_taken = short = ample = np.empty(0, np.bool_)
+    while True:
+        reduced, taken = _cheapest_choice(model, node, price)
+        here = _tangent(model, node, taken, price)
+        if here.value > best.value:
+            best, best_reduced, best_taken = here, reduced, taken
+        if here.slope > 0:
+            low, short = here, taken
+        else:
+            high, ample = here, taken
+        if best.value >= cutoff:  # this also ends a node that cannot cover L, where D is unbounded
+            break
+        if low.price == 0 or high.price == np.inf:
+            price = price * stride if here.slope > 0 else price / stride
+            stride = min(stride**3, 1e3)
+        else:
+            price = _price_between(low, high, best.value)
+            if price == 0:
+                break
+    return best.value, best.price, best_reduced, best_taken, short, ample
+
+
+@strict_part
+def _price_between(low: _Tangent, high: _Tangent, bound: float) -> float:
+    """Near where the tangents meet, or 0 if no price can raise the bound any more."""
+    width = high.price - low.price
+    step = (high.value - low.value - high.slope * width) / (low.slope - high.slope)
+    if low.value + low.slope * step - bound <= _PRECISION * bound or width <= 1e-15 * high.price:
+        return 0.0
+    price = low.price + min(max(step, 0.001 * width), 0.999 * width)
+    return price if low.price < price < high.price else low.price + 0.5 * width
+
+
+@compiled()
+def _cheapest_choice(model: Model, node: Node, price: float) -> tuple[Floats, Mask]:
+    """The free sensors' reduced costs, and those of them that the Lagrangian takes."""
+    reduced, taken = np.empty(len(node.free)), np.empty(len(node.free), np.bool_)
+    count = 0
+    for index, site in enumerate(node.free):
+        diameter = _diameter(model, site, price)
+        reduced[index] = model.fixed[site] + (model.quadratic[site] * diameter - price) * diameter
+        taken[index] = reduced[index] < 0
+        count += taken[index]
+    if not node.least <= count <= node.most:
+        _take_smallest(reduced, taken, min(max(count, node.least), node.most))
+    return reduced, taken
+
+
+@strict_part
+def _tangent(model: Model, node: Node, taken: Mask, price: float) -> _Tangent:
+    cost, covered = _supply(model.curve, price)
+    totals = cost, covered, 0.0
+    for index in range(len(node.on)):
+        totals = _add_sensor(model, node.on[index], price, totals)
+    for index in range(len(node.free)):
+        if taken[index]:
+            totals = _add_sensor(model, node.free[index], price, totals)
+    cost, uncovered = totals[0], model.length - totals[1]
+    return _Tangent(price, cost + price * uncovered, uncovered)
+
+
+@strict_part
+def _supply(curve: Floats, price: float) -> tuple[float, float]:
+    """What the curve's sensors cost and cover at a price."""
+    piece, last = 0, curve.shape[1] - 1
+    while piece < last:
+        middle = (piece + last) // 2
+        piece, last = (middle + 1, last) if curve[0, middle] < price else (piece, middle)
+    capped, slope, cost = curve[1, piece], curve[2, piece], curve[3, piece]
+    return cost + 0.5 * slope * price * price, capped + slope * price
+
+
+@strict_part
+def _add_sensor(
+    model: Model, site: int, price: float, totals: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Adds to the cost, to the length covered, and to what rounding has lost of that length.
+
+    It is Kahan's sum, since limits that fit the length exactly must be seen to do so.
+    """
+    cost, covered, lost = totals
+    diameter = _diameter(model, site, price)
+    cost += model.fixed[site] + model.quadratic[site] * diameter * diameter
+    total = covered + (diameter + lost)
+    return cost, total, (diameter + lost) - (total - covered)
+
+
+@strict_part
+def _diameter(model: Model, site: int, price: float) -> float:
+    return min(model.reach[site], 0.5 * price / model.quadratic[site])
+
+
+@compiled()
+def _take_smallest(values: Floats, taken: Mask, count: int) -> None:
+    """Ties go to the earlier sensor."""
+    threshold = _select(values.copy(), count - 1) if count else -np.inf
+    for index, value in enumerate(values):
+        taken[index] = value < threshold
+        count -= taken[index]
+    for index, value in enumerate(values):
+        if count and value == threshold:
+            taken[index] = True
+            count -= 1
+
+
+@compiled(allocates=False)
 def _select(values: Floats, rank: int) -> float:
     """Hoare's selection, in place. np.partition would take several seconds to compile."""
     low, high = 0, len(values) - 1
@@ -72,102 +206,3 @@ def _select(values: Floats, rank: int) -> float:
         if rank < left:
             high = right
     return float(values[rank])
-
-
-@compiled("void(f8[::1], b1[::1], intp)")
-def _take_smallest(values: Floats, taken: Mask, count: int) -> None:
-    """Ties go to the earlier sensor."""
-    threshold = _select(values.copy(), count - 1) if count else -np.inf
-    for index, value in enumerate(values):
-        taken[index] = value < threshold
-        count -= taken[index]
-    for index, value in enumerate(values):
-        if count and value == threshold:
-            taken[index] = True
-            count -= 1
-
-
-@compiled(f"Tuple((f8, f8, f8[::1], b1[::1]))({_NODE}, f8)", error_model="numpy")
-def _evaluate(
-    curve: Floats,
-    fixed: Floats,
-    quadratic: Floats,
-    reach: Floats,
-    length: float,
-    on: Sites,
-    free: Sites,
-    least: int,
-    most: int,
-    price: float,
-) -> tuple[float, float, Floats, Mask]:
-    """D and its slope at one price, with the reduced costs and the choice behind them."""
-    reduced, taken = np.empty(len(free)), np.empty(len(free), np.bool_)
-    count = 0
-    for index, site in enumerate(free):
-        diameter = min(reach[site], 0.5 * price / quadratic[site])
-        reduced[index] = fixed[site] + (quadratic[site] * diameter - price) * diameter
-        taken[index] = reduced[index] < 0
-        count += taken[index]
-    if not least <= count <= most:
-        _take_smallest(reduced, taken, min(max(count, least), most))
-
-    piece, last = 0, curve.shape[1] - 1
-    while piece < last:
-        middle = (piece + last) // 2
-        piece, last = (middle + 1, last) if curve[0, middle] < price else (piece, middle)
-    cost = curve[3, piece] + 0.5 * curve[2, piece] * price * price
-    covered, lost = curve[1, piece] + curve[2, piece] * price, 0.0
-    for index in range(-len(on), len(free)):
-        if index < 0 or taken[index]:
-            site = on[index] if index < 0 else free[index]
-            diameter = min(reach[site], 0.5 * price / quadratic[site])
-            cost += fixed[site] + quadratic[site] * diameter * diameter
-            # Kahan's sum, since limits that fit the length exactly must be seen to do so.
-            total = covered + (diameter + lost)
-            covered, lost = total, (diameter + lost) - (total - covered)
-    return cost + price * (length - covered), length - covered, reduced, taken
-
-
-@compiled(f"Tuple((f8, f8, f8[::1], b1[::1], b1[::1], b1[::1]))({_NODE}, f8, f8)")
-def _maximise(
-    curve: Floats,
-    fixed: Floats,
-    quadratic: Floats,
-    reach: Floats,
-    length: float,
-    on: Sites,
-    free: Sites,
-    least: int,
-    most: int,
-    price: float,
-    cutoff: float,
-) -> tuple[float, float, Floats, Mask, Mask, Mask]:
-    """Brackets the maximum, then tries the price where the tangents at the two ends meet."""
-    low = low_value = low_slope = high_value = high_slope = 0.0
-    high, bound, stride = np.inf, -np.inf, 1.02
-    best_price, best_reduced = price, np.empty(0)
-    best_taken = short = ample = np.empty(0, np.bool_)
-    while True:
-        value, slope, reduced, taken = _evaluate(
-            curve, fixed, quadratic, reach, length, on, free, least, most, price
-        )
-        if value > bound:
-            bound, best_price, best_reduced, best_taken = value, price, reduced, taken
-        if slope > 0:
-            low, low_value, low_slope, short = price, value, slope, taken
-        else:
-            high, high_value, high_slope, ample = price, value, slope, taken
-        if bound >= cutoff:  # this also ends a node that cannot cover the length: D is unbounded
-            break
-        if low == 0 or high == np.inf:
-            price = price * stride if slope > 0 else price / stride
-            stride = min(stride**3, 1e3)
-            continue
-        width = high - low
-        step = (high_value - low_value - high_slope * width) / (low_slope - high_slope)
-        if low_value + low_slope * step - bound <= _PRECISION * bound or width <= 1e-15 * high:
-            break
-        price = low + min(max(step, 0.001 * width), 0.999 * width)
-        if not low < price < high:
-            price = low + 0.5 * width
-    return bound, best_price, best_reduced, best_taken, short, ample

@@ -9,13 +9,14 @@ a state's completions cost at least F − μW + 2L√μ.
 
 import bisect
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverlab.coverage.families.line.filling import report
 from coverlab.coverage.families.line.instance import Floats, Instance, Sites
-from coverlab.coverage.families.line.tuned.incumbent import Incumbent
+from coverlab.coverage.families.line.tuned.tree import Incumbent
 
 _MAX_STATES = 1_000_000
 _MAX_HISTORY = 10_000_000
@@ -39,20 +40,14 @@ def search_frontier(instance: Instance, settled: Sites, core: Sites, incumbent: 
     report(instance, start, incumbent.context)
     frontier = _Frontier(fixed[start].sum(), weight[start].sum())
 
-    left, right = split - 1, split
-    while left >= 0 or right < len(core):
+    for position, lowest, highest in _widening(ratios, split):
         incumbent.spend(len(frontier))
-        if right == len(core) or (left >= 0 and split - left <= right - split):
-            site, sign, left = core[left], -1, left - 1
-        else:
-            site, sign, right = core[right], 1, right + 1
+        site, sign = core[position], -1 if position < split else 1
         frontier.extend(site, sign * fixed[site], sign * weight[site])
         best, cost = frontier.cheapest()
         if cost < incumbent.cost * (1 - 1e-14):
             report(instance, np.setxor1d(start, frontier.changes(best)), incumbent.context)
-        bounds = frontier.bounds(
-            ratios[left] if left >= 0 else 0, ratios[right] if right < len(core) else math.inf
-        )
+        bounds = frontier.bounds(lowest, highest)
         hopeful = bounds < incumbent.cutoff
         incumbent.discard(bounds.min(where=~hopeful, initial=np.inf))
         if not hopeful.any():
@@ -62,6 +57,17 @@ def search_frontier(instance: Instance, settled: Sites, core: Sites, incumbent: 
             return False
     incumbent.prove()
     return True
+
+
+def _widening(ratios: Floats, split: int) -> Iterator[tuple[int, float, float]]:
+    """The positions on either side of the split in turn, each with the range of μ after it."""
+    left, right, end = split - 1, split, len(ratios)
+    while left >= 0 or right < end:
+        if right == end or (left >= 0 and split - left <= right - split):
+            position, left = left, left - 1
+        else:
+            position, right = right, right + 1
+        yield position, ratios[left] if left >= 0 else 0, ratios[right] if right < end else math.inf
 
 
 class _Frontier:

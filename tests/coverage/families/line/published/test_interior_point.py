@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from coverlab.coverage.families.line.published.directions import DIRECTIONS
-from coverlab.coverage.families.line.published.interior import solve_subproblem
-from coverlab.coverage.families.line.published.newton import Newton, Point, Subproblem, relaxation
+from coverlab.coverage.families.line.published.interior_point import (
+    DIRECTIONS,
+    Newton,
+    Point,
+    Subproblem,
+    relaxation,
+    solve_subproblem,
+)
 from coverlab.testing import make_instance
 from tests.coverage.families.line.oracles import seeds, water_fill
 

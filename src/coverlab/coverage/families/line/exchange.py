@@ -1,15 +1,28 @@
-"""A line placement from a table."""
+"""A line instance as a table for `export`, and a placement from a table for `check`."""
 
 import numpy as np
 
 from coverlab.core.context import Placement, Sensor
+from coverlab.coverage.export_tables import Columns, ExportTables
 from coverlab.coverage.families.line.instance import Instance
+from coverlab.coverage.families.line.params import LineParams
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.placements.matching import match_sites
 from coverlab.inputs.placements.table import PlacementTable
 
 
-def placement(instance: Instance, given: PlacementTable) -> Placement:
+def export_tables(instance: Instance, _: LineParams) -> ExportTables:
+    sites: Columns = {"number": np.arange(len(instance))}
+    if instance.ids:
+        sites["id"] = list(instance.ids)
+    sites |= {"fixed_cost": instance.fixed, "quadratic_cost": instance.quadratic}
+    if (limited := np.isfinite(instance.limit)).any():
+        sites["max_diameter"] = np.where(limited, instance.limit, np.nan)
+    keys = dict.fromkeys(("n_sites", "costs", "columns", "layer", "max_diameter"))
+    return ExportTables({"sites": sites}, keys)
+
+
+def read_placement(instance: Instance, given: PlacementTable) -> Placement:
     """A sensor has no place of its own, so an x is not read. One of diameter 0 is off."""
     sites = match_sites(given, Points(np.empty((len(instance), 0)), ids=instance.ids)).site
     diameters = given.table.numbers("diameter")

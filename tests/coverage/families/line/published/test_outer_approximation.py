@@ -3,7 +3,7 @@ import itertools
 import pytest
 from hypothesis import assume, given, settings
 
-from coverlab.coverage.families.line.published.directions import DIRECTIONS
+from coverlab.coverage.families.line.published.interior_point import DIRECTIONS
 from coverlab.testing import make_instance, run_method
 from tests.coverage.families.line.oracles import (
     assert_solved,

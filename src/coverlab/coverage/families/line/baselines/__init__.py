@@ -1,1 +1,0 @@
-"""The compact models in SCIP, and the greedy method."""
