@@ -14,8 +14,7 @@ A family is a package with these modules. Each imports only those above it.
 """
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from pydantic import Field
@@ -117,10 +116,3 @@ def columns_key(example: str, *roles: str) -> Any:
     key: Any = Field(None, description=f"Your own column names, as in problem.columns.{example}.")
     key.metadata.append(among_roles(*POSITION_ROLES, *roles))
     return key
-
-
-@dataclass(frozen=True)
-class SensorProblem(Problem):  # FORWARD: `Family.problem` takes its place
-    key_syntax: Mapping[str, KeySyntax] = field(default_factory=lambda: _KEY_SYNTAX)
-    libraries: Callable[[], Mapping[str, str]] = _RAY_CASTER
-    relaxed_metric: str | None = "off_grid"

@@ -10,7 +10,7 @@ PROBLEMS = [get_problem(name) for name in problem_names()]
 @pytest.mark.parametrize(
     "case",
     # A hard case waits for a time limit.
-    [pytest.param(case, marks=[pytest.mark.slow] * ("hard" in case.name)) for case in CASES],
+    [pytest.param(case, marks=pytest.mark.slow) if "hard" in case.name else case for case in CASES],
     ids=str,
 )
 def test_every_method_conforms(case):

@@ -17,13 +17,14 @@ CASES = {
     "cheapest share": ("deployment", {"n_sites": 30, "n_targets": 60, "coverage_share": 0.8}),
     "grid": ("grid", {"size": 7, "types": "B"}),
 }
-CHANGES = [{"reductions": False}, {"search_effort": 0}, {"cuts": False}, {"cuts": True}]
+GRID_CHANGES = [{"reductions": False}, {"search_effort": 0}, {"cuts": False}, {"cuts": True}]
+CHANGES = [*GRID_CHANGES, {"fixing": False}]
 
 
 @pytest.mark.parametrize(("family", "params"), CASES.values(), ids=CASES)
 def test_every_setting_proves_the_same_optimum(family, params):
     usual = run_method(family, "tuned", params)
-    for change in [*CHANGES, *[{"fixing": False}] * (family != "grid")]:
+    for change in GRID_CHANGES if family == "grid" else CHANGES:
         record = run_method(family, "tuned", params, method_params=change)
         assert (record.status, record.objective) == ("optimal", pytest.approx(usual.objective))
 
@@ -37,5 +38,5 @@ def test_each_key_changes_the_work():
 
     usual = work({})
     assert work({"reductions": True, "search_effort": 1, "fixing": True}) == usual
-    for change in [*CHANGES, {"fixing": False}]:
+    for change in CHANGES:
         assert work(change) != usual, change
