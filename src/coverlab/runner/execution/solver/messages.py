@@ -7,14 +7,16 @@ the end the record.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from coverlab.core.context import Placement, TracePoint
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.loading import plugin_files, using_plugins
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.events import Stage
 from coverlab.runner.execution.solver.records import Attempt, Measures
+
+if TYPE_CHECKING:  # the solver process emits no events, and starts sooner without them
+    from coverlab.runner.events import Stage
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Request(NamedTuple):
 class StageChange(NamedTuple):
     """While a kernel is compiled, the run goes back from solving to building."""
 
-    stage: Stage
+    stage: "Stage"
     measures: Measures
 
 
