@@ -84,8 +84,8 @@ class Supervisor:
             process, self._process = self._process, None
             process.kill()
 
-    def run(self, job: Job, callbacks: Callbacks | None = None) -> Record:
-        return self.supervise(job, callbacks or _NO_CALLBACKS).record
+    def run(self, job: Job, callbacks: Callbacks = _NO_CALLBACKS) -> Record:
+        return self.supervise(job, callbacks).record
 
     def supervise(self, job: Job, callbacks: Callbacks = _NO_CALLBACKS) -> Result:
         """Like `run`, for a caller that acts on the kind of a failure."""

@@ -1,5 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.runner.events import Progress
-from coverlab.runner.execution.ray.worker import REPORT_SECONDS
