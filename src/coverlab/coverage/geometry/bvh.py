@@ -9,10 +9,9 @@ corner. That rests on every product being rounded, so these kernels must not use
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import compiled, strict_part
 
 Singles = NDArray[np.float32]
 Triple = tuple[float, float, float]
@@ -20,13 +19,6 @@ Triple = tuple[float, float, float]
 _BINS = 16
 # Boxes grow by a few float32 steps, so that rounding never hides a face that a ray touches.
 _PADDING = 2.0**-22
-_step = njit(
-    error_model="numpy",
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    _nrt=False,
-)
 
 
 class Bvh:
@@ -76,7 +68,7 @@ def _build(
         spans[node + 2 * left, 0], spans[node + 2 * left, 1] = start + left, count - left
 
 
-@_step
+@strict_part
 def _split(bounds: np.ndarray, faces: np.ndarray, box: np.ndarray, bins: np.ndarray) -> int:
     """Moves the faces of the left child to the front, and returns their number, or 0 if it fails.
 
@@ -96,7 +88,7 @@ def _split(bounds: np.ndarray, faces: np.ndarray, box: np.ndarray, bins: np.ndar
     return left
 
 
-@_step
+@strict_part
 def _fill_bins(
     bounds: np.ndarray, faces: np.ndarray, box: np.ndarray, axis: int, bins: np.ndarray
 ) -> None:
@@ -109,7 +101,7 @@ def _fill_bins(
         bins[slot, 6] += 1
 
 
-@_step
+@strict_part
 def _cheapest_cut(bins: np.ndarray) -> tuple[float, int]:
     """The least sum over both sides of box area times number of faces, and the cut that has it."""
     side, count = bins[_BINS], 0.0
@@ -129,27 +121,27 @@ def _cheapest_cut(bins: np.ndarray) -> tuple[float, int]:
     return least, best
 
 
-@_step
+@strict_part
 def _bin(face: np.ndarray, box: np.ndarray, axis: int) -> int:
     """Which of the equal slices of a node's box holds the centre of a face's box."""
     share = ((face[axis] + face[axis + 3]) / 2 - box[axis]) / (box[axis + 3] - box[axis])
     return max(0, min(int(_BINS * share), _BINS - 1))
 
 
-@_step
+@strict_part
 def _clear(box: np.ndarray) -> None:
     for axis in range(3):
         box[axis], box[axis + 3] = np.inf, -np.inf
 
 
-@_step
+@strict_part
 def _grow(box: np.ndarray, other: np.ndarray) -> None:
     for axis in range(3):
         box[axis] = min(box[axis], other[axis])
         box[axis + 3] = max(box[axis + 3], other[axis + 3])
 
 
-@_step
+@strict_part
 def _area(box: np.ndarray) -> float:
     x, y, z = box[3] - box[0], box[4] - box[1], box[5] - box[2]
     return x * y + y * z + z * x
@@ -195,7 +187,7 @@ def _trace(
         faces[ray], distances[ray] = found, reach
 
 
-@_step
+@strict_part
 def _ray_frame(origin: Triple, direction: Triple) -> tuple[tuple[int, ...], Triple, Triple]:
     """The axes with the ray's steepest as z, its origin in them, and the shear that makes it z."""
     z = 0 if abs(direction[0]) > abs(direction[1]) else 1
@@ -205,7 +197,7 @@ def _ray_frame(origin: Triple, direction: Triple) -> tuple[tuple[int, ...], Trip
     return (x, y, z), (origin[x], origin[y], origin[z]), shear
 
 
-@_step
+@strict_part
 def _misses(box: np.ndarray, origin: Triple, inverse: Triple, reach: float) -> bool:
     """The slab test. `inverse` has the reciprocals of the ray's direction."""
     enter, leave = 0.0, np.float64(reach)
@@ -216,7 +208,7 @@ def _misses(box: np.ndarray, origin: Triple, inverse: Triple, reach: float) -> b
     return bool(enter > leave)
 
 
-@_step
+@strict_part
 def _skims(corners: np.ndarray, origin: Triple, direction: Triple) -> bool:
     """Whether a ray keeps exactly to a triangle's highest value of x, y or z, and so passes it.
 
@@ -230,7 +222,7 @@ def _skims(corners: np.ndarray, origin: Triple, direction: Triple) -> bool:
     return False
 
 
-@_step
+@strict_part
 def _distance(corners: np.ndarray, origin: Triple, axes: tuple[int, ...], shear: Triple) -> float:
     """How far along a ray its line meets a triangle, or NaN if it misses or lies in the plane.
 
@@ -248,12 +240,12 @@ def _distance(corners: np.ndarray, origin: Triple, axes: tuple[int, ...], shear:
     return shear[2] * (u * az + v * bz + w * cz) / (u + v + w)
 
 
-@_step
+@strict_part
 def _doubles(row: np.ndarray) -> Triple:
     return np.float64(row[0]), np.float64(row[1]), np.float64(row[2])
 
 
-@_step
+@strict_part
 def _inverse(step: float) -> float:
     """Finite, since infinity times a distance of 0 is NaN."""
     return 1.0 / step if step else 1e100

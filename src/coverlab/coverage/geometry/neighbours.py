@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from coverlab.coverage.geometry.geodesics import between
 from coverlab.inputs.earth import Earth
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import compiled, part_with
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -18,7 +17,8 @@ Point = tuple[float, float, float]
 
 _LEAF = 8
 _BLOCK = 64
-_step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+# Runs are short, so a call for each would show.
+_inlined = part_with(forceinline=True)
 
 
 def spatial_order(points: Floats) -> Indices:
@@ -136,7 +136,7 @@ def _collect(
     return len(centres)
 
 
-@_step
+@_inlined
 def _walk_tree(
     centre: Point, sure: float, radius: float, points: Floats, boxes: Floats, runs: Runs
 ) -> int:
@@ -170,7 +170,7 @@ def _walk_tree(
     return count
 
 
-@_step
+@_inlined
 def _add_run(runs: Runs, count: int, begin: int, end: int) -> int:
     """Lengthens the last run if the new one touches it. Returns the number of runs."""
     if count == 0 or runs[count - 1, 1] != begin:
@@ -204,7 +204,7 @@ def _find_among(
             _claim_nearer(centres, centre, points, runs[run, 0], runs[run, 1], squares, which)
 
 
-@_step
+@_inlined
 def _claim_nearer(
     centres: Floats,
     centre: int,
@@ -222,7 +222,7 @@ def _claim_nearer(
             squares[point], which[point] = square, centre
 
 
-@_step
+@_inlined
 def _fit_box(points: Floats, box: Floats) -> None:
     for axis in range(3):
         low = high = points[0, axis]
@@ -231,7 +231,7 @@ def _fit_box(points: Floats, box: Floats) -> None:
         box[0, axis], box[1, axis] = low, high
 
 
-@_step
+@_inlined
 def _squares_to_box(centre: Point, box: Floats) -> tuple[float, float]:
     """The squared distances to the box's nearest point and to its farthest."""
     x, y, z = centre
@@ -241,17 +241,17 @@ def _squares_to_box(centre: Point, box: Floats) -> tuple[float, float]:
     return nearest, _square(min(a, d), min(b, e), min(c, f))
 
 
-@_step
+@_inlined
 def _square_between(centre: Point, point: Point) -> float:
     return _square(point[0] - centre[0], point[1] - centre[1], point[2] - centre[2])
 
 
-@_step
+@_inlined
 def _square(x: float, y: float, z: float) -> float:
     """One formula for points and boxes, so that rounding cannot set them at odds."""
     return x * x + y * y + z * z
 
 
-@_step
+@_inlined
 def _point(points: Floats, row: int) -> Point:
     return points[row, 0], points[row, 1], points[row, 2]

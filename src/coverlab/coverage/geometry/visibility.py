@@ -8,20 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from numba import njit
 from numpy.typing import NDArray
 
 from coverlab.coverage.geometry.field_of_view import View
 from coverlab.coverage.geometry.obstacles import EYE_ON_WALL, TARGET_ON_WALL, Floats, Obstacles
 from coverlab.coverage.geometry.tolerances import EDGE, widened
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import compiled, strict_part
 
 Mask = NDArray[np.bool_]
 Runs = NDArray[np.uint32]
 
 _SECTOR, _PYRAMID, _FLAT_PYRAMID = range(3)
 _WIDER = 1e-6  # radians
-_step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 class ViewCuller:
@@ -93,7 +91,7 @@ def _cull(
         count += counts[view]
 
 
-@_step
+@strict_part
 def _mark_sector(
     view: Floats, reach: float, blur: float, points: tuple[Floats, ...], inside: Mask
 ) -> None:
@@ -107,7 +105,7 @@ def _mark_sector(
         inside[i] = facing & tilted & (distances[i] <= reach)
 
 
-@_step
+@strict_part
 def _mark_pyramid(
     view: Floats, reach: float, blur: float, points: tuple[Floats, ...], inside: Mask
 ) -> None:
@@ -123,7 +121,7 @@ def _mark_pyramid(
         inside[i] = beside & above & ((depth if flat else distances[i]) <= reach)
 
 
-@_step
+@strict_part
 def _write_runs(rows: Runs, inside: Mask, runs: Runs) -> int:
     """Writes the marked rows as runs, and returns how many runs they make."""
     count, end = 0, -1

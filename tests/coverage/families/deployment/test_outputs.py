@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from coverlab.api.single import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.coverage.families.deployment.plot import plot
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.testing import make_instance
 
 DEPOT = Path(__file__).parents[4] / "examples" / "depot"

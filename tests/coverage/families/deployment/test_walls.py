@@ -15,7 +15,7 @@ from coverlab.cli.outputs import write_outputs
 from coverlab.core.problem import InvalidPlacement
 from coverlab.coverage.families.deployment.evaluate import evaluate
 from coverlab.coverage.families.deployment.plot import survey
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.testing import make_instance
 from tests.coverage.export.test_instance_folder import assert_same_answer
 from tests.coverage.export.test_model_optima import round_trip

@@ -1,8 +1,8 @@
 """A planner's question: costs, sensor types, installed sensors and obstacles together."""
 
+from coverlab.coverage.engine.params import TunedParams
 from coverlab.coverage.families.deployment.params import DeploymentParams, assumed
 from coverlab.coverage.family import Family
-from coverlab.coverage.tuned_params import TunedParams
 
 _family = Family(__name__)
 

@@ -21,15 +21,14 @@ from scipy import sparse
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.engine.question import group_rows, limit_blocks
+from coverlab.coverage.engine.search import group_rows, limit_blocks
 from coverlab.coverage.families.deployment.covering import CoveringProblem, solve_by, unaffordable
 from coverlab.coverage.families.deployment.instance import Floats, Instance, Options
 from coverlab.mip import NamedModel, Program, Rows
 from coverlab.mip.highs import solve_with_highs
-from coverlab.mip.model import solve_with_scip
-from coverlab.mip.named import numbered
-from coverlab.mip.program import Solver, Values
+from coverlab.mip.program import Solver, Values, numbered
 from coverlab.mip.scale import CostScale, coarse_limit
+from coverlab.mip.scip import solve_with_scip
 from coverlab.numerics.units import Units
 
 # Beyond so many units, a solver's relative tolerance of 1e-6 is more than one of them.

@@ -7,7 +7,7 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.engine.choice import Choice
+from coverlab.coverage.engine.greedy import Greedy
 from coverlab.coverage.families.deployment.covering import CoveringProblem, solve_by
 from coverlab.coverage.families.deployment.instance import Instance
 
@@ -30,7 +30,7 @@ def _search(problem: CoveringProblem, context: Context) -> Outcome:
     covers = (problem.cover, replace(problem.cover, costs=np.ones(len(problem.cover.costs))))
     starts = (problem.start[:0], problem.start) if len(problem.start) else (problem.start,)
     for cover, start in itertools.product(covers, starts):
-        chosen = Choice(cover, budget).take(start).fill(context, enough=problem.spare).chosen
+        chosen = Greedy(cover, budget).take(start).fill(context, enough=problem.spare).chosen
         if problem.allows(chosen):
             problem.report(context, chosen)
             break

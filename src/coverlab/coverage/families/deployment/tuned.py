@@ -5,14 +5,13 @@ import math
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.engine.cheapest import cover_cheapest
-from coverlab.coverage.engine.spending import Spending
-from coverlab.coverage.engine.standing import Standing
-from coverlab.coverage.engine.tuning import Tuning
-from coverlab.coverage.engine.unicost import cover_fewest
+from coverlab.coverage.engine.incumbent import Incumbent
+from coverlab.coverage.engine.max_cover import BudgetSearch
+from coverlab.coverage.engine.min_cost import solve_min_cost
+from coverlab.coverage.engine.params import Tuning, tuning_of
+from coverlab.coverage.engine.unicost import UnicostSearch
 from coverlab.coverage.families.deployment.covering import CoveringProblem, solve_by
 from coverlab.coverage.families.deployment.instance import Instance
-from coverlab.coverage.tuned_params import tuning_of
 
 
 def solve(instance: Instance, params: Params, context: Context) -> Outcome:
@@ -21,7 +20,7 @@ def solve(instance: Instance, params: Params, context: Context) -> Outcome:
 
 def _search(tuning: Tuning, problem: CoveringProblem, context: Context) -> Outcome:
     cover = problem.cover
-    standing = Standing(
+    incumbent = Incumbent(
         context,
         lambda labels, _: problem.report(context, cover.columns_of(labels)),
         lambda bound: problem.prove(context, bound),
@@ -30,12 +29,12 @@ def _search(tuning: Tuning, problem: CoveringProblem, context: Context) -> Outco
     )
     if problem.budget is not None:
         if problem.instance.required:  # whatever misses less than this has every required site
-            standing.offer(cover.labels[problem.start], cover.missed(problem.start))
-        Spending(cover, problem.budget, standing, tuning).solve()
+            incumbent.offer(cover.labels[problem.start], cover.missed(problem.start))
+        BudgetSearch(cover, problem.budget, incumbent, tuning).solve()
     elif problem.wants_every_row and cover.plain:
-        cover_fewest(cover, standing, tuning)
+        UnicostSearch(cover, incumbent, tuning).solve()
     else:
-        cover_cheapest(
-            cover, standing, tuning, spare=None if problem.wants_every_row else problem.spare
+        solve_min_cost(
+            cover, incumbent, tuning, spare=None if problem.wants_every_row else problem.spare
         )
-    return context.outcome("infeasible" if standing.bound == math.inf else "finished")
+    return context.outcome("infeasible" if incumbent.bound == math.inf else "finished")

@@ -1,9 +1,9 @@
 """Cameras, drones and lamps that cover the surfaces of a 3D scene."""
 
 from coverlab.core.problem import Method
+from coverlab.coverage.engine.params import TunedParams
 from coverlab.coverage.families.surface.params import CoarseRefineParams, SurfaceParams
 from coverlab.coverage.family import Family
-from coverlab.coverage.tuned_params import TunedParams
 from coverlab.inputs.meshes.keys import assumed_up
 
 _family = Family(__name__)

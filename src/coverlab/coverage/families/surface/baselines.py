@@ -39,9 +39,8 @@ from coverlab.coverage.families.surface.objectives import (
 from coverlab.coverage.geometry.sampling import Indices
 from coverlab.mip import NamedModel, Program, Rows
 from coverlab.mip.highs import solve_with_highs
-from coverlab.mip.model import solve_with_scip
-from coverlab.mip.named import numbered
-from coverlab.mip.program import Solver, Values, require_proof
+from coverlab.mip.program import Solver, Values, numbered, require_proof
+from coverlab.mip.scip import solve_with_scip
 
 _MOST_ENTRIES = 50_000_000
 # Distances that differ by this share are equal but for rounding.

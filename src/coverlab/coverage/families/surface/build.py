@@ -187,7 +187,7 @@ def _threshold(params: SurfaceParams, layout: Layout) -> float:
 @functools.lru_cache(maxsize=64)
 def _most_seen(key: _LayoutKey, budget: int) -> int:
     """The optimum of `visibility`, which share_of=best_k makes part of the instance."""
-    from coverlab.coverage.engine.tuning import Tuning
+    from coverlab.coverage.engine.params import Tuning
     from coverlab.coverage.families.surface.tuned import see_most
 
     if not key.params.occlusion:

@@ -8,8 +8,8 @@ import numpy as np
 
 from coverlab.core.context import Context, Outcome
 from coverlab.core.problem import Params
-from coverlab.coverage.engine.choice import Choice
 from coverlab.coverage.engine.cover import Cover
+from coverlab.coverage.engine.greedy import Greedy
 from coverlab.coverage.engine.matrix import Matrix
 from coverlab.coverage.families.surface.instance import Instance, Mask
 from coverlab.coverage.families.surface.objectives import (
@@ -51,7 +51,7 @@ def _smallest_radius(instance: Instance, sites: list[int], seen: int, context: C
 
 
 def _choose(covers: Mask, budget: int, context: Context) -> list[int]:
-    return Choice(Cover.of(Matrix.of_masks(covers)), budget).fill(context).columns
+    return Greedy(Cover.of(Matrix.of_masks(covers)), budget).fill(context).columns
 
 
 def _dose(instance: Instance, context: Context) -> Outcome:

@@ -16,18 +16,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from coverlab.core.context import Context
 from coverlab.coverage.engine.cover import Cover
 from coverlab.coverage.engine.matrix import Matrix
+from coverlab.coverage.engine.params import Tuning
 from coverlab.coverage.engine.relaxation import Relaxation
-from coverlab.coverage.engine.tuning import Tuning
 from coverlab.coverage.families.surface.instance import Floats, Instance, Mask
 from coverlab.coverage.families.surface.objectives import at_sites, site_doses
 from coverlab.coverage.geometry.sampling import Coordinates, Indices
-from coverlab.numerics.jit import compiled
+from coverlab.numerics.jit import compiled, strict_part
 from coverlab.numerics.seeded import uniform
 
 Doses = NDArray[np.uint16]
@@ -37,7 +36,6 @@ _WORK_PER_CALL = 200_000_000  # nodes × targets, about 50 ms
 _CALLS_PER_SHAKE = 4
 _RELAXATION_ROUNDS = 2
 _NEIGHBOURS = 12
-_step = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def dose_most(instance: Instance, tuning: Tuning, context: Context) -> None:
@@ -266,7 +264,7 @@ def _expand(
     return height, most_nodes
 
 
-@_step
+@strict_part
 def _loosest(node: Integers) -> int:
     region = node[0]
     for slot in range(len(node)):
@@ -274,7 +272,7 @@ def _loosest(node: Integers) -> int:
     return int(region)
 
 
-@_step
+@strict_part
 def _sum_peaks(
     peaks: Doses, node: Integers, region: int, half: int, summed: Integers, total: Doses
 ) -> tuple[int, int]:
@@ -295,7 +293,7 @@ def _sum_peaks(
     return first, sharing
 
 
-@_step
+@strict_part
 def _count_dosed(total: Doses, entering: Doses, leaving: Doses, moved: int, threshold: int) -> int:
     """The targets at the threshold, once so many sensors have moved from one half to the other."""
     count, times, level = np.int32(0), np.uint16(moved), np.uint16(threshold)

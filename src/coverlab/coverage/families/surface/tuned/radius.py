@@ -11,16 +11,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from coverlab.core.context import Context, Outcome
-from coverlab.coverage.engine.choice import Choice
 from coverlab.coverage.engine.cover import Cover
-from coverlab.coverage.engine.every_row import cover_every_row
-from coverlab.coverage.engine.exchange import Exchange
+from coverlab.coverage.engine.greedy import Greedy
+from coverlab.coverage.engine.incumbent import Incumbent
 from coverlab.coverage.engine.matrix import Columns, Floats, Mask, Matrix
-from coverlab.coverage.engine.most import cover_most
+from coverlab.coverage.engine.max_cover import solve_max_cover
+from coverlab.coverage.engine.params import Tuning
 from coverlab.coverage.engine.reductions import undominated_columns
 from coverlab.coverage.engine.relaxation import Relaxation
-from coverlab.coverage.engine.standing import Standing
-from coverlab.coverage.engine.tuning import Tuning
+from coverlab.coverage.engine.row_weighting.exchange import Exchange
+from coverlab.coverage.engine.set_cover import solve_set_cover
 from coverlab.coverage.families.surface.instance import Instance
 from coverlab.coverage.families.surface.objectives import (
     ANY_RADIUS,
@@ -139,7 +139,7 @@ class RadiusProblem:
 
 def _most_of(cover: Cover, problem: RadiusProblem, start: Columns) -> Columns:
     """Offers the placement that greedy steps and swaps find for a radius."""
-    choice = Choice(cover, problem.budget).take(start).fill(problem.context)
+    choice = Greedy(cover, problem.budget).take(start).fill(problem.context)
     problem.offer(chosen := choice.swap(problem.context).chosen)
     return chosen
 
@@ -167,9 +167,9 @@ class _ShareSearch:
     def settle(self, trial: float) -> bool:
         """Whether some placement has a radius of `trial` or less. It becomes the best."""
         problem = self._problem
-        standing = Standing(problem.context, aim=len(problem.targets) - problem.instance.required)
-        cover_most(problem.cover(trial), problem.budget, standing, self._tuning)
-        return standing.reached() and problem.offer(standing.labels) <= trial
+        incumbent = Incumbent(problem.context, aim=len(problem.targets) - problem.instance.required)
+        solve_max_cover(problem.cover(trial), problem.budget, incumbent, self._tuning)
+        return incumbent.reached() and problem.offer(incumbent.labels) <= trial
 
 
 class _CentreSearch:
@@ -213,11 +213,11 @@ class _CentreSearch:
         """Whether some placement has a radius of `trial` or less. It becomes the best."""
         problem = self._problem
         while not self._context.closed():
-            standing = Standing(self._context, aim=problem.budget)
-            cover_every_row(problem.cover(trial, self._pool), standing, self._tuning, problem.best)
-            if not standing.reached():
+            incumbent = Incumbent(self._context, aim=problem.budget)
+            solve_set_cover(problem.cover(trial, self._pool), incumbent, self._tuning, problem.best)
+            if not incumbent.reached():
                 return False
-            if self._accepts(standing.labels, trial) or self._search(trial, standing.labels):
+            if self._accepts(incumbent.labels, trial) or self._search(trial, incumbent.labels):
                 break
         return True
 
