@@ -7,6 +7,7 @@ import pytest
 from coverlab import InvalidPlacement, Sensor
 from coverlab.core.notes import NoteKind, as_note
 from coverlab.coverage.families.deployment.evaluate import evaluate
+from coverlab.coverage.rules import BrokenRules
 from coverlab.testing import make_instance
 
 METHODS = ("tuned", "compact", "highs", "greedy")
@@ -46,6 +47,14 @@ def test_the_evaluator_refuses(street, sensors, cause):
     instance = make_instance("deployment", street | {"objective": "most", "budget": 4})
     with pytest.raises(InvalidPlacement, match=cause):
         evaluate(instance, sensors)
+
+
+def test_the_cases_of_one_rule_share_a_kind(street):
+    instance = make_instance("deployment", street | {"objective": "most", "budget": 99})
+    with pytest.raises(BrokenRules) as refusal:
+        evaluate(instance, [Sensor(site, type=1, bearing=45 + site) for site in (0, 0, 1, 1)])
+    kinds = [rule.kind for rule in refusal.value.rules]
+    assert kinds == ["bearing", "bearing", "copies", "copies", "per_site", "per_site", "limit"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.coverage.families.deployment.plot import plot
 from coverlab.runner.execution.solver.run import execute

@@ -10,7 +10,7 @@ import shapely
 
 import coverlab
 from coverlab import InputError, Sensor
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.core.problem import InvalidPlacement
 from coverlab.coverage.families.deployment.evaluate import evaluate

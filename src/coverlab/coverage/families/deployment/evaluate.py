@@ -23,7 +23,7 @@ from coverlab.coverage.families.deployment.sight import (
 )
 from coverlab.coverage.geometry.field_of_view import View
 from coverlab.coverage.geometry.sightings import Sightings
-from coverlab.coverage.rules import unless_broken
+from coverlab.coverage.rules import BrokenRule, unless_broken
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import compass_point
 from coverlab.numerics.units import narrowest, widest
@@ -118,8 +118,8 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     only = 0 if len(instance.types) == 1 else None
     index = checked_index(only if sensor.type is None else sensor.type, len(instance.types), "type")
     kind = instance.types[index]
-    bearing = _angle(sensor.bearing, kind.bearings, f"Type {index} has no bearing")
-    tilt = _angle(sensor.tilt, kind.tilt_angles, f"Type {index} has no tilt")
+    bearing = _angle(index, "bearing", sensor.bearing, kind.bearings)
+    tilt = _angle(index, "tilt", sensor.tilt, kind.tilt_angles)
     view, own = kind.view(bearing, tilt, flat=instance.flat), float(instance.site_ranges[site])
     view = view if math.isnan(own) else replace(view, range=own)
     cost = _tidy(kind.cost + float(instance.site_costs[site]))
@@ -130,7 +130,7 @@ def _posed(instance: Instance, sensor: Sensor) -> tuple[Sensor, View]:
     return replace(posed, range=reach, cost=cost), view
 
 
-def _angle(given: float | None, offered: list[float | None], refusal: str) -> float | None:
+def _angle(kind: int, name: str, given: float | None, offered: list[float | None]) -> float | None:
     """The offered angle that is meant. Any other has a view too, though it breaks a rule."""
     if given is None and len(offered) == 1:
         return offered[0]
@@ -140,37 +140,37 @@ def _angle(given: float | None, offered: list[float | None], refusal: str) -> fl
             if abs(gap) <= _SAME_ANGLE:
                 return angle
     if given is None or offered == [None] or not math.isfinite(given):
-        raise InvalidPlacement(_not_offered(refusal, given, offered))
+        raise InvalidPlacement(_not_offered(kind, name, given, offered))
     return given
 
 
-def _not_offered(refusal: str, given: float | None, offered: list[float | None]) -> str:
+def _not_offered(kind: int, name: str, given: float | None, offered: list[float | None]) -> str:
     choices = ", ".join("none" if angle is None else f"{angle:.10g}" for angle in offered[:24])
-    return f"{refusal} {given!r}. It has {choices}."
+    return f"Type {kind} has no {name} {given!r}. It has {choices}."
 
 
 def _angles_not_offered(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
     for index, bearing, tilt in dict.fromkeys((s.type or 0, s.bearing, s.tilt) for s in sensors):
         kind = instance.types[index]
         if bearing not in kind.bearings:
-            yield _not_offered(f"Type {index} has no bearing", bearing, kind.bearings)
+            yield BrokenRule(_not_offered(index, "bearing", bearing, kind.bearings), "bearing")
         if tilt not in kind.tilt_angles:
-            yield _not_offered(f"Type {index} has no tilt", tilt, kind.tilt_angles)
+            yield BrokenRule(_not_offered(index, "tilt", tilt, kind.tilt_angles), "tilt")
 
 
 def _too_many(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
     for sensor, copies in Counter(sensors).items():
         if copies > 1:
-            yield f"Site {sensor.site} has the same sensor {copies} times."
+            yield BrokenRule(f"Site {sensor.site} has the same sensor {copies} times.", "copies")
     for site, amount in Counter(sensor.site for sensor in sensors).items():
         if amount > instance.per_site:
-            yield f"Site {site} has more than {count(instance.per_site, 'sensor')}."
+            room = count(instance.per_site, "sensor")
+            yield BrokenRule(f"Site {site} has more than {room}.", "per_site")
     bought = Counter(sensor.type for sensor in sensors)
     for index, kind in enumerate(instance.types):
         if kind.limit is not None and bought[index] > kind.limit:
-            yield (
-                f"It has {bought[index]} sensors of type {index}, but the limit is {kind.limit}."
-            )
+            text = f"It has {bought[index]} sensors of type {index}, but the limit is {kind.limit}."
+            yield BrokenRule(text, "limit")
 
 
 def _required_but_empty(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:

@@ -158,17 +158,17 @@ def _outlines(obstacles: "Obstacles") -> Columns:
 
 
 def read_placement(instance: Instance, given: PlacementTable) -> ImportedPlacement:
-    stands = SiteMatch(given, instance.sites, match_sites(given, instance.sites, instance.targets))
+    match = SiteMatch(given, instance.sites, match_sites(given, instance.sites, instance.targets))
     if instance.roads:
-        stands.require_candidates(NO_ROAD)
+        match.require_candidates(NO_ROAD)
     numbers = _read_types(given, instance.types)
     kinds = [instance.types[number] for number in numbers]
     ranges = read_ranges(given.table, instance.unit)
     angles = np.array([kind.field_of_view or 360.0 for kind in kinds])
     views, assumed = aimed_views(given.table, kinds, ranges, angles)
     given.notes += assumed
-    at, rows = np.array(stands.site), np.arange(len(views))
-    extended = _with_added_sites(instance, given, stands, ranges)
+    at, rows = np.array(match.site), np.arange(len(views))
+    extended = _with_added_sites(instance, given, match, ranges)
     reaches = extended.site_ranges[at]
     reaches = np.where(np.isnan(reaches), [kind.reach for kind in kinds], reaches)
     _note_ignored(given, "range", ranges, reaches)
@@ -178,29 +178,29 @@ def read_placement(instance: Instance, given: PlacementTable) -> ImportedPlaceme
         for view, reach in zip(views, reaches.tolist(), strict=True)
     ]
     mounts = read_mounts(extended, extended.sites, at, views, given.table, rows)
-    moves = mounts.moved * stands.elsewhere  # the instance tells of its own sites
+    moves = mounts.moved * match.elsewhere  # the instance tells of its own sites
     given.notes += notes_on_moves(instance, "sensor", moves, given.table.origin, None)
     sensors = [
         Sensor(site, sector=mounts.side(row), type=number, bearing=view.bearing, tilt=view.tilt)
-        for row, (site, number, view) in enumerate(zip(stands.site, numbers, views, strict=True))
+        for row, (site, number, view) in enumerate(zip(match.site, numbers, views, strict=True))
     ]
-    return stands.brought(extended, sensors)
+    return match.imported(extended, sensors)
 
 
 def _with_added_sites(
-    instance: Instance, given: PlacementTable, stands: SiteMatch, ranges: Floats
+    instance: Instance, given: PlacementTable, match: SiteMatch, ranges: Floats
 ) -> Instance:
     """A sensor that is at no candidate site gets a site of its own, with its row's range."""
-    if stands.added and instance.site_costs.any():
+    if match.added and instance.site_costs.any():
         given.notes.append(
             "A sensor that is not at a candidate site costs only the price of its type."
         )
-    at = np.array(stands.site)
+    at = np.array(match.site)
     return replace(
         instance,
-        sites=near_walls(instance, stands.sites, at, given.table, np.arange(len(at))),
-        site_costs=np.pad(instance.site_costs, (0, stands.added)),
-        site_ranges=np.append(instance.site_ranges, ranges[stands.elsewhere]),
+        sites=near_walls(instance, match.sites, at, given.table, np.arange(len(at))),
+        site_costs=np.pad(instance.site_costs, (0, match.added)),
+        site_ranges=np.append(instance.site_ranges, ranges[match.elsewhere]),
         adjective="checked",
     )
 

@@ -104,13 +104,13 @@ def _ground_seen(instance: Instance, mounts: Mounts, eye: int, view: View) -> li
 def plot(instance: Instance, placement: Placement, figure: Any) -> None:
     from matplotlib.collections import PathCollection
 
-    surveyed, axes = CheckedSurvey(survey(instance, placement), placement), figure.add_subplot()
-    assert surveyed.targets
+    checked, axes = CheckedSurvey(survey(instance, placement), placement), figure.add_subplot()
+    assert checked.targets
     if instance.sites.coordinates.size and instance.targets.coordinates.size:
-        _Map(axes, instance, surveyed).draw(surveyed.targets, placement)
+        _Map(axes, instance, checked).draw(checked.targets, placement)
     else:
-        _draw_counts(axes, surveyed.targets)
-    axes.set_title(_title(instance, placement, surveyed.targets))
+        _draw_counts(axes, checked.targets)
+    axes.set_title(_title(instance, placement, checked.targets))
     legend = figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
     for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True):
         text.set_parse_math(False)
@@ -131,8 +131,8 @@ def _title(instance: Instance, placement: Placement, coverage: Coverage) -> str:
 
 
 class _Map:
-    def __init__(self, axes: Any, instance: Instance, surveyed: CheckedSurvey) -> None:
-        self._axes, self._instance, self._surveyed = axes, instance, surveyed
+    def __init__(self, axes: Any, instance: Instance, checked: CheckedSurvey) -> None:
+        self._axes, self._instance, self._checked = axes, instance, checked
 
     def draw(self, coverage: Coverage, placement: Placement) -> None:
         axes, sites = self._axes, self._instance.sites
@@ -145,18 +145,18 @@ class _Map:
             style = {"fontsize": "x-small", "parse_math": False, "zorder": 6}
             axes.annotate(name, positions[site], xytext=(5, 5), textcoords="offset points", **style)
         set_up_map(axes, Points(positions, sites.geographic))
-        if (across_and_up := self._surveyed.survey.axes) != (0, 1):
+        if (across_and_up := self._checked.survey.axes) != (0, 1):
             axes.set(xlabel="xyz"[across_and_up[0]], ylabel="xyz"[across_and_up[1]])
         # A long range or a town's worth of buildings must not shrink the site to a dot.
         places = np.concatenate(
-            [positions, self._at(self._surveyed.sensors), self._at(coverage.points.coordinates)]
+            [positions, self._at(self._checked.sensors), self._at(coverage.points.coordinates)]
         )
         if (margin := 0.06 * np.ptp(places, axis=0).max()) > 0:
             low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
     def _at(self, coordinates: Floats) -> Floats:
-        return self._beside(coordinates[:, self._surveyed.survey.axes])
+        return self._beside(coordinates[:, self._checked.survey.axes])
 
     def _flat(self, corners: Any) -> Floats:
         """A line is moved as a whole, or one across the map's edge would smear."""
@@ -171,7 +171,7 @@ class _Map:
         from matplotlib.collections import LineCollection, PathCollection
         from matplotlib.path import Path
 
-        lines = [self._flat(line) for line in self._surveyed.survey.backdrop]
+        lines = [self._flat(line) for line in self._checked.survey.backdrop]
         self._axes.add_collection(LineCollection(lines, colors="0.3", linewidths=0.8, zorder=2))
         if (obstacles := self._instance.obstacles) is None:
             return
@@ -208,8 +208,8 @@ class _Map:
         """A view without an outline is drawn as lines to the targets that it sees."""
         from matplotlib.collections import LineCollection, PolyCollection
 
-        surveyed, kinds = self._surveyed, np.array(self._surveyed.survey.kinds, dtype=str)
-        sensors, targets = self._at(surveyed.sensors), self._at(coverage.points.coordinates)
+        checked, kinds = self._checked, np.array(self._checked.survey.kinds, dtype=str)
+        sensors, targets = self._at(checked.sensors), self._at(coverage.points.coordinates)
         size = float(np.clip(5000 / max(len(kinds), 1), 4, 60))
         every = 1 + len(coverage.sensor) // _MOST_LINES
         for number, kind in enumerate([*_kind_names(self._instance), _INSTALLED]):
@@ -217,7 +217,7 @@ class _Map:
             if not len(own):
                 continue
             colour = _OLD if old else _COLOURS[number % len(_COLOURS)]
-            views = {sensor: surveyed.view(sensor) for sensor in own.tolist()}
+            views = {sensor: checked.view(sensor) for sensor in own.tolist()}
             outlines = [self._flat(outline) for view in views.values() for outline in view]
             style: Any = {"facecolor": (colour, 0.14), "edgecolor": (colour, 0.7), "linewidth": 0.6}
             self._axes.add_collection(

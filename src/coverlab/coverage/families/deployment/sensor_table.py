@@ -59,7 +59,7 @@ def read_kinds(table: Table, types: list[SensorType]) -> tuple[list[int], list[s
         which = table.origin.name_rows(untyped) if table.has("type") else "any sensor"
         notes.append(
             f"{table.name} gives no type for {which}, so type {names[0]} was assumed. State it in "
-            "a column `type`, or name one in problem.columns.type."
+            f"a column `type`, or name one in {table.options.column('type')}."
         )
     return np.maximum(found, 0).tolist(), notes
 
@@ -115,7 +115,8 @@ def _needed(table: Table, role: str, needed: np.ndarray, reason: str) -> Floats:
         raise InputError(
             f"{table.name} needs a column for the {role}, since the sensor in "
             f"{table.place(int(needed.argmax()))} is of a type that {reason}. It has "
-            f"{table.listing()}. Name one with problem.columns.{role}=NAME, or give another type."
+            f"{table.listing()}. Name one with {table.options.column(role)}=NAME, or give "
+            "another type."
         )
     fix = f"A sensor that {reason} needs its {role}, in degrees."
     table.refuse(needed & table.blank(role), role, f"is not a {role}", fix)

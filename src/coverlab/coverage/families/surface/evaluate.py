@@ -12,7 +12,7 @@ from coverlab.coverage.families.surface.instance import DOSE_SLACK, Instance
 from coverlab.coverage.geometry.sampling import Coordinates
 from coverlab.coverage.geometry.sightings import nearest_on_globe
 from coverlab.coverage.geometry.tolerances import scene_blur
-from coverlab.coverage.rules import unless_broken
+from coverlab.coverage.rules import BrokenRule, unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 _ALMOST_NONE = 0.05
@@ -137,10 +137,11 @@ def _broken_rules(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str
         position = np.array([sensor.x, sensor.y, sensor.z], dtype=float)
         allowed = np.clip(position, scene.low, scene.high)
         allowed[scene.up] = instance.layout.height
+        named = f"A sensor at {position.tolist()}"
         if np.abs(position - allowed).max() > 1e-9 * scene.diagonal:
-            yield f"A sensor at {position.tolist()} is not on the sensor plane."
+            yield BrokenRule(f"{named} is not on the sensor plane.", "off_plane")
         elif instance.is_buried(position):
-            yield f"A sensor at {position.tolist()} is inside a wall or a solid."
+            yield BrokenRule(f"{named} is inside a wall or a solid.", "buried")
     if len(set(sensors)) < len(sensors):
         yield "It has two sensors at one site."
 

@@ -44,13 +44,13 @@ def export_tables(instance: Instance, params: SurfaceParams) -> ExportTables:
 def read_placement(instance: Instance, given: PlacementTable) -> ImportedPlacement:
     """On a sensor plane it breaks no rule to stand between the sites."""
     layout = instance.layout
-    stands = SiteMatch(given, layout.sites, match_sites(given, layout.sites, layout.targets))
+    match = SiteMatch(given, layout.sites, match_sites(given, layout.sites, layout.targets))
     if layout.height is None:
-        extended = replace(instance, layout=replace(layout, sites=stands.sites))
-        return stands.brought(extended, [Sensor(site) for site in stands.site])
-    places = stands.sites.coordinates[stands.site].tolist()
+        extended = replace(instance, layout=replace(layout, sites=match.sites))
+        return match.imported(extended, [Sensor(site) for site in match.site])
+    places = match.sites.coordinates[match.site].tolist()
     sensors = [
         Sensor(x=x, y=y, z=z) if is_free else Sensor(site)
-        for site, (x, y, z), is_free in zip(stands.site, places, stands.elsewhere, strict=True)
+        for site, (x, y, z), is_free in zip(match.site, places, match.elsewhere, strict=True)
     ]
     return ImportedPlacement(instance, sensors)
