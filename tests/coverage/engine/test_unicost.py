@@ -29,7 +29,7 @@ def test_the_fewest_columns_are_those_of_enumeration(seed, tuning):
     case = random_case(seed, plain=True)
     incumbent, choices, bounds = incumbent_for(case.cover.costs)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reductions, "_LEAST_ENTRIES", 0)
+        patch.setattr(reductions, "_LEAST_ENTRIES_TO_THIN", 0)
         solve_min_cost(case.cover, incumbent, tuning)
     optimum = case.costs[case.meets_all].min(initial=math.inf)
     assert all(case.meets_all[case.index(labels)] for labels, _ in choices)

@@ -21,17 +21,17 @@ from coverlab.mip.program import require_proof
 from coverlab.mip.safe_tree import SafeTree
 from coverlab.mip.scale import CostScale
 
-# Work for the search before SCIP starts, in units of rows × entries. SCIP's first LP costs about 15
-# of them, and the search cannot run meanwhile.
+# Work for local search before SCIP starts, in units of rows × entries. SCIP's first LP costs about
+# 15 of them, and local search cannot run meanwhile.
 _FIRST_WORK, _LEAST_PATIENCE, _MOST_PATIENCE = 0.4, 1.5, 100.0
 _LONGEST_FIRST_WORK = 2e8
 _WIDE_GAP, _MANY_COLUMNS = 0.4, 35
 _BOUND_SHARE = 0.03
 _WORTH_NARROWING = 0.9
-_MOST_ENTRIES = 1e8
-# Work for the search beside SCIP, in passes over the matrix for each LP iteration.
+_MOST_ENTRIES_FOR_SCIP = 1e8
+# Work for local search beside SCIP, in passes over the matrix for each LP iteration.
 _LEAST_SHARE, _MOST_SHARE = 0.3, 6.0
-_LEAST_WORK = 2e7
+_LEAST_WORK_BESIDE_SCIP = 2e7
 _ROUNDING_OVERHEAD = 2e6
 
 
@@ -76,12 +76,12 @@ def _patience(search: Search, prices: Prices) -> float:
 
 
 def branch(search: Search, prices: Prices, hardness: float, *, sparse: bool = False) -> None:
-    """`hardness`, from 0 to 1, is how unlikely a proof seems. It gives the search more work.
+    """`hardness`, from 0 to 1, is how unlikely a proof seems. It gives local search more work.
 
     In a `sparse` model, whose columns have a few rows each, presolve and parity cuts pay.
     """
     incumbent, entries = search.incumbent, search.cover.matrix.entries
-    if entries > _MOST_ENTRIES:
+    if entries > _MOST_ENTRIES_FOR_SCIP:
         raise Stopped(f"A model of {entries:,} entries is too large for SCIP.")
     finest = incumbent.step / 4 or incumbent.tolerance(0.0) or 1e-9
     scale = CostScale.of(float(search.amounts.max(initial=0)), finest)
@@ -91,23 +91,6 @@ def branch(search: Search, prices: Prices, hardness: float, *, sparse: bool = Fa
         _branch_safely(search)
     else:
         _ScipSearch(search, prices, scale, _LEAST_SHARE + _MOST_SHARE * hardness).solve(sparse)
-
-
-def switch_off_extras(mip: Mip, tuning: Tuning) -> None:
-    """SCIP's own heuristics and cuts find little in a covering model, at a high price."""
-    mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-    if not tuning.cuts:
-        mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
-
-
-def stop_if_closed(mip: Mip, incumbent: Incumbent) -> None:
-    if incumbent.closed:
-        mip.scip.setParam("limits/nodes", 0)
-
-
-def require_end(mip: Mip, result: MipResult, incumbent: Incumbent) -> None:
-    """Ends the method if a limit stopped SCIP."""
-    require_proof(result, incumbent.closed or mip.scip.getStatus() in ("optimal", "infeasible"))
 
 
 class _ScipSearch:
@@ -166,7 +149,7 @@ class _ScipSearch:
         if self._rounded < due / 4:
             self._rounded += 2 * len(self._incumbent.labels) * entries + _ROUNDING_OVERHEAD
             search.round(values[: self._width])
-        if (work := due - self._searched) > max(self._searched / 8, _LEAST_WORK):
+        if (work := due - self._searched) > max(self._searched / 8, _LEAST_WORK_BESIDE_SCIP):
             self._searched = due
             search.improve(work, self._prices)
         self._tighten()
@@ -188,3 +171,20 @@ def _branch_safely(search: Search) -> None:
     program = search.program()
     program.integer[width:] = False  # the columns decide the rest
     SafeTree(search.context, program, cutoff).run(round_off, incumbent.prove)
+
+
+def switch_off_extras(mip: Mip, tuning: Tuning) -> None:
+    """SCIP's own heuristics and cuts find little in a covering model, at a high price."""
+    mip.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+    if not tuning.cuts:
+        mip.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+
+
+def stop_if_closed(mip: Mip, incumbent: Incumbent) -> None:
+    if incumbent.closed:
+        mip.scip.setParam("limits/nodes", 0)
+
+
+def require_end(mip: Mip, result: MipResult, incumbent: Incumbent) -> None:
+    """Ends the method if a limit stopped SCIP."""
+    require_proof(result, incumbent.closed or mip.scip.getStatus() in ("optimal", "infeasible"))

@@ -133,18 +133,18 @@ class Evolution:
     ) -> _Member:
         """Anneals chosen[moving]. If that comes close to the rival, all columns then settle."""
         self._credit -= _CALL_OVERHEAD
-        chosen = self._walk(chosen, moving, np.linspace(heat**0.5, _COLD**0.5, _STAGES) ** 2, moves)
+        chosen = self._cool(chosen, moving, np.linspace(heat**0.5, _COLD**0.5, _STAGES) ** 2, moves)
         missed = self._cover.missed(chosen)
         if rival != missed < rival + _WORTH_SETTLING * self._unit:
             settling = _COLD * np.array([1, 0.1, 0.01])
-            chosen = self._walk(chosen, np.arange(len(chosen)), settling, _LAST_MOVES)
+            chosen = self._cool(chosen, np.arange(len(chosen)), settling, _LAST_MOVES)
             missed = self._cover.missed(chosen)
         if self._cover.cost(chosen) > self._budget:  # by rounding
             return _Member(math.inf, chosen)
         self._incumbent.offer(self._cover.labels[chosen], missed)
         return _Member(missed, chosen)
 
-    def _walk(self, chosen: Columns, moving: Columns, heats: Floats, moves: int) -> Columns:
+    def _cool(self, chosen: Columns, moving: Columns, heats: Floats, moves: int) -> Columns:
         work = moves * len(moving) * self._annealer.work_per_move
         self._credit -= work
         size = math.ceil(len(heats) * _WORK_PER_CLOCK_CHECK / max(work, _WORK_PER_CLOCK_CHECK))

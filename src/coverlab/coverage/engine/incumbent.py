@@ -15,7 +15,7 @@ class Incumbent:
     """Passes each better choice, as labels with its value, and each better bound on.
 
     `step` divides every value, or is 0. `tolerance(value)` is the gap that a proof may leave. With
-    an `aim`, the only search is whether some value is that low. The search also ends when the
+    an `aim`, the search only decides whether some value is that low. It also ends when the
     context's own gap is closed.
     """
 

@@ -30,7 +30,7 @@ from coverlab.mip import Program, Rows
 from coverlab.mip.lazy import Separate
 from coverlab.numerics.units import Resolution
 
-# The search lists its moves beforehand. That takes memory by the entries, and Σ (row size)² steps.
+# Annealing lists its moves beforehand. That takes memory by the entries, and Σ (row size)² steps.
 _CORE_ENTRIES, _CORE_PAIRS = 6e6, 1e9
 _WORTH_RESTARTING = 0.6
 _SLOW_TO_REDUCE = 5e6

@@ -1,8 +1,7 @@
 """The least cost that meets every row, or all but some of the weight.
 
-The first is set covering, and the second partial covering. For that, each choice that is good for
-a budget near the least cost is topped up or cut down to the share. The proof asks for the most
-weight that a little less than the best cost can meet.
+The first is set covering, which `unicost` and `weighted` solve. The second is partial covering,
+which is solved here as a series of maximal covering problems.
 """
 
 import math
@@ -21,9 +20,9 @@ from coverlab.coverage.engine.weighted import WeightedSearch
 from coverlab.numerics.units import Resolution
 
 _NEWTON_STEPS, _ROUNDS = 5, 5
-# The search has a budget this far from the bound towards the best cost.
-_OPTIMISM = 0.25
 _MARGIN = 1e-7
+# The local search has a budget this far from the bound towards the best cost.
+_OPTIMISM = 0.25
 # Its first work, in units of rows × entries.
 _FIRST_WORK, _LONGEST_FIRST_WORK = 0.5, 5e9
 
@@ -45,6 +44,9 @@ def solve_min_cost(
 
 
 class _PartialCover:
+    """Each choice that is good for a budget near the least cost is topped up or cut down to the
+    share. The proof asks for the most weight that a little less than the best cost can meet."""
+
     def __init__(self, cover: Cover, spare: float, incumbent: Incumbent, tuning: Tuning) -> None:
         self._cover, self._spare, self._incumbent, self._tuning = cover, spare, incumbent, tuning
         self._context, self._step = incumbent.context, Resolution.of(cover.weights).step

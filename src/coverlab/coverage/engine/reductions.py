@@ -23,9 +23,9 @@ _ROUNDS = 4
 _SETS_PER_CLOCK_CHECK = 1000
 # Dominance tries about Σ (row size)² / (column size) pairs, and needs the matrix by rows.
 _MOST_ENTRIES = 2e7
-# Below this, thinning is left out: the general reductions are quick, and they find more.
-_LEAST_ENTRIES = 1e7
-_WORTH_REPEATING = 0.8
+# Below this the general reductions are quick, and they find more.
+_LEAST_ENTRIES_TO_THIN = 1e7
+_WORTH_THINNING_AGAIN = 0.8
 _WORK_PER_CLOCK_CHECK = 50_000_000
 
 
@@ -58,13 +58,13 @@ def reduce_for_set_cover(cover: Cover, context: Context, protected: ArrayLike = 
 
 def thin_plain_cover(cover: Cover, context: Context, protected: Columns) -> Cover:
     """For meeting every row. It reads only the runs of the matrix. Protected labels stay."""
-    while (before := cover.matrix.entries) > _LEAST_ENTRIES and context.time_left():
+    while (before := cover.matrix.entries) > _LEAST_ENTRIES_TO_THIN and context.time_left():
         cover = cover.with_columns(
             _maximal_columns(cover.matrix, context) | np.isin(cover.labels, protected)
         )
         if context.time_left():
             cover = cover.with_rows(_unimplied_in_blocks(cover.matrix))
-        if cover.matrix.entries > _WORTH_REPEATING * before:
+        if cover.matrix.entries > _WORTH_THINNING_AGAIN * before:
             break
     return cover
 

@@ -44,7 +44,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _PROBES_PER_CLOCK_CHECK = 64
 _MOST_ENTRIES_TO_PROBE = 2e7
 # In columns. Probing seldom closes a wider gap.
-_WIDEST_GAP = 0.45
+_WIDEST_GAP_TO_PROBE = 0.45
 
 
 @dataclass(frozen=True)
@@ -357,7 +357,7 @@ def probe(cover: Cover, budget: float, prices: Prices, incumbent: Incumbent) -> 
     matrix, cutoff = cover.matrix, incumbent.cutoff
     kept = prices.floors < cutoff
     simple = (cover.costs == 1).all() and (cover.needs == 1).all()
-    wide = cutoff - prices.bound > _WIDEST_GAP * prices.level
+    wide = cutoff - prices.bound > _WIDEST_GAP_TO_PROBE * prices.level
     if wide or not simple or matrix.entries >= _MOST_ENTRIES_TO_PROBE:
         return kept
     worth, spent = matrix.careful_column_sums(prices.rows), (budget - 1) * prices.level

@@ -1,11 +1,10 @@
 """Unicost set covering: the fewest columns that meet every row of a plain cover.
 
-The steps are those of `set_cover`, with more reductions and a local search that is slower to set
-up but faster. Two row weighting searches take turns at finding one column fewer than the best.
-One has nearly even weights and only the columns of low reduced cost. It suits a regular scene,
-where a good pattern has to form and spread. The other has every column, and weights that soon tell
-hard rows from easy ones. It gets one turn in eight, or every other if it found two of the last
-three choices.
+The steps are those of `set_cover`, with more reductions and a local search that suits long runs.
+Two table exchanges take turns at finding one column fewer than the best. One has nearly even
+weights and only the columns of low reduced cost. It suits a regular scene, where a good pattern has
+to form and spread. The other has every column, and weights that soon tell hard rows from easy ones.
+It gets one turn in eight, or every other if it found two of the last three choices.
 """
 
 from collections import deque
@@ -25,8 +24,8 @@ from coverlab.coverage.engine.search import Search
 from coverlab.coverage.engine.set_cover import SetCoverSearch
 
 _EVEN, _UNEVEN = 0, 1
-# For each search: the share of the columns and the most entries in its core, and the first weight.
-_KINDS = (0.5, 5e6, 1000), (1.0, 3e7, 20)
+# For each of the two: the share of the columns and most entries in its core, and the first weight.
+_SETUPS = (0.5, 5e6, 1000), (1.0, 3e7, 20)
 _BETTER_PRICES = 1.002
 _LEAST_PER_ROW = 5
 _TURN, _TURNS_PER_ROUND = 2e7, 8
@@ -64,25 +63,25 @@ class UnicostSearch(SetCoverSearch):
 
 
 class _Turns:
-    """The two searches, each on its own core of the columns."""
+    """The two exchanges, each on its own core of the columns."""
 
     def __init__(self, search: Search) -> None:
         self._search, self.cover = search, search.cover
         self._near = near_rows(self.cover.matrix, len(search.best), search.context)
-        self._exchanges: list[tuple[Cover, TableExchange]] = []
+        self._pair: list[tuple[Cover, TableExchange]] = []
         self._finders = deque([_EVEN] * 3, maxlen=3)
         self._turn, self._priced = 0, 0.0
 
     def run(self, work: float, prices: Prices) -> None:
         incumbent, context = self._search.incumbent, self._search.context
-        if not self._exchanges or prices.bound > _BETTER_PRICES * self._priced:
+        if not self._pair or prices.bound > _BETTER_PRICES * self._priced:
             self._renew(prices)
         turn = min(work / _TURNS_PER_ROUND, _TURN)
         while work > 0 and not incumbent.closed and context.time_left():
             self._turn += 1
             period = 2 if self._finders.count(_UNEVEN) >= 2 else _TURNS_PER_ROUND
             which = _EVEN if self._turn % period else _UNEVEN
-            core, exchange = self._exchanges[which]
+            core, exchange = self._pair[which]
             before = exchange.work
             found = exchange.find(int(incumbent.cheaper), turn, context)
             work -= exchange.work - before + 1
@@ -91,22 +90,20 @@ class _Turns:
                 self._finders.append(which)
 
     def _renew(self, prices: Prices) -> None:
-        """Chooses the cores. Each search goes on from its own columns."""
+        """Chooses the cores. Each exchange goes on from its own columns."""
         search, cover, self._priced = self._search, self.cover, prices.bound
-        starts = [
-            cover.columns_of(core.labels[exchange.chosen]) for core, exchange in self._exchanges
-        ]
+        starts = [cover.columns_of(core.labels[exchange.chosen]) for core, exchange in self._pair]
         order = np.argsort(-cover.matrix.column_sums(prices.rows), kind="stable")
-        self._exchanges = []
+        self._pair = []
         for start, (share, entries, weight) in zip(
-            starts or [search.best] * 2, _KINDS, strict=True
+            starts or [search.best] * 2, _SETUPS, strict=True
         ):
             kept = _core(cover, order, share, entries)
             kept[start] = kept[search.best] = True
             core, slots = cover.with_columns(kept), np.full(len(search.best), EMPTY)
             slots[: len(start)] = core.columns_of(cover.labels[start])[: len(slots)]
             exchange = TableExchange(core.matrix, self._near, slots, weight, search.context.seed)
-            self._exchanges.append((core, exchange))
+            self._pair.append((core, exchange))
 
 
 def _core(cover: Cover, order: Columns, share: float, entries: float) -> Mask:

@@ -22,8 +22,8 @@ _TREE_BUDGET, _TREE_NODES = 12, 1000
 _DENSE_FOR_FEW, _DENSE_FOR_MANY = 0.02, 0.1
 _MOST_STEPS_OF_WEIGHT = 2**24
 _MOST_BITS = 2e8
-_MOST_GROUPS = 200
-_ROUNDING = 0.05
+_MOST_ROW_GROUPS = 200
+_SCIP_ROUNDING = 0.05
 
 
 def suits(cover: Cover, budget: float, incumbent: Incumbent) -> bool:
@@ -68,7 +68,7 @@ def _branch_and_cut(search: Search, bits: Bits, budget: int) -> None:
             stop_if_closed(mip, incumbent)
 
         def prove(bound: float) -> None:
-            incumbent.prove(most_missed - np.floor(bound + _ROUNDING) * incumbent.step)
+            incumbent.prove(most_missed - np.floor(bound + _SCIP_ROUNDING) * incumbent.step)
             stop_if_closed(mip, incumbent)
 
         def propose(values: Values) -> Values | None:
@@ -102,7 +102,7 @@ class _Master:
         # Rows with the same first and last column lie close together, and their cuts stay sparse.
         starts, columns = self.matrix.indptr, np.append(self.matrix.indices, 0)
         order = np.lexsort((-columns[starts[1:] - 1], columns[starts[:-1]]))
-        groups = np.arange(len(order)) * min(_MOST_GROUPS, len(order)) // len(order)
+        groups = np.arange(len(order)) * min(_MOST_ROW_GROUPS, len(order)) // len(order)
         self.members = sparse.csr_array((bits.weights[order].astype(float), (groups, order)))
         self.totals = self.members.sum(axis=1)
 

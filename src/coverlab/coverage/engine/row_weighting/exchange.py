@@ -47,14 +47,14 @@ class Exchange:
             return None
         count = int(min(budget, matrix.n_columns))
         self._resize(count)
-        closest = _Closest(self._chosen.copy(), np.array([2**62]))
+        closest, least_missed = self._chosen.copy(), np.array([2**62])
         overlap = _Overlap(np.zeros(count + 2, np.int64), np.zeros(count + 3, np.uint32))
         for portion in portions(work, context):
             slots = Slots.empty(count, self._weights)
             self._history.reseed(stream_of(context.seed))
-            state = _State(self._chosen, self._rises, overlap, closest)
+            state = _State(self._chosen, self._rises, overlap, closest, least_missed)
             _search(matrix.incidence, slots, self._history, state, portion)
-            self._chosen, self.closest = slots.columns, np.unique(closest.columns)
+            self._chosen, self.closest = slots.columns, np.unique(closest)
             if not slots.unmet.size[0]:
                 return np.unique(self._chosen)
         return None
@@ -75,16 +75,12 @@ class _Overlap(NamedTuple):
     holders: Index
 
 
-class _Closest(NamedTuple):
-    columns: Columns
-    missed: Columns
-
-
 class _State(NamedTuple):
     start: Columns
     rises: Columns
     overlap: _Overlap
-    closest: _Closest
+    closest: Columns
+    least_missed: Columns  # by `closest`, as one number
 
 
 @compiled(allocates=False)
@@ -106,10 +102,10 @@ def _search(matrix: Incidence, slots: Slots, history: History, state: _State, wo
         for column, sign in ((new, 1), (old, -1)):
             _cover(matrix, slots, slot, column, sign)
         missed = _raise_weights(slots, state.rises)
-        if missed < closest.missed[0]:
-            closest.missed[0] = missed
-            for slot in range(len(closest.columns)):
-                closest.columns[slot] = slots.columns[slot]
+        if missed < state.least_missed[0]:
+            state.least_missed[0] = missed
+            for slot in range(len(closest)):
+                closest[slot] = slots.columns[slot]
 
 
 @inlined

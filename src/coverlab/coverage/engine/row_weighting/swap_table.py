@@ -1,7 +1,7 @@
 """Row weighting for a plain cover, with a table from which the gain of any swap can be read off.
 
-table[h, j] is the weight of holder h's rows that column j meets, and holder k has the unmet rows.
-So to put column j into slot s gains table[k, j] + table[s, j] − held[s].
+With k `Slots`, table[h, j] is the weight of holder h's rows that column j meets. Holder k has the
+unmet rows, so to put column j into slot s gains table[k, j] + table[s, j] − held[s].
 
 Each step picks a row that is not met, and makes the best swap that meets it. A swap that gains
 nothing adds 1 to the weight of one unmet row. Between steps, random slots may drift to columns that
@@ -87,6 +87,19 @@ def near_rows(matrix: Matrix, n_slots: int, context: Context) -> NearRows:
             _list_near_rows(matrix.incidence, NearRows(starts, found), seen, first, end)
             parts.append(found[: starts[end] - starts[first]].copy())
     return NearRows(starts, np.concatenate(parts))
+
+
+@compiled(allocates=False)
+def _list_near_rows(matrix: Incidence, near: NearRows, seen: Index, first: int, end: int) -> None:
+    """Writes the lists of the rows from `first` up to `end`, beginning at near.rows[0]."""
+    count = uint32(0)
+    for row in range(first, end):
+        for column in columns_in(matrix, row):
+            for other in rows_in(matrix, column):
+                near.rows[count] = other
+                count += uint32(seen[other] != row + 1)
+                seen[other] = row + 1
+        near.starts[row + 1] = near.starts[first] + count
 
 
 class TableExchange:
@@ -329,16 +342,3 @@ def _drift(matrix: Incidence, slots: Slots, table: _Table, history: History, war
             if noisy > best:
                 new, best = column, noisy
     return len(options) + 100 + (_put(matrix, slots, table, slot, new) if new != old else 0)
-
-
-@compiled(allocates=False)
-def _list_near_rows(matrix: Incidence, near: NearRows, seen: Index, first: int, end: int) -> None:
-    """Writes the lists of the rows from `first` up to `end`, beginning at near.rows[0]."""
-    count = uint32(0)
-    for row in range(first, end):
-        for column in columns_in(matrix, row):
-            for other in rows_in(matrix, column):
-                near.rows[count] = other
-                count += uint32(seen[other] != row + 1)
-                seen[other] = row + 1
-        near.starts[row + 1] = near.starts[first] + count

@@ -25,6 +25,7 @@ from coverlab.coverage.engine.search import Search, limit_blocks
 from coverlab.numerics.jit import compiled, inlined, part
 
 _States = NDArray[np.int8]
+_OUT, _FREE, _IN = 0, 1, 2
 
 _FIRST_STRIDE = 0.1  # of the gap
 # A tree should take a few times the work of the last, and more than it takes to set one up.
@@ -32,9 +33,8 @@ _LEAST_GROWTH, _MOST_GROWTH, _SMALL_TREE = 2.5, 8.0, 5e6
 # Beyond these a node takes too long, and the stack of row prices too much memory.
 _MOST_ENTRIES, _MOST_STACKED = 1e6, 1e7
 _WORK_PER_CLOCK_CHECK = 50_000_000
-_OUT, _FREE, _IN = 0, 1, 2
 _EPSILON = float(np.finfo(np.float64).eps)
-_STEPS = 30
+_STEPS_PER_NODE = 30
 # A step aims a little above the money left, and shortens whenever the bound fails to rise.
 _OVERSHOOT, _SHORTENING = 1.004, 0.9
 # How much of the last direction a step keeps, and how fast the mean usage follows the latest.
@@ -301,7 +301,7 @@ def _ascend(
 ) -> tuple[float, int]:
     """The best bound on the open part, and the steps taken. Ends once it is above `money`."""
     prices, signs, best, length = scratch.prices, node.signs, -1e300, 1.0
-    for step in range(_STEPS):
+    for step in range(_STEPS_PER_NODE):
         bound = _evaluate(node, scratch, height, width, max(_PULL, 1 / (step + 1)))
         if bound > best:
             best = bound
@@ -320,7 +320,7 @@ def _ascend(
         for row in range(height):
             price = prices[row] + stride * scratch.direction[row]
             prices[row] = signs[row] * max(signs[row] * price, 0.0)
-    return best, _STEPS
+    return best, _STEPS_PER_NODE
 
 
 @inlined
