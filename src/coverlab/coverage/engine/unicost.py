@@ -13,9 +13,7 @@ import numpy as np
 
 from coverlab.coverage.engine.branch_and_bound import narrow_and_branch
 from coverlab.coverage.engine.cover import Cover
-from coverlab.coverage.engine.incumbent import Incumbent
 from coverlab.coverage.engine.matrix import Columns, Mask
-from coverlab.coverage.engine.params import Tuning
 from coverlab.coverage.engine.reductions import thin_plain_cover
 from coverlab.coverage.engine.relaxation import Prices
 from coverlab.coverage.engine.row_weighting import EMPTY
@@ -120,7 +118,3 @@ def _core(cover: Cover, order: Columns, share: float, entries: float) -> Mask:
             break
         kept[further] = matrix.column_sums(short.astype(float))[further] > 0
     return kept
-
-
-def cover_fewest(cover: Cover, incumbent: Incumbent, tuning: Tuning) -> None:  # FORWARD
-    UnicostSearch(cover, incumbent, tuning).solve()

@@ -1,4 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.coverage.engine.incumbent import Incumbent as Standing

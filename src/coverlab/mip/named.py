@@ -1,5 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.mip.program import NamedModel
-from coverlab.mip.program import numbered
