@@ -53,14 +53,11 @@ def open_run(
     config_name: PathLike | None,
 ) -> Iterator[RunSpec]:
     with plugged_in(plugins):
-        yield single_spec(overrides, config_dir=config_dir, config_name=config_name)
+        yield single_spec(overrides, config_dir, config_name)
 
 
 def single_spec(
-    overrides: Sequence[Argument],
-    notify: Callable[[str], None] = _LOG.warning,  # FORWARD: only tests pass it
-    config_dir: ConfigDir = None,
-    config_name: PathLike | None = None,
+    overrides: Sequence[Argument], config_dir: ConfigDir = None, config_name: PathLike | None = None
 ) -> RunSpec:
     request = read_request(overrides, config_dir, config_name)
     plan = make_plan(request.experiment, request.overrides)
@@ -70,7 +67,7 @@ def single_spec(
             "value, or use `coverlab run`."
         )
     for notice in plan.notices:  # why several values made one run
-        notify(notice)
+        _LOG.warning("%s", notice)
     return plan.specs[0]
 
 

@@ -8,7 +8,7 @@ from coverlab.api.configs import open_request
 from coverlab.core.paths import PathLike
 from coverlab.runner.config.request import Argument, ConfigDir
 from coverlab.runner.driver.plan import Rerun, SweepOptions
-from coverlab.runner.driver.search import Search, Tuner, TuningResult
+from coverlab.runner.driver.search import Tuner, TuningResult
 from coverlab.runner.driver.tuning_plan import SearchOptions, plan_tuning
 
 
@@ -86,7 +86,3 @@ def open_tuner(
     """Plans the search. Nothing is written until it is run."""
     with open_request(arguments, plugins, config_dir, config_name) as request:
         yield Tuner(plan_tuning(request, options, search))
-
-
-def conclude(_plan: object, search: Search, _emit: object) -> None:  # FORWARD
-    search.conclude()

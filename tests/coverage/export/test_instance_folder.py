@@ -39,7 +39,7 @@ def exported(words, folder):
 
 
 def solved(*words):
-    return execute(single_spec([*map(str, words), "method=compact"], lambda _: None))
+    return execute(single_spec([*map(str, words), "method=compact"]))
 
 
 def assert_same_answer(words, folder):
@@ -73,12 +73,13 @@ def test_a_generated_instance_keeps_its_optimum_and_its_numbering(words, seed):
         assert_same_answer([*words.split(), f"seed={seed}"], Path(folder) / "out")
 
 
-def test_a_moved_folder_solves_by_either_route_and_with_any_seed(tmp_path, monkeypatch):
+def test_a_moved_folder_solves_by_either_route_and_with_any_seed(tmp_path, monkeypatch, caplog):
     words = GENERATED[0].split()
     exported(words, tmp_path / "out")
     shutil.move(tmp_path / "out", tmp_path / "a b")
     monkeypatch.chdir(tmp_path)
-    spec = single_spec(["seed=9", "method=compact"], pytest.fail, config_dir="a b")
+    spec = single_spec(["seed=9", "method=compact"], config_dir="a b")
+    assert not caplog.records
     assert execute(spec).objective == pytest.approx(solved(*words).objective)
     assert solve_command(Path("a b"), []) == "coverlab solve 'a b/config.yaml'"
     assert solve_command(Path("d"), [Path("p.py")]).endswith("d/config.yaml --plugin p.py")

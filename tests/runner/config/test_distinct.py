@@ -3,9 +3,9 @@ import shutil
 import pytest
 
 from coverlab import InputError
-from coverlab.runner.driver.prepared import prepare
 from coverlab.testing import run_method
 from tests.runner.config.folders import plan, values
+from tests.runner.driver.sweeps import planned
 from tests.runner.report.stores import command, store_of
 
 ROUNDS, RESTARTS = "solver.params.separating/maxrounds", "solver.params.presolving/maxrestarts"
@@ -82,8 +82,8 @@ def test_files_that_cost_no_run_are_not_named(files, tmp_path):
 def test_a_stored_run_of_an_equal_file_is_named(files):
     params = {"sites": "b.csv", "targets": "a.csv", "max_range": 2}
     store_of("store", [run_method("angular", "greedy", params)])
-    assert prepare([*files, "problem.sites=b.csv"], "store", None, None).notices == []
+    assert planned([*files, "problem.sites=b.csv"], "store").notices == []
     shutil.copy("b.csv", "new.csv")
-    sweep = prepare([*files, "problem.sites=new.csv"], "store", None, None)
+    sweep = planned([*files, "problem.sites=new.csv"], "store")
     assert sweep.due == []
     assert sweep.notices[0].startswith("new.csv has the same content as b.csv")

@@ -9,9 +9,8 @@ from pathlib import Path
 import pytest
 
 from coverlab import load_results, merge
-from coverlab.api.run_sweep import _list_runs
-from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.store.history import RunHistory
+from tests.runner.driver.sweeps import planned, registered
 from tests.runner.report.stores import command, made, store_of
 
 RUNS = [replace(made("a", n), run_id=f"{n % 2:02}{n:014}") for n in range(6)]
@@ -35,7 +34,7 @@ def test_a_store_that_has_lost_runs_says_so_until_it_is_merged(tmp_path, caplog)
     assert notice.search(caplog.text)
     for words in (["results"], ["status"], ["show", RUNS[3].run_id]):
         assert len(re.findall(f"note: {notice.pattern}", command(*words, "--store", laptop))) == 1
-    assert notice.search(prepare(["problem=angular"], laptop, None, None).notices[0])
+    assert notice.search(planned(["problem=angular"], laptop).notices[0])
     assert notice.search(command("merge", laptop, "--store", tmp_path / "elsewhere"))
     merge(backup, store=laptop)
     assert "note:" not in command("results", "--store", laptop)
@@ -69,7 +68,7 @@ def test_runs_that_outlive_their_listing_are_not_dropped_in_silence(tmp_path, ha
 
 def test_a_first_history_keeps_what_was_known_and_what_was_not(tmp_path):
     store = store_of(tmp_path / "old", RUNS[:2], name="angular", missing=RUNS[2:3])
-    _list_runs(prepare(["problem=angular"], store.path, None, None), [])
+    registered(["problem=angular"], store.path)
     store.writer.delete({RUNS[1].result_id})
     for path in (store.path, merge(store.path, store=tmp_path / "new").store):
         said = command("status", "--store", path)

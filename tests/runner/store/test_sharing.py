@@ -16,13 +16,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coverlab import load_results, remove
-from coverlab.api.run_sweep import begin
-from coverlab.runner.driver.following import Listener
-from coverlab.runner.driver.prepared import prepare
 from coverlab.runner.store import Store, writer
 from coverlab.runner.store.history import RunHistory
 from coverlab.runner.store.listing import Hold, Listing
 from tests.commands import PATIENCE, coverlab, start
+from tests.runner.driver.sweeps import registered
 from tests.runner.report.stores import command, made
 from tests.runner.store.faults import all_results, assert_tidy, before_step, contents, plain
 
@@ -144,7 +142,7 @@ def test_a_sweep_joins_small_files_unless_git_tracks_them(tmp_path, monkeypatch)
     git(tmp_path / "other", "init")
     git(tmp_path / "other", "commit", "--allow-empty", "--message", "Begin")
     for path, files in ((tmp_path / "tracked", 4), (tmp_path / "other" / "untracked", 1)):
-        begin(prepare(["problem=line"], path, None, None), None, None, Listener())
+        registered(["problem=line"], path)
         assert len(contents(path / "runs")) == files
 
 

@@ -18,7 +18,7 @@ DEPOT = Path(__file__).parents[4] / "examples" / "depot"
 
 
 def depot(*overrides):
-    spec = single_spec(["problem=depot", "problem.objective=most", *overrides], print, DEPOT, None)
+    spec = single_spec(["problem=depot", "problem.objective=most", *overrides], DEPOT)
     return spec, execute(spec)
 
 

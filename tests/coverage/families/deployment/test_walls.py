@@ -64,13 +64,13 @@ def test_the_side_is_written_checked_and_read_back(files, tmp_path, name):
         targets="lon,lat,weight | 9.00014,50.0001,1 | 9.00006,50.0001,10",
         obstacles='wkt | "LINESTRING (8.9999 49.999899, 9.0002 50.0002)"',
     )
-    spec = single_spec(words(keys | MOST), print, None, None)
+    spec = single_spec(words(keys | MOST))
     write_outputs(tmp_path / name, tmp_path / "map.html", spec, record := execute(spec))
     assert (record.objective, record.placement[0].sector) == (10, 303)
     checked = coverlab.check(*words(keys | MOST), placement=tmp_path / name)
     assert (checked.status, checked.placement) == ("feasible", record.placement)
     again = keys | {"objective": "most", "budget": 0, "existing": str(tmp_path / name)}
-    assert execute(single_spec(words(again), print, None, None)).objective == 10
+    assert execute(single_spec(words(again))).objective == 10
     assert '["side",[303]]' in re.sub(r"\s", "", (tmp_path / "map.html").read_text())
 
 
@@ -201,7 +201,7 @@ def test_points_a_few_centimetres_from_a_wall_stay_on_their_side(mapped, solve, 
 def test_a_side_survives_being_written_in_degrees(mapped, solve, tmp_path, name):
     for seed in range(3):
         keys = mapped((0, 0), ROOMS, WALL, (UTM, 1), (UTM, 3), seed)
-        spec = single_spec(words(keys), print, None, None)
+        spec = single_spec(words(keys))
         write_outputs(tmp_path / name, None, spec, execute(spec))
         assert solve(keys | {"budget": 0, "existing": str(tmp_path / name)}).objective == 2
         assert coverlab.check(*words(keys), placement=tmp_path / name).objective == 2
