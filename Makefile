@@ -6,7 +6,7 @@ SELECT := $(if $(SLOW),,-m "not slow")
 
 INSTALL := $(PYTHON) scripts/install.py $(if $(NO_UV),--no-uv)
 
-.PHONY: install demo test lint constraints python-version
+.PHONY: install demo test lint reference constraints python-version
 
 install: .venv/installed
 
@@ -36,6 +36,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual's pages on commands, keys and the Python interface.
+reference: install
+	$(BIN)/python scripts/reference.py
 
 # Pins what is installed now. Not on Linux arm64, which would lose the pin of embreex.
 constraints:

@@ -1,5 +1,5 @@
 # Starts a Ray head, Ray workers, and an MLflow server backed by PostgreSQL.
-# See docs/cluster.md for the commands to build it and run a sweep.
+# See docs/guides/cluster.md for the commands to build it and run a sweep.
 name: coverlab
 
 x-image: &image

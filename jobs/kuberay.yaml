@@ -1,5 +1,5 @@
 # Runs a sweep on Kubernetes as a RayJob. It needs KubeRay 1.6 or newer, and the volume that
-# kuberay-store.yaml claims. Set `image` and `entrypoint` below. docs/cluster.md has the commands.
+# kuberay-store.yaml claims. Set `image` and `entrypoint` below. docs/guides/cluster.md has the commands.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

@@ -1,4 +1,4 @@
-"""An experiment runner for sensor-coverage optimisation.
+"""An experiment runner for optimisation, with the problems of sensor coverage.
 
 The names in `__all__`, `coverlab.mip` and `coverlab.testing` are the public interface.
 """
@@ -7,23 +7,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coverlab.api.checking import check
-    from coverlab.api.combining import merge, remove
-    from coverlab.api.composed import compose
-    from coverlab.api.exporting import export
-    from coverlab.api.results import load_results
-    from coverlab.api.run_sweep import Summary, run
-    from coverlab.api.single import solve
-    from coverlab.api.tune import TuningResult, tune
-    from coverlab.api.watching import status
-    from coverlab.core.context import Context, Outcome, Sensor
+    from coverlab.api.check import check
+    from coverlab.api.configs import compose
+    from coverlab.api.export import export
+    from coverlab.api.results import load_results, status
+    from coverlab.api.run import run
+    from coverlab.api.solve import solve
+    from coverlab.api.stores import merge, remove
+    from coverlab.api.tune import tune
+    from coverlab.core.context import Context, Outcome
     from coverlab.core.errors import InputError
-    from coverlab.core.problem import Evaluation, InvalidPlacement, Method, Params, Problem
+    from coverlab.core.placement import InvalidPlacement, Sensor
+    from coverlab.core.problem import Evaluation, Method, Params, Problem
     from coverlab.core.record import Record
     from coverlab.coverage.survey import Survey
     from coverlab.inputs.files import InputFile
     from coverlab.inputs.maps.places import read_points
     from coverlab.inputs.tables.table import read_table
+    from coverlab.runner.driver.driver import Summary
+    from coverlab.runner.driver.search import TuningResult
 
 __all__ = [
     "Context",
@@ -56,23 +58,25 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "api.checking": ("check",),
-    "api.combining": ("merge", "remove"),
-    "api.composed": ("compose",),
-    "api.exporting": ("export",),
-    "api.results": ("load_results",),
-    "api.single": ("solve",),
-    "api.run_sweep": ("Summary", "run"),
-    "api.tune": ("TuningResult", "tune"),
-    "api.watching": ("status",),
-    "core.context": ("Context", "Outcome", "Sensor"),
+    "api.check": ("check",),
+    "api.configs": ("compose",),
+    "api.export": ("export",),
+    "api.results": ("load_results", "status"),
+    "api.run": ("run",),
+    "api.solve": ("solve",),
+    "api.stores": ("merge", "remove"),
+    "api.tune": ("tune",),
+    "core.context": ("Context", "Outcome"),
     "core.errors": ("InputError",),
+    "core.placement": ("InvalidPlacement", "Sensor"),
+    "core.problem": ("Evaluation", "Method", "Params", "Problem"),
+    "core.record": ("Record",),
+    "coverage.survey": ("Survey",),
     "inputs.files": ("InputFile",),
     "inputs.maps.places": ("read_points",),
     "inputs.tables.table": ("read_table",),
-    "core.problem": ("Evaluation", "InvalidPlacement", "Method", "Params", "Problem"),
-    "coverage.survey": ("Survey",),
-    "core.record": ("Record",),
+    "runner.driver.driver": ("Summary",),
+    "runner.driver.search": ("TuningResult",),
 }
 
 

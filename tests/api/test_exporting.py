@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import coverlab
-from coverlab.api.exporting import Destination, Export
+from coverlab.api.export import Destination, Export
 from coverlab.api.instances import instances, one_instance
 from coverlab.core.errors import InputError
 from coverlab.plugins.registry import plugged_in

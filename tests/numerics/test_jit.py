@@ -162,3 +162,24 @@ def whole(x): return more(x) + STEP
             if not path.exists() or change[0] in source:
                 path.write_text(source.replace(*change))
         assert python(script) == [expected]
+
+
+def test_a_cache_that_names_a_renamed_class_is_replaced(tmp_path):
+    source = """
+from typing import NamedTuple
+from coverlab.numerics.jit import compiled
+
+class Pair(NamedTuple):
+    first: int
+    second: int
+
+@compiled()
+def total(pair: Pair) -> int:
+    return pair.first + pair.second
+
+print(total(Pair(1, 2)))
+"""
+    for name in ("Pair", "Couple"):
+        (tmp_path / "kernel.py").write_text(source.replace("Pair", name))
+        command = [sys.executable, "-B", "-c", "import kernel"]
+        assert subprocess.check_output(command, cwd=tmp_path, timeout=PATIENCE) == b"3\n"

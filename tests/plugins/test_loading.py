@@ -12,10 +12,10 @@ import typer
 
 import coverlab as library
 from coverlab import InputError
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.plugins.registry import plugged_in, problem_names
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.testing import conformance_cases, make_instance, run_method
 from tests.commands import coverlab
 

@@ -69,7 +69,7 @@ def _is_experiment(name: str, config_dir: ConfigDir, config_name: PathLike | Non
 
 
 def _stored(prefix: str, path: PathLike) -> RunSpec:
-    from coverlab.runner.driver.originals import runnable, stored_original
+    from coverlab.runner.driver.logged_runs import rebuild_spec, stored_run
     from coverlab.runner.store import Store
     from coverlab.runner.store.store import full_id
     from coverlab.runner.store.unfinished import Unfinished
@@ -88,7 +88,7 @@ def _stored(prefix: str, path: PathLike) -> RunSpec:
     ]
     if not records:
         raise InputError(f"The saved state of the interrupted run {run_id} cannot be read.")
-    return runnable(stored_original(store, records[0]))
+    return rebuild_spec(stored_run(store, records[0]))
 
 
 def _distinct(specs: Iterable[RunSpec]) -> list[RunSpec]:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from coverlab.core.context import Placement, Stopped
+from coverlab.core.context import Stopped
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Placement
 from coverlab.inputs.files import InputFile, decode, without_gzip
 from coverlab.mip import NamedModel
 from coverlab.mip.files.flat_model import FlatModel

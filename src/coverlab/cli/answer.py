@@ -7,7 +7,7 @@ from decimal import ROUND_UP, Context
 
 from coverlab.cli import display
 from coverlab.core.record import CHECK, READ_AS, Record, within_tolerance
-from coverlab.outputs.layer import placement_layer
+from coverlab.coverage.answers.layer import placement_layer
 
 _MOST_SENSORS = 20
 _SHARES = ("_share", "_share_before")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from coverlab.cli import options
-from coverlab.cli.delivery import say
+from coverlab.cli.display import say
 from coverlab.core.errors import InputError
 
 
@@ -84,10 +84,10 @@ def command(
     coverlab check problem=grid problem.size=10 --placement grid.sol
     coverlab check plan.yaml --placement cameras.geojson --plot today.png
     """
-    from coverlab.api.checking import prepare_check
+    from coverlab.api.check import prepare_check
     from coverlab.cli.answer import print_answer
     from coverlab.cli.outputs import check_outputs, write_outputs
-    from coverlab.inputs.placements.table import ReadOptions
+    from coverlab.coverage.placements.table import ReadOptions
     from coverlab.plugins.loading import describe_failure
 
     reading = ReadOptions.of(_columns(column or []), crs, layer, match)

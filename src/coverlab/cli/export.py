@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coverlab.cli import display, options
-from coverlab.cli.delivery import say
+from coverlab.cli.display import say
 from coverlab.core.errors import InputError
 from coverlab.core.wording import count
 from coverlab.outputs.endings import MODELS, either
 
 if TYPE_CHECKING:
-    from coverlab.api.exporting import Destination, Exported
+    from coverlab.api.export import Destination, Exported
 
 
 def command(
@@ -62,7 +62,7 @@ def command(
     coverlab export problem=angular seed=3 --out instance
     coverlab export problem=deployment seed=0,1,2 --out models --format lp
     """
-    from coverlab.api.exporting import prepare_export
+    from coverlab.api.export import prepare_export
     from coverlab.plugins.loading import describe_failure
 
     with prepare_export(

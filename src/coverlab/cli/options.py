@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from coverlab.outputs.endings import LAYERS, MAP_PAGE, PICTURES, either
+
 DEFAULT_STORE = Path("results")
 
 
@@ -52,7 +54,7 @@ OutOption = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
-        help="Write the placed sensors to a .csv, .xlsx, .geojson, .gpkg or .kml file.",
+        help=f"Write the placed sensors to a {either(LAYERS)} file.",
     ),
 ]
 TargetsOutOption = Annotated[
@@ -69,7 +71,7 @@ PlotOption = Annotated[
     typer.Option(
         "--plot",
         metavar="FILE",
-        help="Draw the placement as a .png, .svg or .pdf picture, or as an .html map that "
+        help=f"Draw the placement as a {either(PICTURES)} picture, or as an {MAP_PAGE} map that "
         "you can pan and zoom.",
     ),
 ]

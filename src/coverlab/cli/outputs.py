@@ -12,14 +12,14 @@ from typing import Any
 import typer
 
 from coverlab.cli.answer import facts, headline
-from coverlab.cli.delivery import say
-from coverlab.core.context import Placement
+from coverlab.cli.display import say
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Placement
 from coverlab.core.record import Record
 from coverlab.core.scratch import scratch_folder
 from coverlab.coverage.answers.answer import Answer
+from coverlab.coverage.answers.layer import placement_csv
 from coverlab.outputs.endings import LAYERS, MAP_PAGE, PICTURES, either
-from coverlab.outputs.layer import placement_csv
 from coverlab.outputs.saving import check_target, real_path, replacing
 from coverlab.plugins.loading import describe_failure
 from coverlab.plugins.registry import get_problem

@@ -130,8 +130,8 @@ def _known_file(path: Path | None, columns: list[str]) -> "KnownFile | None":
 
 
 def _plot(text: str) -> "PlotLayout":
+    from coverlab.runner.config.spec import is_scip_key
     from coverlab.runner.report.layout import Formula, PlotLayout, check_name
-    from coverlab.runner.report.runs import is_scip_key
 
     y, _, x = (part.strip() for part in text.partition(":"))
     try:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class Listener:
-    """Hears when the clock stops and starts, to keep a clock of its own in step."""
+class Timer:
+    """Another measure of a run's time, such as a solver's limit, that must keep in step."""
 
     def stopped(self) -> None: ...
     def started(self, skipped_seconds: float) -> None: ...
@@ -16,7 +16,7 @@ class _Clock:
     def __init__(self) -> None:
         self._skipped = self._skipped_cpu = 0.0
         self._standing = False
-        self._listeners: list[Listener] = []
+        self._timers: list[Timer] = []
 
     def seconds(self) -> float:
         return time.perf_counter() - self._skipped
@@ -31,23 +31,23 @@ class _Clock:
             return
         start, cpu_start, self._standing = time.perf_counter(), time.process_time(), True
         try:
-            for listener in self._listeners:
-                listener.stopped()
+            for timer in self._timers:
+                timer.stopped()
             yield
         finally:
             skipped, self._standing = time.perf_counter() - start, False
             self._skipped += skipped
             self._skipped_cpu += time.process_time() - cpu_start
-            for listener in self._listeners:
-                listener.started(skipped)
+            for timer in self._timers:
+                timer.started(skipped)
 
     @contextmanager
-    def heard_by(self, listener: Listener) -> Iterator[None]:
-        self._listeners.append(listener)
+    def in_step_with(self, timer: Timer) -> Iterator[None]:
+        self._timers.append(timer)
         try:
             yield
         finally:
-            self._listeners.remove(listener)
+            self._timers.remove(timer)
 
 
 CLOCK = _Clock()

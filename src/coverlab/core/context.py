@@ -1,52 +1,16 @@
 """What passes between the runner and a method: limits go in, progress and an outcome come out."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from coverlab.core.clock import CLOCK
+from coverlab.core.placement import Placement
 
 Sense = Literal["min", "max"]
 Stop = Literal["finished", "infeasible", "time_limit", "memory_limit"]
 SolverValue = bool | int | float | str
-
-
-@dataclass(frozen=True, slots=True)
-class Sensor:
-    """A placed sensor.
-
-    A method gives only its decisions: `site`, or coordinates when it leaves the candidates, and
-    `sector`, `type`, `diameter`, `bearing` or `tilt`. The evaluator fills in the rest.
-
-    `bearing` is in compass degrees, clockwise from north or +y, and None for a sensor that sees all
-    round. `tilt` is in degrees down from level. Where thin walls divide the view from a site,
-    `sector` is the compass bearing of the sensor's side, and tables call it `side`.
-    """
-
-    site: int | None = None
-    id: str | None = None
-    x: float | None = None
-    y: float | None = None
-    z: float | None = None
-    lat: float | None = None
-    lon: float | None = None
-    sector: int | None = None
-    type: int | None = None
-    diameter: float | None = None
-    bearing: float | None = None
-    tilt: float | None = None
-    range: float | None = None
-    cost: float | None = None
-
-    def __reduce__(self) -> tuple[object, ...]:
-        # Several times faster than the default, which counts when placements cross processes.
-        where = (self.x, self.y, self.z, self.lat, self.lon)
-        setting = (self.sector, self.type, self.diameter, self.bearing, self.tilt)
-        return Sensor, (self.site, self.id, *where, *setting, self.range, self.cost)
-
-
-Placement = Sequence[Sensor]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The errors that a user can fix, and help with their wording."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 _MOST_LISTED = 40
 
@@ -32,3 +33,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
         nearest = difflib.get_close_matches(name, names, n=5, cutoff=0)
         return f"The most similar of the {len(names):,} names are {', '.join(nearest)}."
     return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+
+
+def complaint(fault: Mapping[str, Any]) -> str:
+    """One of pydantic's errors as the end of a sentence: our validator's words, or else its own."""
+    cause = fault.get("ctx", {}).get("error")
+    return str(cause or fault["msg"].replace("Input should", "it should"))

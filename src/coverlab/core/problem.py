@@ -1,25 +1,19 @@
 """What a problem family and its methods declare to the runner."""
 
-import math
-import operator
 import pkgutil
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Integral
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
-from coverlab.core.context import Context, Outcome, Placement, Sense, Sensor
+from coverlab.core.context import Context, Outcome, Sense
 from coverlab.core.errors import InputError, suggest
-from coverlab.core.record import CRS, READ_AS, SENSOR_FIELDS, Record
+from coverlab.core.placement import Placement, plot_sensors
+from coverlab.core.record import CRS, READ_AS, Record
 
 # The keys of a record's environment that come from the evaluator.
 READING_KEYS = (READ_AS, CRS)
-_SENSOR_TYPES = [
-    {"site": int, "sector": int, "type": int, "id": str}.get(name, float) for name in SENSOR_FIELDS
-]
-_read_sensor = operator.attrgetter(*SENSOR_FIELDS)
 
 
 class Params(BaseModel):
@@ -45,44 +39,6 @@ class Params(BaseModel):
         if isinstance(value, bool) and "bool" not in str(annotation):
             raise ValueError("true and false are not allowed here")
         return value
-
-
-class InvalidPlacement(Exception):
-    """The evaluator refuses a placement. The message says which rule it breaks."""
-
-
-def checked_index(value: int | None, count: int, name: str) -> int:
-    """A sensor's site, sector or type, which must be one of `count`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < count:
-        raise InvalidPlacement(f"There is no {name} {value!r}: they run from 0 to {count - 1}.")
-    return int(value)
-
-
-def check_sensors(placement: Placement, n_sites: int, sectors: int, per_site: int) -> None:
-    """Refuses unknown sites and sectors, a sector used twice, and overfull sites."""
-    taken: dict[int | None, set[int | None]] = {}
-    for sensor in placement:
-        checked_index(sensor.site, n_sites, "site")
-        checked_index(sensor.sector, sectors, "sector")
-        at_site = taken.setdefault(sensor.site, set())
-        if sensor.sector in at_site:
-            raise InvalidPlacement(f"Sector {sensor.sector} of site {sensor.site} is used twice.")
-        at_site.add(sensor.sector)
-        if len(at_site) > per_site:
-            raise InvalidPlacement(f"Site {sensor.site} has more than {per_site} sensors.")
-
-
-def plain_sensor(sensor: Sensor) -> Sensor:
-    """The sensor in Python's own types, which JSON and Parquet can hold."""
-    changes: dict[str, Any] = {}
-    for name, kind, value in zip(SENSOR_FIELDS, _SENSOR_TYPES, _read_sensor(sensor), strict=True):
-        if value is None:
-            continue
-        if kind is float and not math.isfinite(value):
-            raise InvalidPlacement(f"A sensor's {name} is {value}.")
-        if type(value) is not kind:
-            changes[name] = kind(value)
-    return replace(sensor, **changes) if changes else sensor
 
 
 def reading_entries(read_as: Sequence[str], crs: str | None = None) -> dict[str, Any]:
@@ -123,11 +79,6 @@ class Deferred:
 
     def __init__(self, name: str) -> None:
         self.name = name
-
-    @classmethod
-    def within(cls, package: str) -> Callable[[str], "Deferred"]:
-        """Names functions relative to a family's package."""
-        return lambda name: cls(f"{package}.{name}")
 
     def load(self) -> Callable[..., Any]:
         function: Callable[..., Any] = pkgutil.resolve_name(self.name)
@@ -171,15 +122,7 @@ class KeySyntax:
     is_entry: Callable[[Mapping[str, Any]], bool] = lambda _: False
 
 
-_PLACEMENT_FILES = Deferred("coverlab.outputs.layer:placement_files")
-
-
-def _plot_sensors(_: Any, placement: Placement, figure: Any) -> None:
-    places = [(s.x, s.y or 0.0) if s.lon is None else (s.lon, s.lat) for s in placement]
-    if any(x is None for x, _ in places):
-        raise InputError("This family has no plot, and its evaluator gives no coordinates.")
-    axes = figure.add_subplot(title=f"{len(places)} sensors")
-    axes.scatter([x for x, _ in places], [y for _, y in places], marker="^", color="black")
+_PLACEMENT_FILES = Deferred("coverlab.coverage.answers.layer:placement_files")
 
 
 @dataclass(frozen=True)
@@ -219,7 +162,7 @@ class Problem:
     build: Callable[[Any, int], Any]
     evaluate: Callable[[Any, Placement], Evaluation]
     methods: Sequence[Method]
-    plot: Callable[[Any, Placement, Any], None] = _plot_sensors
+    plot: Callable[[Any, Placement, Any], None] = plot_sensors
     check: Callable[[Any], None] = lambda _: None
     small: Sequence[Mapping[str, object]] = ()
     hard: Sequence[Mapping[str, object]] = ()

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
-from coverlab.core.context import Placement, Sense, Sensor, TracePoint
+from coverlab.core.context import Sense, TracePoint
 from coverlab.core.notes import Note, NoteKind, as_note
+from coverlab.core.placement import Placement, sensor_dict
 
 Status = Literal[
     "optimal",
@@ -49,7 +50,6 @@ MEASURES = (
     "cuts",
     "iterations",
 )
-SENSOR_FIELDS = tuple(sensor_field.name for sensor_field in fields(Sensor))
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,6 @@ def result_id(run_id: str, *identifying: str | float | None) -> str:
 
 def run_of(result_id: str) -> str:
     return result_id.partition("-")[0]
-
-
-def sensor_dict(sensor: Sensor) -> dict[str, Any]:
-    values = ((name, getattr(sensor, name)) for name in SENSOR_FIELDS)
-    return {name: value for name, value in values if value is not None or name == "site"}
 
 
 def within_tolerance(objective: float | None, bound: float | None, tolerance: float | None) -> bool:

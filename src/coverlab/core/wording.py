@@ -1,4 +1,4 @@
-"""Counts and scores as they stand in a sentence."""
+"""Counts, scores and users' text as they stand in a sentence."""
 
 
 def count(amount: int, noun: str) -> str:
@@ -7,3 +7,8 @@ def count(amount: int, noun: str) -> str:
 
 def score_text(score: float | None) -> str:
     return "-" if score is None else f"{score:,.0f}" if score >= 100 else f"{score:.3g}"
+
+
+def one_line(text: str) -> str:
+    """Users' text with nothing in it that a format would take for a line's end or refuse."""
+    return "".join(c if c.isprintable() else " " for c in text)

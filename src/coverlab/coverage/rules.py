@@ -1,11 +1,11 @@
-"""The rules that a placement breaks, where it can still be scored."""
+"""The rules of a placement: those without which it cannot be scored, and those it may break."""
 
-import re  # FORWARD
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Self
 
-from coverlab.core.context import Placement
-from coverlab.core.problem import Evaluation, InvalidPlacement, check_sensors, checked_index
+from coverlab.core.placement import InvalidPlacement, Placement
+from coverlab.core.problem import Evaluation
 from coverlab.core.wording import count
 
 
@@ -40,15 +40,26 @@ def unless_broken(rules: Sequence[str], evaluation: Evaluation) -> Evaluation:
     return evaluation
 
 
+def checked_index(value: int | None, count: int, name: str) -> int:
+    """A sensor's site, sector or type, which must be one of `count`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < count:
+        raise InvalidPlacement(f"There is no {name} {value!r}: they run from 0 to {count - 1}.")
+    return int(value)
+
+
 def crowding(placement: Placement, n_sites: int, sectors: int, per_site: int) -> list[str]:
-    """As `check_sensors`, but refuses only the sites and sectors that do not exist."""
-    try:
-        check_sensors(placement, n_sites, sectors, per_site)
-    except InvalidPlacement as refusal:
-        for sensor in placement:
-            checked_index(sensor.site, n_sites, "site")
-            checked_index(sensor.sector, sectors, "sector")
-        return [str(refusal)]
+    """The first sector that is used twice, or overfull site. Unknown ones are refused outright."""
+    for sensor in placement:
+        checked_index(sensor.site, n_sites, "site")
+        checked_index(sensor.sector, sectors, "sector")
+    taken: dict[int | None, set[int | None]] = {}
+    for sensor in placement:
+        at_site = taken.setdefault(sensor.site, set())
+        if sensor.sector in at_site:
+            return [f"Sector {sensor.sector} of site {sensor.site} is used twice."]
+        at_site.add(sensor.sector)
+        if len(at_site) > per_site:
+            return [f"Site {sensor.site} has more than {per_site} sensors."]
     return []
 
 
@@ -59,7 +70,6 @@ def describe_broken(rules: Sequence[str]) -> str | None:
     cases: dict[str, list[str]] = {}
     for rule in rules:
         kind = rule.kind if isinstance(rule, BrokenRule) else rule
-        kind = re.sub(r"[-+]?\d[\d.e+-]*", "", kind)  # FORWARD
         cases.setdefault(kind, []).append(rule)
     lines = [
         f"{first} The same applies to {count(len(more), 'more case')}." if more else first

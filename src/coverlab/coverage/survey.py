@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from coverlab.core.context import Placement
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Placement
 from coverlab.inputs.maps.points import Points
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coverlab.core.clock import CLOCK, Listener
+from coverlab.core.clock import CLOCK, Timer
 from coverlab.core.context import Context, Sense, Stop
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows
 
@@ -37,7 +37,7 @@ def solve_with_highs(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     trace = _Trace(highs, program.sense, on_solution, on_bound)
-    with CLOCK.heard_by(_TimeLimit(highs, options["time_limit"])):
+    with CLOCK.in_step_with(_TimeLimit(highs, options["time_limit"])):
         run(highs)
     if trace.error:
         raise trace.error
@@ -93,7 +93,7 @@ def _stop(highs: Any, program: Program) -> Stop:
     return _STOPS[status]
 
 
-class _TimeLimit(Listener):
+class _TimeLimit(Timer):
     """HiGHS's own clock runs on while a callback compiles a kernel, so it gets that time back."""
 
     def __init__(self, highs: Any, seconds: float) -> None:

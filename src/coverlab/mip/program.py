@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from coverlab.core.context import Context, OutOfTime, Placement, Sense, Stop, Stopped
+from coverlab.core.context import Context, OutOfTime, Sense, Stop, Stopped
+from coverlab.core.placement import Placement
 
 Values = NDArray[np.float64]
 OnSolution = Callable[[Values], object]

@@ -21,7 +21,7 @@ from pyscipopt import (
 )
 from pyscipopt.scip import Term
 
-from coverlab.core.clock import CLOCK, Listener
+from coverlab.core.clock import CLOCK, Timer
 from coverlab.core.context import Context, SolverValue, Stop, Stopped
 from coverlab.mip.lazy import SAFE_SETTINGS, RowKey, Separate, include_lazy_rows
 from coverlab.mip.program import MipResult, OnBound, OnSolution, Program, Rows, Values
@@ -136,7 +136,7 @@ class Mip:
         self._apply_limits(self.context.gap_limit if gap is None else gap, time_limit)
         self._trace.on_solution, self._trace.on_bound = on_solution, on_bound
         try:
-            with _callback_errors(), CLOCK.heard_by(_TimeLimit(self.scip)):
+            with _callback_errors(), CLOCK.in_step_with(_TimeLimit(self.scip)):
                 self.scip.optimizeNogil()
         finally:
             # Freeing an unfinished tree fires events in which the bound rises to the incumbent.
@@ -255,7 +255,7 @@ class _Heuristic(Heur):
         return {"result": SCIP_RESULT.FOUNDSOL if stored else SCIP_RESULT.DIDNOTFIND}
 
 
-class _TimeLimit(Listener):
+class _TimeLimit(Timer):
     """SCIP's own clock runs on while a callback compiles a kernel, so it gets that time back."""
 
     def __init__(self, scip: Any) -> None:

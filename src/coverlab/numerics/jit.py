@@ -7,6 +7,7 @@ compiled into it. The cache builds on Numba's internals, so one minor version is
 import functools
 import hashlib
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
@@ -139,6 +140,13 @@ class _Cache(FunctionCache):
         """Numba would not notice an edit in another file, and run old code under a new version."""
         used = "".join(sorted(set(_compiled_in(self._py_func, set()))))
         return *super()._index_key(sig, codegen), hashlib.sha256(used.encode()).hexdigest()
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        try:
+            self._cache_file._load_index()
+        except (ImportError, AttributeError, EOFError, pickle.UnpicklingError):
+            self.flush()  # it is damaged, or names a class that an edit or an upgrade has moved
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler, which takes most of a second."""

@@ -14,7 +14,7 @@ from typing import Any
 from coverlab.core.errors import InputError
 from coverlab.core.problem import Method, Problem
 from coverlab.core.record import Record
-from coverlab.coverage.surveyed import Surveyed
+from coverlab.coverage.survey import CheckedSurvey
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.loading import plugin_files, using_plugins
 from coverlab.plugins.registry import (
@@ -169,7 +169,7 @@ def _require_sound_survey(problem: Problem, spec: RunSpec, record: Record) -> No
     instance = problem.build(spec.problem_params, spec.seed)
     for placement in ((), record.placement or ()):
         try:
-            Surveyed(problem.survey(instance, placement), placement)
+            CheckedSurvey(problem.survey(instance, placement), placement)
         except InputError as error:
             raise AssertionError(f"The family does not conform: {error}") from None
 

@@ -5,9 +5,9 @@ import json
 import re
 from pathlib import Path
 
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import check_outputs, write_outputs
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

@@ -11,8 +11,8 @@ from pyogrio import raw
 from coverlab import Sensor
 from coverlab.cli.answer import answer_text, facts
 from coverlab.coverage.answers.formats import layer_file
+from coverlab.coverage.answers.layer import placement_csv, placement_layer
 from coverlab.coverage.answers.page import Drawing
-from coverlab.outputs.layer import placement_csv, placement_layer
 from coverlab.runner.report.layout import Formula
 from coverlab.runner.tracking.entries import finished_content
 from tests.runner.report.stores import made

@@ -16,10 +16,10 @@ from pyogrio import raw
 from coverlab import InputError, Record, Sensor
 from coverlab.core.record import CRS
 from coverlab.coverage.answers.formats import check_worksheet_rows, layer_file
+from coverlab.coverage.answers.layer import Layer, placement_layer
 from coverlab.coverage.geometry.field_of_view import outline
 from coverlab.inputs.earth import Earth
 from coverlab.outputs.endings import LAYERS
-from coverlab.outputs.layer import Layer, placement_layer
 
 ODD_IDS = ["007", "=1+1", "#N/A", "<b>&\"é'東", "a\x1bb"]
 

@@ -4,7 +4,7 @@ import pytest
 
 from coverlab import Record, Sensor, read_points
 from coverlab.coverage.answers.formats import layer_file
-from coverlab.outputs.layer import placement_csv, placement_layer
+from coverlab.coverage.answers.layer import placement_csv, placement_layer
 from tests.inputs.saved import table_of
 
 

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coverlab
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.export import solve_command
 from coverlab.plugins.registry import plugged_in
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 
 SCENE = "problem=surface problem.n_sites=8 problem.n_targets=30 problem.budget=2"
 SMALL = "problem.n_sites=10 problem.n_targets=15"

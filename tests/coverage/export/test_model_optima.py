@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coverlab
-from coverlab.api.exporting import Destination, Export
+from coverlab.api.export import Destination, Export
 from coverlab.api.instances import Instances
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from tests.coverage.export.readers import by_highs, by_scip, scored
 
 SEEDS = st.integers(0, 10_000)

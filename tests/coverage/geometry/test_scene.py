@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from coverlab.core.context import Sensor
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.surface.evaluate import evaluate
 from coverlab.coverage.families.surface.params import SurfaceParams
 from coverlab.inputs.meshes.keys import assumed_up

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coverlab
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import write_outputs
 from coverlab.inputs.maps.systems import WGS84, convert, read_system
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from tests import commands
 
 SMALL = "problem.n_sites=10 problem.n_targets=15"

@@ -4,11 +4,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import coverlab
-from coverlab.api.checking import Check
-from coverlab.api.single import single_spec
+from coverlab.api.check import Check
+from coverlab.api.solve import single_spec
 from coverlab.coverage.families.deployment.plot import plot
+from coverlab.coverage.placements.table import ReadOptions
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.placements.table import ReadOptions
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import shapely
 
 from coverlab import Record, Sensor, read_points
 from coverlab.coverage.answers.formats import layer_file
-from coverlab.outputs.layer import placement_layer
+from coverlab.coverage.answers.layer import placement_layer
 from coverlab.testing import run_method
 from tests.inputs.saved import collection, file_of, parquet, point, table_of
 from tests.inputs.town import write_layer

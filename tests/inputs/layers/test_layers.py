@@ -13,7 +13,7 @@ import shapely
 from coverlab import InputError, InputFile, read_points, read_table
 from coverlab.inputs.tables import sheet
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.execution.job import Job
+from coverlab.runner.execution.solver.messages import Job
 from tests.inputs.saved import file_of, parquet, table_of
 from tests.inputs.town import (
     DEGREES,

@@ -3,7 +3,7 @@ import pyproj
 import pytest
 
 from coverlab import InputError, read_points
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.core.record import CRS
 from coverlab.inputs.maps.systems import WGS84, convert, is_distorted, read_system
 from coverlab.plugins.registry import get_problem

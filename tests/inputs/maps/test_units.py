@@ -7,10 +7,10 @@ import pyproj
 import pytest
 
 from coverlab import InputError, read_points
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.coverage.answers.formats import layer_file
+from coverlab.coverage.answers.layer import placement_layer
 from coverlab.inputs.maps.units import magnitude, read_length
-from coverlab.outputs.layer import placement_layer
 from coverlab.testing import make_instance, run_method
 from tests.inputs.saved import collection, file_of, point, table_of
 from tests.inputs.town import csv, projected, reading

@@ -7,7 +7,7 @@ from pyscipopt import SCIP_PARAMEMPHASIS, Model
 from coverlab import InputError
 from coverlab.runner.config.composition.folders import Folders
 from coverlab.runner.config.scip_settings import Emphasis
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from tests.runner.config.folders import facts, ids, plan, values, write
 
 COMPACT = ["problem=grid", "problem.size=4", "method=compact"]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from coverlab import InputError
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.runner.config.spec import RunSpec, content_id
 
 

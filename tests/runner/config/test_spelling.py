@@ -1,7 +1,7 @@
 import pytest
 
 from coverlab import InputError
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.registry import get_problem, plugged_in, problem_names
 from coverlab.runner.config.spec import RunSpec

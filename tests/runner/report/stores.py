@@ -3,8 +3,9 @@
 from typer.testing import CliRunner
 
 from coverlab.cli import app
-from coverlab.core.context import Sensor, TracePoint
+from coverlab.core.context import TracePoint
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Sensor
 from coverlab.core.record import Record
 from coverlab.inputs.files import InputFile
 from coverlab.runner.config.spec import content_id

@@ -7,7 +7,7 @@ import pytest
 
 from coverlab import load_results
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.execution.run import execute
+from coverlab.runner.execution.solver.run import execute
 from coverlab.runner.store import Store
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from coverlab.core.errors import InputError, TrackingError
-from coverlab.runner.driver.originals import find_originals, runnable
+from coverlab.runner.driver.logged_runs import find_logged_runs, rebuild_spec
 from coverlab.runner.tracking.background import synchronise
 from coverlab.runner.tracking.destination import (
     Destination,
@@ -33,8 +33,8 @@ def _elsewhere(tmp_path, monkeypatch):
 
 def read(uri, reference="trial"):
     """The ids of the runs, after fetching their records and input files."""
-    originals = find_originals(reference, Path("no store"), Destination(uri), mlflow_first=True)
-    return sorted(runnable(original).run_id for original in originals)
+    originals = find_logged_runs(reference, Path("no store"), Destination(uri), mlflow_first=True)
+    return sorted(rebuild_spec(original).run_id for original in originals)
 
 
 STATES = {

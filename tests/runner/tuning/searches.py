@@ -9,8 +9,8 @@ from coverlab.runner.driver.plan import SweepOptions
 from coverlab.runner.driver.search import Search
 from coverlab.runner.driver.tuning_plan import SearchOptions
 from coverlab.runner.events import log_notices
-from coverlab.runner.execution.run import execute
-from coverlab.runner.store.ledger import Ledger
+from coverlab.runner.execution.solver.run import execute
+from coverlab.runner.store.history import RunHistory
 
 DIAL = Path(__file__).with_name("dial.py")
 SIXTEEN = ("problem=dial", "seed=range(16)", "limits.time=30")
@@ -35,7 +35,7 @@ def searched(*arguments, stop_after=None, **options):
     plan.store.create()
     plan.store.add_listing(plan.listing)
     with plugged_in(DIAL):
-        search = Search(plan, plan.so_far(), Ledger(plan.store.path, name), log_notices)
+        search = Search(plan, plan.so_far(), RunHistory(plan.store.path, name), log_notices)
         while spec := search.next_run():
             if len(computed) == stop_after:
                 return plan.so_far(), computed

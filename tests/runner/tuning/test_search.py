@@ -11,11 +11,11 @@ from coverlab.plugins.registry import plugged_in
 from coverlab.runner.config.plan import make_plan
 from coverlab.runner.config.request import read_request
 from coverlab.runner.report.contents import Report
-from coverlab.runner.report.declared import check_layout
 from coverlab.runner.report.folder import PAGE
+from coverlab.runner.report.layout import check_layout
 from coverlab.runner.report.page import report_files
 from coverlab.runner.store import Store
-from coverlab.runner.store.experiments import Hold, Listing
+from coverlab.runner.store.listing import Hold, Listing
 from coverlab.runner.store.removal import carry_out_removal, plan_removal
 from coverlab.runner.store.tunings import read_tuning, tuning_keys
 from tests.runner.config import folders

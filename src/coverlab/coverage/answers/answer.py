@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement, Sensor
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Problem
 from coverlab.core.record import CRS, Record
 from coverlab.coverage.answers.formats import NOT_ON_EARTH, check_worksheet_rows, layer_file
+from coverlab.coverage.answers.layer import Layer, placement_layer
 from coverlab.coverage.survey import CheckedSurvey, Coverage
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import WGS84, convert
-from coverlab.outputs.layer import Layer, placement_layer
 
 MOST_VIEWS = 20_000
 _NO_GLYPH = (

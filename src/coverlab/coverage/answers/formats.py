@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from coverlab.core.errors import InputError
+from coverlab.coverage.answers.layer import Layer, legal_text
 from coverlab.outputs.delimited import Row, csv_file
-from coverlab.outputs.layer import Layer, legal_text
 
 _DEGREES, _PLANE = ("lon", "lat"), ("x", "y", "z")
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from coverlab.core.record import READ_AS, Record
 from coverlab.coverage.answers.answer import MOST_VIEWS, file_positions, finite_values
+from coverlab.coverage.answers.layer import legal_text, placement_layer
 from coverlab.coverage.survey import CheckedSurvey, Coverage, Survey
 from coverlab.inputs.earth import Earth
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import Floats, beside
-from coverlab.outputs.layer import legal_text, placement_layer
 
 _MOST_LISTED = 200
 _SCRIPTS = ("layers.js", "canvas.js", "hover.js", "controls.js")

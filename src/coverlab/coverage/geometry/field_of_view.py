@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.inputs.earth import Earth
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import beside

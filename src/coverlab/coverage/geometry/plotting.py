@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.geometry.field_of_view import outline
 from coverlab.inputs.maps.points import Points
 

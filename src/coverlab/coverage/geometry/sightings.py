@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.geometry.tolerances import EDGE, SAME_PLACE, site_blur, widened
 from coverlab.inputs.earth import Earth, Floats
 from coverlab.inputs.maps.points import Points

@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement, Sensor
 from coverlab.core.errors import InputError
-from coverlab.core.problem import Evaluation, InvalidPlacement, Problem
-from coverlab.core.record import SENSOR_FIELDS
+from coverlab.core.placement import SENSOR_FIELDS, InvalidPlacement, Placement, Sensor
+from coverlab.core.problem import Evaluation, Problem
 from coverlab.core.wording import count
+from coverlab.coverage.placements.matching import Matches
+from coverlab.coverage.placements.table import PlacementTable, ReadOptions, open_placement
 from coverlab.coverage.rules import BrokenRules
 from coverlab.inputs.files import InputFile
 from coverlab.inputs.maps.points import Points, unit_suffix
 from coverlab.inputs.maps.position_columns import with_positions
-from coverlab.inputs.placements.matching import Matches
-from coverlab.inputs.placements.table import PlacementTable, ReadOptions, open_placement
 from coverlab.inputs.tables.table import read_bearings
 
 NO_ROAD = (
@@ -85,9 +84,6 @@ def read_placement(
         found = (problem.placement or _by_fields)(instance, given)
     except InvalidPlacement as refusal:
         found = ImportedPlacement(instance, None, [str(refusal)])
-    except InputError as error:  # FORWARD
-        raise InputError(str(error).replace("problem.columns.", "--column ")) from None  # FORWARD
-    given.notes = [n.replace("problem.columns.", "--column ") for n in given.notes]  # FORWARD
     if not isinstance(found, ImportedPlacement):
         found = ImportedPlacement(instance, list(found))
     return replace(
@@ -156,8 +152,6 @@ class SiteMatch:
     def imported(self, instance: Any, placement: Placement) -> ImportedPlacement:
         rules = [f"{rule} The sensors were scored at their given positions." for rule in self.rules]
         return ImportedPlacement(instance, placement, rules, self._first)
-
-    brought = imported  # FORWARD
 
 
 def facing(given: PlacementTable, match: SiteMatch, sectors: int) -> list[Sensor]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.inputs.earth import ELLIPSOID, Earth
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.tables.sheet import Heading, Origin

@@ -16,8 +16,7 @@ from typing import Any, Literal, get_args
 from coverlab.core.context import SolverValue
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.streams import silenced_stderr
-from coverlab.inputs.files import InputFile
-from coverlab.inputs.text import decode
+from coverlab.inputs.files import InputFile, decode
 
 Emphasis = Literal[
     "benchmark", "counter", "cpsolver", "easycip", "feasibility", "hardlp", "numerics", "optimality"

@@ -252,6 +252,11 @@ def varying_keys(configs: Sequence[Mapping[str, Any]]) -> list[str]:
     return list(dict.fromkeys(varying))
 
 
+def is_scip_key(key: str) -> bool:
+    """Whether it sets SCIP up: a parameter, a preset, or the option that names some."""
+    return key.partition(".")[0] == "solver" and key != "solver.seed"
+
+
 def _quantity(text: str, units: Mapping[str, float], examples: str) -> float:
     match = re.fullmatch(r"\s*([+-]?\d*\.?\d+(?:e[+-]?\d{1,2})?)\s*([a-z]*)\s*", text.lower())
     if not match or match[2] not in units:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from coverlab.core.errors import InputError, suggest
+from coverlab.core.errors import InputError, complaint, suggest
 from coverlab.core.problem import Params
 
 P = TypeVar("P", bound=Params)
@@ -86,7 +86,7 @@ def _describe(
         key=lambda error: len(error["loc"]),
     )
     cause = first.get("ctx", {}).get("error")
-    message = (str(cause) if cause else first["msg"].replace("Input should", "it should")).strip()
+    message = complaint(first).strip()
     message += "" if message.endswith((".", "?")) else "."
     if not first["loc"]:
         return message

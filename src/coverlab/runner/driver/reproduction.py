@@ -7,16 +7,8 @@ from typing import Any
 
 from coverlab.core.context import Outcome
 from coverlab.core.errors import InputError
-from coverlab.core.record import (
-    CODE,
-    CRS,
-    FAMILY_VERSION,
-    READ_AS,
-    REUSED_FROM,
-    VERSION,
-    Record,
-    sensor_dict,
-)
+from coverlab.core.placement import sensor_dict
+from coverlab.core.record import CODE, CRS, FAMILY_VERSION, READ_AS, REUSED_FROM, VERSION, Record
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import changed_code, code_version
 from coverlab.runner.config.spec import RunSpec, flatten

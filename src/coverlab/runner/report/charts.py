@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from coverlab.runner.report.tables import one_line
+from coverlab.core.wording import one_line
 from coverlab.runner.statistics import Floats
 
 if TYPE_CHECKING:

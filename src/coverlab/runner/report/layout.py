@@ -24,7 +24,7 @@ from pydantic import (
     model_validator,
 )
 
-from coverlab.core.errors import InputError, suggest
+from coverlab.core.errors import InputError, complaint, suggest
 from coverlab.core.record import MEASURES
 from coverlab.runner.report.names import without_hash
 from coverlab.runner.statistics import shifted_geometric_mean
@@ -288,5 +288,5 @@ def check_layout(report: Any) -> Layout:
     place = "report" + "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in steps)
     if first["type"] == "missing":
         raise InputError(f"{place} is missing. Add it.")
-    cause = first.get("ctx", {}).get("error")
-    raise InputError(f"{place}: {cause or first['msg'].replace('Input should', 'it should') + '.'}")
+    ending = "" if "error" in first.get("ctx", {}) else "."  # our validators write whole sentences
+    raise InputError(f"{place}: {complaint(first)}{ending}")

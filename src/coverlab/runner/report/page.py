@@ -8,11 +8,12 @@ from importlib import resources
 import jinja2
 
 from coverlab.core.record import Record
+from coverlab.core.wording import one_line
 from coverlab.runner.report.contents import Report
 from coverlab.runner.report.figures import Figure, rendered
 from coverlab.runner.report.folder import PAGE, file_name
 from coverlab.runner.report.setup_text import setup_files
-from coverlab.runner.report.tables import FORMATS, Cell, Table, one_line, text_table
+from coverlab.runner.report.tables import FORMATS, Cell, Table, text_table
 from coverlab.runner.statistics import grouped
 
 # These keep the page under 10 MB, whatever the sweep. The files beside it are whole.

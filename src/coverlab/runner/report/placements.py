@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import plot_bare_placement
 from coverlab.core.record import Record
 from coverlab.plugins.registry import get_problem
 from coverlab.runner.report.curves import instance_name
@@ -74,16 +74,3 @@ def _draw(store: Store, record: Record) -> "matplotlib.figure.Figure":
             for part in (*axes.collections, *axes.patches, *axes.lines):
                 part.set_rasterized(True)
     return figure
-
-
-# FORWARD: belongs in core/problem.py, beside the plot of a family that has none of its own.
-def plot_bare_placement(sensors: Placement, figure: Any) -> None:
-    """For a family that is not loaded, or whose own plot fails."""
-    across, up = "site", "y"
-    if any(sensor.lat is not None for sensor in sensors):
-        across, up = "lon", "lat"
-    elif any(sensor.x is not None for sensor in sensors):
-        across = "x"
-    axes = figure.add_subplot(xlabel=across, ylabel=up)
-    axes.scatter(*([getattr(sensor, name) or 0 for sensor in sensors] for name in (across, up)))
-    axes.set_title("Only the sensors are drawn, because the family's own plot is not available")

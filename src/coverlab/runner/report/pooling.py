@@ -9,19 +9,11 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from coverlab.runner.config.spec import is_scip_key
 from coverlab.runner.report.blocks import outside_common_cases
 from coverlab.runner.report.layout import SHIFTED_MEAN, Display, Formula, Value, admits
 from coverlab.runner.report.names import without_hash
-from coverlab.runner.report.runs import (
-    TAG,
-    Run,
-    choice,
-    hashable,
-    is_number,
-    is_scip_key,
-    uses_scip,
-    varying,
-)
+from coverlab.runner.report.runs import TAG, Run, choice, hashable, is_number, uses_scip, varying
 from coverlab.runner.statistics import grouped
 
 _OF_VARIANTS = ("method", "solver", "limits", "variant", "experiment", "version", TAG)

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from coverlab.core.errors import InputError
 from coverlab.core.record import FAILED, PROVED, Record, Status, within_tolerance
 from coverlab.plugins.registry import get_problem
+from coverlab.runner.config.spec import is_scip_key
 from coverlab.runner.statistics import grouped
 
 Case = tuple[str, int]
@@ -87,12 +88,6 @@ class Run:
 
 def scip_setting(run: Run) -> dict[str, Any]:
     return {key: v for key, v in sorted(run.keys.items()) if is_scip_key(key) and v is not None}
-
-
-# FORWARD: belongs in config/spec.py, since tuning uses it too.
-def is_scip_key(key: str) -> bool:
-    """Whether it sets SCIP up: a parameter, a preset, or the option that names some."""
-    return key.partition(".")[0] == "solver" and key != "solver.seed"
 
 
 def uses_scip(problem: str, method: str) -> bool:

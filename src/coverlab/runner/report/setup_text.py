@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from coverlab.core.record import PACKAGES, REUSED_FROM, Record
 from coverlab.core.wording import count
+from coverlab.runner.config.spec import is_scip_key
 from coverlab.runner.report.comparison import Comparison
 from coverlab.runner.report.family import Family
 from coverlab.runner.report.names import joined, short_version, without_hash
@@ -19,7 +20,6 @@ from coverlab.runner.report.runs import (
     Run,
     hashable,
     is_number,
-    is_scip_key,
     linked,
     uses_scip,
     value_text,

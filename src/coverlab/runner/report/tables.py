@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from coverlab.core.wording import one_line
 from coverlab.outputs.delimited import to_csv
 from coverlab.runner.report.runs import is_number
 
@@ -132,12 +133,6 @@ def number_cell(value: float | str | None, decimals: int, mark: str = "") -> Cel
     # A small gap must not read as none.
     text = f"{value:.1g}" if value and not round(value, decimals) else f"{value:z,.{decimals}f}"
     return Cell(text, int(value) if float(value).is_integer() else value, mark)
-
-
-# FORWARD: belongs in core/wording.py, since tuning uses it too.
-def one_line(text: str) -> str:
-    """Users' text with nothing in it that a format would take for a line's end or refuse."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def decimals_for(values: Iterable[float | str | None], significant: int = 3) -> int:

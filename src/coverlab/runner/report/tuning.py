@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from coverlab.core.wording import count, score_text
+from coverlab.core.wording import count, one_line, score_text
 from coverlab.runner.report.charts import Style
 from coverlab.runner.report.figures import Figure
 from coverlab.runner.report.runs import value_text
-from coverlab.runner.report.tables import NO_VALUE, Cell, Table, number_cell, one_line, text_cell
+from coverlab.runner.report.tables import NO_VALUE, Cell, Table, number_cell, text_cell
 from coverlab.runner.store.tunings import State, Trial, Tuning
 
 if TYPE_CHECKING:

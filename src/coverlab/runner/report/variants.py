@@ -12,7 +12,7 @@ from itertools import combinations
 
 from coverlab.core.record import Record
 from coverlab.core.wording import count
-from coverlab.runner.config.spec import id_without_scip
+from coverlab.runner.config.spec import id_without_scip, is_scip_key
 from coverlab.runner.report.names import joined, short_version
 from coverlab.runner.report.runs import (
     DEFAULT,
@@ -22,7 +22,6 @@ from coverlab.runner.report.runs import (
     Case,
     Holder,
     Run,
-    is_scip_key,
     scip_setting,
     uses_scip,
     value_text,

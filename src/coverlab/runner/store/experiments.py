@@ -14,9 +14,7 @@ from coverlab.runner.config.spec import files_of
 from coverlab.runner.contradictions import first_sound
 from coverlab.runner.store.history import RunHistory
 from coverlab.runner.store.listing import (
-    Hold,  # noqa: F401 FORWARD
     Listing,
-    Origin,  # noqa: F401 FORWARD
     Result,
     at_other_places,
     name_hash,

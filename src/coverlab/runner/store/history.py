@@ -39,8 +39,6 @@ class RunHistory:
         had = {line for line in lines if not line.startswith("?")}
         return PastRuns(had, {line[1:] for line in lines - had} - had)
 
-    account = read  # FORWARD
-
     def catch_up(self, had: Collection[str], unknown: Collection[str] = ()) -> None:
         """Adds those that it lacks. The history then exists, even if there are none."""
         old = self.read()

@@ -10,9 +10,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coverlab.core.context import Sensor, TracePoint
+from coverlab.core.context import TracePoint
 from coverlab.core.errors import InputError
 from coverlab.core.notes import Note, NoteKind, as_note
+from coverlab.core.placement import Sensor
 from coverlab.core.record import (
     DERIVED_FIELDS,
     IDENTIFYING,

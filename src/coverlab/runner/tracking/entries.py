@@ -185,6 +185,3 @@ def _distinct_keys(names: Collection[str]) -> Iterator[str]:
 
 def _text(value: Any) -> str:
     return (value if isinstance(value, str) else json.dumps(value))[:_LONGEST_VALUE]
-
-
-finished_item = finished_content  # FORWARD

@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 
 from coverlab.core.context import TracePoint
 from coverlab.runner.events import Progress
-from coverlab.runner.execution.watch import LASTING_SECONDS
+from coverlab.runner.execution.ray.watch import LASTING_SECONDS
 from coverlab.runner.store import Store
 from coverlab.runner.store.removal import removed_runs
 from coverlab.runner.store.sweep_status import RunningTry, read_status, read_statuses

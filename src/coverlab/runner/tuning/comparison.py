@@ -14,7 +14,7 @@ import numpy as np
 
 from coverlab.core.record import Record
 from coverlab.core.wording import count, score_text
-from coverlab.runner.report.statistics import CONFIDENCE, Floats
+from coverlab.runner.statistics import CONFIDENCE, Floats
 from coverlab.runner.store.tunings import Comparison, Tuning
 from coverlab.runner.tuning.metrics import Metric
 

@@ -13,9 +13,14 @@ import numpy as np
 from coverlab.core.errors import InputError, suggest
 from coverlab.core.record import PROVED, Record, within_tolerance
 from coverlab.runner.contradictions import find_contradictions
-from coverlab.runner.report.runs import grouped
-from coverlab.runner.report.scores import best_objective
-from coverlab.runner.report.statistics import NODE_SHIFT, TIME_SHIFT, gap_integral, gaps
+from coverlab.runner.statistics import (
+    NODE_SHIFT,
+    TIME_SHIFT,
+    best_objective,
+    gap_integral,
+    gaps,
+    grouped,
+)
 
 PENALTY = 10
 

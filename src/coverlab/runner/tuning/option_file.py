@@ -8,12 +8,12 @@ from typing import Any
 import yaml
 
 from coverlab.core.errors import InputError
+from coverlab.core.wording import one_line
 from coverlab.inputs.files import InputFile
 from coverlab.runner.config.composition.interpolation import interpolates
 from coverlab.runner.config.composition.nested import Config, get_key, leaves, set_key
 from coverlab.runner.config.resolver import written_config
 from coverlab.runner.config.spec import RunSpec
-from coverlab.runner.report.tables import one_line
 from coverlab.runner.tuning.study import Case, Setting
 
 _HEADER = "# @package _global_\n# Written by coverlab tune.\n"

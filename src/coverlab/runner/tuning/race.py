@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from coverlab.runner.report.statistics import TIME_SHIFT
+from coverlab.runner.statistics import TIME_SHIFT
 from coverlab.runner.store.tunings import Comparison, State, Trial
 from coverlab.runner.tuning.comparison import compare
 from coverlab.runner.tuning.metrics import SECONDS, Evidence, Result

@@ -21,10 +21,10 @@ from coverlab.runner.config.experiment import Experiment
 from coverlab.runner.config.plan import DistinctRuns, Sources, checked_blocks, experiment_name
 from coverlab.runner.config.resolver import Resolver, SectionCache
 from coverlab.runner.config.scip_settings import scip_defaults
-from coverlab.runner.config.spec import Labels, RunSpec, content_id, flatten
+from coverlab.runner.config.spec import Labels, RunSpec, content_id, flatten, is_scip_key
 from coverlab.runner.config.validation import BadValue
-from coverlab.runner.report.repeats import ignores_seed, kind_of
-from coverlab.runner.report.runs import grouped, is_scip_key
+from coverlab.runner.statistics import grouped
+from coverlab.runner.store.repeats import ignores_seed, kind_of
 from coverlab.runner.tuning.comparison import FEWEST_HELD_OUT
 from coverlab.runner.tuning.space import SOLVER_SEED, Dimension, Space
 

@@ -12,7 +12,7 @@ import coverlab
 from coverlab import InputError, Sensor
 from coverlab.api.solve import single_spec
 from coverlab.cli.outputs import write_outputs
-from coverlab.core.problem import InvalidPlacement
+from coverlab.core.placement import InvalidPlacement
 from coverlab.coverage.families.deployment.evaluate import evaluate
 from coverlab.coverage.families.deployment.plot import survey
 from coverlab.runner.execution.solver.run import execute

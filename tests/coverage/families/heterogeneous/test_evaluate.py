@@ -3,8 +3,7 @@ import io
 import pytest
 from matplotlib.figure import Figure
 
-from coverlab.core.context import Sensor
-from coverlab.core.problem import InvalidPlacement
+from coverlab.core.placement import InvalidPlacement, Sensor
 from coverlab.coverage.families.heterogeneous import PROBLEM
 from coverlab.testing import make_instance
 

@@ -2,8 +2,7 @@ import math
 
 import pytest
 
-from coverlab.core.context import Sensor
-from coverlab.core.problem import InvalidPlacement
+from coverlab.core.placement import InvalidPlacement, Sensor
 from coverlab.coverage.families.line.evaluate import evaluate
 from tests.coverage.families.line.oracles import instance_of
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.line import PROBLEM
 from coverlab.coverage.families.line.filling import Discs, can_cover, fill
 from coverlab.testing import run_method

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from matplotlib.figure import Figure
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.line import PROBLEM
 from tests.coverage.families.line.oracles import instance_of
 

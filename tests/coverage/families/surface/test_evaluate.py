@@ -5,8 +5,7 @@ import io
 import pytest
 from matplotlib.figure import Figure
 
-from coverlab.core.context import Sensor
-from coverlab.core.problem import InvalidPlacement
+from coverlab.core.placement import InvalidPlacement, Sensor
 from coverlab.coverage.families.surface.evaluate import evaluate
 from coverlab.coverage.families.surface.plot import plot
 from coverlab.testing import make_instance

@@ -5,7 +5,7 @@ from omegaconf import OmegaConf
 
 from coverlab import InputError, compose
 from coverlab.runner.config.composition.arithmetic import evaluate
-from coverlab.runner.report.logged import logged_spec
+from coverlab.runner.store.logged_config import logged_spec
 from tests.runner.config.folders import GLOBAL, facts, ids, plan, points, values, write
 
 SIZES = "problem.n_sites problem.n_targets"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.runner.execution.failures import Failure, FailureKind
 from coverlab.runner.execution.ray.client import Node
 from coverlab.runner.execution.ray.retries import EndedTry, Run

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from coverlab import Outcome, Sensor
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.core.context import TracePoint
 from coverlab.runner.execution.solver.records import Attempt, claimed_record
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from coverlab import Sensor
-from coverlab.api.single import single_spec
+from coverlab.api.solve import single_spec
 from coverlab.plugins.registry import plugged_in
 from coverlab.runner.events import StageBegan
 from coverlab.runner.execution.failures import FailureKind

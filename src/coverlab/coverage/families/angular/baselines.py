@@ -13,7 +13,8 @@ import numpy as np
 from pyscipopt import exp
 from scipy import sparse
 
-from coverlab.core.context import Context, Outcome, Placement, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Params
 from coverlab.coverage.families.angular.coverage import Columns, Coverage, find_coverage
 from coverlab.coverage.families.angular.instance import Instance

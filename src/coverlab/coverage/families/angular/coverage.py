@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from coverlab.core.context import Context, Placement, Sensor
+from coverlab.core.context import Context
+from coverlab.core.placement import Placement, Sensor
 from coverlab.coverage.families.angular.instance import Instance
 from coverlab.coverage.geometry.range_search import Reach, find_reach
 from coverlab.coverage.geometry.tolerances import widened

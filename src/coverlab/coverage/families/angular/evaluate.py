@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Evaluation
 from coverlab.coverage.families.angular.instance import Instance
 from coverlab.coverage.geometry.sightings import Sightings, find_sightings, nearest_on_globe

@@ -5,15 +5,15 @@ from dataclasses import replace
 from coverlab.coverage.export_tables import ExportTables, map_keys, place_tables, renumbering
 from coverlab.coverage.families.angular.instance import Instance
 from coverlab.coverage.families.angular.params import AngularParams
+from coverlab.coverage.placements.matching import match_sites
 from coverlab.coverage.placements.read_placement import (
     NO_ROAD,
     ImportedPlacement,
     SiteMatch,
     facing,
 )
+from coverlab.coverage.placements.table import PlacementTable
 from coverlab.inputs.maps.units import is_metric
-from coverlab.inputs.placements.matching import match_sites
-from coverlab.inputs.placements.table import PlacementTable
 
 
 def export_tables(instance: Instance, params: AngularParams) -> ExportTables:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.families.angular.evaluate import miss_probabilities, sightings, unreachable
 from coverlab.coverage.families.angular.instance import Instance
 from coverlab.coverage.geometry.field_of_view import sector_views

@@ -15,7 +15,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from coverlab.core.context import Context, Outcome, OutOfTime, Placement, Stopped
+from coverlab.core.context import Context, Outcome, OutOfTime, Stopped
+from coverlab.core.placement import Placement
 from coverlab.core.wording import count
 from coverlab.coverage.engine.cover import Cover
 from coverlab.coverage.engine.matrix import Columns, Matrix

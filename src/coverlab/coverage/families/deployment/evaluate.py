@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coverlab.core.context import Placement, Sensor
 from coverlab.core.notes import Note, NoteKind
-from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
+from coverlab.core.placement import InvalidPlacement, Placement, Sensor
+from coverlab.core.problem import Evaluation
 from coverlab.core.wording import count
 from coverlab.coverage.families.deployment.instance import Instance, Mask
 from coverlab.coverage.families.deployment.mounts import Mounts
@@ -23,7 +23,7 @@ from coverlab.coverage.families.deployment.sight import (
 )
 from coverlab.coverage.geometry.field_of_view import View
 from coverlab.coverage.geometry.sightings import Sightings
-from coverlab.coverage.rules import BrokenRule, unless_broken
+from coverlab.coverage.rules import BrokenRule, checked_index, unless_broken
 from coverlab.inputs.tables.sheet import some
 from coverlab.inputs.tables.table import compass_point
 from coverlab.numerics.units import narrowest, widest

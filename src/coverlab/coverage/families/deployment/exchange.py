@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.coverage.export_tables import (
     Columns,
     ExportTables,
@@ -28,13 +28,13 @@ from coverlab.coverage.families.deployment.sensor_table import (
 )
 from coverlab.coverage.families.deployment.sensor_type import SensorType, type_names
 from coverlab.coverage.geometry.field_of_view import View
+from coverlab.coverage.placements.matching import match_sites
 from coverlab.coverage.placements.read_placement import NO_ROAD, ImportedPlacement, SiteMatch
+from coverlab.coverage.placements.table import PlacementTable
 from coverlab.inputs.maps.extent import DEGREE, last_decimals
 from coverlab.inputs.maps.points import Points
 from coverlab.inputs.maps.systems import System
 from coverlab.inputs.maps.units import written_length
-from coverlab.inputs.placements.matching import match_sites
-from coverlab.inputs.placements.table import PlacementTable
 
 if TYPE_CHECKING:
     from coverlab.coverage.geometry.obstacles import Obstacles

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.core.wording import count
 from coverlab.coverage.families.deployment.mounts import Mounts, precision_of
 from coverlab.coverage.families.deployment.params import DeploymentParams

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.core.wording import count
 from coverlab.coverage.families.deployment.evaluate import effect_of
 from coverlab.coverage.families.deployment.instance import Floats, Instance

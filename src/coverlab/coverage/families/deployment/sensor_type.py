@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from coverlab.core.errors import InputError, suggest
+from coverlab.core.errors import InputError, complaint, suggest
 from coverlab.core.problem import Params
 from coverlab.coverage.geometry.field_of_view import View
 from coverlab.inputs.maps.units import Length, Unit, magnitude
@@ -132,5 +132,5 @@ def _describe_fault(error: ValidationError, entry: Mapping[str, Any]) -> str:
         return f"has no key {key!r}. {suggest(key, SensorType.model_fields)}"
     if fault["type"] == "missing":
         return f"needs a {key}."
-    cause = fault.get("ctx", {}).get("error") or fault["msg"].replace("Input should", "it should")
+    cause = complaint(fault)
     return f"has {key}={str(entry[key])[:60]}: {cause}." if key else f"is invalid: {cause}."

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from coverlab.core.context import Context, Outcome, Placement, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Params
 from coverlab.coverage.families.grid.coverage import Coverage, Floats, find_coverage, grid_method
 from coverlab.coverage.families.grid.instance import Instance

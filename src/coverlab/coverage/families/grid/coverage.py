@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from coverlab.core.context import Context, Outcome, Placement, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Placement, Sensor
 from coverlab.coverage.families.grid.instance import AT_RANGE, SHORTFALL, Instance
 
 Indices = NDArray[np.int64]

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coverlab.core.context import Placement, Sensor
-from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
+from coverlab.core.placement import InvalidPlacement, Placement, Sensor
+from coverlab.core.problem import Evaluation
 from coverlab.coverage.families.grid.instance import AT_RANGE, SHORTFALL, Instance
-from coverlab.coverage.rules import unless_broken
+from coverlab.coverage.rules import BrokenRule, checked_index, unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 
@@ -18,13 +18,20 @@ def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     """A sensor names its cell by `site`, by `x` and `y`, or by both."""
     tree = KDTree(instance.cells.coordinates)
     pairs: list[tuple[int, int]] = []
-    taken, broken = set(), []
+    taken = set()
+    broken: list[str] = []
     for sensor in instance.cells.decisions(placement):
         site = _site(instance, tree, sensor)
         if not instance.allowed[site]:
-            broken.append(f"No sensor is allowed on the cell {instance.name(site)}.")
+            broken.append(
+                BrokenRule(
+                    f"No sensor is allowed on the cell {instance.name(site)}.", "forbidden_cell"
+                )
+            )
         if site in taken:
-            broken.append(f"The cell {instance.name(site)} has two sensors.")
+            broken.append(
+                BrokenRule(f"The cell {instance.name(site)} has two sensors.", "shared_cell")
+            )
         taken.add(site)
         pairs.append((site, checked_index(sensor.type, len(instance.costs), "type")))
     located = [instance.cells.locate(Sensor(site, type=kind)) for site, kind in sorted(pairs)]

@@ -1,13 +1,13 @@
 """A field of cells as a table for `export`, and a placement from a table for `check`."""
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.coverage.export_tables import ExportTables, map_keys, point_columns, renumbering
 from coverlab.coverage.families.grid.instance import Instance
 from coverlab.coverage.families.grid.params import GridParams
+from coverlab.coverage.placements.matching import match_sites
 from coverlab.coverage.placements.read_placement import SiteMatch
+from coverlab.coverage.placements.table import PlacementTable
 from coverlab.inputs.maps.units import written_length
-from coverlab.inputs.placements.matching import match_sites
-from coverlab.inputs.placements.table import PlacementTable
 
 
 def export_tables(instance: Instance, params: GridParams) -> ExportTables:

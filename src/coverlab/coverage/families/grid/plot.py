@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.families.grid.evaluate import in_range, least_accepted, received_by_cells
 from coverlab.coverage.families.grid.instance import Instance
 from coverlab.coverage.geometry.field_of_view import outline

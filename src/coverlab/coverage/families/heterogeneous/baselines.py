@@ -18,7 +18,8 @@ import numpy as np
 from pyscipopt import quicksum
 from scipy import sparse
 
-from coverlab.core.context import Context, Outcome, Placement, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Params
 from coverlab.coverage.families.heterogeneous.instance import Floats, Instance, Integers
 from coverlab.coverage.families.heterogeneous.loss import (

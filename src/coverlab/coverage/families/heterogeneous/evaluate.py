@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.core.problem import Evaluation
 from coverlab.coverage.families.heterogeneous.instance import Instance, Integers
 from coverlab.coverage.geometry.sightings import Sightings, find_sightings

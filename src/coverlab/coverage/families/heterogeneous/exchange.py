@@ -5,10 +5,10 @@ from dataclasses import replace
 from coverlab.coverage.export_tables import ExportTables, map_keys, place_tables, renumbering
 from coverlab.coverage.families.heterogeneous.instance import Instance
 from coverlab.coverage.families.heterogeneous.params import HeterogeneousParams
+from coverlab.coverage.placements.matching import match_sites
 from coverlab.coverage.placements.read_placement import ImportedPlacement, SiteMatch, facing
+from coverlab.coverage.placements.table import PlacementTable
 from coverlab.inputs.maps.units import written_length
-from coverlab.inputs.placements.matching import match_sites
-from coverlab.inputs.placements.table import PlacementTable
 
 
 def export_tables(instance: Instance, _: HeterogeneousParams) -> ExportTables:

@@ -10,7 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Context, Sensor
+from coverlab.core.context import Context
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.heterogeneous.instance import Floats, Instance, Integers
 from coverlab.coverage.families.heterogeneous.params import Objective
 

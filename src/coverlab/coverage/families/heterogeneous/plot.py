@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.families.heterogeneous.evaluate import cameras_in_range, sightings
 from coverlab.coverage.families.heterogeneous.instance import Instance, Integers
 from coverlab.coverage.geometry.field_of_view import sector_views

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from coverlab.core.context import Context, Outcome, Placement, Stopped
+from coverlab.core.context import Context, Outcome, Stopped
+from coverlab.core.placement import Placement
 from coverlab.core.problem import Params
 from coverlab.coverage.families.line.filling import TOLERANCE, Discs, infeasibility, report
 from coverlab.coverage.families.line.greedy import greedy

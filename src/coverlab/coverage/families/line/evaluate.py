@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coverlab.core.context import Placement, Sensor
-from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
+from coverlab.core.placement import InvalidPlacement, Placement, Sensor
+from coverlab.core.problem import Evaluation
 from coverlab.coverage.families.line.instance import Instance
-from coverlab.coverage.rules import unless_broken
+from coverlab.coverage.rules import BrokenRule, checked_index, unless_broken
 
 # Both are relative. The second is as close as SCIP's bounds can be trusted.
 _LENGTH_TOLERANCE = 1e-9
@@ -21,13 +21,17 @@ _REAL = (float, np.floating, int, np.integer)
 
 def evaluate(instance: Instance, placement: Placement) -> Evaluation:
     diameters: dict[int, float] = {}
-    broken = []
+    broken: list[str] = []
     for sensor in placement:
         site, diameter = _decision(instance, sensor)
         limit = min(instance.limit[site], instance.length)
         if diameter > limit * (1 + _LENGTH_TOLERANCE):
             broken.append(
-                f"Site {site} has the diameter {diameter:.12g}, above its limit of {limit:.12g}."
+                BrokenRule(
+                    f"Site {site} has the diameter {diameter:.12g}, above its limit of "
+                    f"{limit:.12g}.",
+                    "diameter",
+                )
             )
             if diameter > _UNSCORED * instance.length:
                 raise InvalidPlacement(broken[0])

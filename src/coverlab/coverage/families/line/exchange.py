@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.coverage.export_tables import Columns, ExportTables
 from coverlab.coverage.families.line.instance import Instance
 from coverlab.coverage.families.line.params import LineParams
+from coverlab.coverage.placements.table import PlacementTable
 from coverlab.inputs.maps.points import Points
-from coverlab.inputs.placements.table import PlacementTable
 
 
 def export_tables(instance: Instance, _: LineParams) -> ExportTables:
@@ -24,7 +24,7 @@ def export_tables(instance: Instance, _: LineParams) -> ExportTables:
 def read_placement(instance: Instance, given: PlacementTable) -> Placement:
     """A sensor has no place of its own, so an x is not read. One of diameter 0 is off."""
     # Matching needs SciPy, which is slow to load, and `export` does not.
-    from coverlab.inputs.placements.matching import match_sites
+    from coverlab.coverage.placements.matching import match_sites
 
     sites = match_sites(given, Points(np.empty((len(instance), 0)), ids=instance.ids)).site
     diameters = given.table.numbers("diameter")

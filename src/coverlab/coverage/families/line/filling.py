@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.core.context import Context, Outcome, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.line.instance import Floats, Instance, Sites
 
 # Ten limits of 0.1 must cover a length of 1, though in binary they may fall short by this share.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.coverage.families.line.instance import Floats, Instance
 from coverlab.coverage.geometry.field_of_view import outline
 from coverlab.coverage.survey import Survey

@@ -23,8 +23,9 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from coverlab.core.context import Context, Outcome, Placement, Stopped
+from coverlab.core.context import Context, Outcome, Stopped
 from coverlab.core.errors import InputError
+from coverlab.core.placement import Placement
 from coverlab.core.problem import Params
 from coverlab.coverage.families.surface import greedy
 from coverlab.coverage.families.surface.instance import MAX_PAIRS, Floats, Instance, Mask

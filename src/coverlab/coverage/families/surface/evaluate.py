@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coverlab.core.context import Placement, Sensor
-from coverlab.core.problem import Evaluation, InvalidPlacement, checked_index
+from coverlab.core.placement import InvalidPlacement, Placement, Sensor
+from coverlab.core.problem import Evaluation
 from coverlab.coverage.families.surface.instance import DOSE_SLACK, Instance
 from coverlab.coverage.geometry.sampling import Coordinates
 from coverlab.coverage.geometry.sightings import nearest_on_globe
 from coverlab.coverage.geometry.tolerances import scene_blur
-from coverlab.coverage.rules import BrokenRule, unless_broken
+from coverlab.coverage.rules import BrokenRule, checked_index, unless_broken
 from coverlab.inputs.maps.points import input_notes, input_reading
 
 _ALMOST_NONE = 0.05

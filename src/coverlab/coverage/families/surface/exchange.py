@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from coverlab.core.context import Sensor
+from coverlab.core.placement import Sensor
 from coverlab.coverage.export_tables import ExportTables, place_tables, renumbering, scene_keys
 from coverlab.coverage.families.surface.instance import Instance
 from coverlab.coverage.families.surface.params import NORMAL, SurfaceParams
+from coverlab.coverage.placements.matching import match_sites
 from coverlab.coverage.placements.read_placement import ImportedPlacement, SiteMatch
-from coverlab.inputs.placements.matching import match_sites
-from coverlab.inputs.placements.table import PlacementTable
+from coverlab.coverage.placements.table import PlacementTable
 
 _NO_PLANE = (
     "In this folder the sites come from a table, so sensors can be placed only at those sites. "

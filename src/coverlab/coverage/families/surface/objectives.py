@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from coverlab.core.context import Context, Outcome, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.surface.instance import DOSE_SLACK, Floats, Instance, Layout, Mask
 from coverlab.coverage.geometry.geodesics import Geodesics
 from coverlab.coverage.geometry.sampling import Coordinates

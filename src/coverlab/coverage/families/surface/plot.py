@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coverlab.core.context import Placement, Sensor
+from coverlab.core.placement import Placement, Sensor
 from coverlab.coverage.families.surface.evaluate import (
     Exposure,
     covered_targets,

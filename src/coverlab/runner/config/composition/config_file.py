@@ -11,8 +11,7 @@ from typing import Any, Self
 import yaml
 
 from coverlab.core.errors import InputError
-from coverlab.inputs.files import InputFile
-from coverlab.inputs.text import decode
+from coverlab.inputs.files import InputFile, decode
 
 ENDINGS = (".yaml", ".yml")
 _GLOBAL = re.compile(r"\s*#\s*@package\s+_global_\s")

@@ -19,7 +19,8 @@ from typing import Any, NamedTuple, Self
 
 import psutil
 
-from coverlab.core.context import Placement, TracePoint
+from coverlab.core.context import TracePoint
+from coverlab.core.placement import Placement
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.versions import forget_code
 from coverlab.runner.events import Progress

@@ -10,9 +10,9 @@ from importlib.util import LazyLoader, find_spec, module_from_spec
 from multiprocessing.connection import Connection
 from typing import Any
 
-from coverlab.core.clock import CLOCK, Listener
+from coverlab.core.clock import CLOCK, Timer
 from coverlab.core.collector import importing
-from coverlab.core.context import Placement
+from coverlab.core.placement import Placement
 from coverlab.core.record import Record
 from coverlab.core.streams import flush_streams
 from coverlab.plugins.registry import get_problem
@@ -84,13 +84,13 @@ def _answer(request: Request, connection: Connection) -> Record:
             return failed_record(spec, Failure(FailureKind.ERROR, "It has other code."))
         if request.attempt is None:
             steps = _StepSender(connection)
-            with CLOCK.heard_by(steps):
+            with CLOCK.in_step_with(steps):
                 return execute(spec, steps.send)
         instance = get_problem(spec.problem).build(spec.problem_params, spec.seed)
         return judged_record(spec, instance, request.attempt)
 
 
-class _StepSender(Listener):
+class _StepSender(Timer):
     """Sends each step on at once, since the next may be a crash. Pauses of the clock count too."""
 
     def __init__(self, connection: Connection) -> None:

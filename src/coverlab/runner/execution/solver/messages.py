@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from coverlab.core.context import Placement, TracePoint
+from coverlab.core.context import TracePoint
+from coverlab.core.placement import Placement
 from coverlab.inputs.files import InputFile
 from coverlab.plugins.loading import plugin_files, using_plugins
 from coverlab.runner.config.spec import RunSpec

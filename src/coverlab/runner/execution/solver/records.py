@@ -15,7 +15,7 @@ from typing import Any, TypedDict
 
 from coverlab.core.context import Outcome, TracePoint
 from coverlab.core.errors import InputError
-from coverlab.core.problem import plain_sensor
+from coverlab.core.placement import plain_sensor
 from coverlab.core.record import Record
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import describe_code

@@ -6,14 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from coverlab.core.context import Outcome, Placement, Sense, relative_gap
-from coverlab.core.problem import (
-    Evaluation,
-    InvalidPlacement,
-    Problem,
-    plain_sensor,
-    reading_entries,
-)
+from coverlab.core.context import Outcome, Sense, relative_gap
+from coverlab.core.placement import InvalidPlacement, Placement, plain_sensor
+from coverlab.core.problem import Evaluation, Problem, reading_entries
 from coverlab.core.record import Status, within_tolerance
 
 _INFINITIES = (1e20, 1e30, 1e100, sys.float_info.max)  # how solvers write "no bound"

@@ -13,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from coverlab.core.context import Context, Outcome, OutOfTime, Sensor, Stopped
+from coverlab.core.context import Context, Outcome, OutOfTime, Stopped
+from coverlab.core.placement import Sensor
 from coverlab.coverage.families.surface.baselines import solve_model
 from coverlab.coverage.families.surface.instance import Floats, Instance, Mask
 from coverlab.coverage.families.surface.objectives import (

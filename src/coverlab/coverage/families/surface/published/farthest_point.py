@@ -8,7 +8,8 @@ site that sees it stands in.
 
 import numpy as np
 
-from coverlab.core.context import Context, Outcome, Sensor
+from coverlab.core.context import Context, Outcome
+from coverlab.core.placement import Sensor
 from coverlab.core.problem import Params
 from coverlab.coverage.families.surface.instance import Floats, Instance
 from coverlab.coverage.families.surface.objectives import distances, radius_of, share_not_reached

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from coverlab.core.record import CRS, SENSOR_FIELDS, Record, sensor_dict
+from coverlab.core.placement import SENSOR_FIELDS, sensor_dict
+from coverlab.core.record import CRS, Record
 from coverlab.outputs.delimited import Row, to_csv
 
 _AFTER_TYPE, _AFTER_TILT = (SENSOR_FIELDS.index(name) + 1 for name in ("type", "tilt"))

@@ -17,6 +17,14 @@ from scipy.spatial import KDTree
 from coverlab.core.errors import InputError
 from coverlab.core.notes import NoteKind, as_note
 from coverlab.core.wording import count
+from coverlab.coverage.placements.table import (
+    ROLES,
+    SETTINGS,
+    Match,
+    PlacementTable,
+    no_header,
+    notes_on_marks,
+)
 from coverlab.inputs.earth import ELLIPSOID
 from coverlab.inputs.maps.extent import DEGREE, last_decimals
 from coverlab.inputs.maps.frames import Frame, in_frame, with_last_decimals
@@ -31,14 +39,6 @@ from coverlab.inputs.maps.position_columns import (
 from coverlab.inputs.maps.raw_positions import RawPositions, Request, read_raw_positions
 from coverlab.inputs.maps.roads import plain_names
 from coverlab.inputs.maps.systems import PLANAR, WGS84, Floats, convert, is_flat, read_system
-from coverlab.inputs.placements.table import (
-    ROLES,
-    SETTINGS,
-    Match,
-    PlacementTable,
-    no_header,
-    notes_on_marks,
-)
 from coverlab.inputs.tables.numbers import is_number
 from coverlab.inputs.tables.roles import normal
 from coverlab.inputs.tables.table import Table
@@ -510,6 +510,3 @@ def _at_site_heights(points: Points, sites: Points) -> Points:
     level = points.coordinates[:, :2]
     nearest = KDTree(sites.coordinates[:, :2]).query(level)[1]
     return replace(points, coordinates=np.column_stack([level, sites.coordinates[nearest, 2]]))
-
-
-unit_of = unit_suffix  # FORWARD

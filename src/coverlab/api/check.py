@@ -8,21 +8,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from coverlab.api.instances import one_instance
-from coverlab.core.context import Placement
 from coverlab.core.errors import InputError
 from coverlab.core.paths import PathLike
-from coverlab.core.problem import InvalidPlacement, Problem
+from coverlab.core.placement import InvalidPlacement, Placement, plain_sensor
+from coverlab.core.problem import Problem, reading_entries
 from coverlab.core.record import CHECK, Record
 from coverlab.coverage.placements.read_placement import ImportedPlacement, read_placement
+from coverlab.coverage.placements.table import ReadOptions
 from coverlab.coverage.rules import describe_broken
 from coverlab.inputs.files import InputFile
-from coverlab.inputs.placements.table import ReadOptions
 from coverlab.outputs.endings import COMPRESSED, MODELS
 from coverlab.plugins.registry import get_problem, plugged_in
 from coverlab.runner.config.request import Argument, ConfigDir
 from coverlab.runner.config.spec import RunSpec, content_id
-from coverlab.runner.execution.run import Attempt, verdict_record
-from coverlab.runner.execution.verdict import Verdict, plain_sensor
+from coverlab.runner.execution.solver.records import Attempt, verdict_record
+from coverlab.runner.execution.solver.verdict import Verdict
 
 _SOLUTION_ENDINGS = (".sol", ".mst")
 # How SCIP and HiGHS begin a solution.
@@ -92,7 +92,6 @@ class Check:
             imported = read_placement(file, self.options, problem, spec.problem_params, instance)
             claimed = None
         verdict, drawn = _judge(problem, imported)
-        verdict = replace(verdict, read_as=[*verdict.read_as, *imported.read_as])
         record = _with_claim(_record(spec, verdict), claimed, file.name)
         record = record.with_notes([*imported.notes, *spec.assumed])
         return CheckResult(record, imported.instance, drawn)
@@ -137,7 +136,9 @@ def _judge(problem: Problem, imported: ImportedPlacement) -> tuple[Verdict, Plac
         evaluation, rules = None, [str(refusal)]
     if evaluation is None:
         read_as, notes = problem.reading(imported.instance)
-        return Verdict("invalid", error=describe_broken(rules), read_as=read_as, notes=notes), []
+        environment = reading_entries([*read_as, *imported.read_as])
+        error = describe_broken(rules)
+        return Verdict("invalid", error=error, environment=environment, notes=notes), []
     evaluation = imported.without_added_sites(replace(evaluation, placement=drawn))
     has_objective = math.isfinite(evaluation.objective)
     if not (has_objective or rules):
@@ -150,8 +151,7 @@ def _judge(problem: Problem, imported: ImportedPlacement) -> tuple[Verdict, Plac
         metrics=evaluation.metrics,
         error=describe_broken(rules),
         notes=evaluation.notes,
-        read_as=evaluation.read_as,
-        crs=evaluation.crs,
+        environment=reading_entries([*evaluation.read_as, *imported.read_as], evaluation.crs),
     )
     return verdict, drawn
 

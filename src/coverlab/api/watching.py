@@ -1,4 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.api.results import status

@@ -1,4 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.cli.display import say

@@ -1,5 +1,0 @@
-# FORWARD
-# ruff: noqa
-# fmt: off
-from coverlab.runner.tuning.metrics import Result
-from coverlab.runner.tuning.metrics import Evidence
