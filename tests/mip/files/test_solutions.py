@@ -8,7 +8,7 @@ import pytest
 import coverlab
 from coverlab import InvalidPlacement
 from coverlab.core.errors import InputError
-from tests.coverage.export.readers import arguments_of, by_highs, by_scip, scored, spec_of
+from tests.api.readers import arguments_of, by_highs, by_scip, scored, spec_of
 
 GRID = {"size": 2, "types": "A"}
 SOLUTIONS = Path(__file__).with_name("solutions")

@@ -11,7 +11,7 @@ from coverlab.mip import NamedModel, Program, Rows
 from coverlab.mip.files.flat_model import FlatModel
 from coverlab.mip.files.writers import write_model
 from coverlab.outputs.endings import MODELS
-from tests.coverage.export.readers import by_highs, by_scip, in_highs
+from tests.api.readers import by_highs, by_scip, in_highs
 
 INF = np.inf
 ENDINGS = [ending[1:] for ending in MODELS]

@@ -8,7 +8,8 @@ from typing import Any
 from coverlab.core.context import Outcome
 from coverlab.core.errors import InputError
 from coverlab.core.placement import sensor_dict
-from coverlab.core.record import CODE, CRS, FAMILY_VERSION, READ_AS, REUSED_FROM, VERSION, Record
+from coverlab.core.problem import READING_KEYS
+from coverlab.core.record import CODE, FAMILY_VERSION, REUSED_FROM, VERSION, Record
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import changed_code, code_version
 from coverlab.runner.config.spec import RunSpec, flatten
@@ -153,6 +154,6 @@ def _near(first: float | None, second: float | None, tolerance: float) -> bool:
 
 def _environment(record: Record) -> dict[str, Any]:
     """The version stands for all that is known of the code."""
-    unlisted = (REUSED_FROM, READ_AS, CRS, VERSION, FAMILY_VERSION, CODE, "plugins")
+    unlisted = (REUSED_FROM, *READING_KEYS, VERSION, FAMILY_VERSION, CODE, "plugins")
     facts = {name: value for name, value in record.environment.items() if name not in unlisted}
     return {"version": record.version, **flatten(facts)}

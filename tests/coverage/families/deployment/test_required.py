@@ -5,8 +5,8 @@ import pytest
 import coverlab
 from coverlab import InputError
 from coverlab.testing import make_instance
-from tests.coverage.export.test_instance_folder import assert_same_answer
-from tests.coverage.export.test_model_optima import round_trip
+from tests.api.test_export_folder import assert_same_answer
+from tests.api.test_model_optima import round_trip
 from tests.coverage.families.deployment.test_walls import METHODS, words
 
 DOME = {"cost": 2, "range": 5}

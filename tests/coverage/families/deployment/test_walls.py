@@ -17,8 +17,8 @@ from coverlab.coverage.families.deployment.evaluate import evaluate
 from coverlab.coverage.families.deployment.plot import survey
 from coverlab.runner.execution.solver.run import execute
 from coverlab.testing import make_instance
-from tests.coverage.export.test_instance_folder import assert_same_answer
-from tests.coverage.export.test_model_optima import round_trip
+from tests.api.test_export_folder import assert_same_answer
+from tests.api.test_model_optima import round_trip
 
 METHODS = ("tuned", "compact", "highs", "greedy")
 ROUND = {"cost": 1, "range": 20}

@@ -12,7 +12,7 @@ from coverlab.api.export import Destination, Export
 from coverlab.api.instances import Instances
 from coverlab.runner.config.spec import RunSpec
 from coverlab.runner.execution.solver.run import execute
-from tests.coverage.export.readers import by_highs, by_scip, scored
+from tests.api.readers import by_highs, by_scip, scored
 
 SEEDS = st.integers(0, 10_000)
 ENDINGS = st.sampled_from(["mps", "lp", "cip"])

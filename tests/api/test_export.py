@@ -13,7 +13,7 @@ from coverlab.plugins.registry import plugged_in
 from coverlab.runner.execution.solver.run import execute
 from coverlab.runner.store import Store
 from tests import commands
-from tests.coverage.export.readers import by_highs, by_scip, scored
+from tests.api.readers import by_highs, by_scip, scored
 
 FAMILY = Path(__file__).parents[2] / "examples" / "plugin_family.py"
 GRID = ("problem=grid", "problem.size=2")
