@@ -134,6 +134,8 @@ class Record:
         row = {name: getattr(self, name) for name in (*ROW_FIELDS, *DERIVED_FIELDS)}
         if self.placement is not None:
             row["placement"] = [sensor_dict(sensor) for sensor in self.placement]
+        if self.notes:  # YAML and OmegaConf refuse a subclass of str
+            row["notes"] = list(map(str, self.notes))
         return row
 
 

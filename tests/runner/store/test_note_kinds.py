@@ -10,6 +10,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import yaml
 
 from coverlab import load_results, merge
 from coverlab.core.notes import Note, NoteKind
@@ -89,3 +90,8 @@ def test_a_kind_of_a_later_release_reads_as_general(tmp_path):
 def test_a_kind_is_no_part_of_the_id_or_the_row():
     plain = replace(NOTED, notes=list(map(str, NOTES)))
     assert (plain.result_id, plain.to_dict()) == (NOTED.result_id, NOTED.to_dict())
+
+
+def test_the_row_of_a_stored_record_is_plain_enough_for_yaml(tmp_path):
+    row = store_of(tmp_path, [NOTED]).record(NOTED.result_id).to_dict()
+    assert yaml.safe_load(yaml.safe_dump(row))["notes"] == NOTES
