@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Self
 
 # How a plug-in's evaluator, whose notes are plain text, marks one as being about its placement.
-ON_PLACEMENT = "This placement "
+_ON_PLACEMENT = "This placement "
 
 
 class NoteKind(StrEnum):
@@ -31,4 +31,4 @@ def as_note(text: str) -> Note:
     if isinstance(text, Note):
         return text
     text = str(text)
-    return Note(text, NoteKind.PLACEMENT if text.startswith(ON_PLACEMENT) else NoteKind.GENERAL)
+    return Note(text, NoteKind.PLACEMENT if text.startswith(_ON_PLACEMENT) else NoteKind.GENERAL)

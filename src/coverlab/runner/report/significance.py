@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 from statistics import fmean
 from typing import Any
 
@@ -40,10 +40,10 @@ _Difference = Callable[[Run, Run], float]
 
 
 class Verdict(Enum):
-    SIGNIFICANT = auto()
-    NOT_SIGNIFICANT = auto()
-    ALL_TIED = auto()
-    TOO_FEW = auto()
+    SIGNIFICANT = "significantly"
+    NOT_SIGNIFICANT = "not significant"
+    ALL_TIED = "all tied"
+    TOO_FEW = "too few instances"
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,10 @@ class Finding:
         return Verdict.TOO_FEW if too_few else Verdict.NOT_SIGNIFICANT
 
     def text(self, words: _Words) -> str:
-        lower, higher = words
-        return {
-            Verdict.SIGNIFICANT: f"significantly {higher if self.test.direction > 0 else lower}",
-            Verdict.NOT_SIGNIFICANT: "not significant",
-            Verdict.ALL_TIED: "all tied",
-            Verdict.TOO_FEW: "too few instances",
-        }[self.verdict]
+        text, (lower, higher) = self.verdict.value, words
+        if self.verdict is Verdict.SIGNIFICANT:
+            return f"{text} {higher if self.test.direction > 0 else lower}"
+        return text
 
     def cell(self, words: _Words) -> Cell:
         """The verdict, marked with p if that is what decided it."""

@@ -70,10 +70,9 @@ class Writer:
         def sources() -> list[Segment]:
             incoming = self._index.segments(INCOMING)
             waiting = [each for each in incoming if all(map(self._is_published, each.run_ids))]
+            new = [each for each in incoming if each not in waiting]
             small = list(filter(_is_small, waiting))
-            return [each for each in incoming if each not in waiting] + (
-                small if len(small) > 1 else []
-            )
+            return new + small if len(small) > 1 else new
 
         self._move(sources, replacing=False)
         self._published, self._waiting = time.monotonic(), 0
