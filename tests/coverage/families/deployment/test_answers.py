@@ -7,7 +7,7 @@ import pytest
 from coverlab import InvalidPlacement, Sensor
 from coverlab.core.notes import NoteKind, as_note
 from coverlab.coverage.families.deployment.evaluate import evaluate
-from coverlab.coverage.rules import BrokenRules
+from coverlab.coverage.rules import BrokenRules, describe_broken
 from coverlab.testing import make_instance
 
 METHODS = ("tuned", "compact", "highs", "greedy")
@@ -49,12 +49,23 @@ def test_the_evaluator_refuses(street, sensors, cause):
         evaluate(instance, sensors)
 
 
+def test_types_with_other_numbers_of_pans_each_list_their_bearings(street):
+    types = [BULLET, BULLET | {"name": "turret", "pans": [0, 120, 240]}]
+    instance = make_instance("deployment", street | {"types": types, "coverage_share": 0})
+    sensors = [Sensor(site, type=site // 2, bearing=10 + site) for site in range(3)]
+    with pytest.raises(BrokenRules) as refusal:
+        evaluate(instance, sensors)
+    _, bullets, turret = describe_broken(refusal.value.rules).splitlines()
+    assert re.search("90, 270.*1 more", bullets)
+    assert "0, 120, 240" in turret
+
+
 def test_the_cases_of_one_rule_share_a_kind(street):
     instance = make_instance("deployment", street | {"objective": "most", "budget": 99})
     with pytest.raises(BrokenRules) as refusal:
         evaluate(instance, [Sensor(site, type=1, bearing=45 + site) for site in (0, 0, 1, 1)])
     kinds = [rule.kind for rule in refusal.value.rules]
-    assert kinds == ["bearing", "bearing", "copies", "copies", "per_site", "per_site", "limit"]
+    assert kinds == [*["bearing among 2"] * 2, "copies", "copies", "per_site", "per_site", "limit"]
 
 
 @pytest.mark.parametrize(

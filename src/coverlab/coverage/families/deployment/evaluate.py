@@ -152,10 +152,12 @@ def _not_offered(kind: int, name: str, given: float | None, offered: list[float 
 def _angles_not_offered(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
     for index, bearing, tilt in dict.fromkeys((s.type or 0, s.bearing, s.tilt) for s in sensors):
         kind = instance.types[index]
-        if bearing not in kind.bearings:
-            yield BrokenRule(_not_offered(index, "bearing", bearing, kind.bearings), "bearing")
-        if tilt not in kind.tilt_angles:
-            yield BrokenRule(_not_offered(index, "tilt", tilt, kind.tilt_angles), "tilt")
+        angles = ("bearing", bearing, kind.bearings), ("tilt", tilt, kind.tilt_angles)
+        for name, given, offered in angles:
+            if given not in offered:
+                # A type with more or fewer angles gets a line of its own, which lists them.
+                rule = f"{name} among {len(offered)}"
+                yield BrokenRule(_not_offered(index, name, given, offered), rule)
 
 
 def _too_many(instance: Instance, sensors: Sequence[Sensor]) -> Iterator[str]:
