@@ -24,9 +24,8 @@ from numba.core.runtime import rtsys
 
 from coverlab.core.clock import CLOCK
 
-# Arrays of floats and of integers with so many axes, for signatures that are written out.
-F1, F2, F3 = float64[::1], float64[:, ::1], float64[:, :, ::1]
-I1, I2 = int64[::1], int64[:, ::1]
+# Arrays of floats and of integers with so many axes, for use in `Annotated`.
+F2, F3, I2 = float64[:, ::1], float64[:, :, ::1], int64[:, ::1]
 
 _SCALARS = {int: int64, float: float64, bool: types.boolean, NoneType: types.void}
 # Numba's defaults. Left unset, they would be taken from whichever kernel calls this one first.

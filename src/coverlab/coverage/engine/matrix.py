@@ -203,7 +203,7 @@ class Matrix:
 
 @compiled()
 def _spread(runs: Runs) -> Index:
-    """SetCoverSearch the numbers in the runs."""
+    """All the numbers in the runs."""
     count = 0
     for run in range(len(runs)):
         count += runs[run, 1] - runs[run, 0]

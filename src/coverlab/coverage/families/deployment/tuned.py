@@ -9,7 +9,6 @@ from coverlab.coverage.engine.incumbent import Incumbent
 from coverlab.coverage.engine.max_cover import BudgetSearch
 from coverlab.coverage.engine.min_cost import solve_min_cost
 from coverlab.coverage.engine.params import Tuning, tuning_of
-from coverlab.coverage.engine.unicost import UnicostSearch
 from coverlab.coverage.families.deployment.covering import CoveringProblem, solve_by
 from coverlab.coverage.families.deployment.instance import Instance
 
@@ -31,10 +30,7 @@ def _search(tuning: Tuning, problem: CoveringProblem, context: Context) -> Outco
         if problem.instance.required:  # whatever misses less than this has every required site
             incumbent.offer(cover.labels[problem.start], cover.missed(problem.start))
         BudgetSearch(cover, problem.budget, incumbent, tuning).solve()
-    elif problem.wants_every_row and cover.plain:
-        UnicostSearch(cover, incumbent, tuning).solve()
     else:
-        solve_min_cost(
-            cover, incumbent, tuning, spare=None if problem.wants_every_row else problem.spare
-        )
+        spare = None if problem.wants_every_row else problem.spare
+        solve_min_cost(cover, incumbent, tuning, spare=spare)
     return context.outcome("infeasible" if incumbent.bound == math.inf else "finished")
