@@ -24,6 +24,13 @@ def test_the_command_line_starts_without_any_heavy_library():
     assert not {"numpy", "pyarrow", "pydantic", "ray", "mlflow", "hydra"} & set(loaded.split())
 
 
+def test_reading_results_loads_nothing_that_watches_processes():
+    script = "import sys; from coverlab import load_results; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "pyarrow" in loaded
+    assert "psutil" not in loaded.split()
+
+
 @pytest.mark.parametrize("name", [each.name for each in app.registered_commands])
 def test_help_shows_no_type_names_and_no_doubled_brackets(name):
     assert not re.search(r"<\w|\[\[|\{|x>=|<=x", command(name, "--help"))

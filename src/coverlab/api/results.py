@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
@@ -13,8 +13,10 @@ from coverlab.runner.events import Running
 from coverlab.runner.store import Store
 from coverlab.runner.store.listing import Listing, Result
 from coverlab.runner.store.results import read_labels, read_records, results_table
-from coverlab.runner.store.sweep_status import RunningTry, SweepStatus, read_statuses
 from coverlab.runner.store.unfinished import Unfinished
+
+if TYPE_CHECKING:
+    from coverlab.runner.store.sweep_status import RunningTry, SweepStatus
 
 
 def load_results(store: PathLike = "results", experiment: str | None = None) -> pa.Table:
@@ -67,6 +69,8 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     Raises:
         InputError: If there is no such store or experiment.
     """
+    from coverlab.runner.store.sweep_status import read_statuses  # it loads psutil
+
     opened = Store.open(store)
     # The sweeps first: a run that finishes in between is then known to be done.
     sweeps = [each for each in read_statuses(opened) if experiment in (None, each.experiment)]
@@ -88,7 +92,7 @@ def status(experiment: str | None = None, *, store: PathLike = "results") -> dic
     }
 
 
-def describe_run(run: RunningTry | Running) -> dict[str, Any]:
+def describe_run(run: "RunningTry | Running") -> dict[str, Any]:
     """Objective and bound are the method's word. Until it starts, `seconds` is the run's age."""
     progress, best = run.progress, run.progress.best
     spec = run.spec if isinstance(run, Running) else run
@@ -109,7 +113,7 @@ def describe_run(run: RunningTry | Running) -> dict[str, Any]:
     }
 
 
-def _describe_sweep(sweep: SweepStatus) -> dict[str, Any]:
+def _describe_sweep(sweep: "SweepStatus") -> dict[str, Any]:
     heard = datetime.fromtimestamp(sweep.heard, UTC).isoformat(timespec="seconds")
     facts = ("experiment", "driver", "host", "pid", "stage", "due", "finished")
     return {name: getattr(sweep, name) for name in facts} | {"last_heard": heard}

@@ -5,12 +5,11 @@ from collections.abc import Callable, Collection
 
 from coverlab.core.errors import ClusterError
 from coverlab.core.record import PACKAGES, Record
-from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import changed_code, code_version
 from coverlab.runner.execution.ray.addresses import is_loopback
 from coverlab.runner.execution.ray.client import Needs, Node
 from coverlab.runner.execution.ray.gateway import Cluster, patience_from
-from coverlab.runner.execution.solver.records import describe_environment
+from coverlab.runner.execution.solver.records import describe_environment, family_libraries
 
 _VERSIONS = ("coverlab", "scip", "pyscipopt", PACKAGES)
 # A busy machine may take this long to start a worker.
@@ -156,7 +155,7 @@ def other_code(record: Record) -> str | None:
 def other_libraries(record: Record) -> str | None:
     """A note for the user."""
     ours, theirs = describe_environment(record.problem, record.method), record.environment
-    names = (*_VERSIONS, *get_problem(record.problem).libraries())
+    names = (*_VERSIONS, *family_libraries(record.problem))
     other = [f"{k} {theirs.get(k)}, not {ours[k]}" for k in names if theirs.get(k) != ours[k]]
     if not other:
         return None

@@ -17,6 +17,7 @@ from coverlab.core.context import Outcome, TracePoint
 from coverlab.core.errors import InputError
 from coverlab.core.placement import plain_sensor
 from coverlab.core.record import Record
+from coverlab.plugins.loading import Plugin, active_plugins
 from coverlab.plugins.registry import get_problem
 from coverlab.plugins.versions import describe_code
 from coverlab.runner.config.spec import RunSpec
@@ -156,8 +157,18 @@ def thinned(trace: Sequence[TracePoint], most: int = _MOST_TRACE_POINTS) -> list
 
 def describe_environment(problem: str, method: str) -> dict[str, Any]:
     """Where and with what code this process would make such a run."""
-    libraries, code = get_problem(problem).libraries(), describe_code(problem, method)
+    libraries, code = family_libraries(problem), describe_code(problem, method)
     return {**_machine(), **libraries, "git_commit": _git_commit(), **code}
+
+
+def family_libraries(problem: str) -> Mapping[str, str]:
+    return _libraries(problem, active_plugins())
+
+
+@functools.cache
+def _libraries(problem: str, _plugins: tuple[Plugin, ...]) -> Mapping[str, str]:
+    """Looking a version up reads the disk, which must not happen for each run."""
+    return get_problem(problem).libraries()
 
 
 @functools.cache
