@@ -53,7 +53,7 @@ def check(
     Bad input raises `InputError`.
     """
     options = ReadOptions.of(columns, crs, layer, match)
-    with prepare_check(
+    with open_check(
         arguments, placement, options, store, plugins, config_dir, config_name
     ) as prepared:
         return prepared.score().record
@@ -112,7 +112,7 @@ class Check:
 
 
 @contextlib.contextmanager
-def prepare_check(
+def open_check(
     arguments: Sequence[Argument],
     placement: PathLike,
     options: ReadOptions,

@@ -65,9 +65,7 @@ def export(
     Returns an entry for each instance. If an instance of a sweep cannot be written, its entry has
     an `error`. Bad input raises `InputError`, and so does a sweep in which none can be written.
     """
-    with prepare_export(
-        arguments, out, format, store, plugins, config_dir, config_name
-    ) as prepared:
+    with open_export(arguments, out, format, store, plugins, config_dir, config_name) as prepared:
         return prepared.write(linear=linear)
 
 
@@ -184,7 +182,7 @@ class Export:
 
 
 @contextlib.contextmanager
-def prepare_export(
+def open_export(
     arguments: Sequence[Argument],
     out: PathLike,
     format: str | None,

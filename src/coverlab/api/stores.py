@@ -2,8 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -140,14 +139,16 @@ def sync(experiment: str | None, store: PathLike, tracking_uri: str | None) -> i
     return synchronise(opened, chosen_destination(tracking_uri), names, _LOG.warning)
 
 
-@contextmanager
-def open_ui(
-    experiment: str | None, store: PathLike, port: int | None, *, browser: bool
-) -> Iterator[Callable[[Callable[[str], None]], None]]:
-    """Takes the port, and gives a function that serves MLflow's UI on it until a signal comes.
-
-    That function's argument is called with the URL that logs in.
-    """
+def serve_ui(
+    experiment: str | None,
+    store: PathLike,
+    port: int | None,
+    *,
+    browser: bool,
+    on_start: Callable[[], None],
+    announce: Callable[[str], None],
+) -> None:
+    """Serves MLflow's UI until a signal comes. `announce` gets the URL that logs in."""
     from coverlab.runner.tracking.ui import listen, serve_store
 
     opened = Store.open(store)
@@ -156,14 +157,11 @@ def open_ui(
     names = [listing.name for listing in opened.listings()]
     if not names:
         raise InputError(f"The store in {store} has no experiment yet. Run a sweep first.")
-
-    def serve(announce: Callable[[str], None]) -> None:
+    with listen(port) as socket:
+        on_start()
         if behind := [name for name in names if not Stamp(opened, name).holds()]:
             synchronise(opened, None, behind, _LOG.warning)
         serve_store(opened, socket, experiment, announce, browser=browser)
-
-    with listen(port) as socket:
-        yield serve
 
 
 def _contradictions(

@@ -1,4 +1,4 @@
-"""coverlab check"""
+"""`coverlab check`"""
 
 import contextlib
 import sys
@@ -84,14 +84,14 @@ def command(
     coverlab check problem=grid problem.size=10 --placement grid.sol
     coverlab check plan.yaml --placement cameras.geojson --plot today.png
     """
-    from coverlab.api.check import prepare_check
+    from coverlab.api.check import open_check
     from coverlab.cli.answer import print_answer
     from coverlab.cli.outputs import check_outputs, write_outputs
     from coverlab.coverage.placements.table import ReadOptions
     from coverlab.plugins.loading import describe_failure
 
     reading = ReadOptions.of(_columns(column or []), crs, layer, match)
-    with prepare_check(
+    with open_check(
         arguments or [], placement, reading, store, plugin or [], config_dir, config_name
     ) as check:
         _protect(placement, {"--out": out, "--targets-out": targets_out, "--plot": plot})

@@ -1,4 +1,4 @@
-"""coverlab export"""
+"""`coverlab export`"""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -62,10 +62,10 @@ def command(
     coverlab export problem=angular seed=3 --out instance
     coverlab export problem=deployment seed=0,1,2 --out models --format lp
     """
-    from coverlab.api.export import prepare_export
+    from coverlab.api.export import open_export
     from coverlab.plugins.loading import describe_failure
 
-    with prepare_export(
+    with open_export(
         arguments or [], out, kind, store, plugin or [], config_dir, config_name
     ) as export:
         for notice in export.instances.notices:

@@ -1,10 +1,11 @@
-"""One run's time, objective, bound and gap, kept up to date on a terminal."""
+"""A picture that is kept up to date on a terminal, and that of one run's progress."""
 
 import contextlib
 import time
+from collections.abc import Callable
 from typing import Self
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.text import Text
 
@@ -17,16 +18,14 @@ _TITLES = {"building": "Preparing", "solving": "Solving", "judging": "Checking"}
 _CHECKING = "Checking the best placement. Press Ctrl-C again to quit without it."
 
 
-class RunDisplay:
-    """Draws on standard error, and leaves nothing behind."""
+class LiveDisplay:
+    """If it is `drawn`, it shows its picture within the block, and leaves nothing behind."""
 
-    def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
-        self._time_limit, self._interrupts = time_limit, interrupts
-        self._stage: Stage = "building"
-        self._since, self._best, self._told = time.monotonic(), TracePoint(0.0, None, None), False
-        console = Console(stderr=True)
-        self._drawn = console.is_interactive
-        self._live = Live(console=console, get_renderable=self._text, transient=True)
+    def __init__(
+        self, console: Console, picture: Callable[[], RenderableType], *, drawn: bool
+    ) -> None:
+        self._drawn = drawn
+        self._live = Live(console=console, get_renderable=picture, transient=True)
 
     def __enter__(self) -> Self:
         if self._drawn:
@@ -36,6 +35,22 @@ class RunDisplay:
     def __exit__(self, *_: object) -> None:
         with contextlib.suppress(OSError):  # the terminal was closed
             self._live.stop()
+
+    def _log(self, text: str) -> None:
+        """For what the picture would have shown."""
+        if not self._drawn:
+            display.say(text)
+
+
+class RunDisplay(LiveDisplay):
+    """One run's time, objective, bound and gap."""
+
+    def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
+        self._time_limit, self._interrupts = time_limit, interrupts
+        self._stage: Stage = "building"
+        self._since, self._best, self._told = time.monotonic(), TracePoint(0.0, None, None), False
+        console = Console(stderr=True)
+        super().__init__(console, self._text, drawn=console.is_interactive)
 
     def show(self, event: Event) -> None:
         match event:
@@ -48,8 +63,7 @@ class RunDisplay:
         """Whether to stop. While the evaluator is still at work, it tells the user so."""
         if self._interrupts.received and self._stage == "judging" and not self._told:
             self._told = True
-            if not self._drawn:
-                display.say(_CHECKING)
+            self._log(_CHECKING)
         return self._interrupts.received
 
     def _text(self) -> Text:

@@ -1,20 +1,19 @@
 """The progress of a sweep or a search, on standard error: live on a terminal, or else as lines."""
 
-import contextlib
 import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any
 
 from rich.console import Console, Group
-from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from coverlab.api.results import describe_run
 from coverlab.cli import display
+from coverlab.cli.live import LiveDisplay
 from coverlab.core.record import STATUSES
 from coverlab.core.wording import score_text
 from coverlab.runner.events import (
@@ -40,7 +39,7 @@ _MOST_LOGGED = 16
 _ENOUGH_TO_ESTIMATE = 3
 
 
-class SweepDisplay:
+class SweepDisplay(LiveDisplay):
     """Its bar counts runs. `counts` has the stored runs by status, and `kept` those cut off."""
 
     def __init__(self, total: int) -> None:
@@ -49,7 +48,7 @@ class SweepDisplay:
         self._total, self._start, self._printed = total, time.monotonic(), float("-inf")
         self._listed = 0.0
         self._runs: list[dict[str, Any]] = []
-        self._drawn, self._console = sys.stderr.isatty() and total > 0, Console(stderr=True)
+        self._console = Console(stderr=True)
         self._bar = Progress(
             TextColumn("{task.description}"),
             BarColumn(bar_width=24),
@@ -59,16 +58,7 @@ class SweepDisplay:
             console=self._console,
         )
         self._task = self._bar.add_task("", total=total + 1e-9, state="")
-        self._live = Live(console=self._console, get_renderable=self._picture, transient=True)
-
-    def __enter__(self) -> Self:
-        if self._drawn:
-            self._live.start(refresh=True)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(OSError):  # the terminal was closed
-            self._live.stop()
+        super().__init__(self._console, self._picture, drawn=sys.stderr.isatty() and total > 0)
 
     def show(self, event: Event) -> None:
         match event:
@@ -122,11 +112,6 @@ class SweepDisplay:
 
     def _done_text(self) -> str:
         return f"{self.counts.total():,}/{self._total:,}"
-
-    def _log(self, text: str) -> None:
-        if not self._drawn:
-            with contextlib.suppress(OSError):  # Ctrl-C also ends a `tee` that reads it
-                print(text, file=sys.stderr)
 
     def _picture(self) -> Group:
         """It must fit the screen, since only what is visible can be drawn over."""

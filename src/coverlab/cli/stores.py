@@ -153,13 +153,15 @@ def ui_command(
     The server can be reached only from this machine, and only with the token in the URL that it
     prints. It runs until you press Ctrl-C.
     """
-    from coverlab.api.stores import open_ui
+    from coverlab.api.stores import serve_ui
 
     desktop = sys.platform == "darwin" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
     browser = browser and desktop and sys.stdout.isatty()
-    with open_ui(experiment, store, port, browser=browser) as serve:
-        print("Starting MLflow...", file=sys.stderr)
-        serve(_announce)
+    serve_ui(experiment, store, port, browser=browser, on_start=_starting, announce=_announce)
+
+
+def _starting() -> None:
+    print("Starting MLflow...", file=sys.stderr)
 
 
 def _announce(url: str) -> None:

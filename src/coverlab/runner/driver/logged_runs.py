@@ -225,9 +225,7 @@ def _one_of_each_run(found: Sequence[LoggedRun]) -> list[LoggedRun]:
     """Of several results: one of the code that is here, or else the first."""
 
     def is_other_code(run: LoggedRun) -> bool:
-        with contextlib.suppress(
-            InputError
-        ):  # `rebuild_spec` tells of a plug-in that is not loaded
+        with contextlib.suppress(InputError):  # `rebuild_spec` tells of a missing plug-in
             version = code_version(*chosen_code(run.config))
             return run.record is None or run.record.version != version
         return True

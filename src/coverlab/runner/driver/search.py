@@ -262,9 +262,8 @@ class Search:
         if self._again:
             return self._again.pop()
         seconds = self._plan.budget.seconds
-        if (seconds is None or self.tuning.seconds < seconds) and (
-            step := self._race.search_step()
-        ):
+        has_time = seconds is None or self.tuning.seconds < seconds
+        if has_time and (step := self._race.search_step()):
             self._judging = False
             return step
         if self._race.undecided():

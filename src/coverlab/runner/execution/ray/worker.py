@@ -76,8 +76,9 @@ class Task:
         reporter = _Reporter(functools.partial(write, keys.progress), saver)
 
         def inform_head(snapshot: Snapshot) -> None:
-            for sender in (warning, saver, reporter):
-                sender.look(snapshot)
+            warning.look(snapshot)
+            saver.look(snapshot)
+            reporter.look(snapshot)
 
         with _SUPERVISOR.borrowed() as supervisor, warning, saver, reporter:
             if self.attempt:
@@ -143,7 +144,7 @@ def read_checkpoint(data: bytes | None) -> Checkpoint | None:
 
 
 class _Sender:
-    """Keeps a value with the head for the length of the block.
+    """Keeps a value with the head for the length of the block. A subclass renews it in `look`.
 
     A thread does the writing, since a silent head must not keep the supervisor from its limits.
     """
@@ -161,10 +162,6 @@ class _Sender:
             if self._busy():
                 self._thread.join()
             self._send(None)
-
-    def look(self, snapshot: Snapshot) -> None:
-        """Renews the value if that is due."""
-        raise NotImplementedError
 
     def _busy(self) -> bool:
         return self._thread is not None and self._thread.is_alive()

@@ -233,9 +233,10 @@ class _Monitor:
         if not self._must_yield(unread=False):
             cause = f"Its process {process.cause_of_death()}."
             if process.killed_by_kernel():
-                return self.out_of_memory()
+                self.out_of_memory()
+                return
             self.failure = Failure(FailureKind.CRASH, cause)
-        return self._measure(process)
+        self._measure(process)
 
     def _must_end(self, process: SolverProcess, *, unread: bool) -> bool:
         self.peak = max(self.peak, process.memory())
