@@ -16,7 +16,7 @@ class NoteKind(StrEnum):
 
 
 class Note(str):
-    """It is a string, since that is what records and evaluators show to users' programs."""
+    """It is a string, so that it can stand among an evaluator's plain notes."""
 
     kind: NoteKind
 

@@ -57,7 +57,7 @@ class Record:
     """One run's result. The objective, metrics and placement come from the family's evaluator.
 
     So does `tolerance`: two objective values that are closer than that count as equal.
-    `trace` and `log` are stored beside the record, not in its row.
+    `trace`, `log` and `note_kinds` are stored beside the record, not in its row.
     """
 
     run_id: str
@@ -88,6 +88,14 @@ class Record:
     finished_at: str | None = None
     trace: Sequence[TracePoint] = field(default=(), repr=False)
     log: str = field(default="", repr=False)
+    note_kinds: Mapping[str, NoteKind] = field(default_factory=dict, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        # Users get plain strings, since YAML and OmegaConf refuse a subclass of str.
+        if kinds := {str(note): note.kind for note in self.notes or () if isinstance(note, Note)}:
+            vars(self).update(
+                notes=list(map(str, self.notes)), note_kinds={**self.note_kinds, **kinds}
+            )
 
     @property
     def version(self) -> str:
@@ -109,11 +117,14 @@ class Record:
         """Whether something went wrong. A time limit or a proven infeasibility is a result."""
         return self.status in FAILED
 
+    def typed_notes(self) -> list[Note]:
+        kinds = self.note_kinds
+        return [Note(n, kinds[n]) if n in kinds else as_note(n) for n in self.notes or ()]
+
     @property
     def general_notes(self) -> list[Note]:
-        """The notes that are not about this placement alone, and so apply to a whole sweep."""
-        notes = map(as_note, self.notes or ())
-        return [note for note in notes if note.kind is not NoteKind.PLACEMENT]
+        # Those that are not about this placement alone apply to a whole sweep.
+        return [note for note in self.typed_notes() if note.kind is not NoteKind.PLACEMENT]
 
     def with_notes(self, notes: Sequence[str]) -> "Record":
         added = [note for note in notes if note not in self.notes]
@@ -134,12 +145,10 @@ class Record:
         row = {name: getattr(self, name) for name in (*ROW_FIELDS, *DERIVED_FIELDS)}
         if self.placement is not None:
             row["placement"] = [sensor_dict(sensor) for sensor in self.placement]
-        if self.notes:  # YAML and OmegaConf refuse a subclass of str
-            row["notes"] = list(map(str, self.notes))
         return row
 
 
-ROW_FIELDS = tuple(f.name for f in fields(Record) if f.name not in ("trace", "log"))
+ROW_FIELDS = tuple(f.name for f in fields(Record) if f.name not in ("trace", "log", "note_kinds"))
 DERIVED_FIELDS = ("version", "result_id")
 IDENTIFYING = ("version", "finished_at", "status", "objective", "bound", "seconds")
 

@@ -37,7 +37,8 @@ def find_contradictions(records: Iterable[Record]) -> list[Contradiction]:
         if any(_refuted(runs, runs)):  # seldom, and only then is the family worth importing
             from coverlab.plugins.registry import is_relaxed
 
-            found += _refuted(runs, [run for run in runs if not is_relaxed(run)])
+            refuted = _refuted(runs, [run for run in runs if not is_relaxed(run)])
+            found += (each for each in refuted if each.claim is not each.witness)
     return found
 
 
@@ -61,5 +62,5 @@ def _refuted(runs: Sequence[Record], witnesses: Sequence[Record]) -> Iterator[Co
         # a proof with too loose a tolerance cannot hide behind it.
         slack = 2 * min(filter(None, (run.tolerance, best.tolerance)), default=0.0)
         crosses = run.bound is not None and sign * (run.bound - (best.objective or 0.0)) > slack
-        if run is not best and (crosses or run.status == "infeasible"):
+        if crosses or run.status == "infeasible":
             yield Contradiction(run, best)

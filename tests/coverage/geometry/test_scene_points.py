@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from coverlab import InputError
-from coverlab.core.notes import NoteKind, as_note
+from coverlab.core.notes import NoteKind
 from coverlab.core.record import CRS
 from coverlab.plugins.registry import get_problem
 from coverlab.testing import make_instance, run_method
@@ -41,7 +41,7 @@ def test_points_on_the_ground_are_not_said_to_lie_at_height_0():
     def kinds(**keys):
         homes = csv("x,y,elevation", *projected(25832).T, [1] * 4)
         record = run_method("surface", "greedy", {"targets": homes, "n_sites": 4} | keys)
-        return {as_note(note).kind for note in record.notes}
+        return {note.kind for note in record.typed_notes()}
 
     assert NoteKind.ASSUMED_FLAT in kinds(height=50, crs=25832)
     assert NoteKind.ASSUMED_FLAT not in kinds(mesh=TERRAIN, crs={"mesh": 4326, "targets": 25832})

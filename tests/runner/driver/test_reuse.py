@@ -79,7 +79,7 @@ def test_the_new_record_says_where_it_came_from(tmp_path, proof):
     assert (summary.computed, summary.reused, summary.statuses) == (0, 1, {"optimal": 1})
     new = store.record(single_spec(longer).run_id)
     assert (new.config["limits"]["time"], new.environment["reused_from"]) == (200, proof.run_id)
-    (note,) = new.notes
+    (note,) = new.typed_notes()
     assert note.kind is NoteKind.REUSED
     assert all(fact in note for fact in (proof.run_id, "limits.time=100"))
     kept = ("placement", "seconds", "trace", "log", "finished_at")

@@ -27,7 +27,7 @@ INFERRED = [NoteKind.GENERAL, NoteKind.PLACEMENT, NoteKind.REUSED]
 
 
 def kinds(record):
-    return [note.kind for note in record.notes]
+    return [note.kind for note in record.typed_notes()]
 
 
 def stored_kinds(path, record):
@@ -88,10 +88,11 @@ def test_a_kind_of_a_later_release_reads_as_general(tmp_path):
 
 
 def test_a_kind_is_no_part_of_the_id_or_the_row():
-    plain = replace(NOTED, notes=list(map(str, NOTES)))
+    plain = replace(NOTED, note_kinds={})
     assert (plain.result_id, plain.to_dict()) == (NOTED.result_id, NOTED.to_dict())
 
 
-def test_the_row_of_a_stored_record_is_plain_enough_for_yaml(tmp_path):
-    row = store_of(tmp_path, [NOTED]).record(NOTED.result_id).to_dict()
-    assert yaml.safe_load(yaml.safe_dump(row))["notes"] == NOTES
+def test_a_stored_record_is_plain_enough_for_yaml(tmp_path):
+    record = store_of(tmp_path, [NOTED]).record(NOTED.result_id)
+    row, notes = yaml.safe_load(yaml.safe_dump([record.to_dict(), record.notes]))
+    assert row["notes"] == notes == NOTES

@@ -135,7 +135,7 @@ def unpack(path: Path) -> tuple[Record, dict[str, Any]]:
 
 
 def _kinds_of(record: Record) -> list[str]:
-    return [as_note(note).kind.value for note in record.notes or ()]
+    return [note.kind.value for note in record.typed_notes()]
 
 
 def _notes(

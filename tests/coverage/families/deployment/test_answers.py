@@ -5,7 +5,7 @@ import re
 import pytest
 
 from coverlab import InvalidPlacement, Sensor
-from coverlab.core.notes import NoteKind, as_note
+from coverlab.core.notes import NoteKind
 from coverlab.coverage.families.deployment.evaluate import evaluate
 from coverlab.coverage.rules import BrokenRules, describe_broken
 from coverlab.testing import make_instance
@@ -131,7 +131,7 @@ def test_the_answer_gives_cost_counts_shares_and_the_uncovered(street, files, so
     uncovered, unreachable = record.notes
     assert re.search(r"1 of the 4 targets in targets\.csv \('shed'\).*unreachable", uncovered)
     assert "1 of the 4 targets in targets.csv ('pond')" in unreachable
-    assert as_note(uncovered).kind is NoteKind.PLACEMENT
+    assert record.note_kinds[uncovered] is NoteKind.PLACEMENT
     assert record.general_notes == record.notes[1:]
 
 
