@@ -39,6 +39,7 @@ def verdict(output):
     return heading, float(objective.replace(",", ""))
 
 
+@pytest.mark.slow
 def test_the_example_prints_what_the_page_shows_and_draws_a_picture(family, tmp_path, monkeypatch):
     (program, *arguments), shown = worked_example(family)
     assert (program, arguments[0]) == ("coverlab", "solve")

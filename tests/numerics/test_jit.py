@@ -107,6 +107,7 @@ def test_a_kernel_without_a_signature_takes_what_its_annotations_say():
         look_up(table, place.astype(np.int64), True)
 
 
+@pytest.mark.slow
 def test_scip_gets_back_the_time_for_which_a_callback_compiled():
     context, calls = Context("max", time_limit=3), []
 
@@ -124,6 +125,7 @@ def test_scip_gets_back_the_time_for_which_a_callback_compiled():
     assert context.time_left() > 0
 
 
+@pytest.mark.slow
 def test_highs_gets_back_the_time_for_which_a_callback_compiled():
     """The instance is a market split, which no solver finishes in seconds."""
     weights = np.random.default_rng(0).integers(0, 100, (6, 50))
@@ -164,6 +166,7 @@ def whole(x): return more(x) + STEP
         assert python(script) == [expected]
 
 
+@pytest.mark.slow
 def test_a_cache_that_names_a_renamed_class_is_replaced(tmp_path):
     source = """
 from typing import NamedTuple

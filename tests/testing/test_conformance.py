@@ -13,6 +13,7 @@ def test_a_sound_plugin_passes(toy):
         case.check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "case", "complaint"),
     [

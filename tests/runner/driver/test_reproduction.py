@@ -111,6 +111,7 @@ def test_at_a_time_limit_bounds_must_only_be_consistent(record):
     assert "status" in judged(cut, replace(cut, status="crashed"))[1]
 
 
+@pytest.mark.slow
 def test_a_downloaded_config_finds_its_run_or_its_files_beside_it(on_file, tmp_path, monkeypatch):
     run, store = on_file
     monkeypatch.chdir(tmp_path)

@@ -61,6 +61,7 @@ def test_a_removed_run_does_not_come_back_from_its_own_copy(tmp_path, proof):
         assert len(sweep.reused) == reused
 
 
+@pytest.mark.slow
 def test_a_proof_by_other_code_is_reused_only_on_request(tmp_path, proof):
     store = store_of(tmp_path, [replace(proof, environment={"fingerprint": "old"})])
     assert planned(KEYS, tmp_path, reuse_solved=True).reused == {}

@@ -118,6 +118,7 @@ def test_a_rerun_is_taken_over_and_never_undone(tmp_path):
     assert load_results(laptop.path, "trial")["objective"].to_pylist() == [12]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.lists(
@@ -143,6 +144,7 @@ def test_any_order_keeps_every_record_and_uses_the_first_sound_one(statuses, ran
             assert used == next((record for record in offered if not record.failed), offered[0])
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_write_is_mended_by_merging_again(tmp_path, monkeypatch):
     an_hour_later(monkeypatch)
     own = store_of(tmp_path / "own", [version(1, "crashed", objective=12.0), made("b")])

@@ -109,6 +109,7 @@ def test_large_placements_fill_a_file_sooner(tmp_path):
     assert list(map(len, store.by_file(None))) == [2, 2, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_files")
 @given(st.lists(st.tuples(st.booleans(), st.booleans(), st.sets(st.integers(0, 11))), max_size=6))
 def test_two_writers_see_each_others_additions_reruns_and_removals(steps):

@@ -229,6 +229,7 @@ def test_a_damaged_search_is_named_and_costs_no_report():
     assert any("is damaged" in warning for warning in report.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", ",12"])
 def test_an_edited_method_is_searched_afresh(monkeypatch, more):
     plugin = Path(shutil.copy(DIAL, "dial.py"))

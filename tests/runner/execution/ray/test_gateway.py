@@ -41,6 +41,7 @@ def test_the_gateway_imports_nothing_that_knows_what_a_run_is():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_a_private_cluster_starts_no_python_service(tmp_path, toy):
     with sweep(tmp_path, toy, "method=wait", "method.seconds=60") as driver:
         driver.until(lambda: named("solver.child", driver.family()))

@@ -125,6 +125,7 @@ def test_a_supervisor_that_gets_no_memory_ends_the_run_as_the_kernel_would(super
     assert record.seconds > 0
 
 
+@pytest.mark.slow
 def test_progress_is_saved_when_no_thread_can_start(solve):
     sent, usual = [], threading.stack_size(2**60)
     try:
