@@ -16,10 +16,8 @@ from typing import Any
 import typer
 from typer.core import TyperArgument
 
-from coverlab import Params
+from coverlab.api.configs import Catalogue, Key, open_catalogue
 from coverlab.cli.commands import app
-from coverlab.plugins.registry import get_problem, problem_names
-from coverlab.runner.config.keys import COMMON, fields_of
 
 FOLDER = Path(__file__).parents[1] / "docs" / "reference"
 _GENERATED = "<!-- Generated from the code by `make reference`. Edit the code, not this page. -->"
@@ -31,7 +29,9 @@ _TABLES = {"Args": "Argument", "Attributes": "Attribute"}
 
 
 def pages() -> dict[str, str]:
-    parts = {"commands.md": _commands(), "keys.md": _keys(), "python.md": _python()}
+    with open_catalogue() as catalogue:
+        keys = list(_keys(catalogue))
+    parts = {"commands.md": _commands(), "keys.md": keys, "python.md": _python()}
     return {name: "\n\n".join([_GENERATED, *own]) + "\n" for name, own in parts.items()}
 
 
@@ -78,7 +78,7 @@ def _help_paragraph(paragraph: str) -> str:
     return _text(paragraph)
 
 
-def _keys() -> Iterator[str]:
+def _keys(catalogue: Catalogue) -> Iterator[str]:
     yield "# Config keys"
     yield (
         "Set a key with `key=value` in `coverlab solve` or `coverlab run`. `coverlab list FAMILY` "
@@ -86,11 +86,11 @@ def _keys() -> Iterator[str]:
         "has the default that its meaning gives."
     )
     yield "## Common keys"
-    yield _key_table(COMMON)
-    for problem in map(get_problem, problem_names()):
+    yield _key_table(common := catalogue.common_keys())
+    for problem in catalogue.problems():
         yield f"## {problem.name}"
         yield f"{_text(problem.summary)} See [the family's page](../families/{problem.name}.md)."
-        yield _key_table({"problem.": problem.params})
+        yield _key_table(key for key in catalogue.family_keys(problem.name) if key not in common)
         methods = (
             (f"`{each.name}`", "exact" if each.exact else "heuristic", _text(each.summary))
             for each in problem.methods
@@ -98,16 +98,15 @@ def _keys() -> Iterator[str]:
         yield _table(["Method", "Kind", "What it does"], methods)
         for method in (each for each in problem.methods if each.params.model_fields):
             yield f"With `method={method.name}`:"
-            yield _key_table({"method.": method.params})
+            yield _key_table(catalogue.method_keys(problem.name, method))
 
 
-def _key_table(sections: dict[str, type[Params]]) -> str:
+def _key_table(keys: Iterable[Key]) -> str:
     rows = []
-    for key, field in fields_of(sections):
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
+    for name, default, meaning in keys:
         value = default if isinstance(default, str) else json.dumps(default)
         shown = "-" if default is None else f"`{value}`"
-        rows.append((f"`{key}`", shown, _text(field.description or "")))
+        rows.append((f"`{name}`", shown, _text(meaning)))
     return _table(["Key", "Default", "Meaning"], rows)
 
 
