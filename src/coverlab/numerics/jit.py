@@ -27,6 +27,8 @@ from coverlab.core.clock import CLOCK
 # Arrays of floats and of integers with so many axes, for use in `Annotated`.
 F2, F3, I2 = float64[:, ::1], float64[:, :, ::1], int64[:, ::1]
 
+# A cache is damaged, or names a class that an edit or an upgrade has moved.
+_UNREADABLE = (ImportError, AttributeError, EOFError, pickle.UnpicklingError)
 _SCALARS = {int: int64, float: float64, bool: types.boolean, NoneType: types.void}
 # Numba's defaults. Left unset, they would be taken from whichever kernel calls this one first.
 _KERNEL_OPTIONS = {"_nrt": True, "fastmath": False, "error_model": "python", "forceinline": False}
@@ -140,21 +142,17 @@ class _Cache(FunctionCache):
         used = "".join(sorted(set(_compiled_in(self._py_func, set()))))
         return *super()._index_key(sig, codegen), hashlib.sha256(used.encode()).hexdigest()
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        try:
-            self._cache_file._load_index()
-        except (ImportError, AttributeError, EOFError, pickle.UnpicklingError):
-            self.flush()  # it is damaged, or names a class that an edit or an upgrade has moved
-
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler, which takes most of a second."""
         rtsys.initialize(target_context)
         with suppress(OSError):
-            return self._load_overload(sig, target_context)
+            try:
+                return self._load_overload(sig, target_context)
+            except _UNREADABLE:
+                self.flush()
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # such as a full disk
+        with suppress(OSError, *_UNREADABLE):  # as on a full disk, where no flush succeeds
             super().save_overload(sig, data)
 
 
