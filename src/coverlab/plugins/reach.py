@@ -20,6 +20,7 @@ from coverlab.plugins.modules import (
     submodule_names,
 )
 from coverlab.plugins.outline import Statement, digest, function_in, joined
+from coverlab.plugins.registry import FAMILIES
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _DEEPEST = 20
@@ -157,7 +158,7 @@ class Reach:
 
     def _take_families(self) -> None:
         """For a plug-in that calls one of coverlab's methods, which are looked up by name."""
-        if families := self._find(f"{OWN_PACKAGE}.coverage.families"):
+        if families := self._find(FAMILIES):
             for module in filter(None, map(self._find, submodule_names(families))):
                 self._take(module, module.outline.statements)
 

@@ -21,7 +21,7 @@ from coverlab.plugins.loading import (
     using_plugins,
 )
 
-# The one place where the runner's side learns of the sensors, and by name only.
+# By name only, since nothing on this side of the wall may import the sensors.
 FAMILIES = "coverlab.coverage.families"
 _PLAIN = KeySyntax()
 _FOLDER = Path(__file__).parents[1].joinpath(*FAMILIES.split(".")[1:])
